@@ -1,0 +1,79 @@
+/* The shape of a distributed vector: channels of groups of planes, every plane cut into row slabs.
+ *
+ * A rank stores its rows in the order channel, group, plane, row, column. A channel is therefore contiguous,
+ * and can be worked on alone. The global order, which files and random draws use, is the same with all rows.
+ */
+#ifndef STRIATE_PARTITION_LAYOUT_H
+#define STRIATE_PARTITION_LAYOUT_H
+
+#include "partition/error.h"
+#include "partition/slab.h"
+
+#include <petscvec.h>
+
+enum { LAYOUT_MAX_GROUPS = 16 };
+
+/** Planes of one size, such as the orientations of one scale. */
+typedef struct {
+    char name[20]; /* empty for a plain image */
+    int planes;
+    ptrdiff_t rows, columns;
+    slab own;
+    ptrdiff_t offset, global_offset; /* from the start of a channel */
+} layout_group;
+
+typedef struct {
+    MPI_Comm comm;
+    int channels, groups;
+    layout_group group[LAYOUT_MAX_GROUPS];
+    ptrdiff_t channel_size, global_channel_size;
+} layout;
+
+layout layout_empty(MPI_Comm comm, int channels);
+void layout_add(layout *shape, const char *name, int planes, ptrdiff_t rows, ptrdiff_t columns);
+layout layout_image(MPI_Comm comm, int channels, ptrdiff_t rows, ptrdiff_t columns);
+layout layout_one_channel(const layout *shape);
+PetscBool layout_equal(const layout *a, const layout *b);
+
+/** Values that this rank holds of one plane, and of the whole vector. */
+static inline ptrdiff_t layout_plane_size(const layout_group *group)
+{
+    return group->own.count * group->columns;
+}
+
+static inline ptrdiff_t layout_size(const layout *shape)
+{
+    return shape->channels * shape->channel_size;
+}
+
+static inline ptrdiff_t layout_global_size(const layout *shape)
+{
+    return shape->channels * shape->global_channel_size;
+}
+
+/** This rank's part of one plane. */
+typedef struct {
+    int channel, group, plane;
+    ptrdiff_t offset, global_offset, size;
+} layout_piece;
+
+int layout_pieces(const layout *shape);
+layout_piece layout_piece_at(const layout *shape, int index);
+
+/** A zeroed vector of this shape. Collective. */
+PetscErrorCode layout_vector(const layout *shape, Vec *result);
+
+/** The largest absolute difference between two vectors; infinite if either has a NaN. Collective. */
+PetscErrorCode vector_largest_difference(Vec a, Vec b, double *difference);
+
+/** The arrays of an input and an output, which may be the same vector. */
+typedef struct {
+    Vec from, to;
+    const double *in;
+    double *out;
+} vector_pair;
+
+PetscErrorCode vector_pair_open(Vec from, Vec to, vector_pair *pair);
+PetscErrorCode vector_pair_close(vector_pair *pair);
+
+#endif

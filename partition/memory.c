@@ -1,0 +1,113 @@
+#include "partition/memory.h"
+
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+enum { HEADER = 64, MAPPED_FROM = 1 << 21, STAGGER = 9 * 64, STAGGER_STEPS = 7 };
+
+typedef struct {
+    void *base;
+    size_t mapped; /* 0 for a block from the heap */
+} block_header;
+
+PetscErrorCode memory_get(size_t bytes, void *result)
+{
+    /* Arrays that one loop walks together would share cache sets if all began at a page's start. */
+    static size_t blocks;
+    block_header header = {NULL, 0};
+    size_t lead = HEADER;
+    if (bytes >= MAPPED_FROM) {
+        lead += blocks++ % STAGGER_STEPS * STAGGER;
+        header.mapped = lead + bytes;
+        header.base = mmap(NULL, header.mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        if (header.base == MAP_FAILED)
+            header.base = NULL;
+#ifdef MADV_HUGEPAGE
+        else
+            madvise(header.base, header.mapped, MADV_HUGEPAGE);
+#endif
+    } else if (posix_memalign(&header.base, HEADER, lead + bytes) == 0) {
+        memset(header.base, 0, lead + bytes);
+    }
+    PetscCheck(header.base, PETSC_COMM_SELF, PETSC_ERR_MEM,
+               "out of memory when asking for %s; use more machines, or see --dry-run",
+               memory_text((double)bytes).text);
+    char *block = (char *)header.base + lead;
+    memcpy(block - HEADER, &header, sizeof header);
+    memcpy(result, &block, sizeof block);
+    return PETSC_SUCCESS;
+}
+
+void memory_release(void *block)
+{
+    if (!block)
+        return;
+    block_header header;
+    memcpy(&header, (char *)block - HEADER, sizeof header);
+    if (header.mapped)
+        munmap(header.base, header.mapped);
+    else
+        free(header.base);
+}
+
+/* The rest of the first line that begins with `prefix`, or "". */
+static void line_after(const char *path, const char *prefix, char *rest, size_t size)
+{
+    char line[PETSC_MAX_PATH_LEN];
+    FILE *file = fopen(path, "r");
+    rest[0] = '\0';
+    while (file && !rest[0] && fgets(line, sizeof line, file))
+        if (strncmp(line, prefix, strlen(prefix)) == 0)
+            snprintf(rest, size, "%.*s", (int)strcspn(line + strlen(prefix), "\n"), line + strlen(prefix));
+    if (file)
+        fclose(file);
+}
+
+/* The tightest limit on this process's control group and its ancestors, which is how SLURM and containers
+ * hold a job to its memory. */
+static double group_limit(void)
+{
+    char group[PETSC_MAX_PATH_LEN], path[PETSC_MAX_PATH_LEN + 32], value[64];
+    double limit = INFINITY;
+    line_after("/proc/self/cgroup", "0::", group, sizeof group);
+    for (char *end = group + strlen(group); end; end = strrchr(group, '/')) {
+        *end = '\0';
+        snprintf(path, sizeof path, "/sys/fs/cgroup%s/memory.max", group);
+        line_after(path, "", value, sizeof value);
+        if (strtod(value, NULL) > 0)
+            limit = fmin(limit, strtod(value, NULL));
+    }
+    return limit;
+}
+
+double memory_available(void)
+{
+    char value[64];
+    line_after("/proc/meminfo", "MemAvailable:", value, sizeof value);
+    const double machine = value[0] ? 1024 * strtod(value, NULL)
+                                    : (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+    return fmin(machine, group_limit());
+}
+
+double memory_peak(void)
+{
+    /* getrusage counts what the launcher held before exec, so it is only the fallback. */
+    char value[64];
+    struct rusage usage;
+    line_after("/proc/self/status", "VmHWM:", value, sizeof value);
+    if (value[0])
+        return 1024 * strtod(value, NULL);
+    return getrusage(RUSAGE_SELF, &usage) == 0 ? 1024 * (double)usage.ru_maxrss : 0;
+}
+
+byte_text memory_text(double bytes)
+{
+    static const char *const units[] = {"bytes", "kB", "MB", "GB", "TB", "PB"};
+    byte_text result;
+    size_t unit = 0;
+    for (; bytes >= 999.5 && unit + 1 < sizeof units / sizeof *units; unit++)
+        bytes /= 1000;
+    snprintf(result.text, sizeof result.text, "%.3g %s", bytes, units[unit]);
+    return result;
+}

@@ -1,0 +1,24 @@
+/* Large arrays, and how much room there is for them. */
+#ifndef STRIATE_PARTITION_MEMORY_H
+#define STRIATE_PARTITION_MEMORY_H
+
+#include "partition/error.h"
+
+/** Zeroed storage, aligned for any vector width. `result` is the address of a pointer. Large blocks ask for
+ *  huge pages, without which first touching a response costs as much as computing it. */
+PetscErrorCode memory_get(size_t bytes, void *result);
+void memory_release(void *block);
+
+/** Bytes that this machine, or the job's share of it, can still give. */
+double memory_available(void);
+
+/** The most that this process has held. */
+double memory_peak(void);
+
+/** "1.5 GB" and the like, in decimal units. */
+typedef struct {
+    char text[24];
+} byte_text;
+byte_text memory_text(double bytes);
+
+#endif

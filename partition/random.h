@@ -1,0 +1,25 @@
+/* Random draws that depend on a seed and a global index, never on the rank that asks (Philox 4x32). */
+#ifndef STRIATE_PARTITION_RANDOM_H
+#define STRIATE_PARTITION_RANDOM_H
+
+#include "partition/layout.h"
+
+#include <stdint.h>
+
+/** An endless table of draws. */
+typedef struct {
+    uint64_t seed, stream;
+} random_source;
+
+/** A table independent of `parent`'s, for a named purpose or for one of many things. */
+random_source random_named(random_source parent, const char *purpose);
+random_source random_numbered(random_source parent, uint64_t number);
+
+/** Entry `index` of the table: uniform on (0, 1), or standard normal. */
+double random_uniform(random_source source, uint64_t index);
+double random_normal(random_source source, uint64_t index);
+
+/** Fills a vector with standard normal draws, by position in the global order. */
+PetscErrorCode random_fill_normal(random_source source, const layout *shape, Vec vector);
+
+#endif

@@ -1,0 +1,35 @@
+/* Row slabs: how one plane is cut over the ranks of a team. */
+#ifndef STRIATE_PARTITION_SLAB_H
+#define STRIATE_PARTITION_SLAB_H
+
+#include <stddef.h>
+
+/** Rows first to first + count - 1. A rank that holds none has count 0. */
+typedef struct {
+    ptrdiff_t first, count;
+} slab;
+
+/** Every rank gets this many rows until they run out, which is the cut that FFTW-MPI needs. */
+static inline ptrdiff_t slab_block(ptrdiff_t rows, int ranks)
+{
+    return (rows + ranks - 1) / ranks;
+}
+
+static inline slab slab_of_block(ptrdiff_t rows, ptrdiff_t block, int rank)
+{
+    const ptrdiff_t first = rank * block < rows ? rank * block : rows;
+    return (slab){first, rows - first < block ? rows - first : block};
+}
+
+static inline slab slab_of(ptrdiff_t rows, int ranks, int rank)
+{
+    return slab_of_block(rows, slab_block(rows, ranks), rank);
+}
+
+/** An index on the periodic plane. */
+static inline ptrdiff_t wrap_index(ptrdiff_t index, ptrdiff_t size)
+{
+    return (index % size + size) % size;
+}
+
+#endif
