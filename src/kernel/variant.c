@@ -1,0 +1,65 @@
+/* One set of kernels. The build compiles this file once for each instruction set. */
+#include "kernel/kernel.h"
+
+#include <math.h>
+#include <string.h>
+
+#if defined(KERNELS_AVX512)
+#define SET_SYMBOL kernels_avx512
+#define SET_NAME "avx512"
+#define VECTOR_BYTES 64
+#define LIBMVEC(arguments, function) _ZGVeN8##arguments##_##function
+#elif defined(KERNELS_AVX2)
+#define SET_SYMBOL kernels_avx2
+#define SET_NAME "avx2"
+#define VECTOR_BYTES 32
+#define LIBMVEC(arguments, function) _ZGVdN4##arguments##_##function
+#else
+#define SET_SYMBOL kernels_portable
+#define SET_NAME "portable"
+#define VECTOR_BYTES 16
+#endif
+
+#define REAL double
+#define TYPED(name) name##_double
+#include "kernel/variant/rows.h"
+#undef REAL
+#undef TYPED
+
+#define REAL float
+#define TYPED(name) name##_float
+#include "kernel/variant/rows.h"
+#undef REAL
+#undef TYPED
+
+#include "kernel/variant/elementary.h"
+
+#include "kernel/variant/brightness.h"
+#include "kernel/variant/contrast.h"
+#include "kernel/variant/normalization.h"
+#include "kernel/variant/spectrum.h"
+
+extern const kernel_set SET_SYMBOL;
+const kernel_set SET_SYMBOL = {
+    .name = SET_NAME,
+    .rows_double = {sizeof(double), convert_double, blur_down_double, blur_along_double, mix_double,
+                    add_double, shrink_add_double, spread_add_double},
+    .rows_float = {sizeof(float), convert_float, blur_down_float, blur_along_float, mix_float, add_float,
+                   shrink_add_float, spread_add_float},
+    .power = power,
+    .logarithm = logarithm,
+    .exponential = exponential,
+    .excite = excite,
+    .divide = divide,
+    .unexcite = unexcite,
+    .cg_advance = cg_advance,
+    .cg_product = cg_product,
+    .cg_absorb = cg_absorb,
+    .cg_residual = cg_residual,
+    .brightness = brightness,
+    .unbrighten = unbrighten,
+    .contrast = contrast,
+    .contrast_step = contrast_step,
+    .scale_spectrum = scale_spectrum,
+    .steer = steer,
+};

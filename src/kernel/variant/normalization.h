@@ -1,0 +1,106 @@
+/* Divisive normalization (Eq. 6) and the passes of its conjugate-gradient inverse. */
+
+/* knee^gamma by the same routine as the other powers, so that p(0) is exactly 0. */
+static double knee_power(excitation p)
+{
+    double result;
+    power(&p.knee, p.gamma, 1, &result);
+    return result;
+}
+
+static void excite(excitation p, const double *y, ptrdiff_t n, double *a, double *signed_a)
+{
+    const double offset = knee_power(p);
+    for (ptrdiff_t start = 0; start < n; start += CHUNK) {
+        const ptrdiff_t end = start + chunk_at(start, n);
+        for (ptrdiff_t i = start; i < end; i++)
+            a[i] = fabs(y[i]) + p.knee;
+        power(a + start, p.gamma, end - start, a + start);
+#pragma omp simd
+        for (ptrdiff_t i = start; i < end; i++) {
+            a[i] = larger(0, a[i] - offset);
+            signed_a[i] = copysign(a[i], y[i]);
+        }
+    }
+}
+
+static void divide(const double *pooled, double b, double gain, ptrdiff_t n, double *x)
+{
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++)
+        x[i] = gain * x[i] / (b + pooled[i]);
+}
+
+static void unexcite(excitation p, const double *x, const double *denominator, double gain, ptrdiff_t n,
+                     double *y)
+{
+    const double offset = knee_power(p), inverse_gain = 1 / gain;
+    double u[CHUNK];
+    for (ptrdiff_t start = 0; start < n; start += CHUNK) {
+        const ptrdiff_t count = chunk_at(start, n);
+        for (ptrdiff_t i = 0; i < count; i++)
+            u[i] = larger(0, fabs(x[start + i]) * inverse_gain * denominator[start + i]) + offset;
+        power(u, 1 / p.gamma, count, u);
+#pragma omp simd
+        for (ptrdiff_t i = 0; i < count; i++)
+            y[start + i] = x[start + i] == 0 ? 0 : copysign(u[i] - p.knee, x[start + i]);
+    }
+}
+
+static double cg_advance(cg_vectors v, float alpha, float beta, ptrdiff_t n, float *out)
+{
+    float sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const float residual = v.residual[i] - alpha * v.product[i];
+        const float direction = residual + beta * v.direction[i];
+        v.correction[i] += alpha * v.direction[i];
+        v.residual[i] = residual;
+        v.direction[i] = direction;
+        out[i] = v.gain[i] * direction;
+        sum += v.gain[i] * residual * residual;
+    }
+    return sum;
+}
+
+static void cg_product(cg_vectors v, const float *pooled, ptrdiff_t n, double sums[2])
+{
+    float curvature = 0, square = 0;
+#pragma omp simd reduction(+ : curvature, square)
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const float product = v.direction[i] - pooled[i], weighted = v.gain[i] * product;
+        v.product[i] = product;
+        curvature += weighted * v.direction[i];
+        square += weighted * product;
+    }
+    sums[0] = curvature;
+    sums[1] = square;
+}
+
+static void cg_absorb(cg_vectors v, float alpha, double scale, const double *x, double gain, ptrdiff_t n,
+                      double *denominator, double *out)
+{
+    const double inverse_gain = 1 / gain;
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++) {
+        denominator[i] += scale * ((double)v.correction[i] + (double)alpha * (double)v.direction[i]);
+        v.correction[i] = 0;
+        out[i] = fabs(x[i]) * inverse_gain * denominator[i];
+    }
+}
+
+static residual_sums cg_residual(cg_vectors v, const double *pooled, const double *denominator, double b,
+                                 double scale, ptrdiff_t n)
+{
+    const double inverse_scale = 1 / scale;
+    double square = 0, worst = 0, lowest = INFINITY;
+#pragma omp simd reduction(+ : square) reduction(max : worst) reduction(min : lowest)
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double residual = b + pooled[i] - denominator[i];
+        v.residual[i] = (float)(residual * inverse_scale);
+        square += (double)v.gain[i] * residual * residual;
+        worst = larger(worst, fabs(residual / denominator[i]));
+        lowest = smaller(lowest, denominator[i]);
+    }
+    return (residual_sums){square, worst, lowest};
+}

@@ -1,0 +1,121 @@
+/* The row kernels for one precision. variant.c includes this twice, with REAL and TYPED defined. */
+
+typedef REAL TYPED(vector) __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(REAL)), may_alias));
+#define VECTOR TYPED(vector)
+#define LANES ((ptrdiff_t)(VECTOR_BYTES / sizeof(REAL)))
+
+static void TYPED(convert)(const double *from, ptrdiff_t n, void *to)
+{
+    for (ptrdiff_t i = 0; i < n; i++)
+        ((REAL *)to)[i] = (REAL)from[i];
+}
+
+/* Each input vector is loaded once for all BLUR_ROWS outputs, which keeps the loop off the second-level
+ * cache. */
+static void TYPED(blur_down)(void *const *rows, size_t offset, const void *taps, int radius, ptrdiff_t n,
+                             void *const *out)
+{
+    const REAL *weight = (const REAL *)taps + BLUR_ROWS - 1;
+    for (ptrdiff_t i = 0; i < n; i += 2 * LANES) {
+        VECTOR left[BLUR_ROWS] = {{0}}, right[BLUR_ROWS] = {{0}};
+        for (int k = 0; k < 2 * radius + BLUR_ROWS; k++) {
+            const VECTOR *in = (const VECTOR *)((const REAL *)((const char *)rows[k] + offset) + i);
+            for (int r = 0; r < BLUR_ROWS; r++) {
+                left[r] += weight[k - r] * in[0];
+                right[r] += weight[k - r] * in[1];
+            }
+        }
+        for (int r = 0; r < BLUR_ROWS; r++) {
+            VECTOR *to = (VECTOR *)((REAL *)out[r] + i);
+            to[0] = left[r];
+            to[1] = right[r];
+        }
+    }
+}
+
+static void TYPED(blur_along)(void *line, const void *taps, int radius, double gain, ptrdiff_t n, void *out)
+{
+    enum { UNROLL = 4 };
+    const REAL *weight = (const REAL *)taps + BLUR_ROWS - 1 + radius;
+    REAL *x = line;
+    for (ptrdiff_t k = 0; k < radius; k++) {
+        x[n + k] = x[k];
+        x[-1 - k] = x[n - 1 - k];
+    }
+    for (ptrdiff_t i = 0; i < n; i += UNROLL * LANES) {
+        VECTOR sum[UNROLL] = {{0}};
+        for (int k = radius; k > 0; k--)
+            for (int u = 0; u < UNROLL; u++)
+                sum[u] += weight[k] * (((const VECTOR *)(x + i - k))[u] + ((const VECTOR *)(x + i + k))[u]);
+        for (int u = 0; u < UNROLL; u++)
+            ((VECTOR *)((REAL *)out + i))[u] =
+                (REAL)gain * (sum[u] + weight[0] * ((const VECTOR *)(x + i))[u]);
+    }
+}
+
+static void TYPED(mix)(const void *in, const void *weights, int planes, ptrdiff_t stride, ptrdiff_t n,
+                       void *out)
+{
+    enum { UNROLL = 4 };
+    for (ptrdiff_t i = 0; i < n; i += UNROLL * LANES)
+        for (ptrdiff_t k = 0; k < planes; k++) {
+            const REAL *weight = (const REAL *)weights + k * planes;
+            VECTOR sum[UNROLL] = {{0}};
+            for (ptrdiff_t l = 0; l < planes; l++)
+                for (int u = 0; u < UNROLL; u++)
+                    sum[u] += weight[l] * ((const VECTOR *)((const REAL *)in + l * stride + i))[u];
+            for (int u = 0; u < UNROLL; u++)
+                ((VECTOR *)((REAL *)out + k * stride + i))[u] = sum[u];
+        }
+}
+
+static void TYPED(add)(const void *in, double weight, ptrdiff_t n, void *out)
+{
+    const REAL *restrict from = in;
+    REAL *restrict to = out;
+    for (ptrdiff_t i = 0; i < n; i++)
+        to[i] += (REAL)weight * from[i];
+}
+
+/* Of 2m - 1 fine cells over m coarse ones, cell 2j lies in cell j, and cell 2j + 1 gives the share (j + 1)/m
+ * to cell j + 1 and the rest to cell j. */
+static void TYPED(shrink_add)(const void *fine, double weight, ptrdiff_t n, void *coarse)
+{
+    const REAL *restrict f = fine;
+    REAL *restrict c = coarse;
+    const int m = (int)((n + 1) / 2);
+    const REAL w = (REAL)weight, slope = (REAL)1 / (REAL)m;
+    if (n % 2 == 0) {
+        for (ptrdiff_t j = 0; j < m; j++)
+            c[j] += w * (f[2 * j] + f[2 * j + 1]);
+        return;
+    }
+    for (ptrdiff_t j = 0; j < m - 1; j++)
+        c[j] += w * (f[2 * j] + (1 - slope * (REAL)(int)(j + 1)) * f[2 * j + 1]);
+    c[m - 1] += w * f[n - 1];
+    for (ptrdiff_t j = 1; j < m; j++)
+        c[j] += w * slope * (REAL)(int)j * f[2 * j - 1];
+}
+
+static void TYPED(spread_add)(const void *coarse, double weight, ptrdiff_t n, void *fine)
+{
+    const REAL *restrict c = coarse;
+    REAL *restrict f = fine;
+    const int m = (int)((n + 1) / 2);
+    const REAL w = (REAL)weight, slope = (REAL)1 / (REAL)m;
+    if (n % 2 == 0) {
+        for (ptrdiff_t j = 0; j < m; j++) {
+            f[2 * j] += w * c[j];
+            f[2 * j + 1] += w * c[j];
+        }
+        return;
+    }
+    for (ptrdiff_t j = 0; j < m - 1; j++) {
+        f[2 * j] += w * c[j];
+        f[2 * j + 1] += w * (c[j] + slope * (REAL)(int)(j + 1) * (c[j + 1] - c[j]));
+    }
+    f[n - 1] += w * c[m - 1];
+}
+
+#undef VECTOR
+#undef LANES

@@ -1,0 +1,91 @@
+#include "linear/colour.h"
+
+#include "partition/memory.h"
+
+/* Linear sRGB to CIE XYZ under D65, from the primaries of IEC 61966-2-1. */
+static const double TO_XYZ[3][3] = {
+    {0.4124564, 0.3575761, 0.1804375}, {0.2126729, 0.7151522, 0.0721750}, {0.0193339, 0.1191920, 0.9503041}};
+
+typedef struct {
+    colour_matrix forward, transposed;
+    ptrdiff_t pixels;
+} colour_change;
+
+static double share(int row, int primary)
+{
+    return TO_XYZ[row][primary] / (TO_XYZ[row][0] + TO_XYZ[row][1] + TO_XYZ[row][2]);
+}
+
+colour_matrix colour_opponent(void)
+{
+    colour_matrix m;
+    for (int p = 0; p < 3; p++) {
+        m.entry[0][p] = share(1, p);
+        m.entry[1][p] = share(0, p) - share(1, p);
+        m.entry[2][p] = 0.4 * (share(1, p) - share(2, p));
+    }
+    return m;
+}
+
+colour_matrix colour_inverse(colour_matrix m)
+{
+    colour_matrix inverse;
+    double determinant = 0;
+    for (int i = 0; i < 3; i++)
+        for (int j = 0; j < 3; j++)
+            inverse.entry[j][i] = m.entry[(i + 1) % 3][(j + 1) % 3] * m.entry[(i + 2) % 3][(j + 2) % 3] -
+                                  m.entry[(i + 1) % 3][(j + 2) % 3] * m.entry[(i + 2) % 3][(j + 1) % 3];
+    for (int j = 0; j < 3; j++)
+        determinant += m.entry[0][j] * inverse.entry[j][0];
+    for (int i = 0; i < 3; i++)
+        for (int j = 0; j < 3; j++)
+            inverse.entry[i][j] /= determinant;
+    return inverse;
+}
+
+double colour_luminance(double red, double green, double blue)
+{
+    return green + share(1, 0) * (red - green) + share(1, 2) * (blue - green);
+}
+
+/* Written in differences from the middle channel, so that a grey pixel has no chroma at all, not just little:
+ * the cascade's later layers are steep at zero. */
+static void change(colour_matrix m, ptrdiff_t pixels, const double *restrict in, double *restrict out)
+{
+    const double *first = in, *middle = in + pixels, *last = in + 2 * pixels;
+    for (ptrdiff_t c = 0; c < 3; c++) {
+        const double *row = m.entry[c];
+        double sum = row[0] + row[1] + row[2];
+        if (fabs(sum - round(sum)) < 1e-15)
+            sum = round(sum);
+        for (ptrdiff_t i = 0; i < pixels; i++)
+            out[c * pixels + i] =
+                sum * middle[i] + row[0] * (first[i] - middle[i]) + row[2] * (last[i] - middle[i]);
+    }
+}
+
+static PetscErrorCode apply(void *context, const double *in, double *out)
+{
+    const colour_change *c = context;
+    change(c->forward, c->pixels, in, out);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode transpose(void *context, const double *in, double *out)
+{
+    const colour_change *c = context;
+    change(c->transposed, c->pixels, in, out);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode colour_operator(const layout *image, colour_matrix m, Mat *result)
+{
+    colour_change *c;
+    PetscCall(memory_get(sizeof *c, &c));
+    c->forward = m;
+    c->pixels = image->channel_size;
+    for (int i = 0; i < 3; i++)
+        for (int j = 0; j < 3; j++)
+            c->transposed.entry[i][j] = m.entry[j][i];
+    return operator_create(image, image, (operator_actions){apply, transpose, memory_release}, c, result);
+}

@@ -1,0 +1,57 @@
+#include "linear/operator.h"
+
+#include "partition/memory.h"
+
+typedef struct {
+    operator_actions actions;
+    void *context;
+} shell;
+
+static PetscErrorCode act(Mat matrix, PetscBool transposed, Vec in, Vec out)
+{
+    shell *s;
+    vector_pair pair;
+    PetscCall(MatShellGetContext(matrix, &s));
+    PetscCall(vector_pair_open(in, out, &pair));
+    PetscCall((transposed ? s->actions.transpose : s->actions.apply)(s->context, pair.in, pair.out));
+    return vector_pair_close(&pair);
+}
+
+static PetscErrorCode multiply(Mat matrix, Vec in, Vec out)
+{
+    return act(matrix, PETSC_FALSE, in, out);
+}
+
+static PetscErrorCode multiply_transposed(Mat matrix, Vec in, Vec out)
+{
+    return act(matrix, PETSC_TRUE, in, out);
+}
+
+static PetscErrorCode destroy(Mat matrix)
+{
+    shell *s;
+    PetscCall(MatShellGetContext(matrix, &s));
+    if (s->actions.destroy)
+        s->actions.destroy(s->context);
+    memory_release(s);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode operator_create(const layout *in, const layout *out, operator_actions actions, void *context,
+                               Mat *result)
+{
+    shell *s;
+    PetscCall(memory_get(sizeof *s, &s));
+    *s = (shell){actions, context};
+    PetscCall(MatCreateShell(in->comm, (PetscInt)layout_size(out), (PetscInt)layout_size(in),
+                             (PetscInt)layout_global_size(out), (PetscInt)layout_global_size(in), s, result));
+    PetscCall(MatShellSetOperation(*result, MATOP_MULT, (void (*)(void))multiply));
+    PetscCall(MatShellSetOperation(*result, MATOP_MULT_TRANSPOSE, (void (*)(void))multiply_transposed));
+    return MatShellSetOperation(*result, MATOP_DESTROY, (void (*)(void))destroy);
+}
+
+void *operator_context(Mat matrix)
+{
+    shell *s = NULL;
+    return MatShellGetContext(matrix, &s) == PETSC_SUCCESS ? s->context : NULL;
+}

@@ -1,0 +1,262 @@
+#include "linear/pool.h"
+
+#include "linear/blur.h"
+#include "partition/halo.h"
+#include "partition/memory.h"
+
+/* Rows of a coarse level that the finer level reads or adds to. Those under the finer slab may belong to
+ * other ranks, and are then borrowed. */
+typedef struct {
+    char *storage;
+    void **own, **under;
+    ptrdiff_t first_under;
+    halo *halo;
+} shared_rows;
+
+typedef struct {
+    const layout_group *group;
+    blur *blur;
+    double gain, weight;
+    shared_rows blurred;  /* G_s a_s */
+    shared_rows averaged; /* w R a_(s-1); zero between sweeps */
+} level;
+
+struct pool {
+    pool *older;
+    pool_shape shape;
+    const row_kernels *rows;
+    double coupling;
+    level levels[LAYOUT_MAX_GROUPS];
+    int at;
+    pool_visit *fill, *take;
+    void *context;
+};
+
+static PetscErrorCode share_rows(MPI_Comm comm, const level *coarse, const layout_group *fine, shared_rows *s)
+{
+    const layout_group *group = coarse->group;
+    const size_t row_bytes = group->planes * blur_stride(coarse->blur);
+    const ptrdiff_t last = (fine->own.first + fine->own.count - 1 + fine->rows % 2) / 2;
+    const slab under = {fine->own.first / 2, fine->own.count ? last - fine->own.first / 2 + 1 : 0};
+    PetscCall(memory_get(group->own.count * row_bytes, &s->storage));
+    PetscCall(memory_get(group->own.count * sizeof *s->own, &s->own));
+    for (ptrdiff_t row = 0; row < group->own.count; row++)
+        s->own[row] = s->storage + row * row_bytes;
+    PetscCall(halo_create(comm, group->rows, row_bytes, under, &s->halo));
+    PetscCall(memory_get(under.count * sizeof *s->under, &s->under));
+    s->first_under = under.first;
+    for (ptrdiff_t i = 0; i < under.count; i++)
+        s->under[i] = halo_row(s->halo, s->own, under.first + i);
+    return PETSC_SUCCESS;
+}
+
+static void release_rows(shared_rows *s)
+{
+    halo_destroy(s->halo);
+    memory_release(s->storage);
+    memory_release(s->own);
+    memory_release(s->under);
+}
+
+static PetscErrorCode create(const layout *shape, pool_shape widths, const row_kernels *precision,
+                             pool **result)
+{
+    pool *p;
+    PetscCall(memory_get(sizeof *p, &p));
+    p->shape = widths;
+    p->rows = precision;
+    p->coupling = widths.levels > 1 ? exp(-1 / (2 * widths.sigma_scale * widths.sigma_scale)) : 0;
+    for (int s = 0; s < widths.levels; s++) {
+        level *l = &p->levels[s];
+        l->group = &shape->group[widths.first + s];
+        l->gain = 1 / (1 + p->coupling * ((s > 0) + (s + 1 < widths.levels)));
+        l->weight = (double)(p->levels[0].group->rows * p->levels[0].group->columns) /
+                    (double)(l->group->rows * l->group->columns) / l->gain;
+        PetscCall(
+            blur_create(shape->comm, l->group, widths.sigma, widths.sigma_orientation, precision, &l->blur));
+        if (s > 0) {
+            PetscCall(share_rows(shape->comm, l, p->levels[s - 1].group, &l->blurred));
+            PetscCall(share_rows(shape->comm, l, p->levels[s - 1].group, &l->averaged));
+        }
+    }
+    *result = p;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode pool_bank_get(pool_bank *bank, pool_shape shape, const row_kernels *precision, pool **result)
+{
+    for (pool *p = bank->newest; p; p = p->older)
+        if (p->rows == precision && p->shape.first == shape.first && p->shape.levels == shape.levels &&
+            p->shape.sigma == shape.sigma && p->shape.sigma_orientation == shape.sigma_orientation &&
+            p->shape.sigma_scale == shape.sigma_scale) {
+            *result = p;
+            return PETSC_SUCCESS;
+        }
+    PetscCall(create(&bank->shape, shape, precision, result));
+    (*result)->older = bank->newest;
+    bank->newest = *result;
+    return PETSC_SUCCESS;
+}
+
+void pool_bank_clear(pool_bank *bank)
+{
+    while (bank->newest) {
+        pool *p = bank->newest;
+        bank->newest = p->older;
+        for (int s = 0; s < p->shape.levels; s++) {
+            blur_destroy(p->levels[s].blur);
+            release_rows(&p->levels[s].blurred);
+            release_rows(&p->levels[s].averaged);
+        }
+        memory_release(p);
+    }
+}
+
+static pool_row describe(const pool *p, int s, ptrdiff_t row, int plane)
+{
+    const layout_group *group = p->levels[s].group;
+    return (pool_row){group->offset + (plane * group->own.count + row) * group->columns, group->columns,
+                      p->shape.first + s, plane, p->levels[s].weight};
+}
+
+void pool_visit_rows(const pool *p, pool_visit *visit, void *context)
+{
+    for (int s = 0; s < p->shape.levels; s++)
+        for (int plane = 0; plane < p->levels[s].group->planes; plane++)
+            for (ptrdiff_t row = 0; row < p->levels[s].group->own.count; row++) {
+                const pool_row where = describe(p, s, row, plane);
+                visit(context, &where, NULL);
+            }
+}
+
+/* The one or two coarse rows that a fine row overlaps, and by how much. Returns how many. */
+static int rows_under(const layout_group *fine, ptrdiff_t row, const shared_rows *coarse, char *under[2],
+                      double share[2])
+{
+    const ptrdiff_t global = fine->own.first + row, j = global / 2, coarse_rows = (fine->rows + 1) / 2;
+    const int count = fine->rows % 2 && global % 2 ? 2 : 1;
+    share[1] = count == 2 ? (double)(j + 1) / (double)coarse_rows : 0;
+    share[0] = 1 - share[1];
+    for (int i = 0; i < count; i++)
+        under[i] = coarse->under[j + i - coarse->first_under];
+    return count;
+}
+
+static void fill_from_caller(void *context, ptrdiff_t row, char *planes)
+{
+    const pool *p = context;
+    const level *l = &p->levels[p->at];
+    for (int plane = 0; plane < l->group->planes; plane++) {
+        const pool_row where = describe(p, p->at, row, plane);
+        p->fill(p->context, &where, planes + plane * blur_stride(l->blur));
+    }
+}
+
+static void average_down(void *context, ptrdiff_t row, const char *planes)
+{
+    const pool *p = context;
+    const level *fine = &p->levels[p->at], *coarse = fine + 1;
+    const double weight = p->coupling * (double)(coarse->group->rows * coarse->group->columns) /
+                          (double)(fine->group->rows * fine->group->columns);
+    char *under[2];
+    double share[2];
+    const int count = rows_under(fine->group, row, &coarse->averaged, under, share);
+    for (int plane = 0; plane < fine->group->planes; plane++)
+        for (int i = 0; i < count; i++)
+            p->rows->shrink_add(planes + plane * blur_stride(fine->blur), weight * share[i],
+                                fine->group->columns, under[i] + plane * blur_stride(coarse->blur));
+}
+
+static void keep_blurred(void *context, ptrdiff_t row, int plane, void *values)
+{
+    const pool *p = context;
+    const level *l = &p->levels[p->at];
+    memcpy((char *)l->blurred.own[row] + plane * blur_stride(l->blur), values,
+           l->group->columns * p->rows->size);
+}
+
+static void fill_from_finer(void *context, ptrdiff_t row, char *planes)
+{
+    const pool *p = context;
+    const level *l = &p->levels[p->at];
+    const size_t bytes = l->group->planes * blur_stride(l->blur);
+    memcpy(planes, l->averaged.own[row], bytes);
+    memset(l->averaged.own[row], 0, bytes);
+}
+
+static void finish_row(void *context, ptrdiff_t row, int plane, void *values)
+{
+    const pool *p = context;
+    const level *l = &p->levels[p->at], *coarse = l + 1;
+    const pool_row where = describe(p, p->at, row, plane);
+    if (p->at > 0)
+        p->rows->add((char *)l->blurred.own[row] + plane * blur_stride(l->blur), l->gain, where.length,
+                     values);
+    if (p->at + 1 < p->shape.levels) {
+        char *under[2];
+        double share[2];
+        const int count = rows_under(l->group, row, &coarse->blurred, under, share);
+        for (int i = 0; i < count; i++)
+            p->rows->spread_add(under[i] + plane * blur_stride(coarse->blur),
+                                l->gain * p->coupling * share[i], where.length, values);
+    }
+    p->take(p->context, &where, values);
+}
+
+static void add_returned(const void *context, void *own_row, const void *received, size_t row_bytes)
+{
+    const row_kernels *rows = context;
+    rows->add(received, 1, (ptrdiff_t)(row_bytes / rows->size), own_row);
+}
+
+/* The finest level, which is three quarters of the work, streams through once. It needs the next level
+ * blurred beforehand, and the coarser levels are finished afterwards with what the finer ones sent down. */
+PetscErrorCode pool_sweep(pool *p, pool_visit *fill, pool_visit *take, void *context)
+{
+    const int last = p->shape.levels - 1;
+    p->fill = fill;
+    p->take = take;
+    p->context = context;
+    for (p->at = last; p->at >= 0; p->at--) {
+        level *l = &p->levels[p->at];
+        const blur_client client = {.fill = fill_from_caller,
+                                    .mixed = p->at < last ? average_down : NULL,
+                                    .take = p->at ? keep_blurred : finish_row,
+                                    .context = p,
+                                    .gain = p->at ? 1 : l->gain};
+        PetscCall(blur_run(l->blur, &client));
+        if (p->at > 0)
+            PetscCall(halo_fetch(l->blurred.halo, l->blurred.own));
+    }
+    for (p->at = 1; p->at <= last; p->at++) {
+        level *l = &p->levels[p->at];
+        const blur_client client = {.fill = fill_from_finer,
+                                    .take = finish_row,
+                                    .context = p,
+                                    .premixed = PETSC_TRUE,
+                                    .gain = l->gain};
+        PetscCall(halo_return(l->averaged.halo, l->averaged.own, add_returned, p->rows));
+        PetscCall(blur_run(l->blur, &client));
+    }
+    return PETSC_SUCCESS;
+}
+
+typedef struct {
+    const double *in;
+    double *out;
+} plain_arrays;
+
+static void copy_in(void *context, const pool_row *row, void *values)
+{
+    memcpy(values, ((const plain_arrays *)context)->in + row->offset, row->length * sizeof(double));
+}
+
+static void copy_out(void *context, const pool_row *row, void *values)
+{
+    memcpy(((const plain_arrays *)context)->out + row->offset, values, row->length * sizeof(double));
+}
+
+PetscErrorCode pool_apply(pool *p, const double *in, double *out)
+{
+    return pool_sweep(p, copy_in, copy_out, &(plain_arrays){in, out});
+}

@@ -1,0 +1,49 @@
+/* The pooling matrix H of a normalization, over one channel: Gaussian in space and orientation, and coupled
+ * between neighbouring scales. H is not negative, its rows sum to 1, and diag(weight) H is symmetric.
+ *
+ * With w the weight of a neighbouring scale, R area averaging onto the next coarser scale and P its adjoint,
+ * scale s pools G_s (a_s + w R a_(s-1)) + w P G_(s+1) a_(s+1), over the sum of the weights present. */
+#ifndef STRIATE_LINEAR_POOL_H
+#define STRIATE_LINEAR_POOL_H
+
+#include "kernel/kernel.h"
+#include "partition/layout.h"
+
+typedef struct pool pool;
+
+typedef struct {
+    int first, levels; /* the layout's groups that pool together, each half the size of the one before */
+    double sigma;      /* samples of each band */
+    double sigma_orientation; /* degrees */
+    double sigma_scale;       /* octaves */
+} pool_shape;
+
+typedef struct {
+    ptrdiff_t offset, length; /* within this rank's part of the channel */
+    int group, plane;
+    double weight;
+} pool_row;
+
+/** `values` has the pool's precision. */
+typedef void pool_visit(void *context, const pool_row *row, void *values);
+
+/** Applies H. Every row is given to `fill` once, and later, pooled, to `take` once. Collective. */
+PetscErrorCode pool_sweep(pool *p, pool_visit *fill, pool_visit *take, void *context);
+
+/** out = H in, on a channel's arrays, which may be the same. For pools in double precision. Collective. */
+PetscErrorCode pool_apply(pool *p, const double *in, double *out);
+
+/** Visits every row, with no values. */
+void pool_visit_rows(const pool *p, pool_visit *visit, void *context);
+
+/** The pools of one layout, each made when it is first asked for, so that channels alike share buffers. */
+typedef struct {
+    layout shape;
+    pool *newest;
+} pool_bank;
+
+/** Collective. */
+PetscErrorCode pool_bank_get(pool_bank *bank, pool_shape shape, const row_kernels *precision, pool **result);
+void pool_bank_clear(pool_bank *bank);
+
+#endif

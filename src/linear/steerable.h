@@ -1,0 +1,19 @@
+/* The real steerable pyramid, built in the frequency domain as a tight frame: its transpose is its inverse,
+ * at any size. */
+#ifndef STRIATE_LINEAR_STEERABLE_H
+#define STRIATE_LINEAR_STEERABLE_H
+
+#include "linear/operator.h"
+
+enum { STEERABLE_MAX_SCALES = LAYOUT_MAX_GROUPS - 2 };
+
+/** The most scales that an image of this size supports. */
+int steerable_scale_limit(const layout *image);
+
+/** The groups highpass, scale1 to scaleN, and lowpass. */
+layout steerable_layout(const layout *image, int scales, int orientations);
+
+/** Collective. */
+PetscErrorCode steerable_create(const layout *image, const layout *bands, Mat *result);
+
+#endif
