@@ -1,0 +1,45 @@
+cmake_minimum_required(VERSION 3.18)
+project(striate VERSION 0.1.0 LANGUAGES C)
+
+option(STRIATE_WERROR "Treat compiler warnings as errors" OFF)
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+include(CTest)
+include(cmake/dependencies.cmake)
+
+add_compile_options(-Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla -Wformat=2
+                    -Wno-format-nonliteral -Wfloat-conversion -fopenmp-simd -fno-math-errno -fno-trapping-math
+                    $<$<BOOL:${STRIATE_WERROR}>:-Werror>)
+add_compile_definitions(_GNU_SOURCE STRIATE_VERSION="${PROJECT_VERSION}")
+include_directories(. src src/include)
+
+include(cmake/kernels.cmake)
+
+file(GLOB library_sources CONFIGURE_DEPENDS partition/*.c src/*/*.c)
+list(FILTER library_sources EXCLUDE REGEX "src/kernel/")
+add_library(objects OBJECT ${library_sources})
+target_link_libraries(objects PRIVATE striate_dependencies)
+
+# The program and the tests reach below the public headers, so they link the same objects statically.
+add_library(internal STATIC $<TARGET_OBJECTS:objects> ${kernel_objects})
+target_link_libraries(internal PUBLIC striate_dependencies ${kernel_libraries})
+
+add_library(library SHARED $<TARGET_OBJECTS:objects> ${kernel_objects})
+target_link_libraries(library PUBLIC PkgConfig::PETSC MPI::MPI_C PRIVATE striate_dependencies ${kernel_libraries})
+set_target_properties(library PROPERTIES OUTPUT_NAME striate VERSION ${PROJECT_VERSION} SOVERSION 0)
+
+file(GLOB driver_sources CONFIGURE_DEPENDS drivers/*.c)
+if(driver_sources)
+add_executable(striate ${driver_sources})
+target_link_libraries(striate PRIVATE internal)
+endif()
+
+if(BUILD_TESTING)
+  add_subdirectory(tests)
+endif()

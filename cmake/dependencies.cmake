@@ -1,0 +1,22 @@
+# Finds the libraries, by pkg-config and the usual prefixes, and gathers them in striate_dependencies.
+find_package(PkgConfig REQUIRED)
+find_package(MPI REQUIRED COMPONENTS C)
+
+if(DEFINED ENV{PETSC_DIR})
+  list(APPEND CMAKE_PREFIX_PATH "$ENV{PETSC_DIR}/$ENV{PETSC_ARCH}" "$ENV{PETSC_DIR}")
+endif()
+pkg_search_module(PETSC REQUIRED IMPORTED_TARGET PETSc>=3.18 petsc>=3.18)
+pkg_check_modules(PLAIN REQUIRED IMPORTED_TARGET fftw3 jansson yaml-0.1 libpng libjpeg)
+find_library(FFTW_MPI_LIBRARY fftw3_mpi HINTS ${PLAIN_LIBRARY_DIRS} REQUIRED)
+find_path(RANDOM123_INCLUDE_DIR Random123/philox.h REQUIRED)
+
+set(HDF5_PREFER_PARALLEL ON)
+find_package(HDF5 REQUIRED COMPONENTS C)
+if(NOT HDF5_IS_PARALLEL)
+  message(FATAL_ERROR "Striate needs an HDF5 built with MPI; point HDF5_ROOT at one")
+endif()
+
+add_library(striate_dependencies INTERFACE)
+target_include_directories(striate_dependencies SYSTEM INTERFACE ${RANDOM123_INCLUDE_DIR} ${HDF5_C_INCLUDE_DIRS})
+target_link_libraries(striate_dependencies INTERFACE PkgConfig::PETSC ${FFTW_MPI_LIBRARY} PkgConfig::PLAIN
+                      ${HDF5_C_LIBRARIES} MPI::MPI_C m)

@@ -1,0 +1,16 @@
+/* Parameter files: YAML, and so also the JSON that summaries and saved responses hold. */
+#ifndef STRIATE_IO_PARAMETER_FILE_H
+#define STRIATE_IO_PARAMETER_FILE_H
+
+#include "io/parameters.h"
+
+enum { PARAMETER_FILE_FORMAT = 1 };
+
+/** The file as an object of dotted keys in lower case, in the file's order. A value is a string or an array
+ * of strings. The format is checked and left out. */
+PetscErrorCode parameter_file_parse(const char *origin, const char *text, json_t **entries);
+
+/** Sets every entry but `model`. An array gives a value for each channel. */
+PetscErrorCode parameter_file_apply(const char *origin, json_t *entries, parameters *p);
+
+#endif

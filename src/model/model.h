@@ -1,0 +1,93 @@
+/* A model is a named list of stages. Analyses see only this interface. */
+#ifndef STRIATE_MODEL_MODEL_H
+#define STRIATE_MODEL_MODEL_H
+
+#include "stage/stage.h"
+
+enum { MAX_STAGES = 12, SHORTEST_SIDE = 8 };
+
+typedef struct striate_model model;
+
+typedef struct {
+    parameter_schema schema;
+    int layers;
+    /** Declares the stages for `m->image`, through model_add. */
+    PetscErrorCode (*declare)(model *m);
+    /** Refuses an image that the model cannot take. Collective. May be NULL. */
+    PetscErrorCode (*accept)(const model *m, const char *name, Vec image);
+} model_kind;
+
+typedef struct {
+    const char *name, *help;
+    const model_kind *kind;
+    const char *settings; /* a parameter file, or NULL */
+} model_preset;
+
+/** Ends with a NULL name. */
+extern const model_preset model_presets[];
+
+struct striate_model {
+    MPI_Comm comm;
+    const model_preset *preset;
+    parameters parameters; /* as set... */
+    parameters in_use;     /* ...and as they were when the stages were declared */
+    layout image;
+    int stages, layer;
+    stage stage[MAX_STAGES];
+    PetscBool prepared;
+    string note; /* what was adapted to this image, if anything */
+    int scratch_count;
+    struct {
+        layout shape;
+        Vec vector;
+    } scratch[2 * MAX_STAGES];
+};
+
+/** From the text of a parameter file. Collective. */
+PetscErrorCode model_parse(MPI_Comm comm, const char *origin, const char *text, model **result);
+
+/** A model with the same parameters, on other ranks. Collective on those. */
+PetscErrorCode model_copy(const model *m, MPI_Comm comm, model **result);
+
+/** A parameter file's content: the format, the preset's name and every value. */
+json_t *model_dump(const model *m);
+
+/** Fixes the shapes for images of one size, up to a layer (0 for the last), and allocates nothing. It keeps
+ *  what it has if nothing changes. Collective. */
+PetscErrorCode model_declare(model *m, int channels, ptrdiff_t rows, ptrdiff_t columns, int layer);
+
+/** Allocates and plans, unless that is done. Collective. */
+PetscErrorCode model_prepare(model *m);
+
+/** For a kind's `declare`: the next stage, with all that precedes its own declaration. */
+stage *model_add(model *m, const char *name, int layer, const char *dataset);
+
+static inline const layout *model_response_shape(const model *m)
+{
+    return &m->stage[m->stages - 1].out;
+}
+
+/** What the stages and their scratch vectors take over all ranks, without the image and the response. */
+double model_bytes(const model *m);
+
+/** One of the model's scratch vectors, other than `busy`. Collective. */
+PetscErrorCode model_scratch(model *m, const layout *shape, Vec busy, Vec *result);
+
+/** Refuses values that are not finite, and whatever else the model cannot take. Collective. */
+PetscErrorCode model_accept(const model *m, const char *name, Vec image);
+
+/** Sees the input of a stage before it is applied, or its output afterwards. Collective. */
+typedef PetscErrorCode model_visit(void *context, stage *s, Vec values);
+
+typedef struct {
+    model_visit *before, *after; /* either may be NULL */
+    void *context;
+} model_visitor;
+
+/** `visitor` may be NULL. Collective. */
+PetscErrorCode model_respond(model *m, Vec image, const model_visitor *visitor, Vec response);
+
+/** The response, and the Jacobian: a new one, or *jacobian moved to this image. Collective. */
+PetscErrorCode model_linearize(model *m, Vec image, Vec response, Mat *jacobian);
+
+#endif

@@ -1,0 +1,105 @@
+/* Models by name and from parameter files. */
+#include "io/parameter_file.h"
+#include "io/text_file.h"
+#include "model/cascade.h"
+#include "partition/memory.h"
+
+#include <strings.h>
+#include <unistd.h>
+
+const model_preset model_presets[] = {
+    {"cascade", "brightness, contrast, masking and steerable wavelets, each normalized", &cascade_kind, NULL},
+    {0}};
+
+static const model_preset *preset_named(const char *name)
+{
+    for (const model_preset *preset = model_presets; preset->name; preset++)
+        if (strcasecmp(preset->name, name) == 0)
+            return preset;
+    return NULL;
+}
+
+static string preset_names(void)
+{
+    string names = {""};
+    for (const model_preset *preset = model_presets; preset->name; preset++)
+        string_add(&names, "%s%s", names.text[0] ? ", " : "", preset->name);
+    return names;
+}
+
+static PetscErrorCode allocate(MPI_Comm comm, const model_preset *preset, model **result)
+{
+    PetscCall(memory_get(sizeof **result, result));
+    PetscCallMPI(MPI_Comm_dup(comm, &(*result)->comm));
+    (*result)->preset = preset;
+    (*result)->parameters.schema = &preset->kind->schema;
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode create(MPI_Comm comm, const model_preset *preset, model **result)
+{
+    json_t *entries;
+    PetscCall(allocate(comm, preset, result));
+    if (!preset->settings)
+        return PETSC_SUCCESS;
+    PetscCall(parameter_file_parse(preset->name, preset->settings, &entries));
+    PetscCall(parameter_file_apply(preset->name, entries, &(*result)->parameters));
+    json_decref(entries);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode create_from(MPI_Comm comm, const char *origin, json_t *entries, model **result)
+{
+    const char *name =
+        json_object_get(entries, "model") ? json_text_at(entries, "model") : model_presets[0].name;
+    const model_preset *preset = preset_named(name);
+    CHECK_INPUT(preset, "%s: unknown model '%s'; the models are %s", origin, name, preset_names().text);
+    PetscCall(create(comm, preset, result));
+    return parameter_file_apply(origin, entries, &(*result)->parameters);
+}
+
+PetscErrorCode model_parse(MPI_Comm comm, const char *origin, const char *text, model **result)
+{
+    json_t *entries;
+    *result = NULL;
+    PetscCall(parameter_file_parse(origin, text, &entries));
+    const PetscErrorCode code = create_from(comm, origin, entries, result);
+    json_decref(entries);
+    if (code)
+        PetscCall(striate_model_destroy(result));
+    return code;
+}
+
+static PetscErrorCode check_exists(const char *name)
+{
+    CHECK_INPUT(access(name, F_OK) == 0, "the model '%s' is neither a file nor a preset; the presets are %s",
+                name, preset_names().text);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_model_create(MPI_Comm comm, const char *name, striate_model **m)
+{
+    char *text;
+    const model_preset *preset = preset_named(name);
+    if (preset)
+        return create(comm, preset, m);
+    CALL_ON_FIRST(comm, check_exists(name));
+    PetscCall(text_file_share(comm, name, &text));
+    const PetscErrorCode code = model_parse(comm, name, text, m);
+    free(text);
+    return code;
+}
+
+PetscErrorCode model_copy(const model *m, MPI_Comm comm, model **result)
+{
+    PetscCall(allocate(comm, m->preset, result));
+    (*result)->parameters = m->parameters;
+    return PETSC_SUCCESS;
+}
+
+json_t *model_dump(const model *m)
+{
+    json_t *object = json_pack("{si ss}", "format", PARAMETER_FILE_FORMAT, "model", m->preset->name);
+    parameters_dump(&m->parameters, object);
+    return object;
+}

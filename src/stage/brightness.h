@@ -1,0 +1,11 @@
+/* Brightness: a power of light whose exponent falls as the light grows (the cascade's Eq. 33). */
+#ifndef STRIATE_STAGE_BRIGHTNESS_H
+#define STRIATE_STAGE_BRIGHTNESS_H
+
+#include "stage/stage.h"
+
+extern const parameter brightness_parameters[];
+
+void brightness_declare(stage *s);
+
+#endif

@@ -1,0 +1,131 @@
+#include "partition/memory.h"
+#include "stage/contrast_parts.h"
+
+const parameter contrast_parameters[] = {
+    {"alpha1", "", {1, 1, 1}, 0, 1e6, 0, "weight of the local mean"},
+    {"alpha2", "", {1, 4, 4}, 0, 1e6, PARAMETER_ABOVE_LOW, "weight of the contrast"},
+    {"b", "", {0.12, 4, 4}, 0, 1e6, PARAMETER_ABOVE_LOW, "added to the mean that divides"},
+    {"sigma_a", "degrees", {0.066, 0.066, 0.066}, 0, 2, 0, "width of the mean that is kept"},
+    {"sigma_b", "degrees", {0.066, 0.066, 0.066}, 0, 2, 0, "width of the mean that is subtracted"},
+    {"sigma_c", "degrees", {0.066, 0.066, 0.066}, 0, 2, 0, "width of the mean that divides"},
+    {0}};
+
+static PetscErrorCode prepare(stage *s)
+{
+    static const char *const widths[MEANS] = {"sigma_a", "sigma_b", "sigma_c"};
+    PetscCall(memory_get(sizeof(contrast_data), &s->data));
+    contrast_data *d = s->data;
+    d->bank.shape = s->in;
+    for (int c = 0; c < s->in.channels; c++) {
+        contrast_channel *channel = &d->channel[c];
+        channel->weights = (contrast_weights){stage_parameter(s, "alpha1", c),
+                                              stage_parameter(s, "alpha2", c), stage_parameter(s, "b", c)};
+        channel->rectified = (PetscBool)(c > 0);
+        for (int m = 0; m < MEANS; m++) {
+            channel->sigma[m] = stage_pixels(s, widths[m], c);
+            PetscCall(pool_bank_get(&d->bank, (pool_shape){.levels = 1, .sigma = channel->sigma[m]},
+                                    &kernels()->rows_double, &channel->blur[m]));
+        }
+    }
+    for (int m = 0; m < MEANS - 1; m++)
+        PetscCall(memory_get(s->in.channel_size * sizeof(double), &d->plane[m]));
+    return PETSC_SUCCESS;
+}
+
+typedef struct {
+    const double *x;
+    PetscBool rectified;
+    const double *stored[MEANS - 1]; /* NULL for a mean that equals the one that streams */
+    contrast_visit *visit;
+    void *context;
+} sweep;
+
+static void fill(void *context, const pool_row *row, void *values)
+{
+    const sweep *w = context;
+    const double *x = w->x + row->offset;
+    if (!w->rectified)
+        memcpy(values, x, row->length * sizeof *x);
+    else
+        for (ptrdiff_t i = 0; i < row->length; i++)
+            ((double *)values)[i] = fabs(x[i]);
+}
+
+static void take(void *context, const pool_row *row, void *values)
+{
+    const sweep *w = context;
+    const contrast_means means = {w->stored[MEAN_A] ? w->stored[MEAN_A] + row->offset : values,
+                                  w->stored[MEAN_B] ? w->stored[MEAN_B] + row->offset : values, values};
+    w->visit(w->context, means, row->offset, row->length);
+}
+
+PetscErrorCode contrast_sweep(const stage *s, int channel, const double *x, contrast_visit *visit,
+                              void *context)
+{
+    const contrast_data *d = s->data;
+    const contrast_channel *c = &d->channel[channel];
+    sweep w = {.x = x, .rectified = c->rectified, .visit = visit, .context = context};
+    for (int m = MEAN_A; m <= MEAN_B; m++) {
+        if (m == MEAN_B && c->blur[MEAN_B] == c->blur[MEAN_A]) {
+            w.stored[m] = w.stored[MEAN_A];
+        } else if (c->rectified || c->blur[m] != c->blur[MEAN_C]) {
+            PetscCall(pool_apply(c->blur[m], x, d->plane[m]));
+            w.stored[m] = d->plane[m];
+        }
+    }
+    return pool_sweep(c->blur[MEAN_C], fill, take, &w);
+}
+
+typedef struct {
+    contrast_weights weights;
+    const double *x;
+    double *z;
+} response_rows;
+
+static void respond(void *context, contrast_means means, ptrdiff_t offset, ptrdiff_t length)
+{
+    const response_rows *r = context;
+    kernels()->contrast(r->weights, means, r->x + offset, length, r->z + offset);
+}
+
+static PetscErrorCode apply(stage *s, Vec in, Vec out)
+{
+    const contrast_data *d = s->data;
+    vector_pair pair;
+    PetscCall(vector_pair_open(in, out, &pair));
+    for (int c = 0; c < s->in.channels; c++) {
+        response_rows r = {d->channel[c].weights, pair.in + c * s->in.channel_size,
+                           pair.out + c * s->in.channel_size};
+        PetscCall(contrast_sweep(s, c, r.x, respond, &r));
+    }
+    return vector_pair_close(&pair);
+}
+
+static void release(void *data)
+{
+    contrast_data *d = data;
+    pool_bank_clear(&d->bank);
+    for (int m = 0; m < MEANS - 1; m++)
+        memory_release(d->plane[m]);
+    memory_release(d);
+}
+
+void contrast_declare(stage *s)
+{
+    static const inverse_method methods[] = {{"chebyshev", contrast_chebyshev, 8, PETSC_FALSE},
+                                             {"newton-krylov", contrast_newton, 300, PETSC_TRUE},
+                                             {0}};
+    static const stage_kind kind = {.prepare = prepare,
+                                    .apply = apply,
+                                    .linearize = contrast_linearize,
+                                    .precondition = contrast_precondition,
+                                    .methods = methods,
+                                    .release = release};
+    s->kind = &kind;
+    s->out = s->in;
+    s->precision = 1e-2;
+    s->bytes = s->in.channels > 1 ? 8.0 * (double)s->in.global_channel_size : 0;
+    for (int c = 0; c < s->in.channels; c++)
+        if (stage_parameter(s, "alpha1", c) == 0)
+            s->obstacle = "with contrast.alpha1 at 0 all flat images respond alike; make it positive";
+}

@@ -1,0 +1,58 @@
+/* What is asked of an inverse, and how a caller follows it, stops it and resumes it. */
+#ifndef STRIATE_STAGE_INVERSE_H
+#define STRIATE_STAGE_INVERSE_H
+
+#include "partition/layout.h"
+
+#include <striate/striate.h>
+
+/** How far a stage's solve has come. Its parts, such as the channels, are solved one after another. */
+typedef struct {
+    int part, step;
+    double position; /* along a path, for methods that follow one */
+} inverse_mark;
+
+/** What a watcher wants after a step. A stop comes with a save. */
+enum { WISH_ERROR = 1, WISH_SAVE = 2, WISH_STOP = 4 };
+
+/** All of these are collective. */
+typedef struct {
+    void *context;
+    /** Told of every step, with the method's own relative residual. */
+    PetscErrorCode (*step)(void *context, inverse_mark mark, double residual, unsigned *wishes);
+    /** Answers WISH_ERROR with the largest error of the part in hand. */
+    PetscErrorCode (*error)(void *context, double error);
+    /** Answers WISH_SAVE. The solve goes on from this iterate and the response as it then stands. */
+    PetscErrorCode (*save)(void *context, inverse_mark mark, const layout *shape, const double *iterate);
+    /** Gives back what was saved, if anything was. */
+    PetscErrorCode (*load)(void *context, inverse_mark *mark, const layout *shape, double *iterate);
+} inverse_watcher;
+
+typedef struct {
+    double tolerance;               /* on the residual */
+    int max_steps;                  /* of each part */
+    const inverse_watcher *watcher; /* may be NULL */
+    Vec truth;                      /* the answer, for a watcher that wishes to see errors */
+} inverse_request;
+
+/** Fills `mark` and `iterate` from a save. A solve that starts afresh finds the mark's part and step at 0. */
+PetscErrorCode inverse_resume(const inverse_request *request, inverse_mark *mark, const layout *shape,
+                              double *iterate);
+
+PetscErrorCode inverse_tell(const inverse_request *request, inverse_mark mark, double residual,
+                            unsigned *wishes);
+
+/** Tells of a step and meets every wish, for a method whose iterate is the answer so far. Errors are taken
+ *  over `range` of this rank's values. */
+PetscErrorCode inverse_show(const inverse_request *request, inverse_mark mark, double residual,
+                            const layout *shape, const double *iterate, slab range, PetscBool *stop);
+
+/** Gives the watcher the largest difference between `values` and a range of the truth. */
+PetscErrorCode inverse_measure(const inverse_request *request, const double *values, slab range);
+
+/** The outcome of two parts together: the first failure, and the larger count and residual. */
+striate_outcome outcome_join(striate_outcome a, striate_outcome b);
+
+const char *outcome_name(striate_reason reason);
+
+#endif

@@ -1,0 +1,56 @@
+#include "stage/linear.h"
+
+#include "partition/memory.h"
+
+typedef struct {
+    Mat forward, inverse;
+} matrices;
+
+static PetscErrorCode prepare(stage *s)
+{
+    const linear_recipe *recipe = s->recipe;
+    PetscCall(memory_get(sizeof(matrices), &s->data));
+    matrices *m = s->data;
+    return recipe->make(s, &m->forward, &m->inverse);
+}
+
+static PetscErrorCode apply(stage *s, Vec in, Vec out)
+{
+    return MatMult(((const matrices *)s->data)->forward, in, out);
+}
+
+static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
+{
+    (void)at;
+    if (*jacobian)
+        return PETSC_SUCCESS;
+    *jacobian = ((const matrices *)s->data)->forward;
+    return PetscObjectReference((PetscObject)*jacobian);
+}
+
+static PetscErrorCode undo(stage *s, Vec response, const inverse_request *request, Vec input,
+                           striate_outcome *outcome)
+{
+    (void)request;
+    const matrices *m = s->data;
+    *outcome = (striate_outcome){STRIATE_CONVERGED, 0, 0};
+    return m->inverse ? MatMult(m->inverse, response, input) : MatMultTranspose(m->forward, response, input);
+}
+
+static void release(void *data)
+{
+    matrices *m = data;
+    PetscCallVoid(MatDestroy(&m->inverse));
+    PetscCallVoid(MatDestroy(&m->forward));
+    memory_release(m);
+}
+
+void linear_declare(stage *s, const layout *out, const linear_recipe *recipe)
+{
+    static const inverse_method methods[] = {{.name = "direct", .run = undo}, {0}};
+    static const stage_kind kind = {
+        .prepare = prepare, .apply = apply, .linearize = linearize, .methods = methods, .release = release};
+    s->kind = &kind;
+    s->out = *out;
+    s->recipe = recipe;
+}

@@ -1,0 +1,15 @@
+/* A stage that is one matrix. */
+#ifndef STRIATE_STAGE_LINEAR_H
+#define STRIATE_STAGE_LINEAR_H
+
+#include "stage/stage.h"
+
+typedef struct {
+    /** Leaves `inverse` NULL for a tight frame, whose transpose undoes it. */
+    PetscErrorCode (*make)(const stage *s, Mat *forward, Mat *inverse);
+} linear_recipe;
+
+/** `s` comes with its name, parameters and input shape, here and in the other declarations. */
+void linear_declare(stage *s, const layout *out, const linear_recipe *recipe);
+
+#endif

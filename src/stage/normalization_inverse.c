@@ -1,0 +1,155 @@
+/* What all inverses of a normalization share: the walk over channels and systems, and the last step. */
+#include "partition/memory.h"
+#include "stage/normalization_parts.h"
+
+typedef struct {
+    const normalization_system *system;
+    double *y; /* the system's first value */
+    double change, lowest;
+} sweep;
+
+double system_tolerance(const normalization_system *s)
+{
+    return fmax(s->request->tolerance, 8 * PETSC_MACHINE_EPSILON);
+}
+
+static void unexcite(void *context, const pool_row *row, void *values)
+{
+    (void)values;
+    const sweep *w = context;
+    const normalization_system *s = w->system;
+    kernels()->unexcite(s->values->p, s->x + row->offset, s->denominator + row->offset, system_gain(s, row),
+                        row->length, w->y + (row->offset - s->range.first));
+}
+
+static void fill_excitation(void *context, const pool_row *row, void *values)
+{
+    const normalization_system *s = ((const sweep *)context)->system;
+    const double *x = s->x + row->offset, *d = s->denominator + row->offset,
+                 inverse = 1 / system_gain(s, row);
+    for (ptrdiff_t i = 0; i < row->length; i++)
+        ((double *)values)[i] = fabs(x[i]) * inverse * d[i];
+}
+
+static void take_denominator(void *context, const pool_row *row, void *values)
+{
+    sweep *w = context;
+    const double b = system_b(w->system, row), *pooled = values;
+    double *d = w->system->denominator + row->offset, change = w->change, lowest = w->lowest;
+#pragma omp simd reduction(max : change) reduction(min : lowest)
+    for (ptrdiff_t i = 0; i < row->length; i++) {
+        const double next = b + pooled[i], moved = fabs((next - d[i]) / next);
+        change = moved > change ? moved : change;
+        lowest = next < lowest ? next : lowest;
+        d[i] = next;
+    }
+    w->change = change;
+    w->lowest = lowest;
+}
+
+PetscErrorCode system_substitute(const normalization_system *s, double *change, double *lowest)
+{
+    sweep w = {.system = s, .lowest = INFINITY};
+    PetscCall(pool_sweep(s->pool, fill_excitation, take_denominator, &w));
+    double extremes[] = {w.change, -w.lowest};
+    PetscCall(comm_largest(s->stage->in.comm, extremes, 2));
+    *change = extremes[0];
+    *lowest = -extremes[1];
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode system_grant(const normalization_system *s, unsigned wishes)
+{
+    const inverse_watcher *watcher = s->request->watcher;
+    if (wishes & WISH_ERROR) {
+        sweep w = {.system = s};
+        PetscCall(memory_get(s->range.count * sizeof *w.y, &w.y));
+        pool_visit_rows(s->pool, unexcite, &w);
+        PetscCall(
+            inverse_measure(s->request, w.y,
+                            (slab){s->channel * s->stage->in.channel_size + s->range.first, s->range.count}));
+        memory_release(w.y);
+    }
+    const layout channel = layout_one_channel(&s->stage->in);
+    return wishes & WISH_SAVE ? watcher->save(watcher->context, s->mark, &channel, s->denominator)
+                              : PETSC_SUCCESS;
+}
+
+static slab range_of(const layout *shape, pool_shape system)
+{
+    const layout_group *first = &shape->group[system.first], *last = first + system.levels - 1;
+    return (slab){first->offset, last->offset + last->planes * layout_plane_size(last) - first->offset};
+}
+
+/* Works in place on `values`: each system is replaced by its input as soon as it is solved. */
+static PetscErrorCode solve_all(normalization_system *s, system_solver *solve, double *values,
+                                striate_outcome *outcome)
+{
+    const normalization_data *d = s->stage->data;
+    const layout *shape = &s->stage->in;
+    const layout channel = layout_one_channel(shape);
+    PetscCall(inverse_resume(s->request, &s->mark, &channel, s->denominator));
+    *outcome = (striate_outcome){STRIATE_CONVERGED, 0, 0};
+    for (int c = 0, part = 0; c < shape->channels; c++)
+        for (int k = 0; k < d->channel[c].systems && outcome->reason == STRIATE_CONVERGED; k++, part++) {
+            if (part < s->mark.part)
+                continue;
+            striate_outcome solved;
+            s->channel = c;
+            s->values = &d->channel[c];
+            s->shape = s->values->system[k];
+            s->pool = d->pool[c][k];
+            s->range = range_of(shape, s->shape);
+            s->x = values + c * shape->channel_size;
+            if (s->mark.step == 0)
+                memset(s->denominator + s->range.first, 0, s->range.count * sizeof(double));
+            PetscCall(solve(s, &solved));
+            *outcome = outcome_join(*outcome, solved);
+            if (solved.reason == STRIATE_CONVERGED)
+                pool_visit_rows(
+                    s->pool, unexcite,
+                    &(sweep){.system = s, .y = values + c * shape->channel_size + s->range.first});
+            s->mark = (inverse_mark){.part = part + 1};
+        }
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode invert(const stage *s, system_solver *solve, Vec response,
+                             const inverse_request *request, Vec input, striate_outcome *outcome)
+{
+    normalization_system system = {.stage = s, .request = request};
+    double *values;
+    PetscCall(VecCopy(response, input));
+    PetscCall(VecGetArray(input, &values));
+    PetscCall(memory_get(s->in.channel_size * sizeof(double), &system.denominator));
+    const PetscErrorCode code = solve_all(&system, solve, values, outcome);
+    memory_release(system.denominator);
+    PetscCall(VecRestoreArray(input, &values));
+    return code;
+}
+
+/* Single precision cannot tell a nearly singular system from one with no solution, so double has the last
+ * word. */
+static PetscErrorCode fused_then_double(normalization_system *s, striate_outcome *outcome)
+{
+    PetscCall(normalization_fused_cg(s, outcome));
+    if (outcome->reason != STRIATE_NO_IMAGE && outcome->reason != STRIATE_DIVERGED)
+        return PETSC_SUCCESS;
+    memset(s->denominator + s->range.first, 0, s->range.count * sizeof(double));
+    return normalization_petsc_cg(s, outcome);
+}
+
+static PetscErrorCode by_fused_cg(stage *s, Vec response, const inverse_request *request, Vec input,
+                                  striate_outcome *outcome)
+{
+    return invert(s, fused_then_double, response, request, input, outcome);
+}
+
+static PetscErrorCode by_petsc_cg(stage *s, Vec response, const inverse_request *request, Vec input,
+                                  striate_outcome *outcome)
+{
+    return invert(s, normalization_petsc_cg, response, request, input, outcome);
+}
+
+const inverse_method normalization_methods[] = {
+    {"cg", by_fused_cg, 26.5, PETSC_FALSE}, {"petsc-cg", by_petsc_cg, 56, PETSC_FALSE}, {0}};

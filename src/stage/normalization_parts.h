@@ -1,0 +1,59 @@
+/* What the normalization stage shares with its Jacobian and its inverses.
+ *
+ * Every inverse finds the denominator d = b + H a. With X = diag(abs(x) / gain) it solves (I - H X) d = b,
+ * and then a = X d, which keeps tiny coefficients accurate. A positive d exists exactly when the spectral
+ * radius of H X is below 1; otherwise no input has this response. */
+#ifndef STRIATE_STAGE_NORMALIZATION_PARTS_H
+#define STRIATE_STAGE_NORMALIZATION_PARTS_H
+
+#include "stage/normalization.h"
+
+typedef struct {
+    normalization_channel channel[3];
+    pool *pool[3][LAYOUT_MAX_GROUPS]; /* by channel and system */
+    pool_bank bank;
+} normalization_data;
+
+/** One system of one channel. Arrays are indexed from the start of the channel. */
+typedef struct {
+    const stage *stage;
+    const inverse_request *request;
+    inverse_mark mark; /* past step 0, `denominator` holds an iterate */
+    int channel;
+    const normalization_channel *values;
+    pool_shape shape;
+    pool *pool;
+    slab range; /* of the channel's values on this rank */
+    const double *x;
+    double *denominator;
+} normalization_system;
+
+static inline double system_b(const normalization_system *s, const pool_row *row)
+{
+    return s->values->b[row->group][row->plane];
+}
+
+static inline double system_gain(const normalization_system *s, const pool_row *row)
+{
+    return s->values->gain[row->group][row->plane];
+}
+
+/** Collective, like all that follows. */
+typedef PetscErrorCode system_solver(normalization_system *s, striate_outcome *outcome);
+
+system_solver normalization_fused_cg, normalization_petsc_cg;
+
+/** Replaces d by b + H X d. Gives the largest relative change, and the smallest value of the new d. */
+PetscErrorCode system_substitute(const normalization_system *s, double *change, double *lowest);
+
+/** Meets a watcher's wishes from the denominator as it stands. */
+PetscErrorCode system_grant(const normalization_system *s, unsigned wishes);
+
+/** The request's tolerance, or what rounding allows. */
+double system_tolerance(const normalization_system *s);
+
+PetscErrorCode normalization_linearize(stage *s, Vec at, Mat *jacobian);
+
+extern const inverse_method normalization_methods[];
+
+#endif

@@ -1,0 +1,66 @@
+/* A stage maps one distributed vector to another. Where the mathematics allows, it also gives its Jacobian
+ * and its inverse.
+ *
+ * Declaring a stage is cheap: it fixes shapes and foresees memory, and nothing large exists until `prepare`.
+ */
+#ifndef STRIATE_STAGE_STAGE_H
+#define STRIATE_STAGE_STAGE_H
+
+#include "io/parameters.h"
+#include "stage/inverse.h"
+
+typedef struct stage stage;
+
+/** Finds the input that has this response. Collective. */
+typedef PetscErrorCode stage_inverse(stage *s, Vec response, const inverse_request *request, Vec input,
+                                     striate_outcome *outcome);
+
+typedef struct {
+    const char *name;
+    stage_inverse *run;
+    double bytes_per_value; /* that it takes while it runs, for each value of one channel... */
+    PetscBool all_channels; /* ...or of all of them */
+} inverse_method;
+
+/** Every function is collective. */
+typedef struct {
+    PetscBool in_place; /* input and output may be one vector, in both directions */
+    PetscErrorCode (*prepare)(stage *s);
+    PetscErrorCode (*apply)(stage *s, Vec in, Vec out);
+    /** Makes the Jacobian at a point or, if *jacobian is not NULL, moves that one there. It works while the
+     *  stage exists. NULL for a stage that has none. */
+    PetscErrorCode (*linearize)(stage *s, Vec at, Mat *jacobian);
+    /** A cheap stand-in for the inverse of a Jacobian, which follows it when it moves. May be NULL. */
+    PetscErrorCode (*precondition)(stage *s, Mat jacobian, Mat *approximate_inverse);
+    /** The fastest comes first, and a NULL name ends them. */
+    const inverse_method *methods;
+    void (*release)(void *data);
+} stage_kind;
+
+struct stage {
+    const stage_kind *kind;
+    const char *name; /* also the section of its parameters */
+    const parameters *parameters;
+    layout in, out;
+    int layer;
+    const char *dataset;  /* where its output is stored; NULL for the inside of a layer */
+    const char *obstacle; /* why these parameters allow no inverse; NULL if they do */
+    double precision;     /* the residual that its inverse needs, over the error wanted of the image */
+    double bytes;         /* that it holds once prepared, over all ranks */
+    const void *recipe;   /* what its kind needs in order to prepare it */
+    void *data;
+};
+
+/** One of the stage's own parameters. */
+static inline double stage_parameter(const stage *s, const char *name, int channel)
+{
+    return parameter_of(s->parameters, s->name, name, channel);
+}
+
+/** A width that is given in degrees, in pixels. */
+static inline double stage_pixels(const stage *s, const char *name, int channel)
+{
+    return stage_parameter(s, name, channel) * parameter_of(s->parameters, "", "ppd", 0);
+}
+
+#endif

@@ -1,0 +1,51 @@
+pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
+find_program(TEST_PYTHON NAMES python3 HINTS /usr/bin DOC "A Python with pytest, NumPy, h5py and Pillow")
+
+# More ranks than cores, and root, are both normal where tests run.
+set(test_environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
+    OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_btl=self,vader
+    OMPI_MCA_pml=ob1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OPENBLAS_NUM_THREADS=1)
+
+add_library(test_support STATIC unit/support.c)
+target_link_libraries(test_support PUBLIC internal PkgConfig::CMOCKA)
+
+function(add_ranked_test name)
+  foreach(ranks ${ARGN})
+    add_test(NAME ${name}.${ranks} COMMAND ${MPIEXEC_EXECUTABLE} -n ${ranks} $<TARGET_FILE:${name}>)
+    set_tests_properties(${name}.${ranks} PROPERTIES TIMEOUT 90 PROCESSORS ${ranks} LABELS unit
+                         ENVIRONMENT "${test_environment}")
+  endforeach()
+endfunction()
+
+# Files named serial_* need one rank; the others run on several counts.
+file(GLOB unit_sources CONFIGURE_DEPENDS unit/test_*.c unit/serial_*.c)
+foreach(source ${unit_sources})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE test_support)
+  if(name MATCHES "^serial_")
+    add_ranked_test(${name} 1)
+  else()
+    add_ranked_test(${name} 1 2 3 5)
+  endif()
+endforeach()
+
+add_executable(public_interface unit/public_interface.c)
+target_link_libraries(public_interface PRIVATE library PkgConfig::CMOCKA m)
+add_ranked_test(public_interface 1 3)
+
+file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py reference/test_*.py slurm/test_*.py)
+foreach(script ${scripts})
+  file(RELATIVE_PATH name ${CMAKE_CURRENT_SOURCE_DIR} ${script})
+  add_test(NAME ${name} COMMAND ${TEST_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${script}
+           WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 LABELS program SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in"
+                       ENVIRONMENT "${test_environment};STRIATE=$<TARGET_FILE:striate>")
+endforeach()
+
+file(GLOB bench_sources CONFIGURE_DEPENDS bench/*.c)
+foreach(source ${bench_sources})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE internal)
+endforeach()

@@ -1,0 +1,132 @@
+/* Every set of kernels that this CPU has, against the portable set, at lengths that leave ragged ends. */
+#include "kernel/kernel.h"
+#include "support.h"
+
+enum { ROOM = 1024, ARRAYS = 12, MARGIN = 64 };
+
+typedef struct {
+    double d[ARRAYS][ROOM];
+    float f[ARRAYS][ROOM];
+    double sums[4];
+} arrays;
+
+typedef void exercise(const kernel_set *k, ptrdiff_t n, arrays *a);
+
+/* Array 0 has both signs and some zeros; the others are positive. */
+static void fill(arrays *a)
+{
+    memset(a->sums, 0, sizeof a->sums);
+    for (int j = 0; j < ARRAYS; j++)
+        for (int i = 0; i < ROOM; i++) {
+            const double draw = random_normal((random_source){1, j}, i);
+            a->d[j][i] = j > 0 ? 0.1 + fabs(draw) : i % 7 ? draw : 0;
+            a->f[j][i] = (float)a->d[j][i];
+        }
+}
+
+static void compare(exercise *run, double sum_tolerance)
+{
+    static arrays expected, found;
+    const ptrdiff_t lengths[] = {1, 7, 64, 257, 601};
+    int last = 0;
+    while (kernels_available(last + 1))
+        last++;
+    if (last == 0)
+        skip();
+    for (int trial = 0; trial < last * COUNT(lengths); trial++) {
+        const ptrdiff_t n = lengths[trial / last];
+        fill(&expected);
+        fill(&found);
+        run(kernels_available(last), n, &expected);
+        run(kernels_available(trial % last), n, &found);
+        for (int j = 0; j < ARRAYS; j++)
+            for (ptrdiff_t i = 0; i < n; i++) {
+                assert_at_most(fabs(found.d[j][i] - expected.d[j][i]) / (1 + fabs(expected.d[j][i])), 1e-13);
+                assert_at_most(fabsf(found.f[j][i] - expected.f[j][i]) / (1 + fabsf(expected.f[j][i])), 1e-5);
+            }
+        for (int i = 0; i < COUNT(found.sums); i++)
+            assert_at_most(fabs(found.sums[i] - expected.sums[i]) / (1 + fabs(expected.sums[i])),
+                           sum_tolerance);
+    }
+}
+
+static void rows_in(const row_kernels *k, ptrdiff_t n, char *first)
+{
+    const double taps[] = {0, 0, 0, 0.25, 0.5, 0.25, 0, 0, 0}, mixing[] = {0.7, 0.3, 0.3, 0.7};
+    double weights[COUNT(taps)], line[ROOM] = {0};
+    void *row[ARRAYS];
+    for (size_t j = 0; j < ARRAYS; j++)
+        row[j] = first + j * ROOM * k->size;
+    k->convert(taps, COUNT(taps), weights);
+    k->blur_down(row, 0, weights, 1, n, row + 6);
+    memcpy(line + MARGIN, row[6], n * k->size);
+    k->blur_along(line + MARGIN, weights, 1, 2, n, row[5]);
+    k->convert(mixing, COUNT(mixing), weights);
+    k->mix(row[0], weights, 2, ROOM, n, row[10]);
+    k->add(row[0], 0.3, n, row[1]);
+    k->shrink_add(row[0], 0.3, n, row[2]);
+    k->spread_add(row[0], 0.3, n, row[3]);
+}
+
+static void rows(const kernel_set *k, ptrdiff_t n, arrays *a)
+{
+    rows_in(&k->rows_double, n, (char *)a->d);
+    rows_in(&k->rows_float, n, (char *)a->f);
+}
+
+static void curves(const kernel_set *k, ptrdiff_t n, arrays *a)
+{
+    const brightness_curve curve = {0.6, 0.4, 0.18, 2, 1e-3};
+    k->power(a->d[1], 0.6, n, a->d[2]);
+    k->logarithm(a->d[1], n, a->d[3]);
+    k->exponential(a->d[0], n, a->d[4]);
+    k->excite((excitation){1.5, 1e-3}, a->d[0], n, a->d[5], a->d[6]);
+    k->divide(a->d[1], 0.1, 2, n, a->d[6]);
+    k->unexcite((excitation){0.6, 0}, a->d[0], a->d[1], 2, n, a->d[7]);
+    k->brightness(curve, a->d[0], n, a->d[8], a->d[9]);
+    k->unbrighten(curve, a->d[0], 1e-15, 50, n, a->d[10], &a->sums[0]);
+}
+
+static void contrast_and_spectra(const kernel_set *k, ptrdiff_t n, arrays *a)
+{
+    const contrast_weights weights = {1, 2, 0.12};
+    const contrast_means means = {a->d[1], a->d[2], a->d[3]};
+    k->contrast(weights, means, a->d[0], n, a->d[4]);
+    a->sums[0] = k->contrast_step(weights, means, a->d[0], 0.3, 1.2, n, a->d[5], a->d[6]);
+    k->scale_spectrum(a->d[1], n / 2, a->d[7]);
+    k->steer((steering){a->d[1], a->d[2], 0.3, -0.7, 3, 1}, a->d[0], 0, n / 2, a->d[8]);
+    k->steer((steering){a->d[1], a->d[2], 0.3, -0.7, 2, 2}, a->d[0], 1, n / 2, a->d[9]);
+}
+
+static void conjugate_gradients(const kernel_set *k, ptrdiff_t n, arrays *a)
+{
+    const cg_vectors v = {a->f[1], a->f[2], a->f[0], a->f[3], a->f[4]};
+    k->cg_absorb(v, 0.5F, 0.1, a->d[0], 2, n, a->d[1], a->d[2]);
+    a->sums[0] = k->cg_advance(v, 0.5F, 0.25F, n, a->f[5]);
+    k->cg_product(v, a->f[6], n, a->sums + 1);
+    const residual_sums sums = k->cg_residual(v, a->d[3], a->d[4], 0.1, 2, n);
+    a->sums[3] = sums.weighted_square + sums.worst + sums.lowest;
+}
+
+TEST(row_kernels_agree)
+{
+    compare(rows, 0);
+}
+
+TEST(curves_agree)
+{
+    compare(curves, 1e-14);
+}
+
+TEST(contrast_and_spectra_agree)
+{
+    compare(contrast_and_spectra, 1e-14);
+}
+
+TEST(conjugate_gradient_passes_agree)
+{
+    compare(conjugate_gradients, 1e-4);
+}
+
+TEST_MAIN(cmocka_unit_test(row_kernels_agree), cmocka_unit_test(curves_agree),
+          cmocka_unit_test(contrast_and_spectra_agree), cmocka_unit_test(conjugate_gradient_passes_agree))

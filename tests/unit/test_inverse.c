@@ -1,0 +1,98 @@
+/* The choice of methods, and how an inverse ends when it cannot succeed. */
+#include "analysis/invert.h"
+#include "support.h"
+
+/* The response is multiplied by `stretch` on the way. Returns the largest error. */
+static double round_trip(model *m, const inverse_plan *plan, double stretch, inversion *run)
+{
+    Vec image = test_image(&m->image, 1), response = new_vector(model_response_shape(m));
+    Vec back = new_vector(&m->image);
+    OK(model_respond(m, image, NULL, response));
+    OK(VecScale(response, stretch));
+    *run = (inversion){.stage = m->stages - 1, .values = response};
+    OK(invert_run(m, plan, run, back));
+    const double error = largest_difference(image, back);
+    OK(VecDestroy(&image));
+    OK(VecDestroy(&response));
+    OK(VecDestroy(&back));
+    return error;
+}
+
+TEST(petsc_solvers_give_the_image_that_the_fused_loops_give)
+{
+    model *m = test_model(PETSC_COMM_WORLD, "model: cascade", 3, (test_size){33, 47}, 0);
+    const char *const choices[] = {"auto", "4=petsc-cg + masking=petsc-cg + 2=newton-krylov"};
+    for (int i = 0; i < COUNT(choices); i++) {
+        inverse_plan plan;
+        inversion run;
+        OK(invert_plan(m, choices[i], 1e-8, &plan));
+        assert_at_most(round_trip(m, &plan, 1, &run), 1e-8);
+        assert_int_equal(run.stage, -1);
+        assert_string_equal(plan.method[m->stages - 1]->name, i ? "petsc-cg" : "cg");
+    }
+    OK(striate_model_destroy(&m));
+}
+
+TEST(newton_takes_over_where_the_fixed_point_fails)
+{
+    model *m = test_model(PETSC_COMM_WORLD, "contrast: {sigma_a: 0.2, sigma_c: 0.01, alpha1: 0.3}", 1,
+                          (test_size){40, 40}, 2);
+    inverse_plan plan;
+    inversion run;
+    OK(invert_plan(m, "auto", 1e-8, &plan));
+    assert_at_most(round_trip(m, &plan, 1, &run), 1e-8);
+    OK(striate_model_destroy(&m));
+}
+
+TEST(a_response_of_no_image_is_detected)
+{
+    const char *const choices[] = {"auto", "3=petsc-cg"};
+    const double stretches[] = {1.5, 10, 1e200};
+    for (int layer = 3; layer <= 4; layer++) {
+        model *m = test_model(PETSC_COMM_WORLD, "model: cascade", 1, (test_size){33, 47}, layer);
+        for (int i = 0; i < COUNT(choices) * COUNT(stretches); i++) {
+            inverse_plan plan;
+            inversion run;
+            OK(invert_plan(m, choices[i % 2], 1e-8, &plan));
+            round_trip(m, &plan, stretches[i / 2], &run);
+            assert_true(run.stage >= 0);
+            assert_int_equal(run.outcome[run.stage].reason, STRIATE_NO_IMAGE);
+        }
+        OK(striate_model_destroy(&m));
+    }
+}
+
+TEST(a_step_limit_is_an_outcome_and_not_an_error)
+{
+    for (int layer = 1; layer <= 4; layer++) {
+        model *m = test_model(PETSC_COMM_WORLD, "model: cascade", 1, (test_size){33, 47}, layer);
+        inverse_plan plan;
+        inversion run;
+        OK(invert_plan(m, "auto", 1e-8, &plan));
+        plan.max_steps = 1;
+        round_trip(m, &plan, 1, &run);
+        assert_int_equal(run.stage, m->stages - 1);
+        assert_int_equal(run.outcome[run.stage].reason, STRIATE_STEP_LIMIT);
+        assert_true(run.outcome[run.stage].residual > 1e-8);
+        OK(striate_model_destroy(&m));
+    }
+}
+
+TEST(parameters_that_lose_information_are_refused)
+{
+    const char *const settings[] = {"contrast.alpha1: 0",
+                                    "brightness: {m: 20, gamma_low: 0.1, gamma_high: 3}"};
+    const char *const stages[] = {"stage contrast", "stage brightness"};
+    for (int i = 0; i < COUNT(settings); i++) {
+        model *m = test_model(PETSC_COMM_WORLD, settings[i], 1, (test_size){16, 16}, 0);
+        inverse_plan plan;
+        assert_refused(invert_plan(m, "auto", 1e-8, &plan), stages[i]);
+        OK(striate_model_destroy(&m));
+    }
+}
+
+TEST_MAIN(cmocka_unit_test(petsc_solvers_give_the_image_that_the_fused_loops_give),
+          cmocka_unit_test(newton_takes_over_where_the_fixed_point_fails),
+          cmocka_unit_test(a_response_of_no_image_is_detected),
+          cmocka_unit_test(a_step_limit_is_an_outcome_and_not_an_error),
+          cmocka_unit_test(parameters_that_lose_information_are_refused))
