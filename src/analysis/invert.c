@@ -74,9 +74,9 @@ PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, 
             input = image;
         else if (!s->kind->in_place)
             PetscCall(model_scratch(m, &s->in, state->values, &input));
-        const double start = MPI_Wtime();
+        state->stage_began = MPI_Wtime();
         PetscCall(plan->method[i]->run(s, state->values, &request, input, &state->outcome[i]));
-        state->seconds[i] += MPI_Wtime() - start;
+        state->seconds[i] += MPI_Wtime() - state->stage_began;
         if (state->outcome[i].reason != STRIATE_CONVERGED)
             return PETSC_SUCCESS;
         state->values = input;

@@ -24,7 +24,7 @@ typedef struct {
     int stage;  /* that is being undone; start at the model's last */
     Vec values; /* its response, which is used up */
     striate_outcome outcome[MAX_STAGES];
-    double seconds[MAX_STAGES];
+    double seconds[MAX_STAGES], stage_began;
     const inverse_watcher *watcher; /* may be NULL */
     const Vec *truth;               /* each stage's input; may be NULL */
 } inversion;

@@ -100,12 +100,15 @@ static PetscErrorCode declare_pyramid(model *m)
     return PETSC_SUCCESS;
 }
 
-/* Undoing the CSF magnifies errors about 60,000 times, so the two layers after it are solved that much
+/* Undoing the CSF magnifies errors by up to 1 / floor, so the two layers after it are solved that much
  * closer. */
 static PetscErrorCode declare(model *m)
 {
     static const linear_recipe colour = {make_colour}, csf = {make_csf};
     static const normalization_recipe masking = {describe_masking}, wavelet = {describe_wavelet};
+    double least_gain = 1e-2;
+    for (int c = 0; c < m->image.channels; c++)
+        least_gain = fmin(least_gain, parameter_of(&m->in_use, "masking", "floor", c));
     if (m->image.channels == 3)
         linear_declare(model_add(m, "colour", 1, NULL), &m->image, &colour);
     brightness_declare(model_add(m, "brightness", 1, "layer1"));
@@ -116,12 +119,12 @@ static PetscErrorCode declare(model *m)
     s->bytes = (8.0 + 2 * m->image.channels) * (double)m->image.global_channel_size;
     s = model_add(m, "masking", 3, "layer3");
     normalization_declare(s, &masking);
-    s->precision = 1e-6;
+    s->precision = least_gain / 5;
 
     PetscCall(declare_pyramid(m));
     s = model_add(m, "wavelet", 4, "layer4");
     normalization_declare(s, &wavelet);
-    s->precision = 1e-7;
+    s->precision = least_gain / 25;
     return PETSC_SUCCESS;
 }
 
@@ -154,5 +157,8 @@ static const parameter_section sections[] = {
     {"", viewing_parameters},        {"brightness", brightness_parameters}, {"contrast", contrast_parameters},
     {"masking", masking_parameters}, {"wavelet", wavelet_parameters},       {0}};
 
-const model_kind cascade_kind = {
-    .schema = {{"A", "T", "D"}, sections}, .layers = 4, .declare = declare, .accept = accept};
+const model_kind cascade_kind = {.schema = {{"A", "T", "D"}, sections},
+                                 .layers = 4,
+                                 .grey = colour_luminance,
+                                 .declare = declare,
+                                 .accept = accept};

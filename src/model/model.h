@@ -11,6 +11,8 @@ typedef struct striate_model model;
 typedef struct {
     parameter_schema schema;
     int layers;
+    /** What the model takes as the luminance of linear sRGB. */
+    double (*grey)(double red, double green, double blue);
     /** Declares the stages for `m->image`, through model_add. */
     PetscErrorCode (*declare)(model *m);
     /** Refuses an image that the model cannot take. Collective. May be NULL. */

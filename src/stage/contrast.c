@@ -123,7 +123,7 @@ void contrast_declare(stage *s)
                                     .release = release};
     s->kind = &kind;
     s->out = s->in;
-    s->precision = 1e-2;
+    s->precision = 5e-2;
     s->bytes = s->in.channels > 1 ? 8.0 * (double)s->in.global_channel_size : 0;
     for (int c = 0; c < s->in.channels; c++)
         if (stage_parameter(s, "alpha1", c) == 0)

@@ -125,6 +125,11 @@ static PetscErrorCode descend(solver *c, normalization_system *s, unsigned *wish
         const double estimate = c->worst * sqrt(fall);
         c->beta = next / square;
         PetscCall(inverse_tell(s->request, s->mark, estimate, wishes));
+        /* A periodic save takes d as it is, so that the clock does not change the digits of the result. */
+        if (*wishes == WISH_SAVE) {
+            PetscCall(system_grant(s, *wishes));
+            *wishes = 0;
+        }
         if (*wishes || fall <= FALL || c->beta < 1e-4 || estimate <= tolerance / 2 ||
             s->mark.step >= s->request->max_steps)
             return refresh(c, fall, c->beta < 1e-4 ? 0 : square * c->scale * c->scale);

@@ -20,15 +20,12 @@ static inline double smaller(double a, double b)
 
 #ifdef LIBMVEC
 typedef double lanes __attribute__((vector_size(VECTOR_BYTES)));
-lanes LIBMVEC(vv, pow)(lanes base, lanes exponent);
 lanes LIBMVEC(v, log)(lanes x);
 lanes LIBMVEC(v, exp)(lanes x);
-#define POW LIBMVEC(vv, pow)
 #define LOG LIBMVEC(v, log)
 #define EXP LIBMVEC(v, exp)
 #else
 typedef double lanes;
-#define POW pow
 #define LOG log
 #define EXP exp
 #endif
@@ -53,12 +50,6 @@ static inline void store_lanes(lanes x, ptrdiff_t left, double *to)
         memcpy(to, &x, left * sizeof *to);
 }
 
-static void power(const double *in, double exponent, ptrdiff_t n, double *out)
-{
-    for (ptrdiff_t i = 0; i < n; i += LANES)
-        store_lanes(POW(load_lanes(in + i, n - i), (lanes){0} + exponent), n - i, out + i);
-}
-
 static void logarithm(const double *in, ptrdiff_t n, double *out)
 {
     for (ptrdiff_t i = 0; i < n; i += LANES)
@@ -69,4 +60,18 @@ static void exponential(const double *in, ptrdiff_t n, double *out)
 {
     for (ptrdiff_t i = 0; i < n; i += LANES)
         store_lanes(EXP(load_lanes(in + i, n - i)), n - i, out + i);
+}
+
+/* A logarithm and an exponential take half the time of pow, and lose only abs(exponent log u) last places. */
+static void power(const double *in, double exponent, ptrdiff_t n, double *out)
+{
+    if (exponent == 1 || exponent == 0.5 || exponent == 1.5) {
+#pragma omp simd
+        for (ptrdiff_t i = 0; i < n; i++)
+            out[i] = exponent == 1 ? in[i] : sqrt(in[i]) * (exponent > 1 ? in[i] : 1);
+        return;
+    }
+    logarithm(in, n, out);
+    for (ptrdiff_t i = 0; i < n; i += LANES)
+        store_lanes(EXP(exponent * load_lanes(out + i, n - i)), n - i, out + i);
 }

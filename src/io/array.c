@@ -1,0 +1,144 @@
+#include "io/array.h"
+
+#include "partition/memory.h"
+
+static double from_half(uint64_t bits)
+{
+    const int exponent = (int)(bits >> 10 & 31);
+    const double fraction = (double)(bits & 1023);
+    const double size = exponent == 31  ? (fraction ? NAN : INFINITY)
+                        : exponent == 0 ? ldexp(fraction, -24)
+                                        : ldexp(1024 + fraction, exponent - 25);
+    return bits >> 15 ? -size : size;
+}
+
+double number_at(number_type type, const void *values, ptrdiff_t index)
+{
+    const unsigned char *bytes = (const unsigned char *)values + index * type.size;
+    union {
+        uint64_t bits;
+        double value;
+    } wide = {0};
+    for (int i = 0; i < type.size; i++)
+        wide.bits = wide.bits << 8 | bytes[type.big_endian ? i : type.size - 1 - i];
+    const union {
+        uint32_t bits;
+        float value;
+    } narrow = {(uint32_t)wide.bits};
+    if (type.kind == 'f')
+        return type.size == 8 ? wide.value : type.size == 4 ? narrow.value : from_half(wide.bits);
+    if (type.kind == 'i' && bytes[type.big_endian ? 0 : type.size - 1] >= 0x80)
+        return -1 - (double)(~wide.bits & UINT64_MAX >> (64 - 8 * type.size));
+    return (double)wide.bits;
+}
+
+void array_pack(array_header *a, PetscBool first_axis_fastest)
+{
+    double stride = 1;
+    for (int i = 0; i < a->axes; i++) {
+        const int axis = first_axis_fastest ? i : a->axes - 1 - i;
+        a->stride[axis] = (ptrdiff_t)fmin(stride, 0x1p62);
+        stride *= (double)a->length[axis];
+    }
+}
+
+double array_count(const array_header *a)
+{
+    double count = 1;
+    for (int i = 0; i < a->axes; i++)
+        count *= (double)a->length[i];
+    return count;
+}
+
+PetscErrorCode array_read_next(const void *context, size_t bytes, void *values)
+{
+    const picture_source *source = context;
+    CHECK_INPUT(fread(values, 1, bytes, source->file) == bytes, "%s is truncated; copy it again",
+                source->path);
+    return PETSC_SUCCESS;
+}
+
+/* Brings the axes to the order row, column, channel. No model takes a side of 4, so a short axis is the
+ * channel. */
+static PetscErrorCode arrange(const char *path, array_header *a)
+{
+    string shape = {""};
+    for (int i = 0; i < a->axes; i++)
+        string_add(&shape, "%s%td", i ? " x " : "", a->length[i]);
+    if (a->axes == 4 && a->length[0] == 1)
+        *a = (array_header){a->type,
+                            3,
+                            {a->length[1], a->length[2], a->length[3]},
+                            {a->stride[1], a->stride[2], a->stride[3]}};
+    if (a->axes == 2)
+        a->length[a->axes++] = 1;
+    if (a->axes == 3 && a->length[0] <= 4 && a->length[2] > 4)
+        *a = (array_header){a->type,
+                            3,
+                            {a->length[1], a->length[2], a->length[0]},
+                            {a->stride[1], a->stride[2], a->stride[0]}};
+    CHECK_INPUT(
+        a->axes == 3 && a->length[2] >= 1 && a->length[2] <= 4,
+        "%s holds an array of shape [%s], which is not an image; save it as [row, column], or with 1 to 4 "
+        "channels on the first or last axis",
+        path, shape.text);
+    return PETSC_SUCCESS;
+}
+
+static void store(picture *p, ptrdiff_t i, double value)
+{
+    if (p->type == SAMPLE_U8)
+        ((uint8_t *)p->samples)[i] = (uint8_t)value;
+    else if (p->type == SAMPLE_U16)
+        ((uint16_t *)p->samples)[i] = (uint16_t)value;
+    else if (p->type == SAMPLE_FLOAT)
+        ((float *)p->samples)[i] = (float)value;
+    else
+        ((double *)p->samples)[i] = value;
+}
+
+static void fill(const array_header *a, const void *values, picture *p)
+{
+    double largest = 0;
+    for (ptrdiff_t r = 0, i = 0; r < p->rows; r++)
+        for (ptrdiff_t c = 0; c < p->columns; c++)
+            for (ptrdiff_t k = 0; k < a->length[2]; k++) {
+                const double value =
+                    number_at(a->type, values, r * a->stride[0] + c * a->stride[1] + k * a->stride[2]);
+                largest = value > largest ? value : largest;
+                store(p, i++, value);
+            }
+    /* A signed or wide integer type says nothing of the range in use. */
+    if (p->white == 0 && largest <= 65535) {
+        p->white = largest <= 255 ? 255 : 65535;
+        picture_warn(p, "its integer type has no usual white, so %g was taken from the values (see --white)",
+                     p->white);
+    }
+}
+
+PetscErrorCode picture_from_array(const picture_source *source, array_header a, array_reader *read,
+                                  const void *context, picture *p)
+{
+    const number_type t = a.type;
+    const int narrow = (t.kind == 'u' && t.size <= 2) || t.kind == 'b';
+    PetscCall(arrange(source->path, &a));
+    p->rows = a.length[0];
+    p->columns = a.length[1];
+    p->colours = a.length[2] >= 3 ? 3 : 1;
+    p->alpha = (int)a.length[2] - p->colours;
+    p->type = narrow ? (sample_type)t.size : t.kind == 'f' && t.size <= 4 ? SAMPLE_FLOAT : SAMPLE_DOUBLE;
+    p->white = t.kind == 'f' || t.kind == 'b' ? 1 : !narrow ? 0 : t.size == 1 ? 255 : 65535;
+    p->encoding = t.kind == 'f' ? LINEAR_ENCODING : SRGB_ENCODING;
+    PetscCall(picture_allocate(source, p));
+    if (source->header_only)
+        return PETSC_SUCCESS;
+
+    void *values;
+    const size_t bytes = (size_t)array_count(&a) * t.size;
+    PetscCall(memory_get(bytes, &values));
+    const PetscErrorCode code = read(context, bytes, values);
+    if (!code)
+        fill(&a, values, p);
+    memory_release(values);
+    return code;
+}

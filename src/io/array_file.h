@@ -1,0 +1,54 @@
+/* Distributed vectors in HDF5 files, in global row-major order, the same for any rank count.
+ *
+ * A plain image is one dataset [channel, row, column]. A pyramid is a group with a dataset [channel,
+ * orientation, row, column] for each of its parts. Every function is collective, and fails on all ranks or on
+ * none. */
+#ifndef STRIATE_IO_ARRAY_FILE_H
+#define STRIATE_IO_ARRAY_FILE_H
+
+#include "io/output.h"
+#include "partition/layout.h"
+
+#include <hdf5.h>
+
+enum { ARRAY_FILE_FORMAT = 1 };
+
+typedef struct {
+    MPI_Comm comm;
+    hid_t file;
+    output output;
+    off_t reserved; /* on the disk so far */
+} array_file;
+
+/** Keeps HDF5 from printing its errors, and from touching a failed file again when the program ends. */
+void hdf5_quieten(void);
+
+/** The file gets the attributes `format` and `content`. */
+PetscErrorCode array_file_create(MPI_Comm comm, const char *folder, const char *name, const char *content,
+                                 array_file *f);
+PetscErrorCode array_file_put(array_file *f, const char *name, const layout *shape, const double *values);
+PetscErrorCode array_file_put_vector(array_file *f, const char *name, const layout *shape, Vec vector);
+
+/** An attribute of JSON text, the same on every rank. */
+PetscErrorCode array_file_put_note(array_file *f, const char *name, const json_t *note);
+
+/** Gives the file its name, or removes it if the writing failed with `code`. */
+PetscErrorCode array_file_finish(array_file *f, PetscErrorCode code);
+
+/** Refuses a file of other content, or of a later format. */
+PetscErrorCode array_file_open(MPI_Comm comm, const char *path, const char *content, array_file *f);
+void array_file_close(array_file *f);
+PetscBool array_file_has(const array_file *f, const char *name);
+
+/** Refuses another shape, and values that are not finite. */
+PetscErrorCode array_file_get(const array_file *f, const char *name, const layout *shape, double *values);
+PetscErrorCode array_file_get_vector(const array_file *f, const char *name, const layout *shape, Vec vector);
+PetscErrorCode array_file_get_note(const array_file *f, const char *name, json_t **note);
+
+/** Opens any HDF5 file for one rank to read. Not collective. */
+PetscErrorCode hdf5_open(const char *path, hid_t *file);
+
+/** An attribute's text, to be freed, or NULL. Not collective. */
+char *hdf5_text_attribute(hid_t object, const char *name);
+
+#endif

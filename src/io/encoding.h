@@ -1,0 +1,23 @@
+/* How pixel values, from 0 to 1, encode light. */
+#ifndef STRIATE_IO_ENCODING_H
+#define STRIATE_IO_ENCODING_H
+
+#include "io/text.h"
+
+typedef struct {
+    enum { ENCODING_UNKNOWN, ENCODING_SRGB, ENCODING_POWER } curve;
+    double gamma; /* light = value^gamma */
+} encoding;
+
+#define SRGB_ENCODING ((encoding){ENCODING_SRGB, 0})
+#define LINEAR_ENCODING ((encoding){ENCODING_POWER, 1})
+
+/** From `srgb`, `linear` or `gamma:G`; unknown for anything else. */
+encoding encoding_named(const char *name);
+string encoding_name(encoding e);
+
+/** Both are odd functions, so that colours outside the gamut survive. */
+double encoding_to_light(encoding e, double value);
+double encoding_from_light(encoding e, double light);
+
+#endif

@@ -1,0 +1,34 @@
+/* Saved responses. The file holds the model's parameters and the image's form, so it can be inverted alone.
+ */
+#ifndef STRIATE_MODEL_RESPONSES_H
+#define STRIATE_MODEL_RESPONSES_H
+
+#include "io/array_file.h"
+#include "model/model.h"
+
+typedef struct {
+    int channels, layer;
+    ptrdiff_t rows, columns;
+    json_t *parameters; /* as model_dump gives them */
+    json_t *source;     /* what was assumed in reading the image */
+} responses_header;
+
+/** Whether a file is HDF5, which as a whole can only be meant as saved responses. Not collective. */
+PetscBool responses_in(const char *path);
+
+/** Applies the model, and writes each layer as it appears. Adds the time spent on writing to *seconds.
+ *  Collective, like what follows. */
+PetscErrorCode responses_write(model *m, Vec image, const json_t *source, const char *folder, Vec response,
+                               double *seconds);
+
+PetscErrorCode responses_probe(MPI_Comm comm, const char *path, responses_header *header);
+void responses_header_release(responses_header *header);
+
+/** The model that made them. */
+PetscErrorCode responses_model(MPI_Comm comm, const char *path, const responses_header *header,
+                               model **result);
+
+/** Reads the model's last layer. */
+PetscErrorCode responses_read(const model *m, const char *path, Vec response);
+
+#endif
