@@ -12,13 +12,13 @@ target_link_libraries(test_support PUBLIC internal PkgConfig::CMOCKA)
 function(add_ranked_test name)
   foreach(ranks ${ARGN})
     add_test(NAME ${name}.${ranks} COMMAND ${MPIEXEC_EXECUTABLE} -n ${ranks} $<TARGET_FILE:${name}>)
-    set_tests_properties(${name}.${ranks} PROPERTIES TIMEOUT 90 PROCESSORS ${ranks} LABELS unit
-                         ENVIRONMENT "${test_environment}")
+    set_tests_properties(${name}.${ranks} PROPERTIES TIMEOUT 90 PROCESSORS ${ranks} LABELS unit SKIP_RETURN_CODE 77
+                         WORKING_DIRECTORY ${PROJECT_SOURCE_DIR} ENVIRONMENT "${test_environment}")
   endforeach()
 endfunction()
 
 # Files named serial_* need one rank; the others run on several counts.
-file(GLOB unit_sources CONFIGURE_DEPENDS unit/test_*.c unit/serial_*.c)
+file(GLOB unit_sources CONFIGURE_DEPENDS unit/test_*.c unit/serial_*.c reference/test_*.c)
 foreach(source ${unit_sources})
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})

@@ -1,0 +1,13 @@
+#ifndef STRIATE_DRIVERS_COMMANDS_H
+#define STRIATE_DRIVERS_COMMANDS_H
+
+#include "common/run.h"
+
+extern const command respond_command, invert_command;
+
+/** Ends with NULL. */
+extern const command *const commands[];
+
+const command *command_named(const char *name);
+
+#endif

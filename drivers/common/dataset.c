@@ -1,0 +1,244 @@
+#include "common/dataset.h"
+
+#include "io/csv.h"
+#include "partition/memory.h"
+
+static PetscErrorCode is_response(const dataset *d, MPI_Comm comm, const input *item, PetscBool *answer)
+{
+    int found = comm_rank(comm) == 0 && responses_in(item->path);
+    PetscCallMPI(MPI_Bcast(&found, 1, MPI_INT, 0, comm));
+    CHECK_INPUT(!found || d->takes_responses,
+                "%s is an HDF5 file, and %s takes images; name one in it as %s:/NAME", item->path,
+                d->run->command->name, item->path);
+    *answer = (PetscBool)found;
+    return PETSC_SUCCESS;
+}
+
+/* Saved responses bring their own parameters. */
+static PetscErrorCode create_model(dataset *d)
+{
+    const options *o = &d->run->options;
+    const input *first = d->inputs.item;
+    PetscBool saved = PETSC_FALSE;
+    responses_header header;
+    if (d->takes_responses && !option_given(o, "--model"))
+        PetscCall(is_response(d, d->run->comm, first, &saved));
+    if (saved && !responses_probe(d->run->comm, first->path, &header)) {
+        const PetscErrorCode code = responses_model(d->run->comm, first->path, &header, &d->model);
+        responses_header_release(&header);
+        PetscCall(code);
+    } else {
+        const char *name = option_given(o, "--model") ? option_text(o, "--model") : d->default_model;
+        PetscCall(striate_model_create(d->run->comm, name ? name : model_presets[0].name, &d->model));
+    }
+    for (int i = 0; option_repeated(o, "--set", i); i++) {
+        string setting = string_of("%s", option_repeated(o, "--set", i));
+        char *value = setting.text;
+        const char *key = text_next(&value, '=');
+        CHECK_INPUT(value, "--set is '%s'; write KEY=VALUE, such as masking.gamma=1.4", key);
+        PetscCall(parameters_set_text(&d->model->parameters, "--set", key, text_trim(value)));
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode dataset_open(dataset *d)
+{
+    run *r = d->run;
+    const options *o = &r->options;
+    const char *curve = option_text(o, "--encoding");
+    d->team.comm = MPI_COMM_NULL;
+    d->skipped = json_object();
+    d->reading = (image_options){.encoding = encoding_named(curve ? curve : ""),
+                                 .white = fmax(0, option_number(o, "--white")),
+                                 .seed = (uint64_t)option_number(o, "--seed")};
+    CHECK_INPUT(!curve || d->reading.encoding.curve != ENCODING_UNKNOWN,
+                "--encoding is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10", curve);
+    PetscCall(inputs_list(r->comm, o->inputs, o->input_count, d->takes_responses, &d->inputs));
+    d->first = d->inputs.count * r->shard / r->shards;
+    d->count = d->inputs.count * (r->shard + 1) / r->shards - d->first;
+    PetscCall(create_model(d));
+    d->reading.grey = option_given(o, "--grey") ? d->model->preset->kind->grey : NULL;
+    r->parameters = model_dump(d->model);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode dataset_close(dataset *d)
+{
+    PetscCall(striate_model_destroy(&d->model));
+    inputs_release(&d->inputs);
+    json_decref(d->skipped);
+    return d->team.comm == MPI_COMM_NULL ? PETSC_SUCCESS : team_destroy(&d->team);
+}
+
+static PetscErrorCode check_saved(const dataset *d, const char *path, const responses_header *header,
+                                  int layer)
+{
+    model *saved;
+    PetscCall(responses_model(PETSC_COMM_SELF, path, header, &saved));
+    json_t *theirs = model_dump(saved);
+    const int same = json_equal(theirs, d->run->parameters);
+    json_decref(theirs);
+    PetscCall(striate_model_destroy(&saved));
+    CHECK_INPUT(same,
+                "%s was made with other parameters than this run's; give it alone, without --model and --set",
+                path);
+    CHECK_INPUT(layer <= header->layer, "%s holds layers 1 to %d, so --layer cannot be %d", path,
+                header->layer, layer);
+    CHECK_INPUT(!d->reading.grey || header->channels == 1,
+                "%s holds a colour response, so --grey cannot apply; give --grey to respond", path);
+    return PETSC_SUCCESS;
+}
+
+/* Gives the error just raised the input's name. */
+static PetscErrorCode blame(const input *item, PetscErrorCode code)
+{
+    if (code != PETSC_ERR_USER_INPUT || strncmp(error_message(), "the image", 9) != 0)
+        return code;
+    REFUSE("%s", string_of("%s%s", input_name(item).text, error_message() + 9).text);
+}
+
+PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, specimen *s, double *bytes)
+{
+    const int layer = (int)fmax(0, option_number(&d->run->options, "--layer"));
+    responses_header header = {0};
+    PetscErrorCode code = PETSC_SUCCESS;
+    json_decref(s->source);
+    s->source = NULL;
+    PetscCall(is_response(d, m->comm, item, &s->is_response));
+    if (s->is_response) {
+        PetscCall(responses_probe(m->comm, item->path, &header));
+        s->source = json_incref(header.source);
+        code = check_saved(d, item->path, &header, layer);
+    } else {
+        picture p;
+        PetscCall(image_probe(m->comm, item, &d->reading, &p));
+        header = (responses_header){
+            .channels = image_channels(&p, &d->reading), .rows = p.rows, .columns = p.columns};
+    }
+    if (!code)
+        code = model_declare(m, header.channels, header.rows, header.columns, layer ? layer : header.layer);
+    responses_header_release(&header);
+    PetscCall(blame(item, code));
+    PetscCall(d->cost(d, m, bytes));
+    *bytes += model_bytes(m) +
+              8.0 * (double)(layout_global_size(&m->image) + layout_global_size(model_response_shape(m)));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode specimen_release(specimen *s)
+{
+    json_decref(s->source);
+    s->source = NULL;
+    PetscCall(VecDestroy(&s->image));
+    return VecDestroy(&s->response);
+}
+
+static PetscErrorCode read_input(dataset *d, const input *item, specimen *s)
+{
+    const model *m = d->model;
+    picture p;
+    s->warning = m->note;
+    if (s->is_response)
+        return responses_read(m, item->path, s->response);
+    PetscCall(image_read(item, &d->reading, &m->image, s->image, &p));
+    s->source = image_assumptions(&p);
+    if (p.warning[0])
+        string_add(&s->warning, "%s%s", s->warning.text[0] ? "; " : "", p.warning);
+    return model_accept(m, input_name(item).text, s->image);
+}
+
+PetscErrorCode dataset_load(dataset *d, const input *item, specimen *s)
+{
+    model *m = d->model;
+    const int ranks = comm_size(m->comm);
+    double bytes;
+    run_phase(d->run, PHASE_READ);
+    PetscCall(dataset_declare(d, item, m, s, &bytes));
+    CHECK_INPUT(
+        bytes / ranks <= d->rank_bytes,
+        "%s needs %s on each of %d rank%s, and %s is free for each; use more memory or more machines, or "
+        "raise --ranks-per-image",
+        input_name(item).text, memory_text(bytes / ranks).text, ranks, ranks == 1 ? "" : "s",
+        memory_text(d->rank_bytes).text);
+    if (!m->prepared || !s->image) {
+        PetscCall(VecDestroy(&s->image));
+        PetscCall(VecDestroy(&s->response));
+        PetscCall(layout_vector(model_response_shape(m), &s->response));
+        PetscCall(layout_vector(&m->image, &s->image));
+    }
+    PetscCall(read_input(d, item, s));
+    run_phase(d->run, PHASE_COMPUTE);
+    return model_prepare(m);
+}
+
+void dataset_skip(dataset *d, ptrdiff_t number)
+{
+    if (comm_rank(d->team.comm) > 0)
+        return;
+    json_object_set_new(d->skipped, string_of("%td", number).text, json_text(error_message()));
+}
+
+static PetscErrorCode merge_skipped(dataset *d)
+{
+    MPI_Comm comm = d->run->comm;
+    if (comm_rank(comm) > 0) {
+        char *text = json_dumps(d->skipped, JSON_COMPACT);
+        PetscCallMPI(MPI_Send(text, (int)strlen(text) + 1, MPI_CHAR, 0, 0, comm));
+        free(text);
+        return PETSC_SUCCESS;
+    }
+    for (int rank = 1; rank < comm_size(comm); rank++) {
+        MPI_Status status;
+        int size;
+        char *text;
+        PetscCallMPI(MPI_Probe(rank, 0, comm, &status));
+        PetscCallMPI(MPI_Get_count(&status, MPI_CHAR, &size));
+        PetscCall(memory_get(size, &text));
+        PetscCallMPI(MPI_Recv(text, size, MPI_CHAR, rank, 0, comm, MPI_STATUS_IGNORE));
+        json_object_update_new(d->skipped, json_loads(text, 0, NULL));
+        memory_release(text);
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode check_any_left(const dataset *d, const json_t *rows)
+{
+    const char *first = json_text_at(json_array_get(rows, 0), "reason");
+    if ((ptrdiff_t)json_array_size(rows) < d->inputs.count)
+        return PETSC_SUCCESS;
+    CHECK_INPUT(d->inputs.count > 1, "%s", first);
+    REFUSE("none of the %td inputs can be used; the first: %s", d->inputs.count, first);
+}
+
+PetscErrorCode dataset_gather_skipped(dataset *d, json_t **rows)
+{
+    PetscCall(merge_skipped(d));
+    *rows = json_array();
+    for (ptrdiff_t i = d->first; json_object_size(d->skipped) && i < d->first + d->count; i++) {
+        json_t *reason = json_object_get(d->skipped, string_of("%td", i).text);
+        if (reason)
+            json_array_append_new(*rows, json_pack("{so sO}", "image",
+                                                   json_text(input_name(&d->inputs.item[i]).text), "reason",
+                                                   reason));
+    }
+    CALL_ON_FIRST(d->run->comm, check_any_left(d, *rows));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode report_skipped(run *r, const json_t *rows)
+{
+    static const char *const columns[] = {"image", "reason", NULL};
+    const size_t count = json_array_size(rows);
+    json_object_set_new(r->results, "skipped", json_integer((json_int_t)count));
+    if (count == 0) {
+        output_remove(r->out.text, "skipped.csv");
+        return PETSC_SUCCESS;
+    }
+    if (r->exit_code == EXIT_DONE) {
+        r->exit_code = EXIT_FAILED;
+        r->message = string_of("%zu input%s skipped, listed in %s/skipped.csv; the first: %s", count,
+                               count == 1 ? " was" : "s were", r->out.text,
+                               json_text_at(json_array_get(rows, 0), "reason"));
+    }
+    return csv_write(r->out.text, "skipped.csv", columns, rows);
+}

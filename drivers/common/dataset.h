@@ -1,0 +1,65 @@
+/* A command's images and model, and the teams of ranks that work through them. */
+#ifndef STRIATE_DRIVERS_DATASET_H
+#define STRIATE_DRIVERS_DATASET_H
+
+#include "common/run.h"
+#include "io/image.h"
+#include "model/responses.h"
+#include "partition/team.h"
+
+typedef struct dataset dataset;
+
+/** The memory that one image takes over its team, given the model declared for it. May refuse the model. */
+typedef PetscErrorCode dataset_cost(const dataset *d, const model *m, double *bytes);
+
+struct dataset {
+    run *run;
+    const char *default_model;
+    PetscBool takes_responses;
+    dataset_cost *cost;
+    void *context; /* the command's */
+
+    input_list inputs;
+    ptrdiff_t first, count; /* this shard's part of them */
+    image_options reading;
+    model *model; /* on the team's ranks, once there are teams */
+    team team;
+    double rank_bytes; /* what each rank may use */
+    json_t *skipped;   /* reasons by the input's number, on each team's first rank */
+};
+
+/** Reads the model and lists the inputs. The first five members are set by the caller. Collective. */
+PetscErrorCode dataset_open(dataset *d);
+
+/** Forms teams, and claims the run's folder. With --dry-run it prints the plan and claims nothing.
+ * Collective. */
+PetscErrorCode dataset_start(dataset *d);
+PetscErrorCode dataset_close(dataset *d);
+
+/** One input in memory: an image, or a saved response. */
+typedef struct {
+    Vec image, response; /* both exist, and one is filled */
+    PetscBool is_response;
+    json_t *source; /* what was assumed in reading the image */
+    string warning;
+} specimen;
+
+/** Prepares the model for an input and reads it. `s` begins as zeros and may be used again, which keeps its
+ *  vectors. Collective on the team. */
+PetscErrorCode dataset_load(dataset *d, const input *item, specimen *s);
+PetscErrorCode specimen_release(specimen *s);
+
+/** Notes the error just raised as the reason to pass over an input. Collective on the team. */
+void dataset_skip(dataset *d, ptrdiff_t number);
+
+/** Brings all reasons to the first rank, as rows in input order, and refuses the run if they cover every
+ * input. Collective. */
+PetscErrorCode dataset_gather_skipped(dataset *d, json_t **rows);
+
+/** Writes skipped.csv, counts its rows in the results, and sets the exit code. On the first rank. */
+PetscErrorCode report_skipped(run *r, const json_t *rows);
+
+/* Between the files that implement the above: declares `m` for an input, from its header. */
+PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, specimen *s, double *bytes);
+
+#endif

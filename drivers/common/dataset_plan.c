@@ -1,0 +1,134 @@
+/* How many teams, and how much memory, from the headers of some inputs. */
+#include "common/dataset.h"
+#include "common/terminal.h"
+#include "partition/memory.h"
+
+/* What a rank takes before it holds any image: the libraries, and MPI's buffers. */
+static const double RANK_BYTES = 40e6;
+
+typedef struct {
+    double bytes; /* of the largest image, over its team */
+    ptrdiff_t rows, columns;
+    int channels;
+} largest_input;
+
+static PetscErrorCode look_at_some(const dataset *d, model *m, largest_input *largest)
+{
+    const ptrdiff_t looks = option_given(&d->run->options, "--dry-run") ? d->count : PetscMin(d->count, 16);
+    specimen s = {0};
+    string refusal = {""};
+    for (ptrdiff_t i = 0; i < looks; i++) {
+        double bytes = 0;
+        const PetscErrorCode code =
+            dataset_declare(d, &d->inputs.item[d->first + i * d->count / looks], m, &s, &bytes);
+        if (code != PETSC_ERR_USER_INPUT)
+            PetscCall(code);
+        if (code && !refusal.text[0])
+            refusal = string_of("%s", error_message());
+        if (!code && bytes > largest->bytes)
+            *largest =
+                (largest_input){bytes, m->image.group[0].rows, m->image.group[0].columns, m->image.channels};
+    }
+    PetscCall(specimen_release(&s));
+    CHECK_INPUT(largest->bytes > 0 || looks<d->inputs.count, "%s%s", looks> 1
+                    ? "no input can be used; the first: "
+                    : "",
+                refusal.text);
+    if (largest->bytes > 0)
+        return PETSC_SUCCESS;
+
+    /* Options that no image could meet are refused all the same. */
+    double unused;
+    PetscCall(model_declare(m, 1, 512, 512, (int)fmax(0, option_number(&d->run->options, "--layer"))));
+    return d->cost(d, m, &unused);
+}
+
+static PetscErrorCode find_largest(const dataset *d, largest_input *largest)
+{
+    model *m;
+    PetscCall(model_copy(d->model, PETSC_COMM_SELF, &m));
+    const PetscErrorCode code = look_at_some(d, m, largest);
+    PetscCall(striate_model_destroy(&m));
+    return code;
+}
+
+/* The least that any rank can use, and the most ranks on one machine. */
+static PetscErrorCode find_room(MPI_Comm comm, double *rank_bytes, int *neighbours)
+{
+    MPI_Comm machine;
+    PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
+    double figures[] = {-memory_available() / comm_size(machine), comm_size(machine)};
+    PetscCallMPI(MPI_Comm_free(&machine));
+    PetscCall(comm_largest(comm, figures, 2));
+    *rank_bytes = -figures[0];
+    *neighbours = (int)figures[1];
+    return PETSC_SUCCESS;
+}
+
+static void print_plan(const dataset *d, const largest_input *largest, int neighbours)
+{
+    const int ranks = comm_size(d->run->comm), team_size = ranks / d->team.count;
+    const double each = RANK_BYTES + largest->bytes / team_size + 150 * (double)d->inputs.count;
+    printf("inputs           %td of %td\n", d->count, d->inputs.count);
+    printf("largest          %td x %td, %d channel%s\n", largest->columns, largest->rows, largest->channels,
+           largest->channels == 1 ? "" : "s");
+    printf("partition        %d team%s of %d%s rank%s, up to %td rows each\n", d->team.count,
+           d->team.count == 1 ? "" : "s", team_size, ranks % d->team.count ? " or more" : "",
+           team_size == 1 ? "" : "s", slab_block(largest->rows, team_size));
+    printf("memory per rank  %s (%.0f bytes)%s\n", memory_text(each).text, each,
+           each > d->rank_bytes + RANK_BYTES ? ", which is more than is free here" : "");
+    printf("for SLURM        --mem=%.0fM with %d rank%s a node, or --mem-per-cpu=%.0fM (a tenth to spare)\n",
+           ceil(1.1 * each * neighbours / 0x1p20), neighbours, neighbours == 1 ? "" : "s",
+           ceil(1.1 * each / 0x1p20));
+}
+
+/* At least one input must be good before an earlier run makes way. */
+static PetscErrorCode read_one(void *context)
+{
+    dataset alone = *(const dataset *)context;
+    specimen s = {0};
+    PetscErrorCode code = PETSC_SUCCESS;
+    PetscCall(model_copy(alone.model, PETSC_COMM_SELF, &alone.model));
+    for (ptrdiff_t i = 0; i < alone.count && (i == 0 || code == PETSC_ERR_USER_INPUT); i++) {
+        const input *item = &alone.inputs.item[alone.first + i];
+        double bytes;
+        picture p;
+        code = dataset_declare(&alone, item, alone.model, &s, &bytes);
+        if (code || s.is_response)
+            continue;
+        PetscCall(layout_vector(&alone.model->image, &s.image));
+        code = image_read(item, &alone.reading, &alone.model->image, s.image, &p);
+        if (!code)
+            code = model_accept(alone.model, input_name(item).text, s.image);
+        PetscCall(specimen_release(&s));
+    }
+    PetscCall(specimen_release(&s));
+    PetscCall(striate_model_destroy(&alone.model));
+    return code;
+}
+
+PetscErrorCode dataset_start(dataset *d)
+{
+    run *r = d->run;
+    const int ranks = comm_size(r->comm),
+              wanted = (int)fmax(0, option_number(&r->options, "--ranks-per-image"));
+    largest_input largest = {0};
+    model *whole = d->model;
+    int neighbours = 1;
+    CHECK_INPUT(wanted <= ranks,
+                "--ranks-per-image is %d, but there %s only %d rank%s; lower it, or start more ranks", wanted,
+                ranks == 1 ? "is" : "are", ranks, ranks == 1 ? "" : "s");
+    CALL_ON_FIRST(r->comm, find_largest(d, &largest));
+    PetscCallMPI(MPI_Bcast(&largest, sizeof largest, MPI_BYTE, 0, r->comm));
+    PetscCall(find_room(r->comm, &d->rank_bytes, &neighbours));
+    PetscCall(team_create(
+        r->comm, wanted ? ranks / wanted : team_choose_count(ranks, d->count, largest.bytes, d->rank_bytes),
+        &d->team));
+    PetscCall(model_copy(whole, d->team.comm, &d->model));
+    PetscCall(striate_model_destroy(&whole));
+    if (!option_given(&r->options, "--dry-run"))
+        return run_claim(r, d->inputs.fingerprint, read_one, d);
+    if (comm_rank(r->comm) == 0)
+        print_plan(d, &largest, neighbours);
+    return PETSC_SUCCESS;
+}

@@ -1,0 +1,108 @@
+#include "common/run.h"
+
+#include "common/terminal.h"
+#include "io/output.h"
+
+static PetscErrorCode read_shard(run *r)
+{
+    const char *text = option_text(&r->options, "--shard");
+    string copy = string_of("%s", text ? text : "0/1");
+    char *rest = copy.text;
+    double part, parts;
+    CHECK_INPUT(text_number(text_next(&rest, '/'), &part) && rest && text_number(rest, &parts) && part >= 0 &&
+                    part < parts && parts <= 1e7 && part == floor(part) && parts == floor(parts),
+                "--shard is '%s'; give I/N with I from 0 to N-1, such as 0/4", text);
+    r->shard = (int)part;
+    r->shards = (int)parts;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode run_begin(const command *c, int argc, char **argv, run *r)
+{
+    *r = (run){.comm = PETSC_COMM_WORLD,
+               .command = c,
+               .arguments = argv + 1,
+               .phase_began = pace_now(),
+               .lock = -1,
+               .results = json_object(),
+               .status = "done"};
+    PetscCall(options_parse(c->name, c->options, argc - 2, argv + 2, &r->options));
+    CHECK_INPUT(r->options.input_count > 0, "%s needs an input, as in: %s", c->name, c->example);
+    const char *out = option_text(&r->options, "--out");
+    r->out = out ? string_of("%s", out) : string_of("striate-%s", c->name);
+    for (size_t length = strlen(r->out.text); length > 1 && r->out.text[length - 1] == '/'; length--)
+        r->out.text[length - 1] = '\0';
+    r->pace =
+        pace_of(option_number(&r->options, "--max-wall"), option_number(&r->options, "--checkpoint-every"));
+    return read_shard(r);
+}
+
+phase run_phase(run *r, phase next)
+{
+    const phase before = r->phase;
+    const double now = pace_now();
+    r->seconds[before] += now - r->phase_began;
+    r->phase_began = now;
+    r->phase = next;
+    return before;
+}
+
+PetscBool run_shows_progress(const run *r)
+{
+    return (PetscBool)(comm_rank(r->comm) == 0 && !option_given(&r->options, "--quiet"));
+}
+
+void run_stop(run *r)
+{
+    r->status = "stopped";
+    r->exit_code = EXIT_STOPPED;
+    r->message = string_of("stopped early, with the work so far saved in %s; repeat the command to go on",
+                           r->out.text);
+}
+
+void run_fail(run *r, const char *message)
+{
+    r->status = "failed";
+    r->exit_code = EXIT_FAILED;
+    r->message = string_of("%s", message);
+}
+
+static PetscErrorCode conclude(run *r, PetscErrorCode code)
+{
+    int worked = r->worked || code;
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worked, 1, MPI_INT, MPI_LOR, r->comm));
+    if (worked || !r->was_done)
+        PetscCall(run_write_summary(r));
+    else if (comm_rank(r->comm) == 0)
+        say("the work in %s was done already; --overwrite does it again", r->out.text);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode run_end(run *r, PetscErrorCode code)
+{
+    progress_end();
+    if (code)
+        run_fail(r, error_message());
+    if (code == PETSC_ERR_USER_INPUT)
+        r->exit_code = EXIT_BAD_INPUT;
+    if (r->claimed && code != PETSC_ERR_USER_INPUT) {
+        const PetscErrorCode late = conclude(r, code);
+        if (late && !error_is_shared(late))
+            return late;
+        if (late && !code)
+            run_fail(r, error_message());
+    }
+    if (comm_rank(r->comm) == 0) {
+        fflush(stdout);
+        if (r->message.text[0])
+            say("%s%s",
+                r->exit_code == EXIT_STOPPED || r->exit_code == EXIT_DONE ? "" : "error: ", r->message.text);
+        run_release_folder(r, (PetscBool)(code == PETSC_ERR_USER_INPUT));
+    }
+    json_t *const held[] = {r->identity, r->earlier, r->parameters, r->results};
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(held); i++)
+        json_decref(held[i]);
+    options_release(&r->options);
+    PetscCallMPI(MPI_Bcast(&r->exit_code, 1, MPI_INT, 0, r->comm));
+    return PETSC_SUCCESS;
+}

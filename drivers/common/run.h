@@ -1,0 +1,70 @@
+/* One run of a command: its folder, its clock, and the summary that it leaves. */
+#ifndef STRIATE_DRIVERS_RUN_H
+#define STRIATE_DRIVERS_RUN_H
+
+#include "common/options.h"
+#include "common/pace.h"
+
+enum { EXIT_DONE = 0, EXIT_FAILED = 1, EXIT_BAD_INPUT = 2, EXIT_STOPPED = 75 };
+enum { RUN_FORMAT = 1 };
+
+typedef struct run run;
+
+typedef struct {
+    const char *name, *inputs, *summary, *example;
+    const option *options;
+    PetscErrorCode (*work)(run *r);
+} command;
+
+typedef enum { PHASE_READ, PHASE_COMPUTE, PHASE_WRITE, PHASES } phase;
+
+struct run {
+    MPI_Comm comm;
+    const command *command;
+    char **arguments; /* all that followed the program's name */
+    options options;
+    string out;
+    int shard, shards;
+    pace pace;
+
+    phase phase;
+    double phase_began, seconds[PHASES];
+
+    int lock;                   /* on the first rank */
+    PetscBool claimed;          /* the folder is this run's */
+    PetscBool was_done;         /* an earlier run of the same command finished in it */
+    PetscBool worked;           /* this rank did something new */
+    json_t *identity, *earlier; /* what makes it the same command; the summary that it left before */
+
+    /* What the command fills in, on the first rank at least. */
+    json_t *parameters, *results;
+    const char *status;
+    int exit_code;
+    string message;
+};
+
+/** Collective, like all but run_phase and run_shows_progress. */
+PetscErrorCode run_begin(const command *c, int argc, char **argv, run *r);
+
+/** From now on time counts toward this phase. Returns the one before. */
+phase run_phase(run *r, phase next);
+
+PetscBool run_shows_progress(const run *r);
+
+/** Takes the folder, once `parameters` is set. `inputs` is their fingerprint. Before an earlier run is
+ * removed, `check` may refuse inputs that would leave nothing in its place; only the first rank calls it. */
+PetscErrorCode run_claim(run *r, uint64_t inputs, PetscErrorCode (*check)(void *context), void *context);
+
+/** Ends with a message, and with the status that goes with the exit code. */
+void run_stop(run *r);
+void run_fail(run *r, const char *message);
+
+/** Writes the summary if the folder was taken, and gives it up. `code` is how the command's work ended. Sets
+ * the exit code on every rank. */
+PetscErrorCode run_end(run *r, PetscErrorCode code);
+
+/* Between the files that implement the above. */
+PetscErrorCode run_write_summary(run *r);
+void run_release_folder(run *r, PetscBool refused);
+
+#endif

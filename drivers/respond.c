@@ -1,0 +1,47 @@
+#include "commands.h"
+#include "common/batch.h"
+
+static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
+{
+    (void)d;
+    (void)m;
+    *bytes = 0;
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode respond_to_one(task *t)
+{
+    const layout *image = &t->model->image;
+    const specimen *s = &t->specimen;
+    const double start = pace_now();
+    double writing = 0;
+    PetscCall(responses_write(t->model, s->image, s->source, t->folder.text, s->response, &writing));
+    t->run->seconds[PHASE_WRITE] += writing;
+    t->run->seconds[PHASE_COMPUTE] -= writing;
+    task_add_row(t, "images",
+                 json_pack("{sI sI si sI sf}", "width", (json_int_t)image->group[0].columns, "height",
+                           (json_int_t)image->group[0].rows, "channels", image->channels, "coefficients",
+                           (json_int_t)layout_global_size(model_response_shape(t->model)), "seconds_forward",
+                           pace_now() - start - writing));
+    return PETSC_SUCCESS;
+}
+
+static const char *const columns[] = {"image",        "width",           "height", "channels",
+                                      "coefficients", "seconds_forward", "folder", "encoding",
+                                      "white",        "warning",         NULL};
+static const char *const shown[] = {"image",           "width",  "height", "channels",
+                                    "seconds_forward", "folder", NULL};
+
+static const batch_job job = {
+    .cost = cost, .work = respond_to_one, .tables = {{"images", columns}}, .shown = shown};
+
+static PetscErrorCode respond(run *r)
+{
+    return batch_run(r, &job, NULL);
+}
+
+const command respond_command = {.name = "respond",
+                                 .inputs = "INPUT...",
+                                 .summary = "save a model's responses, layer by layer, in HDF5",
+                                 .example = "striate respond photos/ --grey --out responses",
+                                 .work = respond};

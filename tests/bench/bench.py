@@ -1,0 +1,16 @@
+"""Speed and memory beside the peers, each on one core. Arguments name the rows to run."""
+
+import os
+import sys
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", MPLBACKEND="agg")
+
+import cascade_rows
+
+ROWS = {**cascade_rows.ROWS}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(ROWS):
+        raise SystemExit(f"unknown row {unknown.pop()}; the rows are {', '.join(ROWS)}")
+    for name in sys.argv[1:] or ROWS:
+        ROWS[name]()

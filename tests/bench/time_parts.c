@@ -1,0 +1,80 @@
+/* Times what the program has no command for, and prints seconds as JSON.
+ *
+ *   time_parts fft SIDE                  one FFTW_MEASURE real transform: the unit "FFT-time"
+ *   time_parts pyramid SIDE IN OUT       the steerable pyramid there and back, on raw doubles; OUT gets the
+ * bands
+ */
+#include "linear/steerable.h"
+
+#include <fftw3.h>
+
+enum { REPEATS = 9 };
+
+static double fft_time(int side)
+{
+    double *in = fftw_alloc_real((size_t)side * side), best = INFINITY;
+    fftw_complex *out = fftw_alloc_complex((size_t)side * (side / 2 + 1));
+    fftw_plan plan = fftw_plan_dft_r2c_2d(side, side, in, out, FFTW_MEASURE);
+    for (ptrdiff_t i = 0; i < (ptrdiff_t)side * side; i++)
+        in[i] = (double)(i % 17);
+    for (int repeat = 0; repeat < REPEATS; repeat++) {
+        const double start = MPI_Wtime();
+        fftw_execute(plan);
+        best = fmin(best, MPI_Wtime() - start);
+    }
+    fftw_destroy_plan(plan);
+    fftw_free(in);
+    fftw_free(out);
+    return best;
+}
+
+static PetscErrorCode transfer(const char *path, PetscBool writing, const layout *shape, Vec vector)
+{
+    const size_t count = layout_size(shape);
+    double *values;
+    PetscCall(VecGetArray(vector, &values));
+    FILE *file = fopen(path, writing ? "wb" : "rb");
+    CHECK_INPUT(file, "cannot open %s", path);
+    const size_t moved =
+        writing ? fwrite(values, sizeof *values, count, file) : fread(values, sizeof *values, count, file);
+    CHECK_INPUT(fclose(file) == 0 && moved == count, "%s has the wrong size", path);
+    return VecRestoreArray(vector, &values);
+}
+
+static PetscErrorCode pyramid_time(int side, const char *in, const char *out)
+{
+    const layout shape = layout_image(PETSC_COMM_SELF, 1, side, side), bands = steerable_layout(&shape, 4, 4);
+    double best = INFINITY, error;
+    Vec image, response, back;
+    Mat pyramid;
+    PetscCall(layout_vector(&shape, &image));
+    PetscCall(layout_vector(&shape, &back));
+    PetscCall(layout_vector(&bands, &response));
+    PetscCall(transfer(in, PETSC_FALSE, &shape, image));
+    PetscCall(steerable_create(&shape, &bands, &pyramid));
+    for (int repeat = 0; repeat < REPEATS; repeat++) {
+        const double start = MPI_Wtime();
+        PetscCall(MatMult(pyramid, image, response));
+        PetscCall(MatMultTranspose(pyramid, response, back));
+        best = fmin(best, MPI_Wtime() - start);
+    }
+    PetscCall(vector_largest_difference(image, back, &error));
+    printf("{\"seconds\": %g, \"error\": %g}\n", best, error);
+    PetscCall(transfer(out, PETSC_TRUE, &bands, response));
+    PetscCall(MatDestroy(&pyramid));
+    PetscCall(VecDestroy(&image));
+    PetscCall(VecDestroy(&back));
+    return VecDestroy(&response);
+}
+
+int main(int argc, char **argv)
+{
+    if (argc < 3 || PetscInitialize(&argc, &argv, NULL, NULL))
+        return 2;
+    const int side = (int)strtol(argv[2], NULL, 10);
+    if (strcmp(argv[1], "fft") == 0)
+        printf("{\"seconds\": %g}\n", fft_time(side));
+    else if (argc < 5 || pyramid_time(side, argv[3], argv[4]))
+        return 1;
+    return PetscFinalize();
+}
