@@ -34,7 +34,7 @@ add_library(library SHARED $<TARGET_OBJECTS:objects> ${kernel_objects})
 target_link_libraries(library PUBLIC PkgConfig::PETSC MPI::MPI_C PRIVATE striate_dependencies ${kernel_libraries})
 set_target_properties(library PROPERTIES OUTPUT_NAME striate VERSION ${PROJECT_VERSION} SOVERSION 0)
 
-file(GLOB driver_sources CONFIGURE_DEPENDS drivers/*.c drivers/common/*.c)
+file(GLOB driver_sources CONFIGURE_DEPENDS drivers/*.c drivers/*/*.c)
 add_executable(striate ${driver_sources})
 target_link_libraries(striate PRIVATE internal)
 target_include_directories(striate PRIVATE drivers)

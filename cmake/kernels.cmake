@@ -5,7 +5,7 @@ function(add_kernel_set name)
   set(kernel_objects ${kernel_objects} $<TARGET_OBJECTS:kernels_${name}> PARENT_SCOPE)
 endfunction()
 
-add_library(kernel_dispatch OBJECT src/kernel/dispatch.c)
+add_library(kernel_dispatch OBJECT src/kernel/dispatch.c src/kernel/blas.c)
 set(kernel_objects $<TARGET_OBJECTS:kernel_dispatch>)
 add_kernel_set(portable)
 

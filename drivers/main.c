@@ -5,7 +5,7 @@
 
 #include <dlfcn.h>
 
-const command *const commands[] = {&respond_command, &invert_command, NULL};
+const command *const commands[] = {&respond_command, &invert_command, &report_command, NULL};
 
 const command *command_named(const char *name)
 {
@@ -101,6 +101,10 @@ static PetscErrorCode start_libraries(int argc, char **argv, int last)
         setenv("OMPI_MCA_pml", "ob1", 0);
         setenv("OMPI_MCA_btl", "self", 0);
     }
+    /* Nor have ranks that all share one machine. */
+    const char *all = getenv("OMPI_COMM_WORLD_SIZE"), *here = getenv("OMPI_COMM_WORLD_LOCAL_SIZE");
+    if (all && here && strcmp(all, here) == 0)
+        setenv("OMPI_MCA_pml", "ob1", 0);
     use_one_blas_thread();
     const PetscErrorCode code = PetscInitialize(&count, &list, NULL, NULL);
     if (code)

@@ -15,14 +15,17 @@ static PetscErrorCode respond_to_one(task *t)
     const specimen *s = &t->specimen;
     const double start = pace_now();
     double writing = 0;
-    PetscCall(responses_write(t->model, s->image, s->source, t->folder.text, s->response, &writing));
+    t->picturing = 0;
+    PetscCall(responses_write(t->model, s->image, s->source, t->folder.text,
+                              &(model_visitor){.after = task_picture_layer, .context = t}, s->response,
+                              &writing));
     t->run->seconds[PHASE_WRITE] += writing;
     t->run->seconds[PHASE_COMPUTE] -= writing;
     task_add_row(t, "images",
                  json_pack("{sI sI si sI sf}", "width", (json_int_t)image->group[0].columns, "height",
                            (json_int_t)image->group[0].rows, "channels", image->channels, "coefficients",
                            (json_int_t)layout_global_size(model_response_shape(t->model)), "seconds_forward",
-                           pace_now() - start - writing));
+                           pace_now() - start - writing - t->picturing));
     return PETSC_SUCCESS;
 }
 
@@ -40,8 +43,14 @@ static PetscErrorCode respond(run *r)
     return batch_run(r, &job, NULL);
 }
 
+static PetscErrorCode merge(run *r, const json_t *folders)
+{
+    return batch_merge(r, &job, folders);
+}
+
 const command respond_command = {.name = "respond",
                                  .inputs = "INPUT...",
                                  .summary = "save a model's responses, layer by layer, in HDF5",
                                  .example = "striate respond photos/ --grey --out responses",
-                                 .work = respond};
+                                 .work = respond,
+                                 .merge = merge};

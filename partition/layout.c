@@ -77,6 +77,22 @@ layout_piece layout_piece_at(const layout *shape, int index)
     return piece;
 }
 
+void layout_to_global(const layout *shape, const double *local, double *whole)
+{
+    for (int p = 0; p < layout_pieces(shape); p++) {
+        const layout_piece piece = layout_piece_at(shape, p);
+        memcpy(whole + piece.global_offset, local + piece.offset, piece.size * sizeof *local);
+    }
+}
+
+void layout_from_global(const layout *shape, const double *whole, double *local)
+{
+    for (int p = 0; p < layout_pieces(shape); p++) {
+        const layout_piece piece = layout_piece_at(shape, p);
+        memcpy(local + piece.offset, whole + piece.global_offset, piece.size * sizeof *local);
+    }
+}
+
 static PetscErrorCode release_storage(void *storage)
 {
     memory_release(storage);

@@ -60,6 +60,10 @@ typedef struct {
 int layout_pieces(const layout *shape);
 layout_piece layout_piece_at(const layout *shape, int index);
 
+/** Copies this rank's values to, or from, their places in a small array in the global order. */
+void layout_to_global(const layout *shape, const double *local, double *whole);
+void layout_from_global(const layout *shape, const double *whole, double *local);
+
 /** A zeroed vector of this shape. Collective. */
 PetscErrorCode layout_vector(const layout *shape, Vec *result);
 

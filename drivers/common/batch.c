@@ -3,15 +3,6 @@
 #include "common/terminal.h"
 #include "io/checkpoint.h"
 
-#define RECORD "result.json"
-
-void task_add_row(task *t, const char *table, json_t *row)
-{
-    if (!json_object_get(t->tables, table))
-        json_object_set_new(t->tables, table, json_array());
-    json_array_append_new(json_object_get(t->tables, table), row);
-}
-
 static string folder_of(const dataset *d, ptrdiff_t number)
 {
     return string_of("%s/%s", d->run->out.text, d->inputs.item[d->first + number].folder);
@@ -19,7 +10,7 @@ static string folder_of(const dataset *d, ptrdiff_t number)
 
 static PetscBool is_finished(const char *folder)
 {
-    json_t *record = json_from(folder, RECORD);
+    json_t *record = json_from(folder, BATCH_RECORD);
     const json_t *files = json_object_get(record, "files");
     PetscBool whole = (PetscBool)(record != NULL);
     for (size_t i = 0; i < json_array_size(files); i++)
@@ -38,7 +29,7 @@ static PetscErrorCode write_record(const task *t, const input *item)
                                json_text(t->name.text), "folder", json_text(item->folder), "source",
                                t->specimen.source, "warning", json_text(t->specimen.warning.text), "failure",
                                json_text(t->failure.text), "files", files, "tables", t->tables);
-    const PetscErrorCode code = output_json(t->folder.text, RECORD, record);
+    const PetscErrorCode code = output_json(t->folder.text, BATCH_RECORD, record);
     json_decref(record);
     if (!code)
         checkpoint_remove(t->folder.text, "checkpoint");
@@ -56,16 +47,22 @@ static PetscErrorCode work_on(const batch_job *job, task *t)
     progress_reach((double)(t->number - (t->number >= d->team.count ? d->team.count - 1 : 0)));
     progress_detail("%s", item->folder);
 
-    const PetscErrorCode code = dataset_load(d, item, &t->specimen);
+    PetscErrorCode code = dataset_load(d, item, &t->specimen);
+    if (!code) {
+        t->run->worked = PETSC_TRUE;
+        code = job->work(t);
+    }
     if (code == PETSC_ERR_USER_INPUT) {
         dataset_skip(d, d->first + t->number);
         return PETSC_SUCCESS;
     }
     PetscCall(code);
-    t->run->worked = PETSC_TRUE;
-    PetscCall(job->work(t));
     if (t->unfinished)
         return PETSC_SUCCESS;
+    const json_t *warnings = json_object_get(t->tables, "warnings");
+    for (size_t i = 0; i < json_array_size(warnings); i++)
+        string_add(&t->specimen.warning, "%s%s", t->specimen.warning.text[0] ? "; " : "",
+                   json_string_value(json_array_get(warnings, i)));
     if (comm_rank(d->team.comm) == 0 && t->specimen.warning.text[0])
         warn("%s: %s", t->name.text, t->specimen.warning.text);
     run_phase(t->run, PHASE_WRITE);
@@ -98,21 +95,31 @@ static PetscErrorCode work_through(const batch_job *job, work_queue *queue, task
 typedef struct {
     const dataset *data;
     ptrdiff_t number;
+    json_t *folders;
 } record_reader;
 
-static PetscErrorCode next_record(void *context, json_t **record)
+static PetscErrorCode next_record(void *context, json_t **record, string *folder)
 {
     record_reader *reader = context;
-    for (*record = NULL; !*record && reader->number < reader->data->count; reader->number++)
-        *record = json_from(folder_of(reader->data, reader->number).text, RECORD);
+    for (*record = NULL; !*record && reader->number < reader->data->count; reader->number++) {
+        *folder = folder_of(reader->data, reader->number);
+        *record = json_from(folder->text, BATCH_RECORD);
+    }
+    json_array_append(reader->folders, json_object_get(*record, "folder"));
     return PETSC_SUCCESS;
 }
 
 static PetscErrorCode conclude(dataset *d, const batch_job *job, const json_t *skipped)
 {
+    record_reader reader = {d, 0, json_array()};
+    json_t *index =
+        json_pack("{si so sO}", "format", RUN_FORMAT, "folders", reader.folders, "skipped", skipped);
     progress_end();
-    PetscCall(batch_conclude(d->run, job, next_record, &(record_reader){d, 0}));
-    return report_skipped(d->run, skipped);
+    PetscErrorCode code = batch_conclude(d->run, job, next_record, &reader, skipped);
+    if (!code)
+        code = output_json(d->run->out.text, BATCH_INDEX, index);
+    json_decref(index);
+    return code;
 }
 
 static PetscErrorCode run_teams(dataset *d, const batch_job *job)
@@ -149,10 +156,11 @@ PetscErrorCode batch_run(run *r, const batch_job *job, void *context)
 {
     dataset d = {.run = r, .takes_responses = job->takes_responses, .cost = job->cost, .context = context};
     PetscErrorCode code = dataset_open(&d);
+    if (!code && job->prepare)
+        code = job->prepare(&d);
     if (!code)
         code = dataset_start(&d);
-    if (!code && r->claimed && job->prepare)
-        code = job->prepare(&d);
+
     if (!code && r->claimed)
         code = run_teams(&d, job);
     if (!code || error_is_shared(code))

@@ -6,6 +6,11 @@
 #define STRIATE_DRIVERS_BATCH_H
 
 #include "common/dataset.h"
+#include "report/preview.h"
+
+#define BATCH_RECORD "result.json"
+#define BATCH_INDEX ".striate-index" /* the finished images' folders, and the skipped inputs */
+#define ALBUM_PREFIX "pictures of "
 
 /** The work on one image. */
 typedef struct {
@@ -18,6 +23,7 @@ typedef struct {
     json_t *tables; /* rows so far, by table */
     string failure; /* why the computation failed, if it did */
     PetscBool unfinished;
+    double picturing; /* seconds */
 } task;
 
 typedef struct {
@@ -30,26 +36,43 @@ enum { BATCH_MAX_TABLES = 4 };
 typedef struct {
     PetscBool takes_responses;
     dataset_cost *cost;
-    /** Runs on every team once they exist, before any image. Collective on all ranks. May be NULL. */
+    /** Runs once the inputs are listed. Collective. May be NULL. */
     PetscErrorCode (*prepare)(dataset *d);
     /** The input is loaded. Collective on the team. */
     PetscErrorCode (*work)(task *t);
     batch_table tables[BATCH_MAX_TABLES];
     const char *const *shown; /* the first table's columns for the terminal */
-    /** Adds a row of the first table to the run's results. May be NULL. */
+    /* These run on the first rank, and may be NULL: for each row of the first table; after the last; and for
+     * each image that the report shows. */
     void (*tally)(json_t *results, const json_t *row);
+    PetscErrorCode (*summarize)(run *r);
+    void (*illustrate)(json_t *page, int number, const json_t *record);
 } batch_job;
 
 /** Collective. */
 PetscErrorCode batch_run(run *r, const batch_job *job, void *context);
+PetscErrorCode batch_merge(run *r, const batch_job *job, const json_t *folders);
 
 /** Takes over `row`. */
 void task_add_row(task *t, const char *table, json_t *row);
+void task_warn(task *t, const char *text);
+
+/** The report shows the first few images of a study. Each album is one row of pictures there. */
+PetscBool task_is_pictured(const task *t);
+album task_album(task *t, const char *part);
+
+/** A model_visit, with a task as its context, that pictures each layer. */
+model_visit task_picture_layer;
+
+/** Fills the specimen's response. Collective on the team. */
+PetscErrorCode task_respond(task *t, PetscBool with_pictures, double *seconds);
 
 /** Gives the records one by one, each for the caller to release, and NULL after the last. */
-typedef PetscErrorCode record_source(void *context, json_t **record);
+typedef PetscErrorCode record_source(void *context, json_t **record, string *folder);
 
-/** Writes the tables and the results, and prints the first rows. On the first rank. */
-PetscErrorCode batch_conclude(run *r, const batch_job *job, record_source *next, void *context);
+/** Writes the tables, fills the results and the report, and prints the first rows. `skipped` is read after
+ * the last record. On the first rank. */
+PetscErrorCode batch_conclude(run *r, const batch_job *job, record_source *next, void *context,
+                              const json_t *skipped);
 
 #endif

@@ -2,6 +2,7 @@
 #include "common/batch.h"
 #include "common/terminal.h"
 #include "io/csv.h"
+#include "report/page.h"
 
 enum { ROWS_SHOWN = 30 };
 
@@ -9,15 +10,42 @@ typedef struct {
     run *run;
     const batch_job *job;
     output files[BATCH_MAX_TABLES];
-    json_t *shown;
+    json_t *shown, *pictured; /* the first rows; the records that have pictures */
     ptrdiff_t images, rows, failed, warned;
     string first_failure;
 } tables;
 
-static void add_record(tables *t, json_t *record)
+static PetscBool is_album(void *table)
 {
+    return (PetscBool)(strncmp(json_object_iter_key(table), ALBUM_PREFIX, strlen(ALBUM_PREFIX)) == 0);
+}
+
+static void show_image(const tables *t, int number, const char *folder, const json_t *record)
+{
+    json_t *all = json_object_get(record, "tables"), *page = t->run->page;
+    page_heading(page, "%s", json_text_at(record, "image"));
+    if (json_text_at(record, "warning")[0])
+        page_text(page, "Warning: %s.", json_text_at(record, "warning"));
+    for (void *table = json_object_iter(all); table; table = json_object_iter_next(all, table))
+        for (size_t i = 0; is_album(table) && i < json_array_size(json_object_iter_value(table)); i++) {
+            const json_t *entry = json_array_get(json_object_iter_value(table), i);
+            page_picture(page, string_of("%s/%s", folder, json_text_at(entry, "file")).text,
+                         json_text_at(entry, "caption"));
+        }
+    if (t->job->illustrate)
+        t->job->illustrate(page, number, record);
+}
+
+static void add_record(tables *t, json_t *record, const char *folder)
+{
+    json_t *all = json_object_get(record, "tables");
+    void *table = json_object_iter(all);
+    while (table && !is_album(table))
+        table = json_object_iter_next(all, table);
+    if (table)
+        json_array_append_new(t->pictured, json_pack("[oO]", json_string_nocheck(folder), record));
     for (int k = 0; k < BATCH_MAX_TABLES && t->job->tables[k].name; k++) {
-        const json_t *rows = json_object_get(json_object_get(record, "tables"), t->job->tables[k].name);
+        const json_t *rows = json_object_get(all, t->job->tables[k].name);
         for (size_t i = 0; i < json_array_size(rows); i++) {
             json_t *row = json_array_get(rows, i);
             json_object_set(row, "image", json_object_get(record, "image"));
@@ -27,7 +55,7 @@ static void add_record(tables *t, json_t *record)
             csv_row(t->files[k].stream, t->job->tables[k].columns, row);
             if (k == 0 && t->job->tally)
                 t->job->tally(t->run->results, row);
-            if (k == 0 && t->rows++ < ROWS_SHOWN)
+            if (k == 0 && t->rows++ < PAGE_ROW_LIMIT)
                 json_array_append(t->shown, row);
         }
     }
@@ -46,17 +74,39 @@ static PetscErrorCode fill(tables *t, record_source *next, void *context)
         csv_header(t->files[k].stream, t->job->tables[k].columns);
     }
     for (json_t *record;;) {
-        PetscCall(next(context, &record));
+        string folder;
+        PetscCall(next(context, &record, &folder));
         if (!record)
             return PETSC_SUCCESS;
-        add_record(t, record);
+        add_record(t, record, folder.text);
         json_decref(record);
     }
 }
 
-PetscErrorCode batch_conclude(run *r, const batch_job *job, record_source *next, void *context)
+static PetscErrorCode present(tables *t, const json_t *skipped)
 {
-    tables t = {.run = r, .job = job, .shown = json_array()};
+    run *r = t->run;
+    page_heading(r->page, "%td image%s", t->images, t->images == 1 ? "" : "s");
+    page_table(r->page, t->job->shown, t->shown, t->rows, "images.csv");
+    while (json_array_size(t->shown) > ROWS_SHOWN)
+        json_array_remove(t->shown, ROWS_SHOWN);
+    print_table(t->job->shown, t->shown);
+    if (t->rows > ROWS_SHOWN)
+        printf("... and %td more rows in %s\n", t->rows - ROWS_SHOWN, t->files[0].path.text);
+    if (t->job->summarize)
+        PetscCall(t->job->summarize(r));
+    PetscCall(report_skipped(r, skipped));
+    for (size_t i = 0; i < json_array_size(t->pictured); i++) {
+        const json_t *pair = json_array_get(t->pictured, i);
+        show_image(t, (int)i, json_string_value(json_array_get(pair, 0)), json_array_get(pair, 1));
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode batch_conclude(run *r, const batch_job *job, record_source *next, void *context,
+                              const json_t *skipped)
+{
+    tables t = {.run = r, .job = job, .shown = json_array(), .pictured = json_array()};
     PetscErrorCode code = fill(&t, next, context);
     for (int k = 0; k < BATCH_MAX_TABLES && t.files[k].stream; k++)
         code = output_finish(&t.files[k], code);
@@ -66,12 +116,9 @@ PetscErrorCode batch_conclude(run *r, const batch_job *job, record_source *next,
         run_fail(r, t.failed == 1
                         ? t.first_failure.text
                         : string_of("%td images failed; the first: %s", t.failed, t.first_failure.text).text);
-    if (!code) {
-        print_table(job->shown, t.shown);
-        if (t.rows > ROWS_SHOWN)
-            printf("... and %td more rows in %s\n", t.rows - ROWS_SHOWN, t.files[0].path.text);
-        printf("%td image%s in %s\n", t.images, t.images == 1 ? "" : "s", r->out.text);
-    }
+    if (!code)
+        code = present(&t, skipped);
+    json_decref(t.pictured);
     json_decref(t.shown);
     return code;
 }

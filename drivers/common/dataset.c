@@ -2,6 +2,7 @@
 
 #include "io/csv.h"
 #include "partition/memory.h"
+#include "report/page.h"
 
 static PetscErrorCode is_response(const dataset *d, MPI_Comm comm, const input *item, PetscBool *answer)
 {
@@ -48,6 +49,7 @@ PetscErrorCode dataset_open(dataset *d)
     const char *curve = option_text(o, "--encoding");
     d->team.comm = MPI_COMM_NULL;
     d->skipped = json_object();
+    d->layer = (int)fmax(0, option_number(o, "--layer"));
     d->reading = (image_options){.encoding = encoding_named(curve ? curve : ""),
                                  .white = fmax(0, option_number(o, "--white")),
                                  .seed = (uint64_t)option_number(o, "--seed")};
@@ -99,7 +101,7 @@ static PetscErrorCode blame(const input *item, PetscErrorCode code)
 
 PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, specimen *s, double *bytes)
 {
-    const int layer = (int)fmax(0, option_number(&d->run->options, "--layer"));
+    const int layer = d->layer;
     responses_header header = {0};
     PetscErrorCode code = PETSC_SUCCESS;
     json_decref(s->source);
@@ -234,6 +236,8 @@ PetscErrorCode report_skipped(run *r, const json_t *rows)
         output_remove(r->out.text, "skipped.csv");
         return PETSC_SUCCESS;
     }
+    page_heading(r->page, "Skipped inputs");
+    page_table(r->page, columns, rows, (ptrdiff_t)count, "skipped.csv");
     if (r->exit_code == EXIT_DONE) {
         r->exit_code = EXIT_FAILED;
         r->message = string_of("%zu input%s skipped, listed in %s/skipped.csv; the first: %s", count,

@@ -22,8 +22,10 @@ struct dataset {
     input_list inputs;
     ptrdiff_t first, count; /* this shard's part of them */
     image_options reading;
+    int layer;    /* 0 for the last */
     model *model; /* on the team's ranks, once there are teams */
     team team;
+    int team_size;     /* or the most that it can be, until there are teams */
     double rank_bytes; /* what each rank may use */
     json_t *skipped;   /* reasons by the input's number, on each team's first rank */
 };
@@ -56,7 +58,8 @@ void dataset_skip(dataset *d, ptrdiff_t number);
  * input. Collective. */
 PetscErrorCode dataset_gather_skipped(dataset *d, json_t **rows);
 
-/** Writes skipped.csv, counts its rows in the results, and sets the exit code. On the first rank. */
+/** Writes skipped.csv, puts its rows in the results and the report, and sets the exit code. On the first
+ * rank. */
 PetscErrorCode report_skipped(run *r, const json_t *rows);
 
 /* Between the files that implement the above: declares `m` for an input, from its header. */

@@ -39,7 +39,7 @@ static PetscErrorCode look_at_some(const dataset *d, model *m, largest_input *la
 
     /* Options that no image could meet are refused all the same. */
     double unused;
-    PetscCall(model_declare(m, 1, 512, 512, (int)fmax(0, option_number(&d->run->options, "--layer"))));
+    PetscCall(model_declare(m, 1, 512, 512, d->layer));
     return d->cost(d, m, &unused);
 }
 
@@ -118,12 +118,15 @@ PetscErrorCode dataset_start(dataset *d)
     CHECK_INPUT(wanted <= ranks,
                 "--ranks-per-image is %d, but there %s only %d rank%s; lower it, or start more ranks", wanted,
                 ranks == 1 ? "is" : "are", ranks, ranks == 1 ? "" : "s");
+    PetscCall(find_room(r->comm, &d->rank_bytes, &neighbours));
+    d->team_size = wanted ? wanted : ranks;
     CALL_ON_FIRST(r->comm, find_largest(d, &largest));
     PetscCallMPI(MPI_Bcast(&largest, sizeof largest, MPI_BYTE, 0, r->comm));
-    PetscCall(find_room(r->comm, &d->rank_bytes, &neighbours));
+
     PetscCall(team_create(
         r->comm, wanted ? ranks / wanted : team_choose_count(ranks, d->count, largest.bytes, d->rank_bytes),
         &d->team));
+    d->team_size = comm_size(d->team.comm);
     PetscCall(model_copy(whole, d->team.comm, &d->model));
     PetscCall(striate_model_destroy(&whole));
     if (!option_given(&r->options, "--dry-run"))

@@ -26,7 +26,7 @@ double pace_now(void)
     struct timespec t;
     clock_gettime(CLOCK_MONOTONIC, &t);
     const double now = (double)t.tv_sec + 1e-9 * (double)t.tv_nsec;
-    start = start ? start : now;
+    start = start > 0 ? start : now;
     return now - start;
 }
 
@@ -43,7 +43,8 @@ PetscErrorCode pace_poll(pace *p, MPI_Comm comm, double save_bytes, PetscBool *s
     const double now = pace_now(), slow_disk = 150e6; /* bytes a second, until a save has been timed */
     p->longest_gap = fmax(p->longest_gap, now - p->polled);
     p->polled = now;
-    const double reserve = 1.25 * (p->longest_gap + (p->save_takes ? p->save_takes : save_bytes / slow_disk));
+    const double reserve =
+        1.25 * (p->longest_gap + (p->save_takes > 0 ? p->save_takes : save_bytes / slow_disk));
     double due[] = {p->stopping || signalled || now + reserve >= 0.98 * p->limit,
                     now - p->saved >= p->interval};
     PetscCall(comm_largest(comm, due, 2));

@@ -25,6 +25,7 @@ PetscErrorCode run_begin(const command *c, int argc, char **argv, run *r)
                .phase_began = pace_now(),
                .lock = -1,
                .results = json_object(),
+               .page = json_array(),
                .status = "done"};
     PetscCall(options_parse(c->name, c->options, argc - 2, argv + 2, &r->options));
     CHECK_INPUT(r->options.input_count > 0, "%s needs an input, as in: %s", c->name, c->example);
@@ -69,12 +70,14 @@ void run_fail(run *r, const char *message)
 
 static PetscErrorCode conclude(run *r, PetscErrorCode code)
 {
-    int worked = r->worked || code;
+    int worked = r->worked || code || (comm_rank(r->comm) == 0 && !output_exists(r->out.text, "report.html"));
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worked, 1, MPI_INT, MPI_LOR, r->comm));
     if (worked || !r->was_done)
         PetscCall(run_write_summary(r));
     else if (comm_rank(r->comm) == 0)
         say("the work in %s was done already; --overwrite does it again", r->out.text);
+    if (comm_rank(r->comm) == 0 && !code)
+        printf("report: %s/report.html\n", r->out.text);
     return PETSC_SUCCESS;
 }
 
@@ -99,7 +102,7 @@ PetscErrorCode run_end(run *r, PetscErrorCode code)
                 r->exit_code == EXIT_STOPPED || r->exit_code == EXIT_DONE ? "" : "error: ", r->message.text);
         run_release_folder(r, (PetscBool)(code == PETSC_ERR_USER_INPUT));
     }
-    json_t *const held[] = {r->identity, r->earlier, r->parameters, r->results};
+    json_t *const held[] = {r->identity, r->earlier, r->parameters, r->results, r->page};
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(held); i++)
         json_decref(held[i]);
     options_release(&r->options);

@@ -8,12 +8,17 @@
 enum { EXIT_DONE = 0, EXIT_FAILED = 1, EXIT_BAD_INPUT = 2, EXIT_STOPPED = 75 };
 enum { RUN_FORMAT = 1 };
 
+/** The content of report.html, from which it can be drawn again. */
+#define RUN_PAGE ".striate-page"
+
 typedef struct run run;
 
 typedef struct {
     const char *name, *inputs, *summary, *example;
     const option *options;
     PetscErrorCode (*work)(run *r);
+    /** Makes one run's results from the folders of all its shards, in their order. May be NULL. */
+    PetscErrorCode (*merge)(run *r, const json_t *folders);
 } command;
 
 typedef enum { PHASE_READ, PHASE_COMPUTE, PHASE_WRITE, PHASES } phase;
@@ -37,7 +42,7 @@ struct run {
     json_t *identity, *earlier; /* what makes it the same command; the summary that it left before */
 
     /* What the command fills in, on the first rank at least. */
-    json_t *parameters, *results;
+    json_t *parameters, *results, *page;
     const char *status;
     int exit_code;
     string message;
@@ -59,9 +64,12 @@ PetscErrorCode run_claim(run *r, uint64_t inputs, PetscErrorCode (*check)(void *
 void run_stop(run *r);
 void run_fail(run *r, const char *message);
 
-/** Writes the summary if the folder was taken, and gives it up. `code` is how the command's work ended. Sets
- * the exit code on every rank. */
+/** Writes the summary and the report if the folder was taken, and gives it up. `code` is how the command's
+ * work ended. Sets the exit code on every rank. */
 PetscErrorCode run_end(run *r, PetscErrorCode code);
+
+/** How the marks of two runs differ, as a clause about the second. */
+string run_difference(json_t *ours, json_t *theirs);
 
 /* Between the files that implement the above. */
 PetscErrorCode run_write_summary(run *r);

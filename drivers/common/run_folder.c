@@ -47,7 +47,7 @@ static const char *first_difference(json_t *a, json_t *b)
     return NULL;
 }
 
-static string describe_difference(json_t *ours, json_t *theirs)
+string run_difference(json_t *ours, json_t *theirs)
 {
     const char *part = first_difference(ours, theirs);
     if (!theirs)
@@ -69,8 +69,7 @@ static PetscErrorCode take_over(run *r, PetscErrorCode (*check)(void *context), 
                     marked = output_exists(out, RUN_MARK);
     json_t *theirs = json_from(out, RUN_MARK);
     const PetscBool same = (PetscBool)json_equal(r->identity, theirs);
-    const string difference =
-        marked && !same ? describe_difference(r->identity, theirs) : string_of("%s", "");
+    const string difference = marked && !same ? run_difference(r->identity, theirs) : string_of("%s", "");
     json_decref(theirs);
     CHECK_INPUT(!marked || same || overwrite,
                 "%s holds another run: %s; choose another --out, or replace that run with --overwrite", out,
@@ -84,7 +83,7 @@ static PetscErrorCode take_over(run *r, PetscErrorCode (*check)(void *context), 
         if (check)
             PetscCall(check(context));
         /* The mark goes first, so that a kill in between leaves nothing that passes for this run's work. */
-        PetscCall(output_json(out, RUN_MARK, r->results));
+        PetscCall(output_json(out, RUN_MARK, r->page));
         PetscCall(output_clear(out));
     }
     json_decref(r->earlier);

@@ -3,6 +3,7 @@
 #include "io/output.h"
 #include "kernel/kernel.h"
 #include "partition/memory.h"
+#include "report/page.h"
 
 #include <fftw3.h>
 #include <hdf5.h>
@@ -75,6 +76,17 @@ static json_t *summary_of(const run *r, const double *figures, int ranks)
                      seconds_of(r, figures, ranks), "peak_memory_bytes", memory, "results", r->results);
 }
 
+/* The summary comes last: it is what says that the run is done. */
+static PetscErrorCode write_files(const run *r, const json_t *summary)
+{
+    json_t *page = json_pack("{si sO}", "format", RUN_FORMAT, "sections", r->page);
+    const PetscErrorCode code = output_json(r->out.text, RUN_PAGE, page);
+    json_decref(page);
+    PetscCall(code);
+    PetscCall(page_render(r->out.text, summary, r->page));
+    return output_json(r->out.text, "summary.json", summary);
+}
+
 PetscErrorCode run_write_summary(run *r)
 {
     const int ranks = comm_size(r->comm);
@@ -87,7 +99,7 @@ PetscErrorCode run_write_summary(run *r)
     PetscCallMPI(MPI_Gather(mine, FIGURES, MPI_DOUBLE, figures, FIGURES, MPI_DOUBLE, 0, r->comm));
     if (comm_rank(r->comm) == 0) {
         json_t *summary = summary_of(r, figures, ranks);
-        code = output_json(r->out.text, "summary.json", summary);
+        code = write_files(r, summary);
         json_decref(summary);
     }
     memory_release(figures);

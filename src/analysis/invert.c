@@ -1,5 +1,7 @@
 #include "analysis/invert.h"
 
+#include "partition/memory.h"
+
 static string method_names(const stage *s)
 {
     string names = {""};
@@ -8,8 +10,39 @@ static string method_names(const stage *s)
     return names;
 }
 
+static const inverse_method *method_named(const stage *s, const char *name)
+{
+    for (const inverse_method *method = s->kind->methods; name && method->name; method++)
+        if (strcmp(name, method->name) == 0)
+            return method;
+    return NULL;
+}
+
+static double method_bytes(const stage *s, const inverse_method *method)
+{
+    const double values = (double)s->out.global_channel_size;
+    return method->bytes * values *
+           (method->per == PER_ENTRY    ? values
+            : method->per == PER_VECTOR ? s->out.channels
+                                        : 1);
+}
+
+/* A dense solve takes hours long before it fills a large machine, so `paper` gives it up at 128 x 128 pixels.
+ */
+static const inverse_method *choose(const stage *s, const char *name, double room)
+{
+    const double most = fmin(room / 2, 8 * pow(128, 4));
+    if (strcmp(name, "auto") == 0 || (strcmp(name, "paper") == 0 && !s->papers[0]))
+        return s->kind->methods;
+    if (strcmp(name, "paper") != 0)
+        return method_named(s, name);
+    const inverse_method *first = method_named(s, s->papers[0]);
+    return s->papers[1] && method_bytes(s, first) > most ? method_named(s, s->papers[1]) : first;
+}
+
 /* A layer's number stands for the stage that ends it. */
-static PetscErrorCode choose_one(const model *m, const char *where, const char *name, inverse_plan *plan)
+static PetscErrorCode choose_one(const model *m, const char *where, const char *name, double room,
+                                 inverse_plan *plan)
 {
     string stages = {""};
     for (int i = 0; i < m->stages; i++) {
@@ -19,16 +52,22 @@ static PetscErrorCode choose_one(const model *m, const char *where, const char *
         string_add(&stages, "%s%d or %s", stages.text[0] ? ", " : "", s->layer, s->name);
         if (strcmp(where, s->name) != 0 && strcmp(where, string_of("%d", s->layer).text) != 0)
             continue;
-        for (plan->method[i] = s->kind->methods; plan->method[i]->name; plan->method[i]++)
-            if (strcmp(name, plan->method[i]->name) == 0 || strcmp(name, "auto") == 0)
-                return PETSC_SUCCESS;
-        REFUSE("--method: layer %d (%s) has no method '%s'; it has %s", s->layer, s->name, name,
-               method_names(s).text);
+        const inverse_method *method = plan->method[i] = choose(s, name, room);
+        CHECK_INPUT(method, "--method: layer %d (%s) has no method '%s'; it has %s", s->layer, s->name, name,
+                    method_names(s).text);
+        CHECK_INPUT(method->per != PER_ENTRY || method_bytes(s, method) <= room,
+                    "the image is too large for the analytic inverse of layer %d: its dense matrix of %td x "
+                    "%td needs "
+                    "%s of memory, and %s is free; use %d=series or %d=auto in its place",
+                    s->layer, s->out.global_channel_size, s->out.global_channel_size,
+                    memory_text(method_bytes(s, method)).text, memory_text(room).text, s->layer, s->layer);
+        return PETSC_SUCCESS;
     }
     REFUSE("--method: there is no layer '%s' here; the layers are %s", where, stages.text);
 }
 
-PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance, inverse_plan *plan)
+PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance, double room,
+                           inverse_plan *plan)
 {
     *plan = (inverse_plan){.tolerance = tolerance, .max_steps = DEFAULT_MAX_STEPS};
     for (int i = 0; i < m->stages; i++) {
@@ -40,12 +79,14 @@ PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance
     string copy = string_of("%s", methods);
     for (char *rest = copy.text, *name; (name = text_next(&rest, '+'));) {
         const char *where = text_next(&name, '=');
-        if (name)
-            PetscCall(choose_one(m, where, text_trim(name), plan));
-        else
-            CHECK_INPUT(strcmp(where, "auto") == 0,
-                        "--method is '%s'; use auto, or choose by layer, as in 3=petsc-cg+2=newton-krylov",
-                        where);
+        if (name) {
+            PetscCall(choose_one(m, where, text_trim(name), room, plan));
+            continue;
+        }
+        CHECK_INPUT(strcmp(where, "auto") == 0 || strcmp(where, "paper") == 0,
+                    "--method is '%s'; use auto or paper, or choose by layer, as in paper+3=series", where);
+        for (int i = 0; i < m->stages; i++)
+            plan->method[i] = choose(&m->stage[i], where, room);
     }
     return PETSC_SUCCESS;
 }
@@ -53,12 +94,8 @@ PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance
 double invert_bytes(const model *m, const inverse_plan *plan)
 {
     double most = 0;
-    for (int i = 0; i < m->stages; i++) {
-        const layout *shape = &m->stage[i].out;
-        const inverse_method *method = plan->method[i];
-        most = fmax(most, method->bytes_per_value * (double)shape->global_channel_size *
-                              (method->all_channels ? shape->channels : 1));
-    }
+    for (int i = 0; i < m->stages; i++)
+        most = fmax(most, method_bytes(&m->stage[i], plan->method[i]));
     return most;
 }
 
@@ -67,8 +104,8 @@ PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, 
     for (; state->stage >= 0; state->stage--) {
         const int i = state->stage;
         stage *s = &m->stage[i];
-        const inverse_request request = {plan->tolerance * s->precision, plan->max_steps, state->watcher,
-                                         state->truth ? state->truth[i] : NULL};
+        const inverse_request request = {plan->tolerance * s->precision, plan->max_steps, plan->path_steps,
+                                         state->watcher, state->truth ? state->truth[i] : NULL};
         Vec input = state->values;
         if (!s->kind->in_place && i == 0)
             input = image;

@@ -10,11 +10,14 @@ typedef struct {
     const inverse_method *method[MAX_STAGES];
     double tolerance; /* the largest error wanted of the image */
     int max_steps;    /* of each solve */
+    int path_steps;   /* 0 for adaptive steps */
 } inverse_plan;
 
-/** Reads a choice of methods: `auto`, and any STAGE=METHOD or LAYER=METHOD, joined by `+`. Refuses a model
- * that has no inverse. The model is declared. */
-PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance, inverse_plan *plan);
+/** Reads a choice of methods: `auto` or `paper`, and any STAGE=METHOD or LAYER=METHOD, joined by `+`. Refuses
+ * a model that has no inverse, and a dense solve that needs more than `room` bytes over all ranks. The model
+ * is declared. */
+PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance, double room,
+                           inverse_plan *plan);
 
 /** The most that any of the plan's methods takes while it runs, over all ranks. */
 double invert_bytes(const model *m, const inverse_plan *plan);

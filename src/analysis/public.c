@@ -98,7 +98,7 @@ PetscErrorCode striate_jacobian(striate_model *m, Vec image, Mat *jacobian)
     CALL_TOGETHER(m->comm, check_size(&m->image, "image", image));
     PetscCall(model_accept(m, "the image", image));
     PetscCall(layout_vector(model_response_shape(m), &response));
-    const PetscErrorCode code = model_linearize(m, image, response, jacobian);
+    const PetscErrorCode code = model_linearize(m, 0, image, response, jacobian);
     PetscCall(VecDestroy(&response));
     return code;
 }
@@ -112,7 +112,7 @@ PetscErrorCode striate_invert(striate_model *m, Vec response, double tolerance, 
     CHECK_INPUT(tolerance > 0, "the tolerance is %g; it must be positive", tolerance);
     PetscCall(VecNorm(response, NORM_1, &sum));
     CHECK_INPUT(isfinite(sum), "the response has a NaN or an infinite value");
-    PetscCall(invert_plan(m, "auto", tolerance, &plan));
+    PetscCall(invert_plan(m, "auto", tolerance, INFINITY, &plan));
     inversion state = {.stage = m->stages - 1};
     PetscCall(model_scratch(m, model_response_shape(m), NULL, &state.values));
     PetscCall(VecCopy(response, state.values));

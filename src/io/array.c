@@ -6,7 +6,7 @@ static double from_half(uint64_t bits)
 {
     const int exponent = (int)(bits >> 10 & 31);
     const double fraction = (double)(bits & 1023);
-    const double size = exponent == 31  ? (fraction ? NAN : INFINITY)
+    const double size = exponent == 31  ? (fraction > 0 ? NAN : INFINITY)
                         : exponent == 0 ? ldexp(fraction, -24)
                                         : ldexp(1024 + fraction, exponent - 25);
     return bits >> 15 ? -size : size;

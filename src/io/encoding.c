@@ -1,5 +1,7 @@
 #include "io/encoding.h"
 
+#include "kernel/kernel.h"
+
 #include <strings.h>
 
 encoding encoding_named(const char *name)
@@ -35,4 +37,18 @@ double encoding_from_light(encoding e, double light)
     if (e.curve == ENCODING_SRGB)
         return copysign(l <= 0.04045 / 12.92 ? l * 12.92 : 1.055 * pow(l, 1 / 2.4) - 0.055, light);
     return e.gamma == 1 ? light : copysign(pow(l, 1 / e.gamma), light);
+}
+
+void encoding_display(encoding e, const double *light, ptrdiff_t n, double *values)
+{
+    enum { CHUNK = 256 };
+    double clipped[CHUNK];
+    for (; n > 0; n -= CHUNK, light += CHUNK, values += CHUNK) {
+        const ptrdiff_t count = PetscMin(CHUNK, n);
+        for (ptrdiff_t i = 0; i < count; i++)
+            clipped[i] = light[i] > 1e-100 ? PetscMin(light[i], 1) : 1e-100;
+        kernels()->power(clipped, 1 / (e.curve == ENCODING_SRGB ? 2.4 : e.gamma), count, values);
+        for (ptrdiff_t i = 0; e.curve == ENCODING_SRGB && i < count; i++)
+            values[i] = clipped[i] <= 0.04045 / 12.92 ? 12.92 * clipped[i] : 1.055 * values[i] - 0.055;
+    }
 }

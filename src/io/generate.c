@@ -149,7 +149,7 @@ static void dead_leaves(random_source source, const layout *shape, double *light
 static double wave(const generator *g, double row, double column)
 {
     if (g->pattern == CHECKERBOARD)
-        return fmod(floor(2 * row / g->period) + floor(2 * column / g->period), 2) ? 1 : -1;
+        return fmod(floor(2 * row / g->period) + floor(2 * column / g->period), 2) > 0 ? 1 : -1;
     const double angle = g->angle * M_PI / 180;
     return cos(2 * M_PI * (column * cos(angle) + row * sin(angle)) / g->period);
 }

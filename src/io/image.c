@@ -109,7 +109,7 @@ static PetscErrorCode convert(picture *p, const image_options *reading, const la
                     codes = p->type <= SAMPLE_U16 ? (ptrdiff_t)1 << 8 * p->type : 0;
     const double opaque = p->white;
     double *table, seen[2] = {0, 0}; /* transparency, and the most light */
-    p->white = reading->white ? reading->white : p->white;
+    p->white = reading->white > 0 ? reading->white : p->white;
     PetscCall(memory_get(codes * sizeof *table, &table));
     for (ptrdiff_t code = 0; code < codes; code++)
         table[code] = encoding_to_light(p->encoding, (double)code / p->white);
@@ -129,7 +129,7 @@ static PetscErrorCode convert(picture *p, const image_options *reading, const la
     PetscCall(comm_sum(shape->comm, seen, 2));
     if (seen[0] > 0)
         picture_warn(p, "its transparent parts were laid over mid-grey");
-    if (isfinite(seen[1]) && seen[1] > 2 * (double)shape->global_channel_size && !reading->white)
+    if (isfinite(seen[1]) && seen[1] > 2 * (double)shape->global_channel_size && reading->white == 0)
         picture_warn(p,
                      "its mean is %.3g times white, which is 1; if it runs from 0 to 255, give --white 255",
                      seen[1] / (double)shape->global_channel_size);
@@ -187,6 +187,22 @@ json_t *image_assumptions(const picture *p)
                      encoding_name(p->encoding).text, "white", p->white);
 }
 
+static void quantize(const double *light, ptrdiff_t n, ptrdiff_t colour, picture *p)
+{
+    enum { CHUNK = 1024 };
+    double values[CHUNK];
+    for (ptrdiff_t start = 0; start < n; start += CHUNK) {
+        encoding_display(p->encoding, light + start, PetscMin(CHUNK, n - start), values);
+        for (ptrdiff_t i = 0; i < PetscMin(CHUNK, n - start); i++)
+            if (p->type == SAMPLE_U8)
+                ((uint8_t *)p->samples)[(start + i) * p->colours + colour] =
+                    (uint8_t)rint(p->white * values[i]);
+            else
+                ((uint16_t *)p->samples)[(start + i) * p->colours + colour] =
+                    (uint16_t)rint(p->white * values[i]);
+    }
+}
+
 static PetscErrorCode write_whole(const picture *p, const char *folder, const char *name)
 {
     output file;
@@ -211,15 +227,7 @@ PetscErrorCode image_write_png(const layout *shape, Vec light, const json_t *ass
         (comm_rank(shape->comm) ? shape->group[0].own.count : p.rows) * picture_row_bytes(&p), &p.samples));
     PetscCall(VecGetArrayRead(light, &values));
     for (ptrdiff_t c = 0; c < p.colours; c++)
-        for (ptrdiff_t i = 0; i < shape->channel_size; i++) {
-            const double value = values[c * shape->channel_size + i];
-            const double code =
-                p.white * encoding_from_light(p.encoding, value > 0 ? PetscMin(value, 1) : 0) + 0.5;
-            if (p.type == SAMPLE_U8)
-                ((uint8_t *)p.samples)[i * p.colours + c] = (uint8_t)code;
-            else
-                ((uint16_t *)p.samples)[i * p.colours + c] = (uint16_t)code;
-        }
+        quantize(values + c * shape->channel_size, shape->channel_size, c, &p);
     PetscCall(VecRestoreArrayRead(light, &values));
     PetscCall(move_rows(shape->comm, &p, PETSC_FALSE));
     const PetscErrorCode code = comm_rank(shape->comm) == 0 ? write_whole(&p, folder, name) : PETSC_SUCCESS;

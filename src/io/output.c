@@ -123,7 +123,7 @@ PetscErrorCode output_json(const char *folder, const char *name, const json_t *v
 {
     output file;
     PetscCall(output_open(folder, name, &file));
-    json_dumpf(value, file.stream, JSON_INDENT(2));
+    json_dumpf(value, file.stream, name[0] == '.' ? JSON_COMPACT : JSON_INDENT(2));
     fputc('\n', file.stream);
     return output_finish(&file, PETSC_SUCCESS);
 }

@@ -46,7 +46,7 @@ PetscErrorCode picture_allocate(const picture_source *source, picture *p);
 /** For decoders: refuses a file that is too short for `bytes` more, before anything is allocated for them. */
 PetscErrorCode picture_expect(const picture_source *source, double bytes);
 
-void picture_warn(picture *p, const char *format, ...) PRINTF_LIKE(2);
+void picture_warn(picture *p, const char *text, ...) PRINTF_LIKE(2);
 
 /** The orientation in a block of EXIF data, from its TIFF header on; 1 if it has none. */
 int exif_orientation(const unsigned char *data, size_t size);
@@ -72,5 +72,8 @@ static inline double picture_sample(const picture *p, ptrdiff_t i)
 
 /** Writes 8- or 16-bit samples as a PNG that names its encoding. */
 PetscErrorCode picture_write_png(const picture *p, const char *path, FILE *out);
+
+/** Writes 8-bit samples as a JPEG of high quality. */
+PetscErrorCode picture_write_jpeg(const picture *p, const char *path, FILE *out);
 
 #endif

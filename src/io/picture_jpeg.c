@@ -1,3 +1,4 @@
+#include "io/output.h"
 #include "io/picture.h"
 
 #include <jerror.h>
@@ -85,5 +86,37 @@ PetscErrorCode picture_decode_jpeg(const picture_source *source, picture *p)
     t.manager.emit_message = warn;
     const PetscErrorCode code = read_guarded(&jpeg, &t, source, p);
     jpeg_destroy_decompress(&jpeg);
+    return code;
+}
+
+static PetscErrorCode write_guarded(j_compress_ptr jpeg, trouble *t, const picture *p, const char *path,
+                                    FILE *out)
+{
+    if (setjmp(t->escape))
+        return output_failed(path);
+    jpeg_create_compress(jpeg);
+    jpeg_stdio_dest(jpeg, out);
+    jpeg->image_width = (JDIMENSION)p->columns;
+    jpeg->image_height = (JDIMENSION)p->rows;
+    jpeg->input_components = p->colours;
+    jpeg->in_color_space = p->colours == 3 ? JCS_RGB : JCS_GRAYSCALE;
+    jpeg_set_defaults(jpeg);
+    jpeg_set_quality(jpeg, 88, TRUE);
+    jpeg->comp_info[0].h_samp_factor = jpeg->comp_info[0].v_samp_factor = 1;
+    jpeg_start_compress(jpeg, TRUE);
+    while (jpeg->next_scanline < jpeg->image_height)
+        jpeg_write_scanlines(
+            jpeg, &(JSAMPROW){(JSAMPROW)p->samples + jpeg->next_scanline * picture_row_bytes(p)}, 1);
+    jpeg_finish_compress(jpeg);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode picture_write_jpeg(const picture *p, const char *path, FILE *out)
+{
+    trouble t;
+    struct jpeg_compress_struct jpeg = {.err = jpeg_std_error(&t.manager)};
+    t.manager.error_exit = fail;
+    const PetscErrorCode code = write_guarded(&jpeg, &t, p, path, out);
+    jpeg_destroy_compress(&jpeg);
     return code;
 }

@@ -18,24 +18,9 @@ struct blur {
     void *line[BLUR_ROWS];
 };
 
-static int radius_of(double sigma)
-{
-    return (int)ceil(4 * sigma);
-}
-
 static double bell(double distance, double sigma)
 {
     return distance == 0 ? 1 : sigma > 0 ? exp(-distance * distance / (2 * sigma * sigma)) : 0;
-}
-
-double blur_weight(double sigma, ptrdiff_t distance, ptrdiff_t size)
-{
-    double weight = 0, total = 0;
-    for (int k = -radius_of(sigma); k <= radius_of(sigma); k++) {
-        total += bell(k, sigma);
-        weight += wrap_index(k - distance, size) == 0 ? bell(k, sigma) : 0;
-    }
-    return weight / total;
 }
 
 static size_t padded(size_t bytes)
@@ -99,12 +84,12 @@ static PetscErrorCode place_rows(blur *b, MPI_Comm comm)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode blur_create(MPI_Comm comm, const layout_group *group, double sigma, double sigma_orientation,
-                           const row_kernels *precision, blur **result)
+PetscErrorCode blur_create(MPI_Comm comm, const layout_group *group, double sigma, int radius,
+                           double sigma_orientation, const row_kernels *precision, blur **result)
 {
     blur *b;
     PetscCall(memory_get(sizeof *b, &b));
-    *b = (blur){.group = *group, .rows = precision, .radius = radius_of(sigma)};
+    *b = (blur){.group = *group, .rows = precision, .radius = radius ? radius : (int)ceil(4 * sigma)};
     /* The extra cache line keeps rows whose length is a power of two out of each other's cache sets. */
     b->stride = padded(group->columns * precision->size) + 64;
     PetscCall(make_taps(b, sigma));

@@ -25,17 +25,14 @@ typedef struct {
 } blur_client;
 
 /** Widths are in samples, and in degrees of the 180 that the planes span. The Gaussian is cut at
- *  ceil(4 sigma) samples and sums to 1. Collective. */
-PetscErrorCode blur_create(MPI_Comm comm, const layout_group *group, double sigma, double sigma_orientation,
-                           const row_kernels *precision, blur **result);
+ *  `radius` samples, or at ceil(4 sigma) if that is 0, and sums to 1. Collective. */
+PetscErrorCode blur_create(MPI_Comm comm, const layout_group *group, double sigma, int radius,
+                           double sigma_orientation, const row_kernels *precision, blur **result);
 void blur_destroy(blur *b);
 
 size_t blur_stride(const blur *b);
 
 /** Collective among neighbours. */
 PetscErrorCode blur_run(blur *b, const blur_client *client);
-
-/** The weight that the blur gives a sample `distance` away on a circle of `size` samples. */
-double blur_weight(double sigma, ptrdiff_t distance, ptrdiff_t size);
 
 #endif

@@ -8,4 +8,7 @@
 PetscErrorCode csf_create(const layout *image, double pixels_per_degree, const double floor[3], Mat *filter,
                           Mat *inverse);
 
+/** The inverse as far as the filter passes much, fading to nothing beyond. Collective. */
+PetscErrorCode csf_tame_inverse(const layout *image, double pixels_per_degree, Mat *inverse);
+
 #endif

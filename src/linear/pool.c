@@ -72,8 +72,8 @@ static PetscErrorCode create(const layout *shape, pool_shape widths, const row_k
         l->gain = 1 / (1 + p->coupling * ((s > 0) + (s + 1 < widths.levels)));
         l->weight = (double)(p->levels[0].group->rows * p->levels[0].group->columns) /
                     (double)(l->group->rows * l->group->columns) / l->gain;
-        PetscCall(
-            blur_create(shape->comm, l->group, widths.sigma, widths.sigma_orientation, precision, &l->blur));
+        PetscCall(blur_create(shape->comm, l->group, widths.sigma, widths.radius, widths.sigma_orientation,
+                              precision, &l->blur));
         if (s > 0) {
             PetscCall(share_rows(shape->comm, l, p->levels[s - 1].group, &l->blurred));
             PetscCall(share_rows(shape->comm, l, p->levels[s - 1].group, &l->averaged));
@@ -87,7 +87,8 @@ PetscErrorCode pool_bank_get(pool_bank *bank, pool_shape shape, const row_kernel
 {
     for (pool *p = bank->newest; p; p = p->older)
         if (p->rows == precision && p->shape.first == shape.first && p->shape.levels == shape.levels &&
-            p->shape.sigma == shape.sigma && p->shape.sigma_orientation == shape.sigma_orientation &&
+            p->shape.sigma == shape.sigma && p->shape.radius == shape.radius &&
+            p->shape.sigma_orientation == shape.sigma_orientation &&
             p->shape.sigma_scale == shape.sigma_scale) {
             *result = p;
             return PETSC_SUCCESS;

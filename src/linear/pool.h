@@ -16,6 +16,7 @@ typedef struct {
     double sigma;      /* samples of each band */
     double sigma_orientation; /* degrees */
     double sigma_scale;       /* octaves */
+    int radius;               /* where the Gaussian is cut; 0 for ceil(4 sigma) */
 } pool_shape;
 
 typedef struct {

@@ -50,6 +50,11 @@ static PetscErrorCode make_csf(const stage *s, Mat *forward, Mat *inverse)
     return csf_create(&s->in, parameter_of(s->parameters, "", "ppd", 0), floor, forward, inverse);
 }
 
+static PetscErrorCode make_tame_csf(const stage *s, Mat *inverse)
+{
+    return csf_tame_inverse(&s->in, parameter_of(s->parameters, "", "ppd", 0), inverse);
+}
+
 static PetscErrorCode make_pyramid(const stage *s, Mat *forward, Mat *inverse)
 {
     (void)inverse;
@@ -71,7 +76,8 @@ static void describe_wavelet(const stage *s, int channel, normalization_channel 
     n->p = (excitation){stage_parameter(s, "gamma", channel), stage_parameter(s, "knee", channel)};
     for (int g = 0; g <= lowpass; g++)
         for (int o = 0; o < s->in.group[g].planes; o++) {
-            const parameter_place place = {channel, g == lowpass ? BAND_LOWPASS : g, g % lowpass ? o : EVERY};
+            const parameter_place place = {channel, g == lowpass ? BAND_LOWPASS : g,
+                                           g > 0 && g < lowpass ? o : EVERY};
             n->b[g][o] = parameter_at(s->parameters, s->name, "b", place);
             n->gain[g][o] = parameter_at(s->parameters, s->name, "gain", place);
         }
@@ -86,7 +92,7 @@ static void describe_wavelet(const stage *s, int channel, normalization_channel 
 
 static PetscErrorCode declare_pyramid(model *m)
 {
-    static const linear_recipe pyramid = {make_pyramid};
+    static const linear_recipe pyramid = {make_pyramid, NULL};
     const int wanted = (int)parameter_of(&m->in_use, "wavelet", "scales", 0);
     const int orientations = (int)parameter_of(&m->in_use, "wavelet", "orientations", 0);
     const int scales = PetscMin(wanted, steerable_scale_limit(&m->image));
@@ -104,27 +110,35 @@ static PetscErrorCode declare_pyramid(model *m)
  * closer. */
 static PetscErrorCode declare(model *m)
 {
-    static const linear_recipe colour = {make_colour}, csf = {make_csf};
+    static const linear_recipe colour = {make_colour, NULL}, csf = {make_csf, make_tame_csf};
     static const normalization_recipe masking = {describe_masking}, wavelet = {describe_wavelet};
     double least_gain = 1e-2;
     for (int c = 0; c < m->image.channels; c++)
         least_gain = fmin(least_gain, parameter_of(&m->in_use, "masking", "floor", c));
     if (m->image.channels == 3)
         linear_declare(model_add(m, "colour", 1, NULL), &m->image, &colour);
-    brightness_declare(model_add(m, "brightness", 1, "layer1"));
-    contrast_declare(model_add(m, "contrast", 2, "layer2"));
+    stage *s = model_add(m, "brightness", 1, "layer1");
+    brightness_declare(s);
+    s->papers[0] = "fixed-point";
+    s->encodes = PETSC_TRUE;
+    s = model_add(m, "contrast", 2, "layer2");
+    contrast_declare(s);
+    s->papers[0] = "runge-kutta";
 
-    stage *s = model_add(m, "csf", 3, NULL);
+    s = model_add(m, "csf", 3, NULL);
     linear_declare(s, &m->image, &csf);
     s->bytes = (8.0 + 2 * m->image.channels) * (double)m->image.global_channel_size;
     s = model_add(m, "masking", 3, "layer3");
     normalization_declare(s, &masking);
     s->precision = least_gain / 5;
+    s->papers[0] = "analytic";
+    s->papers[1] = "series";
 
     PetscCall(declare_pyramid(m));
     s = model_add(m, "wavelet", 4, "layer4");
     normalization_declare(s, &wavelet);
     s->precision = least_gain / 25;
+    s->papers[0] = "series";
     return PETSC_SUCCESS;
 }
 

@@ -131,14 +131,19 @@ PetscErrorCode model_accept(const model *m, const char *name, Vec image)
 
 PetscErrorCode model_respond(model *m, Vec image, const model_visitor *visitor, Vec response)
 {
+    return model_respond_from(m, 0, image, visitor, response);
+}
+
+PetscErrorCode model_respond_from(model *m, int first, Vec start, const model_visitor *visitor, Vec response)
+{
     int first_in_response = m->stages - 1;
     while (first_in_response > 0 && m->stage[first_in_response].kind->in_place)
         first_in_response--;
-    Vec in = image;
-    for (int i = 0; i < m->stages; i++) {
+    Vec in = start;
+    for (int i = first; i < m->stages; i++) {
         stage *s = &m->stage[i];
         Vec out = i >= first_in_response ? response : in;
-        if (out != response && (in == image || !s->kind->in_place))
+        if (out != response && (in == start || !s->kind->in_place))
             PetscCall(model_scratch(m, &s->out, in, &out));
         if (visitor && visitor->before)
             PetscCall(visitor->before(visitor->context, s, in));
@@ -163,20 +168,21 @@ static PetscErrorCode linearize_stage(void *context, stage *s, Vec at)
     return s->kind->linearize(s, at, &f->factor[s - f->model->stage]);
 }
 
-PetscErrorCode model_linearize(model *m, Vec image, Vec response, Mat *jacobian)
+PetscErrorCode model_linearize(model *m, int first, Vec start, Vec response, Mat *jacobian)
 {
     factors f = {.model = m};
-    for (int i = 0; *jacobian && i < m->stages; i++)
-        PetscCall(MatCompositeGetMat(*jacobian, i, &f.factor[i]));
-    PetscCall(model_respond(m, image, &(model_visitor){.before = linearize_stage, .context = &f}, response));
+    for (int i = first; *jacobian && i < m->stages; i++)
+        PetscCall(MatCompositeGetMat(*jacobian, i - first, &f.factor[i]));
+    PetscCall(model_respond_from(m, first, start, &(model_visitor){.before = linearize_stage, .context = &f},
+                                 response));
     if (*jacobian)
         return PETSC_SUCCESS;
     PetscCall(MatCreate(m->comm, jacobian));
     PetscCall(MatSetSizes(*jacobian, (PetscInt)layout_size(model_response_shape(m)),
-                          (PetscInt)layout_size(&m->image), PETSC_DETERMINE, PETSC_DETERMINE));
+                          (PetscInt)layout_size(&m->stage[first].in), PETSC_DETERMINE, PETSC_DETERMINE));
     PetscCall(MatSetType(*jacobian, MATCOMPOSITE));
     PetscCall(MatCompositeSetType(*jacobian, MAT_COMPOSITE_MULTIPLICATIVE));
-    for (int i = 0; i < m->stages; i++) {
+    for (int i = first; i < m->stages; i++) {
         PetscCall(MatCompositeAddMat(*jacobian, f.factor[i]));
         PetscCall(MatDestroy(&f.factor[i]));
     }

@@ -89,7 +89,11 @@ typedef struct {
 /** `visitor` may be NULL. Collective. */
 PetscErrorCode model_respond(model *m, Vec image, const model_visitor *visitor, Vec response);
 
-/** The response, and the Jacobian: a new one, or *jacobian moved to this image. Collective. */
-PetscErrorCode model_linearize(model *m, Vec image, Vec response, Mat *jacobian);
+/** The same from the input of stage `first` on. */
+PetscErrorCode model_respond_from(model *m, int first, Vec start, const model_visitor *visitor, Vec response);
+
+/** The response, and the Jacobian: a new one, or *jacobian moved to this point. Both are from the input of
+ * stage `first` on. Collective. */
+PetscErrorCode model_linearize(model *m, int first, Vec start, Vec response, Mat *jacobian);
 
 #endif

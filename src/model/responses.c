@@ -8,6 +8,7 @@
 typedef struct {
     array_file file;
     double seconds;
+    const model_visitor *also;
 } writer;
 
 PetscBool responses_in(const char *path)
@@ -23,7 +24,7 @@ static PetscErrorCode write_layer(void *context, stage *s, Vec values)
     const PetscErrorCode code =
         s->dataset ? array_file_put_vector(&w->file, s->dataset, &s->out, values) : PETSC_SUCCESS;
     w->seconds += MPI_Wtime();
-    return code;
+    return code ? code : w->also->after(w->also->context, s, values);
 }
 
 static PetscErrorCode write_notes(array_file *f, const model *m, const json_t *source)
@@ -41,10 +42,10 @@ static PetscErrorCode write_notes(array_file *f, const model *m, const json_t *s
     return code;
 }
 
-PetscErrorCode responses_write(model *m, Vec image, const json_t *source, const char *folder, Vec response,
-                               double *seconds)
+PetscErrorCode responses_write(model *m, Vec image, const json_t *source, const char *folder,
+                               const model_visitor *also, Vec response, double *seconds)
 {
-    writer w = {.seconds = -MPI_Wtime()};
+    writer w = {.seconds = -MPI_Wtime(), .also = also};
     PetscCall(array_file_create(m->comm, folder, RESPONSES_FILE, CONTENT, &w.file));
     PetscErrorCode code = write_notes(&w.file, m, source);
     w.seconds += MPI_Wtime();

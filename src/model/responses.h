@@ -16,10 +16,10 @@ typedef struct {
 /** Whether a file is HDF5, which as a whole can only be meant as saved responses. Not collective. */
 PetscBool responses_in(const char *path);
 
-/** Applies the model, and writes each layer as it appears. Adds the time spent on writing to *seconds.
- *  Collective, like what follows. */
-PetscErrorCode responses_write(model *m, Vec image, const json_t *source, const char *folder, Vec response,
-                               double *seconds);
+/** Applies the model, and writes each layer as it appears, after which `also` sees it. Adds the time spent on
+ * writing to *seconds. Collective, like what follows. */
+PetscErrorCode responses_write(model *m, Vec image, const json_t *source, const char *folder,
+                               const model_visitor *also, Vec response, double *seconds);
 
 PetscErrorCode responses_probe(MPI_Comm comm, const char *path, responses_header *header);
 void responses_header_release(responses_header *header);

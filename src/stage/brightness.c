@@ -96,6 +96,67 @@ static PetscErrorCode newton(stage *s, Vec response, const inverse_request *requ
     return vector_pair_close(&pair);
 }
 
+/* One step of Eq. 44: the light that gives x under the exponent of the light so far, or at first under the
+ * mean exponent. Returns the largest relative change. */
+static double substitute(brightness_curve c, PetscBool first, const double *x, ptrdiff_t n, double *y)
+{
+    enum { CHUNK = 256 };
+    const double low_share = 1 / (1 + pow(c.knee / c.mu, c.m));
+    const double offset = pow(c.knee, c.gamma_high + (c.gamma_low - c.gamma_high) * low_share);
+    double ratio[CHUNK], u[CHUNK], change = 0;
+    for (; n > 0; n -= CHUNK, x += CHUNK, y += CHUNK) {
+        const ptrdiff_t count = PetscMin(CHUNK, n);
+        for (ptrdiff_t i = 0; i < count; i++) {
+            ratio[i] = first ? 1 : PetscMax(1e-300, fabs(y[i]) + c.knee) / c.mu;
+            u[i] = PetscMax(1e-100, fabs(x[i]) + offset);
+        }
+        kernels()->power(ratio, c.m, count, ratio);
+        kernels()->logarithm(u, count, u);
+        for (ptrdiff_t i = 0; i < count; i++)
+            u[i] /= c.gamma_high + (c.gamma_low - c.gamma_high) / (1 + ratio[i]);
+        kernels()->exponential(u, count, u);
+        for (ptrdiff_t i = 0; i < count; i++) {
+            const double next = x[i] == 0 ? 0 : copysign(u[i] - c.knee, x[i]),
+                         moved = fabs(next - y[i]) / u[i];
+            change = moved <= change ? change : isnan(moved) ? INFINITY : moved;
+            y[i] = next;
+        }
+    }
+    return change;
+}
+
+static PetscErrorCode fixed_point(stage *s, Vec response, const inverse_request *request, Vec input,
+                                  striate_outcome *outcome)
+{
+    const ptrdiff_t n = s->in.channel_size, size = layout_size(&s->in);
+    const double tolerance = fmax(request->tolerance, 64 * PETSC_MACHINE_EPSILON);
+    const int hopeless = 2000;
+    PetscBool stop = PETSC_FALSE;
+    inverse_mark mark;
+    vector_pair pair;
+    double *y, change = INFINITY;
+    PetscCall(memory_get(size * sizeof *y, &y));
+    PetscCall(inverse_resume(request, &mark, &s->in, y));
+    PetscCall(vector_pair_open(response, input, &pair));
+    while (change > tolerance && !stop && mark.step < PetscMin(request->max_steps, hopeless)) {
+        change = 0;
+        for (int c = 0; c < s->in.channels; c++)
+            change = fmax(change, substitute(curve_of(s, c), (PetscBool)(mark.step == 0), pair.in + c * n, n,
+                                             y + c * n));
+        PetscCall(comm_largest(s->in.comm, &change, 1));
+        mark.step++;
+        PetscCall(inverse_show(request, mark, change, &s->in, y, (slab){0, size}, &stop));
+    }
+    memcpy(pair.out, y, size * sizeof *y);
+    memory_release(y);
+    *outcome = (striate_outcome){stop                   ? STRIATE_INTERRUPTED
+                                 : change <= tolerance  ? STRIATE_CONVERGED
+                                 : mark.step < hopeless ? STRIATE_STEP_LIMIT
+                                                        : STRIATE_DIVERGED,
+                                 mark.step, change};
+    return vector_pair_close(&pair);
+}
+
 /* The curve can turn back only where its exponent changes: within some widths 1/m of log mu. */
 static PetscBool rises(brightness_curve c)
 {
@@ -112,7 +173,8 @@ static PetscBool rises(brightness_curve c)
 
 void brightness_declare(stage *s)
 {
-    static const inverse_method methods[] = {{.name = "newton", .run = newton}, {0}};
+    static const inverse_method methods[] = {
+        {"newton", newton, 0, PER_VECTOR}, {"fixed-point", fixed_point, 8, PER_VECTOR}, {0}};
     static const stage_kind kind = {
         .in_place = PETSC_TRUE, .apply = apply, .linearize = linearize, .methods = methods};
     s->kind = &kind;

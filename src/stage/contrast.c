@@ -112,13 +112,15 @@ static void release(void *data)
 
 void contrast_declare(stage *s)
 {
-    static const inverse_method methods[] = {{"chebyshev", contrast_chebyshev, 8, PETSC_FALSE},
-                                             {"newton-krylov", contrast_newton, 300, PETSC_TRUE},
+    static const inverse_method methods[] = {{"chebyshev", contrast_chebyshev, 8, PER_CHANNEL},
+                                             {"newton-krylov", contrast_newton, 300, PER_VECTOR},
+                                             {"runge-kutta", contrast_path, 420, PER_VECTOR},
                                              {0}};
     static const stage_kind kind = {.prepare = prepare,
                                     .apply = apply,
                                     .linearize = contrast_linearize,
                                     .precondition = contrast_precondition,
+                                    .guess = contrast_rough,
                                     .methods = methods,
                                     .release = release};
     s->kind = &kind;

@@ -7,6 +7,7 @@
 #include "partition/memory.h"
 #include "stage/contrast_parts.h"
 #include "stage/newton.h"
+#include "stage/path.h"
 
 typedef struct {
     contrast_weights weights;
@@ -15,7 +16,7 @@ typedef struct {
     double keep, step, worst;
 } iteration;
 
-PetscErrorCode contrast_guess(const stage *s, int channel, const double *z, double *x)
+static PetscErrorCode contrast_guess(const stage *s, int channel, const double *z, double *x)
 {
     const contrast_channel *c = &((const contrast_data *)s->data)->channel[channel];
     PetscCall(pool_apply(c->blur[MEAN_A], z, x));
@@ -108,11 +109,54 @@ static PetscErrorCode guess_all(const stage *s, Vec response, Vec input)
     return vector_pair_close(&pair);
 }
 
+/* A few plain steps, kept within the range that the brightness of a picture has. */
+PetscErrorCode contrast_rough(stage *s, Vec response, Vec input)
+{
+    const contrast_data *d = s->data;
+    const ptrdiff_t n = s->in.channel_size;
+    const int steps = 12;
+    vector_pair pair;
+    iteration it = {.step = 1};
+    PetscCall(guess_all(s, response, input));
+    PetscCall(memory_get(n * sizeof *it.velocity, &it.velocity));
+    PetscCall(vector_pair_open(response, input, &pair));
+    for (int k = 0; k < steps * s->in.channels; k++) {
+        const contrast_channel *c = &d->channel[k / steps];
+        it.weights = c->weights;
+        it.z = pair.in + k / steps * n;
+        it.x = pair.out + k / steps * n;
+        PetscCall(contrast_sweep(s, k / steps, it.x, advance, &it));
+        for (ptrdiff_t i = 0; i < n; i++)
+            it.x[i] = fmin(1, fmax(c->rectified ? -1 : 0.05, it.x[i]));
+    }
+    memory_release(it.velocity);
+    return vector_pair_close(&pair);
+}
+
 PetscErrorCode contrast_newton(stage *s, Vec response, const inverse_request *request, Vec input,
                                striate_outcome *outcome)
 {
     PetscCall(guess_all(s, response, input));
     return newton_invert(s, response, request, input, outcome);
+}
+
+/* The path starts from the flat grey that has the response's mean. */
+PetscErrorCode contrast_path(stage *s, Vec response, const inverse_request *request, Vec input,
+                             striate_outcome *outcome)
+{
+    const contrast_data *d = s->data;
+    const ptrdiff_t n = s->in.channel_size;
+    vector_pair pair;
+    double sum = 0;
+    PetscCall(vector_pair_open(response, input, &pair));
+    for (ptrdiff_t i = 0; i < n; i++)
+        sum += pair.in[i];
+    PetscCall(comm_sum(s->in.comm, &sum, 1));
+    const double grey = fmax(0, sum) / (double)s->in.global_channel_size / d->channel[0].weights.alpha1;
+    for (ptrdiff_t i = 0; i < layout_size(&s->in); i++)
+        pair.out[i] = i < n ? grey : 0;
+    PetscCall(vector_pair_close(&pair));
+    return path_invert(s, response, request, input, outcome);
 }
 
 PetscErrorCode contrast_chebyshev(stage *s, Vec response, const inverse_request *request, Vec input,

@@ -30,9 +30,8 @@ PetscErrorCode contrast_sweep(const stage *s, int channel, const double *x, cont
 PetscErrorCode contrast_linearize(stage *s, Vec at, Mat *jacobian);
 PetscErrorCode contrast_precondition(stage *s, Mat jacobian, Mat *approximate_inverse);
 
-/** A first guess at one channel's input. Collective. */
-PetscErrorCode contrast_guess(const stage *s, int channel, const double *z, double *x);
+PetscErrorCode contrast_rough(stage *s, Vec response, Vec input);
 
-stage_inverse contrast_chebyshev, contrast_newton;
+stage_inverse contrast_chebyshev, contrast_newton, contrast_path;
 
 #endif

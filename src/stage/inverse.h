@@ -31,6 +31,7 @@ typedef struct {
 typedef struct {
     double tolerance;               /* on the residual */
     int max_steps;                  /* of each part */
+    int path_steps;                 /* equal steps for a method that follows a path; 0 for adaptive ones */
     const inverse_watcher *watcher; /* may be NULL */
     Vec truth;                      /* the answer, for a watcher that wishes to see errors */
 } inverse_request;

@@ -37,6 +37,18 @@ static PetscErrorCode undo(stage *s, Vec response, const inverse_request *reques
     return m->inverse ? MatMult(m->inverse, response, input) : MatMultTranspose(m->forward, response, input);
 }
 
+static PetscErrorCode guess(stage *s, Vec response, Vec input)
+{
+    const linear_recipe *recipe = s->recipe;
+    striate_outcome outcome;
+    Mat tame;
+    if (!recipe->make_tame)
+        return undo(s, response, NULL, input, &outcome);
+    PetscCall(recipe->make_tame(s, &tame));
+    PetscCall(MatMult(tame, response, input));
+    return MatDestroy(&tame);
+}
+
 static void release(void *data)
 {
     matrices *m = data;
@@ -48,8 +60,12 @@ static void release(void *data)
 void linear_declare(stage *s, const layout *out, const linear_recipe *recipe)
 {
     static const inverse_method methods[] = {{.name = "direct", .run = undo}, {0}};
-    static const stage_kind kind = {
-        .prepare = prepare, .apply = apply, .linearize = linearize, .methods = methods, .release = release};
+    static const stage_kind kind = {.prepare = prepare,
+                                    .apply = apply,
+                                    .linearize = linearize,
+                                    .guess = guess,
+                                    .methods = methods,
+                                    .release = release};
     s->kind = &kind;
     s->out = *out;
     s->recipe = recipe;

@@ -7,6 +7,8 @@
 typedef struct {
     /** Leaves `inverse` NULL for a tight frame, whose transpose undoes it. */
     PetscErrorCode (*make)(const stage *s, Mat *forward, Mat *inverse);
+    /** An inverse that does not magnify noise; NULL where the exact one does not. */
+    PetscErrorCode (*make_tame)(const stage *s, Mat *inverse);
 } linear_recipe;
 
 /** `s` comes with its name, parameters and input shape, here and in the other declarations. */

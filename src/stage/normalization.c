@@ -60,6 +60,7 @@ void normalization_declare(stage *s, const normalization_recipe *recipe)
                                     .prepare = prepare,
                                     .apply = apply,
                                     .linearize = normalization_linearize,
+                                    .guess = normalization_guess,
                                     .methods = normalization_methods,
                                     .release = release};
     s->kind = &kind;

@@ -139,11 +139,11 @@ static PetscErrorCode descend(solver *c, normalization_system *s, unsigned *wish
 static PetscErrorCode solve(solver *c, normalization_system *s, striate_reason *reason)
 {
     const double tolerance = system_tolerance(s), rounding = 64 * PETSC_MACHINE_EPSILON;
-    double change, lowest, best = INFINITY;
+    double change, lowest, highest, best = INFINITY;
     PetscBool definite = PETSC_TRUE;
     pool_visit_rows(s->pool, set_gain, c);
     if (s->mark.step == 0)
-        PetscCall(system_substitute(s, &change, &lowest));
+        PetscCall(system_substitute(s, &change, &lowest, &highest));
     PetscCall(refresh(c, 1, 0));
     for (int idle = 0; c->worst > tolerance;) {
         unsigned wishes = 0;

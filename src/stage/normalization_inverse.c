@@ -5,12 +5,20 @@
 typedef struct {
     const normalization_system *system;
     double *y; /* the system's first value */
-    double change, lowest;
+    double change, lowest, highest;
 } sweep;
 
 double system_tolerance(const normalization_system *s)
 {
     return fmax(s->request->tolerance, 8 * PETSC_MACHINE_EPSILON);
+}
+
+layout system_layout(const normalization_system *s)
+{
+    layout shape = layout_empty(s->stage->in.comm, 1);
+    for (const layout_group *g = s->stage->in.group + s->shape.first; shape.groups < s->shape.levels; g++)
+        layout_add(&shape, g->name, g->planes, g->rows, g->columns);
+    return shape;
 }
 
 static void unexcite(void *context, const pool_row *row, void *values)
@@ -35,24 +43,29 @@ static void take_denominator(void *context, const pool_row *row, void *values)
 {
     sweep *w = context;
     const double b = system_b(w->system, row), *pooled = values;
-    double *d = w->system->denominator + row->offset, change = w->change, lowest = w->lowest;
-#pragma omp simd reduction(max : change) reduction(min : lowest)
+    double *d = w->system->denominator + row->offset, change = w->change, lowest = w->lowest,
+           highest = w->highest;
+#pragma omp simd reduction(max : change, highest) reduction(min : lowest)
     for (ptrdiff_t i = 0; i < row->length; i++) {
         const double next = b + pooled[i], moved = fabs((next - d[i]) / next);
         change = moved > change ? moved : change;
         lowest = next < lowest ? next : lowest;
+        highest = next > highest ? next : highest;
         d[i] = next;
     }
     w->change = change;
     w->lowest = lowest;
+    w->highest = highest;
 }
 
-PetscErrorCode system_substitute(const normalization_system *s, double *change, double *lowest)
+PetscErrorCode system_substitute(const normalization_system *s, double *change, double *lowest,
+                                 double *highest)
 {
     sweep w = {.system = s, .lowest = INFINITY};
     PetscCall(pool_sweep(s->pool, fill_excitation, take_denominator, &w));
-    double extremes[] = {w.change, -w.lowest};
-    PetscCall(comm_largest(s->stage->in.comm, extremes, 2));
+    double extremes[] = {w.change, -w.lowest, w.highest};
+    PetscCall(comm_largest(s->stage->in.comm, extremes, 3));
+    *highest = extremes[2];
     *change = extremes[0];
     *lowest = -extremes[1];
     return PETSC_SUCCESS;
@@ -151,5 +164,47 @@ static PetscErrorCode by_petsc_cg(stage *s, Vec response, const inverse_request 
     return invert(s, normalization_petsc_cg, response, request, input, outcome);
 }
 
-const inverse_method normalization_methods[] = {
-    {"cg", by_fused_cg, 26.5, PETSC_FALSE}, {"petsc-cg", by_petsc_cg, 56, PETSC_FALSE}, {0}};
+static PetscErrorCode by_series(stage *s, Vec response, const inverse_request *request, Vec input,
+                                striate_outcome *outcome)
+{
+    return invert(s, normalization_series, response, request, input, outcome);
+}
+
+static PetscErrorCode by_dense_solve(stage *s, Vec response, const inverse_request *request, Vec input,
+                                     striate_outcome *outcome)
+{
+    return invert(s, normalization_analytic, response, request, input, outcome);
+}
+
+static void hold_down(void *context, const pool_row *row, void *values)
+{
+    (void)values;
+    const normalization_system *s = context;
+    for (ptrdiff_t i = row->offset; i < row->offset + row->length; i++)
+        s->denominator[i] = PetscMin(s->denominator[i], s->mark.step * system_b(s, row));
+}
+
+/* The first terms of the series, held to what they would be at a spectral radius of 1. */
+static PetscErrorCode first_terms(normalization_system *s, striate_outcome *outcome)
+{
+    const int terms = 100;
+    double change, lowest, highest;
+    for (s->mark.step = 1; s->mark.step <= terms; s->mark.step++) {
+        PetscCall(system_substitute(s, &change, &lowest, &highest));
+        pool_visit_rows(s->pool, hold_down, s);
+    }
+    *outcome = (striate_outcome){STRIATE_CONVERGED, terms, 0};
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode normalization_guess(stage *s, Vec response, Vec input)
+{
+    striate_outcome outcome;
+    return invert(s, first_terms, response, &(inverse_request){0}, input, &outcome);
+}
+
+const inverse_method normalization_methods[] = {{"cg", by_fused_cg, 26.5, PER_CHANNEL},
+                                                {"petsc-cg", by_petsc_cg, 56, PER_CHANNEL},
+                                                {"series", by_series, 8, PER_CHANNEL},
+                                                {"analytic", by_dense_solve, 8, PER_ENTRY},
+                                                {0}};

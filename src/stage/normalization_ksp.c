@@ -125,22 +125,18 @@ static PetscErrorCode run(solver *c, Mat matrix, Vec right, Vec u, KSPConvergedR
 
 PetscErrorCode normalization_petsc_cg(normalization_system *s, striate_outcome *outcome)
 {
-    const layout *whole = &s->stage->in;
-    layout shape = layout_empty(whole->comm, 1);
-    for (const layout_group *g = whole->group + s->shape.first; shape.groups < s->shape.levels; g++)
-        layout_add(&shape, g->name, g->planes, g->rows, g->columns);
-
+    const layout shape = system_layout(s);
     solver c = {.system = s};
     KSPConvergedReason reason;
     Mat matrix;
     Vec right, u;
-    double lowest;
+    double lowest, highest;
     PetscCall(memory_get(s->range.count * sizeof *c.root, &c.root));
     PetscCall(operator_create(&shape, &shape, (operator_actions){multiply, multiply, NULL}, &c, &matrix));
     PetscCall(layout_vector(&shape, &right));
     PetscCall(layout_vector(&shape, &u));
     PetscCall(run(&c, matrix, right, u, &reason));
-    PetscCall(system_substitute(s, &outcome->residual, &lowest));
+    PetscCall(system_substitute(s, &outcome->residual, &lowest, &highest));
     outcome->steps = s->mark.step;
     outcome->reason = c.stopped                    ? STRIATE_INTERRUPTED
                       : reason == KSP_DIVERGED_ITS ? STRIATE_STEP_LIMIT

@@ -41,10 +41,14 @@ static inline double system_gain(const normalization_system *s, const pool_row *
 /** Collective, like all that follows. */
 typedef PetscErrorCode system_solver(normalization_system *s, striate_outcome *outcome);
 
-system_solver normalization_fused_cg, normalization_petsc_cg;
+system_solver normalization_fused_cg, normalization_petsc_cg, normalization_series, normalization_analytic;
 
-/** Replaces d by b + H X d. Gives the largest relative change, and the smallest value of the new d. */
-PetscErrorCode system_substitute(const normalization_system *s, double *change, double *lowest);
+/** The system's groups, as a layout of their own. */
+layout system_layout(const normalization_system *s);
+
+/** Replaces d by b + H X d. Gives the largest relative change, and the extremes of the new d. */
+PetscErrorCode system_substitute(const normalization_system *s, double *change, double *lowest,
+                                 double *highest);
 
 /** Meets a watcher's wishes from the denominator as it stands. */
 PetscErrorCode system_grant(const normalization_system *s, unsigned wishes);
@@ -53,6 +57,8 @@ PetscErrorCode system_grant(const normalization_system *s, unsigned wishes);
 double system_tolerance(const normalization_system *s);
 
 PetscErrorCode normalization_linearize(stage *s, Vec at, Mat *jacobian);
+
+PetscErrorCode normalization_guess(stage *s, Vec response, Vec input);
 
 extern const inverse_method normalization_methods[];
 

@@ -18,8 +18,8 @@ typedef PetscErrorCode stage_inverse(stage *s, Vec response, const inverse_reque
 typedef struct {
     const char *name;
     stage_inverse *run;
-    double bytes_per_value; /* that it takes while it runs, for each value of one channel... */
-    PetscBool all_channels; /* ...or of all of them */
+    double bytes; /* that it takes while it runs, for each value of... */
+    enum { PER_CHANNEL, PER_VECTOR, PER_ENTRY /* of a dense matrix on one channel */ } per;
 } inverse_method;
 
 /** Every function is collective. */
@@ -32,6 +32,8 @@ typedef struct {
     PetscErrorCode (*linearize)(stage *s, Vec at, Mat *jacobian);
     /** A cheap stand-in for the inverse of a Jacobian, which follows it when it moves. May be NULL. */
     PetscErrorCode (*precondition)(stage *s, Mat jacobian, Mat *approximate_inverse);
+    /** A tame, rough inverse of any response, to start a fit from. NULL where the exact one is tame. */
+    PetscErrorCode (*guess)(stage *s, Vec response, Vec input);
     /** The fastest comes first, and a NULL name ends them. */
     const inverse_method *methods;
     void (*release)(void *data);
@@ -43,11 +45,13 @@ struct stage {
     const parameters *parameters;
     layout in, out;
     int layer;
-    const char *dataset;  /* where its output is stored; NULL for the inside of a layer */
-    const char *obstacle; /* why these parameters allow no inverse; NULL if they do */
-    double precision;     /* the residual that its inverse needs, over the error wanted of the image */
-    double bytes;         /* that it holds once prepared, over all ranks */
-    const void *recipe;   /* what its kind needs in order to prepare it */
+    const char *dataset;   /* where its output is stored; NULL for the inside of a layer */
+    const char *obstacle;  /* why these parameters allow no inverse; NULL if they do */
+    const char *papers[2]; /* the method of the model's paper, and one for when that does not fit */
+    PetscBool encodes;     /* its output is the image, on a scale on which equal steps look alike */
+    double precision;      /* the residual that its inverse needs, over the error wanted of the image */
+    double bytes;          /* that it holds once prepared, over all ranks */
+    const void *recipe;    /* what its kind needs in order to prepare it */
     void *data;
 };
 

@@ -34,12 +34,19 @@ def one_image() -> None:
     row("one image on 2 ranks", one / two, "x", 1.6, 1.9, f"{one:.1f} s and {two:.1f} s")
 
 
+def against_the_paper() -> None:
+    run = round_trip("gen:dead-leaves,size=512,channels=1", "--method", "auto,paper")
+    (auto, paper), errors = run.column("seconds_inverse"), run.column("max_error")
+    detail = f"{auto:.2f} s and {paper:.1f} s, to errors of {errors[0]:.0e} and {errors[1]:.0e}"
+    row("the inverse beside the paper's, 512x512", paper / auto, "x", 8, 50, detail)
+
+
 def data_set() -> None:
     """Whole runs, from the start of the program to its summary."""
-    images = "gen:dead-leaves,size=512,channels=1,count=32"
+    images = "gen:dead-leaves,size=512,channels=1,count=64"
     times = [[round_trip(images, ranks=ranks).summary["seconds"]["total"] for ranks in (1, 2)] for _ in range(2)]
     one, two = np.min(times, 0)
-    row("a data set on 2 ranks, 32 x 512x512", one / two, "x", 1.85, 2, f"{one:.1f} s and {two:.1f} s")
+    row("a data set on 2 ranks, 64 x 512x512", one / two, "x", 1.85, 2, f"{one:.1f} s and {two:.1f} s")
 
 
 def memory() -> None:
@@ -97,4 +104,11 @@ def fourier_engines() -> None:
     print(f"pyramid synthesis, 1024x1024: tiled {seconds[0]:.3f} s, FFTW-MPI {seconds[1]:.3f} s", flush=True)
 
 
-ROWS = {"image": one_image, "pyramid": pyramid, "data-set": data_set, "memory": memory, "fft": fourier_engines}
+ROWS = {
+    "image": one_image,
+    "paper": against_the_paper,
+    "pyramid": pyramid,
+    "data-set": data_set,
+    "memory": memory,
+    "fft": fourier_engines,
+}

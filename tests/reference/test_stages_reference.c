@@ -33,10 +33,7 @@ static Vec load_part(const char *name, const layout *shape)
     Vec whole = load(name, shape), part = new_vector(shape);
     vector_pair pair;
     OK(vector_pair_open(whole, part, &pair));
-    for (int p = 0; p < layout_pieces(shape); p++) {
-        const layout_piece piece = layout_piece_at(shape, p);
-        memcpy(pair.out + piece.offset, pair.in + piece.global_offset, piece.size * sizeof(double));
-    }
+    layout_from_global(shape, pair.in, pair.out);
     OK(vector_pair_close(&pair));
     OK(VecDestroy(&whole));
     return part;

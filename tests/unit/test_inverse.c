@@ -25,7 +25,7 @@ TEST(petsc_solvers_give_the_image_that_the_fused_loops_give)
     for (int i = 0; i < COUNT(choices); i++) {
         inverse_plan plan;
         inversion run;
-        OK(invert_plan(m, choices[i], 1e-8, &plan));
+        OK(invert_plan(m, choices[i], 1e-8, INFINITY, &plan));
         assert_at_most(round_trip(m, &plan, 1, &run), 1e-8);
         assert_int_equal(run.stage, -1);
         assert_string_equal(plan.method[m->stages - 1]->name, i ? "petsc-cg" : "cg");
@@ -39,7 +39,7 @@ TEST(newton_takes_over_where_the_fixed_point_fails)
                           (test_size){40, 40}, 2);
     inverse_plan plan;
     inversion run;
-    OK(invert_plan(m, "auto", 1e-8, &plan));
+    OK(invert_plan(m, "auto", 1e-8, INFINITY, &plan));
     assert_at_most(round_trip(m, &plan, 1, &run), 1e-8);
     OK(striate_model_destroy(&m));
 }
@@ -53,7 +53,7 @@ TEST(a_response_of_no_image_is_detected)
         for (int i = 0; i < COUNT(choices) * COUNT(stretches); i++) {
             inverse_plan plan;
             inversion run;
-            OK(invert_plan(m, choices[i % 2], 1e-8, &plan));
+            OK(invert_plan(m, choices[i % 2], 1e-8, INFINITY, &plan));
             round_trip(m, &plan, stretches[i / 2], &run);
             assert_true(run.stage >= 0);
             assert_int_equal(run.outcome[run.stage].reason, STRIATE_NO_IMAGE);
@@ -68,7 +68,7 @@ TEST(a_step_limit_is_an_outcome_and_not_an_error)
         model *m = test_model(PETSC_COMM_WORLD, "model: cascade", 1, (test_size){33, 47}, layer);
         inverse_plan plan;
         inversion run;
-        OK(invert_plan(m, "auto", 1e-8, &plan));
+        OK(invert_plan(m, "auto", 1e-8, INFINITY, &plan));
         plan.max_steps = 1;
         round_trip(m, &plan, 1, &run);
         assert_int_equal(run.stage, m->stages - 1);
@@ -86,7 +86,7 @@ TEST(parameters_that_lose_information_are_refused)
     for (int i = 0; i < COUNT(settings); i++) {
         model *m = test_model(PETSC_COMM_WORLD, settings[i], 1, (test_size){16, 16}, 0);
         inverse_plan plan;
-        assert_refused(invert_plan(m, "auto", 1e-8, &plan), stages[i]);
+        assert_refused(invert_plan(m, "auto", 1e-8, INFINITY, &plan), stages[i]);
         OK(striate_model_destroy(&m));
     }
 }

@@ -59,8 +59,8 @@ static void check_jacobians(model *m)
     Vec elsewhere = test_image(&m->image, 2), image = test_image(&m->image, 1), response = new_vector(out);
     Mat jacobian = NULL;
     OK(model_respond(m, image, &(model_visitor){.before = check_stage}, response));
-    OK(model_linearize(m, elsewhere, response, &jacobian));
-    OK(model_linearize(m, image, response, &jacobian));
+    OK(model_linearize(m, 0, elsewhere, response, &jacobian));
+    OK(model_linearize(m, 0, image, response, &jacobian));
     assert_at_most(adjoint_defect(jacobian, &m->image, out), 1e-14);
     assert_at_most(difference_defect(through_model, m, jacobian, image, &m->image, out), 2e-6);
     OK(MatDestroy(&jacobian));

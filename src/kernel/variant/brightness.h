@@ -83,7 +83,7 @@ static int solve_exponent(brightness_curve c, const double *target, double toler
             const double miss = gamma[i] * t[i] - target[i], next = t[i] - miss / rate[i];
             low[i] = miss < 0 ? t[i] : low[i];
             high[i] = miss > 0 ? t[i] : high[i];
-            t[i] = (next >= low[i]) & (next <= high[i]) ? next : (low[i] + high[i]) / 2;
+            t[i] = ((next >= low[i]) & (next <= high[i])) ? next : (low[i] + high[i]) / 2;
         }
     }
 }

@@ -1,0 +1,70 @@
+/* What the work on one image adds to its record: rows, warnings and pictures. Warnings and pictures are kept
+ * as tables too, so that a checkpoint holds all three alike. */
+#include "common/batch.h"
+
+enum { PICTURED_IMAGES = 3 };
+
+static json_t *table_of(task *t, const char *name)
+{
+    if (!json_object_get(t->tables, name))
+        json_object_set_new(t->tables, name, json_array());
+    return json_object_get(t->tables, name);
+}
+
+void task_add_row(task *t, const char *table, json_t *row)
+{
+    json_array_append_new(table_of(t, table), row);
+}
+
+void task_warn(task *t, const char *text)
+{
+    task_add_row(t, "warnings", json_text(text));
+}
+
+PetscBool task_is_pictured(const task *t)
+{
+    return (PetscBool)(t->data->first + t->number < PICTURED_IMAGES);
+}
+
+album task_album(task *t, const char *part)
+{
+    return (album){t->folder.text, table_of(t, string_of(ALBUM_PREFIX "%s", part).text)};
+}
+
+PetscErrorCode task_picture_layer(void *context, stage *s, Vec values)
+{
+    task *t = context;
+    if (!s->dataset || !task_is_pictured(t))
+        return PETSC_SUCCESS;
+    const char *const *channels = t->model->preset->kind->schema.channels;
+    const double start = pace_now();
+    const phase before = run_phase(t->run, PHASE_WRITE);
+    const album layers = task_album(t, "layers");
+    string caption = string_of("Layer %d, %s", s->layer, s->name);
+    if (s->out.groups > 1)
+        string_add(&caption,
+                   ", channel %s: a row for each scale from fine to coarse, a column for each orientation, "
+                   "and the residuals last",
+                   channels[0]);
+    else if (s->out.channels == 3)
+        string_add(&caption, ": channels %s, %s and %s", channels[0], channels[1], channels[2]);
+    string_add(&caption, ". Grey is a plane's mean; black and white are 3 deviations from it.");
+    if (json_array_size(layers.list) == 0)
+        PetscCall(preview_light(layers, "original", "Original", &t->model->image, t->specimen.image));
+    PetscCall(preview_response(layers, s->dataset, caption.text, &s->out, values));
+    run_phase(t->run, before);
+    t->picturing += pace_now() - start;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode task_respond(task *t, PetscBool with_pictures, double *seconds)
+{
+    const double start = pace_now();
+    t->picturing = 0;
+    PetscCall(
+        model_respond(t->model, t->specimen.image,
+                      &(model_visitor){.after = with_pictures ? task_picture_layer : NULL, .context = t},
+                      t->specimen.response));
+    *seconds = pace_now() - start - t->picturing;
+    return PETSC_SUCCESS;
+}

@@ -1,0 +1,176 @@
+#include "partition/dense.h"
+
+#include "partition/memory.h"
+
+/* ScaLAPACK installs no header. */
+int Csys2blacs_handle(MPI_Comm comm);
+void Cfree_blacs_system_handle(int handle);
+void Cblacs_gridinit(int *context, const char *order, int rows, int columns);
+void Cblacs_gridinfo(int context, int *rows, int *columns, int *my_row, int *my_column);
+void Cblacs_gridexit(int context);
+int numroc_(const int *n, const int *block, const int *me, const int *first, const int *ranks);
+void pdgetrf_(const int *m, const int *n, double *a, const int *ia, const int *ja, const int *a_descriptor,
+              int *pivots, int *info);
+void pdgesv_(const int *n, const int *count, double *a, const int *ia, const int *ja, const int *a_descriptor,
+             int *pivots, double *b, const int *ib, const int *jb, const int *b_descriptor, int *info);
+void pdposv_(const char *triangle, const int *n, const int *count, double *a, const int *ia, const int *ja,
+             const int *a_descriptor, double *b, const int *ib, const int *jb, const int *b_descriptor,
+             int *info, size_t triangle_length);
+
+static const int BLOCK = 64, ZERO = 0, ONE = 1;
+
+dense_grid dense_grid_create(MPI_Comm comm)
+{
+    const int ranks = comm_size(comm);
+    dense_grid grid = {.comm = comm, .handle = Csys2blacs_handle(comm), .rows = (int)sqrt(ranks)};
+    while (ranks % grid.rows)
+        grid.rows--;
+    grid.context = grid.handle;
+    Cblacs_gridinit(&grid.context, "Row", grid.rows, ranks / grid.rows);
+    Cblacs_gridinfo(grid.context, &grid.rows, &grid.columns, &grid.my_row, &grid.my_column);
+    return grid;
+}
+
+void dense_grid_destroy(dense_grid *grid)
+{
+    Cblacs_gridexit(grid->context);
+    Cfree_blacs_system_handle(grid->handle);
+}
+
+PetscErrorCode dense_create(const dense_grid *grid, ptrdiff_t rows, ptrdiff_t columns, dense *a)
+{
+    CHECK_INPUT(
+        ((double)rows / grid->rows + BLOCK) * ((double)columns / grid->columns + BLOCK) < INT_MAX,
+        "a dense matrix of %td x %td gives each rank more entries than ScaLAPACK can count; use more ranks",
+        rows, columns);
+    const int m = (int)rows, n = (int)columns,
+              local_rows = numroc_(&m, &BLOCK, &grid->my_row, &ZERO, &grid->rows);
+    *a = (dense){.grid = grid,
+                 .rows = m,
+                 .columns = n,
+                 .local_rows = local_rows,
+                 .local_columns = numroc_(&n, &BLOCK, &grid->my_column, &ZERO, &grid->columns),
+                 .descriptor = {1, grid->context, m, n, BLOCK, BLOCK, 0, 0, PetscMax(1, local_rows)}};
+    return memory_get((size_t)a->local_rows * a->local_columns * sizeof *a->values, &a->values);
+}
+
+void dense_destroy(dense *a)
+{
+    memory_release(a->values);
+    a->values = NULL;
+}
+
+static ptrdiff_t global_row(const dense *a, ptrdiff_t local)
+{
+    return (local / BLOCK * a->grid->rows + a->grid->my_row) * BLOCK + local % BLOCK;
+}
+
+static ptrdiff_t global_column(const dense *a, ptrdiff_t local)
+{
+    return (local / BLOCK * a->grid->columns + a->grid->my_column) * BLOCK + local % BLOCK;
+}
+
+void dense_fill(dense *a, dense_entry *entry, const void *context)
+{
+    for (ptrdiff_t j = 0; j < a->local_columns; j++)
+        for (ptrdiff_t i = 0; i < a->local_rows; i++)
+            a->values[j * a->local_rows + i] = entry(context, global_row(a, i), global_column(a, j));
+}
+
+/* Takes this rank's share of whole columns from `first` on. */
+static void set_columns(dense *a, slab columns, const double *whole)
+{
+    for (ptrdiff_t j = 0; j < a->local_columns; j++) {
+        const ptrdiff_t column = global_column(a, j) - columns.first;
+        for (ptrdiff_t i = 0; column >= 0 && column < columns.count && i < a->local_rows; i++)
+            a->values[j * a->local_rows + i] = whole[column * a->rows + global_row(a, i)];
+    }
+}
+
+void dense_set(dense *a, const double *whole)
+{
+    set_columns(a, (slab){0, a->columns}, whole);
+}
+
+PetscErrorCode dense_get(const dense *a, double *whole)
+{
+    memset(whole, 0, (size_t)a->rows * a->columns * sizeof *whole);
+    for (ptrdiff_t j = 0; j < a->local_columns; j++)
+        for (ptrdiff_t i = 0; i < a->local_rows; i++)
+            whole[global_column(a, j) * a->rows + global_row(a, i)] = a->values[j * a->local_rows + i];
+    return comm_sum(a->grid->comm, whole, (ptrdiff_t)a->rows * a->columns);
+}
+
+static PetscErrorCode set_unit(const layout *shape, ptrdiff_t index, Vec unit)
+{
+    double *values;
+    PetscCall(VecGetArray(unit, &values));
+    for (int p = 0; p < layout_pieces(shape); p++) {
+        const layout_piece piece = layout_piece_at(shape, p);
+        for (ptrdiff_t i = 0; i < piece.size; i++)
+            values[piece.offset + i] = piece.global_offset + i == index;
+    }
+    return VecRestoreArray(unit, &values);
+}
+
+PetscErrorCode dense_from_operator(const dense_grid *grid, Mat operator, const layout * in, const layout *out,
+                                   dense *a)
+{
+    const ptrdiff_t rows = layout_global_size(out), columns = layout_global_size(in);
+    const double *values;
+    double *panel;
+    Vec unit, product;
+    PetscCall(dense_create(grid, rows, columns, a));
+    PetscCall(memory_get(BLOCK * rows * sizeof *panel, &panel));
+    PetscCall(layout_vector(in, &unit));
+    PetscCall(layout_vector(out, &product));
+    for (ptrdiff_t first = 0; first < columns; first += BLOCK) {
+        const slab part = {first, PetscMin(BLOCK, columns - first)};
+        memset(panel, 0, BLOCK * rows * sizeof *panel);
+        for (ptrdiff_t j = 0; j < part.count; j++) {
+            PetscCall(set_unit(in, first + j, unit));
+            PetscCall(MatMult(operator, unit, product));
+            PetscCall(VecGetArrayRead(product, &values));
+            layout_to_global(out, values, panel + j * rows);
+            PetscCall(VecRestoreArrayRead(product, &values));
+        }
+        PetscCall(comm_sum(grid->comm, panel, part.count * rows));
+        set_columns(a, part, panel);
+    }
+    memory_release(panel);
+    PetscCall(VecDestroy(&unit));
+    return VecDestroy(&product);
+}
+
+PetscErrorCode dense_solve(dense *a, PetscBool positive, dense *b, PetscBool *solved)
+{
+    int *pivots, info;
+    PetscCall(memory_get((a->local_rows + BLOCK) * sizeof *pivots, &pivots));
+    if (positive)
+        pdposv_("L", &a->rows, &b->columns, a->values, &ONE, &ONE, a->descriptor, b->values, &ONE, &ONE,
+                b->descriptor, &info, 1);
+    else
+        pdgesv_(&a->rows, &b->columns, a->values, &ONE, &ONE, a->descriptor, pivots, b->values, &ONE, &ONE,
+                b->descriptor, &info);
+    memory_release(pivots);
+    PetscCheck(info >= 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "ScaLAPACK refused its argument %d", -info);
+    double failed = info;
+    PetscCall(comm_largest(a->grid->comm, &failed, 1));
+    *solved = (PetscBool)(failed == 0);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode dense_log_determinant(dense *a, double *result)
+{
+    int *pivots, info;
+    PetscCall(memory_get((a->local_rows + BLOCK) * sizeof *pivots, &pivots));
+    pdgetrf_(&a->rows, &a->columns, a->values, &ONE, &ONE, a->descriptor, pivots, &info);
+    memory_release(pivots);
+    *result = 0;
+    for (ptrdiff_t j = 0; j < a->local_columns; j++) {
+        const ptrdiff_t k = global_column(a, j), block = k / BLOCK;
+        if (block % a->grid->rows == a->grid->my_row)
+            *result += log(fabs(a->values[j * a->local_rows + block / a->grid->rows * BLOCK + k % BLOCK]));
+    }
+    return comm_sum(a->grid->comm, result, 1);
+}

@@ -1,0 +1,16 @@
+/* How close one image is to another, by the usual measures. */
+#ifndef STRIATE_ANALYSIS_FIDELITY_H
+#define STRIATE_ANALYSIS_FIDELITY_H
+
+#include "partition/layout.h"
+
+typedef struct {
+    double max_error, rmse; /* in linear light */
+    double psnr;            /* in dB, of the sRGB values that a display would show, over all channels */
+    double ssim;            /* of their luma, with the 11 x 11 Gaussian window; NaN if that does not fit */
+} fidelity;
+
+/** Collective. */
+PetscErrorCode fidelity_of(const layout *shape, Vec original, Vec other, fidelity *result);
+
+#endif

@@ -1,0 +1,29 @@
+#include "kernel/blas.h"
+
+/* The Fortran interface, which every BLAS has. It sees each matrix transposed. */
+void dgemm_(const char *a_form, const char *b_form, const int *m, const int *n, const int *k,
+            const double *alpha, const double *a, const int *a_stride, const double *b, const int *b_stride,
+            const double *beta, double *c, const int *c_stride, size_t a_form_length, size_t b_form_length);
+void dsyrk_(const char *triangle, const char *form, const int *n, const int *k, const double *alpha,
+            const double *a, const int *a_stride, const double *beta, double *c, const int *c_stride,
+            size_t triangle_length, size_t form_length);
+
+void blas_product(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, double alpha, matrix_view a,
+                  matrix_view b, double beta, double *c)
+{
+    const int m = (int)columns, n = (int)rows, k = (int)inner;
+    const int a_stride = a.stride ? (int)a.stride : 1, b_stride = b.stride ? (int)b.stride : 1;
+    if (m > 0 && n > 0)
+        dgemm_(b.transposed ? "T" : "N", a.transposed ? "T" : "N", &m, &n, &k, &alpha, b.values, &b_stride,
+               a.values, &a_stride, &beta, c, &m, 1, 1);
+}
+
+void blas_gram(ptrdiff_t rows, ptrdiff_t columns, const double *a, double *c)
+{
+    const int n = (int)columns, k = (int)rows;
+    const double one = 1, zero = 0;
+    dsyrk_("L", "N", &n, &k, &one, a, &n, &zero, c, &n, 1, 1);
+    for (ptrdiff_t i = 0; i < n; i++)
+        for (ptrdiff_t j = 0; j < i; j++)
+            c[i * n + j] = c[j * n + i];
+}

@@ -1,0 +1,20 @@
+/* BLAS on matrices stored row by row. */
+#ifndef STRIATE_KERNEL_BLAS_H
+#define STRIATE_KERNEL_BLAS_H
+
+#include <stddef.h>
+
+typedef struct {
+    const double *values;
+    ptrdiff_t stride; /* between rows as stored */
+    int transposed;
+} matrix_view;
+
+/** c [rows, columns] = alpha a b + beta c, where a, as viewed, is [rows, inner]. */
+void blas_product(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, double alpha, matrix_view a,
+                  matrix_view b, double beta, double *c);
+
+/** c [columns, columns] = a' a, for a [rows, columns]. */
+void blas_gram(ptrdiff_t rows, ptrdiff_t columns, const double *a, double *c);
+
+#endif

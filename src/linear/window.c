@@ -1,0 +1,34 @@
+#include "linear/window.h"
+
+#include "partition/halo.h"
+#include "partition/memory.h"
+
+PetscErrorCode window_create(const layout *shape, int group, slab rows, const double *values, window *w)
+{
+    const layout_group *g = &shape->group[group];
+    const size_t row_bytes = g->columns * sizeof *values;
+    void **own;
+    halo *h;
+    *w = (window){rows, g->columns, g->planes, NULL};
+    PetscCall(memory_get((size_t)shape->channels * g->planes * rows.count * row_bytes, &w->values));
+    PetscCall(memory_get(g->own.count * sizeof *own, &own));
+    PetscCall(halo_create(shape->comm, g->rows, row_bytes, rows, &h));
+    for (int c = 0; c < shape->channels; c++)
+        for (int plane = 0; plane < g->planes; plane++) {
+            for (ptrdiff_t r = 0; r < g->own.count; r++)
+                own[r] = (void *)(values + c * shape->channel_size + g->offset +
+                                  (plane * g->own.count + r) * g->columns);
+            PetscCall(halo_fetch(h, own));
+            for (ptrdiff_t r = rows.first; r < rows.first + rows.count; r++)
+                memcpy((void *)window_row(w, c, plane, r), halo_row(h, own, r), row_bytes);
+        }
+    halo_destroy(h);
+    memory_release((void *)own);
+    return PETSC_SUCCESS;
+}
+
+void window_destroy(window *w)
+{
+    memory_release(w->values);
+    w->values = NULL;
+}
