@@ -92,9 +92,8 @@ PetscErrorCode study_cost(const dataset *d, const model *m, double *bytes)
     const layout *out = model_response_shape(m);
     const double image = 8.0 * (double)layout_global_size(&m->image);
     double most = s->uses[DECODER_REGULARIZED] ? regularized_bytes(m) : 0;
-    if (s->uses[DECODER_LINEAR] || s->uses[DECODER_KERNEL])
-        most = fmax(
-            most, regression_bytes(&m->image, out, (ptrdiff_t)option_number(&d->run->options, "--patches")));
+    if (s->training.count > 0)
+        most += regression_bytes(&m->image, out, (ptrdiff_t)option_number(&d->run->options, "--patches"));
     for (const trial *t = s->trial; t < s->trial + s->count && t->condition == 0; t++) {
         inverse_plan plan;
         if (t->decoder != DECODER_EXACT)

@@ -38,7 +38,8 @@ PetscErrorCode study_list_training(dataset *d)
     const options *o = &d->run->options;
     char *names[OPTION_LIST_LIMIT] = {GENERATED_TRAINING};
     int count = 0;
-    if (!s->uses[DECODER_LINEAR] && !s->uses[DECODER_KERNEL])
+    if (!s->uses[DECODER_LINEAR] && !s->uses[DECODER_KERNEL] &&
+        !(s->uses[DECODER_REGULARIZED] && option_given(o, "--train")))
         return PETSC_SUCCESS;
     for (; option_repeated(o, "--train", count); count++) {
         CHECK_INPUT(count < OPTION_LIST_LIMIT, "--train is given more than %d times; use a folder or a list",
@@ -99,7 +100,7 @@ static PetscErrorCode train(const task *t, const trial *which, regression **r)
         used > 0,
         "%s: no training image has its channels and bands; give --train images of like size, or --grey",
         t->name.text);
-    return regression_train(*r, s->uses[DECODER_KERNEL]);
+    return regression_train(*r, (PetscBool)(s->uses[DECODER_KERNEL] || s->uses[DECODER_REGULARIZED]));
 }
 
 PetscErrorCode study_regression(task *t, const trial *which, const regression **result)

@@ -76,12 +76,28 @@ static PetscErrorCode decode_exactly(experiment *e)
     return PETSC_SUCCESS;
 }
 
+static PetscErrorCode regress(const experiment *e, PetscBool with_kernel, double *seconds)
+{
+    task *t = e->task;
+    const regression *r;
+    PetscCall(study_regression(t, e->trial, &r));
+    const double start = pace_now();
+    PetscCall(regression_decode(r, with_kernel, model_response_shape(t->model), t->specimen.response,
+                                &t->model->image, e->back));
+    *seconds = pace_now() - start;
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode decode_with_prior(experiment *e)
 {
     task *t = e->task;
     const options *o = &t->run->options;
+    double unused;
+    if (option_given(o, "--train"))
+        PetscCall(regress(e, PETSC_TRUE, &unused));
     const regularized_request request = {e->trial->damage, option_number(o, "--prior"),
-                                         (int)option_number(o, "--fit-steps"), solve_watch_whole(&e->solve)};
+                                         (int)option_number(o, "--fit-steps"), solve_watch_whole(&e->solve),
+                                         option_given(o, "--train") ? e->back : NULL};
     striate_outcome outcome;
     PetscCall(regularized_invert(t->model, t->specimen.response, &request, e->back, &outcome));
     solve_end_whole(&e->solve, outcome);
@@ -95,19 +111,14 @@ static PetscErrorCode decode_with_prior(experiment *e)
 
 static PetscErrorCode decode(experiment *e)
 {
-    task *t = e->task;
-    const regression *r;
+    double seconds;
     if (e->trial->decoder == DECODER_EXACT || e->trial->decoder == DECODER_REGULARIZED) {
         PetscCall(e->trial->decoder == DECODER_EXACT ? decode_exactly(e) : decode_with_prior(e));
         json_object_set_new(e->row, "seconds_inverse", json_real(solve_seconds(&e->solve)));
         return PETSC_SUCCESS;
     }
-    PetscCall(study_regression(t, e->trial, &r));
-    const double start = pace_now();
-    PetscCall(regression_decode(r, (PetscBool)(e->trial->decoder == DECODER_KERNEL),
-                                model_response_shape(t->model), t->specimen.response, &t->model->image,
-                                e->back));
-    json_object_set_new(e->row, "seconds_inverse", json_real(pace_now() - start));
+    PetscCall(regress(e, (PetscBool)(e->trial->decoder == DECODER_KERNEL), &seconds));
+    json_object_set_new(e->row, "seconds_inverse", json_real(seconds));
     return PETSC_SUCCESS;
 }
 

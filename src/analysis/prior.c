@@ -9,15 +9,16 @@ static const double GREY = 0.42, PEDESTAL = 0.12, UNIT = 0.54, LEVEL_WIDTH = 8;
 /* Total variation: its weight, the gradient below which it turns quadratic, and a typical gradient. */
 static const double VARIATION = 3.6, CORNER = 0.005, TYPICAL_GRADIENT = 0.02;
 
-/* The curvatures of the pull toward grey and of the walls, and where the walls stand. */
-static const double PULL = 8, WALL = 2500, DARKEST = -0.4, LIGHTEST = 0.82;
+/* The curvatures of the pull toward the centre and of the walls, and where the walls stand. */
+static const double PULL = 6, WALL = 2500, DARKEST = -0.4, LIGHTEST = 0.82;
 
 PetscErrorCode prior_create(const layout *shape, double weight, image_prior *p)
 {
     *p = (image_prior){.shape = *shape, .weight = VARIATION * weight, .bank.shape = *shape};
-    PetscCall(memory_get(3 * shape->channel_size * sizeof(double), &p->scratch));
+    PetscCall(memory_get(4 * shape->channel_size * sizeof(double), &p->scratch));
     p->by_level = p->scratch + shape->channel_size;
     p->by_detail = p->by_level + shape->channel_size;
+    p->centre = p->by_detail + shape->channel_size;
     return pool_bank_get(&p->bank, (pool_shape){.levels = 1, .sigma = LEVEL_WIDTH}, &kernels()->rows_double,
                          &p->smooth);
 }
@@ -66,6 +67,17 @@ PetscErrorCode prior_chain(const image_prior *p, PetscBool transposed, Vec value
     return VecRestoreArray(values, &x);
 }
 
+PetscErrorCode prior_centre(image_prior *p, Vec expected)
+{
+    const double *v;
+    PetscCall(VecGetArrayRead(expected, &v));
+    PetscCall(pool_apply(p->smooth, v, p->centre));
+    PetscCall(VecRestoreArrayRead(expected, &v));
+    for (ptrdiff_t i = 0; i < p->shape.channel_size; i++)
+        p->centre[i] = UNIT * log((fmax(0, p->centre[i]) + PEDESTAL) / UNIT);
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode prior_variables(const image_prior *p, Vec values)
 {
     const ptrdiff_t n = p->shape.channel_size;
@@ -79,7 +91,7 @@ PetscErrorCode prior_variables(const image_prior *p, Vec values)
     PetscCall(pool_apply(p->smooth, w, p->scratch));
     const double shift = GREY - sum / (double)p->shape.global_channel_size, *level = p->scratch;
     for (ptrdiff_t i = 0; i < n; i++)
-        w[i] = level[i] + shift + (w[i] - level[i]) * exp((GREY - level[i]) / UNIT);
+        w[i] = level[i] + shift + p->centre[i] + (w[i] - level[i]) * exp((GREY - level[i]) / UNIT);
     return VecRestoreArray(values, &w);
 }
 
@@ -103,7 +115,7 @@ PetscErrorCode prior_add(const image_prior *p, Vec w, double *value, Vec gradien
                              slope = p->weight / size;
                 if (r >= top) {
                     const double outside = here[i] - PetscClipInterval(here[i], DARKEST, LIGHTEST);
-                    const double off = here[i] - (c ? 0 : GREY);
+                    const double off = here[i] - (c ? 0 : GREY + p->centre[(r - top) * n + i]);
                     *value += p->weight * size + (WALL * outside * outside + PULL * off * off) / 2;
                     out[i] += WALL * outside + PULL * off - slope * (along + down);
                     out[right] += slope * along;

@@ -3,7 +3,7 @@
  *
  * A response tells much of local contrast and little of local level. So luminance v is written through w, the
  * smooth part of which sets the level and the rest the contrast about it. Chroma is w itself. The prior is
- * the total variation of w, a weak pull toward grey, and walls round the range that light has. */
+ * the total variation of w, a weak pull toward a centre, and walls round the range that light has. */
 #ifndef STRIATE_ANALYSIS_PRIOR_H
 #define STRIATE_ANALYSIS_PRIOR_H
 
@@ -15,6 +15,7 @@ typedef struct {
     pool_bank bank;
     pool *smooth;
     double *by_level, *by_detail, *scratch; /* the first two are dv/dw at the last point */
+    double *centre;                         /* of the luminance of w, less that of grey */
 } image_prior;
 
 /** `weight` is 1 for the usual. Collective, like all that may fail. */
@@ -26,7 +27,10 @@ PetscErrorCode prior_image(const image_prior *p, Vec w, Vec v);
 /** Multiplies by dv/dw, or by its transpose, where prior_image was last called. */
 PetscErrorCode prior_chain(const image_prior *p, PetscBool transposed, Vec values);
 
-/** Replaces a rough v by a w that has its contrasts and the level of grey. */
+/** Moves the centre from a flat grey to the smooth part of an expected v. */
+PetscErrorCode prior_centre(image_prior *p, Vec expected);
+
+/** Replaces a rough v by a w that has its contrasts and the level of the centre. */
 PetscErrorCode prior_variables(const image_prior *p, Vec values);
 
 /** Adds this rank's part of minus the log density, and of its gradient. */

@@ -221,9 +221,21 @@ static PetscErrorCode find_start(problem *p)
     return prior_variables(&p->prior, p->start);
 }
 
+static PetscErrorCode centre_prior(problem *p)
+{
+    PetscCall(VecCopy(p->request->expected, p->v));
+    for (stage *s = p->model->stage; s < p->model->stage + p->first; s++) {
+        PetscCall(s->kind->apply(s, p->v, p->w));
+        PetscCall(VecCopy(p->w, p->v));
+    }
+    return prior_centre(&p->prior, p->v);
+}
+
 static PetscErrorCode minimize(problem *p)
 {
     double *values;
+    if (p->request->expected)
+        PetscCall(centre_prior(p));
     PetscCall(find_start(p));
     PetscCall(VecGetArray(p->start, &values));
     PetscCall(inverse_resume(&p->watch, &p->mark, p->shape, values));

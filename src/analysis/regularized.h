@@ -11,6 +11,7 @@ typedef struct {
     double prior_weight; /* 1 for the usual */
     int steps;
     const inverse_watcher *watcher; /* may be NULL */
+    Vec expected; /* an image whose smooth part centres the prior, and may be the output; NULL for grey */
 } regularized_request;
 
 /** Takes `steps` steps, or fewer if they stop gaining; the outcome's residual is the share of the objective
