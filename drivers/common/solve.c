@@ -64,7 +64,7 @@ static PetscErrorCode on_load(void *context, inverse_mark *mark, const layout *s
                 "part_began", &s->part_began);
     s->last_stage = s->saved_stage;
     s->last_part = mark->part;
-    return array_file_get(&s->saved.file, "iterate", shape, iterate);
+    return iterate ? array_file_get(&s->saved.file, "iterate", shape, iterate) : PETSC_SUCCESS;
 }
 
 static void record_last_step(solve *s)

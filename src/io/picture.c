@@ -15,6 +15,7 @@ typedef struct {
 static const format formats[] = {{"PNG", "\x89PNG", ".png", picture_decode_png},
                                  {"JPEG", "\xff\xd8\xff", ".jpg .jpeg .jpe .jfif", picture_decode_jpeg},
                                  {"NumPy", "\x93NUMPY", ".npy", picture_decode_npy},
+                                 {"van Hateren", NULL, ".iml .imc", picture_decode_van_hateren},
                                  {0}};
 
 static const format *format_by_name(const char *path)

@@ -30,7 +30,7 @@ typedef struct {
 
 typedef PetscErrorCode picture_decoder(const picture_source *source, picture *p);
 
-picture_decoder picture_decode_png, picture_decode_jpeg, picture_decode_npy;
+picture_decoder picture_decode_png, picture_decode_jpeg, picture_decode_npy, picture_decode_van_hateren;
 
 /** Whether a file in a folder is meant as an image, by its name or else by its content. */
 PetscBool picture_file_is_image(const char *path);

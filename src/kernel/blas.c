@@ -1,5 +1,7 @@
 #include "kernel/blas.h"
 
+#include <stdlib.h>
+
 /* The Fortran interface, which every BLAS has. It sees each matrix transposed. */
 void dgemm_(const char *a_form, const char *b_form, const int *m, const int *n, const int *k,
             const double *alpha, const double *a, const int *a_stride, const double *b, const int *b_stride,
@@ -7,6 +9,10 @@ void dgemm_(const char *a_form, const char *b_form, const int *m, const int *n, 
 void dsyrk_(const char *triangle, const char *form, const int *n, const int *k, const double *alpha,
             const double *a, const int *a_stride, const double *beta, double *c, const int *c_stride,
             size_t triangle_length, size_t form_length);
+
+void dsyevd_(const char *job, const char *triangle, const int *n, double *a, const int *a_stride,
+             double *values, double *work, const int *work_size, int *indices, const int *index_count,
+             int *status, size_t job_length, size_t triangle_length);
 
 void blas_product(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, double alpha, matrix_view a,
                   matrix_view b, double beta, double *c)
@@ -26,4 +32,16 @@ void blas_gram(ptrdiff_t rows, ptrdiff_t columns, const double *a, double *c)
     for (ptrdiff_t i = 0; i < n; i++)
         for (ptrdiff_t j = 0; j < i; j++)
             c[i * n + j] = c[j * n + i];
+}
+
+int blas_eigen(int n, double *matrix, double *values)
+{
+    const int work_size = 2 * n * n + 40 * n + 1, index_count = 5 * n + 3;
+    double *work = malloc(work_size * sizeof *work);
+    int *indices = malloc(index_count * sizeof *indices), status = 1;
+    if (work && indices)
+        dsyevd_("V", "L", &n, matrix, &n, values, work, &work_size, indices, &index_count, &status, 1, 1);
+    free(work);
+    free(indices);
+    return status;
 }

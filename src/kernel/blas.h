@@ -17,4 +17,8 @@ void blas_product(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, double alp
 /** c [columns, columns] = a' a, for a [rows, columns]. */
 void blas_gram(ptrdiff_t rows, ptrdiff_t columns, const double *a, double *c);
 
+/** A small symmetric matrix becomes its eigenvectors, one a row, by rising eigenvalue. Returns 0 if it can.
+ */
+int blas_eigen(int n, double *matrix, double *values);
+
 #endif

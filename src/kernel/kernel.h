@@ -68,6 +68,16 @@ typedef struct {
     int order, quarter_turns;
 } steering;
 
+enum { FINE_BINS = 1024, MOST_PIECES = 96 };
+
+/** A function that is linear on runs of bins. */
+typedef struct {
+    unsigned char piece_of[FINE_BINS];
+    struct linear_piece {
+        float slope, offset, log_slope, padding;
+    } piece[MOST_PIECES];
+} linear_pieces;
+
 typedef struct {
     const char *name;
     row_kernels rows_double, rows_float;
@@ -75,6 +85,26 @@ typedef struct {
     void (*power)(const double *in, double exponent, ptrdiff_t n, double *out);
     void (*logarithm)(const double *in, ptrdiff_t n, double *out);
     void (*exponential)(const double *in, ptrdiff_t n, double *out);
+
+    /** out = the sum over k of weights[k] rows[k]. Rows need no padding. */
+    void (*combine)(const double *const *rows, const double *weights, int count, ptrdiff_t n, double *out);
+    /** out[i] = the sum over k of weights[k n + i] line[i + k]. */
+    void (*banded)(const double *line, const double *weights, int count, ptrdiff_t n, double *out);
+
+    /** Equal bins from -reach to reach; the outer two also take what lies beyond. */
+    void (*find_bins)(const float *y, float reach, int bins, ptrdiff_t n, int *out);
+    /** out = matrix y - shift, for y [d, n]. */
+    void (*transform)(const float *matrix, const float *shift, ptrdiff_t d, ptrdiff_t n, const float *y,
+                      float *out);
+    /** The d x d products y y', and then the d sums. */
+    void (*moments)(ptrdiff_t d, ptrdiff_t n, const float *y, float *out);
+
+    /** Maps each value by its bin's piece, and adds the logarithm of the slope. */
+    void (*map_pieces)(const linear_pieces *map, const int *bins, ptrdiff_t n, float *y, float *log_slopes);
+    /** The logarithm of each of the n mean squares. */
+    void (*log_squares)(ptrdiff_t d, ptrdiff_t n, const float *y, float *out);
+    /** Multiplies each of the n samples by a factor, whose logarithm it is given and overwrites. */
+    void (*stretch)(ptrdiff_t d, ptrdiff_t n, float *log_factors, float *y);
 
     /** a = p(abs y), and the same with y's sign. `signed_a` may be y. */
     void (*excite)(excitation p, const double *y, ptrdiff_t n, double *a, double *signed_a);

@@ -36,6 +36,8 @@
 
 #include "kernel/variant/brightness.h"
 #include "kernel/variant/contrast.h"
+#include "kernel/variant/filter.h"
+#include "kernel/variant/flow.h"
 #include "kernel/variant/normalization.h"
 #include "kernel/variant/spectrum.h"
 
@@ -49,6 +51,14 @@ const kernel_set SET_SYMBOL = {
     .power = power,
     .logarithm = logarithm,
     .exponential = exponential,
+    .combine = combine,
+    .banded = banded,
+    .find_bins = find_bins,
+    .transform = transform,
+    .moments = moments,
+    .map_pieces = map_pieces,
+    .log_squares = log_squares,
+    .stretch = stretch,
     .excite = excite,
     .divide = divide,
     .unexcite = unexcite,

@@ -1,6 +1,5 @@
 #include "linear/window.h"
 
-#include "partition/halo.h"
 #include "partition/memory.h"
 
 PetscErrorCode window_create(const layout *shape, int group, slab rows, const double *values, window *w)
@@ -31,4 +30,20 @@ void window_destroy(window *w)
 {
     memory_release(w->values);
     w->values = NULL;
+}
+
+PetscErrorCode borrowed_rows_open(MPI_Comm comm, const layout_group *group, const double *plane, slab wanted,
+                                  borrowed_rows *b)
+{
+    PetscCall(memory_get(group->own.count * sizeof *b->own, &b->own));
+    for (ptrdiff_t r = 0; r < group->own.count; r++)
+        b->own[r] = (void *)(plane + r * group->columns);
+    PetscCall(halo_create(comm, group->rows, group->columns * sizeof *plane, wanted, &b->exchange));
+    return halo_fetch(b->exchange, b->own);
+}
+
+void borrowed_rows_close(borrowed_rows *b)
+{
+    halo_destroy(b->exchange);
+    memory_release((void *)b->own);
 }

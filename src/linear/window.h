@@ -3,6 +3,7 @@
 #ifndef STRIATE_LINEAR_WINDOW_H
 #define STRIATE_LINEAR_WINDOW_H
 
+#include "partition/halo.h"
 #include "partition/layout.h"
 
 typedef struct {
@@ -21,6 +22,22 @@ static inline const double *window_row(const window *w, int channel, int plane, 
 {
     return w->values +
            (((ptrdiff_t)channel * w->planes + plane) * w->rows.count + row - w->rows.first) * w->columns;
+}
+
+/** The same for one plane, without a copy of the rank's own rows. */
+typedef struct {
+    halo *exchange;
+    void **own;
+} borrowed_rows;
+
+/** `plane` is this rank's part of a plane of the group. Collective. */
+PetscErrorCode borrowed_rows_open(MPI_Comm comm, const layout_group *group, const double *plane, slab wanted,
+                                  borrowed_rows *b);
+void borrowed_rows_close(borrowed_rows *b);
+
+static inline const double *borrowed_row(const borrowed_rows *b, ptrdiff_t row)
+{
+    return halo_row(b->exchange, b->own, row);
 }
 
 #endif

@@ -92,7 +92,7 @@ static void describe_wavelet(const stage *s, int channel, normalization_channel 
 
 static PetscErrorCode declare_pyramid(model *m)
 {
-    static const linear_recipe pyramid = {make_pyramid, NULL};
+    static const linear_recipe pyramid = {.make = make_pyramid};
     const int wanted = (int)parameter_of(&m->in_use, "wavelet", "scales", 0);
     const int orientations = (int)parameter_of(&m->in_use, "wavelet", "orientations", 0);
     const int scales = PetscMin(wanted, steerable_scale_limit(&m->image));
@@ -110,7 +110,8 @@ static PetscErrorCode declare_pyramid(model *m)
  * closer. */
 static PetscErrorCode declare(model *m)
 {
-    static const linear_recipe colour = {make_colour, NULL}, csf = {make_csf, make_tame_csf};
+    static const linear_recipe colour = {.make = make_colour},
+                               csf = {.make = make_csf, .make_tame = make_tame_csf};
     static const normalization_recipe masking = {describe_masking}, wavelet = {describe_wavelet};
     double least_gain = 1e-2;
     for (int c = 0; c < m->image.channels; c++)
@@ -167,6 +168,19 @@ static PetscErrorCode accept(const model *m, const char *name, Vec image)
     return error_agree(m->comm, code);
 }
 
+/* The first orientation prefers vertical edges. */
+static model_band find_band(const model *m, int scale, band_direction direction)
+{
+    const layout *bands = model_response_shape(m);
+    if (scale + 1 >= bands->groups)
+        return (model_band){0};
+    const layout_group *g = &bands->group[scale];
+    const int plane[] = {g->planes / 2, 0, g->planes / 4};
+    return g->planes < 4 && direction != BAND_HORIZONTAL
+               ? (model_band){0}
+               : (model_band){scale, plane[direction], g->rows, g->columns};
+}
+
 static const parameter_section sections[] = {
     {"", viewing_parameters},        {"brightness", brightness_parameters}, {"contrast", contrast_parameters},
     {"masking", masking_parameters}, {"wavelet", wavelet_parameters},       {0}};
@@ -175,4 +189,5 @@ const model_kind cascade_kind = {.schema = {{"A", "T", "D"}, sections},
                                  .layers = 4,
                                  .grey = colour_luminance,
                                  .declare = declare,
-                                 .accept = accept};
+                                 .accept = accept,
+                                 .band = find_band};

@@ -8,6 +8,15 @@ enum { MAX_STAGES = 12, SHORTEST_SIDE = 8 };
 
 typedef struct striate_model model;
 
+/** The direction of the edges that a band prefers. */
+typedef enum { BAND_HORIZONTAL, BAND_VERTICAL, BAND_DIAGONAL } band_direction;
+
+/** A plane of the response, and how much of it the band fills: nothing, if the model lacks that band. */
+typedef struct {
+    int group, plane;
+    ptrdiff_t rows, columns;
+} model_band;
+
 typedef struct {
     parameter_schema schema;
     int layers;
@@ -17,6 +26,8 @@ typedef struct {
     PetscErrorCode (*declare)(model *m);
     /** Refuses an image that the model cannot take. Collective. May be NULL. */
     PetscErrorCode (*accept)(const model *m, const char *name, Vec image);
+    /** For a model that ends in a pyramid and its normalization. Scales count from 1. */
+    model_band (*band)(const model *m, int scale, band_direction direction);
 } model_kind;
 
 typedef struct {

@@ -2,6 +2,7 @@
 #include "io/parameter_file.h"
 #include "io/text_file.h"
 #include "model/cascade.h"
+#include "model/wavelet.h"
 #include "partition/memory.h"
 
 #include <strings.h>
@@ -9,6 +10,8 @@
 
 const model_preset model_presets[] = {
     {"cascade", "brightness, contrast, masking and steerable wavelets, each normalized", &cascade_kind, NULL},
+    {"wavelet", "a QMF pyramid, contrast sensitivity and divisive normalization", &wavelet_kind, NULL},
+    {"wavelet-flat", "wavelet with every gain at 1, which can be inverted", &wavelet_kind, "gain.fixed: 1"},
     {0}};
 
 static const model_preset *preset_named(const char *name)

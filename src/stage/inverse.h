@@ -24,7 +24,7 @@ typedef struct {
     PetscErrorCode (*error)(void *context, double error);
     /** Answers WISH_SAVE. The solve goes on from this iterate and the response as it then stands. */
     PetscErrorCode (*save)(void *context, inverse_mark mark, const layout *shape, const double *iterate);
-    /** Gives back what was saved, if anything was. */
+    /** Gives back what was saved, if anything was: only the mark, if `iterate` is NULL. */
     PetscErrorCode (*load)(void *context, inverse_mark *mark, const layout *shape, double *iterate);
 } inverse_watcher;
 

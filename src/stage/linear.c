@@ -37,6 +37,35 @@ static PetscErrorCode undo(stage *s, Vec response, const inverse_request *reques
     return m->inverse ? MatMult(m->inverse, response, input) : MatMultTranspose(m->forward, response, input);
 }
 
+/* The residual is the size of the last correction, over that of the answer. */
+static PetscErrorCode refine(stage *s, Vec response, const inverse_request *request, Vec input,
+                             striate_outcome *outcome)
+{
+    const matrices *m = s->data;
+    Vec correction, miss;
+    PetscCall(VecDuplicate(input, &correction));
+    PetscCall(VecDuplicate(response, &miss));
+    PetscCall(MatMult(m->inverse, response, input));
+    *outcome = (striate_outcome){STRIATE_STEP_LIMIT, 0, 1};
+    while (outcome->reason == STRIATE_STEP_LIMIT && outcome->steps < request->max_steps) {
+        PetscReal change, size;
+        PetscCall(MatMult(m->forward, input, miss));
+        PetscCall(VecAYPX(miss, -1, response));
+        PetscCall(MatMult(m->inverse, miss, correction));
+        PetscCall(VecAXPY(input, 1, correction));
+        PetscCall(VecNorm(correction, NORM_INFINITY, &change));
+        PetscCall(VecNorm(input, NORM_INFINITY, &size));
+        outcome->steps++;
+        outcome->residual = change == 0 ? 0 : change / size;
+        if (!isfinite(outcome->residual))
+            outcome->reason = STRIATE_DIVERGED;
+        else if (outcome->residual <= fmax(request->tolerance, 1e-14))
+            outcome->reason = STRIATE_CONVERGED;
+    }
+    PetscCall(VecDestroy(&correction));
+    return VecDestroy(&miss);
+}
+
 static PetscErrorCode guess(stage *s, Vec response, Vec input)
 {
     const linear_recipe *recipe = s->recipe;
@@ -66,7 +95,14 @@ void linear_declare(stage *s, const layout *out, const linear_recipe *recipe)
                                     .guess = guess,
                                     .methods = methods,
                                     .release = release};
-    s->kind = &kind;
+    static const inverse_method refining[] = {{"refinement", refine, 16, PER_VECTOR}, {0}};
+    static const stage_kind approximate = {.prepare = prepare,
+                                           .apply = apply,
+                                           .linearize = linearize,
+                                           .guess = guess,
+                                           .methods = refining,
+                                           .release = release};
+    s->kind = recipe->approximate ? &approximate : &kind;
     s->out = *out;
     s->recipe = recipe;
 }

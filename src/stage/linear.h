@@ -9,6 +9,7 @@ typedef struct {
     PetscErrorCode (*make)(const stage *s, Mat *forward, Mat *inverse);
     /** An inverse that does not magnify noise; NULL where the exact one does not. */
     PetscErrorCode (*make_tame)(const stage *s, Mat *inverse);
+    PetscBool approximate; /* the inverse is only close, and is refined by iteration */
 } linear_recipe;
 
 /** `s` comes with its name, parameters and input shape, here and in the other declarations. */

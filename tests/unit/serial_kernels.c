@@ -128,5 +128,28 @@ TEST(conjugate_gradient_passes_agree)
     compare(conjugate_gradients, 1e-4);
 }
 
-TEST_MAIN(cmocka_unit_test(row_kernels_agree), cmocka_unit_test(curves_agree),
-          cmocka_unit_test(contrast_and_spectra_agree), cmocka_unit_test(conjugate_gradient_passes_agree))
+static void filters_and_flows(const kernel_set *k, ptrdiff_t n, arrays *a)
+{
+    static linear_pieces map = {.piece = {{0.5F, 1, -0.7F, 0}, {2, -1, 0.7F, 0}}};
+    const ptrdiff_t m = n / 5;
+    int bins[ROOM];
+    k->combine((const double *[]){a->d[0] + 1, a->d[1]}, a->d[2], 2, n, a->d[3]);
+    k->banded(a->d[0], a->d[1], 3, m, a->d[4]);
+    k->transform(a->f[1], a->f[2], 5, m, a->f[0], a->f[3]);
+    k->moments(5, m, a->f[1], a->f[4]);
+    k->moments(2, m, a->f[1], a->f[5]);
+    k->log_squares(5, m, a->f[1], a->f[6]);
+    k->stretch(5, m, a->f[6], a->f[7]);
+    memset(map.piece_of + FINE_BINS / 2, 1, FINE_BINS / 2);
+    k->find_bins(a->f[0], 2, FINE_BINS, n, bins);
+    k->map_pieces(&map, bins, n, a->f[0], a->f[8]);
+}
+
+TEST(filters_and_flows_agree)
+{
+    compare(filters_and_flows, 0);
+}
+
+TEST_MAIN(cmocka_unit_test(filters_and_flows_agree), cmocka_unit_test(row_kernels_agree),
+          cmocka_unit_test(curves_agree), cmocka_unit_test(contrast_and_spectra_agree),
+          cmocka_unit_test(conjugate_gradient_passes_agree))

@@ -2,7 +2,7 @@
 #include "support.h"
 
 static const char *const settings[] = {
-    "model: cascade",
+    "model: cascade", "{model: wavelet-flat, normalization: {width: 0.1, beta.U.scale1: 2}}",
     "{contrast: {sigma_a: 0.03, sigma_c: 0.1, alpha1: 0.7}, masking.gamma.T: 1, "
     "wavelet: {orientations: 3, sigma_scale.D: 0, gain.scale1: 2, b.A.highpass: 0.3, b.orientation2: 0.05}}"};
 
@@ -23,7 +23,9 @@ static PetscErrorCode through_model(void *context, Vec in, Vec out)
 static double difference_defect(mapping *map, void *context, Mat jacobian, Vec at, const layout *in,
                                 const layout *out)
 {
-    const double step = 1e-8;
+    double largest;
+    OK(VecNorm(at, NORM_INFINITY, &largest));
+    const double step = 1e-8 * fmax(1, largest / 100);
     Vec direction = normal_vector(in, 21), moved = new_vector(in), ahead = new_vector(out),
         behind = new_vector(out);
     double miss, size;

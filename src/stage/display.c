@@ -1,0 +1,64 @@
+#include "stage/display.h"
+
+#include "io/encoding.h"
+#include "kernel/kernel.h"
+
+static const double TOE = 0.04045 / 12.92;
+
+static PetscErrorCode apply(stage *s, Vec in, Vec out)
+{
+    enum { CHUNK = 256 };
+    double size[CHUNK], root[CHUNK];
+    vector_pair pair;
+    PetscCall(vector_pair_open(in, out, &pair));
+    for (ptrdiff_t at = 0; at < layout_size(&s->in); at += CHUNK) {
+        const ptrdiff_t n = PetscMin(CHUNK, layout_size(&s->in) - at);
+        const double *light = pair.in + at;
+        for (ptrdiff_t i = 0; i < n; i++)
+            size[i] = PetscMax(fabs(light[i]), TOE);
+        kernels()->power(size, 1 / 2.4, n, root);
+#pragma omp simd
+        for (ptrdiff_t i = 0; i < n; i++)
+            pair.out[at + i] = size[i] > TOE ? copysign(1.055 * root[i] - 0.055, light[i]) : 12.92 * light[i];
+    }
+    return vector_pair_close(&pair);
+}
+
+static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
+{
+    const PetscInt n = (PetscInt)layout_size(&s->in);
+    Vec slopes;
+    vector_pair pair;
+    PetscCall(VecDuplicate(at, &slopes));
+    PetscCall(vector_pair_open(at, slopes, &pair));
+    for (PetscInt i = 0; i < n; i++)
+        pair.out[i] = fabs(pair.in[i]) > TOE ? 1.055 / 2.4 * pow(fabs(pair.in[i]), 1 / 2.4 - 1) : 12.92;
+    PetscCall(vector_pair_close(&pair));
+    if (!*jacobian)
+        PetscCall(
+            MatCreateAIJ(s->in.comm, n, n, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, jacobian));
+    PetscCall(MatDiagonalSet(*jacobian, slopes, INSERT_VALUES));
+    return VecDestroy(&slopes);
+}
+
+static PetscErrorCode undo(stage *s, Vec response, const inverse_request *request, Vec input,
+                           striate_outcome *outcome)
+{
+    (void)request;
+    vector_pair pair;
+    PetscCall(vector_pair_open(response, input, &pair));
+    for (ptrdiff_t i = 0; i < layout_size(&s->in); i++)
+        pair.out[i] = encoding_to_light(SRGB_ENCODING, pair.in[i]);
+    *outcome = (striate_outcome){STRIATE_CONVERGED, 0, 0};
+    return vector_pair_close(&pair);
+}
+
+void display_declare(stage *s)
+{
+    static const inverse_method methods[] = {{.name = "direct", .run = undo}, {0}};
+    static const stage_kind kind = {
+        .in_place = PETSC_TRUE, .apply = apply, .linearize = linearize, .methods = methods};
+    s->kind = &kind;
+    s->out = s->in;
+    s->encodes = PETSC_TRUE;
+}
