@@ -66,6 +66,14 @@ static void find_bounds(const json_t *plot, int flags, double bounds[4])
     }
 }
 
+/* `grid` is the left edge and a cell's width, and then the bottom edge and its height. */
+static void place_corner(PLFLT column, PLFLT row, PLFLT *x, PLFLT *y, PLPointer grid)
+{
+    const double *g = grid;
+    *x = g[0] + g[1] * column;
+    *y = g[2] + g[3] * row;
+}
+
 static void draw_shades(const json_t *shades, const double bounds[4])
 {
     const json_t *levels = json_object_get(shades, "levels");
@@ -76,8 +84,9 @@ static void draw_shades(const json_t *shades, const double bounds[4])
         grid[i % columns][i / columns] = json_number_value(json_array_get(levels, i));
 
     plscmap1l(1, 2, (PLFLT[]){0, 1}, (PLFLT[]){1, 0.02}, (PLFLT[]){1, 0.15}, (PLFLT[]){1, 0.4}, NULL);
-    plimagefr((PLFLT_MATRIX)grid, columns, rows, bounds[0], bounds[1], bounds[2], bounds[3], 3, 255, 0, 255,
-              NULL, NULL);
+    plimagefr(
+        (PLFLT_MATRIX)grid, columns, rows, 0, 0, 0, 0, 3, 255, 0, 255, place_corner,
+        (double[]){bounds[0], (bounds[1] - bounds[0]) / columns, bounds[2], (bounds[3] - bounds[2]) / rows});
     plFree2dGrid(grid, columns, rows);
 }
 

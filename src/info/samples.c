@@ -1,0 +1,158 @@
+#include "info/samples.h"
+
+#include "partition/memory.h"
+
+#include <stdint.h>
+
+static slab rows_of(const samples *s, int rank)
+{
+    const ptrdiff_t blocks = (s->rows + SAMPLE_BLOCK - 1) / SAMPLE_BLOCK;
+    return slab_of_block(s->rows, slab_block(blocks, comm_size(s->comm)) * SAMPLE_BLOCK, rank);
+}
+
+PetscErrorCode samples_create(MPI_Comm comm, ptrdiff_t rows, int columns, samples *s)
+{
+    *s = (samples){.comm = comm, .rows = rows, .columns = columns};
+    CHECK_INPUT(rows <= SAMPLE_ROW_LIMIT, "there are %td samples, past the limit of %d; draw some of them",
+                rows, SAMPLE_ROW_LIMIT);
+    s->own = rows_of(s, comm_rank(comm));
+    PetscCall(memory_get(s->own.count, &s->group));
+    return memory_get(s->own.count * columns * sizeof(double), &s->values);
+}
+
+void samples_destroy(samples *s)
+{
+    memory_release(s->values);
+    memory_release(s->group);
+    *s = (samples){0};
+}
+
+PetscErrorCode samples_select(const samples *s, const int *which, int count, samples *result)
+{
+    PetscCall(samples_create(s->comm, s->rows, count, result));
+    result->groups = s->groups;
+    memcpy(result->group, s->group, s->own.count);
+    for (int j = 0; j < count; j++)
+        memcpy(samples_column(result, j), samples_column(s, which ? which[j] : j),
+               s->own.count * sizeof(double));
+    return PETSC_SUCCESS;
+}
+
+/* The counts of all ranks, and then their first rows. */
+static PetscErrorCode list_slabs(const samples *s, int **slabs)
+{
+    const int ranks = comm_size(s->comm);
+    PetscCall(memory_get(2 * sizeof(int) * ranks, slabs));
+    for (int rank = 0; rank < ranks; rank++) {
+        (*slabs)[rank] = (int)rows_of(s, rank).count;
+        (*slabs)[ranks + rank] = (int)rows_of(s, rank).first;
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode samples_scatter(const samples *s, const double *whole, double *own)
+{
+    int *slabs;
+    PetscCall(list_slabs(s, &slabs));
+    PetscCallMPI(MPI_Scatterv(whole, slabs, slabs + comm_size(s->comm), MPI_DOUBLE, own, (int)s->own.count,
+                              MPI_DOUBLE, 0, s->comm));
+    memory_release(slabs);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode samples_each_column(samples *s, column_work *work, void *context)
+{
+    const int ranks = comm_size(s->comm), me = comm_rank(s->comm), own = (int)s->own.count;
+    PetscErrorCode code = PETSC_SUCCESS;
+    double *whole;
+    int *slabs;
+    if (ranks == 1) {
+        for (int j = 0; j < s->columns; j++)
+            PetscCall(work(context, j, s->rows, samples_column(s, j)));
+        return PETSC_SUCCESS;
+    }
+    PetscCall(list_slabs(s, &slabs));
+    PetscCall(memory_get(me < s->columns ? s->rows * sizeof *whole : 0, &whole));
+    for (int first = 0; first < s->columns && !code; first += ranks) {
+        const int count = PetscMin(ranks, s->columns - first);
+        for (int k = 0; k < count; k++)
+            PetscCallMPI(MPI_Gatherv(samples_column(s, first + k), own, MPI_DOUBLE, whole, slabs,
+                                     slabs + ranks, MPI_DOUBLE, k, s->comm));
+        code = error_agree(s->comm, me < count ? work(context, first + me, s->rows, whole) : PETSC_SUCCESS);
+        for (int k = 0; k < count; k++)
+            PetscCallMPI(MPI_Scatterv(whole, slabs, slabs + ranks, MPI_DOUBLE, samples_column(s, first + k),
+                                      own, MPI_DOUBLE, k, s->comm));
+    }
+    memory_release(whole);
+    memory_release(slabs);
+    return code;
+}
+
+/* Bits that order as the values do. */
+static uint64_t key_of(double value)
+{
+    uint64_t bits;
+    value += 0.0;
+    memcpy(&bits, &value, sizeof bits);
+    return bits ^ (-(bits >> 63) | UINT64_C(1) << 63);
+}
+
+enum { ROW_BITS = 31, DIGIT_BITS = 11, DIGITS = 3, RADIX = 1 << DIGIT_BITS, SHORT_RUN = 48 };
+
+static void insert_rows(ptrdiff_t n, const double *values, int *order)
+{
+    for (ptrdiff_t i = 1; i < n; i++) {
+        const int row = order[i];
+        ptrdiff_t k = i;
+        for (; k > 0 && values[order[k - 1]] > values[row]; k--)
+            order[k] = order[k - 1];
+        order[k] = row;
+    }
+}
+
+/* Sorts by the 33 bits of each key that follow the first `skipped`, with the row in the bits below them, and
+ * then sorts the runs that those bits leave equal. */
+// NOLINTNEXTLINE(misc-no-recursion): two levels deep at most.
+static void sort_rows(ptrdiff_t n, const double *values, int skipped, int *order, uint64_t *from,
+                      uint64_t *to)
+{
+    int place[DIGITS][RADIX] = {{0}};
+    for (ptrdiff_t i = 0; i < n; i++) {
+        from[i] = key_of(values[order[i]]) << skipped >> ROW_BITS << ROW_BITS | (uint64_t)order[i];
+        for (int d = 0; d < DIGITS; d++)
+            place[d][from[i] >> (ROW_BITS + d * DIGIT_BITS) & (RADIX - 1)]++;
+    }
+#pragma GCC unroll 3
+    for (int d = 0; d < DIGITS; d++) {
+        for (int digit = 0, sum = 0; digit < RADIX; digit++) {
+            sum += place[d][digit];
+            place[d][digit] = sum - place[d][digit];
+        }
+        for (ptrdiff_t i = 0; i < n; i++)
+            to[place[d][from[i] >> (ROW_BITS + d * DIGIT_BITS) & (RADIX - 1)]++] = from[i];
+        uint64_t *const sorted = to;
+        to = from;
+        from = sorted;
+    }
+    for (ptrdiff_t i = 0; i < n; i++)
+        order[i] = (int)(from[i] & ((UINT64_C(1) << ROW_BITS) - 1));
+    for (ptrdiff_t i = 0, end = 1; i < n && !skipped; i = end++) {
+        while (end < n && from[end] >> ROW_BITS == from[i] >> ROW_BITS)
+            end++;
+        if (end > i + 1 && end - i <= SHORT_RUN)
+            insert_rows(end - i, values, order + i);
+        else if (end > i + 1)
+            sort_rows(end - i, values, DIGITS * DIGIT_BITS, order + i, from + i, to + i);
+    }
+}
+
+PetscErrorCode column_order(ptrdiff_t rows, const double *values, int *order)
+{
+    uint64_t *keys = malloc(2 * (rows + 1) * sizeof *keys);
+    PetscCheck(keys, PETSC_COMM_SELF, PETSC_ERR_MEM, "no memory to sort %td values", rows);
+    for (int i = 0; i < rows; i++)
+        order[i] = i;
+    sort_rows(rows, values, 0, order, keys, keys + rows);
+    free(keys);
+    return PETSC_SUCCESS;
+}

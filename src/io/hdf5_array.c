@@ -1,0 +1,86 @@
+#include "io/hdf5_array.h"
+
+#include "io/array_file.h"
+#include "partition/memory.h"
+
+#include <unistd.h>
+
+const char *hdf5_dataset_in(const char *path, string *file)
+{
+    *file = string_of("%s", path);
+    for (const char *at = path + strlen(path); access(path, F_OK) != 0 && at > path; at--)
+        if (*at == ':' && access(string_of("%.*s", (int)(at - path), path).text, F_OK) == 0) {
+            *file = string_of("%.*s", (int)(at - path), path);
+            return at + 1;
+        }
+    return NULL;
+}
+
+typedef struct {
+    int count;
+    string names;
+} contents;
+
+static herr_t list_dataset(hid_t root, const char *name, const H5L_info_t *link, void *context)
+{
+    contents *found = context;
+    const hid_t dataset =
+        link->type == H5L_TYPE_HARD && name[0] != '#' ? H5Dopen2(root, name, H5P_DEFAULT) : -1;
+    if (dataset < 0)
+        return 0;
+    if (found->count++ < 12)
+        string_add(&found->names, "%s/%s", found->count > 1 ? ", " : "", name);
+    return H5Dclose(dataset);
+}
+
+static PetscErrorCode read_dataset(const char *path, hid_t dataset, array_header *a, void **values)
+{
+    const hid_t space = H5Dget_space(dataset), stored = H5Dget_type(dataset);
+    const H5T_class_t class = H5Tget_class(stored);
+    const int narrow =
+        class == H5T_INTEGER && H5Tget_sign(stored) == H5T_SGN_NONE && H5Tget_size(stored) <= 2;
+    const hid_t wanted = !narrow ? H5T_IEEE_F64LE : H5Tget_size(stored) == 1 ? H5T_STD_U8LE : H5T_STD_U16LE;
+    hsize_t size[H5S_MAX_RANK];
+    *a = (array_header){.type = {narrow ? 'u' : 'f', (int)H5Tget_size(wanted), PETSC_FALSE},
+                        .axes = H5Sget_simple_extent_dims(space, size, NULL)};
+    H5Tclose(stored);
+    H5Sclose(space);
+    CHECK_INPUT(class == H5T_INTEGER || class == H5T_FLOAT,
+                "%s does not hold plain numbers; save integers or floats", path);
+    CHECK_INPUT(a->axes >= 0 && a->axes <= ARRAY_MAX_AXES,
+                "%s has more than %d axes; save one image or table", path, ARRAY_MAX_AXES);
+    /* MATLAB stores its arrays with the axes reversed. */
+    const PetscBool reversed = (PetscBool)(H5Aexists(dataset, "MATLAB_class") > 0);
+    for (int i = 0; i < a->axes; i++)
+        a->length[i] = (ptrdiff_t)size[reversed ? a->axes - 1 - i : i];
+    const double bytes = array_count(a) * a->type.size;
+    CHECK_INPUT(bytes <= memory_available(), "%s takes %s, which is more than is free; cut it into parts",
+                path, memory_text(bytes).text);
+    array_pack(a, reversed);
+    if (!values)
+        return PETSC_SUCCESS;
+    PetscCall(memory_get((size_t)bytes, values));
+    CHECK_INPUT(H5Dread(dataset, wanted, H5S_ALL, H5S_ALL, H5P_DEFAULT, *values) >= 0,
+                "%s is damaged, or uses a compression that this HDF5 lacks; save it again", path);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode hdf5_array_read(const char *path, array_header *a, void **values)
+{
+    string name;
+    const char *wanted = hdf5_dataset_in(path, &name);
+    contents found = {0};
+    hid_t file;
+    PetscCall(hdf5_open(name.text, &file));
+    hid_t dataset = wanted ? H5Dopen2(file, wanted, H5P_DEFAULT) : -1;
+    if (dataset < 0)
+        H5Lvisit(file, H5_INDEX_NAME, H5_ITER_INC, list_dataset, &found);
+    if (!wanted && found.count == 1)
+        dataset = H5Dopen2(file, found.names.text, H5P_DEFAULT);
+    const PetscErrorCode code = dataset >= 0 ? read_dataset(path, dataset, a, values) : PETSC_SUCCESS;
+    H5Dclose(dataset);
+    H5Fclose(file);
+    CHECK_INPUT(dataset >= 0, "%s: name one of its %d datasets, as FILE:/NAME: %s", path, found.count,
+                found.names.text);
+    return code;
+}

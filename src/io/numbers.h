@@ -1,0 +1,26 @@
+/* Columns of numbers, one sample a row, from delimited text, .npy or HDF5. On one rank. */
+#ifndef STRIATE_IO_NUMBERS_H
+#define STRIATE_IO_NUMBERS_H
+
+#include "io/array.h"
+#include "io/table.h"
+
+typedef struct {
+    const char *path;
+    json_t *names;
+    PetscBool is_text;
+    table text;
+    array_header array;
+    void *bytes; /* of an array */
+} number_source;
+
+/** `path` may be FILE:/DATASET. Close it even if this fails. */
+PetscErrorCode numbers_open(const char *path, number_source *source);
+void numbers_close(number_source *source);
+
+/** Reads the chosen columns as [row, chosen column], to be freed with free. Chosen column number `labels`,
+ * unless it is -1, may hold any text, and gives numbers from 0 in the order of first appearance. */
+PetscErrorCode numbers_read(number_source *source, const int *chosen, int count, int labels, ptrdiff_t *rows,
+                            double **values);
+
+#endif
