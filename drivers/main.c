@@ -4,8 +4,10 @@
 #include "model/model.h"
 
 #include <dlfcn.h>
+#include <malloc.h>
 
-const command *const commands[] = {&respond_command, &invert_command, &report_command, NULL};
+const command *const commands[] = {&respond_command, &invert_command, &redundancy_command,
+                                   &info_command,    &report_command, NULL};
 
 const command *command_named(const char *name)
 {
@@ -149,6 +151,11 @@ int main(int argc, char **argv)
 {
     int last = 1;
     pace_listen();
+#ifdef M_TRIM_THRESHOLD
+    /* Small work arrays come and go by the thousand, and fresh pages would cost more than the work. */
+    mallopt(M_MMAP_THRESHOLD, 4 << 20);
+    mallopt(M_TRIM_THRESHOLD, 32 << 20);
+#endif
     while (last < argc && strcmp(argv[last], "--") != 0)
         last++;
     if (answered(argc, argv, last))

@@ -1,5 +1,6 @@
 /* summary.json: what was run, on what, how long it took and what came of it. */
 #include "common/run.h"
+#include "common/waiting.h"
 #include "io/output.h"
 #include "kernel/kernel.h"
 #include "partition/memory.h"
@@ -9,7 +10,7 @@
 #include <hdf5.h>
 #include <striate/striate.h>
 
-enum { MEMORY = PHASES, FIGURES };
+enum { MEMORY = PHASES, BUSY, FIGURES };
 
 static json_t *libraries(void)
 {
@@ -63,17 +64,23 @@ static json_t *seconds_of(const run *r, const double *figures, int ranks)
 
 static json_t *summary_of(const run *r, const double *figures, int ranks)
 {
-    json_t *arguments = json_array(), *memory = json_array();
+    json_t *arguments = json_array(), *memory = json_array(), *busy = json_array();
+    double most = 0, mean = 0;
     for (char **argument = r->arguments; *argument; argument++)
         json_array_append_new(arguments, json_text(*argument));
-    for (int rank = 0; rank < ranks; rank++)
+    for (int rank = 0; rank < ranks; rank++) {
         json_array_append_new(memory, json_integer((json_int_t)figures[rank * FIGURES + MEMORY]));
-    return json_pack("{si ss ss so ss so sO? sI si s[ii] so so so so sO}", "format", RUN_FORMAT, "command",
-                     r->command->name, "version", striate_version(), "arguments", arguments, "status",
-                     r->status, "message", json_text(r->message.text), "parameters", r->parameters, "seed",
-                     (json_int_t)option_number(&r->options, "--seed"), "ranks", ranks, "shard", r->shard,
-                     r->shards, "libraries", libraries(), "slurm", slurm_job(), "seconds",
-                     seconds_of(r, figures, ranks), "peak_memory_bytes", memory, "results", r->results);
+        json_array_append_new(busy, json_real(figures[rank * FIGURES + BUSY]));
+        most = fmax(most, figures[rank * FIGURES + BUSY]);
+        mean += figures[rank * FIGURES + BUSY] / ranks;
+    }
+    return json_pack("{si ss ss so ss so sO? sI si s[ii] so so so so sf so sO}", "format", RUN_FORMAT,
+                     "command", r->command->name, "version", striate_version(), "arguments", arguments,
+                     "status", r->status, "message", json_text(r->message.text), "parameters", r->parameters,
+                     "seed", (json_int_t)option_number(&r->options, "--seed"), "ranks", ranks, "shard",
+                     r->shard, r->shards, "libraries", libraries(), "slurm", slurm_job(), "seconds",
+                     seconds_of(r, figures, ranks), "busy_seconds", busy, "imbalance", most / mean - 1,
+                     "peak_memory_bytes", memory, "results", r->results);
 }
 
 /* The summary comes last: it is what says that the run is done. */
@@ -94,6 +101,7 @@ PetscErrorCode run_write_summary(run *r)
     PetscErrorCode code = PETSC_SUCCESS;
     run_phase(r, PHASE_WRITE);
     memcpy(mine, r->seconds, sizeof r->seconds);
+    mine[BUSY] = pace_now() - waiting_seconds();
     mine[MEMORY] = memory_peak();
     PetscCall(memory_get(ranks * sizeof mine, &figures));
     PetscCallMPI(MPI_Gather(mine, FIGURES, MPI_DOUBLE, figures, FIGURES, MPI_DOUBLE, 0, r->comm));
