@@ -1,0 +1,56 @@
+# shellcheck shell=bash
+# What the scripts that submit jobs share.
+
+STRIATE_JOBS=$(dirname "$(realpath "${BASH_SOURCE[0]}")")
+STRIATE_SITE=$(realpath "${STRIATE_SITE:-$STRIATE_JOBS/site.sh}")
+export STRIATE_JOBS STRIATE_SITE
+# shellcheck source=jobs/site.sh
+source "$STRIATE_SITE"
+
+# Prints the comment at the top of the calling script, and stops.
+usage() {
+    sed -n '2,/^[^#]/s/^# \{0,1\}//p' "$0" >&2
+    exit 2
+}
+
+# Parts the arguments at the first -- into `scheduling` and `arguments`.
+split_arguments() {
+    scheduling=()
+    while (($#)) && [[ $1 != -- ]]; do
+        scheduling+=("$1")
+        shift
+    done
+    (($# > 1)) || usage
+    arguments=("${@:2}")
+}
+
+# queue SBATCH OPTION... -- JOB ARGUMENT...: submits striate.sbatch, and prints the job's number.
+queue() {
+    local scheduling arguments answer
+    split_arguments "$@"
+    answer=$(sbatch --parsable --signal="USR1@$WARNING_SECONDS" "${SBATCH_OPTIONS[@]}" "${scheduling[@]}" \
+        "$STRIATE_JOBS/striate.sbatch" "${arguments[@]}") || exit
+    echo "${answer%%;*}"
+}
+
+# study COMMAND FOLDER SHARDS [SBATCH OPTION...] -- ARGUMENT...: a job array, and a merge that waits for it.
+study() {
+    local command=$1 folder=${2:-} shards=${3:-} parts=() scheduling arguments i array merge logs
+    [[ $shards =~ ^[1-9][0-9]*$ ]] || usage
+    split_arguments "${@:4}"
+    mkdir -p -- "$folder/logs"
+    folder=$(realpath -- "$folder")
+    # A mistake shows here, and not after a wait in the queue.
+    (set_up_job && "$STRIATE" "$command" --dry-run --shard "0/$shards" "${arguments[@]}" >/dev/null) || exit
+    # SLURM reads % in a log's name as a pattern, and drops backslashes, so such logs go to the working folder.
+    logs=${folder//%/%%}/logs
+    [[ $folder != *\\* ]] || logs=.
+    for ((i = 0; i < shards; i++)); do
+        parts+=("$folder/shard-$i")
+    done
+    array=$(queue --job-name="striate-$command" --output="$logs/shard-%a.log" --array="0-$((shards - 1))" \
+        "${scheduling[@]}" -- --study "$folder" "$shards" "$command" "${arguments[@]}") || exit
+    merge=$(queue --job-name=striate-merge --output="$logs/merge.log" "${scheduling[@]}" --nodes=1 --ntasks=1 \
+        --dependency="afterany:$array" -- report "${parts[@]}" --out "$folder/merged" --overwrite) || exit
+    echo "Job $array runs $shards shards, and job $merge then merges them into $folder/merged"
+}

@@ -1,0 +1,24 @@
+# shellcheck shell=bash disable=SC2034
+# All that depends on the cluster. Edit this file, or name a copy of it in STRIATE_SITE.
+
+# For every job. Options given to a script come after these, and win.
+SBATCH_OPTIONS=(
+    # --account=my-project
+    # --partition=compute
+    # --time=12:00:00
+)
+
+# Starts the ranks. Without PMIx in SLURM, use (mpirun).
+LAUNCHER=(srun --mpi=pmix)
+
+# The program.
+STRIATE=${STRIATE:-$STRIATE_JOBS/../build/striate}
+
+# How many seconds before the time limit a job saves, and how many times it then returns to the queue.
+WARNING_SECONDS=120
+MOST_REQUEUES=20
+
+# Runs at the start of each job.
+set_up_job() {
+    : # module load openmpi petsc
+}
