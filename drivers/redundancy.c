@@ -44,7 +44,8 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
     const double dense_matrix =
         c->dense_count ? 8 * pow(7 * (double)(c->dense_patch * c->dense_patch), 2) : 0;
     const double response = 8.0 * (double)layout_global_size(model_response_shape(m));
-    *bytes = (c->patch ? 0 : model_bytes(m) * c->gammas + 3 * response) + dense_matrix + tally * d->team_size;
+    *bytes = (c->patch ? 0 : response + (c->gammas - 1) * m->stage[m->stages - 1].bytes) + dense_matrix +
+             tally * d->team_size;
     return PETSC_SUCCESS;
 }
 

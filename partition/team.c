@@ -48,8 +48,17 @@ static PetscErrorCode open_window(work_queue *queue)
     PetscCallMPI(MPI_Comm_dup(queue->team.world, &comm));
     PetscCallMPI(MPI_Comm_set_errhandler(comm, MPI_ERRORS_RETURN));
     const PetscBool keeper = (PetscBool)(comm_rank(comm) == 0);
-    int opened = MPI_Win_allocate(keeper ? sizeof *counter : 0, sizeof *counter, MPI_INFO_NULL, comm,
-                                  &counter, &queue->window) == MPI_SUCCESS;
+    const MPI_Aint bytes = keeper ? sizeof *counter : 0;
+    /* Other windows may answer only when the keeper next calls MPI, which can be a whole image later. */
+    MPI_Comm machine;
+    PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
+    int opened = comm_size(machine) == comm_size(comm) &&
+                 MPI_Win_allocate_shared(bytes, sizeof *counter, MPI_INFO_NULL, comm, &counter,
+                                         &queue->window) == MPI_SUCCESS;
+    PetscCallMPI(MPI_Comm_free(&machine));
+    if (!opened)
+        opened = MPI_Win_allocate(bytes, sizeof *counter, MPI_INFO_NULL, comm, &counter, &queue->window) ==
+                 MPI_SUCCESS;
     if (opened && keeper) {
         PetscCallMPI(MPI_Win_lock(MPI_LOCK_EXCLUSIVE, 0, 0, queue->window));
         *counter = queue->team.count;

@@ -96,8 +96,8 @@ static PetscErrorCode whiten(const flow *f, int step, double *log_determinant)
     return PETSC_SUCCESS;
 }
 
-/* The first covariance may be nearly singular, so it takes double precision, and sums in two exact parts. */
-static PetscErrorCode first_step(const flow *f, double *terms, double *log_determinant)
+/* For a covariance that is nearly singular: double precision, with sums in two exact parts. */
+static PetscErrorCode careful_first_step(const flow *f, double *log_determinant)
 {
     const samples *s = f->samples;
     const ptrdiff_t d = f->d, size = d * d + d;
@@ -127,10 +127,7 @@ static PetscErrorCode first_step(const flow *f, double *terms, double *log_deter
         const ptrdiff_t n = block_rows(f, b);
         double *white = block + d * n;
         for (int j = 0; j < d; j++)
-            for (ptrdiff_t i = 0; i < n; i++) {
-                block[j * n + i] = samples_column(s, j)[b * SAMPLE_BLOCK + i];
-                terms[b * SAMPLE_BLOCK + i] += PetscSqr(block[j * n + i]) / 2;
-            }
+            memcpy(block + j * n, samples_column(s, j) + b * SAMPLE_BLOCK, n * sizeof *block);
         blas_product(d, n, d, 1, (matrix_view){f->matrix, d, 0}, (matrix_view){block, n, 0}, 0, white);
         for (ptrdiff_t j = 0; j < d; j++)
             for (ptrdiff_t i = 0; i < n; i++)
@@ -216,15 +213,16 @@ static PetscErrorCode fit_maps(const flow *f, double *mean_log_slope, double *fr
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode apply_maps(const flow *f)
+/* Applies the maps, if there are any, and takes the moments while each block is in cache. */
+static PetscErrorCode find_moments(const flow *f, const knot_map *maps)
 {
     const ptrdiff_t d = f->d;
     memset(f->moments, 0, (d * d + d) * sizeof(double));
     for (ptrdiff_t b = 0; b < f->blocks; b++) {
         const ptrdiff_t n = block_rows(f, b);
         float *y = block_of(f, f->y, b);
-        for (ptrdiff_t j = 0; j < d; j++)
-            map_column(&f->maps[j], n, y + j * n, f->log_slopes + b * SAMPLE_BLOCK);
+        for (ptrdiff_t j = 0; j < d && maps; j++)
+            map_column(&maps[j], n, y + j * n, f->log_slopes + b * SAMPLE_BLOCK);
         kernels()->moments(d, n, y, f->gram);
         /* Adding and taking away this constant rounds to the quantum. */
         for (ptrdiff_t i = 0; i < d * d + d; i++)
@@ -241,6 +239,26 @@ static void rotate(const flow *f)
         memcpy(f->z, y, f->d * n * sizeof *y);
         kernels()->transform(f->rotation, f->shift, f->d, n, f->z, y);
     }
+}
+
+static PetscErrorCode first_step(const flow *f, double *terms, double *log_determinant)
+{
+    for (ptrdiff_t b = 0; b < f->blocks; b++)
+        for (ptrdiff_t j = 0, n = block_rows(f, b); j < f->d; j++) {
+            const double *from = samples_column(f->samples, (int)j) + b * SAMPLE_BLOCK;
+            float *to = block_of(f, f->y, b) + j * n;
+#pragma omp simd
+            for (ptrdiff_t i = 0; i < n; i++) {
+                to[i] = (float)from[i];
+                terms[b * SAMPLE_BLOCK + i] += from[i] * from[i] / 2;
+            }
+        }
+    PetscCall(find_moments(f, NULL));
+    PetscCall(whiten(f, 0, log_determinant));
+    if (f->eigenvalues[0] < 1e-4 * f->eigenvalues[f->d - 1])
+        return careful_first_step(f, log_determinant);
+    rotate(f);
+    return PETSC_SUCCESS;
 }
 
 static void keep(const flow *f)
@@ -272,7 +290,7 @@ static PetscErrorCode iterate(const flow *f, gaussianization *result)
         if (step <= OWN_AXES_STEPS || step % RADIAL_PERIOD == 0)
             PetscCall(map_radii(f, &mean_log_slope, &freedom));
         PetscCall(fit_maps(f, &mean_log_slope, &freedom));
-        PetscCall(apply_maps(f));
+        PetscCall(find_moments(f, f->maps));
         PetscCall(whiten(f, step, &log_determinant));
         rotate(f);
         /* A second fit along the same axes finds the noise fitted already. */

@@ -106,7 +106,7 @@ static PetscErrorCode declare(model *m)
         linear_declare(model_add(m, "colour", 1, NULL), &m->image, &colour);
     stage *s = model_add(m, "pyramid", 1, "linear");
     linear_declare(s, &bands, &pyramid);
-    s->bytes = (3.0 + 8 * m->image.channels) * (double)m->image.global_channel_size;
+    s->bytes = (3.0 + 8 * (m->image.channels - 1)) * (double)m->image.global_channel_size;
     s = model_add(m, "normalization", 2, "normalized");
     band_normalization_declare(s, &normalization);
     s->obstacle = find_obstacle(s);

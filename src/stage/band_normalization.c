@@ -166,7 +166,7 @@ static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
 
 void band_normalization_declare(stage *s, const band_recipe *recipe)
 {
-    static const inverse_method methods[] = {{"cg", band_normalization_invert, 48, PER_VECTOR}, {0}};
+    static const inverse_method methods[] = {{"cg", band_normalization_invert, 40, PER_CHANNEL}, {0}};
     static const stage_kind kind = {.in_place = PETSC_TRUE,
                                     .prepare = prepare,
                                     .apply = apply,

@@ -6,8 +6,10 @@ import sys
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", MPLBACKEND="agg")
 
 import cascade_rows
+import cluster_rows
+import information_rows
 
-ROWS = {**cascade_rows.ROWS}
+ROWS = {**cascade_rows.ROWS, **information_rows.ROWS, **cluster_rows.ROWS}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(ROWS):

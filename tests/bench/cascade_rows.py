@@ -29,6 +29,8 @@ def one_image() -> None:
     unit = min(units)
     forward, inverse = (min(run.column(name)[0] for run in alone) for name in ("seconds_forward", "seconds_inverse"))
     row("cascade forward, 2048x2048 grey", forward / unit, "FFT-times", 30, 15, f"{forward:.2f} s; FFT {unit:.4f} s")
+    again = min(round_trip(f"{LARGE},count=2").column("seconds_forward"))
+    row("the same for a second image", again / unit, "FFT-times", 30, 15, f"{again:.2f} s, in memory already touched")
     row("its inverse, to 1e-8", inverse / unit, "FFT-times", 900, 250, f"{inverse:.1f} s")
     one, two = (min(map(compute_seconds, runs)) for runs in (alone, shared))
     row("one image on 2 ranks", one / two, "x", 1.6, 1.9, f"{one:.1f} s and {two:.1f} s")

@@ -1,9 +1,10 @@
 /* Times what the program has no command for, and prints seconds as JSON.
  *
  *   time_parts fft SIDE                  one FFTW_MEASURE real transform: the unit "FFT-time"
- *   time_parts pyramid SIDE IN OUT       the steerable pyramid there and back, on raw doubles; OUT gets the
- * bands
+ *   time_parts pyramid SIDE IN OUT       the steerable pyramid there and back; files hold raw doubles
+ *   time_parts correlation N COLUMNS IN  total correlation by Gaussianization
  */
+#include "info/information.h"
 #include "linear/steerable.h"
 
 #include <fftw3.h>
@@ -67,6 +68,27 @@ static PetscErrorCode pyramid_time(int side, const char *in, const char *out)
     return VecDestroy(&response);
 }
 
+/* The estimate alone, without the shuffled baseline. The file is [column, row]. */
+static PetscErrorCode correlation_time(int rows, int columns, const char *in)
+{
+    double best = INFINITY;
+    estimate e = {0};
+    samples s;
+    PetscCall(samples_create(PETSC_COMM_SELF, rows, columns, &s));
+    FILE *file = fopen(in, "rb");
+    CHECK_INPUT(file, "cannot open %s", in);
+    const size_t count = fread(s.values, rows * sizeof(double), columns, file);
+    CHECK_INPUT(fclose(file) == 0 && count == (size_t)columns, "%s has the wrong size", in);
+    for (int repeat = 0; repeat < REPEATS; repeat++) {
+        const double start = MPI_Wtime();
+        PetscCall(information_estimate(&s, &(information_request){.what = TOTAL_CORRELATION}, &e));
+        best = fmin(best, MPI_Wtime() - start);
+    }
+    printf("{\"seconds\": %g, \"bits\": %g, \"steps\": %d}\n", best, e.bits, e.steps);
+    samples_destroy(&s);
+    return PETSC_SUCCESS;
+}
+
 int main(int argc, char **argv)
 {
     if (argc < 3 || PetscInitialize(&argc, &argv, NULL, NULL))
@@ -74,7 +96,9 @@ int main(int argc, char **argv)
     const int side = (int)strtol(argv[2], NULL, 10);
     if (strcmp(argv[1], "fft") == 0)
         printf("{\"seconds\": %g}\n", fft_time(side));
-    else if (argc < 5 || pyramid_time(side, argv[3], argv[4]))
+    else if (argc < 5 || (strcmp(argv[1], "pyramid") == 0
+                              ? pyramid_time(side, argv[3], argv[4])
+                              : correlation_time(side, (int)strtol(argv[3], NULL, 10), argv[4])))
         return 1;
     return PetscFinalize();
 }
