@@ -49,3 +49,11 @@ foreach(source ${bench_sources})
   add_executable(${name} ${source})
   target_link_libraries(${name} PRIVATE internal)
 endforeach()
+
+# Without libFuzzer it is only compiled, so that the linters see it.
+add_library(fuzz_targets OBJECT fuzz/parsers.c)
+target_link_libraries(fuzz_targets PUBLIC internal)
+if(CMAKE_C_FLAGS MATCHES fuzzer-no-link)
+  add_executable(fuzz)
+  target_link_libraries(fuzz PRIVATE fuzz_targets -fsanitize=fuzzer)
+endif()

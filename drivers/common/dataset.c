@@ -1,6 +1,8 @@
 #include "common/dataset.h"
 
 #include "io/csv.h"
+#include "io/spectral.h"
+#include "linear/colour.h"
 #include "partition/memory.h"
 #include "report/page.h"
 
@@ -42,6 +44,25 @@ static PetscErrorCode create_model(dataset *d)
     return PETSC_SUCCESS;
 }
 
+/* The tables' values join the fingerprint, so that a run cannot resume under others. */
+static PetscErrorCode read_spectra(dataset *d)
+{
+    const char *curves = option_text(&d->run->options, "--sensitivities"),
+               *bands = option_text(&d->run->options, "--wavelengths");
+    const colour_matrix to_rgb = colour_from_xyz();
+    PetscCall(memory_get(sizeof(spectral), &d->reading.spectra));
+    spectral *s = d->reading.spectra;
+    CALL_ON_FIRST(d->run->comm, spectral_read(curves, bands, s));
+    PetscCallMPI(MPI_Bcast(s, sizeof *s, MPI_BYTE, 0, d->run->comm));
+    memcpy(s->to_rgb, to_rgb.entry, sizeof s->to_rgb);
+    for (int i = 0; curves && i < 3 * SPECTRAL_STEPS; i++)
+        d->inputs.fingerprint =
+            text_hash(d->inputs.fingerprint, string_of("%.6g", s->sensitivity[i / 3][i % 3]).text);
+    for (int i = 0; i < s->bands; i++)
+        d->inputs.fingerprint = text_hash(d->inputs.fingerprint, string_of("%.9g", s->wavelength[i]).text);
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode dataset_open(dataset *d)
 {
     run *r = d->run;
@@ -56,6 +77,7 @@ PetscErrorCode dataset_open(dataset *d)
     CHECK_INPUT(!curve || d->reading.encoding.curve != ENCODING_UNKNOWN,
                 "--encoding is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10", curve);
     PetscCall(inputs_list(r->comm, o->inputs, o->input_count, d->takes_responses, &d->inputs));
+    PetscCall(read_spectra(d));
     d->first = d->inputs.count * r->shard / r->shards;
     d->count = d->inputs.count * (r->shard + 1) / r->shards - d->first;
     PetscCall(create_model(d));
@@ -68,6 +90,7 @@ PetscErrorCode dataset_close(dataset *d)
 {
     PetscCall(striate_model_destroy(&d->model));
     inputs_release(&d->inputs);
+    memory_release(d->reading.spectra);
     json_decref(d->skipped);
     return d->team.comm == MPI_COMM_NULL ? PETSC_SUCCESS : team_destroy(&d->team);
 }

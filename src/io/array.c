@@ -1,5 +1,6 @@
 #include "io/array.h"
 
+#include "io/spectral.h"
 #include "partition/memory.h"
 
 static double from_half(uint64_t bits)
@@ -80,12 +81,12 @@ static PetscErrorCode arrange(const char *path, array_header *a)
     CHECK_INPUT(
         a->axes == 3 && a->length[2] >= 1 && a->length[2] <= 4,
         "%s holds an array of shape [%s], which is not an image; save it as [row, column], or with 1 to 4 "
-        "channels on the first or last axis",
+        "channels on the first or last axis, or give --wavelengths for a cube",
         path, shape.text);
     return PETSC_SUCCESS;
 }
 
-static void store(picture *p, ptrdiff_t i, double value)
+void picture_store(picture *p, ptrdiff_t i, double value)
 {
     if (p->type == SAMPLE_U8)
         ((uint8_t *)p->samples)[i] = (uint8_t)value;
@@ -97,23 +98,53 @@ static void store(picture *p, ptrdiff_t i, double value)
         ((double *)p->samples)[i] = value;
 }
 
-static void fill(const array_header *a, const void *values, picture *p)
+void picture_guess_white(picture *p)
 {
     double largest = 0;
+    if (p->white != 0)
+        return;
+    for (ptrdiff_t i = 0; i < p->rows * p->columns * (p->colours + p->alpha); i++)
+        largest = fmax(largest, picture_sample(p, i));
+    if (largest > 65535) {
+        picture_warn(p,
+                     "its integer type has no usual white, so its 99.9th percentile was taken (see --white)");
+        return;
+    }
+    p->white = largest <= 255 ? 255 : 65535;
+    picture_warn(p, "its integer type has no usual white, so %g was taken from the values (see --white)",
+                 p->white);
+}
+
+static void fill(const array_header *a, const void *values, picture *p)
+{
     for (ptrdiff_t r = 0, i = 0; r < p->rows; r++)
         for (ptrdiff_t c = 0; c < p->columns; c++)
-            for (ptrdiff_t k = 0; k < a->length[2]; k++) {
-                const double value =
-                    number_at(a->type, values, r * a->stride[0] + c * a->stride[1] + k * a->stride[2]);
-                largest = value > largest ? value : largest;
-                store(p, i++, value);
-            }
-    /* A signed or wide integer type says nothing of the range in use. */
-    if (p->white == 0 && largest <= 65535) {
-        p->white = largest <= 255 ? 255 : 65535;
-        picture_warn(p, "its integer type has no usual white, so %g was taken from the values (see --white)",
-                     p->white);
-    }
+            for (ptrdiff_t k = 0; k < a->length[2]; k++)
+                picture_store(
+                    p, i++,
+                    number_at(a->type, values, r * a->stride[0] + c * a->stride[1] + k * a->stride[2]));
+    picture_guess_white(p);
+}
+
+/* The bands are on the last axis that has as many as there are wavelengths, or else on the first. */
+static PetscErrorCode read_cube(const picture_source *source, array_header a, array_reader *read,
+                                const void *context, picture *p)
+{
+    const int bands = source->spectra->bands;
+    void *values = NULL;
+    if (a.length[2] != bands)
+        a = (array_header){
+            a.type, 3, {a.length[1], a.length[2], a.length[0]}, {a.stride[1], a.stride[2], a.stride[0]}};
+    CHECK_INPUT(a.length[2] == bands, "%s has no first or last axis of %d bands, which --wavelengths names",
+                source->path, bands);
+    PetscCall(picture_check_size(source, &(picture){.rows = a.length[0], .columns = a.length[1]}));
+    const size_t bytes = source->header_only ? 0 : (size_t)array_count(&a) * a.type.size;
+    PetscCall(memory_get(bytes, &values));
+    PetscErrorCode code = bytes ? read(context, bytes, values) : PETSC_SUCCESS;
+    if (!code)
+        code = picture_from_cube(source, &a, source->spectra->wavelength, values, p);
+    memory_release(values);
+    return code;
 }
 
 PetscErrorCode picture_from_array(const picture_source *source, array_header a, array_reader *read,
@@ -121,6 +152,8 @@ PetscErrorCode picture_from_array(const picture_source *source, array_header a, 
 {
     const number_type t = a.type;
     const int narrow = (t.kind == 'u' && t.size <= 2) || t.kind == 'b';
+    if (a.axes == 3 && source->spectra && source->spectra->bands && a.length[0] > 4 && a.length[2] > 4)
+        return read_cube(source, a, read, context, p);
     PetscCall(arrange(source->path, &a));
     p->rows = a.length[0];
     p->columns = a.length[1];

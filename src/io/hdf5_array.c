@@ -39,9 +39,15 @@ static PetscErrorCode read_dataset(const char *path, hid_t dataset, array_header
     const H5T_class_t class = H5Tget_class(stored);
     const int narrow =
         class == H5T_INTEGER && H5Tget_sign(stored) == H5T_SGN_NONE && H5Tget_size(stored) <= 2;
-    const hid_t wanted = !narrow ? H5T_IEEE_F64LE : H5Tget_size(stored) == 1 ? H5T_STD_U8LE : H5T_STD_U16LE;
+    const hid_t wanted = class == H5T_FLOAT         ? H5T_IEEE_F64LE
+                         : !narrow                  ? H5T_STD_I64LE
+                         : H5Tget_size(stored) == 1 ? H5T_STD_U8LE
+                                                    : H5T_STD_U16LE;
     hsize_t size[H5S_MAX_RANK];
-    *a = (array_header){.type = {narrow ? 'u' : 'f', (int)H5Tget_size(wanted), PETSC_FALSE},
+    *a = (array_header){.type = {(char)(narrow               ? 'u'
+                                        : class == H5T_FLOAT ? 'f'
+                                                             : 'i'),
+                                 (int)H5Tget_size(wanted), PETSC_FALSE},
                         .axes = H5Sget_simple_extent_dims(space, size, NULL)};
     H5Tclose(stored);
     H5Sclose(space);
@@ -83,4 +89,23 @@ PetscErrorCode hdf5_array_read(const char *path, array_header *a, void **values)
     CHECK_INPUT(dataset >= 0, "%s: name one of its %d datasets, as FILE:/NAME: %s", path, found.count,
                 found.names.text);
     return code;
+}
+
+static PetscErrorCode copy_values(const void *context, size_t bytes, void *values)
+{
+    array_header a;
+    void *read = NULL;
+    const PetscErrorCode code = hdf5_array_read(((const picture_source *)context)->path, &a, &read);
+    if (!code && read)
+        memcpy(values, read, PetscMin(bytes, (size_t)array_count(&a) * a.type.size));
+    memory_release(read);
+    return code;
+}
+
+PetscErrorCode picture_decode_hdf5(const picture_source *source, picture *p)
+{
+    array_header a = {0};
+    snprintf(p->format, sizeof p->format, "HDF5");
+    PetscCall(hdf5_array_read(source->path, &a, NULL));
+    return picture_from_array(source, a, copy_values, source, p);
 }

@@ -48,8 +48,11 @@ static PetscErrorCode decode(const input *item, const image_options *reading, Pe
                        SAMPLE_DOUBLE, 1,         LINEAR_ENCODING, .format = "generated"};
         return PETSC_SUCCESS;
     }
-    PetscCall(picture_read(
-        (picture_source){.path = item->path, .index = item->index, .header_only = header_only}, p));
+    PetscCall(picture_read((picture_source){.path = item->path,
+                                            .index = item->index,
+                                            .header_only = header_only,
+                                            .spectra = reading->spectra},
+                           p));
     if (reading->encoding.curve != ENCODING_UNKNOWN)
         p->encoding = reading->encoding;
     const PetscErrorCode code =

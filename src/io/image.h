@@ -12,6 +12,7 @@ typedef struct {
     encoding encoding; /* overrides the file's, unless unknown */
     double white;      /* overrides the file's, unless 0 */
     uint64_t seed;
+    spectral *spectra;
 } image_options;
 
 /** The size and form of an image, from its header. `p` has no samples. Collective; one rank reads. */

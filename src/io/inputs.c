@@ -1,6 +1,7 @@
 #include "io/inputs.h"
 
 #include "io/generate.h"
+#include "io/hdf5_array.h"
 #include "io/output.h"
 #include "io/picture.h"
 #include "io/text_file.h"
@@ -61,7 +62,7 @@ static PetscErrorCode consider(lister *l, const char *path, const ancestor *pare
     }
     if (S_ISREG(here.status.st_mode) && ((l->responses && text_ends_with(path, "/" RESPONSES_FILE)) ||
                                          (!(in_run && l->responses) && picture_file_is_image(path))))
-        add(l, path, 0, &here.status);
+        add(l, path, cifar_count(path), &here.status);
     if (!S_ISDIR(here.status.st_mode) || output_exists(path, RUN_MARK))
         return PETSC_SUCCESS;
     for (const ancestor *a = parent; a; a = a->parent)
@@ -96,9 +97,11 @@ static PetscErrorCode add_named(lister *l, const char *path)
         return PETSC_SUCCESS;
     }
     ancestor top = {0};
-    CHECK_INPUT(stat(path, &top.status) == 0, "%s: %s; check the path", path, strerror(errno));
+    string file;
+    hdf5_dataset_in(path, &file);
+    CHECK_INPUT(stat(file.text, &top.status) == 0, "%s: %s; check the path", path, strerror(errno));
     if (!S_ISDIR(top.status.st_mode)) {
-        add(l, path, 0, &top.status);
+        add(l, path, cifar_count(path), &top.status);
         return PETSC_SUCCESS;
     }
     const ptrdiff_t before = l->count;
@@ -128,9 +131,10 @@ static PetscErrorCode add_listed(lister *l, const char *list, char *line)
         return add_named(l, line);
     const string beside =
         string_of("%.*s%s", slash && line[0] != '/' ? (int)(slash + 1 - list) : 0, list, line);
-    if (stat(beside.text, &status) == 0)
+    string file;
+    if (stat(beside.text, &status) == 0 || hdf5_dataset_in(beside.text, &file))
         return add_named(l, beside.text);
-    if (stat(line, &status) == 0)
+    if (stat(line, &status) == 0 || hdf5_dataset_in(line, &file))
         return add_named(l, line);
     add(l, beside.text, 0, NULL);
     return PETSC_SUCCESS;

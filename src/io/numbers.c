@@ -110,9 +110,12 @@ PetscErrorCode numbers_read(number_source *source, const int *chosen, int count,
                        source->path);
             *values = larger;
         }
-        for (int j = 0; j < count && !code; j++)
-            code =
-                read_cell(source, *rows, chosen[j], j == labels ? seen : NULL, *values + *rows * count + j);
+        double *row = *values + *rows * count;
+        const int blank =
+            source->last_may_be_blank && source->is_text && !*source->text.cells[chosen[count - 1]];
+        row[count - 1] = 0;
+        for (int j = 0; j < count - blank && !code; j++)
+            code = read_cell(source, *rows, chosen[j], j == labels ? seen : NULL, row + j);
     }
     json_decref(seen);
     return code;

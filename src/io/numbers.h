@@ -8,7 +8,7 @@
 typedef struct {
     const char *path;
     json_t *names;
-    PetscBool is_text;
+    PetscBool is_text, last_may_be_blank; /* the caller sets the second, to read such cells as 0 */
     table text;
     array_header array;
     void *bytes; /* of an array */

@@ -1,22 +1,47 @@
 #include "io/picture.h"
 
+#include "io/hdf5_array.h"
 #include "io/text_file.h"
 #include "partition/memory.h"
 
+#include <ctype.h>
 #include <sys/stat.h>
 
 typedef struct {
     const char *name;
-    const char *magic; /* what its files begin with; NULL for a format known by name alone */
+    const char
+        *magic; /* what its files may begin with, separated by bars; NULL for a format known by name alone */
     const char *endings;
     picture_decoder *decode;
 } format;
 
-static const format formats[] = {{"PNG", "\x89PNG", ".png", picture_decode_png},
-                                 {"JPEG", "\xff\xd8\xff", ".jpg .jpeg .jpe .jfif", picture_decode_jpeg},
-                                 {"NumPy", "\x93NUMPY", ".npy", picture_decode_npy},
-                                 {"van Hateren", NULL, ".iml .imc", picture_decode_van_hateren},
-                                 {0}};
+static const format formats[] = {
+    {"PNG", "\x89PNG", ".png", picture_decode_png},
+    {"JPEG", "\xff\xd8\xff", ".jpg .jpeg .jpe .jfif", picture_decode_jpeg},
+    {"TIFF", "II*?|MM?*|II+?|MM?+", ".tif .tiff", picture_decode_tiff},
+    {"BMP", "BM##############??", ".bmp .dib", picture_decode_bmp},
+    {"PNM", "P1 |P2 |P3 |P4 |P5 |P6 |Pf |PF ", ".pnm .pbm .pgm .ppm .pfm", picture_decode_pnm},
+    {"NumPy", "\x93NUMPY", ".npy", picture_decode_npy},
+    {"ENVI", "ENVI ", ".envi", picture_decode_envi},
+    {"van Hateren", NULL, ".iml .imc", picture_decode_van_hateren},
+    {"CIFAR-10", NULL, ".bin", picture_decode_cifar},
+    {0}};
+
+/* In a pattern, ? is a zero byte, # is any byte, and a space is any blank. */
+static PetscBool begins_with(const unsigned char *head, const char *patterns)
+{
+    for (size_t i = 0;; patterns++, i++) {
+        const unsigned char wanted = (unsigned char)*patterns;
+        if (!wanted || wanted == '|')
+            return PETSC_TRUE;
+        if (wanted == '#' || (wanted == ' ' ? isspace(head[i]) : head[i] == (wanted == '?' ? 0 : wanted)))
+            continue;
+        patterns = strchr(patterns, '|');
+        i = SIZE_MAX;
+        if (!patterns)
+            return PETSC_FALSE;
+    }
+}
 
 static const format *format_by_name(const char *path)
 {
@@ -31,18 +56,19 @@ static const format *format_by_name(const char *path)
 
 static const format *format_by_content(FILE *file)
 {
-    char head[16] = {0};
+    unsigned char head[20] = {0};
     const size_t size = fread(head, 1, sizeof head - 1, file);
     rewind(file);
     for (const format *f = formats; f->name && size > 0; f++)
-        if (f->magic && strncmp(head, f->magic, strlen(f->magic)) == 0)
+        if (f->magic && begins_with(head, f->magic))
             return f;
     return NULL;
 }
 
 PetscBool picture_file_is_image(const char *path)
 {
-    if (format_by_name(path))
+    const format *named = format_by_name(path);
+    if (named && (named->decode != picture_decode_cifar || cifar_count(path)))
         return PETSC_TRUE;
     FILE *file = fopen(path, "rb");
     const PetscBool known = (PetscBool)(file && format_by_content(file));
@@ -74,7 +100,7 @@ PetscErrorCode picture_expect(const picture_source *source, double bytes)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode picture_allocate(const picture_source *source, picture *p)
+PetscErrorCode picture_check_size(const picture_source *source, const picture *p)
 {
     CHECK_INPUT(p->rows > 0 && p->columns > 0, "%s has no pixels: its size is %td x %td", source->path,
                 p->columns, p->rows);
@@ -82,6 +108,12 @@ PetscErrorCode picture_allocate(const picture_source *source, picture *p)
                     p->rows * p->columns <= PICTURE_PIXEL_LIMIT,
                 "%s has %td x %td pixels, past the limits of %d a side and %d in all; cut it into parts",
                 source->path, p->columns, p->rows, PICTURE_SIDE_LIMIT, PICTURE_PIXEL_LIMIT);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode picture_allocate(const picture_source *source, picture *p)
+{
+    PetscCall(picture_check_size(source, p));
     return source->header_only ? PETSC_SUCCESS : memory_get(p->rows * picture_row_bytes(p), &p->samples);
 }
 
@@ -136,6 +168,10 @@ static PetscErrorCode turn_upright(picture *p)
 static PetscErrorCode decode(const picture_source *source, picture *p)
 {
     const format *named = format_by_name(source->path), *f = format_by_content(source->file);
+    /* Raw values may begin like any format, so the size of a CIFAR-10 file outweighs them. */
+    f = cifar_count(source->path) ? named : f;
+    if (!f && (text_ends_with(source->path, ".hdr") || envi_header_of(source->path).text[0]))
+        f = format_by_name(".envi");
     f = f ? f : named && !named->magic ? named : NULL;
     string known = {""};
     for (const format *each = formats; each->name; each++)
@@ -153,12 +189,12 @@ PetscErrorCode picture_read(picture_source source, picture *p)
 {
     struct stat status;
     *p = (picture){.colours = 1, .encoding = SRGB_ENCODING};
-    if (!source.file) {
-        CHECK_INPUT(stat(source.path, &status) != 0 || S_ISREG(status.st_mode),
-                    "%s is not a plain file; save the image to one", source.path);
-        PetscCall(file_open(source.path, &source.file));
-    }
-    const PetscErrorCode code = decode(&source, p);
+    string file;
+    const PetscBool in_hdf5 = (PetscBool)(hdf5_dataset_in(source.path, &file) != NULL);
+    CHECK_INPUT(stat(file.text, &status) != 0 || S_ISREG(status.st_mode),
+                "%s is not a plain file; save the image to one", file.text);
+    PetscCall(file_open(file.text, &source.file));
+    const PetscErrorCode code = in_hdf5 ? picture_decode_hdf5(&source, p) : decode(&source, p);
     fclose(source.file);
     if (code)
         picture_release(p);

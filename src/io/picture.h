@@ -21,16 +21,27 @@ typedef struct {
     void *samples; /* [row, column, colour and opacity], from memory_get */
 } picture;
 
+typedef struct spectral spectral;
+
 typedef struct {
     const char *path;
     ptrdiff_t index; /* of the picture, in a file of many; else -1 */
     FILE *file;
     PetscBool header_only;
+    const spectral *spectra; /* for cubes */
 } picture_source;
 
 typedef PetscErrorCode picture_decoder(const picture_source *source, picture *p);
 
-picture_decoder picture_decode_png, picture_decode_jpeg, picture_decode_npy, picture_decode_van_hateren;
+picture_decoder picture_decode_png, picture_decode_jpeg, picture_decode_npy, picture_decode_van_hateren,
+    picture_decode_tiff, picture_decode_bmp, picture_decode_pnm, picture_decode_cifar, picture_decode_envi,
+    picture_decode_hdf5;
+
+/** The pictures in a CIFAR-10 file; 0 for any other file. */
+ptrdiff_t cifar_count(const char *path);
+
+/** The header beside a data file, or an empty string. */
+string envi_header_of(const char *path);
 
 /** Whether a file in a folder is meant as an image, by its name or else by its content. */
 PetscBool picture_file_is_image(const char *path);
@@ -42,11 +53,20 @@ void picture_release(picture *p);
 /** For decoders, once the header is known: refuses sizes past the limits and, unless only the header is
  *  wanted, allocates the samples. */
 PetscErrorCode picture_allocate(const picture_source *source, picture *p);
+PetscErrorCode picture_check_size(const picture_source *source, const picture *p);
 
 /** For decoders: refuses a file that is too short for `bytes` more, before anything is allocated for them. */
 PetscErrorCode picture_expect(const picture_source *source, double bytes);
 
 void picture_warn(picture *p, const char *text, ...) PRINTF_LIKE(2);
+
+/** Warns of an ICC profile that is not sRGB. */
+void picture_note_profile(picture *p, const void *bytes, size_t size);
+
+/** A signed or wide integer type says nothing of the range in use, so a white of 0 is set from the values. */
+void picture_guess_white(picture *p);
+
+void picture_store(picture *p, ptrdiff_t i, double value);
 
 /** The orientation in a block of EXIF data, from its TIFF header on; 1 if it has none. */
 int exif_orientation(const unsigned char *data, size_t size);

@@ -40,7 +40,14 @@ static PetscErrorCode read_jpeg(j_decompress_ptr jpeg, const picture_source *sou
 {
     jpeg_stdio_src(jpeg, source->file);
     jpeg_save_markers(jpeg, JPEG_APP0 + 1, 0xffff);
+    jpeg_save_markers(jpeg, JPEG_APP0 + 2, 0xffff);
     jpeg_read_header(jpeg, TRUE);
+    JOCTET *profile;
+    unsigned profile_size;
+    if (jpeg_read_icc_profile(jpeg, &profile, &profile_size)) {
+        picture_note_profile(p, profile, profile_size);
+        free(profile);
+    }
     for (jpeg_saved_marker_ptr m = jpeg->marker_list; m; m = m->next)
         if (m->data_length > 6 && memcmp(m->data, "Exif\0", 6) == 0 && !p->orientation)
             p->orientation = exif_orientation(m->data + 6, m->data_length - 6);

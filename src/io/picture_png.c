@@ -39,8 +39,10 @@ static encoding encoding_of(png_structp png, png_infop info)
 
 static PetscErrorCode read_png(png_structp png, png_infop info, const picture_source *source, picture *p)
 {
-    png_bytep exif;
-    png_uint_32 exif_size;
+    png_bytep exif, profile;
+    png_uint_32 exif_size, profile_size;
+    png_charp name;
+    int compression;
     png_init_io(png, source->file);
     png_set_user_limits(png, PNG_UINT_31_MAX, PNG_UINT_31_MAX);
     png_read_info(png, info);
@@ -52,6 +54,10 @@ static PetscErrorCode read_png(png_structp png, png_infop info, const picture_so
     p->type = png_get_bit_depth(png, info) == 16 ? SAMPLE_U16 : SAMPLE_U8;
     p->white = p->type == SAMPLE_U16 ? 65535 : 255;
     p->encoding = encoding_of(png, info);
+    if (png_get_iCCP(png, info, &name, &compression, &profile, &profile_size)) {
+        p->encoding = SRGB_ENCODING;
+        picture_note_profile(p, profile, profile_size);
+    }
     if (png_get_eXIf_1(png, info, &exif_size, &exif))
         p->orientation = exif_orientation(exif, exif_size);
     PetscCall(picture_allocate(source, p));

@@ -27,6 +27,14 @@ colour_matrix colour_opponent(void)
     return m;
 }
 
+colour_matrix colour_from_xyz(void)
+{
+    colour_matrix m;
+    for (int i = 0; i < 9; i++)
+        m.entry[i / 3][i % 3] = share(i / 3, i % 3);
+    return colour_inverse(m);
+}
+
 colour_matrix colour_inverse(colour_matrix m)
 {
     colour_matrix inverse;

@@ -10,6 +10,7 @@ typedef struct {
 
 /** Linear sRGB to the opponent channels A = Y, T = X - Y and D = 0.4 (Y - Z), with white at XYZ (1, 1, 1). */
 colour_matrix colour_opponent(void);
+colour_matrix colour_from_xyz(void);
 colour_matrix colour_inverse(colour_matrix m);
 
 /** The luminance of linear sRGB. A neutral colour keeps its value exactly. */

@@ -1,0 +1,206 @@
+/* TIFF through libtiff, which undoes the compression. Samples keep their depth. */
+#include "io/array.h"
+#include "partition/memory.h"
+
+#include <tiffio.h>
+
+/* libtiff's handlers belong to the whole process. */
+static char problem[200];
+
+static void note_problem(const char *module, const char *format, va_list arguments)
+{
+    (void)module;
+    if (!problem[0])
+        vsnprintf(problem, sizeof problem, format, arguments);
+}
+
+#define CHECK_TIFF(source, condition)                                                                 \
+    CHECK_INPUT(condition, "%s is a damaged, truncated or unsupported TIFF file (%s); save it again", \
+                (source)->path, problem[0] ? problem : "its layout is impossible")
+
+typedef struct {
+    TIFF *tiff;
+    uint16_t bits, samples, format, photometric, planar;
+    uint16_t *palette[3];
+    int base; /* samples that hold colour */
+    int premultiplied;
+    double top;
+    uint32_t width, height; /* of a strip or a tile */
+} form;
+
+static double sample_in(const form *f, const unsigned char *row, ptrdiff_t index)
+{
+    const char kind = f->format == SAMPLEFORMAT_IEEEFP ? 'f' : f->format == SAMPLEFORMAT_INT ? 'i' : 'u';
+    if (f->bits % 8 == 0)
+        return number_at(
+            (number_type){kind, f->bits / 8, (PetscBool)(__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__)}, row,
+            index);
+    unsigned value = 0;
+    for (ptrdiff_t bit = index * f->bits; bit < (index + 1) * f->bits; bit++)
+        value = value << 1 | (row[bit / 8] >> (7 - bit % 8) & 1);
+    return value;
+}
+
+static void put_pixel(const form *f, double *v, ptrdiff_t at, picture *p)
+{
+    const double opacity = p->alpha ? v[f->base] / f->top : 1, index = v[0];
+    const double scale = p->white > 0 ? p->white / f->top : 1;
+    for (int c = 0; c < p->colours; c++) {
+        double value = f->premultiplied && opacity > 0 ? v[c] / opacity : v[c];
+        if (f->photometric == PHOTOMETRIC_MINISWHITE)
+            value = f->top - value;
+        if (f->photometric == PHOTOMETRIC_SEPARATED)
+            value = (f->top - value) * (f->top - v[3]) / f->top;
+        value = f->palette[0] ? f->palette[c][(ptrdiff_t)index] : value * scale;
+        picture_store(p, at * (p->colours + p->alpha) + c,
+                      p->type <= SAMPLE_U16 ? PetscClipInterval(rint(value), 0, p->white) : value);
+    }
+    if (p->alpha)
+        picture_store(p, at * (p->colours + 1) + p->colours,
+                      p->type <= SAMPLE_U16 ? rint(opacity * p->white) : opacity * p->white);
+}
+
+static PetscErrorCode read_block(const picture_source *source, const form *f, uint32_t top, uint32_t left,
+                                 tmsize_t size, unsigned char *buffer, picture *p)
+{
+    const int tiled = TIFFIsTiled(f->tiff), apart = f->planar == PLANARCONFIG_SEPARATE,
+              used = f->base + p->alpha;
+    const ptrdiff_t stride = ((ptrdiff_t)f->width * (apart ? 1 : f->samples) * f->bits + 7) / 8;
+    const ptrdiff_t rows = PetscMin((ptrdiff_t)f->height, p->rows - top),
+                    columns = PetscMin((ptrdiff_t)f->width, p->columns - left);
+    for (uint16_t plane = 0; plane < (apart ? used : 1); plane++) {
+        const tmsize_t read = tiled ? TIFFReadTile(f->tiff, buffer + plane * size, left, top, 0, plane)
+                                    : TIFFReadEncodedStrip(f->tiff, TIFFComputeStrip(f->tiff, top, plane),
+                                                           buffer + plane * size, size);
+        CHECK_TIFF(source, read >= rows * stride && !problem[0]);
+    }
+    for (ptrdiff_t r = 0; r < rows; r++)
+        for (ptrdiff_t c = 0; c < columns; c++) {
+            double v[5] = {0};
+            for (int k = 0; k < used; k++)
+                v[k] = sample_in(f, buffer + (apart ? k * size : 0) + r * stride,
+                                 apart ? c : c * f->samples + k);
+            put_pixel(f, v, (top + r) * p->columns + left + c, p);
+        }
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode read_blocks(const picture_source *source, form *f, picture *p)
+{
+    const int tiled = TIFFIsTiled(f->tiff);
+    const tmsize_t size = tiled ? TIFFTileSize(f->tiff) : TIFFStripSize(f->tiff);
+    unsigned char *buffer;
+    f->width = (uint32_t)p->columns;
+    TIFFGetFieldDefaulted(f->tiff, tiled ? TIFFTAG_TILELENGTH : TIFFTAG_ROWSPERSTRIP, &f->height);
+    if (tiled)
+        TIFFGetField(f->tiff, TIFFTAG_TILEWIDTH, &f->width);
+    CHECK_TIFF(source, size > 0 && f->width > 0 && f->height > 0 &&
+                           (double)size <= 0x1p26 + 16 * (double)p->rows * (double)picture_row_bytes(p));
+    PetscCall(memory_get(size * (f->planar == PLANARCONFIG_SEPARATE ? 5 : 1), &buffer));
+    PetscErrorCode code = PETSC_SUCCESS;
+    for (ptrdiff_t top = 0; top < p->rows && !code; top += f->height)
+        for (ptrdiff_t left = 0; left < p->columns && !code; left += f->width)
+            code = read_block(source, f, (uint32_t)top, (uint32_t)left, size, buffer, p);
+    memory_release(buffer);
+    return code;
+}
+
+/* For colour spaces that libtiff must convert. Asking for the file's own orientation leaves the rows as
+ * stored. */
+static PetscErrorCode read_converted(const picture_source *source, TIFF *tiff, picture *p)
+{
+    uint32_t *packed;
+    PetscCall(memory_get(p->rows * p->columns * sizeof *packed, &packed));
+    const int read =
+        TIFFReadRGBAImageOriented(tiff, (uint32_t)p->columns, (uint32_t)p->rows, packed, p->orientation, 1);
+    for (ptrdiff_t i = 0; read && i < 3 * p->rows * p->columns; i++)
+        ((uint8_t *)p->samples)[i] = (uint8_t)(packed[i / 3] >> i % 3 * 8);
+    memory_release(packed);
+    CHECK_TIFF(source, read);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode describe_samples(const picture_source *source, form *f, picture *p)
+{
+    const int floating = f->format == SAMPLEFORMAT_IEEEFP,
+              narrow = !floating && f->format != SAMPLEFORMAT_INT && f->bits <= 16;
+    uint16_t extras = 0, *kinds = NULL;
+    f->base = f->photometric == PHOTOMETRIC_RGB ? 3 : f->photometric == PHOTOMETRIC_SEPARATED ? 4 : 1;
+    CHECK_INPUT(
+        f->samples >= f->base && f->format <= SAMPLEFORMAT_VOID && f->bits > 0 &&
+            (narrow || f->bits == 16 || f->bits == 32 || f->bits == 64 || (f->bits == 8 && !floating)),
+        "%s has %d samples of %d bits in a form that Striate does not read; save it with 8 or 16 bits, or "
+        "floats",
+        source->path, f->samples, f->bits);
+    TIFFGetField(f->tiff, TIFFTAG_EXTRASAMPLES, &extras, &kinds);
+    p->alpha =
+        (narrow || floating) && f->samples > f->base && extras > 0 && kinds[0] != EXTRASAMPLE_UNSPECIFIED;
+    f->premultiplied = p->alpha && kinds[0] == EXTRASAMPLE_ASSOCALPHA;
+    if (f->samples > f->base + p->alpha)
+        picture_warn(p, "only the first %d of its %d samples a pixel were read", f->base + p->alpha,
+                     f->samples);
+    if (f->photometric == PHOTOMETRIC_PALETTE)
+        CHECK_TIFF(source, narrow && TIFFGetField(f->tiff, TIFFTAG_COLORMAP, f->palette, f->palette + 1,
+                                                  f->palette + 2));
+    if (f->base == 4)
+        picture_warn(p, "its CMYK inks were taken as ideal and turned into sRGB");
+    f->top = floating ? 1 : ldexp(1, f->bits) - 1;
+    p->colours = f->base > 1 || f->palette[0] ? 3 : 1;
+    p->type = floating && f->bits <= 32      ? SAMPLE_FLOAT
+              : !narrow                      ? SAMPLE_DOUBLE
+              : f->bits > 8 || f->palette[0] ? SAMPLE_U16
+                                             : SAMPLE_U8;
+    p->white = f->palette[0] ? 65535 : narrow && 8 % f->bits == 0 ? 255 : narrow || floating ? f->top : 0;
+    p->encoding = floating ? LINEAR_ENCODING : SRGB_ENCODING;
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode read_tiff(const picture_source *source, TIFF *tiff, picture *p)
+{
+    form f = {tiff, .photometric = PHOTOMETRIC_MINISBLACK};
+    uint32_t rows = 0, columns = 0, profile_size;
+    uint16_t orientation = 1;
+    void *profile;
+    TIFFGetField(tiff, TIFFTAG_IMAGELENGTH, &rows);
+    TIFFGetField(tiff, TIFFTAG_IMAGEWIDTH, &columns);
+    TIFFGetField(tiff, TIFFTAG_PHOTOMETRIC, &f.photometric);
+    TIFFGetField(tiff, TIFFTAG_ORIENTATION, &orientation);
+    TIFFGetFieldDefaulted(tiff, TIFFTAG_BITSPERSAMPLE, &f.bits);
+    TIFFGetFieldDefaulted(tiff, TIFFTAG_SAMPLESPERPIXEL, &f.samples);
+    TIFFGetFieldDefaulted(tiff, TIFFTAG_SAMPLEFORMAT, &f.format);
+    TIFFGetFieldDefaulted(tiff, TIFFTAG_PLANARCONFIG, &f.planar);
+    p->rows = rows;
+    p->columns = columns;
+    p->orientation = orientation <= 8 ? orientation : 1;
+    if (TIFFGetField(tiff, TIFFTAG_ICCPROFILE, &profile_size, &profile))
+        picture_note_profile(p, profile, profile_size);
+    if (!TIFFLastDirectory(tiff))
+        picture_warn(p, "only the first of its pages was read");
+    const int converted = f.photometric > PHOTOMETRIC_PALETTE && f.photometric != PHOTOMETRIC_SEPARATED;
+    p->colours = 3;
+    p->type = SAMPLE_U8;
+    p->white = 255;
+    if (!converted)
+        PetscCall(describe_samples(source, &f, p));
+    PetscCall(picture_allocate(source, p));
+    problem[0] = '\0';
+    if (source->header_only)
+        return PETSC_SUCCESS;
+    PetscCall(converted ? read_converted(source, tiff, p) : read_blocks(source, &f, p));
+    picture_guess_white(p);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode picture_decode_tiff(const picture_source *source, picture *p)
+{
+    const TIFFErrorHandler errors = TIFFSetErrorHandler(note_problem), warnings = TIFFSetWarningHandler(NULL);
+    problem[0] = '\0';
+    TIFF *tiff = TIFFOpen(source->path, "rm");
+    const PetscErrorCode code = tiff ? read_tiff(source, tiff, p) : PETSC_SUCCESS;
+    if (tiff)
+        TIFFClose(tiff);
+    TIFFSetErrorHandler(errors);
+    TIFFSetWarningHandler(warnings);
+    CHECK_TIFF(source, tiff);
+    return code;
+}
