@@ -4,14 +4,15 @@
 #include "partition/memory.h"
 
 /* Each bin takes whole runs of equal values, until it is nearest to its share of what is left. */
-static void set_edges(ptrdiff_t rows, const double *values, const int *order, int bins, bin_edges *edges)
+static void set_edges(ptrdiff_t rows, const double *values, const int *order, const unsigned char *tied,
+                      int bins, bin_edges *edges)
 {
     int count = 0;
     ptrdiff_t distinct = 0;
     for (ptrdiff_t at = 0; at < rows && distinct <= bins; distinct++)
-        at = column_tie_end(rows, values, order, at);
+        at = column_tie_end(tied, at);
     for (ptrdiff_t at = 0, began = 0, end; at < rows && count + 1 < bins; at = end) {
-        end = column_tie_end(rows, values, order, at);
+        end = column_tie_end(tied, at);
         if (at > began &&
             (distinct <= bins || (at + end - 2 * began) * (bins - count) > 2 * (rows - began))) {
             edges->edge[count++] = values[order[at]];
@@ -25,9 +26,10 @@ static void set_edges(ptrdiff_t rows, const double *values, const int *order, in
 PetscErrorCode histogram_bin_column(ptrdiff_t rows, double *values, int bins, bin_edges *edges)
 {
     int *order;
-    PetscCall(memory_get(rows * sizeof *order, &order));
-    PetscCall(column_order(rows, values, order));
-    set_edges(rows, values, order, bins, edges);
+    PetscCall(memory_get(rows * (sizeof *order + 1) + 1, &order));
+    unsigned char *tied = (unsigned char *)(order + rows);
+    PetscCall(column_order(rows, values, order, tied));
+    set_edges(rows, values, order, tied, bins, edges);
     for (ptrdiff_t i = 0, bin = 0; i < rows; i++) {
         bin += edges->edge[bin] <= values[order[i]];
         values[order[i]] = (double)bin;

@@ -21,20 +21,16 @@ static uint64_t key_of(random_source draws, int number)
     return (uint64_t)(random_uniform(draws, number) * 0x1p63);
 }
 
-static PetscErrorCode ordered(ptrdiff_t rows, const double *values, int **order)
-{
-    PetscCall(memory_get(rows * sizeof **order, order));
-    return column_order(rows, values, *order);
-}
-
 static PetscErrorCode find_facts(void *context, int column, ptrdiff_t rows, double *values)
 {
     column_facts *facts = (column_facts *)context + column;
     uint64_t rising = 0, falling = 0;
     int *order;
-    PetscCall(ordered(rows, values, &order));
+    PetscCall(memory_get(rows * (sizeof *order + 1) + 1, &order));
+    unsigned char *tied = (unsigned char *)(order + rows);
+    PetscCall(column_order(rows, values, order, tied));
     for (ptrdiff_t at = 0, end; at < rows; facts->distinct++, at = end) {
-        end = column_tie_end(rows, values, order, at);
+        end = column_tie_end(tied, at);
         for (ptrdiff_t i = at; i < end; i++) {
             const uint64_t weight = stirred(0, order[i]);
             rising += weight * (uint64_t)at;
@@ -57,7 +53,7 @@ PetscErrorCode marginal_facts(samples *s, column_facts *facts)
 typedef struct {
     random_source draws;
     double *score; /* by place in the order, with a variance of 1 */
-    int *order;
+    int *order;    /* and after it, the marks of ties */
 } scoring;
 
 /* Quantiles of a normal sample lie near the line through its quartiles; this allows ten standard errors. */
@@ -109,12 +105,13 @@ static void shuffle_places(uint64_t key, ptrdiff_t first, ptrdiff_t end, int *or
 static PetscErrorCode score_column(void *context, int column, ptrdiff_t rows, double *values)
 {
     const scoring *s = context;
-    PetscCall(column_order(rows, values, s->order));
+    unsigned char *tied = (unsigned char *)(s->order + rows);
+    PetscCall(column_order(rows, values, s->order, tied));
     if (standardized_if_normal(s, rows, values))
         return PETSC_SUCCESS;
     const uint64_t key = key_of(s->draws, column);
     for (ptrdiff_t at = 0, end; at < rows; at = end) {
-        end = column_tie_end(rows, values, s->order, at);
+        end = column_tie_end(tied, at);
         shuffle_places(key, at, end, s->order);
     }
     for (ptrdiff_t i = 0; i < rows; i++)
@@ -147,7 +144,7 @@ PetscErrorCode marginal_gaussianize(samples *s, random_source draws)
     scoring context = {.draws = draws};
     const ptrdiff_t rows = comm_rank(s->comm) < s->columns ? s->rows : 0;
     PetscCall(memory_get(rows * sizeof(double), &context.score));
-    PetscCall(memory_get(rows * sizeof(int), &context.order));
+    PetscCall(memory_get(rows * (sizeof(int) + 1) + 1, &context.order));
     if (rows)
         fill_scores(rows, context.score);
     PetscCall(samples_each_column(s, score_column, &context));
@@ -191,7 +188,8 @@ PetscErrorCode marginal_surprise(void *context, int column, ptrdiff_t rows, doub
     const double whole = digamma((double)rows + 1), usual = digamma(2 * (double)widest);
     double *sorted;
     int *order;
-    PetscCall(ordered(rows, values, &order));
+    PetscCall(memory_get(rows * sizeof *order, &order));
+    PetscCall(column_order(rows, values, order, NULL));
     PetscCall(memory_get(rows * sizeof *sorted, &sorted));
     for (ptrdiff_t i = 0; i < rows; i++)
         sorted[i] = values[order[i]];

@@ -114,7 +114,7 @@ static void insert_rows(ptrdiff_t n, const double *values, int *order)
  * then sorts the runs that those bits leave equal. */
 // NOLINTNEXTLINE(misc-no-recursion): two levels deep at most.
 static void sort_rows(ptrdiff_t n, const double *values, int skipped, int *order, uint64_t *from,
-                      uint64_t *to)
+                      uint64_t *to, unsigned char *tied)
 {
     int place[DIGITS][RADIX] = {{0}};
     for (ptrdiff_t i = 0; i < n; i++) {
@@ -142,17 +142,21 @@ static void sort_rows(ptrdiff_t n, const double *values, int skipped, int *order
         if (end > i + 1 && end - i <= SHORT_RUN)
             insert_rows(end - i, values, order + i);
         else if (end > i + 1)
-            sort_rows(end - i, values, DIGITS * DIGIT_BITS, order + i, from + i, to + i);
+            sort_rows(end - i, values, DIGITS * DIGIT_BITS, order + i, from + i, to + i, NULL);
+        for (ptrdiff_t k = i + 1; k < end && tied; k++)
+            tied[k] = values[order[k]] == values[order[k - 1]];
     }
 }
 
-PetscErrorCode column_order(ptrdiff_t rows, const double *values, int *order)
+PetscErrorCode column_order(ptrdiff_t rows, const double *values, int *order, unsigned char *tied)
 {
     uint64_t *keys = malloc(2 * (rows + 1) * sizeof *keys);
     PetscCheck(keys, PETSC_COMM_SELF, PETSC_ERR_MEM, "no memory to sort %td values", rows);
     for (int i = 0; i < rows; i++)
         order[i] = i;
-    sort_rows(rows, values, 0, order, keys, keys + rows);
+    if (tied)
+        memset(tied, 0, rows + 1);
+    sort_rows(rows, values, 0, order, keys, keys + rows, tied);
     free(keys);
     return PETSC_SUCCESS;
 }

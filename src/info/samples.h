@@ -8,7 +8,8 @@
 #include "partition/error.h"
 #include "partition/slab.h"
 
-enum { SAMPLE_BLOCK = 512, SAMPLE_ROW_LIMIT = 1 << 30, MOST_GROUPS = 40 };
+/* Blocks of a power of two would put all their columns in the same cache sets. */
+enum { SAMPLE_BLOCK = 480, SAMPLE_ROW_LIMIT = 1 << 30, MOST_GROUPS = 40 };
 
 typedef struct {
     MPI_Comm comm;
@@ -41,16 +42,16 @@ typedef PetscErrorCode column_work(void *context, int column, ptrdiff_t rows, do
 /** The ranks take the columns in turn. Collective. */
 PetscErrorCode samples_each_column(samples *s, column_work *work, void *context);
 
-/** The rows of a column by rising value, in `order`. */
-PetscErrorCode column_order(ptrdiff_t rows, const double *values, int *order);
+/** The rows of a column by rising value, in `order`. Unless NULL, `tied` has one place more, and marks those
+ * whose value equals the one before. */
+PetscErrorCode column_order(ptrdiff_t rows, const double *values, int *order, unsigned char *tied);
 
 /** The end of the run of equal values that begins at this place of the order. */
-static inline ptrdiff_t column_tie_end(ptrdiff_t rows, const double *values, const int *order, ptrdiff_t at)
+static inline ptrdiff_t column_tie_end(const unsigned char *tied, ptrdiff_t at)
 {
-    ptrdiff_t end = at + 1;
-    while (end < rows && values[order[end]] == values[order[at]])
-        end++;
-    return end;
+    while (tied[++at])
+        continue;
+    return at;
 }
 
 #endif

@@ -116,7 +116,11 @@ static PetscErrorCode convert(picture *p, const image_options *reading, const la
     PetscCall(memory_get(codes * sizeof *table, &table));
     for (ptrdiff_t code = 0; code < codes; code++)
         table[code] = encoding_to_light(p->encoding, (double)code / p->white);
-    for (ptrdiff_t i = 0; i < shape->channel_size; i++) {
+    const int plain = codes && step == 1;
+    for (ptrdiff_t i = 0; plain && i < shape->channel_size; i++)
+        seen[1] += light[i] = table[p->type == SAMPLE_U8 ? ((const uint8_t *)p->samples)[i]
+                                                         : ((const uint16_t *)p->samples)[i]];
+    for (ptrdiff_t i = 0; !plain && i < shape->channel_size; i++) {
         const double opacity = p->alpha ? picture_sample(p, i * step + p->colours) / opaque : 1;
         double pixel[3] = {0};
         for (int c = 0; c < p->colours; c++) {

@@ -68,10 +68,11 @@ static PetscErrorCode read_block(const picture_source *source, const form *f, ui
     const ptrdiff_t stride = ((ptrdiff_t)f->width * (apart ? 1 : f->samples) * f->bits + 7) / 8;
     const ptrdiff_t rows = PetscMin((ptrdiff_t)f->height, p->rows - top),
                     columns = PetscMin((ptrdiff_t)f->width, p->columns - left);
-    for (uint16_t plane = 0; plane < (apart ? used : 1); plane++) {
-        const tmsize_t read = tiled ? TIFFReadTile(f->tiff, buffer + plane * size, left, top, 0, plane)
-                                    : TIFFReadEncodedStrip(f->tiff, TIFFComputeStrip(f->tiff, top, plane),
-                                                           buffer + plane * size, size);
+    for (ptrdiff_t plane = 0; plane < (apart ? used : 1); plane++) {
+        const tmsize_t read =
+            tiled ? TIFFReadTile(f->tiff, buffer + plane * size, left, top, 0, (uint16_t)plane)
+                  : TIFFReadEncodedStrip(f->tiff, TIFFComputeStrip(f->tiff, top, (uint16_t)plane),
+                                         buffer + plane * size, size);
         CHECK_TIFF(source, read >= rows * stride && !problem[0]);
     }
     for (ptrdiff_t r = 0; r < rows; r++)

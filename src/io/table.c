@@ -16,6 +16,16 @@ static PetscBool quote_is_open(const char *text)
     return (PetscBool)open;
 }
 
+/* A spreadsheet's errors, such as #DIV/0! and #N/A, begin as comments do. */
+static PetscBool is_comment(const char *line)
+{
+    line += strspn(line, " \t");
+    const size_t word = line[0] == '#' ? 1 + strspn(line + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0") : 0;
+    const int error = word > 2 && (line[word] == '!' || line[word] == '?' || strncmp(line, "#N/A", 4) == 0 ||
+                                   strncmp(line, "#NV", 3) == 0);
+    return (PetscBool)(word > 0 && !error);
+}
+
 /* The next line that holds something, with those that its quotes run into; NULL after the last. */
 static PetscErrorCode read_record(table *t)
 {
@@ -24,7 +34,7 @@ static PetscErrorCode read_record(table *t)
     t->record = NULL;
     do
         PetscCall(text_file_line(&t->file, &line));
-    while (line && (line[strspn(line, " \t")] == '#' || !line[strspn(line, " \t,;|\"")]));
+    while (line && (is_comment(line) || !line[strspn(line, " \t,;|\"")]));
     t->line = t->file.number;
     t->record = line ? strdup(line) : NULL;
     for (int lines = 0; t->record && quote_is_open(t->record); lines++) {
@@ -167,6 +177,10 @@ static row_kind kind_of(const table *t, size_t row, const json_t *cells, const j
         return numbers ? ROW_DATA : ROW_HEADER;
     if (counting + unnamed == (size_t)t->columns && (unnamed || strchr(record_ahead(t, row + 1), '.')))
         return ROW_HEADER;
+    /* R leaves out the name of its column of row names. */
+    if (!numbers && filled > 1 && filled + 1 == (size_t)t->columns && filled == json_array_size(cells) &&
+        (t->separator != ' ' || record_ahead(t, row)[0] == '"'))
+        return ROW_HEADER;
     if (!numbers &&
         (json_array_size(cells) != (size_t)t->columns || (filled == 1 && t->columns > 1 && !unnamed)))
         return ROW_TITLE;
@@ -198,6 +212,9 @@ static void find_header(table *t)
     json_decref(last);
     t->has_header = (PetscBool)(t->names != NULL);
     t->names = t->names ? t->names : json_array();
+    if (t->has_header && (int)json_array_size(t->names) + 1 == t->columns)
+        json_array_insert_new(t->names, 0, json_string(""));
+    t->columns = PetscMax(t->columns, (int)json_array_size(t->names));
     for (int j = (int)json_array_size(t->names); j < t->columns; j++)
         json_array_append_new(t->names, json_string(string_of("%d", j + 1).text));
 }

@@ -113,8 +113,8 @@ static PetscErrorCode split(const pyramid *p, int e, const double *plane, double
         memset(p->line + REACH + n, 0, REACH * sizeof(double));
         kernels()->banded(p->line, l->along[ANALYSIS], TAPS, n, p->filtered);
         p->filtered[n] = 0;
-        double *even = (double *)part[2 * (r % 2)] + (r - made.first) / 2 * half;
-        double *odd = (double *)part[2 * (r % 2) + 1] + (r - made.first) / 2 * half;
+        double *even = (double *)part[2 * (r & 1)] + (r - made.first) / 2 * half;
+        double *odd = (double *)part[2 * (r & 1) + 1] + (r - made.first) / 2 * half;
         for (ptrdiff_t i = 0; i < half; i++) {
             even[i] = p->filtered[2 * i];
             odd[i] = p->filtered[2 * i + 1];

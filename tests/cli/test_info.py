@@ -106,7 +106,7 @@ def test_groups_widen_the_interval(striate, rng):
 def test_refusals(striate, rng, tmp_path, ranks):
     x = rng.standard_normal((200, 2))
     rows = [f"{a},{b}" for a, b in x]
-    for name, row in (("gap", "1.5,"), ("word", "oops,2"), ("na", "NA,2")):
+    for name, row in (("gap", "1.5,"), ("word", "oops,2"), ("na", "#N/A,2")):
         (tmp_path / f"{name}.csv").write_text("\n".join(["a,b", *rows[:70], row, *rows[70:]]))
     np.save("few.npy", x[:9])
     np.save("copy.npy", np.c_[x, -np.exp(x[:, 0])])
@@ -117,7 +117,7 @@ def test_refusals(striate, rng, tmp_path, ranks):
     for arguments, words in {
         ("gap.csv",): ["row 71", "column 2 (b)", "missing"],
         ("word.csv",): ["row 71", "line 72", "column 1 (a)", "oops"],
-        ("na.csv",): ["row 71", "NA"],
+        ("na.csv",): ["row 71", "#N/A"],
         ("nan.npy",): ["row 6, column 2", "missing"],
         ("few.npy",): ["too few", "9 rows"],
         ("copy.npy",): ["1 and 3", "identical"],
@@ -126,3 +126,11 @@ def test_refusals(striate, rng, tmp_path, ranks):
         ("gap.csv", "--x", "c", "--y", "a"): ["no column 'c'", "a, b"],
     }.items():
         striate.refuses("info", *arguments, saying=words, ranks=ranks)
+
+
+def test_row_names_and_a_header_wider_than_the_rows(striate, rng, tmp_path):
+    x = rng.standard_normal((60, 2))
+    (tmp_path / "r.txt").write_text('"a" "b"\n' + "".join(f'"{i + 1}" {a} {b}\n' for i, (a, b) in enumerate(x)))
+    (tmp_path / "wide.csv").write_text("a,b,c,d,7\n" + "".join(f"{a},{b}\n" for a, b in x))
+    assert striate("info", "r.txt").results["columns"] == ["a", "b"]
+    striate.refuses("info", "wide.csv", "--x", "a", "--y", "d", saying=["row 1", "column 4 (d)", "missing"])

@@ -38,7 +38,7 @@ def test_rows_are_those_of_the_saved_responses(striate, rng, samples):
             "H-D-scale3": (three[0], three[2]),
         }
         for name, (x, y) in pairs.items():
-            (row,) = [r for r in rows if (r["pair"], r["gamma"], r["estimator"]) == (name, gamma, "histogram")]
+            (row,) = (r for r in rows if (r["pair"], r["gamma"], r["estimator"]) == (name, gamma, "histogram"))
             assert int(row["samples"]) == x.size
             assert float(row["bits"]) == pytest.approx(max(0, histogram_bits(x.ravel(), y.ravel(), 8)), abs=1e-3)
 

@@ -52,7 +52,7 @@ TEST(values_that_differ_in_their_last_bits_are_ordered)
     int order[ROWS];
     for (int i = 0; i < ROWS; i++)
         values[i] = (i % 3 - 1) * (1e9 + random_normal((random_source){1, 0}, i) * 1e-4);
-    OK(column_order(ROWS, values, order));
+    OK(column_order(ROWS, values, order, NULL));
     for (int i = 1; i < ROWS; i++)
         assert_true(order[i] != order[i - 1] && values[order[i - 1]] <= values[order[i]]);
 }

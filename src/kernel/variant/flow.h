@@ -18,37 +18,41 @@ static inline __attribute__((always_inline)) void transform_tile(const float *ma
                                                                  ptrdiff_t d, ptrdiff_t n, const float *y,
                                                                  int tile, float *out)
 {
-    ptrdiff_t i = 0;
-    for (; i + (ptrdiff_t)FLOW_WIDE * FLOW_LANES <= n; i += (ptrdiff_t)FLOW_WIDE * FLOW_LANES) {
-        flow_lanes sum[FLOW_TILE][FLOW_WIDE] = {0};
-        for (ptrdiff_t k = 0; k < d; k++)
+    flow_lanes sum[FLOW_TILE][FLOW_WIDE] = {0};
+    for (ptrdiff_t k = 0; k < d; k++) {
 #pragma GCC unroll 4
-            for (int w = 0; w < FLOW_WIDE; w++)
+        for (int w = 0; w < FLOW_WIDE; w++)
 #pragma GCC unroll 3
-                for (int t = 0; t < tile; t++)
-                    sum[t][w] += matrix[t * d + k] * ((const flow_lanes *)(y + k * n + i))[w];
-#pragma GCC unroll 3
-        for (int t = 0; t < tile; t++)
-#pragma GCC unroll 4
-            for (int w = 0; w < FLOW_WIDE; w++)
-                ((flow_lanes *)(out + t * n + i))[w] = sum[t][w] - shift[t];
+            for (int t = 0; t < tile; t++)
+                sum[t][w] += matrix[t * d + k] * ((const flow_lanes *)(y + k * n))[w];
     }
-    for (; i < n; i++)
-        for (int t = 0; t < tile; t++) {
-            out[t * n + i] = -shift[t];
-            for (ptrdiff_t k = 0; k < d; k++)
-                out[t * n + i] += matrix[t * d + k] * y[k * n + i];
-        }
+#pragma GCC unroll 3
+    for (int t = 0; t < tile; t++)
+#pragma GCC unroll 4
+        for (int w = 0; w < FLOW_WIDE; w++)
+            ((flow_lanes *)(out + t * n))[w] = sum[t][w] - shift[t];
 }
 
+/* The last strip overlaps the one before it, if it must. */
 static void transform(const float *matrix, const float *shift, ptrdiff_t d, ptrdiff_t n, const float *y,
                       float *out)
 {
-    ptrdiff_t j = 0;
-    for (; j + FLOW_TILE <= d; j += FLOW_TILE)
-        transform_tile(matrix + j * d, shift + j, d, n, y, FLOW_TILE, out + j * n);
-    for (; j < d; j++)
-        transform_tile(matrix + j * d, shift + j, d, n, y, 1, out + j * n);
+    const ptrdiff_t strip = (ptrdiff_t)FLOW_WIDE * FLOW_LANES;
+    for (ptrdiff_t at = 0; at < n && n >= strip; at += strip) {
+        const ptrdiff_t i = at + strip <= n ? at : n - strip;
+        ptrdiff_t j = 0;
+        for (; j + FLOW_TILE <= d; j += FLOW_TILE)
+            transform_tile(matrix + j * d, shift + j, d, n, y + i, FLOW_TILE, out + j * n + i);
+        if (d - j == 2)
+            transform_tile(matrix + j * d, shift + j, d, n, y + i, 2, out + j * n + i);
+        if (d - j == 1)
+            transform_tile(matrix + j * d, shift + j, d, n, y + i, 1, out + j * n + i);
+    }
+    for (ptrdiff_t i = 0; i < d * n && n < strip; i++) {
+        out[i] = -shift[i / n];
+        for (ptrdiff_t k = 0; k < d; k++)
+            out[i] += matrix[i / n * d + k] * y[k * n + i % n];
+    }
 }
 
 static inline __attribute__((always_inline)) void
@@ -60,13 +64,14 @@ products_tile(ptrdiff_t d, ptrdiff_t n, const float *y, ptrdiff_t j, ptrdiff_t k
         row[t] = j + t < d ? j + t : d - 1;
         column[t] = k + t < d ? k + t : d - 1;
     }
-    for (; i + FLOW_LANES <= n; i += FLOW_LANES)
+    for (; i + FLOW_LANES <= n; i += FLOW_LANES) {
 #pragma GCC unroll 3
         for (int a = 0; a < tile; a++)
 #pragma GCC unroll 3
             for (int b = 0; b < tile; b++)
                 sum[a][b] +=
                     *(const flow_lanes *)(y + row[a] * n + i) * *(const flow_lanes *)(y + column[b] * n + i);
+    }
 #pragma GCC unroll 3
     for (int a = 0; a < tile; a++)
 #pragma GCC unroll 3
