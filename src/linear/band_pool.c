@@ -121,3 +121,10 @@ void band_pool_reciprocal_sums(const band_pool *p, double *out)
                 out[i] = 1 / out[i];
         }
 }
+
+void band_pool_clear_filling(const band_pool *p, double *values)
+{
+    for (int o = 0; o < QMF_BANDS; o++)
+        for (ptrdiff_t r = 0; r < p->group.own.count; r++, values += p->group.columns)
+            present(p, o, p->group.own.first + r, values);
+}

@@ -26,6 +26,8 @@ void band_pool_destroy(band_pool *p);
  * 0 in `out`, which is not `in`. Collective. */
 PetscErrorCode band_pool_apply(const band_pool *p, PetscBool normalized, const double *in, double *out);
 
+void band_pool_clear_filling(const band_pool *p, double *values);
+
 /** 1 / K 1 on the group's three planes, with 0 in their filling. */
 void band_pool_reciprocal_sums(const band_pool *p, double *out);
 

@@ -66,6 +66,7 @@ static PetscErrorCode excite_and_pool(const band_normalization *n, const band_sy
                 a[i] *= w[at + i] == 0 ? 0 : gain;
         }
     }
+    band_pool_clear_filling(&b->pool, n->work);
     return pool_matters(&b->values) ? band_pool_apply(&b->pool, PETSC_TRUE, n->work, n->pooled)
                                     : PETSC_SUCCESS;
 }
