@@ -26,16 +26,24 @@ typedef struct ancestor {
     const struct ancestor *parent;
 } ancestor;
 
+static void stamp(lister *l, const struct stat *status)
+{
+    l->fingerprint =
+        text_hash(l->fingerprint, string_of("%jd %jd %ld", (intmax_t)status->st_size,
+                                            (intmax_t)status->st_mtim.tv_sec, status->st_mtim.tv_nsec)
+                                      .text);
+}
+
 static void add(lister *l, const char *path, ptrdiff_t images, const struct stat *status)
 {
+    struct stat data;
     fprintf(l->out, "%s%c%td%c", path, 0, images, 0);
     l->count += PetscMax(1, images);
     l->fingerprint = text_hash(l->fingerprint, path);
     if (status)
-        l->fingerprint =
-            text_hash(l->fingerprint, string_of("%jd %jd %ld", (intmax_t)status->st_size,
-                                                (intmax_t)status->st_mtim.tv_sec, status->st_mtim.tv_nsec)
-                                          .text);
+        stamp(l, status);
+    if (text_ends_with(path, ".hdr") && stat(envi_data_of(path).text, &data) == 0)
+        stamp(l, &data);
 }
 
 static int is_visible(const struct dirent *entry)

@@ -40,7 +40,8 @@ picture_decoder picture_decode_png, picture_decode_jpeg, picture_decode_npy, pic
 /** The pictures in a CIFAR-10 file; 0 for any other file. */
 ptrdiff_t cifar_count(const char *path);
 
-/** The header beside a data file, or an empty string. */
+/** The header beside a data file, and the reverse; or an empty string. */
+string envi_data_of(const char *path);
 string envi_header_of(const char *path);
 
 /** Whether a file in a folder is meant as an image, by its name or else by its content. */

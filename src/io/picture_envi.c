@@ -44,6 +44,13 @@ string envi_header_of(const char *path)
     return sibling(path, (const char *const[]){".hdr", NULL});
 }
 
+string envi_data_of(const char *path)
+{
+    static const char *const endings[] = {"",     ".raw", ".img",  ".dat", ".bil",
+                                          ".bsq", ".bip", ".cube", ".bin", NULL};
+    return sibling(path, endings);
+}
+
 /* A value in braces runs over lines, so each line's part of the wavelengths is added to those before. */
 static void take_wavelengths(char *text, header *h)
 {
@@ -132,11 +139,10 @@ static PetscErrorCode read_values(const picture_source *source, const picture_so
 
 static PetscErrorCode read_cube(const picture_source *source, header *h, picture *p)
 {
-    static const char *const endings[] = {"",     ".raw", ".img",  ".dat", ".bil",
-                                          ".bsq", ".bip", ".cube", ".bin", NULL};
+
     const PetscBool is_header = text_ends_with(source->path, ".hdr");
     const string header_path = is_header ? string_of("%s", source->path) : envi_header_of(source->path);
-    const string data_path = is_header ? sibling(source->path, endings) : string_of("%s", source->path);
+    const string data_path = is_header ? envi_data_of(source->path) : string_of("%s", source->path);
     picture_source data = {.path = data_path.text};
     text_file t;
     FILE *file;

@@ -72,6 +72,9 @@ def test_cubes_in_every_layout_and_a_flat_spectrum(striate, rng):
     assert all(np.abs(image - found["bsq.hdr"]).max() < 1e-3 for image in found.values())
     assert np.abs(found["last.npy"][:, :5] - cube[:5, :, 0]).max() < 1e-8
     assert np.abs(striate("respond", "bip.hdr", "--layer", 1).arrays()["layer1"][1:, :5]).max() < 1e-10
+    striate("respond", "bsq.hdr", out="kept")
+    Path("bsq.img").write_bytes(b"pad" + cube.tobytes())
+    striate.refuses("respond", "bsq.hdr", out="kept", saying=["input"])
     striate.refuses("respond", "last.npy", saying=["--wavelengths"])
     striate.refuses("respond", "bip.hdr", "--wavelengths", "900:1200:10", saying=["900 to 1200"])
 
