@@ -80,7 +80,7 @@ static PetscErrorCode set_bins(study *s)
     return comm_sum(d->run->comm, c->edges[0][0].edge, (ptrdiff_t)c->rows * 2 * MOST_BINS);
 }
 
-static PetscErrorCode save(const study *s, const char *name)
+static PetscErrorCode save(const study *s)
 {
     const dataset *d = &s->data;
     char *marks = calloc(d->count + 1, 1);
@@ -88,7 +88,7 @@ static PetscErrorCode save(const study *s, const char *name)
         marks[i] = s->done[i] ? '1' : '0';
     json_t *state =
         json_pack("{ss sO so}", "done", marks, "skipped", d->skipped, "plan", census_dump(&s->census));
-    const PetscErrorCode code = census_save(&s->census, d->run->out.text, name, state);
+    const PetscErrorCode code = census_save(&s->census, d->run->out.text, state);
     json_decref(state);
     free(marks);
     return code;
@@ -97,7 +97,7 @@ static PetscErrorCode save(const study *s, const char *name)
 static PetscErrorCode resume(study *s)
 {
     json_t *state = NULL;
-    PetscCall(census_add_saved(&s->census, s->data.run->out.text, "checkpoint", &state));
+    PetscCall(census_add_saved(&s->census, s->data.run->out.text, &state));
     const char *marks = json_text_at(state, "done");
     for (ptrdiff_t i = 0; marks[i] && i < s->data.count; i++)
         s->done[i] = marks[i] == '1';
@@ -154,7 +154,7 @@ static PetscErrorCode work_through(study *s, json_t **skipped)
         if (count_left(s) == 0)
             return PETSC_SUCCESS;
         run_phase(r, PHASE_WRITE);
-        CALL_ON_FIRST(r->comm, save(s, "checkpoint"));
+        CALL_ON_FIRST(r->comm, save(s));
         if (comm_rank(r->comm) > 0)
             memset(c->tally, 0, c->size * sizeof(double));
         pace_saved(&r->pace, start);
@@ -172,9 +172,9 @@ static PetscErrorCode finish(const study *s, const json_t *skipped)
     json_object_set_new(r->results, "images",
                         json_integer((json_int_t)(s->data.count - (ptrdiff_t)json_array_size(skipped))));
     if (r->shards > 1)
-        PetscCall(save(s, "checkpoint"));
+        PetscCall(save(s));
     else
-        checkpoint_remove(r->out.text, "checkpoint");
+        checkpoint_remove(r->out.text, CENSUS_FILE);
     return report_skipped(r, skipped);
 }
 
@@ -245,7 +245,7 @@ static PetscErrorCode add_shards(run *r, const json_t *folders, census *c, json_
     for (size_t i = 0; i < json_array_size(folders); i++) {
         const char *folder = json_string_value(json_array_get(folders, i)), *number;
         json_t *state, *reason;
-        PetscCall(census_add_saved(c, folder, "checkpoint", &state));
+        PetscCall(census_add_saved(c, folder, &state));
         CHECK_INPUT(state && !strchr(json_text_at(state, "done"), '0'),
                     "%s has lost its samples; repeat its command, which mends that", folder);
         json_object_foreach(json_object_get(state, "skipped"), number, reason)

@@ -124,19 +124,19 @@ void census_destroy(census *c)
     PetscCallVoid(striate_model_destroy(&c->dense_model));
 }
 
-PetscErrorCode census_save(const census *c, const char *folder, const char *name, json_t *state)
+PetscErrorCode census_save(const census *c, const char *folder, json_t *state)
 {
     const layout shape = layout_image(PETSC_COMM_SELF, 1, 1, c->size);
-    return checkpoint_save(PETSC_COMM_SELF, folder, name, state,
+    return checkpoint_save(PETSC_COMM_SELF, folder, CENSUS_FILE, state,
                            &(checkpoint_array){"tally", &shape, c->tally}, 1);
 }
 
-PetscErrorCode census_add_saved(census *c, const char *folder, const char *name, json_t **state)
+PetscErrorCode census_add_saved(census *c, const char *folder, json_t **state)
 {
     const layout shape = layout_image(PETSC_COMM_SELF, 1, 1, c->size);
     checkpoint saved;
     double *values;
-    PetscCall(checkpoint_open(PETSC_COMM_SELF, folder, name, &saved));
+    PetscCall(checkpoint_open(PETSC_COMM_SELF, folder, CENSUS_FILE, &saved));
     if (saved.warning.text[0])
         warn("%s", saved.warning.text);
     *state = json_incref(saved.state);

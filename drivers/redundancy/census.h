@@ -10,6 +10,8 @@
 #include "common/dataset.h"
 #include "info/histogram.h"
 
+#define CENSUS_FILE "checkpoint"
+
 enum { MOST_GAMMAS = 6, MOST_ROWS = 4 + (PAIR_KINDS - 1) * (1 + MOST_GAMMAS), MOMENT_SCALES = 8 };
 
 /** One pair in one domain. */
@@ -54,8 +56,8 @@ PetscErrorCode census_create(const model *m, census *c);
 void census_destroy(census *c);
 
 /** Saves the tally, and adds a saved one to it. `state` is NULL if there is none. On one rank. */
-PetscErrorCode census_save(const census *c, const char *folder, const char *name, json_t *state);
-PetscErrorCode census_add_saved(census *c, const char *folder, const char *name, json_t **state);
+PetscErrorCode census_save(const census *c, const char *folder, json_t *state);
+PetscErrorCode census_add_saved(census *c, const char *folder, json_t **state);
 
 /** The kept pairs of a row, on this rank alone. */
 PetscErrorCode census_samples(const census *c, int row, samples *s);

@@ -37,12 +37,6 @@ static pairing pairing_of(const model *m, const pair_kind *kind)
     return p;
 }
 
-ptrdiff_t pairs_present(const model *m, const pair_kind *kind)
-{
-    const pairing p = pairing_of(m, kind);
-    return p.rows * p.columns;
-}
-
 static const double *plane_of(const pairing *p, int side, const double *values)
 {
     const layout_group *g = &p->shape->group[p->band[side].group];

@@ -27,9 +27,6 @@ typedef struct {
     void *context;
 } pair_walk;
 
-/** How many pairs of a kind a declared model has. */
-ptrdiff_t pairs_present(const model *m, const pair_kind *kind);
-
 /** Gives the sink this rank's pairs, from the first channel of a vector. Collective. */
 PetscErrorCode pairs_walk(const model *m, const pair_kind *kind, const double *values, const pair_walk *walk);
 
