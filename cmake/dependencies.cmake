@@ -6,6 +6,10 @@ if(DEFINED ENV{PETSC_DIR})
   list(APPEND CMAKE_PREFIX_PATH "$ENV{PETSC_DIR}/$ENV{PETSC_ARCH}" "$ENV{PETSC_DIR}")
 endif()
 pkg_search_module(PETSC REQUIRED IMPORTED_TARGET PETSc>=3.18 petsc>=3.18)
+if(DEFINED ENV{SLEPC_DIR})
+  list(APPEND CMAKE_PREFIX_PATH "$ENV{SLEPC_DIR}/$ENV{PETSC_ARCH}" "$ENV{SLEPC_DIR}")
+endif()
+pkg_search_module(SLEPC REQUIRED IMPORTED_TARGET SLEPc>=3.18 slepc>=3.18)
 pkg_check_modules(PLAIN REQUIRED IMPORTED_TARGET fftw3 jansson yaml-0.1 libpng libjpeg libtiff-4 lcms2 plplot)
 find_library(SCALAPACK_LIBRARY NAMES scalapack-openmpi scalapack REQUIRED)
 find_package(LAPACK REQUIRED)
@@ -20,5 +24,5 @@ endif()
 
 add_library(striate_dependencies INTERFACE)
 target_include_directories(striate_dependencies SYSTEM INTERFACE ${RANDOM123_INCLUDE_DIR} ${HDF5_C_INCLUDE_DIRS})
-target_link_libraries(striate_dependencies INTERFACE PkgConfig::PETSC ${FFTW_MPI_LIBRARY} PkgConfig::PLAIN
+target_link_libraries(striate_dependencies INTERFACE PkgConfig::SLEPC PkgConfig::PETSC ${FFTW_MPI_LIBRARY} PkgConfig::PLAIN
                       ${HDF5_C_LIBRARIES} ${SCALAPACK_LIBRARY} ${LAPACK_LIBRARIES} MPI::MPI_C m)

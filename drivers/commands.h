@@ -3,7 +3,8 @@
 
 #include "common/run.h"
 
-extern const command respond_command, invert_command, redundancy_command, info_command, report_command;
+extern const command respond_command, invert_command, redundancy_command, info_command, mad_command,
+    jacobian_command, report_command;
 
 /** Ends with NULL. */
 extern const command *const commands[];

@@ -6,8 +6,8 @@
 #include <dlfcn.h>
 #include <malloc.h>
 
-const command *const commands[] = {&respond_command, &invert_command, &redundancy_command,
-                                   &info_command,    &report_command, NULL};
+const command *const commands[] = {&respond_command,    &invert_command, &jacobian_command, &mad_command,
+                                   &redundancy_command, &info_command,   &report_command,   NULL};
 
 const command *command_named(const char *name)
 {

@@ -17,6 +17,16 @@ void pdposv_(const char *triangle, const int *n, const int *count, double *a, co
              const int *a_descriptor, double *b, const int *ib, const int *jb, const int *b_descriptor,
              int *info, size_t triangle_length);
 
+void pdgemm_(const char *a_form, const char *b_form, const int *m, const int *n, const int *k,
+             const double *alpha, const double *a, const int *ia, const int *ja, const int *a_descriptor,
+             const double *b, const int *ib, const int *jb, const int *b_descriptor, const double *beta,
+             double *c, const int *ic, const int *jc, const int *c_descriptor);
+void pdgesvd_(const char *left_job, const char *right_job, const int *m, const int *n, double *a,
+              const int *ia, const int *ja, const int *a_descriptor, double *values, double *u, const int *iu,
+              const int *ju, const int *u_descriptor, double *v, const int *iv, const int *jv,
+              const int *v_descriptor, double *work, const int *work_size, int *info, size_t left_length,
+              size_t right_length);
+
 static const int BLOCK = 64, ZERO = 0, ONE = 1;
 
 dense_grid dense_grid_create(MPI_Comm comm)
@@ -101,18 +111,6 @@ PetscErrorCode dense_get(const dense *a, double *whole)
     return comm_sum(a->grid->comm, whole, (ptrdiff_t)a->rows * a->columns);
 }
 
-static PetscErrorCode set_unit(const layout *shape, ptrdiff_t index, Vec unit)
-{
-    double *values;
-    PetscCall(VecGetArray(unit, &values));
-    for (int p = 0; p < layout_pieces(shape); p++) {
-        const layout_piece piece = layout_piece_at(shape, p);
-        for (ptrdiff_t i = 0; i < piece.size; i++)
-            values[piece.offset + i] = piece.global_offset + i == index;
-    }
-    return VecRestoreArray(unit, &values);
-}
-
 PetscErrorCode dense_from_operator(const dense_grid *grid, Mat operator, const layout * in, const layout *out,
                                    dense *a)
 {
@@ -128,7 +126,7 @@ PetscErrorCode dense_from_operator(const dense_grid *grid, Mat operator, const l
         const slab part = {first, PetscMin(BLOCK, columns - first)};
         memset(panel, 0, BLOCK * rows * sizeof *panel);
         for (ptrdiff_t j = 0; j < part.count; j++) {
-            PetscCall(set_unit(in, first + j, unit));
+            PetscCall(layout_unit_vector(in, first + j, unit));
             PetscCall(MatMult(operator, unit, product));
             PetscCall(VecGetArrayRead(product, &values));
             layout_to_global(out, values, panel + j * rows);
@@ -173,4 +171,57 @@ PetscErrorCode dense_log_determinant(dense *a, double *result)
             *result += log(fabs(a->values[j * a->local_rows + block / a->grid->rows * BLOCK + k % BLOCK]));
     }
     return comm_sum(a->grid->comm, result, 1);
+}
+
+PetscErrorCode dense_get_rows(const dense *a, slab wanted, double *rows)
+{
+    const ptrdiff_t n = a->columns;
+    double *panel;
+    PetscCall(memory_get(BLOCK * n * sizeof *panel, &panel));
+    for (ptrdiff_t first = 0; first < a->rows; first += BLOCK) {
+        const ptrdiff_t count = PetscMin(BLOCK, a->rows - first), block = first / BLOCK;
+        const double *own = a->values + block / a->grid->rows * BLOCK;
+        memset(panel, 0, count * n * sizeof *panel);
+        for (ptrdiff_t j = 0; block % a->grid->rows == a->grid->my_row && j < a->local_columns; j++)
+            for (ptrdiff_t i = 0, column = global_column(a, j); i < count; i++)
+                panel[i * n + column] = own[j * a->local_rows + i];
+        PetscCall(comm_sum(a->grid->comm, panel, count * n));
+        const ptrdiff_t from = PetscMax(first, wanted.first),
+                        to = PetscMin(first + count, wanted.first + wanted.count);
+        if (from < to)
+            memcpy(rows + (from - wanted.first) * n, panel + (from - first) * n,
+                   (to - from) * n * sizeof *rows);
+    }
+    memory_release(panel);
+    return PETSC_SUCCESS;
+}
+
+void dense_product(double alpha, const dense *a, PetscBool a_transposed, const dense *b,
+                   PetscBool b_transposed, double beta, dense *c)
+{
+    pdgemm_(a_transposed ? "T" : "N", b_transposed ? "T" : "N", &c->rows, &c->columns,
+            a_transposed ? &a->rows : &a->columns, &alpha, a->values, &ONE, &ONE, a->descriptor, b->values,
+            &ONE, &ONE, b->descriptor, &beta, c->values, &ONE, &ONE, c->descriptor);
+}
+
+PetscErrorCode dense_singular(dense *a, double *values, dense *right)
+{
+    double wanted, *work = &wanted;
+    int size = -1, info = 0;
+    PetscCall(dense_create(a->grid, a->columns, a->columns, right));
+    /* The first call asks how much room the second needs. */
+    for (int call = 0; call < 2 && info == 0; call++) {
+        if (call) {
+            size = (int)wanted + 1;
+            PetscCall(memory_get(size * sizeof *work, &work));
+        }
+        pdgesvd_("N", "V", &a->rows, &a->columns, a->values, &ONE, &ONE, a->descriptor, values, NULL, &ONE,
+                 &ONE, a->descriptor, right->values, &ONE, &ONE, right->descriptor, work, &size, &info, 1, 1);
+    }
+    if (work != &wanted)
+        memory_release(work);
+    /* One past the order says only that ranks differ in the last digits. */
+    PetscCheck(info == 0 || info == a->columns + 1, PETSC_COMM_SELF, PETSC_ERR_LIB,
+               "ScaLAPACK's singular value decomposition failed with code %d", info);
+    return PETSC_SUCCESS;
 }

@@ -49,4 +49,15 @@ PetscErrorCode dense_solve(dense *a, PetscBool positive, dense *b, PetscBool *so
 /** The logarithm of abs(det a). `a` becomes its factors. */
 PetscErrorCode dense_log_determinant(dense *a, double *result);
 
+/** Each rank gets the rows that it asks for, as [row, column]. */
+PetscErrorCode dense_get_rows(const dense *a, slab wanted, double *rows);
+
+/** c = alpha a b + beta c, with either factor transposed. */
+void dense_product(double alpha, const dense *a, PetscBool a_transposed, const dense *b,
+                   PetscBool b_transposed, double beta, dense *c);
+
+/** For a matrix that is not wide: its singular values, falling, on every rank, and a new matrix whose rows
+ * are its right singular vectors. `a` is used up. */
+PetscErrorCode dense_singular(dense *a, double *values, dense *right);
+
 #endif

@@ -158,3 +158,29 @@ PetscErrorCode vector_pair_close(vector_pair *pair)
         PetscCall(VecRestoreArrayRead(pair->from, &pair->in));
     return VecRestoreArray(pair->to, &pair->out);
 }
+
+PetscErrorCode layout_unit_vector(const layout *shape, ptrdiff_t index, Vec unit)
+{
+    double *values;
+    PetscCall(VecGetArray(unit, &values));
+    for (int p = 0; p < layout_pieces(shape); p++) {
+        const layout_piece piece = layout_piece_at(shape, p);
+        for (ptrdiff_t i = 0; i < piece.size; i++)
+            values[piece.offset + i] = piece.global_offset + i == index;
+    }
+    return VecRestoreArray(unit, &values);
+}
+
+PetscErrorCode vectors_destroy(Vec *const *vectors)
+{
+    for (; *vectors; vectors++)
+        PetscCall(VecDestroy(*vectors));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode layout_vectors(const layout *shape, Vec *const *vectors)
+{
+    for (; *vectors; vectors++)
+        PetscCall(layout_vector(shape, *vectors));
+    return PETSC_SUCCESS;
+}

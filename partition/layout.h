@@ -80,4 +80,15 @@ typedef struct {
 PetscErrorCode vector_pair_open(Vec from, Vec to, vector_pair *pair);
 PetscErrorCode vector_pair_close(vector_pair *pair);
 
+/** Sets a vector to 1 at one index of the global order, and to 0 elsewhere. */
+PetscErrorCode layout_unit_vector(const layout *shape, ptrdiff_t index, Vec unit);
+
+/** Destroys each of a list: VECTORS_DESTROY(&a, &b). */
+#define VECTORS_DESTROY(...) vectors_destroy((Vec *const[]){__VA_ARGS__, NULL})
+PetscErrorCode vectors_destroy(Vec *const *vectors);
+
+/** Makes each of a list a zeroed vector: LAYOUT_VECTORS(shape, &a, &b). Collective. */
+#define LAYOUT_VECTORS(shape, ...) layout_vectors(shape, (Vec *const[]){__VA_ARGS__, NULL})
+PetscErrorCode layout_vectors(const layout *shape, Vec *const *vectors);
+
 #endif

@@ -6,6 +6,7 @@
 #define STRIATE_DRIVERS_BATCH_H
 
 #include "common/dataset.h"
+#include "io/checkpoint.h"
 #include "report/preview.h"
 
 #define BATCH_RECORD "result.json"
@@ -31,7 +32,7 @@ typedef struct {
     const char *const *columns; /* ends with NULL; `image` is filled in */
 } batch_table;
 
-enum { BATCH_MAX_TABLES = 4 };
+enum { BATCH_MAX_TABLES = 6 };
 
 typedef struct {
     PetscBool takes_responses;
@@ -74,5 +75,14 @@ typedef PetscErrorCode record_source(void *context, json_t **record, string *fol
  * the last record. On the first rank. */
 PetscErrorCode batch_conclude(run *r, const batch_job *job, record_source *next, void *context,
                               const json_t *skipped);
+
+/** Saves the task's rows with the command's own `notes`, which it takes over, and some vectors of one shape.
+ * Collective on the team, like what follows. */
+PetscErrorCode task_save(task *t, json_t *notes, const layout *shape, const Vec *vectors, int count);
+
+/** Opens what was saved, if anything was, and takes up its rows. `notes` is then borrowed from it, or NULL.
+ */
+PetscErrorCode task_resume(task *t, checkpoint *saved, const json_t **notes);
+PetscErrorCode task_restore(const checkpoint *saved, const layout *shape, const Vec *vectors, int count);
 
 #endif

@@ -196,6 +196,20 @@ PetscErrorCode dataset_load(dataset *d, const input *item, specimen *s)
     return model_prepare(m);
 }
 
+PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char *first, Vec image)
+{
+    const layout *shape = &d->model->image;
+    picture p;
+    PetscCall(image_probe(shape->comm, item, &d->reading, &p));
+    CHECK_INPUT(p.rows == shape->group[0].rows && p.columns == shape->group[0].columns,
+                "the sizes differ: %s is %td x %td pixels, and %s is %td x %td; crop or resize one", first,
+                shape->group[0].columns, shape->group[0].rows, input_name(item).text, p.columns, p.rows);
+    CHECK_INPUT(image_channels(&p, &d->reading) == shape->channels,
+                "one of %s and %s is grey and the other in colour; give --grey", first,
+                input_name(item).text);
+    return image_read(item, &d->reading, shape, image, &p);
+}
+
 void dataset_skip(dataset *d, ptrdiff_t number)
 {
     if (comm_rank(d->team.comm) > 0)

@@ -51,6 +51,10 @@ typedef struct {
 PetscErrorCode dataset_load(dataset *d, const input *item, specimen *s);
 PetscErrorCode specimen_release(specimen *s);
 
+/** Reads a second image of the size that the model is declared for, as `first` has. Collective on the team.
+ */
+PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char *first, Vec image);
+
 /** Notes the error just raised as the reason to pass over an input. Collective on the team. */
 void dataset_skip(dataset *d, ptrdiff_t number);
 

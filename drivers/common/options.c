@@ -193,3 +193,15 @@ void options_print(const option *table, FILE *out)
         fprintf(out, "  %-24s %s%s\n", string_of("%s %s", what->name, what->placeholder).text, what->help,
                 what->initial ? string_of(" (%s)", what->initial).text : "");
 }
+
+PetscErrorCode option_choice(const options *o, const char *name, const char *const *names, int *index)
+{
+    const char *value = option_text(o, name);
+    string known = {""};
+    for (*index = 0; names[*index]; ++*index) {
+        if (strcasecmp(value, names[*index]) == 0)
+            return PETSC_SUCCESS;
+        string_add(&known, "%s%s", *index == 0 ? "" : names[*index + 1] ? ", " : " or ", names[*index]);
+    }
+    REFUSE("%s is '%s'; use %s", name, value, known.text);
+}

@@ -57,4 +57,7 @@ json_t *options_identity(const options *o);
 
 void options_print(const option *table, FILE *out);
 
+/** Which of `names`, a list that ends with NULL, the option's value is. Refuses any other. */
+PetscErrorCode option_choice(const options *o, const char *name, const char *const *names, int *index);
+
 #endif

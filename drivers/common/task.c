@@ -1,6 +1,8 @@
 /* What the work on one image adds to its record: rows, warnings and pictures. Warnings and pictures are kept
  * as tables too, so that a checkpoint holds all three alike. */
 #include "common/batch.h"
+#include "common/terminal.h"
+#include "io/text_file.h"
 
 enum { PICTURED_IMAGES = 3 };
 
@@ -66,5 +68,47 @@ PetscErrorCode task_respond(task *t, PetscBool with_pictures, double *seconds)
                       &(model_visitor){.after = with_pictures ? task_picture_layer : NULL, .context = t},
                       t->specimen.response));
     *seconds = pace_now() - start - t->picturing;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode task_save(task *t, json_t *notes, const layout *shape, const Vec *vectors, int count)
+{
+    enum { MOST = 80 };
+    MPI_Comm comm = t->model->comm;
+    const double start = pace_now();
+    const phase before = run_phase(t->run, PHASE_WRITE);
+    checkpoint_array arrays[MOST];
+    char names[MOST][20];
+    json_t *state = comm_rank(comm) == 0 ? json_pack("{sO sO}", "notes", notes, "tables", t->tables) : NULL;
+    json_decref(notes);
+    PetscCall(json_share(comm, &state));
+    for (int i = 0; i < count; i++) {
+        snprintf(names[i], sizeof names[i], "vector%d", i);
+        arrays[i] = (checkpoint_array){names[i], shape, NULL};
+        PetscCall(VecGetArrayRead(vectors[i], &arrays[i].values));
+    }
+    const PetscErrorCode code = checkpoint_save(comm, t->folder.text, "checkpoint", state, arrays, count);
+    for (int i = 0; i < count; i++)
+        PetscCall(VecRestoreArrayRead(vectors[i], &arrays[i].values));
+    json_decref(state);
+    pace_saved(&t->run->pace, start);
+    run_phase(t->run, before);
+    return code;
+}
+
+PetscErrorCode task_resume(task *t, checkpoint *saved, const json_t **notes)
+{
+    PetscCall(checkpoint_open(t->model->comm, t->folder.text, "checkpoint", saved));
+    if (saved->warning.text[0] && comm_rank(t->model->comm) == 0)
+        warn("%s", saved->warning.text);
+    json_object_update(t->tables, json_object_get(saved->state, "tables"));
+    *notes = json_object_get(saved->state, "notes");
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode task_restore(const checkpoint *saved, const layout *shape, const Vec *vectors, int count)
+{
+    for (int i = 0; i < count; i++)
+        PetscCall(array_file_get_vector(&saved->file, string_of("vector%d", i).text, shape, vectors[i]));
     return PETSC_SUCCESS;
 }

@@ -1,7 +1,7 @@
 #include "info/estimate.h"
 
 /* The 97.5% point of Student's t; past the table, its expansion in 1 / freedom. */
-static double student_point(int freedom)
+double student_point(int freedom)
 {
     static const double table[] = {1.959964, 12.706205, 4.302653, 3.182446,
                                    2.776445, 2.570582,  2.446912, 2.364624};

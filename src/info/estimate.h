@@ -24,6 +24,9 @@ double jackknife_variance(const double *without, int count);
 PetscErrorCode estimate_from_terms(const samples *s, const double *terms, double nats, double more_variance,
                                    estimate *result);
 
+/** The half-width, in deviations, of a 95% interval. With no degrees of freedom it is the normal one. */
+double student_point(int freedom);
+
 double normal_quantile(double probability);
 double chi_square_quantile(double probability, int freedom);
 double digamma(double x);

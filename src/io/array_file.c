@@ -30,23 +30,31 @@ static region region_of(const char *name, const layout *shape, int g)
                     {1, group->planes, group->own.count, group->columns}};
 }
 
-/* Writes `from` or reads `to`, a channel at a time. */
-static PetscBool transfer(hid_t dataset, region r, const layout *shape, int g, const double *from, double *to)
+/* Writes `from` or reads `to`. */
+static PetscBool transfer_region(hid_t dataset, const region *r, const double *from, double *to)
 {
-    if (shape->group[g].own.count == 0)
-        return PETSC_TRUE;
-    const hid_t in_file = H5Dget_space(dataset), in_memory = H5Screate_simple(r.rank, r.count, NULL);
-    herr_t status = 0;
-    for (ptrdiff_t c = 0; c < shape->channels && status >= 0; c++) {
-        const ptrdiff_t at = c * shape->channel_size + shape->group[g].offset;
-        r.start[0] = c;
-        H5Sselect_hyperslab(in_file, H5S_SELECT_SET, r.start, NULL, r.count, NULL);
-        status = from ? H5Dwrite(dataset, H5T_NATIVE_DOUBLE, in_memory, in_file, H5P_DEFAULT, from + at)
-                      : H5Dread(dataset, H5T_NATIVE_DOUBLE, in_memory, in_file, H5P_DEFAULT, to + at);
-    }
+    for (int axis = 0; axis < r->rank; axis++)
+        if (r->count[axis] == 0)
+            return PETSC_TRUE;
+    const hid_t in_file = H5Dget_space(dataset), in_memory = H5Screate_simple(r->rank, r->count, NULL);
+    H5Sselect_hyperslab(in_file, H5S_SELECT_SET, r->start, NULL, r->count, NULL);
+    const herr_t status = from ? H5Dwrite(dataset, H5T_NATIVE_DOUBLE, in_memory, in_file, H5P_DEFAULT, from)
+                               : H5Dread(dataset, H5T_NATIVE_DOUBLE, in_memory, in_file, H5P_DEFAULT, to);
     H5Sclose(in_file);
     H5Sclose(in_memory);
     return (PetscBool)(status >= 0);
+}
+
+/* The same for one group of a layout, a channel at a time. */
+static PetscBool transfer(hid_t dataset, region r, const layout *shape, int g, const double *from, double *to)
+{
+    for (ptrdiff_t c = 0; c < shape->channels && shape->group[g].own.count > 0; c++) {
+        const ptrdiff_t at = c * shape->channel_size + shape->group[g].offset;
+        r.start[0] = c;
+        if (!transfer_region(dataset, &r, from ? from + at : NULL, from ? NULL : to + at))
+            return PETSC_FALSE;
+    }
+    return PETSC_TRUE;
 }
 
 void hdf5_quieten(void)
@@ -164,6 +172,33 @@ PetscErrorCode array_file_put(array_file *f, const char *name, const layout *sha
     return PETSC_SUCCESS;
 }
 
+array_extent array_extent_shared(MPI_Comm comm, ptrdiff_t rows, ptrdiff_t columns)
+{
+    return (array_extent){{rows, columns}, {0, comm_rank(comm) == 0 ? rows : 0}};
+}
+
+/* `row` is how many values one step along the first axis has. */
+static region region_of_plain(const char *name, array_extent extent, ptrdiff_t *row)
+{
+    region r = {string_of("%s", name), 1, {extent.length[0]}, {extent.own.first}, {extent.own.count}};
+    for (*row = 1; r.rank < 4 && extent.length[r.rank]; r.rank++) {
+        r.size[r.rank] = r.count[r.rank] = extent.length[r.rank];
+        *row *= extent.length[r.rank];
+    }
+    return r;
+}
+
+PetscErrorCode array_file_put_plain(array_file *f, const char *name, array_extent extent,
+                                    const double *values)
+{
+    ptrdiff_t row;
+    const region r = region_of_plain(name, extent, &row);
+    PetscCall(reserve(f, (off_t)sizeof *values * row * extent.length[0]));
+    const hid_t dataset = create_dataset(f, &r);
+    const int succeeded = dataset >= 0 && transfer_region(dataset, &r, values, NULL);
+    return written(f, H5Dclose(dataset) >= 0 && succeeded);
+}
+
 PetscErrorCode array_file_put_vector(array_file *f, const char *name, const layout *shape, Vec vector)
 {
     const double *values;
@@ -267,22 +302,53 @@ PetscBool array_file_has(const array_file *f, const char *name)
     return (PetscBool)(H5Lexists(f->file, name, H5P_DEFAULT) > 0);
 }
 
+static PetscErrorCode open_dataset(const array_file *f, const region *r, hid_t *dataset)
+{
+    const char *path = f->output.path.text;
+    *dataset = H5Dopen2(f->file, r->name.text, H5P_DEFAULT);
+    CHECK_INPUT(*dataset >= 0, "%s lacks the dataset /%s; make the file again", path, r->name.text);
+    const hid_t space = H5Dget_space(*dataset);
+    hsize_t size[H5S_MAX_RANK];
+    const int fits = H5Sget_simple_extent_dims(space, size, NULL) == r->rank &&
+                     memcmp(size, r->size, r->rank * sizeof *size) == 0;
+    H5Sclose(space);
+    if (!fits)
+        H5Dclose(*dataset);
+    CHECK_INPUT(fits, "%s: /%s does not have the shape that its image and parameters give", path,
+                r->name.text);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode get_plain(const array_file *f, const char *name, array_extent extent, double *values)
+{
+    ptrdiff_t row;
+    hid_t dataset;
+    const region r = region_of_plain(name, extent, &row);
+    PetscCall(open_dataset(f, &r, &dataset));
+    int sound = transfer_region(dataset, &r, NULL, values);
+    H5Dclose(dataset);
+    for (ptrdiff_t i = 0; sound && i < row * extent.own.count; i++)
+        sound = isfinite(values[i]);
+    CHECK_INPUT(sound, "%s: /%s is damaged, or has values that are not finite; copy or make the file again",
+                f->output.path.text, name);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode array_file_get_plain(const array_file *f, const char *name, array_extent extent,
+                                    double *values)
+{
+    return error_agree(f->comm, get_plain(f, name, extent, values));
+}
+
 static PetscErrorCode get_group(const array_file *f, const char *name, const layout *shape, int g,
                                 double *values)
 {
     const region r = region_of(name, shape, g);
     const char *path = f->output.path.text;
-    const hid_t dataset = H5Dopen2(f->file, r.name.text, H5P_DEFAULT);
-    CHECK_INPUT(dataset >= 0, "%s lacks the dataset /%s; make the file again", path, r.name.text);
-    const hid_t space = H5Dget_space(dataset);
-    hsize_t size[H5S_MAX_RANK];
-    const int fits = H5Sget_simple_extent_dims(space, size, NULL) == r.rank &&
-                     memcmp(size, r.size, r.rank * sizeof *size) == 0;
-    const int read = fits && transfer(dataset, r, shape, g, NULL, values);
-    H5Sclose(space);
+    hid_t dataset;
+    PetscCall(open_dataset(f, &r, &dataset));
+    const int read = transfer(dataset, r, shape, g, NULL, values);
     H5Dclose(dataset);
-    CHECK_INPUT(fits, "%s: /%s does not have the shape that its image and parameters give", path,
-                r.name.text);
     CHECK_INPUT(read, "%s: /%s is damaged; copy or make the file again", path, r.name.text);
     const layout_group *group = &shape->group[g];
     for (ptrdiff_t c = 0; c < shape->channels; c++)

@@ -29,6 +29,18 @@ PetscErrorCode array_file_create(MPI_Comm comm, const char *folder, const char *
 PetscErrorCode array_file_put(array_file *f, const char *name, const layout *shape, const double *values);
 PetscErrorCode array_file_put_vector(array_file *f, const char *name, const layout *shape, Vec vector);
 
+/** A plain array, cut along its first axis: each rank passes `own` of it. Unused lengths are 0. */
+typedef struct {
+    ptrdiff_t length[4];
+    slab own;
+} array_extent;
+
+/** For an array that every rank has whole. */
+array_extent array_extent_shared(MPI_Comm comm, ptrdiff_t rows, ptrdiff_t columns);
+
+PetscErrorCode array_file_put_plain(array_file *f, const char *name, array_extent extent,
+                                    const double *values);
+
 /** An attribute of JSON text, the same on every rank. */
 PetscErrorCode array_file_put_note(array_file *f, const char *name, const json_t *note);
 
@@ -50,5 +62,9 @@ PetscErrorCode hdf5_open(const char *path, hid_t *file);
 
 /** An attribute's text, to be freed, or NULL. Not collective. */
 char *hdf5_text_attribute(hid_t object, const char *name);
+
+/** Reads the `own` part of a plain array, which has to have these lengths and finite values. */
+PetscErrorCode array_file_get_plain(const array_file *f, const char *name, array_extent extent,
+                                    double *values);
 
 #endif

@@ -161,3 +161,14 @@ const char *json_text_at(const json_t *object, const char *key)
     const char *value = json_string_value(json_object_get(object, key));
     return value ? value : "";
 }
+
+json_t *json_add_figures(json_t *object, const named_figure *figures)
+{
+    json_t *result = object ? object : json_object();
+    for (const named_figure *f = figures; f->name; f++)
+        json_object_set_new(result, f->name,
+                            fabs(f->value) < 1e15 && f->value == floor(f->value)
+                                ? json_integer((json_int_t)f->value)
+                                : json_figure(f->value));
+    return result;
+}

@@ -54,4 +54,13 @@ json_t *json_figure(double value);
 double json_figure_at(const json_t *object, const char *key);
 const char *json_text_at(const json_t *object, const char *key);
 
+typedef struct {
+    const char *name;
+    double value;
+} named_figure;
+
+/** Adds numbers to an object, or to a new one for NULL, and returns it: FIGURES(row, {"steps", 3}, ...). */
+#define FIGURES(object, ...) json_add_figures(object, (const named_figure[]){__VA_ARGS__, {NULL, 0}})
+json_t *json_add_figures(json_t *object, const named_figure *figures);
+
 #endif

@@ -86,6 +86,17 @@ static PetscErrorCode transpose(void *context, const double *in, double *out)
     return PETSC_SUCCESS;
 }
 
+static double volume(const void *context)
+{
+    const colour_change *c = context;
+    const double(*m)[3] = c->forward.entry;
+    double determinant = 0;
+    for (int j = 0; j < 3; j++)
+        determinant +=
+            m[0][j] * (m[1][(j + 1) % 3] * m[2][(j + 2) % 3] - m[1][(j + 2) % 3] * m[2][(j + 1) % 3]);
+    return (double)c->pixels * log(fabs(determinant));
+}
+
 PetscErrorCode colour_operator(const layout *image, colour_matrix m, Mat *result)
 {
     colour_change *c;
@@ -95,5 +106,6 @@ PetscErrorCode colour_operator(const layout *image, colour_matrix m, Mat *result
     for (int i = 0; i < 3; i++)
         for (int j = 0; j < 3; j++)
             c->transposed.entry[i][j] = m.entry[j][i];
-    return operator_create(image, image, (operator_actions){apply, transpose, memory_release}, c, result);
+    PetscCall(operator_create(image, image, (operator_actions){apply, transpose, memory_release}, c, result));
+    return operator_set_volume(*result, volume);
 }

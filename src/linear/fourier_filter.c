@@ -55,6 +55,20 @@ static PetscErrorCode undo(void *context, const double *in, double *out)
     return run(context, PETSC_TRUE, in, out);
 }
 
+/* The spectrum that is kept stands for its mirror images too. */
+static double volume(const void *context)
+{
+    const fourier_filter *f = context;
+    double sum = 0;
+    for (int channel = 0; channel < f->image.channels; channel++)
+        for (ptrdiff_t index = 0; index < fft_columns(f->transform); index++) {
+            const int copies = 2 * fft_frequency(f->transform, index) % f->image.group[0].columns ? 2 : 1;
+            for (ptrdiff_t k = 0; k < f->half; k++)
+                sum += copies * (2 * k % f->rows ? 2 : 1) * log(fabs(gains_of(f, channel, index)[k]));
+        }
+    return sum;
+}
+
 static void destroy(void *context)
 {
     fourier_filter *f = context;
@@ -83,6 +97,7 @@ PetscErrorCode fourier_filter_create(const layout *image, filter_gains *gains, c
                   f->half, gains_of(f, channel, index));
 
     PetscCall(operator_create(image, image, (operator_actions){apply, apply, destroy}, f, filter));
+    PetscCall(operator_set_volume(*filter, volume));
     return inverse ? operator_create(image, image, (operator_actions){undo, undo, NULL}, f, inverse)
                    : PETSC_SUCCESS;
 }

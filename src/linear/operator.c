@@ -5,6 +5,7 @@
 typedef struct {
     operator_actions actions;
     void *context;
+    operator_volume *volume;
 } shell;
 
 static PetscErrorCode act(Mat matrix, PetscBool transposed, Vec in, Vec out)
@@ -42,7 +43,7 @@ PetscErrorCode operator_create(const layout *in, const layout *out, operator_act
 {
     shell *s;
     PetscCall(memory_get(sizeof *s, &s));
-    *s = (shell){actions, context};
+    *s = (shell){actions, context, NULL};
     PetscCall(MatCreateShell(in->comm, (PetscInt)layout_size(out), (PetscInt)layout_size(in),
                              (PetscInt)layout_global_size(out), (PetscInt)layout_global_size(in), s, result));
     PetscCall(MatShellSetOperation(*result, MATOP_MULT, (void (*)(void))multiply));
@@ -54,4 +55,23 @@ void *operator_context(Mat matrix)
 {
     shell *s = NULL;
     return MatShellGetContext(matrix, &s) == PETSC_SUCCESS ? s->context : NULL;
+}
+
+PetscErrorCode operator_set_volume(Mat matrix, operator_volume *volume)
+{
+    shell *s;
+    PetscCall(MatShellGetContext(matrix, &s));
+    s->volume = volume;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode operator_log_determinant(Mat matrix, double *result)
+{
+    PetscBool is_shell;
+    shell *s = NULL;
+    PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATSHELL, &is_shell));
+    if (is_shell)
+        PetscCall(MatShellGetContext(matrix, &s));
+    *result = s && s->volume ? s->volume(s->context) : NAN;
+    return comm_sum(PetscObjectComm((PetscObject)matrix), result, 1);
 }

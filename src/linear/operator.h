@@ -20,4 +20,11 @@ PetscErrorCode operator_create(const layout *in, const layout *out, operator_act
 
 void *operator_context(Mat matrix);
 
+/** Gives this rank's part of log abs det, for a square operator that has it in closed form. */
+typedef double operator_volume(const void *context);
+PetscErrorCode operator_set_volume(Mat matrix, operator_volume *volume);
+
+/** NaN for any other matrix. Collective. */
+PetscErrorCode operator_log_determinant(Mat matrix, double *result);
+
 #endif

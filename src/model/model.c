@@ -2,6 +2,7 @@
 #include "model/model.h"
 
 #include "kernel/kernel.h"
+#include "linear/chain.h"
 #include "partition/memory.h"
 
 static PetscErrorCode clear(model *m)
@@ -96,6 +97,14 @@ double model_bytes(const model *m)
     return bytes;
 }
 
+const char *model_obstacle(const model *m)
+{
+    for (const stage *s = m->stage; s < m->stage + m->stages; s++)
+        if (s->obstacle || !s->kind->methods)
+            return s->obstacle ? s->obstacle : "it loses information";
+    return NULL;
+}
+
 PetscErrorCode model_scratch(model *m, const layout *shape, Vec busy, Vec *result)
 {
     for (int i = 0; i < m->scratch_count; i++)
@@ -172,20 +181,13 @@ PetscErrorCode model_linearize(model *m, int first, Vec start, Vec response, Mat
 {
     factors f = {.model = m};
     for (int i = first; *jacobian && i < m->stages; i++)
-        PetscCall(MatCompositeGetMat(*jacobian, i - first, &f.factor[i]));
+        PetscCall(chain_factor(*jacobian, i - first, &f.factor[i]));
     PetscCall(model_respond_from(m, first, start, &(model_visitor){.before = linearize_stage, .context = &f},
                                  response));
     if (*jacobian)
         return PETSC_SUCCESS;
-    PetscCall(MatCreate(m->comm, jacobian));
-    PetscCall(MatSetSizes(*jacobian, (PetscInt)layout_size(model_response_shape(m)),
-                          (PetscInt)layout_size(&m->stage[first].in), PETSC_DETERMINE, PETSC_DETERMINE));
-    PetscCall(MatSetType(*jacobian, MATCOMPOSITE));
-    PetscCall(MatCompositeSetType(*jacobian, MAT_COMPOSITE_MULTIPLICATIVE));
-    for (int i = first; i < m->stages; i++) {
-        PetscCall(MatCompositeAddMat(*jacobian, f.factor[i]));
+    PetscCall(chain_create(f.factor + first, m->stages - first, jacobian));
+    for (int i = first; i < m->stages; i++)
         PetscCall(MatDestroy(&f.factor[i]));
-    }
-    PetscCall(MatAssemblyBegin(*jacobian, MAT_FINAL_ASSEMBLY));
-    return MatAssemblyEnd(*jacobian, MAT_FINAL_ASSEMBLY);
+    return PETSC_SUCCESS;
 }

@@ -83,6 +83,9 @@ static inline const layout *model_response_shape(const model *m)
 /** What the stages and their scratch vectors take over all ranks, without the image and the response. */
 double model_bytes(const model *m);
 
+/** Why a declared model has no inverse; NULL if it has one. */
+const char *model_obstacle(const model *m);
+
 /** One of the model's scratch vectors, other than `busy`. Collective. */
 PetscErrorCode model_scratch(model *m, const layout *shape, Vec busy, Vec *result);
 

@@ -70,17 +70,23 @@ static PetscErrorCode write_file(const char *folder, const char *name, const pic
                          (exact ? picture_write_png : picture_write_jpeg)(p, file.path.text, file.stream));
 }
 
+static PetscErrorCode save_as(album a, const char *name, const char *caption, MPI_Comm comm, PetscBool exact,
+                              picture *p)
+{
+    const string file = string_of("preview-%s.%s", name, exact ? "png" : "jpg");
+    const PetscErrorCode code =
+        comm_rank(comm) == 0 ? write_file(a.folder, file.text, p, exact) : PETSC_SUCCESS;
+    picture_release(p);
+    json_array_append_new(a.list, json_pack("{ss so}", "file", file.text, "caption", json_text(caption)));
+    return error_agree(comm, code);
+}
+
 /* An image small enough to show its pixels is kept exact; the others go as JPEG, which keeps the page light.
  */
 static PetscErrorCode save(album a, const char *name, const char *caption, const layout *shape, picture *p)
 {
-    const PetscBool exact = (PetscBool)(PetscMax(shape->group[0].rows, shape->group[0].columns) <= 128);
-    const string file = string_of("preview-%s.%s", name, exact ? "png" : "jpg");
-    const PetscErrorCode code =
-        comm_rank(shape->comm) == 0 ? write_file(a.folder, file.text, p, exact) : PETSC_SUCCESS;
-    picture_release(p);
-    json_array_append_new(a.list, json_pack("{ss so}", "file", file.text, "caption", json_text(caption)));
-    return error_agree(shape->comm, code);
+    return save_as(a, name, caption, shape->comm,
+                   (PetscBool)(PetscMax(shape->group[0].rows, shape->group[0].columns) <= 128), p);
 }
 
 PetscErrorCode preview_light(album a, const char *name, const char *caption, const layout *shape, Vec light)
@@ -159,26 +165,24 @@ PetscErrorCode preview_response(album a, const char *name, const char *caption, 
     return save(a, name, caption, shape, &p);
 }
 
-PetscErrorCode preview_difference(album a, const char *name, const char *caption, const layout *shape,
-                                  Vec first, Vec second)
+static PetscErrorCode draw_heat(album a, const char *name, const char *caption, const char *unit,
+                                const layout *shape, const double *values, const double *minus)
 {
-    vector_pair pair;
     picture p;
     tile t, worst;
     double largest = 0;
     PetscCall(tile_create(&shape->group[0], PICTURE_SIDE, &t));
     PetscCall(tile_create(&shape->group[0], PICTURE_SIDE, &worst));
     PetscCall(canvas_create(t.rows, t.columns, 3, &p));
-    PetscCall(vector_pair_open(first, second, &pair));
     for (ptrdiff_t c = 0; c < shape->channels; c++) {
         const ptrdiff_t at = c * shape->channel_size;
-        PetscCall(shrink(shape->comm, &shape->group[0], pair.in + at, pair.out + at, BY_LARGEST, &t));
+        PetscCall(
+            shrink(shape->comm, &shape->group[0], values + at, minus ? minus + at : NULL, BY_LARGEST, &t));
         for (ptrdiff_t k = 0; k < t.rows * t.columns; k++) {
             worst.values[k] = fmax(worst.values[k], t.values[k]);
             largest = fmax(largest, t.values[k]);
         }
     }
-    PetscCall(vector_pair_close(&pair));
     for (ptrdiff_t k = 0; k < t.rows * t.columns; k++) {
         const double heat = largest > 0 ? sqrt(worst.values[k] / largest) : 0;
         paint(&p, 0, k, 0, 1.8 * heat);
@@ -189,7 +193,97 @@ PetscErrorCode preview_difference(album a, const char *name, const char *caption
     memory_release(worst.values);
     return save(
         a, name,
-        string_of("%s: from 0 (black) to %.2g of white (yellow), on a square-root scale", caption, largest)
+        string_of("%s: from 0 (black) to %.2g%s (yellow), on a square-root scale", caption, largest, unit)
             .text,
         shape, &p);
+}
+
+PetscErrorCode preview_difference(album a, const char *name, const char *caption, const layout *shape,
+                                  Vec first, Vec second)
+{
+    vector_pair pair;
+    PetscCall(vector_pair_open(first, second, &pair));
+    const PetscErrorCode code = draw_heat(a, name, caption, " of white", shape, pair.in, pair.out);
+    PetscCall(vector_pair_close(&pair));
+    return code;
+}
+
+PetscErrorCode preview_heat(album a, const char *name, const char *caption, const layout *shape, Vec values)
+{
+    const double *sizes;
+    PetscCall(VecGetArrayRead(values, &sizes));
+    const PetscErrorCode code = draw_heat(a, name, caption, "", shape, sizes, NULL);
+    PetscCall(VecRestoreArrayRead(values, &sizes));
+    return code;
+}
+
+static void paint_tile(const picture *p, const tile_set *s, ptrdiff_t index, ptrdiff_t zoom, ptrdiff_t top,
+                       ptrdiff_t left)
+{
+    const ptrdiff_t plane = s->rows * s->columns;
+    const double *values = s->values + index * s->channels * plane;
+    double peak = 1e-300;
+    for (ptrdiff_t i = 0; i < s->channels * plane; i++)
+        peak = fmax(peak, fabs(values[i]));
+    const double low = s->low == s->high ? -peak : s->low, high = s->low == s->high ? peak : s->high;
+    for (int c = 0; c < s->channels; c++)
+        for (ptrdiff_t row = 0; row < s->rows * zoom; row++)
+            for (ptrdiff_t column = 0; column < s->columns * zoom; column++)
+                paint(p, top + row, left + column, c,
+                      (values[c * plane + row / zoom * s->columns + column / zoom] - low) / (high - low));
+}
+
+PetscErrorCode preview_tiles(album a, const char *name, const char *caption, MPI_Comm comm, tile_set tiles)
+{
+    const ptrdiff_t across = tiles.across ? tiles.across : (ptrdiff_t)ceil(sqrt((double)tiles.count));
+    const ptrdiff_t down = (tiles.count + across - 1) / across, gap = 2;
+    const ptrdiff_t zoom =
+        PetscMax(1, (tiles.count > 1 ? 900 : 200) / PetscMax(across * tiles.columns, down * tiles.rows));
+    const ptrdiff_t height = tiles.rows * zoom + gap, width = tiles.columns * zoom + gap;
+    picture p = {0};
+    if (comm_rank(comm) == 0) {
+        PetscCall(canvas_create(down * height - gap, across * width - gap, (int)tiles.channels, &p));
+        for (ptrdiff_t i = 0; i < tiles.count; i++)
+            paint_tile(&p, &tiles, i, zoom, i / across * height, i % across * width);
+    }
+    return save_as(a, name, caption, comm, (PetscBool)(zoom > 1), &p);
+}
+
+PetscErrorCode preview_window(album a, const char *name, const char *caption, const layout *shape, Vec values,
+                              const ptrdiff_t centre[2], ptrdiff_t side)
+{
+    const layout_group *g = &shape->group[0];
+    const ptrdiff_t rows = PetscMin(side, g->rows), columns = PetscMin(side, g->columns);
+    const double *own;
+    double *window;
+    PetscCall(memory_get(shape->channels * rows * columns * sizeof *window, &window));
+    PetscCall(VecGetArrayRead(values, &own));
+    for (ptrdiff_t line = 0; line < shape->channels * rows; line++) {
+        const ptrdiff_t row = wrap_index(centre[0] - rows / 2 + line % rows, g->rows) - g->own.first;
+        for (ptrdiff_t i = 0; row >= 0 && row < g->own.count && i < columns; i++)
+            window[line * columns + i] = own[line / rows * shape->channel_size + row * g->columns +
+                                             wrap_index(centre[1] - columns / 2 + i, g->columns)];
+    }
+    PetscCall(VecRestoreArrayRead(values, &own));
+    PetscCall(comm_sum(shape->comm, window, shape->channels * rows * columns));
+    const PetscErrorCode code = preview_tiles(
+        a, name, caption, shape->comm, (tile_set){window, 1, shape->channels, rows, columns, .across = 1});
+    memory_release(window);
+    return code;
+}
+
+PetscErrorCode preview_peak(album a, const char *name, const char *caption, const layout *shape, Vec values)
+{
+    const layout_group *g = &shape->group[0];
+    const double *own;
+    double peak, place = 0;
+    PetscCall(VecNorm(values, NORM_INFINITY, &peak));
+    PetscCall(VecGetArrayRead(values, &own));
+    for (ptrdiff_t i = 0; i < layout_size(shape); i++)
+        if (fabs(own[i]) == peak)
+            place = (double)(g->own.first * g->columns + i % shape->channel_size);
+    PetscCall(VecRestoreArrayRead(values, &own));
+    PetscCall(comm_largest(shape->comm, &place, 1));
+    const ptrdiff_t centre[] = {(ptrdiff_t)place / g->columns, (ptrdiff_t)place % g->columns};
+    return preview_window(a, name, caption, shape, values, centre, 64);
 }

@@ -22,4 +22,26 @@ PetscErrorCode preview_response(album a, const char *name, const char *caption, 
 PetscErrorCode preview_difference(album a, const char *name, const char *caption, const layout *shape,
                                   Vec first, Vec second);
 
+/** Small arrays of one size, [tile, channel, row, column], with 1 or 3 channels. Only the first rank's count.
+ */
+typedef struct {
+    const double *values;
+    ptrdiff_t count, channels, rows, columns;
+    ptrdiff_t across; /* tiles in a row; 0 for a square */
+    double low, high; /* black and white. If they are equal, grey is 0 and each tile has its own scale */
+} tile_set;
+
+/** The tiles side by side, enlarged if they are small. */
+PetscErrorCode preview_tiles(album a, const char *name, const char *caption, MPI_Comm comm, tile_set tiles);
+
+/** The square of `side` pixels round a place in a signed image, as one such tile. */
+PetscErrorCode preview_window(album a, const char *name, const char *caption, const layout *shape, Vec values,
+                              const ptrdiff_t centre[2], ptrdiff_t side);
+
+/** A plane of sizes, from black to yellow. */
+PetscErrorCode preview_heat(album a, const char *name, const char *caption, const layout *shape, Vec values);
+
+/** The same round the largest absolute value. */
+PetscErrorCode preview_peak(album a, const char *name, const char *caption, const layout *shape, Vec values);
+
 #endif

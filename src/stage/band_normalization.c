@@ -165,6 +165,29 @@ static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
     return VecRestoreArrayRead(at, &w);
 }
 
+/* The diagonal alone. Slopes vanish with their coefficients, so each is raised by a part of its scale's mean.
+ */
+static PetscErrorCode precondition(stage *s, Mat jacobian, Mat *approximate_inverse)
+{
+    const band_normalization *n = s->data;
+    const slopes *j = operator_context(jacobian);
+    double *entries;
+    *approximate_inverse = NULL;
+    PetscCall(diagonal_entries(&s->in, approximate_inverse, &entries));
+    for (ptrdiff_t i = 0; i < layout_size(&s->in); i++)
+        entries[i] = 1;
+    for (const band_system *b = n->system; b < n->system + n->count; b++) {
+        const ptrdiff_t end = b->offset + QMF_BANDS * b->plane_size;
+        double mean = 0;
+        for (ptrdiff_t i = b->offset; i < end; i++)
+            mean += j->direct[i] / (double)(QMF_BANDS * b->pool.group.rows * b->pool.group.columns);
+        PetscCall(comm_sum(s->in.comm, &mean, 1));
+        for (ptrdiff_t i = b->offset; i < end; i++)
+            entries[i] = 1 / (j->direct[i] + 0.002 * mean + 1e-6);
+    }
+    return PETSC_SUCCESS;
+}
+
 void band_normalization_declare(stage *s, const band_recipe *recipe)
 {
     static const inverse_method methods[] = {{"cg", band_normalization_invert, 40, PER_CHANNEL}, {0}};
@@ -172,6 +195,7 @@ void band_normalization_declare(stage *s, const band_recipe *recipe)
                                     .prepare = prepare,
                                     .apply = apply,
                                     .linearize = linearize,
+                                    .precondition = precondition,
                                     .methods = methods,
                                     .release = release};
     s->kind = &kind;

@@ -1,7 +1,7 @@
 #include "stage/brightness.h"
 
 #include "kernel/kernel.h"
-#include "linear/operator.h"
+#include "linear/diagonal.h"
 #include "partition/memory.h"
 
 const parameter brightness_parameters[] = {
@@ -17,11 +17,6 @@ const parameter brightness_parameters[] = {
     {"m", "", {2, 2, 2}, 0, 20, 0, "steepness of the change of exponent"},
     {"knee", "of white", {1e-3, 1e-3, 1e-3}, 0, 10, 0, "offset that keeps the slope at black finite"},
     {0}};
-
-typedef struct {
-    ptrdiff_t size;
-    double *slope;
-} diagonal;
 
 static brightness_curve curve_of(const stage *s, int channel)
 {
@@ -40,36 +35,15 @@ static PetscErrorCode apply(stage *s, Vec in, Vec out)
     return vector_pair_close(&pair);
 }
 
-static PetscErrorCode scale(void *context, const double *in, double *out)
-{
-    const diagonal *d = context;
-    for (ptrdiff_t i = 0; i < d->size; i++)
-        out[i] = d->slope[i] * in[i];
-    return PETSC_SUCCESS;
-}
-
-static void destroy_diagonal(void *context)
-{
-    memory_release(((diagonal *)context)->slope);
-    memory_release(context);
-}
-
 static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
 {
     const ptrdiff_t n = s->in.channel_size;
     const double *y;
-    diagonal *d;
-    if (!*jacobian) {
-        PetscCall(memory_get(sizeof *d, &d));
-        d->size = layout_size(&s->in);
-        PetscCall(memory_get(d->size * sizeof *d->slope, &d->slope));
-        PetscCall(operator_create(&s->in, &s->out, (operator_actions){scale, scale, destroy_diagonal}, d,
-                                  jacobian));
-    }
-    d = operator_context(*jacobian);
+    double *slope;
+    PetscCall(diagonal_entries(&s->in, jacobian, &slope));
     PetscCall(VecGetArrayRead(at, &y));
     for (int c = 0; c < s->in.channels; c++)
-        kernels()->brightness(curve_of(s, c), y + c * n, n, NULL, d->slope + c * n);
+        kernels()->brightness(curve_of(s, c), y + c * n, n, NULL, slope + c * n);
     return VecRestoreArrayRead(at, &y);
 }
 
@@ -175,8 +149,12 @@ void brightness_declare(stage *s)
 {
     static const inverse_method methods[] = {
         {"newton", newton, 0, PER_VECTOR}, {"fixed-point", fixed_point, 8, PER_VECTOR}, {0}};
-    static const stage_kind kind = {
-        .in_place = PETSC_TRUE, .apply = apply, .linearize = linearize, .methods = methods};
+    static const stage_kind kind = {.in_place = PETSC_TRUE,
+                                    .apply = apply,
+                                    .linearize = linearize,
+                                    .precondition = stage_undo_diagonal,
+                                    .preconditions_exactly = PETSC_TRUE,
+                                    .methods = methods};
     s->kind = &kind;
     s->out = s->in;
     s->precision = 1e-4;

@@ -145,6 +145,19 @@ static PetscErrorCode approximate(void *context, const double *in, double *out)
     return VecResetArray(p->result);
 }
 
+static PetscErrorCode approximate_transpose(void *context, const double *in, double *out)
+{
+    const preconditioner *p = context;
+    const double *filtered;
+    PetscCall(VecPlaceArray(p->result, in));
+    PetscCall(MatMult(p->inverse, p->result, p->scaled));
+    PetscCall(VecResetArray(p->result));
+    PetscCall(VecGetArrayRead(p->scaled, &filtered));
+    for (ptrdiff_t i = 0; i < layout_size(&p->jacobian->stage->in); i++)
+        out[i] = filtered[i] / p->jacobian->gain[i];
+    return VecRestoreArrayRead(p->scaled, &filtered);
+}
+
 static void destroy_preconditioner(void *context)
 {
     preconditioner *p = context;
@@ -168,6 +181,7 @@ PetscErrorCode contrast_precondition(stage *s, Mat jacobian, Mat *approximate_in
     PetscCall(fourier_filter_create(&s->in, mean_jacobian, p, &p->filter, &p->inverse));
     PetscCall(layout_vector(&s->in, &p->scaled));
     PetscCall(layout_vector(&s->in, &p->result));
-    return operator_create(&s->out, &s->in, (operator_actions){approximate, NULL, destroy_preconditioner}, p,
+    return operator_create(&s->out, &s->in,
+                           (operator_actions){approximate, approximate_transpose, destroy_preconditioner}, p,
                            approximate_inverse);
 }

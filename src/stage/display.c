@@ -2,6 +2,7 @@
 
 #include "io/encoding.h"
 #include "kernel/kernel.h"
+#include "linear/diagonal.h"
 
 static const double TOE = 0.04045 / 12.92;
 
@@ -26,19 +27,13 @@ static PetscErrorCode apply(stage *s, Vec in, Vec out)
 
 static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
 {
-    const PetscInt n = (PetscInt)layout_size(&s->in);
-    Vec slopes;
-    vector_pair pair;
-    PetscCall(VecDuplicate(at, &slopes));
-    PetscCall(vector_pair_open(at, slopes, &pair));
-    for (PetscInt i = 0; i < n; i++)
-        pair.out[i] = fabs(pair.in[i]) > TOE ? 1.055 / 2.4 * pow(fabs(pair.in[i]), 1 / 2.4 - 1) : 12.92;
-    PetscCall(vector_pair_close(&pair));
-    if (!*jacobian)
-        PetscCall(
-            MatCreateAIJ(s->in.comm, n, n, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0, NULL, jacobian));
-    PetscCall(MatDiagonalSet(*jacobian, slopes, INSERT_VALUES));
-    return VecDestroy(&slopes);
+    const double *light;
+    double *slope;
+    PetscCall(diagonal_entries(&s->in, jacobian, &slope));
+    PetscCall(VecGetArrayRead(at, &light));
+    for (ptrdiff_t i = 0; i < layout_size(&s->in); i++)
+        slope[i] = fabs(light[i]) > TOE ? 1.055 / 2.4 * pow(fabs(light[i]), 1 / 2.4 - 1) : 12.92;
+    return VecRestoreArrayRead(at, &light);
 }
 
 static PetscErrorCode undo(stage *s, Vec response, const inverse_request *request, Vec input,
@@ -56,8 +51,12 @@ static PetscErrorCode undo(stage *s, Vec response, const inverse_request *reques
 void display_declare(stage *s)
 {
     static const inverse_method methods[] = {{.name = "direct", .run = undo}, {0}};
-    static const stage_kind kind = {
-        .in_place = PETSC_TRUE, .apply = apply, .linearize = linearize, .methods = methods};
+    static const stage_kind kind = {.in_place = PETSC_TRUE,
+                                    .apply = apply,
+                                    .linearize = linearize,
+                                    .precondition = stage_undo_diagonal,
+                                    .preconditions_exactly = PETSC_TRUE,
+                                    .methods = methods};
     s->kind = &kind;
     s->out = s->in;
     s->encodes = PETSC_TRUE;

@@ -28,6 +28,14 @@ static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
     return PetscObjectReference((PetscObject)*jacobian);
 }
 
+static PetscErrorCode precondition(stage *s, Mat jacobian, Mat *inverse)
+{
+    if (!layout_equal(&s->in, &s->out))
+        return MatCreateTranspose(jacobian, inverse);
+    *inverse = ((const matrices *)s->data)->inverse;
+    return PetscObjectReference((PetscObject)*inverse);
+}
+
 static PetscErrorCode undo(stage *s, Vec response, const inverse_request *request, Vec input,
                            striate_outcome *outcome)
 {
@@ -92,6 +100,8 @@ void linear_declare(stage *s, const layout *out, const linear_recipe *recipe)
     static const stage_kind kind = {.prepare = prepare,
                                     .apply = apply,
                                     .linearize = linearize,
+                                    .precondition = precondition,
+                                    .preconditions_exactly = PETSC_TRUE,
                                     .guess = guess,
                                     .methods = methods,
                                     .release = release};
@@ -99,6 +109,8 @@ void linear_declare(stage *s, const layout *out, const linear_recipe *recipe)
     static const stage_kind approximate = {.prepare = prepare,
                                            .apply = apply,
                                            .linearize = linearize,
+                                           .precondition = precondition,
+                                           .preconditions_exactly = PETSC_TRUE,
                                            .guess = guess,
                                            .methods = refining,
                                            .release = release};

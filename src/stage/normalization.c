@@ -60,6 +60,7 @@ void normalization_declare(stage *s, const normalization_recipe *recipe)
                                     .prepare = prepare,
                                     .apply = apply,
                                     .linearize = normalization_linearize,
+                                    .precondition = normalization_precondition,
                                     .guess = normalization_guess,
                                     .methods = normalization_methods,
                                     .release = release};

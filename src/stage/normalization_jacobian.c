@@ -110,3 +110,19 @@ PetscErrorCode normalization_linearize(stage *s, Vec at, Mat *jacobian)
     PetscCall(sweep_all(operator_context(*jacobian), fill_point, take_point, (sweep){.in = y}));
     return VecRestoreArrayRead(at, &y);
 }
+
+static PetscErrorCode undo_direct(void *context, const double *in, double *out)
+{
+    const normalization_jacobian *j = context;
+    const ptrdiff_t size = layout_size(&j->stage->in);
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < size; i++)
+        out[i] = j->direct[i] == 0 ? 0 : in[i] / j->direct[i];
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode normalization_precondition(stage *s, Mat jacobian, Mat *approximate_inverse)
+{
+    return operator_create(&s->out, &s->in, (operator_actions){undo_direct, undo_direct, NULL},
+                           operator_context(jacobian), approximate_inverse);
+}

@@ -56,6 +56,7 @@ PetscErrorCode system_grant(const normalization_system *s, unsigned wishes);
 /** The request's tolerance, or what rounding allows. */
 double system_tolerance(const normalization_system *s);
 
+PetscErrorCode normalization_precondition(stage *s, Mat jacobian, Mat *approximate_inverse);
 PetscErrorCode normalization_linearize(stage *s, Vec at, Mat *jacobian);
 
 PetscErrorCode normalization_guess(stage *s, Vec response, Vec input);

@@ -7,6 +7,7 @@
 #define STRIATE_STAGE_STAGE_H
 
 #include "io/parameters.h"
+#include "linear/diagonal.h"
 #include "stage/inverse.h"
 
 typedef struct stage stage;
@@ -30,8 +31,10 @@ typedef struct {
     /** Makes the Jacobian at a point or, if *jacobian is not NULL, moves that one there. It works while the
      *  stage exists. NULL for a stage that has none. */
     PetscErrorCode (*linearize)(stage *s, Vec at, Mat *jacobian);
-    /** A cheap stand-in for the inverse of a Jacobian, which follows it when it moves. May be NULL. */
+    /** A cheap stand-in for the inverse of a Jacobian, with its transpose. It works while the Jacobian
+     * exists. */
     PetscErrorCode (*precondition)(stage *s, Mat jacobian, Mat *approximate_inverse);
+    PetscBool preconditions_exactly; /* if the stage keeps its shape */
     /** A tame, rough inverse of any response, to start a fit from. NULL where the exact one is tame. */
     PetscErrorCode (*guess)(stage *s, Vec response, Vec input);
     /** The fastest comes first, and a NULL name ends them. */
@@ -65,6 +68,12 @@ static inline double stage_parameter(const stage *s, const char *name, int chann
 static inline double stage_pixels(const stage *s, const char *name, int channel)
 {
     return stage_parameter(s, name, channel) * parameter_of(s->parameters, "", "ppd", 0);
+}
+
+/** `precondition` for a stage that treats each value alone. */
+static inline PetscErrorCode stage_undo_diagonal(stage *s, Mat jacobian, Mat *inverse)
+{
+    return diagonal_inverse(&s->in, jacobian, inverse);
 }
 
 #endif

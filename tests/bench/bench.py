@@ -7,9 +7,10 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 
 import cascade_rows
 import cluster_rows
+import geometry_rows
 import information_rows
 
-ROWS = {**cascade_rows.ROWS, **information_rows.ROWS, **cluster_rows.ROWS}
+ROWS = {**cascade_rows.ROWS, **geometry_rows.ROWS, **information_rows.ROWS, **cluster_rows.ROWS}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(ROWS):

@@ -1,0 +1,73 @@
+#include "linear/chain.h"
+
+#include "partition/error.h"
+#include "partition/memory.h"
+
+typedef struct {
+    int count;
+    struct {
+        Mat matrix;
+        Vec output; /* of every factor but the last */
+    } factor[];
+} chain;
+
+static PetscErrorCode multiply(Mat product, Vec in, Vec out)
+{
+    chain *c;
+    PetscCall(MatShellGetContext(product, &c));
+    for (int i = 0; i < c->count; i++)
+        PetscCall(MatMult(c->factor[i].matrix, i ? c->factor[i - 1].output : in,
+                          i + 1 < c->count ? c->factor[i].output : out));
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode multiply_transposed(Mat product, Vec in, Vec out)
+{
+    chain *c;
+    PetscCall(MatShellGetContext(product, &c));
+    for (int i = c->count; i-- > 0;)
+        PetscCall(MatMultTranspose(c->factor[i].matrix, i + 1 < c->count ? c->factor[i].output : in,
+                                   i ? c->factor[i - 1].output : out));
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode destroy(Mat product)
+{
+    chain *c;
+    PetscCall(MatShellGetContext(product, &c));
+    for (int i = 0; i < c->count; i++) {
+        PetscCall(MatDestroy(&c->factor[i].matrix));
+        PetscCall(VecDestroy(&c->factor[i].output));
+    }
+    memory_release(c);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode chain_create(const Mat *factors, int count, Mat *result)
+{
+    PetscInt rows, columns;
+    chain *c;
+    PetscCall(memory_get(sizeof *c + count * sizeof *c->factor, &c));
+    c->count = count;
+    for (int i = 0; i < count; i++) {
+        c->factor[i].matrix = factors[i];
+        PetscCall(PetscObjectReference((PetscObject)factors[i]));
+        if (i + 1 < count)
+            PetscCall(MatCreateVecs(factors[i], NULL, &c->factor[i].output));
+    }
+    PetscCall(MatGetLocalSize(factors[count - 1], &rows, NULL));
+    PetscCall(MatGetLocalSize(factors[0], NULL, &columns));
+    PetscCall(MatCreateShell(PetscObjectComm((PetscObject)factors[0]), rows, columns, PETSC_DETERMINE,
+                             PETSC_DETERMINE, c, result));
+    PetscCall(MatShellSetOperation(*result, MATOP_MULT, (void (*)(void))multiply));
+    PetscCall(MatShellSetOperation(*result, MATOP_MULT_TRANSPOSE, (void (*)(void))multiply_transposed));
+    return MatShellSetOperation(*result, MATOP_DESTROY, (void (*)(void))destroy);
+}
+
+PetscErrorCode chain_factor(Mat product, int index, Mat *factor)
+{
+    chain *c;
+    PetscCall(MatShellGetContext(product, &c));
+    *factor = c->factor[index].matrix;
+    return PETSC_SUCCESS;
+}
