@@ -6,8 +6,17 @@
 #include <dlfcn.h>
 #include <malloc.h>
 
-const command *const commands[] = {&respond_command,    &invert_command, &jacobian_command, &mad_command,
-                                   &redundancy_command, &info_command,   &report_command,   NULL};
+const command *const commands[] = {&respond_command,
+                                   &invert_command,
+                                   &distance_command,
+                                   &quality_command,
+                                   &fit_command,
+                                   &jacobian_command,
+                                   &mad_command,
+                                   &redundancy_command,
+                                   &info_command,
+                                   &report_command,
+                                   NULL};
 
 const command *command_named(const char *name)
 {

@@ -154,7 +154,11 @@ static PetscErrorCode run_teams(dataset *d, const batch_job *job)
 
 PetscErrorCode batch_run(run *r, const batch_job *job, void *context)
 {
-    dataset d = {.run = r, .takes_responses = job->takes_responses, .cost = job->cost, .context = context};
+    dataset d = {.run = r,
+                 .takes_responses = job->takes_responses,
+                 .cost = job->cost,
+                 .context = context,
+                 .arguments = job->arguments};
     PetscErrorCode code = dataset_open(&d);
     if (!code && job->prepare)
         code = job->prepare(&d);

@@ -37,12 +37,13 @@ enum { BATCH_MAX_TABLES = 6 };
 typedef struct {
     PetscBool takes_responses;
     dataset_cost *cost;
+    const json_t *arguments; /* as a data set has them */
     /** Runs once the inputs are listed. Collective. May be NULL. */
     PetscErrorCode (*prepare)(dataset *d);
     /** The input is loaded. Collective on the team. */
     PetscErrorCode (*work)(task *t);
     batch_table tables[BATCH_MAX_TABLES];
-    const char *const *shown; /* the first table's columns for the terminal */
+    const char *const *shown; /* the first table's columns for the terminal; may be NULL */
     /* These run on the first rank, and may be NULL: for each row of the first table; after the last; and for
      * each image that the report shows. */
     void (*tally)(json_t *results, const json_t *row);
@@ -54,7 +55,7 @@ typedef struct {
 PetscErrorCode batch_run(run *r, const batch_job *job, void *context);
 PetscErrorCode batch_merge(run *r, const batch_job *job, const json_t *folders);
 
-/** Takes over `row`. */
+/** Takes over `row`. Rows of the table `skipped`, with an `image` and a `reason`, join skipped.csv. */
 void task_add_row(task *t, const char *table, json_t *row);
 void task_warn(task *t, const char *text);
 

@@ -11,6 +11,7 @@ typedef struct {
     const batch_job *job;
     output files[BATCH_MAX_TABLES];
     json_t *shown, *pictured; /* the first rows; the records that have pictures */
+    json_t *skipped;          /* whole inputs, and what tasks left out */
     ptrdiff_t images, rows, failed, warned;
     string first_failure;
 } tables;
@@ -27,11 +28,8 @@ static void show_image(const tables *t, int number, const char *folder, const js
     if (json_text_at(record, "warning")[0])
         page_text(page, "Warning: %s.", json_text_at(record, "warning"));
     for (void *table = json_object_iter(all); table; table = json_object_iter_next(all, table))
-        for (size_t i = 0; is_album(table) && i < json_array_size(json_object_iter_value(table)); i++) {
-            const json_t *entry = json_array_get(json_object_iter_value(table), i);
-            page_picture(page, string_of("%s/%s", folder, json_text_at(entry, "file")).text,
-                         json_text_at(entry, "caption"));
-        }
+        if (is_album(table))
+            page_album(page, folder, json_object_iter_value(table));
     if (t->job->illustrate)
         t->job->illustrate(page, number, record);
 }
@@ -59,6 +57,7 @@ static void add_record(tables *t, json_t *record, const char *folder)
                 json_array_append(t->shown, row);
         }
     }
+    json_array_extend(t->skipped, json_object_get(all, "skipped"));
     t->images++;
     t->warned += json_text_at(record, "warning")[0] != '\0';
     if (json_text_at(record, "failure")[0] && t->failed++ == 0)
@@ -83,19 +82,25 @@ static PetscErrorCode fill(tables *t, record_source *next, void *context)
     }
 }
 
-static PetscErrorCode present(tables *t, const json_t *skipped)
+static void show_rows(const tables *t)
 {
-    run *r = t->run;
-    page_heading(r->page, "%td image%s", t->images, t->images == 1 ? "" : "s");
-    page_table(r->page, t->job->shown, t->shown, t->rows, "images.csv");
+    page_heading(t->run->page, "%td image%s", t->images, t->images == 1 ? "" : "s");
+    page_table(t->run->page, t->job->shown, t->shown, t->rows, "images.csv");
     while (json_array_size(t->shown) > ROWS_SHOWN)
         json_array_remove(t->shown, ROWS_SHOWN);
     print_table(t->job->shown, t->shown);
     if (t->rows > ROWS_SHOWN)
         printf("... and %td more rows in %s\n", t->rows - ROWS_SHOWN, t->files[0].path.text);
+}
+
+static PetscErrorCode present(tables *t)
+{
+    run *r = t->run;
+    if (t->job->shown)
+        show_rows(t);
     if (t->job->summarize)
         PetscCall(t->job->summarize(r));
-    PetscCall(report_skipped(r, skipped));
+    PetscCall(report_skipped(r, t->skipped));
     for (size_t i = 0; i < json_array_size(t->pictured); i++) {
         const json_t *pair = json_array_get(t->pictured, i);
         show_image(t, (int)i, json_string_value(json_array_get(pair, 0)), json_array_get(pair, 1));
@@ -106,7 +111,8 @@ static PetscErrorCode present(tables *t, const json_t *skipped)
 PetscErrorCode batch_conclude(run *r, const batch_job *job, record_source *next, void *context,
                               const json_t *skipped)
 {
-    tables t = {.run = r, .job = job, .shown = json_array(), .pictured = json_array()};
+    tables t = {
+        .run = r, .job = job, .shown = json_array(), .pictured = json_array(), .skipped = json_array()};
     PetscErrorCode code = fill(&t, next, context);
     for (int k = 0; k < BATCH_MAX_TABLES && t.files[k].stream; k++)
         code = output_finish(&t.files[k], code);
@@ -116,8 +122,11 @@ PetscErrorCode batch_conclude(run *r, const batch_job *job, record_source *next,
         run_fail(r, t.failed == 1
                         ? t.first_failure.text
                         : string_of("%td images failed; the first: %s", t.failed, t.first_failure.text).text);
+    for (size_t i = 0; i < json_array_size(skipped); i++)
+        json_array_insert(t.skipped, i, json_array_get(skipped, i));
     if (!code)
-        code = present(&t, skipped);
+        code = present(&t);
+    json_decref(t.skipped);
     json_decref(t.pictured);
     json_decref(t.shown);
     return code;

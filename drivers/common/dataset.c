@@ -63,6 +63,19 @@ static PetscErrorCode read_spectra(dataset *d)
     return PETSC_SUCCESS;
 }
 
+static PetscErrorCode list_inputs(dataset *d)
+{
+    const options *o = &d->run->options;
+    const int count = d->arguments ? (int)json_array_size(d->arguments) : o->input_count;
+    const char **names;
+    PetscCall(memory_get(count * sizeof *names, (void *)&names));
+    for (int i = 0; i < count; i++)
+        names[i] = d->arguments ? json_string_value(json_array_get(d->arguments, i)) : o->inputs[i];
+    const PetscErrorCode code = inputs_list(d->run->comm, names, count, d->takes_responses, &d->inputs);
+    memory_release((void *)names);
+    return code;
+}
+
 PetscErrorCode dataset_open(dataset *d)
 {
     run *r = d->run;
@@ -76,7 +89,7 @@ PetscErrorCode dataset_open(dataset *d)
                                  .seed = (uint64_t)option_number(o, "--seed")};
     CHECK_INPUT(!curve || d->reading.encoding.curve != ENCODING_UNKNOWN,
                 "--encoding is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10", curve);
-    PetscCall(inputs_list(r->comm, o->inputs, o->input_count, d->takes_responses, &d->inputs));
+    PetscCall(list_inputs(d));
     PetscCall(read_spectra(d));
     d->first = d->inputs.count * r->shard / r->shards;
     d->count = d->inputs.count * (r->shard + 1) / r->shards - d->first;
@@ -196,18 +209,37 @@ PetscErrorCode dataset_load(dataset *d, const input *item, specimen *s)
     return model_prepare(m);
 }
 
+PetscErrorCode dataset_check_sizes(const char *first, ptrdiff_t rows, ptrdiff_t columns, const input *item,
+                                   const picture *p)
+{
+    CHECK_INPUT(p->rows == rows && p->columns == columns,
+                "the sizes differ: %s is %td x %td pixels, and %s is %td x %td; crop or resize one", first,
+                columns, rows, input_name(item).text, p->columns, p->rows);
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char *first, Vec image)
 {
     const layout *shape = &d->model->image;
     picture p;
     PetscCall(image_probe(shape->comm, item, &d->reading, &p));
-    CHECK_INPUT(p.rows == shape->group[0].rows && p.columns == shape->group[0].columns,
-                "the sizes differ: %s is %td x %td pixels, and %s is %td x %td; crop or resize one", first,
-                shape->group[0].columns, shape->group[0].rows, input_name(item).text, p.columns, p.rows);
-    CHECK_INPUT(image_channels(&p, &d->reading) == shape->channels,
-                "one of %s and %s is grey and the other in colour; give --grey", first,
-                input_name(item).text);
-    return image_read(item, &d->reading, shape, image, &p);
+    PetscCall(dataset_check_sizes(first, shape->group[0].rows, shape->group[0].columns, item, &p));
+    CHECK_INPUT(image_channels(&p, &d->reading) <= shape->channels,
+                "%s is grey and %s is in colour; give --grey", first, input_name(item).text);
+    if (image_channels(&p, &d->reading) == shape->channels)
+        return image_read(item, &d->reading, shape, image, &p);
+
+    const layout plane = layout_one_channel(shape);
+    vector_pair pair;
+    Vec grey;
+    PetscCall(layout_vector(&plane, &grey));
+    const PetscErrorCode code = image_read(item, &d->reading, &plane, grey, &p);
+    PetscCall(vector_pair_open(grey, image, &pair));
+    for (ptrdiff_t i = 0; i < layout_size(shape); i++)
+        pair.out[i] = pair.in[i % shape->channel_size];
+    PetscCall(vector_pair_close(&pair));
+    PetscCall(VecDestroy(&grey));
+    return code;
 }
 
 void dataset_skip(dataset *d, ptrdiff_t number)

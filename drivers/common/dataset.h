@@ -15,9 +15,10 @@ typedef PetscErrorCode dataset_cost(const dataset *d, const model *m, double *by
 struct dataset {
     run *run;
     const char *default_model;
-    PetscBool takes_responses;
+    PetscBool takes_responses, one_team;
     dataset_cost *cost;
-    void *context; /* the command's */
+    void *context;           /* the command's */
+    const json_t *arguments; /* the inputs, where they are not those of the command line */
 
     input_list inputs;
     ptrdiff_t first, count; /* this shard's part of them */
@@ -30,7 +31,7 @@ struct dataset {
     json_t *skipped;   /* reasons by the input's number, on each team's first rank */
 };
 
-/** Reads the model and lists the inputs. The first five members are set by the caller. Collective. */
+/** Reads the model and lists the inputs. The members before `inputs` are set by the caller. Collective. */
 PetscErrorCode dataset_open(dataset *d);
 
 /** Forms teams, and claims the run's folder. With --dry-run it prints the plan and claims nothing.
@@ -51,7 +52,12 @@ typedef struct {
 PetscErrorCode dataset_load(dataset *d, const input *item, specimen *s);
 PetscErrorCode specimen_release(specimen *s);
 
-/** Reads a second image of the size that the model is declared for, as `first` has. Collective on the team.
+/** Refuses a second image of another size than the first. Not collective. */
+PetscErrorCode dataset_check_sizes(const char *first, ptrdiff_t rows, ptrdiff_t columns, const input *item,
+                                   const picture *p);
+
+/** Reads a second image of the size that the model is declared for, as `first` has. It may be grey where that
+ * is not. Collective on the team.
  */
 PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char *first, Vec image);
 

@@ -111,7 +111,7 @@ PetscErrorCode dataset_start(dataset *d)
 {
     run *r = d->run;
     const int ranks = comm_size(r->comm),
-              wanted = (int)fmax(0, option_number(&r->options, "--ranks-per-image"));
+              wanted = d->one_team ? ranks : (int)fmax(0, option_number(&r->options, "--ranks-per-image"));
     largest_input largest = {0};
     model *whole = d->model;
     int neighbours = 1;

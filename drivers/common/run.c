@@ -61,6 +61,12 @@ void run_stop(run *r)
                            r->out.text);
 }
 
+PetscErrorCode run_interrupt(run *r)
+{
+    run_stop(r);
+    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "stopped");
+}
+
 void run_fail(run *r, const char *message)
 {
     r->status = "failed";
@@ -84,6 +90,7 @@ static PetscErrorCode conclude(run *r, PetscErrorCode code)
 PetscErrorCode run_end(run *r, PetscErrorCode code)
 {
     progress_end();
+    code = code == PETSC_ERR_FILE_WRITE && strcmp(error_message(), "stopped") == 0 ? PETSC_SUCCESS : code;
     if (code)
         run_fail(r, error_message());
     if (code == PETSC_ERR_USER_INPUT)

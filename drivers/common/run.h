@@ -62,6 +62,10 @@ PetscErrorCode run_claim(run *r, uint64_t inputs, PetscErrorCode (*check)(void *
 
 /** Ends with a message, and with the status that goes with the exit code. */
 void run_stop(run *r);
+
+/** Stops, and gives an error that unwinds the command's work and that run_end takes as a stop. */
+PetscErrorCode run_interrupt(run *r);
+
 void run_fail(run *r, const char *message);
 
 /** Writes the summary and the report if the folder was taken, and gives it up. `code` is how the command's

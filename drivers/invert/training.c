@@ -36,7 +36,7 @@ PetscErrorCode study_list_training(dataset *d)
 {
     study *s = d->context;
     const options *o = &d->run->options;
-    char *names[OPTION_LIST_LIMIT] = {GENERATED_TRAINING};
+    const char *names[OPTION_LIST_LIMIT] = {GENERATED_TRAINING};
     int count = 0;
     if (!s->uses[DECODER_LINEAR] && !s->uses[DECODER_KERNEL] &&
         !(s->uses[DECODER_REGULARIZED] && option_given(o, "--train")))
@@ -44,7 +44,7 @@ PetscErrorCode study_list_training(dataset *d)
     for (; option_repeated(o, "--train", count); count++) {
         CHECK_INPUT(count < OPTION_LIST_LIMIT, "--train is given more than %d times; use a folder or a list",
                     OPTION_LIST_LIMIT);
-        names[count] = (char *)option_repeated(o, "--train", count);
+        names[count] = option_repeated(o, "--train", count);
     }
     if (count == 0 && comm_rank(d->run->comm) == 0)
         warn("the regressions learn from generated images; give --train for photographs");

@@ -7,10 +7,15 @@
 typedef struct {
     double max_error, rmse; /* in linear light */
     double psnr;            /* in dB, of the sRGB values that a display would show, over all channels */
-    double ssim;            /* of their luma, with the 11 x 11 Gaussian window; NaN if that does not fit */
+    double luma_psnr;       /* the same of their luma */
+    double ssim;            /* of the luma, with the 11 x 11 Gaussian window; NaN if that does not fit */
 } fidelity;
 
 /** Collective. */
 PetscErrorCode fidelity_of(const layout *shape, Vec original, Vec other, fidelity *result);
+
+/** Multi-scale SSIM of the luma (Wang, Simoncelli and Bovik). Below 161 pixels a side it takes the scales
+ * that fit, with their weights enlarged to the same sum. Collective. */
+PetscErrorCode fidelity_multiscale(const layout *shape, Vec original, Vec other, double *result);
 
 #endif

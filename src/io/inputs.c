@@ -165,7 +165,7 @@ static PetscErrorCode add_list(lister *l, const char *list)
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode add_all(lister *l, char *const *arguments, int count, char **text, size_t *size)
+static PetscErrorCode add_all(lister *l, const char *const *arguments, int count, char **text, size_t *size)
 {
     PetscErrorCode code = PETSC_SUCCESS;
     l->out = open_memstream(text, size);
@@ -175,7 +175,7 @@ static PetscErrorCode add_all(lister *l, char *const *arguments, int count, char
     return code;
 }
 
-PetscErrorCode inputs_list(MPI_Comm comm, char *const *arguments, int count, PetscBool responses,
+PetscErrorCode inputs_list(MPI_Comm comm, const char *const *arguments, int count, PetscBool responses,
                            input_list *list)
 {
     lister l = {.responses = responses, .fingerprint = TEXT_HASH_START};

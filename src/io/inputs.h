@@ -21,7 +21,7 @@ typedef struct {
 
 /** Lists on the first rank and shares the list. With `responses`, saved responses in folders count too.
  *  Collective. */
-PetscErrorCode inputs_list(MPI_Comm comm, char *const *arguments, int count, PetscBool responses,
+PetscErrorCode inputs_list(MPI_Comm comm, const char *const *arguments, int count, PetscBool responses,
                            input_list *list);
 void inputs_release(input_list *list);
 

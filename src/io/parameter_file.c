@@ -1,5 +1,7 @@
 #include "io/parameter_file.h"
 
+#include "io/output.h"
+
 #include <ctype.h>
 #include <yaml.h>
 
@@ -126,4 +128,19 @@ PetscErrorCode parameter_file_apply(const char *origin, json_t *entries, paramet
                                           json_string_value(json_array_get(value, c))));
     }
     return PETSC_SUCCESS;
+}
+
+PetscErrorCode parameter_file_write(const char *folder, const char *name, const char *comment,
+                                    json_t *entries)
+{
+    output file;
+    PetscCall(output_open(folder, name, &file));
+    fprintf(file.stream, "# %s\n", comment);
+    for (void *i = json_object_iter(entries); i; i = json_object_iter_next(entries, i)) {
+        const json_t *value = json_object_iter_value(i);
+        fprintf(file.stream, "%s: %s\n", json_object_iter_key(i),
+                json_is_string(value) ? json_string_value(value)
+                                      : string_of_number(json_number_value(value)).text);
+    }
+    return output_finish(&file, PETSC_SUCCESS);
 }

@@ -10,6 +10,10 @@ enum { PARAMETER_FILE_FORMAT = 1 };
  * of strings. The format is checked and left out. */
 PetscErrorCode parameter_file_parse(const char *origin, const char *text, json_t **entries);
 
+/** Writes parameters_dump's entries, under a comment. */
+PetscErrorCode parameter_file_write(const char *folder, const char *name, const char *comment,
+                                    json_t *entries);
+
 /** Sets every entry but `model`. An array gives a value for each channel. */
 PetscErrorCode parameter_file_apply(const char *origin, json_t *entries, parameters *p);
 

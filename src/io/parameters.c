@@ -73,7 +73,8 @@ static PetscErrorCode read_place(const parameter_schema *schema, const char *ori
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode find(const parameter_schema *schema, const char *origin, const char *key, assignment *a)
+PetscErrorCode parameters_find(const parameter_schema *schema, const char *origin, const char *key,
+                               assignment *a)
 {
     nearest_word nearest = {{""}, 0};
     for (const parameter_section *section = schema->sections; section->name; section++)
@@ -97,29 +98,19 @@ static string range_of(const parameter *what)
                      what->high);
 }
 
-static PetscBool covers(parameter_place wide, parameter_place narrow_one)
+PetscBool parameter_covers(parameter_place wide, parameter_place narrow_one)
 {
     return (PetscBool)((wide.channel == EVERY || wide.channel == narrow_one.channel) &&
                        (wide.band == EVERY || wide.band == narrow_one.band) &&
                        (wide.orientation == EVERY || wide.orientation == narrow_one.orientation));
 }
 
-PetscErrorCode parameters_set(parameters *p, const char *origin, const char *key, double value)
+static PetscErrorCode assign(parameters *p, const char *origin, assignment a)
 {
-    assignment a;
-    PetscCall(find(p->schema, origin, key, &a));
-    const parameter *what = a.what;
-    CHECK_INPUT(value >= what->low && value <= what->high &&
-                    !(what->flags & PARAMETER_ABOVE_LOW && value == what->low),
-                "%s: %s is %g, which is out of range; its range is %s%s%s", origin, key, value,
-                range_of(what).text, what->unit[0] ? " " : "", what->unit);
-    CHECK_INPUT(!(what->flags & PARAMETER_WHOLE) || value == floor(value),
-                "%s: %s is %g; it must be a whole number", origin, key, value);
-    a.value = value;
     int kept = 0;
     for (int i = 0; i < p->count; i++) {
         const assignment *old = &p->assigned[i];
-        if (old->section != a.section || old->what != what || !covers(a.place, old->place))
+        if (old->section != a.section || old->what != a.what || !parameter_covers(a.place, old->place))
             p->assigned[kept++] = *old;
     }
     CHECK_INPUT(kept < MAX_ASSIGNMENTS, "%s: more than %d separate values are set", origin, MAX_ASSIGNMENTS);
@@ -128,11 +119,57 @@ PetscErrorCode parameters_set(parameters *p, const char *origin, const char *key
     return PETSC_SUCCESS;
 }
 
+/* Narrows `own` to what it shares with `other`, if it shares anything. */
+static PetscBool intersect(int *own, int other)
+{
+    *own = *own == EVERY ? other : *own;
+    return (PetscBool)(other == EVERY || *own == other);
+}
+
+/* The initial values and then each assignment are repeated, scaled, on the places that they share with the
+ * key. */
+PetscErrorCode parameters_scale(parameters *p, const assignment *key, double factor)
+{
+    static parameters before;
+    const parameter *what = key->what;
+    const int initials = what->flags & PARAMETER_SHARED ? 1 : 3;
+    before = *p;
+    for (int i = -initials; i < before.count; i++) {
+        assignment a = i >= 0 ? before.assigned[i]
+                              : (assignment){key->section,
+                                             what,
+                                             {initials > 1 ? i + initials : EVERY, EVERY, EVERY},
+                                             what->initial[i + initials]};
+        if (a.section != key->section || a.what != what || !intersect(&a.place.channel, key->place.channel) ||
+            !intersect(&a.place.band, key->place.band) ||
+            !intersect(&a.place.orientation, key->place.orientation))
+            continue;
+        a.value = PetscClipInterval(a.value * factor, what->low, what->high);
+        PetscCall(assign(p, what->name, a));
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode parameters_set(parameters *p, const char *origin, const char *key, double value)
+{
+    assignment a;
+    PetscCall(parameters_find(p->schema, origin, key, &a));
+    const parameter *what = a.what;
+    CHECK_INPUT(value >= what->low && value <= what->high &&
+                    !(what->flags & PARAMETER_ABOVE_LOW && value == what->low),
+                "%s: %s is %g, which is out of range; its range is %s%s%s", origin, key, value,
+                range_of(what).text, what->unit[0] ? " " : "", what->unit);
+    CHECK_INPUT(!(what->flags & PARAMETER_WHOLE) || value == floor(value),
+                "%s: %s is %g; it must be a whole number", origin, key, value);
+    a.value = value;
+    return assign(p, origin, a);
+}
+
 PetscErrorCode parameters_set_text(parameters *p, const char *origin, const char *key, const char *value)
 {
     assignment a;
     double number;
-    PetscCall(find(p->schema, origin, key, &a));
+    PetscCall(parameters_find(p->schema, origin, key, &a));
     CHECK_INPUT(text_number(value, &number), "%s: %s is '%s', which is not a finite number; its range is %s",
                 origin, key, value, range_of(a.what).text);
     return parameters_set(p, origin, key, number);
@@ -143,7 +180,7 @@ static double look_up(const parameters *p, const parameter_section *section, con
 {
     for (int i = p->count - 1; i >= 0; i--) {
         const assignment *a = &p->assigned[i];
-        if (a->section == section && a->what == what && covers(a->place, place))
+        if (a->section == section && a->what == what && parameter_covers(a->place, place))
             return a->value;
     }
     return what->initial[what->flags & PARAMETER_SHARED ? 0 : place.channel];

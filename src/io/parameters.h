@@ -13,6 +13,7 @@ enum {
     PARAMETER_SHARED = 2,    /* the same in every channel */
     PARAMETER_BY_BAND = 4,   /* may differ by band */
     PARAMETER_ABOVE_LOW = 8, /* the low limit itself is not allowed */
+    PARAMETER_GAIN = 16,     /* its bands of the stage's output are proportional to it */
 };
 
 typedef struct {
@@ -58,6 +59,14 @@ typedef struct {
 /** `origin` says, in a refusal, where the key came from. */
 PetscErrorCode parameters_set(parameters *p, const char *origin, const char *key, double value);
 PetscErrorCode parameters_set_text(parameters *p, const char *origin, const char *key, const char *value);
+
+/** The parameter and the places that a key names. Its value is 0. */
+PetscErrorCode parameters_find(const parameter_schema *schema, const char *origin, const char *key,
+                               assignment *a);
+PetscBool parameter_covers(parameter_place wide, parameter_place narrow_one);
+
+/** Multiplies every value that `key` reaches, as far as its range allows. */
+PetscErrorCode parameters_scale(parameters *p, const assignment *key, double factor);
 
 double parameter_at(const parameters *p, const char *section, const char *name, parameter_place place);
 double parameter_of(const parameters *p, const char *section, const char *name, int channel);

@@ -29,12 +29,14 @@ static const parameter wavelet_parameters[] = {
     {"orientations", "", {4}, 1, MAX_ORIENTATIONS, COUNT, "orientations at each scale"},
     {"gamma", "", {0.6, 0.6, 0.6}, 0.1, 5, 0, "exponent of the excitation"},
     {"b", "", {0.1, 0.1, 0.1}, 0, 1e6, POSITIVE_BY_BAND, "added to the pool that divides; by band"},
-    {"gain", "", {1, 1, 1}, 0, 1e6, POSITIVE_BY_BAND, "scale of the response; by band"},
+    {"gain", "", {1, 1, 1}, 0, 1e6, POSITIVE_BY_BAND | PARAMETER_GAIN, "scale of the response; by band"},
     {"sigma", "samples of the band", {1.5, 1.5, 1.5}, 0, 100, 0, "width of the pool in space"},
     {"sigma_orientation", "degrees", {30, 30, 30}, 0, 1000, 0, "width of the pool in orientation"},
     {"sigma_scale", "octaves", {1.1, 1.1, 1.1}, 0, 100, 0, "width of the pool in scale; 0 for none"},
     {"knee", "", {1e-3, 1e-3, 1e-3}, 0, 10, 0, "offset that keeps the slope at zero finite"},
     {0}};
+
+static const parameter pooling_parameters[] = POOLING_PARAMETERS(2, 2);
 
 static PetscErrorCode make_colour(const stage *s, Mat *forward, Mat *inverse)
 {
@@ -181,13 +183,22 @@ static model_band find_band(const model *m, int scale, band_direction direction)
                : (model_band){scale, plane[direction], g->rows, g->columns};
 }
 
-static const parameter_section sections[] = {
-    {"", viewing_parameters},        {"brightness", brightness_parameters}, {"contrast", contrast_parameters},
-    {"masking", masking_parameters}, {"wavelet", wavelet_parameters},       {0}};
+static const parameter_section sections[] = {{"", viewing_parameters},
+                                             {"brightness", brightness_parameters},
+                                             {"contrast", contrast_parameters},
+                                             {"masking", masking_parameters},
+                                             {"wavelet", wavelet_parameters},
+                                             {"pooling", pooling_parameters},
+                                             {0}};
 
-const model_kind cascade_kind = {.schema = {{"A", "T", "D"}, sections},
-                                 .layers = 4,
-                                 .grey = colour_luminance,
-                                 .declare = declare,
-                                 .accept = accept,
-                                 .band = find_band};
+const model_kind cascade_kind = {
+    .schema = {{"A", "T", "D"}, sections},
+    .layers = 4,
+    .grey = colour_luminance,
+    .declare = declare,
+    .accept = accept,
+    .fitted = {"brightness.gamma_low,brightness.gamma_high", "contrast.b,contrast.alpha1",
+               "masking.b,masking.gamma",
+               "wavelet.gain.highpass,wavelet.gain.scale1,wavelet.gain.scale2,wavelet.gain.scale3,wavelet."
+               "gain.scale4,wavelet.gain.lowpass,wavelet.gain.T,wavelet.gain.D"},
+    .band = find_band};

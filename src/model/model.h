@@ -26,9 +26,29 @@ typedef struct {
     PetscErrorCode (*declare)(model *m);
     /** Refuses an image that the model cannot take. Collective. May be NULL. */
     PetscErrorCode (*accept)(const model *m, const char *name, Vec image);
+    const char *fitted[4];    /* by layer: the parameters that a fit frees unless told otherwise */
+    PetscBool lowpass_unseen; /* the low-pass residual stays out of the pooled distance */
+
     /** For a model that ends in a pyramid and its normalization. Scales count from 1. */
     model_band (*band)(const model *m, int scale, band_direction direction);
 } model_kind;
+
+/** The section `pooling`, for a model's initial exponents. */
+#define POOLING_PARAMETERS(space, bands)                                                                    \
+    {                                                                                                       \
+        {"space", "", {space}, 1, 20, PARAMETER_SHARED, "exponent of the distance's sum over space"},       \
+            {"bands", "", {bands}, 1, 20, PARAMETER_SHARED, "exponent of its sum over bands and channels"}, \
+            {"bands_first",                                                                                 \
+             "",                                                                                            \
+             {0},                                                                                           \
+             0,                                                                                             \
+             1,                                                                                             \
+             PARAMETER_SHARED | PARAMETER_WHOLE,                                                            \
+             "1 sums over bands before space"},                                                             \
+        {                                                                                                   \
+            0                                                                                               \
+        }                                                                                                   \
+    }
 
 typedef struct {
     const char *name, *help;

@@ -12,6 +12,8 @@ const model_preset model_presets[] = {
     {"cascade", "brightness, contrast, masking and steerable wavelets, each normalized", &cascade_kind, NULL},
     {"wavelet", "a QMF pyramid, contrast sensitivity and divisive normalization", &wavelet_kind, NULL},
     {"wavelet-flat", "wavelet with every gain at 1, which can be inverted", &wavelet_kind, "gain.fixed: 1"},
+    {"wavelet-toolbox", "wavelet with the distance of its authors' toolbox", &wavelet_kind,
+     "pooling: {bands_first: 1, bands: 4.5, space: 2.18}"},
     {0}};
 
 static const model_preset *preset_named(const char *name)

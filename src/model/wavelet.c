@@ -29,6 +29,8 @@ static const parameter normalization_parameters[] = {
     {"width_orientation", "bands", {3, 3, 3}, 0, 1000, 0, "of the pool over H, V and D"},
     {0}};
 
+static const parameter pooling_parameters[] = POOLING_PARAMETERS(3.5, 2);
+
 static const colour_matrix YUV = {
     {{0.2990, 0.5870, 0.1140}, {-0.1726, -0.3388, 0.5114}, {0.5114, -0.4282, -0.0832}}};
 
@@ -126,8 +128,16 @@ double wavelet_gain(const model *m, int scale, int orientation)
     return describe(&m->stage[m->stages - 1], 0, scale - 1).gain[orientation];
 }
 
-static const parameter_section sections[] = {
-    {"", shared_parameters}, {"gain", gain_parameters}, {"normalization", normalization_parameters}, {0}};
+static const parameter_section sections[] = {{"", shared_parameters},
+                                             {"gain", gain_parameters},
+                                             {"normalization", normalization_parameters},
+                                             {"pooling", pooling_parameters},
+                                             {0}};
 
-const model_kind wavelet_kind = {
-    .schema = {{"Y", "U", "V"}, sections}, .layers = 2, .grey = grey, .declare = declare, .band = find_band};
+const model_kind wavelet_kind = {.schema = {{"Y", "U", "V"}, sections},
+                                 .layers = 2,
+                                 .grey = grey,
+                                 .declare = declare,
+                                 .lowpass_unseen = PETSC_TRUE,
+                                 .fitted = {"pooling.space", "gain.width.Y,normalization.b,pooling.space"},
+                                 .band = find_band};

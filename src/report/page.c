@@ -85,6 +85,15 @@ void page_picture(json_t *page, const char *path, const char *caption)
         fclose(file);
 }
 
+void page_album(json_t *page, const char *folder, const json_t *list)
+{
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        const json_t *entry = json_array_get(list, i);
+        page_picture(page, string_of("%s/%s", folder, json_text_at(entry, "file")).text,
+                     json_text_at(entry, "caption"));
+    }
+}
+
 json_t *page_plot(json_t *page, const char *name, const char *title, const char *x_label, const char *y_label,
                   int flags)
 {

@@ -19,6 +19,9 @@ void page_table(json_t *page, const char *const *columns, const json_t *rows, pt
  * several megabytes of them, further ones are only named. */
 void page_picture(json_t *page, const char *path, const char *caption);
 
+/** Embeds an album's pictures, which lie in `folder`. */
+void page_album(json_t *page, const char *folder, const json_t *list);
+
 enum { PLOT_LOG_X = 1, PLOT_LOG_Y = 2 };
 
 /** A plot, which is also saved as NAME.svg. */

@@ -29,7 +29,7 @@ def eigendistortions() -> None:
         values.append(float(change.square().sum()))
         residuals.append(float((product - values[-1] * v / v.norm()).norm()) / values[-1])
 
-    ours = striate("mad", IMAGE, "--method", "eigen", "--tolerance", min(1e-2, max(residuals)))
+    ours = striate("mad", IMAGE, "--method", "eigen", "--tolerance", min(residuals))
     found, reached = ours.column("eigenvalue"), ours.column("metric_residual")
     agree(abs(found[0] / values[0] - 1), 1e-3, "the largest eigenvalues")
     agree(reached[1] / residuals[1], 1, "the smallest pairs' residuals, as a ratio,")
