@@ -43,8 +43,7 @@ static const char *const step_columns[] = {"image", "trial",   "stage",    "solv
                                            "step",  "seconds", "residual", "error",  NULL};
 
 static const batch_job job = {
-    .takes_responses = PETSC_TRUE,
-    .cost = study_cost,
+    .data = {.takes_responses = PETSC_TRUE, .cost = study_cost},
     .prepare = study_list_training,
     .work = study_image,
     .tables = {{"images", columns}, {"stages", stage_columns}, {"convergence", step_columns}},

@@ -146,7 +146,7 @@ static const char *const threshold_columns[] = {"image",       "direction", "cyc
 static const char *const linearity_columns[] = {"image",           "direction", "rmse", "distance",
                                                 "linear_distance", "miss",      NULL};
 
-static const batch_job job = {.cost = cost,
+static const batch_job job = {.data = {.cost = cost},
                               .work = examine,
                               .tables = {{"images", columns},
                                          {"sensors", sensor_columns},

@@ -59,7 +59,7 @@ static const char *const shown[] = {"image",           "end",   "number",     "d
                                     "metric_residual", "steps", "outcome",    NULL};
 static const char *const step_columns[] = {"image", "end", "step", "distance", "residual", NULL};
 
-static const batch_job job = {.cost = cost,
+static const batch_job job = {.data = {.cost = cost},
                               .work = mad_image,
                               .tables = {{"images", columns}, {"convergence", step_columns}},
                               .shown = shown,

@@ -96,7 +96,7 @@ static PetscErrorCode summarize(run *r)
 }
 
 static const char *const columns[] = {"image", "pairs", "folder", "encoding", "warning", NULL};
-static const batch_job job = {.cost = comparison_cost,
+static const batch_job job = {.data = {.cost = comparison_cost},
                               .prepare = prepare,
                               .work = rate_reference,
                               .tables = {{"references", columns}},
@@ -108,7 +108,7 @@ static PetscErrorCode quality(run *r)
     batch_job listed = job;
     json_t *ratings;
     PetscCall(ratings_open(r, &ratings));
-    listed.arguments = json_object_get(ratings, "references");
+    listed.data.arguments = json_object_get(ratings, "references");
     const PetscErrorCode code = batch_run(r, &listed, ratings);
     json_decref(ratings);
     return code;

@@ -2,6 +2,7 @@
 #include "common/terminal.h"
 #include "io/checkpoint.h"
 #include "io/text_file.h"
+#include "model/hevs.h"
 #include "partition/memory.h"
 #include "redundancy/census.h"
 
@@ -216,6 +217,8 @@ static PetscErrorCode begin(study *s)
     dataset *d = &s->data;
     PetscCall(dataset_open(d));
     d->reading.grey = d->model->preset->kind->grey;
+    if (d->model->preset->kind == &hevs_kind)
+        return census_of_patches(d);
     PetscCall(census_plan(d, &s->census));
     PetscCall(dataset_start(d));
     if (!d->run->claimed)

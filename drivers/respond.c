@@ -36,7 +36,7 @@ static const char *const shown[] = {"image",           "width",  "height", "chan
                                     "seconds_forward", "folder", NULL};
 
 static const batch_job job = {
-    .cost = cost, .work = respond_to_one, .tables = {{"images", columns}}, .shown = shown};
+    .data = {.cost = cost}, .work = respond_to_one, .tables = {{"images", columns}}, .shown = shown};
 
 static PetscErrorCode respond(run *r)
 {

@@ -33,6 +33,28 @@ queue() {
     echo "${answer%%;*}"
 }
 
+# SLURM reads % in a log's name as a pattern, and drops backslashes, so such logs go to the working folder.
+log_folder() {
+    if [[ $1 == *\\* ]]; then
+        echo .
+    else
+        echo "${1//%/%%}/logs"
+    fi
+}
+
+# single COMMAND FOLDER [SBATCH OPTION...] -- ARGUMENT...: one job, for a command that has no shards.
+single() {
+    local command=$1 folder=${2:-} scheduling arguments job
+    [[ $folder && $folder != -* ]] || usage
+    split_arguments "${@:3}"
+    (set_up_job && "$STRIATE" "$command" --dry-run "${arguments[@]}" >/dev/null) || exit
+    mkdir -p -- "$folder/logs"
+    folder=$(realpath -- "$folder")
+    job=$(queue --job-name="striate-$command" --output="$(log_folder "$folder")/job.log" "${scheduling[@]}" \
+        -- "$command" --out "$folder/run" "${arguments[@]}") || exit
+    echo "Job $job runs $command in $folder/run"
+}
+
 # study COMMAND FOLDER SHARDS [SBATCH OPTION...] -- ARGUMENT...: a job array, and a merge that waits for it.
 study() {
     local command=$1 folder=${2:-} shards=${3:-} parts=() scheduling arguments i array merge logs
@@ -42,10 +64,8 @@ study() {
     folder=$(realpath -- "$folder")
     # A mistake shows here, and not after a wait in the queue.
     (set_up_job && "$STRIATE" "$command" --dry-run --shard "0/$shards" "${arguments[@]}" >/dev/null) || exit
-    # SLURM reads % in a log's name as a pattern, and drops backslashes, so such logs go to the working folder.
-    logs=${folder//%/%%}/logs
-    [[ $folder != *\\* ]] || logs=.
-    for ((i = 0; i < shards; i++)); do
+        logs=$(log_folder "$folder")
+for ((i = 0; i < shards; i++)); do
         parts+=("$folder/shard-$i")
     done
     array=$(queue --job-name="striate-$command" --output="$logs/shard-%a.log" --array="0-$((shards - 1))" \

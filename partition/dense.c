@@ -32,19 +32,20 @@ static const int BLOCK = 64, ZERO = 0, ONE = 1;
 dense_grid dense_grid_create(MPI_Comm comm)
 {
     const int ranks = comm_size(comm);
-    dense_grid grid = {.comm = comm, .handle = Csys2blacs_handle(comm), .rows = (int)sqrt(ranks)};
+    const int handle = Csys2blacs_handle(comm);
+    dense_grid grid = {.comm = comm, .rows = (int)sqrt(ranks)};
     while (ranks % grid.rows)
         grid.rows--;
-    grid.context = grid.handle;
+    grid.context = handle;
     Cblacs_gridinit(&grid.context, "Row", grid.rows, ranks / grid.rows);
     Cblacs_gridinfo(grid.context, &grid.rows, &grid.columns, &grid.my_row, &grid.my_column);
+    Cfree_blacs_system_handle(handle);
     return grid;
 }
 
 void dense_grid_destroy(dense_grid *grid)
 {
     Cblacs_gridexit(grid->context);
-    Cfree_blacs_system_handle(grid->handle);
 }
 
 PetscErrorCode dense_create(const dense_grid *grid, ptrdiff_t rows, ptrdiff_t columns, dense *a)
@@ -70,12 +71,12 @@ void dense_destroy(dense *a)
     a->values = NULL;
 }
 
-static ptrdiff_t global_row(const dense *a, ptrdiff_t local)
+ptrdiff_t dense_row(const dense *a, ptrdiff_t local)
 {
     return (local / BLOCK * a->grid->rows + a->grid->my_row) * BLOCK + local % BLOCK;
 }
 
-static ptrdiff_t global_column(const dense *a, ptrdiff_t local)
+ptrdiff_t dense_column(const dense *a, ptrdiff_t local)
 {
     return (local / BLOCK * a->grid->columns + a->grid->my_column) * BLOCK + local % BLOCK;
 }
@@ -84,30 +85,41 @@ void dense_fill(dense *a, dense_entry *entry, const void *context)
 {
     for (ptrdiff_t j = 0; j < a->local_columns; j++)
         for (ptrdiff_t i = 0; i < a->local_rows; i++)
-            a->values[j * a->local_rows + i] = entry(context, global_row(a, i), global_column(a, j));
+            a->values[j * a->local_rows + i] = entry(context, dense_row(a, i), dense_column(a, j));
 }
 
-/* Takes this rank's share of whole columns from `first` on. */
-static void set_columns(dense *a, slab columns, const double *whole)
+void dense_set_columns(dense *a, slab columns, const double *whole, ptrdiff_t stride)
 {
     for (ptrdiff_t j = 0; j < a->local_columns; j++) {
-        const ptrdiff_t column = global_column(a, j) - columns.first;
-        for (ptrdiff_t i = 0; column >= 0 && column < columns.count && i < a->local_rows; i++)
-            a->values[j * a->local_rows + i] = whole[column * a->rows + global_row(a, i)];
+        const ptrdiff_t column = dense_column(a, j) - columns.first;
+        for (ptrdiff_t i = 0; column >= 0 && column < columns.count && i < a->local_rows; i += BLOCK)
+            memcpy(a->values + j * a->local_rows + i, whole + column * stride + dense_row(a, i),
+                   PetscMin(BLOCK, a->local_rows - i) * sizeof *whole);
+    }
+}
+
+void dense_add_columns_to(const dense *a, slab columns, double factor, double *whole, ptrdiff_t stride)
+{
+    for (ptrdiff_t j = 0; j < a->local_columns; j++) {
+        const ptrdiff_t column = dense_column(a, j) - columns.first;
+        for (ptrdiff_t i = 0; column >= 0 && column < columns.count && i < a->local_rows; i += BLOCK) {
+            const double *from = a->values + j * a->local_rows + i;
+            double *to = whole + column * stride + dense_row(a, i);
+            for (ptrdiff_t k = 0; k < PetscMin(BLOCK, a->local_rows - i); k++)
+                to[k] += factor * from[k];
+        }
     }
 }
 
 void dense_set(dense *a, const double *whole)
 {
-    set_columns(a, (slab){0, a->columns}, whole);
+    dense_set_columns(a, (slab){0, a->columns}, whole, a->rows);
 }
 
 PetscErrorCode dense_get(const dense *a, double *whole)
 {
     memset(whole, 0, (size_t)a->rows * a->columns * sizeof *whole);
-    for (ptrdiff_t j = 0; j < a->local_columns; j++)
-        for (ptrdiff_t i = 0; i < a->local_rows; i++)
-            whole[global_column(a, j) * a->rows + global_row(a, i)] = a->values[j * a->local_rows + i];
+    dense_add_columns_to(a, (slab){0, a->columns}, 1, whole, a->rows);
     return comm_sum(a->grid->comm, whole, (ptrdiff_t)a->rows * a->columns);
 }
 
@@ -133,7 +145,7 @@ PetscErrorCode dense_from_operator(const dense_grid *grid, Mat operator, const l
             PetscCall(VecRestoreArrayRead(product, &values));
         }
         PetscCall(comm_sum(grid->comm, panel, part.count * rows));
-        set_columns(a, part, panel);
+        dense_set_columns(a, part, panel, rows);
     }
     memory_release(panel);
     PetscCall(VecDestroy(&unit));
@@ -166,7 +178,7 @@ PetscErrorCode dense_log_determinant(dense *a, double *result)
     memory_release(pivots);
     *result = 0;
     for (ptrdiff_t j = 0; j < a->local_columns; j++) {
-        const ptrdiff_t k = global_column(a, j), block = k / BLOCK;
+        const ptrdiff_t k = dense_column(a, j), block = k / BLOCK;
         if (block % a->grid->rows == a->grid->my_row)
             *result += log(fabs(a->values[j * a->local_rows + block / a->grid->rows * BLOCK + k % BLOCK]));
     }
@@ -183,7 +195,7 @@ PetscErrorCode dense_get_rows(const dense *a, slab wanted, double *rows)
         const double *own = a->values + block / a->grid->rows * BLOCK;
         memset(panel, 0, count * n * sizeof *panel);
         for (ptrdiff_t j = 0; block % a->grid->rows == a->grid->my_row && j < a->local_columns; j++)
-            for (ptrdiff_t i = 0, column = global_column(a, j); i < count; i++)
+            for (ptrdiff_t i = 0, column = dense_column(a, j); i < count; i++)
                 panel[i * n + column] = own[j * a->local_rows + i];
         PetscCall(comm_sum(a->grid->comm, panel, count * n));
         const ptrdiff_t from = PetscMax(first, wanted.first),
@@ -223,5 +235,31 @@ PetscErrorCode dense_singular(dense *a, double *values, dense *right)
     /* One past the order says only that ranks differ in the last digits. */
     PetscCheck(info == 0 || info == a->columns + 1, PETSC_COMM_SELF, PETSC_ERR_LIB,
                "ScaLAPACK's singular value decomposition failed with code %d", info);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode dense_exchange_columns(dense *a, PetscBool inward, double *own)
+{
+    MPI_Comm comm = a->grid->comm;
+    const ptrdiff_t n = a->rows;
+    const slab mine = slab_of(a->columns, comm_size(comm), comm_rank(comm));
+    double *panel;
+    PetscCall(memory_get(BLOCK * n * sizeof *panel, &panel));
+    for (ptrdiff_t first = 0; first < a->columns; first += BLOCK) {
+        const slab part = {first, PetscMin(BLOCK, a->columns - first)};
+        const ptrdiff_t from = PetscMax(first, mine.first),
+                        count = PetscMin(first + part.count, mine.first + mine.count) - from;
+        memset(panel, 0, part.count * n * sizeof *panel);
+        if (!inward)
+            dense_add_columns_to(a, part, 1, panel, n);
+        else if (count > 0)
+            memcpy(panel + (from - first) * n, own + (from - mine.first) * n, count * n * sizeof *own);
+        PetscCall(comm_sum(comm, panel, part.count * n));
+        if (inward)
+            dense_set_columns(a, part, panel, n);
+        else if (count > 0)
+            memcpy(own + (from - mine.first) * n, panel + (from - first) * n, count * n * sizeof *own);
+    }
+    memory_release(panel);
     return PETSC_SUCCESS;
 }

@@ -9,8 +9,8 @@
 
 typedef struct {
     MPI_Comm comm;
-    int handle, context; /* of BLACS */
-    int rows, columns;   /* of ranks */
+    int context;       /* of BLACS */
+    int rows, columns; /* of ranks */
     int my_row, my_column;
 } dense_grid;
 
@@ -28,6 +28,18 @@ typedef struct {
 /** A matrix of zeros. */
 PetscErrorCode dense_create(const dense_grid *grid, ptrdiff_t rows, ptrdiff_t columns, dense *a);
 void dense_destroy(dense *a);
+
+/** Where a rank's own rows and columns lie in the whole. Not collective. */
+ptrdiff_t dense_row(const dense *a, ptrdiff_t local);
+ptrdiff_t dense_column(const dense *a, ptrdiff_t local);
+
+/** This rank's entries come from, or are added to, some whole columns that lie `stride` apart. Not
+ * collective. */
+void dense_set_columns(dense *a, slab columns, const double *whole, ptrdiff_t stride);
+void dense_add_columns_to(const dense *a, slab columns, double factor, double *whole, ptrdiff_t stride);
+
+/** To or from each rank's slab of whole columns, as [column, row]. */
+PetscErrorCode dense_exchange_columns(dense *a, PetscBool inward, double *own);
 
 /** Each rank asks for the entries that it holds. */
 typedef double dense_entry(const void *context, ptrdiff_t row, ptrdiff_t column);

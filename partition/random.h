@@ -22,4 +22,10 @@ double random_normal(random_source source, uint64_t index);
 /** Fills a vector with standard normal draws, by position in the global order. */
 PetscErrorCode random_fill_normal(random_source source, const layout *shape, Vec vector);
 
+/** Entry `index`, as a whole number from 0 to count - 1. */
+static inline ptrdiff_t random_below(random_source source, uint64_t index, ptrdiff_t count)
+{
+    return (ptrdiff_t)(random_uniform(source, index) * (double)count) % count;
+}
+
 #endif

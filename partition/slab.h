@@ -32,4 +32,10 @@ static inline ptrdiff_t wrap_index(ptrdiff_t index, ptrdiff_t size)
     return (index % size + size) % size;
 }
 
+/** The share of `total` things that goes with one of `parts` parts. Shares differ by at most one. */
+static inline slab share_of(ptrdiff_t total, ptrdiff_t part, ptrdiff_t parts)
+{
+    return (slab){part * total / parts, (part + 1) * total / parts - part * total / parts};
+}
+
 #endif

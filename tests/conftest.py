@@ -37,7 +37,7 @@ class Run:
         return np.array([float(row[column] or "nan") for row in self.table(name)])
 
     def arrays(self, name="responses.h5", folder="*"):
-        (path,) = self.out.glob(f"{folder}/{name}")
+        (path,) = self.out.glob(f"{folder}/{name}" if folder else name)
         found = {}
 
         def keep(key, node):

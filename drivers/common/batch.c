@@ -154,17 +154,14 @@ static PetscErrorCode run_teams(dataset *d, const batch_job *job)
 
 PetscErrorCode batch_run(run *r, const batch_job *job, void *context)
 {
-    dataset d = {.run = r,
-                 .takes_responses = job->takes_responses,
-                 .cost = job->cost,
-                 .context = context,
-                 .arguments = job->arguments};
+    dataset d = job->data;
+    d.run = r;
+    d.context = context;
     PetscErrorCode code = dataset_open(&d);
     if (!code && job->prepare)
         code = job->prepare(&d);
     if (!code)
         code = dataset_start(&d);
-
     if (!code && r->claimed)
         code = run_teams(&d, job);
     if (!code || error_is_shared(code))

@@ -35,9 +35,7 @@ typedef struct {
 enum { BATCH_MAX_TABLES = 6 };
 
 typedef struct {
-    PetscBool takes_responses;
-    dataset_cost *cost;
-    const json_t *arguments; /* as a data set has them */
+    dataset data; /* as dataset_open wants it, but for the run and the context */
     /** Runs once the inputs are listed. Collective. May be NULL. */
     PetscErrorCode (*prepare)(dataset *d);
     /** The input is loaded. Collective on the team. */

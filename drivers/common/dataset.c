@@ -1,8 +1,10 @@
 #include "common/dataset.h"
 
 #include "io/csv.h"
+#include "io/parameter_file.h"
 #include "io/spectral.h"
 #include "linear/colour.h"
+#include "model/trained.h"
 #include "partition/memory.h"
 #include "report/page.h"
 
@@ -17,31 +19,48 @@ static PetscErrorCode is_response(const dataset *d, MPI_Comm comm, const input *
     return PETSC_SUCCESS;
 }
 
-/* Saved responses bring their own parameters. */
-static PetscErrorCode create_model(dataset *d)
+static PetscErrorCode apply_settings(const dataset *d, model *m)
 {
     const options *o = &d->run->options;
-    const input *first = d->inputs.item;
-    PetscBool saved = PETSC_FALSE;
-    responses_header header;
-    if (d->takes_responses && !option_given(o, "--model"))
-        PetscCall(is_response(d, d->run->comm, first, &saved));
-    if (saved && !responses_probe(d->run->comm, first->path, &header)) {
-        const PetscErrorCode code = responses_model(d->run->comm, first->path, &header, &d->model);
-        responses_header_release(&header);
+    if (d->settings) {
+        json_t *entries;
+        PetscCall(parameter_file_parse("the options", d->settings, &entries));
+        const PetscErrorCode code = parameter_file_apply("the options", entries, &m->parameters);
+        json_decref(entries);
         PetscCall(code);
-    } else {
-        const char *name = option_given(o, "--model") ? option_text(o, "--model") : d->default_model;
-        PetscCall(striate_model_create(d->run->comm, name ? name : model_presets[0].name, &d->model));
     }
     for (int i = 0; option_repeated(o, "--set", i); i++) {
         string setting = string_of("%s", option_repeated(o, "--set", i));
         char *value = setting.text;
         const char *key = text_next(&value, '=');
         CHECK_INPUT(value, "--set is '%s'; write KEY=VALUE, such as masking.gamma=1.4", key);
-        PetscCall(parameters_set_text(&d->model->parameters, "--set", key, text_trim(value)));
+        PetscCall(parameters_set_text(&m->parameters, "--set", key, text_trim(value)));
     }
     return PETSC_SUCCESS;
+}
+
+PetscErrorCode dataset_model(const dataset *d, MPI_Comm comm, const char *name, model **result)
+{
+    PetscCall(striate_model_create(comm, name, result));
+    CHECK_INPUT(!d->kind || (*result)->preset->kind == d->kind, "%s works with the model %s, not %s",
+                d->run->command->name, d->default_model, (*result)->preset->name);
+    return apply_settings(d, *result);
+}
+
+/* Saved responses bring their own parameters. */
+static PetscErrorCode create_model(dataset *d)
+{
+    const options *o = &d->run->options;
+    const char *name = option_given(o, "--model") ? option_text(o, "--model") : d->default_model;
+    PetscBool saved = PETSC_FALSE;
+    responses_header header;
+    if (d->takes_responses && !option_given(o, "--model"))
+        PetscCall(is_response(d, d->run->comm, d->inputs.item, &saved));
+    if (!saved || responses_probe(d->run->comm, d->inputs.item->path, &header))
+        return dataset_model(d, d->run->comm, name ? name : model_presets[0].name, &d->model);
+    const PetscErrorCode code = responses_model(d->run->comm, d->inputs.item->path, &header, &d->model);
+    responses_header_release(&header);
+    return code ? code : apply_settings(d, d->model);
 }
 
 /* The tables' values join the fingerprint, so that a run cannot resume under others. */
@@ -89,12 +108,15 @@ PetscErrorCode dataset_open(dataset *d)
                                  .seed = (uint64_t)option_number(o, "--seed")};
     CHECK_INPUT(!curve || d->reading.encoding.curve != ENCODING_UNKNOWN,
                 "--encoding is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10", curve);
-    PetscCall(list_inputs(d));
+    if (!d->no_images)
+        PetscCall(list_inputs(d));
     PetscCall(read_spectra(d));
     d->first = d->inputs.count * r->shard / r->shards;
     d->count = d->inputs.count * (r->shard + 1) / r->shards - d->first;
     PetscCall(create_model(d));
-    d->reading.grey = option_given(o, "--grey") ? d->model->preset->kind->grey : NULL;
+    d->reading.grey =
+        option_given(o, "--grey") || d->model->preset->kind->grey_only ? d->model->preset->kind->grey : NULL;
+    d->inputs.fingerprint = model_fingerprint(d->model, d->inputs.fingerprint);
     r->parameters = model_dump(d->model);
     return PETSC_SUCCESS;
 }
@@ -275,7 +297,7 @@ static PetscErrorCode merge_skipped(dataset *d)
 static PetscErrorCode check_any_left(const dataset *d, const json_t *rows)
 {
     const char *first = json_text_at(json_array_get(rows, 0), "reason");
-    if ((ptrdiff_t)json_array_size(rows) < d->inputs.count)
+    if ((ptrdiff_t)json_array_size(rows) < d->inputs.count || d->no_images)
         return PETSC_SUCCESS;
     CHECK_INPUT(d->inputs.count > 1, "%s", first);
     REFUSE("none of the %td inputs can be used; the first: %s", d->inputs.count, first);
@@ -314,4 +336,24 @@ PetscErrorCode report_skipped(run *r, const json_t *rows)
                                json_text_at(json_array_get(rows, 0), "reason"));
     }
     return csv_write(r->out.text, "skipped.csv", columns, rows);
+}
+
+PetscErrorCode dataset_report_skipped(dataset *d)
+{
+    json_t *rows = NULL;
+    PetscErrorCode code = dataset_gather_skipped(d, &rows);
+    if (!code && comm_rank(d->run->comm) == 0)
+        code = report_skipped(d->run, rows);
+    json_decref(rows);
+    return error_agree(d->run->comm, code);
+}
+
+PetscErrorCode dataset_run(dataset *d, PetscErrorCode (*work)(dataset *d))
+{
+    PetscErrorCode code = dataset_open(d);
+    if (!code)
+        code = work(d);
+    if (!code || error_is_shared(code))
+        PetscCall(dataset_close(d));
+    return code;
 }

@@ -15,7 +15,9 @@ typedef PetscErrorCode dataset_cost(const dataset *d, const model *m, double *by
 struct dataset {
     run *run;
     const char *default_model;
-    PetscBool takes_responses, one_team;
+    const model_kind *kind; /* the only one that the command takes; may be NULL */
+    const char *settings;   /* a parameter file that applies before --set; may be NULL */
+    PetscBool takes_responses, one_team, no_images;
     dataset_cost *cost;
     void *context;           /* the command's */
     const json_t *arguments; /* the inputs, where they are not those of the command line */
@@ -34,10 +36,27 @@ struct dataset {
 /** Reads the model and lists the inputs. The members before `inputs` are set by the caller. Collective. */
 PetscErrorCode dataset_open(dataset *d);
 
+/** A model by name, with the data set's settings and --set applied. Collective. */
+PetscErrorCode dataset_model(const dataset *d, MPI_Comm comm, const char *name, model **result);
+
+/** For a command that needs no teams: claims the folder or, with --dry-run, prints what each rank needs.
+ * Collective. */
+PetscErrorCode dataset_claim(dataset *d, double rank_bytes);
+
+/** Lists the images of --train or, with a warning, generated ones, and joins them to the fingerprint. Refuses
+ * one that is also an input. Collective. */
+PetscErrorCode dataset_list_training(dataset *d, const char *generated, input_list *list);
+
 /** Forms teams, and claims the run's folder. With --dry-run it prints the plan and claims nothing.
  * Collective. */
 PetscErrorCode dataset_start(dataset *d);
 PetscErrorCode dataset_close(dataset *d);
+
+/** Opens the data set, does `work` and closes it again. Collective. */
+PetscErrorCode dataset_run(dataset *d, PetscErrorCode (*work)(dataset *d));
+
+/** Reports the reasons in `skipped`, which every rank has whole. Collective. */
+PetscErrorCode dataset_report_skipped(dataset *d);
 
 /** One input in memory: an image, or a saved response. */
 typedef struct {

@@ -1,7 +1,10 @@
 /* How many teams, and how much memory, from the headers of some inputs. */
 #include "common/dataset.h"
 #include "common/terminal.h"
+#include "io/generate.h"
 #include "partition/memory.h"
+
+#include <sys/stat.h>
 
 /* What a rank takes before it holds any image: the libraries, and MPI's buffers. */
 static const double RANK_BYTES = 40e6;
@@ -65,6 +68,15 @@ static PetscErrorCode find_room(MPI_Comm comm, double *rank_bytes, int *neighbou
     return PETSC_SUCCESS;
 }
 
+static void print_memory(const dataset *d, double each, int neighbours)
+{
+    printf("memory per rank  %s (%.0f bytes)%s\n", memory_text(each).text, each,
+           each > d->rank_bytes + RANK_BYTES ? ", which is more than is free here" : "");
+    printf("for SLURM        --mem=%.0fM with %d rank%s a node, or --mem-per-cpu=%.0fM (a tenth to spare)\n",
+           ceil(1.1 * each * neighbours / 0x1p20), neighbours, neighbours == 1 ? "" : "s",
+           ceil(1.1 * each / 0x1p20));
+}
+
 static void print_plan(const dataset *d, const largest_input *largest, int neighbours)
 {
     const int ranks = comm_size(d->run->comm), team_size = ranks / d->team.count;
@@ -75,11 +87,7 @@ static void print_plan(const dataset *d, const largest_input *largest, int neigh
     printf("partition        %d team%s of %d%s rank%s, up to %td rows each\n", d->team.count,
            d->team.count == 1 ? "" : "s", team_size, ranks % d->team.count ? " or more" : "",
            team_size == 1 ? "" : "s", slab_block(largest->rows, team_size));
-    printf("memory per rank  %s (%.0f bytes)%s\n", memory_text(each).text, each,
-           each > d->rank_bytes + RANK_BYTES ? ", which is more than is free here" : "");
-    printf("for SLURM        --mem=%.0fM with %d rank%s a node, or --mem-per-cpu=%.0fM (a tenth to spare)\n",
-           ceil(1.1 * each * neighbours / 0x1p20), neighbours, neighbours == 1 ? "" : "s",
-           ceil(1.1 * each / 0x1p20));
+    print_memory(d, each, neighbours);
 }
 
 /* At least one input must be good before an earlier run makes way. */
@@ -133,5 +141,66 @@ PetscErrorCode dataset_start(dataset *d)
         return run_claim(r, d->inputs.fingerprint, read_one, d);
     if (comm_rank(r->comm) == 0)
         print_plan(d, &largest, neighbours);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode dataset_claim(dataset *d, double rank_bytes)
+{
+    run *r = d->run;
+    int neighbours = 1;
+    CHECK_INPUT(r->shards == 1, "%s has no shards; use more ranks", r->command->name);
+    PetscCall(find_room(r->comm, &d->rank_bytes, &neighbours));
+    if (option_given(&r->options, "--dry-run")) {
+        if (comm_rank(r->comm) == 0)
+            print_memory(d, RANK_BYTES + rank_bytes, neighbours);
+        return PETSC_SUCCESS;
+    }
+    CHECK_INPUT(rank_bytes <= d->rank_bytes,
+                "this needs %s on each rank, and %s is free for each; make it smaller, or use more machines",
+                memory_text(rank_bytes).text, memory_text(d->rank_bytes).text);
+    json_decref(r->parameters);
+    r->parameters = model_dump(d->model);
+    return run_claim(r, d->inputs.fingerprint, NULL, NULL);
+}
+
+static string identity_of(const input *item)
+{
+    struct stat status;
+    if (generator_named(item->path) || stat(item->path, &status) != 0)
+        return input_name(item);
+    return string_of("%ju %ju %td", (uintmax_t)status.st_dev, (uintmax_t)status.st_ino, item->index);
+}
+
+static PetscErrorCode check_apart(const input_list *training, const input_list *inputs)
+{
+    json_t *trained_on = json_object();
+    ptrdiff_t i = 0;
+    for (ptrdiff_t k = 0; k < training->count; k++)
+        json_object_set_new_nocheck(trained_on, identity_of(&training->item[k]).text, json_true());
+    while (i < inputs->count && !json_object_get(trained_on, identity_of(&inputs->item[i]).text))
+        i++;
+    json_decref(trained_on);
+    CHECK_INPUT(i == inputs->count,
+                "%s is both an input and in --train; train on other images, or the scores mean nothing",
+                input_name(&inputs->item[i]).text);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode dataset_list_training(dataset *d, const char *generated, input_list *list)
+{
+    const options *o = &d->run->options;
+    const char *names[OPTION_LIST_LIMIT] = {generated};
+    int count = 0;
+    for (; option_repeated(o, "--train", count); count++) {
+        CHECK_INPUT(count < OPTION_LIST_LIMIT, "--train is given more than %d times; use a folder or a list",
+                    OPTION_LIST_LIMIT);
+        names[count] = option_repeated(o, "--train", count);
+    }
+    if (count == 0 && comm_rank(d->run->comm) == 0)
+        warn("training uses generated images; give --train for photographs");
+    PetscCall(inputs_list(d->run->comm, names, PetscMax(1, count), PETSC_FALSE, list));
+    d->inputs.fingerprint =
+        text_hash(d->inputs.fingerprint, string_of("%ju", (uintmax_t)list->fingerprint).text);
+    CALL_ON_FIRST(d->run->comm, check_apart(list, &d->inputs));
     return PETSC_SUCCESS;
 }

@@ -48,6 +48,8 @@ PetscErrorCode task_picture_layer(void *context, stage *s, Vec values)
                    ", channel %s: a row for each scale from fine to coarse, a column for each orientation, "
                    "and the residuals last",
                    channels[0]);
+    else if (s->out.group[0].planes > 1)
+        string_add(&caption, ": the first of its %s", s->out.group[0].name);
     else if (s->out.channels == 3)
         string_add(&caption, ": channels %s, %s and %s", channels[0], channels[1], channels[2]);
     string_add(&caption, ". Grey is a plane's mean; black and white are 3 deviations from it.");

@@ -1,58 +1,19 @@
 /* Training the regressions on other images, degraded as the input is. */
 #include "common/terminal.h"
 #include "invert/study.h"
-#include "io/generate.h"
-
-#include <sys/stat.h>
 
 #define GENERATED_TRAINING "gen:dead-leaves,size=256,count=8,seed=1000003"
 
 enum { MOST_TRAINING_IMAGES = 64 };
 
-static string identity_of(const input *item)
-{
-    struct stat status;
-    if (generator_named(item->path) || stat(item->path, &status) != 0)
-        return input_name(item);
-    return string_of("%ju %ju %td", (uintmax_t)status.st_dev, (uintmax_t)status.st_ino, item->index);
-}
-
-static PetscErrorCode check_apart(const input_list *training, const input_list *inputs)
-{
-    json_t *trained_on = json_object();
-    ptrdiff_t i = 0;
-    for (ptrdiff_t k = 0; k < training->count; k++)
-        json_object_set_new_nocheck(trained_on, identity_of(&training->item[k]).text, json_true());
-    while (i < inputs->count && !json_object_get(trained_on, identity_of(&inputs->item[i]).text))
-        i++;
-    json_decref(trained_on);
-    CHECK_INPUT(i == inputs->count,
-                "%s is both an input and in --train; train on other images, or the scores mean nothing",
-                input_name(&inputs->item[i]).text);
-    return PETSC_SUCCESS;
-}
-
 PetscErrorCode study_list_training(dataset *d)
 {
     study *s = d->context;
     const options *o = &d->run->options;
-    const char *names[OPTION_LIST_LIMIT] = {GENERATED_TRAINING};
-    int count = 0;
     if (!s->uses[DECODER_LINEAR] && !s->uses[DECODER_KERNEL] &&
         !(s->uses[DECODER_REGULARIZED] && option_given(o, "--train")))
         return PETSC_SUCCESS;
-    for (; option_repeated(o, "--train", count); count++) {
-        CHECK_INPUT(count < OPTION_LIST_LIMIT, "--train is given more than %d times; use a folder or a list",
-                    OPTION_LIST_LIMIT);
-        names[count] = option_repeated(o, "--train", count);
-    }
-    if (count == 0 && comm_rank(d->run->comm) == 0)
-        warn("the regressions learn from generated images; give --train for photographs");
-    PetscCall(inputs_list(d->run->comm, names, PetscMax(1, count), PETSC_FALSE, &s->training));
-    d->inputs.fingerprint =
-        text_hash(d->inputs.fingerprint, string_of("%ju", (uintmax_t)s->training.fingerprint).text);
-    CALL_ON_FIRST(d->run->comm, check_apart(&s->training, &d->inputs));
-    return PETSC_SUCCESS;
+    return dataset_list_training(d, GENERATED_TRAINING, &s->training);
 }
 
 /* A grey input is served by any image, but a colour one only by colour, and either only by an image large

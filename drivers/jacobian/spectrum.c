@@ -75,9 +75,9 @@ double geometry_dense_bytes(const model *m)
 /* Writes the rows from `first` on. */
 static PetscErrorCode put_matrix(geometry *g, const char *name, const dense *a, ptrdiff_t first)
 {
-    const array_extent extent = {
-        {a->rows - first, a->columns},
-        slab_of(a->rows - first, comm_size(a->grid->comm), comm_rank(a->grid->comm))};
+    const array_extent extent = {{a->rows - first, a->columns},
+                                 slab_of(a->rows - first, comm_size(a->grid->comm), comm_rank(a->grid->comm)),
+                                 PETSC_FALSE};
     double *rows;
     PetscCall(memory_get(extent.own.count * a->columns * sizeof *rows, &rows));
     PetscCall(dense_get_rows(a, (slab){first + extent.own.first, extent.own.count}, rows));

@@ -23,12 +23,6 @@ PetscErrorCode surveyor_destroy(surveyor *s)
     return specimen_release(&s->specimen);
 }
 
-/* The share of `total` things that goes with one of `parts` parts. */
-static slab share_of(ptrdiff_t total, ptrdiff_t part, ptrdiff_t parts)
-{
-    return (slab){part * total / parts, (part + 1) * total / parts - part * total / parts};
-}
-
 typedef struct {
     const surveyor *surveyor;
     int row;

@@ -178,8 +178,8 @@ PetscErrorCode agreement_logistic(const paired_values *p, double *fitted)
     orthonormalize(NULL, n, line);
     /* A grid, and then finer ones round the best point. */
     for (int round = 0; round < 14; round++) {
-        const double step = 0.5 * pow(0.5, round), centre[] = {found[0], found[1]};
-        const int reach = round ? 2 : 6;
+        const double step = 0.25 * pow(0.5, round), centre[] = {found[0], found[1]};
+        const int reach = round ? 2 : 12;
         for (int i = -reach; i <= reach; i++)
             for (int j = -reach; j <= reach; j++) {
                 const double gain = try_curve(p, line, centre[0] + i * step, centre[1] + j * step, curve);

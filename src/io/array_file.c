@@ -141,14 +141,14 @@ PetscErrorCode array_file_create(MPI_Comm comm, const char *folder, const char *
     return code ? array_file_finish(f, code) : PETSC_SUCCESS;
 }
 
-static hid_t create_dataset(const array_file *f, const region *r)
+static hid_t create_dataset(const array_file *f, const region *r, PetscBool whole)
 {
     const hid_t space = H5Screate_simple(r->rank, r->size, NULL), creation = H5Pcreate(H5P_DATASET_CREATE);
     H5Pset_obj_track_times(creation, 0);
     H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY);
     H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER);
-    const hid_t dataset =
-        H5Dcreate2(f->file, r->name.text, H5T_IEEE_F64LE, space, H5P_DEFAULT, creation, H5P_DEFAULT);
+    const hid_t dataset = H5Dcreate2(f->file, r->name.text, whole ? H5T_STD_I64LE : H5T_IEEE_F64LE, space,
+                                     H5P_DEFAULT, creation, H5P_DEFAULT);
     H5Pclose(creation);
     H5Sclose(space);
     return dataset;
@@ -165,7 +165,7 @@ PetscErrorCode array_file_put(array_file *f, const char *name, const layout *sha
     }
     for (int g = 0; g < shape->groups; g++) {
         const region r = region_of(name, shape, g);
-        const hid_t dataset = create_dataset(f, &r);
+        const hid_t dataset = create_dataset(f, &r, PETSC_FALSE);
         const int succeeded = dataset >= 0 && transfer(dataset, r, shape, g, values, NULL);
         PetscCall(written(f, H5Dclose(dataset) >= 0 && succeeded));
     }
@@ -174,7 +174,7 @@ PetscErrorCode array_file_put(array_file *f, const char *name, const layout *sha
 
 array_extent array_extent_shared(MPI_Comm comm, ptrdiff_t rows, ptrdiff_t columns)
 {
-    return (array_extent){{rows, columns}, {0, comm_rank(comm) == 0 ? rows : 0}};
+    return (array_extent){{rows, columns}, {0, comm_rank(comm) == 0 ? rows : 0}, PETSC_FALSE};
 }
 
 /* `row` is how many values one step along the first axis has. */
@@ -194,7 +194,7 @@ PetscErrorCode array_file_put_plain(array_file *f, const char *name, array_exten
     ptrdiff_t row;
     const region r = region_of_plain(name, extent, &row);
     PetscCall(reserve(f, (off_t)sizeof *values * row * extent.length[0]));
-    const hid_t dataset = create_dataset(f, &r);
+    const hid_t dataset = create_dataset(f, &r, extent.whole);
     const int succeeded = dataset >= 0 && transfer_region(dataset, &r, values, NULL);
     return written(f, H5Dclose(dataset) >= 0 && succeeded);
 }
@@ -386,4 +386,15 @@ PetscErrorCode array_file_get_note(const array_file *f, const char *name, json_t
     CHECK_INPUT(*note, "%s: the attribute '%s' is missing or damaged; make the file again",
                 f->output.path.text, name);
     return PETSC_SUCCESS;
+}
+
+void array_file_lengths(const array_file *f, const char *name, ptrdiff_t length[2])
+{
+    hsize_t size[H5S_MAX_RANK] = {0};
+    const hid_t dataset = H5Dopen2(f->file, name, H5P_DEFAULT), space = H5Dget_space(dataset);
+    const int fits = H5Sget_simple_extent_dims(space, size, NULL) <= 2;
+    length[0] = fits ? (ptrdiff_t)size[0] : 0;
+    length[1] = fits ? (ptrdiff_t)size[1] : 0;
+    H5Sclose(space);
+    H5Dclose(dataset);
 }

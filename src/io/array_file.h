@@ -33,6 +33,7 @@ PetscErrorCode array_file_put_vector(array_file *f, const char *name, const layo
 typedef struct {
     ptrdiff_t length[4];
     slab own;
+    PetscBool whole; /* it is stored as integers */
 } array_extent;
 
 /** For an array that every rank has whole. */
@@ -66,5 +67,9 @@ char *hdf5_text_attribute(hid_t object, const char *name);
 /** Reads the `own` part of a plain array, which has to have these lengths and finite values. */
 PetscErrorCode array_file_get_plain(const array_file *f, const char *name, array_extent extent,
                                     double *values);
+
+/** The lengths of a dataset of one or two axes, with 0 for an axis that it lacks; else zeros. Not collective.
+ */
+void array_file_lengths(const array_file *f, const char *name, ptrdiff_t length[2]);
 
 #endif

@@ -52,3 +52,28 @@ void encoding_display(encoding e, const double *light, ptrdiff_t n, double *valu
             values[i] = clipped[i] <= 0.04045 / 12.92 ? 12.92 * clipped[i] : 1.055 * values[i] - 0.055;
     }
 }
+
+double encoding_luma_grey(double red, double green, double blue)
+{
+    if (red == green && green == blue)
+        return green;
+    return encoding_to_light(SRGB_ENCODING, 0.299 * encoding_from_light(SRGB_ENCODING, red) +
+                                                0.587 * encoding_from_light(SRGB_ENCODING, green) +
+                                                0.114 * encoding_from_light(SRGB_ENCODING, blue));
+}
+
+void encoding_luma_of_bytes(const uint8_t *rgb, ptrdiff_t n, double *light)
+{
+    enum { CHUNK = 256 };
+    double value[CHUNK], base[CHUNK];
+    for (; n > 0; n -= CHUNK, rgb += (ptrdiff_t)3 * CHUNK, light += CHUNK) {
+        const ptrdiff_t count = PetscMin(CHUNK, n);
+        for (ptrdiff_t i = 0; i < count; i++) {
+            value[i] = (299 * rgb[3 * i] + 587 * rgb[3 * i + 1] + 114 * rgb[3 * i + 2]) / 255000.0;
+            base[i] = (value[i] + 0.055) / 1.055;
+        }
+        kernels()->power(base, 2.4, count, light);
+        for (ptrdiff_t i = 0; i < count; i++)
+            light[i] = value[i] > 0.04045 ? light[i] : value[i] / 12.92;
+    }
+}

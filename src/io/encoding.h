@@ -24,4 +24,10 @@ double encoding_from_light(encoding e, double light);
  */
 void encoding_display(encoding e, const double *light, ptrdiff_t n, double *values);
 
+/** The grey whose sRGB pixel value is the colour's luma: 0.299 R + 0.587 G + 0.114 B of its pixel values. */
+double encoding_luma_grey(double red, double green, double blue);
+
+/** The same for n pixels of 8-bit sRGB. */
+void encoding_luma_of_bytes(const uint8_t *rgb, ptrdiff_t n, double *light);
+
 #endif

@@ -120,7 +120,13 @@ static PetscErrorCode convert(picture *p, const image_options *reading, const la
     for (ptrdiff_t i = 0; plain && i < shape->channel_size; i++)
         seen[1] += light[i] = table[p->type == SAMPLE_U8 ? ((const uint8_t *)p->samples)[i]
                                                          : ((const uint16_t *)p->samples)[i]];
-    for (ptrdiff_t i = 0; !plain && i < shape->channel_size; i++) {
+    const int luma = reading->grey == encoding_luma_grey && p->type == SAMPLE_U8 && step == 3 &&
+                     p->white == 255 && p->encoding.curve == ENCODING_SRGB;
+    if (luma)
+        encoding_luma_of_bytes(p->samples, shape->channel_size, light);
+    for (ptrdiff_t i = 0; luma && i < shape->channel_size; i++)
+        seen[1] += light[i];
+    for (ptrdiff_t i = 0; !plain && !luma && i < shape->channel_size; i++) {
         const double opacity = p->alpha ? picture_sample(p, i * step + p->colours) / opaque : 1;
         double pixel[3] = {0};
         for (int c = 0; c < p->colours; c++) {

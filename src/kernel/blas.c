@@ -14,14 +14,53 @@ void dsyevd_(const char *job, const char *triangle, const int *n, double *a, con
              double *values, double *work, const int *work_size, int *indices, const int *index_count,
              int *status, size_t job_length, size_t triangle_length);
 
-void blas_product(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, double alpha, matrix_view a,
-                  matrix_view b, double beta, double *c)
+void dposv_(const char *triangle, const int *n, const int *count, double *a, const int *a_stride, double *b,
+            const int *b_stride, int *status, size_t triangle_length);
+
+void blas_product_into(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, double alpha, matrix_view a,
+                       matrix_view b, double beta, double *c, ptrdiff_t stride)
 {
+    const int c_stride = (int)stride;
     const int m = (int)columns, n = (int)rows, k = (int)inner;
     const int a_stride = a.stride ? (int)a.stride : 1, b_stride = b.stride ? (int)b.stride : 1;
     if (m > 0 && n > 0)
         dgemm_(b.transposed ? "T" : "N", a.transposed ? "T" : "N", &m, &n, &k, &alpha, b.values, &b_stride,
-               a.values, &a_stride, &beta, c, &m, 1, 1);
+               a.values, &a_stride, &beta, c, &c_stride, 1, 1);
+}
+
+void blas_product(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, double alpha, matrix_view a,
+                  matrix_view b, double beta, double *c)
+{
+    blas_product_into(rows, columns, inner, alpha, a, b, beta, c, columns);
+}
+
+void blas_correlate(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, const double *a, const double *b,
+                    double *c)
+{
+    blas_product(rows, columns, inner, 1, (matrix_view){a, inner, 0}, (matrix_view){b, inner, 1}, 0, c);
+}
+
+void blas_multiply(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, const double *a, const double *b,
+                   double *c)
+{
+    blas_product(rows, columns, inner, 1, (matrix_view){a, inner, 0}, (matrix_view){b, columns, 0}, 0, c);
+}
+
+double blas_dot(ptrdiff_t n, const double *a, const double *b)
+{
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (ptrdiff_t i = 0; i < n; i++)
+        sum += a[i] * b[i];
+    return sum;
+}
+
+int blas_solve(int n, double *matrix, int count, double *b)
+{
+    int status = 0;
+    if (n > 0)
+        dposv_("L", &n, &count, matrix, &n, b, &n, &status, 1);
+    return status;
 }
 
 void blas_gram(ptrdiff_t rows, ptrdiff_t columns, const double *a, double *c)

@@ -142,6 +142,13 @@ typedef struct {
     void (*scale_spectrum)(const double *gain, ptrdiff_t n, double *values);
     /** out = band in, or out += band in. */
     void (*steer)(steering band, const double *in, int accumulate, ptrdiff_t n, double *out);
+
+    /** For a Cholesky factor L of order n, whose rows follow one another and end in the diagonal's
+     * reciprocal: x becomes L^-1 x, or L^-T x; and the factor of the matrix without one row and column, with
+     * z = L^-1 b kept so. */
+    void (*solve_lower)(const double *factor, ptrdiff_t n, double *x);
+    void (*solve_upper)(const double *factor, ptrdiff_t n, double *x);
+    void (*drop_row)(double *factor, ptrdiff_t n, ptrdiff_t gone, double *z, double *work);
 } kernel_set;
 
 /** The set in use: the one that STRIATE_KERNELS names, else the widest that the CPU has. NULL if that

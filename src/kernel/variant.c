@@ -40,6 +40,7 @@
 #include "kernel/variant/flow.h"
 #include "kernel/variant/normalization.h"
 #include "kernel/variant/spectrum.h"
+#include "kernel/variant/triangle.h"
 
 extern const kernel_set SET_SYMBOL;
 const kernel_set SET_SYMBOL = {
@@ -72,4 +73,7 @@ const kernel_set SET_SYMBOL = {
     .contrast_step = contrast_step,
     .scale_spectrum = scale_spectrum,
     .steer = steer,
+    .solve_lower = solve_lower,
+    .solve_upper = solve_upper,
+    .drop_row = drop_row,
 };

@@ -191,14 +191,16 @@ static const parameter_section sections[] = {{"", viewing_parameters},
                                              {"pooling", pooling_parameters},
                                              {0}};
 
-const model_kind cascade_kind = {
-    .schema = {{"A", "T", "D"}, sections},
-    .layers = 4,
-    .grey = colour_luminance,
-    .declare = declare,
-    .accept = accept,
-    .fitted = {"brightness.gamma_low,brightness.gamma_high", "contrast.b,contrast.alpha1",
-               "masking.b,masking.gamma",
-               "wavelet.gain.highpass,wavelet.gain.scale1,wavelet.gain.scale2,wavelet.gain.scale3,wavelet."
-               "gain.scale4,wavelet.gain.lowpass,wavelet.gain.T,wavelet.gain.D"},
-    .band = find_band};
+static const char FITTED_AT_THE_TOP[] =
+    "wavelet.gain.highpass,wavelet.gain.scale1,wavelet.gain.scale2,wavelet.gain.scale3,"
+    "wavelet.gain.scale4,wavelet.gain.T,wavelet.gain.D,pooling.space,ppd";
+
+const model_kind cascade_kind = {.schema = {{"A", "T", "D"}, sections},
+                                 .layers = 4,
+                                 .grey = colour_luminance,
+                                 .declare = declare,
+                                 .accept = accept,
+                                 .fitted = {"brightness.gamma_low,brightness.gamma_high",
+                                            "contrast.b,contrast.alpha1", "masking.b,masking.gamma",
+                                            FITTED_AT_THE_TOP},
+                                 .band = find_band};

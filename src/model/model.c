@@ -3,6 +3,7 @@
 
 #include "kernel/kernel.h"
 #include "linear/chain.h"
+#include "model/trained.h"
 #include "partition/memory.h"
 
 static PetscErrorCode clear(model *m)
@@ -23,6 +24,7 @@ PetscErrorCode striate_model_destroy(striate_model **m)
     if (!*m)
         return PETSC_SUCCESS;
     PetscCall(clear(*m));
+    model_forget(*m);
     PetscCallMPI(MPI_Comm_free(&(*m)->comm));
     memory_release(*m);
     *m = NULL;
@@ -58,6 +60,7 @@ PetscErrorCode model_declare(model *m, int channels, ptrdiff_t rows, ptrdiff_t c
     CHECK_INPUT(kernels(), "STRIATE_KERNELS is '%s', which cannot run on this CPU; unset it, or use portable",
                 getenv("STRIATE_KERNELS"));
     CHECK_INPUT(channels == 1 || channels == 3, "an image has 1 or 3 channels, not %d", channels);
+    CHECK_INPUT(channels == 1 || !kind->grey_only, "the model %s takes grey images only", m->preset->name);
     CHECK_INPUT(rows >= SHORTEST_SIDE && columns >= SHORTEST_SIDE,
                 "the image is too small at %td x %td pixels; the model needs at least %d pixels a side",
                 columns, rows, SHORTEST_SIDE);

@@ -4,7 +4,7 @@
 
 #include "stage/stage.h"
 
-enum { MAX_STAGES = 12, SHORTEST_SIDE = 8 };
+enum { MAX_STAGES = 12, MAX_ARRAYS = 8, SHORTEST_SIDE = 8 };
 
 typedef struct striate_model model;
 
@@ -26,8 +26,10 @@ typedef struct {
     PetscErrorCode (*declare)(model *m);
     /** Refuses an image that the model cannot take. Collective. May be NULL. */
     PetscErrorCode (*accept)(const model *m, const char *name, Vec image);
-    const char *fitted[4];    /* by layer: the parameters that a fit frees unless told otherwise */
-    PetscBool lowpass_unseen; /* the low-pass residual stays out of the pooled distance */
+    const char *fitted[4]; /* by layer: the parameters that a fit frees unless told otherwise */
+    PetscBool grey_only;
+    const char *arrays[MAX_ARRAYS]; /* that training gives it */
+    PetscBool lowpass_unseen;       /* the low-pass residual stays out of the pooled distance */
 
     /** For a model that ends in a pyramid and its normalization. Scales count from 1. */
     model_band (*band)(const model *m, int scale, band_direction direction);
@@ -59,11 +61,19 @@ typedef struct {
 /** Ends with a NULL name. */
 extern const model_preset model_presets[];
 
+/** A matrix that every rank has whole, and that copies of a model share. */
+typedef struct {
+    int users;
+    ptrdiff_t rows, columns;
+    double values[];
+} trained_array;
+
 struct striate_model {
     MPI_Comm comm;
     const model_preset *preset;
-    parameters parameters; /* as set... */
-    parameters in_use;     /* ...and as they were when the stages were declared */
+    parameters parameters;              /* as set... */
+    parameters in_use;                  /* ...and as they were when the stages were declared */
+    trained_array *trained[MAX_ARRAYS]; /* as its kind lists them; NULL for those that it lacks */
     layout image;
     int stages, layer;
     stage stage[MAX_STAGES];

@@ -2,6 +2,9 @@
 #include "io/parameter_file.h"
 #include "io/text_file.h"
 #include "model/cascade.h"
+#include "model/hevs.h"
+#include "model/responses.h"
+#include "model/trained.h"
 #include "model/wavelet.h"
 #include "partition/memory.h"
 
@@ -14,6 +17,9 @@ const model_preset model_presets[] = {
     {"wavelet-flat", "wavelet with every gain at 1, which can be inverted", &wavelet_kind, "gain.fixed: 1"},
     {"wavelet-toolbox", "wavelet with the distance of its authors' toolbox", &wavelet_kind,
      "pooling: {bands_first: 1, bands: 4.5, space: 2.18}"},
+    {"hevs", "whitening, the fovea's retinal nodes, and sparse codes once it is trained", &hevs_kind, NULL},
+    {"hevs-periphery", "hevs with the periphery's nodes", &hevs_kind,
+     "{retina: {patch: 25, nodes: 5, alpha: 0.06}, eye: {blur: 1, snr: 20}}"},
     {0}};
 
 static const model_preset *preset_named(const char *name)
@@ -89,6 +95,10 @@ PetscErrorCode striate_model_create(MPI_Comm comm, const char *name, striate_mod
     if (preset)
         return create(comm, preset, m);
     CALL_ON_FIRST(comm, check_exists(name));
+    int trained = comm_rank(comm) == 0 && responses_in(name);
+    PetscCallMPI(MPI_Bcast(&trained, 1, MPI_INT, 0, comm));
+    if (trained)
+        return model_load(comm, name, m);
     PetscCall(text_file_share(comm, name, &text));
     const PetscErrorCode code = model_parse(comm, name, text, m);
     free(text);
@@ -99,6 +109,9 @@ PetscErrorCode model_copy(const model *m, MPI_Comm comm, model **result)
 {
     PetscCall(allocate(comm, m->preset, result));
     (*result)->parameters = m->parameters;
+    for (int i = 0; i < MAX_ARRAYS; i++)
+        if (((*result)->trained[i] = m->trained[i]))
+            m->trained[i]->users++;
     return PETSC_SUCCESS;
 }
 

@@ -34,17 +34,6 @@ static const parameter pooling_parameters[] = POOLING_PARAMETERS(3.5, 2);
 static const colour_matrix YUV = {
     {{0.2990, 0.5870, 0.1140}, {-0.1726, -0.3388, 0.5114}, {0.5114, -0.4282, -0.0832}}};
 
-/* The grey whose pixel value is the colour's Y. */
-static double grey(double red, double green, double blue)
-{
-    if (red == green && green == blue)
-        return green;
-    const double *y = YUV.entry[0];
-    return encoding_to_light(SRGB_ENCODING, y[0] * encoding_from_light(SRGB_ENCODING, red) +
-                                                y[1] * encoding_from_light(SRGB_ENCODING, green) +
-                                                y[2] * encoding_from_light(SRGB_ENCODING, blue));
-}
-
 static PetscErrorCode make_colour(const stage *s, Mat *forward, Mat *inverse)
 {
     PetscCall(colour_operator(&s->in, YUV, forward));
@@ -136,7 +125,7 @@ static const parameter_section sections[] = {{"", shared_parameters},
 
 const model_kind wavelet_kind = {.schema = {{"Y", "U", "V"}, sections},
                                  .layers = 2,
-                                 .grey = grey,
+                                 .grey = encoding_luma_grey,
                                  .declare = declare,
                                  .lowpass_unseen = PETSC_TRUE,
                                  .fitted = {"pooling.space", "gain.width.Y,normalization.b,pooling.space"},

@@ -127,6 +127,11 @@ static void place_in_mosaic(const layout *shape, layout_piece piece, int *row, i
 {
     *row = 0;
     *column = shape->groups == 1 ? piece.channel : piece.plane;
+    if (shape->groups == 1 && shape->group[0].planes > 1) {
+        *row = piece.plane / MOSAIC_COLUMNS;
+        *column = piece.plane % MOSAIC_COLUMNS;
+        return;
+    }
     for (int g = 0; g < shape->groups; g++) {
         const int planes = shape->group[g].planes, single = shape->group[piece.group].planes == 1;
         *row += planes > 1 && (single || g < piece.group);
@@ -137,7 +142,10 @@ static void place_in_mosaic(const layout *shape, layout_piece piece, int *row, i
 PetscErrorCode preview_response(album a, const char *name, const char *caption, const layout *shape,
                                 Vec response)
 {
-    const int count = shape->groups == 1 ? shape->channels : layout_pieces(shape) / shape->channels;
+    const int plain = shape->groups == 1 && shape->group[0].planes == 1;
+    const int count =
+        plain ? shape->channels
+              : PetscMin(layout_pieces(shape) / shape->channels, shape->groups == 1 ? 12 : INT_MAX);
     const double *values;
     int rows = 1, columns = 1, row, column;
     picture p;
@@ -147,10 +155,9 @@ PetscErrorCode preview_response(album a, const char *name, const char *caption, 
         rows = PetscMax(rows, row + 1);
         columns = PetscMax(columns, column + 1);
     }
-    PetscCall(tile_create(&shape->group[0],
-                          shape->groups == 1 ? PICTURE_SIDE
-                                             : BAND_SIDE * MOSAIC_COLUMNS / PetscMax(MOSAIC_COLUMNS, columns),
-                          &t));
+    PetscCall(tile_create(
+        &shape->group[0],
+        plain ? PICTURE_SIDE : BAND_SIDE * MOSAIC_COLUMNS / PetscMax(MOSAIC_COLUMNS, columns), &t));
     PetscCall(canvas_create(rows * (t.rows + GAP) - GAP, columns * (t.columns + GAP) - GAP, 1, &p));
     PetscCall(VecGetArrayRead(response, &values));
     for (int i = 0; i < count; i++) {

@@ -9,8 +9,9 @@ import cascade_rows
 import cluster_rows
 import geometry_rows
 import information_rows
+import sparse_rows
 
-ROWS = {**cascade_rows.ROWS, **geometry_rows.ROWS, **information_rows.ROWS, **cluster_rows.ROWS}
+ROWS = {**cascade_rows.ROWS, **geometry_rows.ROWS, **information_rows.ROWS, **sparse_rows.ROWS, **cluster_rows.ROWS}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(ROWS):

@@ -45,7 +45,7 @@ typedef struct {
 /** Not collective. */
 STRIATE_API const char *striate_version(void);
 
-/** `name` is a preset, such as "cascade", or a parameter file. Collective. */
+/** `name` is a preset, such as "cascade", a parameter file, or a trained model.h5. Collective. */
 STRIATE_API PetscErrorCode striate_model_create(MPI_Comm comm, const char *name, striate_model **model);
 
 /** Collective. Sets *model to NULL. */

@@ -1,0 +1,187 @@
+"""The retina, dictionaries, codes and restoration."""
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy.ndimage import gaussian_filter, uniform_filter
+from scipy.sparse import csr_matrix
+
+LEAVES = "gen:dead-leaves,size=64,count=3"
+
+
+def matrix_of(arrays):
+    return csr_matrix((arrays["data"], arrays["indices"], arrays["indptr"]), tuple(arrays["shape"])).toarray()
+
+
+def violation(signals, codes, atoms, beta):
+    slope = 2 * (signals - codes @ atoms) @ atoms.T
+    return np.where(codes == 0, np.abs(slope) - beta, np.abs(slope - beta * np.sign(codes))).max()
+
+
+@pytest.mark.parametrize(
+    ("region", "side", "nodes", "alpha", "profile", "least", "area", "ranks"),
+    [
+        ("fovea", 11, 11, 0.08, [1.399, -0.098, 0], 0.0043, 1, 2),
+        ("periphery", 25, 5, 0.06, [1.185, 1.236, 1.172, -0.167, -0.151, -0.045, -0.01], 0.0093, 21, 3),
+    ],
+)
+def test_the_retina_is_centre_surround_and_solves_equation_16(
+    striate, region, side, nodes, alpha, profile, least, area, ranks
+):
+    run = striate("retina", LEAVES, "--region", region, "--patches", 500, ranks=ranks)
+    assert run.results["profile"][: len(profile)] == pytest.approx(profile, abs=6e-4)
+    assert (run.results["least_eigenvalue"], run.results["area_above_half"]) == (pytest.approx(least, abs=5e-5), area)
+    weights = run.arrays("model.h5", "")["retina"]
+    places = np.indices((nodes, nodes)).reshape(2, -1).T + 0.5
+    lateral = alpha * np.exp(-((places[:, None] - places) ** 2).sum(2) / 2.88)
+    for pixel in range(0, side**2, 13):
+        apart = ((places - (np.array(divmod(pixel, side)) + 0.5) * nodes / side) ** 2).sum(1)
+        np.fill_diagonal(lateral, np.minimum(100, 0.15 * np.exp(np.minimum(50, apart / 0.605))) ** 2)
+        column = 1e8 * np.linalg.solve(lateral + 1e8, np.full(nodes**2, weights[:, pixel].sum()))
+        assert weights[:, pixel] == pytest.approx(column, abs=1e-4)
+
+
+@pytest.fixture
+def planted(striate, rng):
+    atoms = rng.normal(size=(30, 20))
+    atoms /= np.linalg.norm(atoms, axis=1, keepdims=True)
+    codes = rng.normal(size=(4000, 30)) * (rng.random((4000, 30)).argsort(1) < 3)
+    np.save(striate.folder / "samples.npy", codes @ atoms)
+    return atoms
+
+
+@pytest.mark.parametrize("methods", [[], ["--solver", "feature-sign", "--update", "dual"]])
+def test_a_planted_dictionary_is_recovered(striate, planted, methods):
+    run = striate(
+        "dictionary", "--table", "samples.npy", "--atoms", 30, "--beta", 0.3, "--batch", 400, *methods, ranks=2
+    )
+    found = run.arrays("model.h5", "")["dictionary"]
+    assert np.abs(planted @ found.T).max(1).min() > 0.99
+    coded = striate("encode", "samples.npy", "--model", run.out / "model.h5", "--beta", 0.05, ranks=3)
+    assert violation(np.load("samples.npy"), matrix_of(coded.arrays("codes.h5", "")), found, 0.05) < 1e-8
+
+
+def test_ranks_and_resuming_change_nothing(striate):
+    arguments = [
+        "dictionary",
+        LEAVES,
+        "--patch",
+        8,
+        "--set",
+        "whitening.components=40",
+        "--atoms",
+        70,
+        "--batch",
+        300,
+        "--samples",
+        3000,
+    ]
+    whole = striate(*arguments)
+    assert striate(*arguments, ranks=3).results["objective"] == pytest.approx(whole.results["objective"], rel=1e-6)
+    for out, ranks in (("same", 1), ("other", 2)):
+        striate(*arguments, "--max-wall", "0.001s", out=out, code=75)
+        striate(*arguments, "--max-wall", "0.001s", out=out, code=75, ranks=ranks)
+        difference = (
+            striate(*arguments, out=out).arrays("model.h5", "")["dictionary"]
+            - whole.arrays("model.h5", "")["dictionary"]
+        )
+        assert np.abs(difference).max() <= 1e-8 * (ranks - 1)
+
+
+def test_a_trained_model_responds_as_numpy_does(striate, rng):
+    run = striate("dictionary", LEAVES, "--atoms", 40, "--samples", 3000)
+    model, trained = run.out / "model.h5", run.arrays("model.h5", "")
+    Image.fromarray(pixels := rng.integers(0, 256, (35, 47), dtype=np.uint8)).save("image.png")
+    f = np.hypot(*np.meshgrid(np.fft.fftfreq(35), np.fft.fftfreq(47), indexing="ij"))
+    white = np.fft.ifft2(np.fft.fft2(pixels / 255) * f * np.exp(-((f / 0.4) ** 4))).real
+    patches = white[:33, :44].reshape(3, 11, 4, 11).transpose(0, 2, 1, 3).reshape(12, 121)
+    signals = trained["scale"].item() * (patches - patches.mean(1, keepdims=True)) @ trained["retina"].T
+    layers = striate("respond", "image.png", "--model", model, ranks=2).arrays()
+    assert layers["layer2/nodes"].reshape(121, 12).T == pytest.approx(signals, abs=1e-10)
+    codes = layers["layer3/atoms"].reshape(40, 12).T
+    assert violation(signals, codes, trained["dictionary"], 0.4) < 1e-8
+    assert matrix_of(striate("encode", "image.png", "--model", model, ranks=5).arrays("codes.h5")) == pytest.approx(
+        codes, abs=1e-10
+    )
+    rows = striate("redundancy", LEAVES, "--model", model, "--samples", 5000, ranks=2).table("pairs")
+    bits = {row["domain"]: float(row["bits"]) for row in rows}
+    assert bits["pixels"] > bits["linear"] > bits["sparse"]
+    striate.refuses("invert", "image.png", "--model", model, saying=["cannot be inverted"])
+
+
+def test_gabors_are_told_from_noise(striate, rng):
+    y, x = np.indices((12, 12)) - 5.5
+    u, v = x * np.cos(0.5) + y * np.sin(0.5), y * np.cos(0.5) - x * np.sin(0.5)
+    for name, shape, share in (
+        ("gabor", np.exp(-(u**2) / 8 - v**2 / 18) * np.cos(1.3 * u + 1), 1),
+        ("noise", rng.normal(size=(12, 12)), 0),
+    ):
+        np.savetxt(f"{name}.csv", np.outer(rng.normal(size=20), shape), delimiter=",")
+        run = striate("dictionary", "--table", f"{name}.csv", "--atoms", 1, "--samples", 100)
+        assert run.results["gabor_share"] == share
+        fit = [run.column(column, "atoms")[0] for column in ("orientation", "frequency", "width", "length")]
+        assert not share or fit == pytest.approx([np.degrees(0.5), 1.3 / 2 / np.pi, 2, 3], rel=1e-3)
+
+
+def test_photographs_give_gabors(striate, shared):
+    assert striate("dictionary", shared / "data/kodak").results["gabor_share"] >= 0.85
+
+
+def test_more_atoms_than_samples(striate, rng):
+    np.save("few.npy", np.tile(rng.normal(size=(3, 10)), (2, 1)))
+    run = striate("dictionary", "--table", "few.npy", "--atoms", 20, "--samples", 600, "--batch", 100, ranks=2)
+    assert "more atoms than samples" in run.stderr
+    assert run.results["replaced"] > 0
+    assert run.results["explained"] > 0.98
+    assert np.linalg.norm(run.arrays("model.h5", "")["dictionary"], axis=1).max() <= 1 + 1e-12
+
+
+def test_restoration(striate):
+    arguments = [
+        "restore",
+        "gen:dead-leaves,size=96,seed=3",
+        "--blur",
+        3,
+        "--snr",
+        2,
+        "--region",
+        "fovea",
+        "--set",
+        "retina.patch=7",
+        "--set",
+        "retina.nodes=7",
+    ]
+    cuts = [
+        {row["decoder"]: float(row["cut"]) for row in striate(*arguments, ranks=ranks).table("restoration")}
+        for ranks in (1, 2)
+    ]
+    assert cuts[1] == pytest.approx(cuts[0], abs=1e-6)
+    assert cuts[0]["sparse"] > cuts[0]["least-squares"] > cuts[0]["gaussian"] - 0.02
+    assert cuts[0]["least-squares"] > cuts[0]["fields"] > cuts[0]["gain"] > 0.2
+
+
+def test_an_image_that_is_degraded_already(striate, rng):
+    clean = np.kron(0.3 + 0.4 * rng.random((8, 8)), np.ones((12, 12)))
+    blurred = uniform_filter(clean, 3)
+    np.save("noisy.npy", noisy := blurred + blurred.std() * 10 ** (-6 / 20) * rng.normal(size=clean.shape))
+    run = striate("restore", "noisy.npy", "--encoding", "srgb", "--degraded", "--blur", 3)
+    assert run.column("snr", "restoration")[0] == pytest.approx(6, abs=0.6)
+    restored = 1.055 * run.arrays("restored.h5")["image"][0] ** (1 / 2.4) - 0.055
+    assert np.mean((restored - clean) ** 2) < min(
+        np.mean((gaussian_filter(noisy, s) - clean) ** 2) for s in (0.5, 1, 1.5, 2)
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "saying"),
+    [
+        (["retina", LEAVES, "--set", "retina.alpha=1"], ["no minimum", "retina.alpha"]),
+        (["dictionary", LEAVES, "--beta", 1000], ["every code is zero", "below"]),
+        (["dictionary", "gen:noise,size=32,contrast=0"], ["flat"]),
+        (["dictionary", "gen:noise,size=8"], ["too small", "11"]),
+        (["respond", LEAVES, "--model", "hevs"], ["no dictionary"]),
+        (["restore", LEAVES, "--model", "cascade"], ["works with the model hevs"]),
+    ],
+)
+def test_refusals(striate, arguments, saying):
+    striate.refuses(*arguments, saying=saying, ranks=2)
