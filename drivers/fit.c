@@ -12,11 +12,15 @@ static const option own_options[] = {
      "the parameters to fit, with commas between (a few that suit the model)"},
     {"--folds", "N", OPTION_WHOLE, "5", 0, 1000, 0,
      "of the validation, each of whole references; 0 for none"},
-    {"--prior", "WEIGHT", OPTION_NUMBER, "0.03", 0, 1e6, 0, "of the pull toward the starting values"},
+    {"--prior", "WEIGHT", OPTION_NUMBER, "0.2", 0, 1e6, 0, "of the pull toward the starting values"},
     {"--rounds", "N", OPTION_WHOLE, "3", 1, 1000, 0,
      "of finite differences, for parameters other than band gains"},
     RATING_OPTIONS,
     {0}};
+
+/* Where a fit starts without --model: a monitor at two or three times its height, and an observer who judges
+ * by the worst places. */
+static const char LABORATORY[] = "{ppd: 30, pooling.space: 6}";
 
 static PetscErrorCode read_keys(fitting *f)
 {
@@ -194,8 +198,10 @@ static PetscErrorCode fit(run *r)
 {
     static fitting f;
     PetscCall(ratings_open(r, &f.ratings));
-    f.data =
-        (dataset){.run = r, .cost = comparison_cost, .arguments = json_object_get(f.ratings, "references")};
+    f.data = (dataset){.run = r,
+                       .cost = comparison_cost,
+                       .settings = option_given(&r->options, "--model") ? NULL : LABORATORY,
+                       .arguments = json_object_get(f.ratings, "references")};
     f.problem = (fit_problem){.prior = option_number(&r->options, "--prior"),
                               .rounds = (int)option_number(&r->options, "--rounds"),
                               .measure = passes_measure,

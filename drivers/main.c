@@ -6,10 +6,12 @@
 #include <dlfcn.h>
 #include <malloc.h>
 
-const command *const commands[] = {
-    &respond_command,  &invert_command,     &distance_command,   &quality_command, &fit_command,
-    &jacobian_command, &mad_command,        &redundancy_command, &info_command,    &retina_command,
-    &restore_command,  &dictionary_command, &encode_command,     &report_command,  NULL};
+const command *const commands[] = {&respond_command,    &invert_command,     &distance_command,
+                                   &quality_command,    &fit_command,        &jacobian_command,
+                                   &mad_command,        &redundancy_command, &info_command,
+                                   &retina_command,     &restore_command,    &dictionary_command,
+                                   &encode_command,     &foveate_command,    &acuity_command,
+                                   &population_command, &report_command,     NULL};
 
 const command *command_named(const char *name)
 {

@@ -1,5 +1,14 @@
 #include "commands.h"
 #include "common/batch.h"
+#include "common/periphery.h"
+
+static const option own_options[] = {PROTOTYPE_OPTION, FIELD_OPTIONS, {0}};
+
+static PetscErrorCode prepare(dataset *d)
+{
+    PetscCall(periphery_read_field(d));
+    return periphery_draw(d);
+}
 
 static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
@@ -35,8 +44,12 @@ static const char *const columns[] = {"image",        "width",           "height
 static const char *const shown[] = {"image",           "width",  "height", "channels",
                                     "seconds_forward", "folder", NULL};
 
-static const batch_job job = {
-    .data = {.cost = cost}, .work = respond_to_one, .tables = {{"images", columns}}, .shown = shown};
+static const batch_job job = {.data = {.cost = cost},
+                              .prepare = prepare,
+                              .begin = periphery_save,
+                              .work = respond_to_one,
+                              .tables = {{"images", columns}},
+                              .shown = shown};
 
 static PetscErrorCode respond(run *r)
 {
@@ -52,5 +65,6 @@ const command respond_command = {.name = "respond",
                                  .inputs = "INPUT...",
                                  .summary = "save a model's responses, layer by layer, in HDF5",
                                  .example = "striate respond photos/ --grey --out responses",
+                                 .options = own_options,
                                  .work = respond,
                                  .merge = merge};

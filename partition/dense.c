@@ -21,6 +21,9 @@ void pdgemm_(const char *a_form, const char *b_form, const int *m, const int *n,
              const double *alpha, const double *a, const int *ia, const int *ja, const int *a_descriptor,
              const double *b, const int *ib, const int *jb, const int *b_descriptor, const double *beta,
              double *c, const int *ic, const int *jc, const int *c_descriptor);
+void pdsyrk_(const char *triangle, const char *form, const int *n, const int *k, const double *alpha,
+             const double *a, const int *ia, const int *ja, const int *a_descriptor, const double *beta,
+             double *c, const int *ic, const int *jc, const int *c_descriptor);
 void pdgesvd_(const char *left_job, const char *right_job, const int *m, const int *n, double *a,
               const int *ia, const int *ja, const int *a_descriptor, double *values, double *u, const int *iu,
               const int *ju, const int *u_descriptor, double *v, const int *iv, const int *jv,
@@ -262,4 +265,11 @@ PetscErrorCode dense_exchange_columns(dense *a, PetscBool inward, double *own)
     }
     memory_release(panel);
     return PETSC_SUCCESS;
+}
+
+void dense_add_gram(const dense *a, dense *c)
+{
+    const double one = 1;
+    pdsyrk_("L", "N", &a->rows, &a->columns, &one, a->values, &ONE, &ONE, a->descriptor, &one, c->values,
+            &ONE, &ONE, c->descriptor);
 }

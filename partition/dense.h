@@ -72,4 +72,7 @@ void dense_product(double alpha, const dense *a, PetscBool a_transposed, const d
  * are its right singular vectors. `a` is used up. */
 PetscErrorCode dense_singular(dense *a, double *values, dense *right);
 
+/** The lower triangle of c gains a a'. */
+void dense_add_gram(const dense *a, dense *c);
+
 #endif

@@ -162,6 +162,8 @@ PetscErrorCode batch_run(run *r, const batch_job *job, void *context)
         code = job->prepare(&d);
     if (!code)
         code = dataset_start(&d);
+    if (!code && r->claimed && job->begin)
+        code = job->begin(&d);
     if (!code && r->claimed)
         code = run_teams(&d, job);
     if (!code || error_is_shared(code))

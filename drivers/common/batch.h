@@ -38,6 +38,9 @@ typedef struct {
     dataset data; /* as dataset_open wants it, but for the run and the context */
     /** Runs once the inputs are listed. Collective. May be NULL. */
     PetscErrorCode (*prepare)(dataset *d);
+    /** Runs on all ranks once the folder is the run's. May be NULL. */
+    PetscErrorCode (*begin)(dataset *d);
+
     /** The input is loaded. Collective on the team. */
     PetscErrorCode (*work)(task *t);
     batch_table tables[BATCH_MAX_TABLES];

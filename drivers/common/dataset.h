@@ -43,9 +43,15 @@ PetscErrorCode dataset_model(const dataset *d, MPI_Comm comm, const char *name, 
  * Collective. */
 PetscErrorCode dataset_claim(dataset *d, double rank_bytes);
 
-/** Lists the images of --train or, with a warning, generated ones, and joins them to the fingerprint. Refuses
- * one that is also an input. Collective. */
-PetscErrorCode dataset_list_training(dataset *d, const char *generated, input_list *list);
+/** Lists the images that a repeatable option names, and joins them to the fingerprint. Collective. */
+PetscErrorCode dataset_list_option(dataset *d, const char *name, input_list *list);
+
+/** Lists the images of --train or, with a warning, generated ones, and joins them to the fingerprint. With
+ * `apart`, it refuses one that is also an input. Collective. */
+PetscErrorCode dataset_list_training(dataset *d, const char *generated, PetscBool apart, input_list *list);
+
+/** Warns of training images that could not be read, given the reasons. */
+void dataset_warn_unused(MPI_Comm comm, json_t *reasons);
 
 /** Forms teams, and claims the run's folder. With --dry-run it prints the plan and claims nothing.
  * Collective. */

@@ -186,21 +186,40 @@ static PetscErrorCode check_apart(const input_list *training, const input_list *
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode dataset_list_training(dataset *d, const char *generated, input_list *list)
+static PetscErrorCode list_names(dataset *d, const char *const *names, int count, input_list *list)
 {
-    const options *o = &d->run->options;
-    const char *names[OPTION_LIST_LIMIT] = {generated};
-    int count = 0;
-    for (; option_repeated(o, "--train", count); count++) {
-        CHECK_INPUT(count < OPTION_LIST_LIMIT, "--train is given more than %d times; use a folder or a list",
-                    OPTION_LIST_LIMIT);
-        names[count] = option_repeated(o, "--train", count);
-    }
-    if (count == 0 && comm_rank(d->run->comm) == 0)
-        warn("training uses generated images; give --train for photographs");
-    PetscCall(inputs_list(d->run->comm, names, PetscMax(1, count), PETSC_FALSE, list));
+    PetscCall(inputs_list(d->run->comm, names, count, PETSC_FALSE, list));
     d->inputs.fingerprint =
         text_hash(d->inputs.fingerprint, string_of("%ju", (uintmax_t)list->fingerprint).text);
-    CALL_ON_FIRST(d->run->comm, check_apart(list, &d->inputs));
     return PETSC_SUCCESS;
+}
+
+PetscErrorCode dataset_list_option(dataset *d, const char *name, input_list *list)
+{
+    const char *names[OPTION_LIST_LIMIT];
+    int count = 0;
+    for (; option_repeated(&d->run->options, name, count); count++) {
+        CHECK_INPUT(count < OPTION_LIST_LIMIT, "%s is given more than %d times; use a folder or a list", name,
+                    OPTION_LIST_LIMIT);
+        names[count] = option_repeated(&d->run->options, name, count);
+    }
+    return list_names(d, names, count, list);
+}
+
+PetscErrorCode dataset_list_training(dataset *d, const char *generated, PetscBool apart, input_list *list)
+{
+    const PetscBool given = option_given(&d->run->options, "--train");
+    if (!given && comm_rank(d->run->comm) == 0)
+        warn("training uses generated images; give --train for photographs");
+    PetscCall(given ? dataset_list_option(d, "--train", list) : list_names(d, &generated, 1, list));
+    if (apart)
+        CALL_ON_FIRST(d->run->comm, check_apart(list, &d->inputs));
+    return PETSC_SUCCESS;
+}
+
+void dataset_warn_unused(MPI_Comm comm, json_t *reasons)
+{
+    for (void *i = json_object_iter(reasons); i && comm_rank(comm) == 0;
+         i = json_object_iter_next(reasons, i))
+        warn("not used for training: %s", json_string_value(json_object_iter_value(i)));
 }

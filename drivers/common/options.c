@@ -142,6 +142,12 @@ const char *option_repeated(const options *o, const char *name, int index)
     return NULL;
 }
 
+PetscErrorCode options_add(options *o, const char *name, const char *value)
+{
+    o->given[o->given_count++] = (struct given_option){find(o->own, name, NULL), value};
+    return PETSC_SUCCESS;
+}
+
 PetscBool option_given(const options *o, const char *name)
 {
     return (PetscBool)(option_repeated(o, name, 0) != NULL);

@@ -38,6 +38,9 @@ typedef struct {
 PetscErrorCode options_parse(const char *command, const option *own, int argc, char **argv, options *o);
 void options_release(options *o);
 
+/** As if a repeatable option had been given once more, in place of an input. */
+PetscErrorCode options_add(options *o, const char *name, const char *value);
+
 PetscBool option_given(const options *o, const char *name);
 
 /** The last value given, else the initial one, which may be NULL or NaN. Times are in seconds. */

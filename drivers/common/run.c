@@ -2,6 +2,9 @@
 
 #include "common/terminal.h"
 #include "io/output.h"
+#include "io/text_file.h"
+
+#define NOTES ".striate-notes"
 
 static PetscErrorCode read_shard(run *r)
 {
@@ -28,7 +31,8 @@ PetscErrorCode run_begin(const command *c, int argc, char **argv, run *r)
                .page = json_array(),
                .status = "done"};
     PetscCall(options_parse(c->name, c->options, argc - 2, argv + 2, &r->options));
-    CHECK_INPUT(r->options.input_count > 0, "%s needs an input, as in: %s", c->name, c->example);
+    CHECK_INPUT(r->options.input_count > 0 || c->inputs[0] == '[', "%s needs an input, as in: %s", c->name,
+                c->example);
     const char *out = option_text(&r->options, "--out");
     r->out = out ? string_of("%s", out) : string_of("striate-%s", c->name);
     for (size_t length = strlen(r->out.text); length > 1 && r->out.text[length - 1] == '/'; length--)
@@ -65,6 +69,29 @@ PetscErrorCode run_interrupt(run *r)
 {
     run_stop(r);
     SETERRQ(PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "stopped");
+}
+
+PetscErrorCode run_recall(const run *r, json_t **notes)
+{
+    json_t *saved = comm_rank(r->comm) ? NULL : json_from(r->out.text, NOTES);
+    *notes = json_incref(json_object_get(saved, "notes"));
+    json_decref(saved);
+    return json_share(r->comm, notes);
+}
+
+PetscErrorCode run_pause(run *r, json_t *notes)
+{
+    const double start = pace_now();
+    PetscBool due;
+    PetscCall(pace_poll(&r->pace, r->comm, 0, &due));
+    if (!due)
+        return PETSC_SUCCESS;
+    json_t *saved = json_pack("{si sO}", "format", RUN_FORMAT, "notes", notes);
+    const PetscErrorCode code = comm_rank(r->comm) ? PETSC_SUCCESS : output_json(r->out.text, NOTES, saved);
+    json_decref(saved);
+    CALL_TOGETHER(r->comm, code);
+    pace_saved(&r->pace, start);
+    return r->pace.stopping ? run_interrupt(r) : PETSC_SUCCESS;
 }
 
 void run_fail(run *r, const char *message)

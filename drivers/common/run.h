@@ -68,6 +68,11 @@ PetscErrorCode run_interrupt(run *r);
 
 void run_fail(run *r, const char *message);
 
+/** For work whose state is a little JSON. The first gives what was saved, or NULL. The second saves the first
+ * rank's `notes` if that is due, and interrupts the run if it has to stop. */
+PetscErrorCode run_recall(const run *r, json_t **notes);
+PetscErrorCode run_pause(run *r, json_t *notes);
+
 /** Writes the summary and the report if the folder was taken, and gives it up. `code` is how the command's
  * work ended. Sets the exit code on every rank. */
 PetscErrorCode run_end(run *r, PetscErrorCode code);

@@ -36,7 +36,8 @@ album task_album(task *t, const char *part)
 PetscErrorCode task_picture_layer(void *context, stage *s, Vec values)
 {
     task *t = context;
-    if (!s->dataset || !task_is_pictured(t))
+    if (!s->dataset || !task_is_pictured(t) || s->out.group[0].rows == 1 ||
+        (s->out.groups > 1 && s->out.group[0].planes > 16))
         return PETSC_SUCCESS;
     const char *const *channels = t->model->preset->kind->schema.channels;
     const double start = pace_now();
@@ -46,7 +47,7 @@ PetscErrorCode task_picture_layer(void *context, stage *s, Vec values)
     if (s->out.groups > 1)
         string_add(&caption,
                    ", channel %s: a row for each scale from fine to coarse, a column for each orientation, "
-                   "and the residuals last",
+                   "and any residuals last",
                    channels[0]);
     else if (s->out.group[0].planes > 1)
         string_add(&caption, ": the first of its %s", s->out.group[0].name);

@@ -13,7 +13,7 @@ PetscErrorCode study_list_training(dataset *d)
     if (!s->uses[DECODER_LINEAR] && !s->uses[DECODER_KERNEL] &&
         !(s->uses[DECODER_REGULARIZED] && option_given(o, "--train")))
         return PETSC_SUCCESS;
-    return dataset_list_training(d, GENERATED_TRAINING, &s->training);
+    return dataset_list_training(d, GENERATED_TRAINING, PETSC_TRUE, &s->training);
 }
 
 /* A grey input is served by any image, but a colour one only by colour, and either only by an image large

@@ -33,7 +33,8 @@ PetscErrorCode clinic_open(dataset *d, clinic *c)
     PetscCall(read_regions(d, c));
     if (!option_given(o, "--train") && !option_given(o, "--degraded") && d->inputs.count > 1)
         return PETSC_SUCCESS;
-    return dataset_list_training(d, "gen:dead-leaves,size=256,count=12,seed=1000003", &c->training);
+    return dataset_list_training(d, "gen:dead-leaves,size=256,count=12,seed=1000003", PETSC_TRUE,
+                                 &c->training);
 }
 
 void clinic_close(clinic *c)
@@ -57,9 +58,8 @@ static PetscErrorCode load_stock(const task *t, clinic *c, int half)
     const stock_source source = {t->model->comm, own ? &d->inputs : &c->training, &d->reading,
                                  PetscMax(c->front[0].side, c->front[1].side), json_object()};
     const PetscErrorCode code = stock_load_spread(&source, own ? 1 - half : 0, own ? 2 : 1, &c->stock[half]);
-    for (void *i = json_object_iter(source.skipped); i && !code && !own && comm_rank(source.comm) == 0;
-         i = json_object_iter_next(source.skipped, i))
-        warn("not used for training: %s", json_string_value(json_object_iter_value(i)));
+    if (!code && !own)
+        dataset_warn_unused(source.comm, source.skipped);
     json_decref(source.skipped);
     return code;
 }

@@ -158,7 +158,7 @@ static void orthonormalize(const double *unit, ptrdiff_t n, double *values)
 static double try_curve(const paired_values *p, const double *line, double slope, double middle,
                         double *curve)
 {
-    const double rate = exp(PetscClipInterval(slope, -3, 3)), deviations = sqrt((double)p->count);
+    const double rate = exp(PetscClipInterval(slope, -4, 5)), deviations = sqrt((double)p->count);
     double product = 0;
     for (ptrdiff_t i = 0; i < p->count; i++)
         curve[i] = 1 / (1 + exp(-rate * (deviations * line[i] - middle)));
@@ -176,10 +176,10 @@ PetscErrorCode agreement_logistic(const paired_values *p, double *fitted)
     double *curve = line + n;
     memcpy(line, p->x, n * sizeof *line);
     orthonormalize(NULL, n, line);
-    /* A grid, and then finer ones round the best point. */
-    for (int round = 0; round < 14; round++) {
-        const double step = 0.25 * pow(0.5, round), centre[] = {found[0], found[1]};
-        const int reach = round ? 2 : 12;
+    /* A grid, and then small ones round the best point, which shrink once it stays. */
+    for (int round = 0, halvings = 0; round < 200 && halvings < 12; round++) {
+        const double step = ldexp(0.25, -halvings), centre[] = {found[0], found[1]}, before = best;
+        const int reach = round ? 1 : 16;
         for (int i = -reach; i <= reach; i++)
             for (int j = -reach; j <= reach; j++) {
                 const double gain = try_curve(p, line, centre[0] + i * step, centre[1] + j * step, curve);
@@ -189,6 +189,7 @@ PetscErrorCode agreement_logistic(const paired_values *p, double *fitted)
                     found[1] = centre[1] + j * step;
                 }
             }
+        halvings += best <= before * (1 + 1e-12);
     }
     try_curve(p, line, found[0], found[1], curve);
     memcpy(fitted, p->y, n * sizeof *fitted);

@@ -14,6 +14,9 @@ void dsyevd_(const char *job, const char *triangle, const int *n, double *a, con
              double *values, double *work, const int *work_size, int *indices, const int *index_count,
              int *status, size_t job_length, size_t triangle_length);
 
+void sgemm_(const char *a_form, const char *b_form, const int *m, const int *n, const int *k,
+            const float *alpha, const float *a, const int *a_stride, const float *b, const int *b_stride,
+            const float *beta, float *c, const int *c_stride, size_t a_form_length, size_t b_form_length);
 void dposv_(const char *triangle, const int *n, const int *count, double *a, const int *a_stride, double *b,
             const int *b_stride, int *status, size_t triangle_length);
 
@@ -38,6 +41,15 @@ void blas_correlate(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, const do
                     double *c)
 {
     blas_product(rows, columns, inner, 1, (matrix_view){a, inner, 0}, (matrix_view){b, inner, 1}, 0, c);
+}
+
+void blas_correlate_single(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, const float *a, const float *b,
+                           float *c)
+{
+    const int m = (int)columns, n = (int)rows, k = (int)inner;
+    const float one = 1, zero = 0;
+    if (m > 0 && n > 0)
+        sgemm_("T", "N", &m, &n, &k, &one, b, &k, a, &k, &zero, c, &m, 1, 1);
 }
 
 void blas_multiply(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, const double *a, const double *b,

@@ -22,6 +22,10 @@ void blas_product_into(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, doubl
 void blas_correlate(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, const double *a, const double *b,
                     double *c);
 
+/** The same in single precision. */
+void blas_correlate_single(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, const float *a, const float *b,
+                           float *c);
+
 /** c [rows, columns] = a b, for a [rows, inner] and b [inner, columns]. */
 void blas_multiply(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t inner, const double *a, const double *b,
                    double *c);

@@ -38,6 +38,7 @@
 #include "kernel/variant/contrast.h"
 #include "kernel/variant/filter.h"
 #include "kernel/variant/flow.h"
+#include "kernel/variant/matching.h"
 #include "kernel/variant/normalization.h"
 #include "kernel/variant/spectrum.h"
 #include "kernel/variant/triangle.h"
@@ -76,4 +77,7 @@ const kernel_set SET_SYMBOL = {
     .solve_lower = solve_lower,
     .solve_upper = solve_upper,
     .drop_row = drop_row,
+    .gabor_sums = gabor_sums,
+    .pool_fours = pool_fours,
+    .keep_best = keep_best,
 };

@@ -37,13 +37,13 @@ static PetscErrorCode keep_part(const grey_plane *whole, random_source draws, st
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode read_one(const stock_source *source, struct stocked_image *kept)
+PetscErrorCode plane_read(const stock_source *source, ptrdiff_t number, grey_plane *image)
 {
-    const input *item = &source->inputs->item[kept->number];
+    const input *item = &source->inputs->item[number];
     double size = 0;
-    grey_plane whole = {0};
     picture p;
     Vec light;
+    image->values = NULL;
     PetscCall(image_probe(PETSC_COMM_SELF, item, source->reading, &p));
     CHECK_INPUT(PetscMin(p.rows, p.columns) >= source->least_side,
                 "%s is too small at %td x %td pixels for patches of %td", input_name(item).text, p.columns,
@@ -54,10 +54,22 @@ static PetscErrorCode read_one(const stock_source *source, struct stocked_image 
     if (!code)
         code = VecNorm(light, NORM_1, &size);
     if (!code && size < 1e30)
-        code = plane_from_light(&shape, light, &whole);
+        code = plane_from_light(&shape, light, image);
     PetscCall(VecDestroy(&light));
     PetscCall(code);
-    CHECK_INPUT(whole.values, "%s has a NaN or an infinite value; replace it", input_name(item).text);
+    CHECK_INPUT(image->values, "%s has a NaN or an infinite value; replace it", input_name(item).text);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode stock_refuse(ptrdiff_t inputs, const char *reason)
+{
+    REFUSE("%s%s", inputs > 1 ? "no input can be used; the first: " : "", reason);
+}
+
+static PetscErrorCode read_one(const stock_source *source, struct stocked_image *kept)
+{
+    grey_plane whole;
+    PetscCall(plane_read(source, kept->number, &whole));
     PetscCall(
         keep_part(&whole, random_numbered((random_source){source->reading->seed, 0}, kept->number), kept));
     memory_release(whole.values);
@@ -101,9 +113,9 @@ PetscErrorCode stock_load(const stock_source *source, const ptrdiff_t *numbers, 
             PetscCall(share(comm, holder, &stock->image[stock->count++]));
         }
     }
-    CHECK_INPUT(stock->count > 0, "%s%s", count > 1 ? "no input can be used; the first: " : "",
-                json_text_at(source->skipped, string_of("%td", numbers[0]).text));
-    return PETSC_SUCCESS;
+    return stock->count
+               ? PETSC_SUCCESS
+               : stock_refuse(count, json_text_at(source->skipped, string_of("%td", numbers[0]).text));
 }
 
 PetscErrorCode stock_load_spread(const stock_source *source, ptrdiff_t first, ptrdiff_t step,

@@ -56,4 +56,10 @@ void stock_cut(const image_stock *stock, ptrdiff_t side, random_source draws, sl
 /** Every rank's copy of a grey image, as pixel values. Collective. */
 PetscErrorCode plane_from_light(const layout *shape, Vec light, grey_plane *image);
 
+/** One of the inputs, whole. It has no values if this fails. Not collective. */
+PetscErrorCode plane_read(const stock_source *source, ptrdiff_t number, grey_plane *image);
+
+/** Raises the error of inputs of which none can be used. */
+PetscErrorCode stock_refuse(ptrdiff_t inputs, const char *reason);
+
 #endif

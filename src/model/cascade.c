@@ -193,7 +193,7 @@ static const parameter_section sections[] = {{"", viewing_parameters},
 
 static const char FITTED_AT_THE_TOP[] =
     "wavelet.gain.highpass,wavelet.gain.scale1,wavelet.gain.scale2,wavelet.gain.scale3,"
-    "wavelet.gain.scale4,wavelet.gain.T,wavelet.gain.D,pooling.space,ppd";
+    "wavelet.gain.scale4,wavelet.gain.T,wavelet.gain.D";
 
 const model_kind cascade_kind = {.schema = {{"A", "T", "D"}, sections},
                                  .layers = 4,

@@ -15,6 +15,8 @@ static PetscErrorCode clear(model *m)
     }
     while (m->scratch_count > 0)
         PetscCall(VecDestroy(&m->scratch[--m->scratch_count].vector));
+    memory_release(m->plan);
+    m->plan = NULL;
     m->prepared = PETSC_FALSE;
     return PETSC_SUCCESS;
 }

@@ -77,6 +77,7 @@ struct striate_model {
     layout image;
     int stages, layer;
     stage stage[MAX_STAGES];
+    void *plan; /* what a kind's stages share, from memory_get; may be NULL */
     PetscBool prepared;
     string note; /* what was adapted to this image, if anything */
     int scratch_count;

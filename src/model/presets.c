@@ -3,6 +3,8 @@
 #include "io/text_file.h"
 #include "model/cascade.h"
 #include "model/hevs.h"
+#include "model/hmax.h"
+#include "model/population.h"
 #include "model/responses.h"
 #include "model/trained.h"
 #include "model/wavelet.h"
@@ -11,15 +13,32 @@
 #include <strings.h>
 #include <unistd.h>
 
+/* docs/quality.md has the commands that made these. */
+static const char CASCADE_FITTED[] =
+    "ppd: 30\npooling.space: 6\nwavelet.gain:\n"
+    "  T: 0.2901\n  D: 0.3006\n"
+    "  highpass: [0.7776, 0.2256, 0.2338]\n  scale1: [0.667, 0.1935, 0.2005]\n  scale2: [1.21, 0.351, "
+    "0.3638]\n"
+    "  scale3: [0.6458, 0.1873, 0.1941]\n  scale4: [2.551, 0.7399, 0.7668]\n";
+
 const model_preset model_presets[] = {
     {"cascade", "brightness, contrast, masking and steerable wavelets, each normalized", &cascade_kind, NULL},
+    {"cascade-fitted", "cascade with its band gains fitted to human ratings", &cascade_kind, CASCADE_FITTED},
     {"wavelet", "a QMF pyramid, contrast sensitivity and divisive normalization", &wavelet_kind, NULL},
+    {"wavelet-fitted", "wavelet with three parameters fitted to human ratings", &wavelet_kind,
+     "{gain.width.Y: 1.546, normalization.b: 31.87, pooling.space: 2.226}"},
     {"wavelet-flat", "wavelet with every gain at 1, which can be inverted", &wavelet_kind, "gain.fixed: 1"},
     {"wavelet-toolbox", "wavelet with the distance of its authors' toolbox", &wavelet_kind,
      "pooling: {bands_first: 1, bands: 4.5, space: 2.18}"},
     {"hevs", "whitening, the fovea's retinal nodes, and sparse codes once it is trained", &hevs_kind, NULL},
     {"hevs-periphery", "hevs with the periphery's nodes", &hevs_kind,
      "{retina: {patch: 25, nodes: 5, alpha: 0.06}, eye: {blur: 1, snr: 20}}"},
+    {"hmax", "Gabor filters, pools, prototypes and their best matches", &hmax_kind, NULL},
+    {"hmax-peripheral", "hmax with filters and pools that grow by a quarter each degree", &hmax_kind,
+     "slope: {wavelength: 0.25, sigma: 0.25, pool: 0.25}"},
+    {"population", "leaky integrate-and-fire neurons with Gabor encoders", &population_kind, NULL},
+    {"population-tuned", "population with centred pixels, no silent neurons and an even cover",
+     &population_kind, POPULATION_TUNED},
     {0}};
 
 static const model_preset *preset_named(const char *name)

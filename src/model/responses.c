@@ -21,8 +21,10 @@ static PetscErrorCode write_layer(void *context, stage *s, Vec values)
 {
     writer *w = context;
     w->seconds -= MPI_Wtime();
-    const PetscErrorCode code =
+    PetscErrorCode code =
         s->dataset ? array_file_put_vector(&w->file, s->dataset, &s->out, values) : PETSC_SUCCESS;
+    if (!code && s->kind->annotate)
+        code = s->kind->annotate(s, &w->file);
     w->seconds += MPI_Wtime();
     return code ? code : w->also->after(w->also->context, s, values);
 }

@@ -6,6 +6,7 @@
 #ifndef STRIATE_STAGE_STAGE_H
 #define STRIATE_STAGE_STAGE_H
 
+#include "io/array_file.h"
 #include "io/parameters.h"
 #include "linear/diagonal.h"
 #include "stage/inverse.h"
@@ -39,6 +40,9 @@ typedef struct {
     PetscErrorCode (*guess)(stage *s, Vec response, Vec input);
     /** The fastest comes first, and a NULL name ends them. */
     const inverse_method *methods;
+    /** Adds to saved responses what goes with the output that it has just made. May be NULL. */
+    PetscErrorCode (*annotate)(stage *s, array_file *file);
+
     void (*release)(void *data);
 } stage_kind;
 

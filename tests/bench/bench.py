@@ -8,10 +8,18 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 import cascade_rows
 import cluster_rows
 import geometry_rows
+import hmax_rows
 import information_rows
 import sparse_rows
 
-ROWS = {**cascade_rows.ROWS, **geometry_rows.ROWS, **information_rows.ROWS, **sparse_rows.ROWS, **cluster_rows.ROWS}
+ROWS = {
+    **cascade_rows.ROWS,
+    **geometry_rows.ROWS,
+    **information_rows.ROWS,
+    **sparse_rows.ROWS,
+    **hmax_rows.ROWS,
+    **cluster_rows.ROWS,
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(ROWS):

@@ -1,0 +1,26 @@
+/* HMAX, with the eccentricity of Isik, Leibo, Mutch, Lee and Poggio, "A Hierarchical Model of Peripheral
+ * Vision". docs/hmax.md states it in full. */
+#ifndef STRIATE_MODEL_HMAX_H
+#define STRIATE_MODEL_HMAX_H
+
+#include "learn/stock.h"
+#include "model/trained.h"
+#include "stage/hmax_parts.h"
+
+extern const model_kind hmax_kind;
+
+/** The plan of a declared model. */
+const hmax_plan *hmax_plan_of(const model *m);
+
+/** Gives the model prototypes, cut at random from the first band of C1 without eccentricity. Collective. */
+PetscErrorCode hmax_draw_prototypes(MPI_Comm comm, model *m, const image_stock *images, random_source draws);
+PetscBool hmax_has_prototypes(const model *m);
+
+/** The least side of an image that gives every prototype. */
+ptrdiff_t hmax_prototype_pixels(const model *m);
+
+/** Gives the model a table of growth: a column of eccentricities, and any of wavelength, sigma, aspect and
+ * pool. Collective. */
+PetscErrorCode hmax_read_growth(MPI_Comm comm, const char *path, model *m);
+
+#endif
