@@ -91,6 +91,16 @@ static void use_one_blas_thread(void)
         set_threads(1);
 }
 
+/* ScaLAPACK asks this how many columns its products take at a time. Its own answer, 32, leaves BLAS mostly
+ * copying. */
+__attribute__((visibility("default"))) int pilaenv_(const int *context, const char *precision);
+int pilaenv_(const int *context, const char *precision)
+{
+    (void)context;
+    (void)precision;
+    return 256;
+}
+
 static PetscErrorCode start_libraries(int argc, char **argv, int last)
 {
     static char *passed[256];

@@ -19,6 +19,8 @@ static const option own_options[] = {
      "to train on, and a fifth as many to test (each image if it is one patch, else 10000)"},
     {"--windows", "SECONDS", OPTION_NUMBER, "0.02,0.1,1", 1e-4, 1e6, OPTION_LIST,
      "over which spiking neurons are decoded"},
+    {"--draws", "N", OPTION_WHOLE, "3", 1, 1000, 0,
+     "of each of the table's populations, whose errors are averaged"},
     {"--table-only", "", OPTION_FLAG, NULL, 0, 0, 0, "leave out the ablations, the variants and the spikes"},
     {0}};
 
@@ -63,14 +65,15 @@ static PetscErrorCode read_operations(population_study *s)
     return code;
 }
 
-/* Each entry is [study, population, share of the neurons]. */
+/* Each entry is [study, population, share of the neurons], with a draw's number after those of the table. */
 static json_t *plan_trials(const dataset *d)
 {
     const options *o = &d->run->options;
     string names = string_of("%s", d->no_images ? "trained" : option_text(o, "--populations"));
     json_t *plan = json_array();
     for (char *rest = names.text, *name; (name = text_next(&rest, ','));)
-        json_array_append_new(plan, json_pack("[sof]", "table", json_text(name), 1.0));
+        for (int draw = 0; draw < (d->no_images ? 1 : option_number(o, "--draws")); draw++)
+            json_array_append_new(plan, json_pack("[sofi]", "table", json_text(name), 1.0, draw));
     if (d->no_images || option_given(o, "--table-only"))
         return plan;
     for (int k = 1; k <= 3; k++)
@@ -90,6 +93,7 @@ static PetscErrorCode make_trial(const dataset *d, json_t *plan, size_t index, p
     json_t *entries;
     *t = (population_trial){.is_first = (PetscBool)(index == 0)};
     json_unpack(json_array_get(plan, index), "[ssF]", &t->study, &t->name, &share);
+    t->draw = (int)json_integer_value(json_array_get(json_array_get(plan, index), 3));
     PetscCall(model_copy(d->model, d->run->comm, &t->model));
     if (d->no_images)
         return population_neurons(t->model, n);

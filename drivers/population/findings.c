@@ -79,8 +79,9 @@ static void plot_all(run *r, const population_study *s)
 
 PetscErrorCode population_publish(const population_study *s)
 {
-    static const char *const columns[] = {"population", "operation", "rmse",   "paper",   "ratio",
-                                          "rmse_noisy", "predicted", "silent", "neurons", NULL};
+    static const char *const columns[] = {"population", "operation",  "rmse",      "paper",
+                                          "ratio",      "rmse_noisy", "predicted", "silent",
+                                          "neurons",    "draws",      NULL};
     static const char *const more_columns[] = {"study", "population", "neurons",   "operation", "window",
                                                "rmse",  "rmse_noisy", "predicted", "silent",    NULL};
     run *r = s->data->run;

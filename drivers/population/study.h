@@ -18,6 +18,7 @@ typedef struct {
 /** One population. */
 typedef struct {
     const char *study, *name;
+    int draw; /* from 0 */
     model *model;
     PetscBool is_first; /* it gets every operation, spikes and pictures, and is saved */
 } population_trial;

@@ -118,6 +118,30 @@ static PetscErrorCode draw_examples(const exam *e, const operation *o)
         (tile_set){tiles, 3 * shown, 1, side, side, shown, low, high});
 }
 
+/* A further draw joins the mean in the row of the first. */
+static void keep_row(json_t *rows, json_t *row, int draw)
+{
+    static const char *const keys[] = {"study", "population", "operation"}, *const figures[] = {
+                                                                                "rmse", "rmse_noisy",
+                                                                                "predicted", "silent"};
+    for (size_t i = json_array_size(rows); draw > 0 && i-- > 0;) {
+        json_t *mean = json_array_get(rows, i);
+        int same = 1;
+        for (int k = 0; k < 3; k++)
+            same = same && json_equal(json_object_get(mean, keys[k]), json_object_get(row, keys[k]));
+        for (int k = 0; same && k < 4; k++)
+            FIGURES(mean,
+                    {figures[k], (draw * json_figure_at(mean, figures[k]) + json_figure_at(row, figures[k])) /
+                                     (draw + 1)},
+                    {"draws", draw + 1});
+        if (same)
+            break;
+    }
+    if (draw == 0)
+        json_array_append(rows, row);
+    json_decref(row);
+}
+
 static PetscErrorCode record(const exam *e)
 {
     const population_study *s = e->study;
@@ -128,14 +152,14 @@ static PetscErrorCode record(const exam *e)
             continue;
         json_t *row = json_pack("{ss ss ss}", "study", mode ? "spikes" : e->trial->study, "population",
                                 e->trial->name, "operation", s->operation[o].name);
-        json_array_append_new(json_object_get(s->notes, "rows"),
-                              FIGURES(row, {"neurons", (double)e->neurons.count},
-                                      {"rmse", sqrt(e->squares[mode][o])}, {"silent", e->seen.silent}));
+        FIGURES(row, {"neurons", (double)e->neurons.count}, {"draws", 1}, {"rmse", sqrt(e->squares[mode][o])},
+                {"silent", e->seen.silent});
         if (mode)
             FIGURES(row, {"window", e->windows[mode - 2]});
         else
             FIGURES(row, {"rmse_noisy", sqrt(e->squares[NOISY][o])},
                     {"predicted", sqrt(operation_predict(&s->operation[o], side, e->power))});
+        keep_row(json_object_get(s->notes, "rows"), row, e->trial->draw);
         if (!mode && e->trial->is_first)
             PetscCall(draw_examples(e, &s->operation[o]));
     }
@@ -201,7 +225,9 @@ PetscErrorCode population_examine(population_study *s, const population_trial *t
     const random_source draws = {s->data->reading.seed, 0};
     double *top_rates = NULL;
     if (s->training.count) {
-        PetscCall(population_draw(t->model, random_named(draws, "neurons")));
+        PetscCall(population_draw(t->model,
+                                  t->draw ? random_numbered(random_named(draws, "further neurons"), t->draw)
+                                          : random_named(draws, "neurons")));
         PetscCall(model_train(t->model, "top_rates", SIGHTS, 2, &top_rates));
     }
     for (int seen = 0; seen < SIGHTS; seen++) {

@@ -26,7 +26,7 @@ const model_preset model_presets[] = {
     {"cascade-fitted", "cascade with its band gains fitted to human ratings", &cascade_kind, CASCADE_FITTED},
     {"wavelet", "a QMF pyramid, contrast sensitivity and divisive normalization", &wavelet_kind, NULL},
     {"wavelet-fitted", "wavelet with three parameters fitted to human ratings", &wavelet_kind,
-     "{gain.width.Y: 1.546, normalization.b: 31.87, pooling.space: 2.226}"},
+     "{gain.width.Y: 1.547, normalization.b: 31.87, pooling.space: 2.226}"},
     {"wavelet-flat", "wavelet with every gain at 1, which can be inverted", &wavelet_kind, "gain.fixed: 1"},
     {"wavelet-toolbox", "wavelet with the distance of its authors' toolbox", &wavelet_kind,
      "pooling: {bands_first: 1, bands: 4.5, space: 2.18}"},

@@ -10,6 +10,7 @@ import cluster_rows
 import geometry_rows
 import hmax_rows
 import information_rows
+import population_rows
 import sparse_rows
 
 ROWS = {
@@ -18,6 +19,7 @@ ROWS = {
     **information_rows.ROWS,
     **sparse_rows.ROWS,
     **hmax_rows.ROWS,
+    **population_rows.ROWS,
     **cluster_rows.ROWS,
 }
 
