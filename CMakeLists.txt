@@ -1,5 +1,6 @@
 cmake_minimum_required(VERSION 3.18)
-project(striate VERSION 0.1.0 LANGUAGES C)
+project(striate VERSION 0.1.0 LANGUAGES C
+        DESCRIPTION "Models of early vision on whole images and data sets, across MPI ranks")
 
 option(STRIATE_WERROR "Treat compiler warnings as errors" OFF)
 if(NOT CMAKE_BUILD_TYPE)
@@ -35,9 +36,14 @@ target_link_libraries(library PUBLIC PkgConfig::PETSC MPI::MPI_C PRIVATE striate
 set_target_properties(library PROPERTIES OUTPUT_NAME striate VERSION ${PROJECT_VERSION} SOVERSION 0)
 
 file(GLOB driver_sources CONFIGURE_DEPENDS drivers/*.c drivers/*/*.c)
-add_executable(striate ${driver_sources})
-target_link_libraries(striate PRIVATE internal)
-target_include_directories(striate PRIVATE drivers)
+list(FILTER driver_sources EXCLUDE REGEX "drivers/main.c$")
+add_library(commands OBJECT ${driver_sources})
+target_link_libraries(commands PUBLIC internal)
+target_include_directories(commands PUBLIC drivers)
+add_executable(striate drivers/main.c)
+target_link_libraries(striate PRIVATE commands)
+
+include(cmake/install.cmake)
 
 if(BUILD_TESTING)
   add_subdirectory(tests)

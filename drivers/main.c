@@ -6,21 +6,6 @@
 #include <dlfcn.h>
 #include <malloc.h>
 
-const command *const commands[] = {&respond_command,    &invert_command,     &distance_command,
-                                   &quality_command,    &fit_command,        &jacobian_command,
-                                   &mad_command,        &redundancy_command, &info_command,
-                                   &retina_command,     &restore_command,    &dictionary_command,
-                                   &encode_command,     &foveate_command,    &acuity_command,
-                                   &population_command, &report_command,     NULL};
-
-const command *command_named(const char *name)
-{
-    for (const command *const *c = commands; *c; c++)
-        if (strcmp((*c)->name, name) == 0)
-            return *c;
-    return NULL;
-}
-
 static void print_overview(FILE *out)
 {
     fprintf(
@@ -52,9 +37,11 @@ static void print_command(const command *c)
         printf("\nmodel %s: %s\n", preset->name, preset->help);
         if (preset->settings)
             continue;
-        printf("Add .%s, .%s or .%s to a key for one channel, and .scaleN or .orientationN where it says by "
-               "band.\n",
-               channels[0], channels[1], channels[2]);
+        if (!preset->kind->grey_only)
+            printf(
+                "Add .%s, .%s or .%s to a key for one channel, and .scaleN or .orientationN where it says by "
+                "band.\n",
+                channels[0], channels[1], channels[2]);
         initial.schema = &preset->kind->schema;
         parameters_print(&initial, stdout);
     }

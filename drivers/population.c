@@ -19,7 +19,7 @@ static const option own_options[] = {
      "to train on, and a fifth as many to test (each image if it is one patch, else 10000)"},
     {"--windows", "SECONDS", OPTION_NUMBER, "0.02,0.1,1", 1e-4, 1e6, OPTION_LIST,
      "over which spiking neurons are decoded"},
-    {"--draws", "N", OPTION_WHOLE, "3", 1, 1000, 0,
+    {"--draws", "N", OPTION_WHOLE, "5", 1, 1000, 0,
      "of each of the table's populations, whose errors are averaged"},
     {"--table-only", "", OPTION_FLAG, NULL, 0, 0, 0, "leave out the ablations, the variants and the spikes"},
     {0}};

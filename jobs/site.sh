@@ -11,8 +11,11 @@ SBATCH_OPTIONS=(
 # Starts the ranks. Without PMIx in SLURM, use (mpirun).
 LAUNCHER=(srun --mpi=pmix)
 
-# The program.
-STRIATE=${STRIATE:-$STRIATE_JOBS/../build/striate}
+# The program: a checkout's own, or the one that was installed with these scripts, or the one on the path.
+for candidate in "$STRIATE_JOBS/../build/striate" "$STRIATE_JOBS/../../../bin/striate" striate; do
+    [[ -x $candidate ]] && break
+done
+STRIATE=${STRIATE:-$candidate}
 
 # How many seconds before the time limit a job saves, and how many times it then returns to the queue.
 WARNING_SECONDS=120

@@ -57,3 +57,7 @@ if(CMAKE_C_FLAGS MATCHES fuzzer-no-link)
   add_executable(fuzz)
   target_link_libraries(fuzz PRIVATE fuzz_targets -fsanitize=fuzzer)
 endif()
+
+# Compiled here so that the linters see it; cli/test_install.py builds it against an installation.
+add_library(example OBJECT ../examples/least_squares.c)
+target_link_libraries(example PRIVATE library)

@@ -28,8 +28,10 @@ static void show_image(const tables *t, int number, const char *folder, const js
     if (json_text_at(record, "warning")[0])
         page_text(page, "Warning: %s.", json_text_at(record, "warning"));
     for (void *table = json_object_iter(all); table; table = json_object_iter_next(all, table))
-        if (is_album(table))
+        if (is_album(table)) {
             page_album(page, folder, json_object_iter_value(table));
+            page_text(page, "%s", ""); /* ends the row */
+        }
     if (t->job->illustrate)
         t->job->illustrate(page, number, record);
 }

@@ -56,12 +56,14 @@ static PetscErrorCode find_features(probe *p)
     }
     PetscCall(keep(p, "linear_feature", "linear feature"));
     const double peak = json_figure_at(p->row, "linear_feature_peak");
-    const double amplitude = option_given(g->options, "--amplitude")
-                                 ? option_number(g->options, "--amplitude")
-                             : peak > 0 ? 1e-3 / peak
-                                        : 1e-3;
-    FIGURES(p->row, {"amplitude", amplitude});
-    PetscCall(local_exact_feature(&p->tangent, p->sensor.index, amplitude, p->pattern, &obstacle));
+    const PetscBool given = option_given(g->options, "--amplitude");
+    /* A step that no image can give is cut back, unless it is the user's. */
+    for (int tries = 0; tries == 0 || (obstacle.text[0] && !given && tries < 3); tries++) {
+        const double amplitude =
+            given ? option_number(g->options, "--amplitude") : pow(0.1, 3 + tries) / (peak > 0 ? peak : 1);
+        FIGURES(p->row, {"amplitude", amplitude});
+        PetscCall(local_exact_feature(&p->tangent, p->sensor.index, amplitude, p->pattern, &obstacle));
+    }
     if (!obstacle.text[0])
         return keep(p, "exact_feature", "exact feature");
     task_warn(g->task, string_of("sensor %d has no exact feature on %s: %s", p->number, p->background.text,

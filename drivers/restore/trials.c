@@ -59,11 +59,24 @@ static double squared_error(const grey_plane *a, const grey_plane *b)
     return sum / (double)plane_size(a);
 }
 
-/* The specimen's response has the image's shape, and is free. */
-static PetscErrorCode show(const trial *t, const grey_plane *image, const char *name, const char *caption,
-                           PetscBool keep)
+/* The middle at full resolution, since reducing a picture would hide its noise. */
+static PetscErrorCode show(const trial *t, const grey_plane *image, const char *name, const char *caption)
 {
-    task *job = t->task;
+    enum { SIDE = 220 };
+    static double middle[SIDE * SIDE];
+    const ptrdiff_t rows = PetscMin(SIDE, image->rows), columns = PetscMin(SIDE, image->columns);
+    for (ptrdiff_t row = 0; row < rows; row++)
+        memcpy(middle + row * columns,
+               image->values + ((image->rows - rows) / 2 + row) * image->columns +
+                   (image->columns - columns) / 2,
+               columns * sizeof *middle);
+    return preview_tiles(task_album(t->task, string_of("blur %.6g", t->eye.blur).text), name, caption,
+                         t->task->model->comm, (tile_set){middle, 1, 1, rows, columns, 1, 0, 1});
+}
+
+/* The specimen's response has the image's shape, and is free. */
+static PetscErrorCode keep(task *job, const grey_plane *image)
+{
     const layout *shape = &job->model->image;
     Vec light = job->specimen.response;
     array_file file;
@@ -73,10 +86,6 @@ static PetscErrorCode show(const trial *t, const grey_plane *image, const char *
         values[i] =
             encoding_to_light(SRGB_ENCODING, image->values[shape->group[0].own.first * image->columns + i]);
     PetscCall(VecRestoreArray(light, &values));
-    if (t->pictured)
-        PetscCall(preview_light(task_album(job, "restorations"), name, caption, shape, light));
-    if (!keep)
-        return PETSC_SUCCESS;
     PetscCall(image_write_png(shape, light, NULL, job->folder.text, "restored.png"));
     PetscCall(array_file_create(shape->comm, job->folder.text, "restored.h5", "restored image", &file));
     return array_file_finish(&file, array_file_put_vector(&file, "image", shape, light));
@@ -97,14 +106,14 @@ static PetscErrorCode try_decoder(const trial *t, int region, int decoder, grey_
                              {"blur", t->eye.blur}, {"snr", t->eye.snr}, {"mse", error},
                              {"mse_observed", before}, {"cut", 1 - error / before},
                              {"psnr", -10 * log10(error)}));
-    const PetscBool keep = (PetscBool)(!t->clean.values && decoder == SPARSE);
-    if (!keep && (!t->pictured || decoder == GAIN || (region > 0 && decoder != SPARSE)))
+    if (!t->clean.values && decoder == SPARSE)
+        PetscCall(keep(t->task, image));
+    if (!t->pictured || decoder == GAIN || (region > 0 && decoder != SPARSE))
         return PETSC_SUCCESS;
     string caption = string_of("Blur %.6g, %.6g dB: %s %s", t->eye.blur, t->eye.snr, where, NAMES[decoder]);
     if (t->clean.values)
         string_add(&caption, ", MSE %.3g%%", 100 * error);
-    return show(t, image, string_of("%.6g-%s-%s", t->eye.blur, where, NAMES[decoder]).text, caption.text,
-                keep);
+    return show(t, image, string_of("%.6g-%s-%s", t->eye.blur, where, NAMES[decoder]).text, caption.text);
 }
 
 static PetscErrorCode try_condition(trial *t, grey_plane *image)
@@ -137,7 +146,7 @@ static PetscErrorCode try_all(trial *t, grey_plane *image)
     }
     PetscCall(plane_copy(&t->observed, &t->clean));
     if (t->pictured)
-        PetscCall(show(t, &t->clean, "original", "Original", PETSC_FALSE));
+        PetscCall(show(t, &t->clean, "original", "The middle of the original"));
     for (int k = 0; k < blur_count * count; k++) {
         t->eye = (eye){blurs[k / count], ratios[k % count]};
         t->pictured = (PetscBool)(task_is_pictured(t->task) && k % count == 0);

@@ -1,6 +1,7 @@
 #include "info/agreement.h"
 
 #include "info/estimate.h"
+#include "kernel/blas.h"
 #include "partition/memory.h"
 
 /* Leaves out one group; -1 for none. */
@@ -125,47 +126,40 @@ PetscErrorCode agreement_correlate(const paired_values *p, correlation_kind kind
     return PETSC_SUCCESS;
 }
 
-static void remove_part(const double *unit, ptrdiff_t n, double *values)
+/* To a mean of 0 and a norm of 1, or to 0 if nothing is left. */
+static void standardize(ptrdiff_t n, double *values)
 {
-    double product = 0;
+    double mean = 0, spread = 0;
     for (ptrdiff_t i = 0; i < n; i++)
-        product += unit[i] * values[i];
-    for (ptrdiff_t i = 0; i < n; i++)
-        values[i] -= product * unit[i];
-}
-
-/* Takes off the mean and any part along `unit`, and scales to length 1, or to 0 if nothing is left. */
-static void orthonormalize(const double *unit, ptrdiff_t n, double *values)
-{
-    double mean = 0, before = 0, after = 0;
-    for (ptrdiff_t i = 0; i < n; i++) {
         mean += values[i] / (double)n;
-        before += values[i] * values[i];
-    }
     for (ptrdiff_t i = 0; i < n; i++)
-        values[i] -= mean;
-    if (unit)
-        remove_part(unit, n, values);
+        spread += PetscSqr(values[i] - mean);
     for (ptrdiff_t i = 0; i < n; i++)
-        after += values[i] * values[i];
-    for (ptrdiff_t i = 0; i < n; i++)
-        values[i] *= after > 1e-20 * before ? 1 / sqrt(after) : 0;
+        values[i] = spread > 1e-20 * mean * mean + 1e-200 ? (values[i] - mean) / sqrt(spread) : 0;
 }
 
-/* The rest of the fit is linear. `line` is x, orthonormal, and `curve` becomes the logistic, orthonormal to
- * it. The slope is a logarithm, and both it and the middle are in deviations of x. Returns the square that it
- * explains. */
+/* The rest of the fit is linear, and `curve` becomes that fit, less its mean. `line` is x, standardized to a
+ * norm of 1. The slope is a logarithm, and both it and the middle are in deviations of x. Where line and
+ * logistic would run against each other, the logistic stands alone. Returns the square that is explained. */
 static double try_curve(const paired_values *p, const double *line, double slope, double middle,
                         double *curve)
 {
-    const double rate = exp(PetscClipInterval(slope, -4, 5)), deviations = sqrt((double)p->count);
-    double product = 0;
-    for (ptrdiff_t i = 0; i < p->count; i++)
-        curve[i] = 1 / (1 + exp(-rate * (deviations * line[i] - middle)));
-    orthonormalize(line, p->count, curve);
-    for (ptrdiff_t i = 0; i < p->count; i++)
-        product += curve[i] * p->y[i];
-    return product * product;
+    const ptrdiff_t n = p->count;
+    const double rate = exp(PetscClipInterval(slope, -4, 5)), deviations = sqrt((double)n);
+    for (ptrdiff_t i = 0; i < n; i++)
+        curve[i] = 1 / (1 + exp(fmin(700, -rate * (deviations * line[i] - middle))));
+    standardize(n, curve);
+    const double overlap = blas_dot(n, line, curve), by_line = blas_dot(n, line, p->y),
+                 by_curve = blas_dot(n, curve, p->y), apart = 1 - overlap * overlap;
+    double of_line = (by_line - overlap * by_curve) / apart,
+           of_curve = (by_curve - overlap * by_line) / apart;
+    if (!(apart > 1e-10 && of_line * of_curve >= 0)) {
+        of_line = 0;
+        of_curve = by_curve;
+    }
+    for (ptrdiff_t i = 0; i < n; i++)
+        curve[i] = of_line * line[i] + of_curve * curve[i];
+    return of_line * by_line + of_curve * by_curve;
 }
 
 PetscErrorCode agreement_logistic(const paired_values *p, double *fitted)
@@ -175,7 +169,7 @@ PetscErrorCode agreement_logistic(const paired_values *p, double *fitted)
     PetscCall(memory_get(2 * n * sizeof *line, &line));
     double *curve = line + n;
     memcpy(line, p->x, n * sizeof *line);
-    orthonormalize(NULL, n, line);
+    standardize(n, line);
     /* A grid, and then small ones round the best point, which shrink once it stays. */
     for (int round = 0, halvings = 0; round < 200 && halvings < 12; round++) {
         const double step = ldexp(0.25, -halvings), centre[] = {found[0], found[1]}, before = best;
@@ -192,13 +186,10 @@ PetscErrorCode agreement_logistic(const paired_values *p, double *fitted)
         halvings += best <= before * (1 + 1e-12);
     }
     try_curve(p, line, found[0], found[1], curve);
-    memcpy(fitted, p->y, n * sizeof *fitted);
-    remove_part(line, n, fitted);
-    remove_part(curve, n, fitted);
     for (ptrdiff_t i = 0; i < n; i++)
         mean += p->y[i] / (double)n;
     for (ptrdiff_t i = 0; i < n; i++)
-        fitted[i] = p->y[i] - fitted[i] + mean;
+        fitted[i] = curve[i] + mean;
     memory_release(line);
     return PETSC_SUCCESS;
 }

@@ -22,8 +22,8 @@ typedef enum { PEARSON, SPEARMAN, KENDALL } correlation_kind;
  * groups or more, the jackknife's over groups. */
 PetscErrorCode agreement_correlate(const paired_values *p, correlation_kind kind, correlation *result);
 
-/** The least-squares fit of y by b1 / (1 + exp(-b2 (x - b3))) + b4 x + b5 (Sheikh, Sabir and Bovik, "A
- * Statistical Evaluation of Recent Full Reference Image Quality Assessment Algorithms"), at each x. */
+/** The monotone least-squares fit of y by b1 / (1 + exp(-b2 (x - b3))) + b4 x + b5 (Sheikh, Sabir and Bovik,
+ * "A Statistical Evaluation of Recent Full Reference Image Quality Assessment Algorithms"), at each x. */
 PetscErrorCode agreement_logistic(const paired_values *p, double *fitted);
 
 #endif

@@ -200,7 +200,7 @@ static PetscErrorCode draw_heat(album a, const char *name, const char *caption, 
     memory_release(worst.values);
     return save(
         a, name,
-        string_of("%s: from 0 (black) to %.2g%s (yellow), on a square-root scale", caption, largest, unit)
+        string_of("%s: from 0 (black) to %.3g%s (yellow), on a square-root scale", caption, largest, unit)
             .text,
         shape, &p);
 }

@@ -115,6 +115,8 @@ def test_patches_of_any_images_and_resuming(striate):
         *SMALL,
         "--patches",
         500,
+        "--draws",
+        2,
         "--table-only",
     ]
     whole = striate(*arguments)

@@ -139,7 +139,7 @@ def test_correlations_are_scipys(striate, database):
         return a * np.tanh(b * (z - c)) + d * z + e
 
     z = stats.zscore(run.column("psnr", "pairs"))
-    fitted = logistic(z, *curve_fit(logistic, z, scores, [1, 1, 0, 0, 5], maxfev=99999)[0])
+    fitted = logistic(z, *curve_fit(logistic, z, scores, [1, 1, 0, 0, 5], bounds=([0, 0, -9, 0, -99], 99))[0])
     assert run.results["metrics"]["psnr"]["pearson_logistic"] >= stats.pearsonr(fitted, scores)[0] - 1e-4
 
     Path("table.csv").write_text("Ref;Dist;DMOS\n" + "".join(f"{a};{b};{-c}\n" for a, b, c in database[::-1]))

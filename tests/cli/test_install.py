@@ -1,0 +1,91 @@
+"""An installation, used from outside the checkout; and the documentation's commands."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import PROGRAM, ROOT
+from PIL import Image
+from scipy.ndimage import gaussian_filter
+
+BUILD = Path(PROGRAM).parent
+
+
+def output(*words, **more):
+    done = subprocess.run([*map(str, words)], capture_output=True, text=True, check=False, **more)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_an_installation_serves_c_python_and_bash(striate):
+    output("cmake", "--install", BUILD, "--prefix", "first")
+    prefix = Path("first").rename("moved").resolve()
+    examples = prefix / "share/striate/examples"
+    output("cmake", "-S", examples, "-B", "by-cmake", f"-DCMAKE_PREFIX_PATH={prefix}")
+    output("cmake", "--build", "by-cmake")
+    (description,) = prefix.rglob("striate.pc")
+    flags = output("pkg-config", "--cflags", "--libs", description).split()
+    output("mpicc", examples / "least_squares.c", *flags, f"-Wl,-rpath,{description.parents[1]}", "-o", "by-flags")
+    for command in (["by-cmake/least_squares"], ["mpirun", "-n", 2, "./by-flags"]):
+        assert float(output(*command).split()[-1]) < 1e-6
+
+    output(prefix / "bin/striate", "respond", "gen:noise,size=64", "--out", "run")
+    assert "layer4/scale4" in output(sys.executable, examples / "read_responses.py", "run")
+    script = 'source "$1"; COMP_WORDS=(striate dictionary --ato); COMP_CWORD=2; _striate; echo "${COMPREPLY[@]}"'
+    assert output("bash", "-c", script, "-", prefix / "share/bash-completion/completions/striate") == "--atoms\n"
+    assert ".SS acuity" in (prefix / "share/man/man1/striate.1").read_text()
+    bare = {name: value for name, value in os.environ.items() if name != "STRIATE"}
+    found = output("bash", "-c", 'source "$1"; echo "$STRIATE"', "-", prefix / "share/striate/jobs/common.sh", env=bare)
+    assert Path(found.strip()).resolve() == prefix / "bin/striate"
+
+
+def test_the_reference_is_current():
+    assert (ROOT / "docs/reference.md").read_text() == (
+        BUILD / "reference.md"
+    ).read_text(), "copy build/reference.md to docs/"
+
+
+def commands_in(page):
+    blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
+    lines = [shlex.split(line, comments=True) for block in blocks for line in block.splitlines()]
+    return [words for words in lines if {"striate", "build/striate"} & set(words[:4]) and words[0] != "man"]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if commands_in(p)], ids=lambda p: p.name
+)
+def test_the_documented_commands_run(striate, rng, page):
+    def picture(name, side):
+        Path(name).parent.mkdir(exist_ok=True)
+        blocks = np.kron(rng.random((side // 4, side // 4)), np.ones((4, 4)))
+        pixels = np.uint8(40 + 170 * gaussian_filter(blocks, 0.7) + 9 * rng.random((side, side)))
+        Image.fromarray(pixels).save(name)
+        return pixels
+
+    small = page.stem in ("geometry", "inversion")
+    for name in (
+        "photo.png",
+        "photo.jpg",
+        *(f"{folder}/{i}.png" for folder in ("photos", "scenes", "others") for i in range(2)),
+    ):
+        picture(name, 32 if small else 84)
+    picture("patch.png", 12)
+    np.savetxt(
+        "samples.csv", rng.normal(size=(2000, 9)), delimiter=",", header="stimulus,2a,3a,4a,5a,6a,7a,8a,9a", comments=""
+    )
+    with open("scores.csv", "w") as table:
+        table.write("reference,distorted,dmos\n")
+        for r, level in np.ndindex(3, 3):
+            clean = picture(f"{r}.png", 32) if level == 0 else np.array(Image.open(f"{r}.png"))
+            Image.fromarray(np.uint8(clean + 9 * (1 + level) * rng.random((32, 32)))).save(f"{r}-{level}.png")
+            table.write(f"{r}.png,{r}-{level}.png,{level + r / 9}\n")
+    for words in commands_in(page):
+        output(
+            *(PROGRAM if word in ("striate", "build/striate") else word for word in words),
+            *["--overwrite"] * ("--help" not in words),
+        )
