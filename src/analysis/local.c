@@ -116,7 +116,7 @@ PetscErrorCode local_diagonals(const tangent *t, input_noise noise, int probes, 
                                const Vec metric[MAX_STAGES], const Vec variance[MAX_STAGES])
 {
     const model *m = t->model;
-    Vec between[MAX_STAGES + 1];
+    Vec between[MAX_STAGES + 1] = {NULL};
     for (int i = 0; i <= m->stages; i++)
         PetscCall(layout_vector(i ? &m->stage[i - 1].out : &m->image, &between[i]));
     for (uint64_t k = 0; k < (uint64_t)probes; k++) {

@@ -112,8 +112,9 @@ static PetscErrorCode find_columns(reader *r, const char *score)
         for (const char *const *usual = USUAL[role]; *usual && r->column[role] < 0; usual++)
             r->column[role] = table_column_named(names, *usual);
         CHECK_INPUT(r->column[role] >= 0 || role == TYPE,
-                    "%s has no column for the %s: its columns are %s; name one '%s' or '%s' in the first row",
-                    r->path.text, ROLE_NAMES[role], present.text, USUAL[role][0], USUAL[role][1]);
+                    "%s has no column for the %s; name one '%s' or '%s'. A row of units, or a first row of "
+                    "data whose score is not a number, is taken for the header, which here is: %s",
+                    r->path.text, ROLE_NAMES[role], USUAL[role][0], USUAL[role][1], present.text);
     }
     const int kadid = table_column_named(names, "dist_img") >= 0 && table_column_named(names, "var") >= 0;
     r->form = kadid && json_object_get(listing_of(r, r->folder.text), "images") ? KADID : PLAIN;
