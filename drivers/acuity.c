@@ -12,13 +12,33 @@ static const option own_options[] = {
     {"--spacings", "DEGREES", OPTION_NUMBER, "0.75,1,1.5,2,3,4", 0.05, 45, OPTION_LIST,
      "between the centres of a letter and its flankers"},
     {"--no-crowding", "", OPTION_FLAG, NULL, 0, 0, 0, "leave out the flankers"},
-    {"--font", "FILE", OPTION_TEXT, NULL, 0, 0, 0, "TrueType or OpenType (DejaVu Sans Bold)"},
+    {"--font", "FILE", OPTION_TEXT, NULL, 0, 0, OPTION_FILE, "TrueType or OpenType (DejaVu Sans Bold)"},
     {"--letter-size", "PIXELS", OPTION_WHOLE, "20", 4, 256, 0, "of the font"},
     {"--jitter", "PIXELS", OPTION_WHOLE, "2", 0, 100, 0, "the most that a test letter is moved, either way"},
+    GROWTH_OPTION,
     PROTOTYPE_OPTION,
     {0}};
 
 const char *const condition_names[CONDITIONS] = {"uniform", "pooling", "pooling-fisheye", "tuning", "both"};
+
+static PetscBool grows(int condition, int what)
+{
+    return (PetscBool)(condition == BOTH ||
+                       (condition != UNIFORM && (condition == TUNING) == (what != GROW_POOL)));
+}
+
+static PetscErrorCode check_growth(const model *m, int condition)
+{
+    int tunes = 0;
+    for (int what = 0; what < GROW_POOL; what++)
+        tunes |= hmax_growth_within(m, what, 180) != 1;
+    CHECK_INPUT((tunes || !grows(condition, GROW_WIDTH)) &&
+                    (hmax_growth_within(m, GROW_POOL, 180) != 1 || !grows(condition, GROW_POOL)),
+                "the model lacks the growth of the condition %s; set its slopes, give --growth, or leave "
+                "that out of --conditions",
+                condition_names[condition]);
+    return PETSC_SUCCESS;
+}
 
 static PetscErrorCode read_design(experiment *e)
 {
@@ -31,6 +51,7 @@ static PetscErrorCode read_design(experiment *e)
         CHECK_INPUT(c < CONDITIONS && e->conditions < CONDITIONS,
                     "--conditions has '%s'; list some of uniform, pooling, pooling-fisheye, tuning and both",
                     name);
+        PetscCall(check_growth(e->data->model, c));
         e->condition[e->conditions++] = c;
     }
     e->eccentricities = option_list(o, "--eccentricities", e->eccentricity);
@@ -50,22 +71,27 @@ static ptrdiff_t pixels_of(const experiment *e, double degrees)
     return lround(degrees * parameter_of(&e->data->model->parameters, "", "ppd", 0));
 }
 
-/* The model's slopes apply where the condition has them. The page leaves room for the largest filters and
- * prototypes. */
-static PetscErrorCode open_task(const experiment *e, int condition, PetscBool crowding, reading_task *t)
+static ptrdiff_t whole_strides(const experiment *e, double pixels)
+{
+    const double stride = fmax(1, floor(parameter_of(&e->data->model->parameters, "c1", "pool", 0) / 2));
+    return (ptrdiff_t)(stride * ceil(pixels / stride));
+}
+
+/* The page leaves room for the largest filters and prototypes. Its margins are whole strides of the first
+ * band, so that a letter meets the pools alike whatever else is listed. */
+static PetscErrorCode plan_task(const experiment *e, int condition, PetscBool crowding, reading_task *t)
 {
     const options *o = &e->data->run->options;
-    const parameters *p = &e->data->model->parameters;
-    const int pools = condition != 0 && condition != 3, tunes = condition >= 3;
+    const model *m = e->data->model;
     const double farthest = e->eccentricity[e->eccentricities - 1], jitter = option_number(o, "--jitter"),
                  size = option_number(o, "--letter-size");
-    const double growth =
-        1 + fmax(parameter_of(p, "slope", "sigma", 0), parameter_of(p, "slope", "pool", 0)) *
-                fmin(farthest + 1, parameter_of(p, "slope", "limit", 0));
-    const double cells = (double)(hmax_prototype_pixels(e->data->model)) / 2;
-    const ptrdiff_t half = (ptrdiff_t)(size / 2 + jitter +
-                                       growth * fmax(cells, 5 + 4 * parameter_of(p, "s1", "bands", 0))),
-                    flank = crowding ? pixels_of(e, e->spacing[e->spacings - 1]) : 0;
+    const double growth = fmax(1, fmax(hmax_growth_within(m, GROW_WIDTH, farthest + 1),
+                                       hmax_growth_within(m, GROW_POOL, farthest + 1)));
+    const double reach =
+        fmax((double)hmax_prototype_pixels(m) / 2, 5 + 4 * parameter_of(&m->parameters, "s1", "bands", 0));
+    const ptrdiff_t half = whole_strides(e, size / 2 + jitter + growth * reach),
+                    flank =
+                        crowding ? whole_strides(e, (double)pixels_of(e, e->spacing[e->spacings - 1])) : 0;
     *t = (reading_task){NULL,
                         &e->letters,
                         2 * half,
@@ -75,14 +101,19 @@ static PetscErrorCode open_task(const experiment *e, int condition, PetscBool cr
                         crowding ? 0.6 * size : 0,
                         .draws = {e->data->reading.seed, 0}};
     PetscCall(model_copy(e->data->model, PETSC_COMM_SELF, &t->model));
-    PetscCall(model_train(t->model, "growth", 0, 0, NULL));
-    for (int k = 0; !tunes && k < 3; k++)
-        PetscCall(parameters_set(&t->model->parameters, "acuity",
-                                 (const char *[]){"slope.wavelength", "slope.sigma", "slope.aspect"}[k], 0));
-    if (!pools)
-        PetscCall(parameters_set(&t->model->parameters, "acuity", "slope.pool", 0));
-    PetscCall(parameters_set(&t->model->parameters, "acuity", "c1.fisheye", condition == 2));
-    return reading_open(t);
+    PetscCall(hmax_keep_growth(t->model, grows(condition, GROW_WIDTH), grows(condition, GROW_POOL)));
+    return parameters_set(&t->model->parameters, "acuity", "c1.fisheye", condition == POOLING_FISHEYE);
+}
+
+/* Each rank holds the widest page. */
+static PetscErrorCode forecast(const experiment *e, double *bytes)
+{
+    reading_task t;
+    PetscCall(plan_task(e, BOTH, (PetscBool)(e->spacings > 0), &t));
+    const PetscErrorCode code = reading_declare(&t, 0);
+    *bytes = code ? 0 : model_bytes(t.model) + 8.0 * (double)(t.rows * t.columns);
+    PetscCall(striate_model_destroy(&t.model));
+    return code;
 }
 
 /* Ranks share each cell's trials. */
@@ -95,8 +126,10 @@ static PetscErrorCode run_cells(const experiment *e, int c, PetscBool crowding, 
             if (*correct >= 0)
                 continue;
             progress_detail("%s, %.6g degrees", condition_names[e->condition[c]], e->eccentricity[i]);
-            if (!t->model)
-                PetscCall(open_task(e, e->condition[c], crowding, t));
+            if (!t->model) {
+                PetscCall(plan_task(e, e->condition[c], crowding, t));
+                PetscCall(reading_open(t));
+            }
             PetscCall(reading_try(t, pixels_of(e, e->eccentricity[i]),
                                   cell > 1 ? PetscMax(1, pixels_of(e, e->spacing[cell - 2])) : 0,
                                   comm_share(r->comm, (ptrdiff_t)e->trials[crowding]), correct));
@@ -111,9 +144,12 @@ static PetscErrorCode conduct(experiment *e)
 {
     dataset *d = e->data;
     run *r = d->run;
+    double bytes = 0;
+    PetscCall(periphery_read_field(d));
     PetscCall(read_design(e));
     PetscCall(periphery_draw(d));
-    PetscCall(dataset_claim(d, 1e8));
+    PetscCall(forecast(e, &bytes));
+    PetscCall(dataset_claim(d, bytes));
     if (!r->claimed || r->was_done)
         return PETSC_SUCCESS;
     r->worked = PETSC_TRUE;

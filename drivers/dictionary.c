@@ -1,21 +1,17 @@
 #include "commands.h"
-#include "common/region.h"
+#include "common/hevs_options.h"
 #include "common/terminal.h"
 #include "dictionary/training.h"
 
 static const option own_options[] = {
     {"--atoms", "N", OPTION_WHOLE, NULL, 1, 1e5, 0,
      "in the dictionary (128, or as many as a trained model has)"},
-    {"--beta", "WEIGHT", OPTION_NUMBER, NULL, 1e-12, 1e12, 0,
-     "of the codes' sizes; the same as --set code.beta (0.4)"},
     {"--region", "NAME", OPTION_TEXT, "fovea", 0, 0, 0, "whose nodes give the samples: fovea or periphery"},
     {"--patch", "SIDE", OPTION_WHOLE, NULL, 2, 256, 0, "learn from plain whitened patches of this side"},
-    {"--table", "", OPTION_FLAG, NULL, 0, 0, 0,
-     "the input is a table of samples, one a row, taken as they are"},
-    {"--samples", "N", OPTION_WHOLE, NULL, 1, 1e15, 0, "to learn from, in all (200 batches)"},
+    {"--samples", "N", OPTION_WHOLE, NULL, 1, 1e15, 0,
+     "to learn from, in all, rounded up to whole batches (200 batches)"},
     {"--batch", "N", OPTION_WHOLE, NULL, 1, 1e8, 0, "samples between two updates (1000, or twice the atoms)"},
-    {"--solver", "NAME", OPTION_TEXT, "active-set", 0, 0, 0,
-     "of the codes: active-set, or the paper's feature-sign"},
+    CODING_OPTIONS,
     {"--update", "NAME", OPTION_TEXT, "coordinate", 0, 0, 0, "of the atoms: coordinate, or the paper's dual"},
     {"--sweeps", "N", OPTION_WHOLE, "1", 1, 1e4, 0, "of coordinate descent in each update"},
     {0}};
@@ -87,16 +83,14 @@ static PetscErrorCode learn(training *t)
 
 static PetscErrorCode plan(dataset *data, training *t)
 {
-    static const char *const solvers[] = {"active-set", "feature-sign", NULL}, *const updates[] = {
-                                                                                   "coordinate", "dual",
-                                                                                   NULL};
+    static const char *const updates[] = {"coordinate", "dual", NULL};
+    const coding_choices *choices = data->context;
     const options *o = &data->run->options;
     const trained_array *earlier = model_trained(data->model, "dictionary");
     const ptrdiff_t atoms = option_given(o, "--atoms") ? (ptrdiff_t)option_number(o, "--atoms")
                             : earlier                  ? earlier->rows
                                                        : 128;
-    int solver, update;
-    PetscCall(option_choice(o, "--solver", solvers, &solver));
+    int update;
     PetscCall(option_choice(o, "--update", updates, &update));
     PetscCall(sample_stream_open(data, &t->samples));
     if (earlier)
@@ -109,16 +103,22 @@ static PetscErrorCode plan(dataset *data, training *t)
                              ? option_number(o, "--batch")
                              : fmin(option_number(o, "--samples"), fmax(1000, 2 * (double)atoms));
     t->batches = option_given(o, "--samples") ? (ptrdiff_t)ceil(option_number(o, "--samples") / batch) : 200;
-    t->learner = (dictionary){data->run->comm,
-                              {atoms, t->samples.dimension, NULL,
-                               parameter_of(&data->model->parameters, "code", "beta", 0),
-                               .solver = (lasso_solver)solver},
-                              (dictionary_update)update,
-                              (int)option_number(o, "--sweeps"),
-                              (ptrdiff_t)batch,
-                              .draws = {data->reading.seed, 0}};
-    return dataset_claim(data, dictionary_bytes(&t->learner) +
-                                   (data->no_images ? 0 : stock_bytes(data->inputs.count)));
+    t->learner =
+        (dictionary){data->run->comm,
+                     {atoms, t->samples.dimension, NULL,
+                      parameter_of(&data->model->parameters, "code", "beta", 0), .solver = choices->solver},
+                     (dictionary_update)update,
+                     (int)option_number(o, "--sweeps"),
+                     (ptrdiff_t)batch,
+                     .draws = {data->reading.seed, 0}};
+    /* Training that goes on from a dictionary sees other batches than those that made it. */
+    if (earlier)
+        t->learner.draws = random_numbered(t->learner.draws, model_fingerprint(data->model, TEXT_HASH_START));
+    const double bytes = dictionary_bytes(&t->learner) + sample_stream_bytes(&t->samples);
+    PetscCall(dataset_afford(data, bytes));
+    if (!data->no_images && !option_given(o, "--dry-run"))
+        PetscCall(sample_stream_prepare(&t->samples, t->batches, t->learner.batch));
+    return dataset_claim(data, bytes);
 }
 
 static PetscErrorCode work(dataset *data)
@@ -137,28 +137,26 @@ static PetscErrorCode work(dataset *data)
 }
 
 /* Large patches need a lower cut-off and fewer components before their atoms become Gabors. */
-static string settings_of(const options *o)
+static void add_settings(const options *o, coding_choices *c)
 {
     const double side = option_number(o, "--patch");
-    string settings = string_of("format: 1\n");
-    if (option_given(o, "--table") || option_given(o, "--patch"))
-        string_add(&settings, "retina: {patch: %.0f, nodes: 0}\n", fmax(0, side));
+    if (c->from_table || option_given(o, "--patch"))
+        string_add(&c->settings, "retina: {patch: %.0f, nodes: 0}\n", fmax(0, side));
     if (side > 16)
-        string_add(&settings, "whitening: {cutoff: 0.2, mean_square: 0.01, components: %.0f}\n",
+        string_add(&c->settings, "whitening: {cutoff: 0.2, mean_square: 0.01, components: %.0f}\n",
                    0.256 * side * side);
-    if (option_given(o, "--beta"))
-        string_add(&settings, "code.beta: %.17g\n", option_number(o, "--beta"));
-    return settings;
 }
 
 static PetscErrorCode train(run *r)
 {
     const options *o = &r->options;
-    const string settings = settings_of(o);
-    dataset d = {
-        .run = r, .kind = &hevs_kind, .settings = settings.text, .no_images = option_given(o, "--table")};
-    CHECK_INPUT(option_given(o, "--table") + option_given(o, "--patch") + option_given(o, "--region") <= 1,
+    coding_choices c;
+    PetscCall(coding_read(r, &c));
+    CHECK_INPUT(c.from_table + option_given(o, "--patch") + option_given(o, "--region") <= 1,
                 "--region, --patch and --table each say what the samples are; give one");
+    add_settings(o, &c);
+    dataset d = {
+        .run = r, .kind = &hevs_kind, .settings = c.settings.text, .no_images = c.from_table, .context = &c};
     PetscCall(region_preset(o, option_text(o, "--region"), &d.default_model));
     return dataset_run(&d, work);
 }

@@ -82,7 +82,7 @@ static PetscErrorCode check_pair(dataset *d)
 static PetscErrorCode distance(run *r)
 {
     static comparison c;
-    dataset d = {.run = r, .cost = comparison_cost, .one_team = PETSC_TRUE};
+    dataset d = {.run = r, .admit = pooling_check, .cost = comparison_cost, .one_team = PETSC_TRUE};
     specimen reference = {0};
     Vec map = NULL;
     PetscErrorCode code = dataset_open(&d);

@@ -1,21 +1,17 @@
 #include "commands.h"
 #include "common/batch.h"
+#include "common/hevs_options.h"
 #include "common/terminal.h"
 #include "io/sample_table.h"
 #include "model/hevs.h"
 #include "partition/memory.h"
 #include "report/page.h"
 
-static const option own_options[] = {
-    {"--beta", "WEIGHT", OPTION_NUMBER, NULL, 1e-12, 1e12, 0, "of the codes' sizes (the model's)"},
-    {"--table", "", OPTION_FLAG, NULL, 0, 0, 0,
-     "the input is a table of samples, as it is for a dictionary from a table"},
-    {"--solver", "NAME", OPTION_TEXT, "active-set", 0, 0, 0, "active-set, or the paper's feature-sign"},
-    {0}};
+static const option own_options[] = {CODING_OPTIONS, {0}};
 
 typedef struct {
     lasso coder;
-    int solver;
+    lasso_solver solver;
     sparse_codes codes; /* this rank's */
     code_figures figures;
 } encoder;
@@ -24,7 +20,7 @@ static PetscErrorCode begin(const dataset *d, MPI_Comm comm, encoder *e)
 {
     if (!e->coder.work)
         PetscCall(hevs_coder(comm, d->model, &e->coder));
-    e->coder.solver = (lasso_solver)e->solver;
+    e->coder.solver = e->solver;
     e->codes.rows = 0;
     e->figures = (code_figures){0};
     return lasso_code(&e->coder, NULL, 0, &e->codes, &e->figures);
@@ -71,6 +67,10 @@ static PetscErrorCode finish(const dataset *d, MPI_Comm comm, const char *folder
     PetscErrorCode code = array_file_put_note(&file, "parameters", d->run->parameters);
     if (!code)
         code = put_codes(&file, e, scratch);
+    if (!code && !d->no_images)
+        code = array_file_put_plain(
+            &file, "patch_grid", (array_extent){{2}, {0, comm_rank(comm) ? 0 : 2}, PETSC_TRUE},
+            (double[]){json_figure_at(row, "patch_rows"), json_figure_at(row, "patch_columns")});
     memory_release(scratch);
     return array_file_finish(&file, code);
 }
@@ -99,14 +99,15 @@ static PetscErrorCode encode_image(task *t)
 
 static PetscErrorCode stop_at_nodes(dataset *d)
 {
+    hevs_front front;
     d->layer = 2;
-    return PETSC_SUCCESS;
+    PetscCall(hevs_front_size(d->model, &front));
+    return hevs_check_dictionary(d->model, front.dimension);
 }
 
 static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
     const layout_group *nodes = &model_response_shape(m)->group[0];
-    PetscCall(hevs_check_dictionary(m, nodes->planes));
     *bytes = d->team_size * lasso_bytes(model_trained(m, "dictionary")->rows, nodes->planes) +
              8.0 * (double)layout_global_size(model_response_shape(m));
     return PETSC_SUCCESS;
@@ -156,8 +157,8 @@ static PetscErrorCode encode_rows(dataset *d, const sample_table *table)
 static PetscErrorCode encode_table(dataset *d)
 {
     sample_table table;
-    CHECK_INPUT(d->run->options.input_count == 1, "encode takes one table, not %d",
-                d->run->options.input_count);
+    CHECK_INPUT(d->run->options.input_count == 1,
+                "a dictionary from a table encodes one table, not %d inputs", d->run->options.input_count);
     PetscErrorCode code = sample_table_open(d->run->comm, d->run->options.inputs[0], &table);
     if (!code)
         code = encode_rows(d, &table);
@@ -167,20 +168,14 @@ static PetscErrorCode encode_table(dataset *d)
 
 static PetscErrorCode encode(run *r)
 {
-    static const char *const solvers[] = {"active-set", "feature-sign", NULL};
-    const options *o = &r->options;
-    const string beta = string_of("code.beta: %.17g", option_number(o, "--beta"));
     batch_job images = job;
-    encoder e = {0};
-    model *m;
-    PetscCall(option_choice(o, "--solver", solvers, &e.solver));
-    CHECK_INPUT(option_given(o, "--model"),
+    coding_choices choices;
+    CHECK_INPUT(option_given(&r->options, "--model"),
                 "encode needs a trained dictionary; give the model.h5 of striate dictionary as --model");
-    PetscCall(striate_model_create(r->comm, option_text(o, "--model"), &m));
-    images.data.no_images =
-        (PetscBool)(option_given(o, "--table") || parameter_of(&m->parameters, "retina", "patch", 0) == 0);
-    PetscCall(striate_model_destroy(&m));
-    images.data.settings = option_given(o, "--beta") ? beta.text : NULL;
+    PetscCall(coding_read(r, &choices));
+    encoder e = {.solver = choices.solver};
+    images.data.no_images = choices.from_table;
+    images.data.settings = choices.settings.text;
     images.data.run = r;
     images.data.context = &e;
     const PetscErrorCode code =

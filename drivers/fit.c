@@ -12,7 +12,7 @@ static const option own_options[] = {
      "the parameters to fit, with commas between (a few that suit the model)"},
     {"--folds", "N", OPTION_WHOLE, "5", 0, 1000, 0,
      "of the validation, each of whole references; 0 for none"},
-    {"--prior", "WEIGHT", OPTION_NUMBER, "0.2", 0, 1e6, 0, "of the pull toward the starting values"},
+    {"--shrinkage", "WEIGHT", OPTION_NUMBER, "0.2", 0, 1e6, 0, "of the pull toward the starting values"},
     {"--rounds", "N", OPTION_WHOLE, "3", 1, 1000, 0,
      "of finite differences, for parameters other than band gains"},
     RATING_OPTIONS,
@@ -24,7 +24,7 @@ static const char LABORATORY[] = "{ppd: 30, pooling.space: 6}";
 
 static PetscErrorCode read_keys(fitting *f)
 {
-    const model *m = f->data.model;
+    model *m = f->data.model;
     const options *o = &f->data.run->options;
     string keys = string_of("%s", option_given(o, "--free") ? option_text(o, "--free")
                                                             : m->preset->kind->fitted[m->layer - 1]);
@@ -36,10 +36,18 @@ static PetscErrorCode read_keys(fitting *f)
                                        key->place.orientation};
         CHECK_INPUT(!(key->what->flags & PARAMETER_WHOLE),
                     "--free: %s is a whole number, which cannot be fitted", name);
-        CHECK_INPUT(parameter_at(&f->start, key->section->name, key->what->name, first) != 0,
-                    "--free: %s is 0, and a fit finds factors; give it a start with --set", name);
+        const double value = parameter_at(&f->start, key->section->name, key->what->name, first);
+        CHECK_INPUT(value != 0, "--free: %s is 0, and a fit finds factors; give it a start with --set", name);
+        for (const assignment *other = f->key; other < key; other++)
+            CHECK_INPUT(other->what != key->what || other->section != key->section ||
+                            memcmp(&other->place, &key->place, sizeof key->place) != 0,
+                        "--free names %s twice", name);
         json_array_append_new(f->keys, json_text(name));
+        PetscCall(parameters_set(&m->parameters, "--free", name, value));
     }
+    /* The model refuses keys for bands that it lacks. */
+    PetscCall(model_declare(m, 3, 512, 512, f->data.layer));
+    m->parameters = f->start;
     return PETSC_SUCCESS;
 }
 
@@ -103,6 +111,10 @@ static PetscErrorCode publish(fitting *f, const json_t *factors, int folds)
     PetscCall(csv_write(r->out.text, "pairs.csv", pair_columns, pairs));
     PetscCall(csv_write(r->out.text, "factors.csv", columns, factors));
     print_table(columns, factors);
+    for (size_t k = 0; k < json_array_size(factors); k++)
+        if (fabs(log10(json_figure_at(json_array_get(factors, k), "factor"))) > 2)
+            warn("%s moved more than a hundredfold, so the ratings hardly constrain it; raise --shrinkage",
+                 json_text_at(json_array_get(factors, k), "parameter"));
     page_text(r->page, "Each parameter's factor on its starting value, and its range over the folds. Start "
                        "is the distance before the fit. "
                        "Training and held-out are predicted scores: by the fit to all pairs, and by the fold "
@@ -112,7 +124,8 @@ static PetscErrorCode publish(fitting *f, const json_t *factors, int folds)
     PetscCall(verdict_publish(
         r, pairs, (judged_metric[]){{"start", -sign}, {"training", 1}, {folds ? "held-out" : NULL, 1}, {0}}));
     passes_remove(f);
-    printf("model: %s/model.yaml\n", r->out.text);
+    printf("model: %s/model.yaml%s\n", r->out.text,
+           f->data.layer ? string_of(", for use with --layer %d", f->data.layer).text : "");
     return PETSC_SUCCESS;
 }
 
@@ -187,7 +200,6 @@ static PetscErrorCode prepare(fitting *f)
                 folds, d->inputs.count);
     f->start = d->model->parameters;
     PetscCall(model_declare(d->model, 3, 512, 512, d->layer));
-    PetscCall(pooling_check(d->model));
     f->inverts = (PetscBool)!model_obstacle(d->model);
     PetscCall(read_keys(f));
     PetscCall(dataset_start(d));
@@ -199,10 +211,11 @@ static PetscErrorCode fit(run *r)
     static fitting f;
     PetscCall(ratings_open(r, &f.ratings));
     f.data = (dataset){.run = r,
+                       .admit = pooling_check,
                        .cost = comparison_cost,
                        .settings = option_given(&r->options, "--model") ? NULL : LABORATORY,
                        .arguments = json_object_get(f.ratings, "references")};
-    f.problem = (fit_problem){.prior = option_number(&r->options, "--prior"),
+    f.problem = (fit_problem){.prior = option_number(&r->options, "--shrinkage"),
                               .rounds = (int)option_number(&r->options, "--rounds"),
                               .measure = passes_measure,
                               .context = &f};

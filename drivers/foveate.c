@@ -6,7 +6,8 @@
 
 static const option own_options[] = {{"--pool-size", "PIXELS", OPTION_WHOLE, "2", 1, 256, 0,
                                       "side of the retina's pools at the fixation point"},
-                                     FIELD_OPTIONS,
+                                     FIXATION_OPTION,
+                                     GROWTH_OPTION,
                                      {0}};
 
 static PetscErrorCode prepare(dataset *d)
@@ -77,6 +78,8 @@ static PetscErrorCode draw_retinas(task *t, array_file *file)
                       (double)size * field_growth(field, GROW_POOL, step / 2.0 * field->pixels_per_degree)));
     json_object_set_new(row, "growth", growth);
     task_add_row(t, "images", row);
+    if (field_most_growth(field, GROW_POOL) == 1)
+        task_warn(t, "the pools do not grow; give slope.pool, --growth or the model hmax-peripheral");
     PetscCall(pool_grid_create(field, size, PetscMax(1, size / 2), PETSC_TRUE, &fisheye));
     FIGURES(row, {"fisheye_width", (double)fisheye.columns}, {"fisheye_height", (double)fisheye.rows});
     PetscErrorCode code = draw_retina(
@@ -96,20 +99,10 @@ static PetscErrorCode draw_retinas(task *t, array_file *file)
 /* The first band, with and without each kind of growth. */
 static PetscErrorCode draw_layer(task *t, int layer, PetscBool tuning, PetscBool pooling, const char *caption)
 {
-    static const char *const slopes[] = {"slope.wavelength", "slope.sigma", "slope.aspect", "slope.pool"};
-    const trained_array *table = model_trained(t->model, "growth");
-    double *factors = NULL;
     Vec response;
     model *m;
     PetscCall(model_copy(t->model, t->model->comm, &m));
-    PetscCall(model_train(m, "growth", table ? table->rows : 0, GROWTHS + 1, &factors));
-    for (ptrdiff_t i = 0; table && i < table->rows * (GROWTHS + 1); i++)
-        factors[i] = i % (GROWTHS + 1) == 0 || (i % (GROWTHS + 1) == 1 + GROW_POOL ? pooling : tuning)
-                         ? table->values[i]
-                         : 1;
-    for (int what = 0; what < GROWTHS; what++)
-        if (!(what == GROW_POOL ? pooling : tuning))
-            PetscCall(parameters_set(&m->parameters, "foveate", slopes[what], 0));
+    PetscCall(hmax_keep_growth(m, tuning, pooling));
     PetscCall(parameters_set(&m->parameters, "foveate", "s1.bands", 1));
     PetscCall(parameters_set(&m->parameters, "foveate", "c1.fisheye", 1));
     PetscCall(striate_model_setup(m, 1, (PetscInt)t->model->image.group[0].rows,

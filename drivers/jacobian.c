@@ -14,9 +14,9 @@ static const option own_options[] = {
     {"--amplitude", "STEP", OPTION_NUMBER, NULL, 1e-14, 1e6, 0,
      "of the response, for exact features (what moves a pixel by 0.001)"},
     {"--no-features", "", OPTION_FLAG, NULL, 0, 0, 0, "leave out the features, which take the most time"},
-    {"--direction", "FILE", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
+    {"--direction", "FILE", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS | OPTION_FILE,
      "a change of light, whose threshold is wanted; repeatable"},
-    {"--toward", "IMAGE", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
+    {"--toward", "IMAGE", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS | OPTION_FILE,
      "the same for the change toward another image"},
     {"--criterion", "DISTANCE", OPTION_NUMBER, "0.01", 1e-12, 1e6, 0,
      "the distance that counts as a threshold"},
@@ -28,6 +28,8 @@ static const option own_options[] = {
      "for the diagonals of the metric and the covariance"},
     {"--eigenpairs", "K", OPTION_WHOLE, NULL, 0, MOST_PAIRS, 0,
      "at each end of the spectrum (none; 1 with --dense)"},
+    {"--tolerance", "RESIDUAL", OPTION_NUMBER, "1e-5", 1e-13, 1, 0, "of the eigenpairs"},
+    {"--max-steps", "N", OPTION_WHOLE, "5000", 1, 2e9, 0, "toward each end of the spectrum"},
     {"--probes", "N", OPTION_WHOLE, NULL, 0, 1e6, 0,
      "for the stochastic log-determinant (none; 32 with --dense)"},
     {"--dense", "", OPTION_FLAG, NULL, 0, 0, 0,
@@ -43,7 +45,7 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
     const double dense = option_given(o, "--dense") ? geometry_dense_bytes(m) : 0;
     double search = 0;
     sensor unused;
-    PetscCall(tangent_bytes(m, bytes));
+    *bytes = tangent_bytes(m);
     for (int i = 0; geometry_sensor(o, m, i).text[0]; i++)
         PetscCall(sensor_find(m, geometry_sensor(o, m, i).text, &unused));
     CHECK_INPUT(dense <= room && dense < 16.0 * INT_MAX * d->team_size,
@@ -60,26 +62,40 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode examine(task *t)
+static PetscErrorCode do_parts(geometry *g)
 {
     static geometry_part *const parts[] = {geometry_thresholds, geometry_diagonals, geometry_sensors,
                                            geometry_spectrum,   geometry_volume,    geometry_dense};
-    const options *o = &t->run->options;
+    task *t = g->task;
     const ptrdiff_t rows = layout_global_size(model_response_shape(t->model)),
                     columns = layout_global_size(&t->model->image);
-    geometry g = {t, o, .draws = {t->data->reading.seed, 0},
-                  .noise = {option_number(o, "--input-noise"), option_number(o, "--input-blur")}};
-    g.row = FIGURES(json_pack("{ss}", "determinant_of", rows == columns ? "J" : "sqrt(J'J)"),
-                    {"rows", (double)rows}, {"columns", (double)columns});
-    task_add_row(t, "images", g.row);
-    PetscCall(array_file_create(t->model->comm, t->folder.text, "jacobian.h5", "geometry", &g.file));
-    PetscCall(tangent_create(t->model, t->specimen.image, &g.tangent));
+    g->row = FIGURES(json_pack("{ss}", "determinant_of", rows == columns ? "J" : "sqrt(J'J)"),
+                     {"rows", (double)rows}, {"columns", (double)columns});
+    task_add_row(t, "images", g->row);
+    PetscCall(array_file_create(t->model->comm, t->folder.text, "jacobian.h5", "geometry", &g->file));
     PetscErrorCode code = PETSC_SUCCESS;
     for (size_t i = 0; !code && i < PETSC_STATIC_ARRAY_LENGTH(parts); i++)
-        code = parts[i](&g);
+        code = parts[i](g);
+    json_object_set(g->row, "eigenpairs", json_object_get(t->tables, "eigenpairs"));
+    return array_file_finish(&g->file, code);
+}
+
+static PetscErrorCode examine(task *t)
+{
+    const options *o = &t->run->options;
+    const int pairs = geometry_count(o, "--eigenpairs", !model_obstacle(t->model));
+    geometry g = {t, o, .draws = {t->data->reading.seed, 0},
+                  .noise = {option_number(o, "--input-noise"), option_number(o, "--input-blur")}};
+    PetscCall(tangent_create(t->model, t->specimen.image, &g.tangent));
+    for (int end = 0; end < 2; end++)
+        PetscCall(eigenpairs_create(&t->model->image, (PetscBool)end, pairs, &g.ends[end]));
+    PetscErrorCode code = pairs ? extremes_find(t, &g.tangent, g.ends) : PETSC_SUCCESS;
+    if (!code && !t->unfinished)
+        code = do_parts(&g);
+    for (int end = 0; end < 2; end++)
+        PetscCall(eigenpairs_destroy(&g.ends[end]));
     PetscCall(tangent_destroy(&g.tangent));
-    json_object_set(g.row, "eigenpairs", json_object_get(t->tables, "eigenpairs"));
-    return array_file_finish(&g.file, code);
+    return code;
 }
 
 /* The results have the first image's figures. */
@@ -146,7 +162,7 @@ static const char *const threshold_columns[] = {"image",       "direction", "cyc
 static const char *const linearity_columns[] = {"image",           "direction", "rmse", "distance",
                                                 "linear_distance", "miss",      NULL};
 
-static const batch_job job = {.data = {.cost = cost},
+static const batch_job job = {.data = {.admit = tangent_check, .cost = cost},
                               .work = examine,
                               .tables = {{"images", columns},
                                          {"sensors", sensor_columns},

@@ -1,4 +1,5 @@
 #include "commands.h"
+#include "common/terminal.h"
 #include "mad/search.h"
 #include "report/page.h"
 
@@ -17,10 +18,20 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
     const mad_request *request = d->context;
     double search = 0;
-    PetscCall(tangent_bytes(m, bytes));
+    *bytes = tangent_bytes(m);
     if (request->method == MAD_EIGEN)
         PetscCall(spectrum_bytes(m, request->count, &search));
     *bytes += request->method == MAD_ITERATIVE ? 0.4 * *bytes : search;
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode begin(dataset *d)
+{
+    const parameters *p = &d->model->parameters;
+    const double space = parameter_of(p, "pooling", "space", 0),
+                 bands = parameter_of(p, "pooling", "bands", 0);
+    if (isfinite(space) && (space != 2 || bands != 2) && comm_rank(d->run->comm) == 0)
+        warn("mad uses the Euclidean distance between responses, not this model's pooling exponents");
     return PETSC_SUCCESS;
 }
 
@@ -59,7 +70,8 @@ static const char *const shown[] = {"image",           "end",   "number",     "d
                                     "metric_residual", "steps", "outcome",    NULL};
 static const char *const step_columns[] = {"image", "end", "step", "distance", "residual", NULL};
 
-static const batch_job job = {.data = {.cost = cost},
+static const batch_job job = {.data = {.admit = tangent_check, .cost = cost},
+                              .begin = begin,
                               .work = mad_image,
                               .tables = {{"images", columns}, {"convergence", step_columns}},
                               .shown = shown,
@@ -72,11 +84,9 @@ static PetscErrorCode mad(run *r)
     const options *o = &r->options;
     int method;
     PetscCall(option_choice(o, "--method", methods, &method));
-    const int eigen = method == MAD_EIGEN;
-    mad_request request = {(mad_method)method, pow(10, -option_number(o, "--psnr") / 20),
-                           eigen ? SPECTRUM_TOLERANCE : 1e-3, eigen ? SPECTRUM_STEPS : 300,
+    mad_request request = {(mad_method)method, pow(10, -option_number(o, "--psnr") / 20), 1e-3, 300,
                            (int)option_number(o, "--eigenpairs")};
-    CHECK_INPUT(eigen || request.count == 1, "--eigenpairs needs --method eigen");
+    CHECK_INPUT(method == MAD_EIGEN || request.count == 1, "--eigenpairs needs --method eigen");
     if (option_given(o, "--tolerance"))
         request.tolerance = option_number(o, "--tolerance");
     if (option_given(o, "--max-steps"))

@@ -144,6 +144,12 @@ static PetscErrorCode conduct(population_study *s, json_t *plan)
     for (size_t i = 0; i < json_array_size(plan); i++) {
         const PetscErrorCode code = make_trial(d, plan, i, &t, &n);
         PetscCall(striate_model_destroy(&t.model));
+        if (code == PETSC_ERR_USER_INPUT && strcmp(t.study, "variant") == 0) {
+            if (comm_rank(r->comm) == 0)
+                warn("the variant %s is left out: %s", t.name, error_message());
+            json_array_remove(plan, i--);
+            continue;
+        }
         PetscCall(code);
         bytes = fmax(bytes, decoders_bytes(&n, comm_size(r->comm)) +
                                 8.0 * SIGHTS * (double)(n.count * n.side * n.side));
@@ -152,7 +158,7 @@ static PetscErrorCode conduct(population_study *s, json_t *plan)
     if (!r->claimed || r->was_done)
         return PETSC_SUCCESS;
     r->worked = PETSC_TRUE;
-    PetscCall(spool_patches(s, n.side));
+    PetscCall(spool_patches(s, (ptrdiff_t)parameter_of(&d->model->parameters, "fields", "patch", 0)));
     PetscCall(run_recall(r, &s->notes));
     s->notes = s->notes ? s->notes : json_pack("{si s[] s[] s[]}", "done", 0, "rows", "pictures", "spectrum");
     run_phase(r, PHASE_COMPUTE);
@@ -195,6 +201,8 @@ static PetscErrorCode population(run *r)
                 r->command->example);
     CHECK_INPUT(o->input_count > 0 || option_given(o, "--model"),
                 "population needs images to train on, or a trained model.h5 as --model");
+    CHECK_INPUT(o->input_count > 0 || !(option_given(o, "--populations") || option_given(o, "--draws")),
+                "--populations and --draws need images to train on");
     if (option_given(o, "--neurons"))
         string_add(&settings, "neurons.count: %.0f\n", option_number(o, "--neurons"));
     if (option_given(o, "--patch"))
@@ -203,7 +211,8 @@ static PetscErrorCode population(run *r)
                  .default_model = "population",
                  .kind = &population_kind,
                  .settings = settings.text,
-                 .no_images = (PetscBool)(o->input_count == 0)};
+                 .no_images = (PetscBool)(o->input_count == 0),
+                 .retrains = (PetscBool)(o->input_count > 0)};
     return dataset_run(&d, work);
 }
 

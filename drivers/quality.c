@@ -29,7 +29,12 @@ static PetscErrorCode rate_pair(task *t, comparison *c, const json_t *pair, size
     json_t *row = FIGURES(json_deep_copy(pair), {"number", (double)number},
                           {t->model->preset->name, c->pooled.distance});
     json_array_append_new(done, row);
-    return comparison_baselines(c, row);
+    PetscCall(comparison_baselines(c, row));
+    if (!isfinite(json_figure_at(row, "psnr")))
+        task_warn(t, string_of("%s equals its reference, so PSNR is judged without it",
+                               json_text_at(pair, "distorted"))
+                         .text);
+    return PETSC_SUCCESS;
 }
 
 /* A reference's row carries its pairs, and what a merge needs to know of the database. */
@@ -96,7 +101,7 @@ static PetscErrorCode summarize(run *r)
 }
 
 static const char *const columns[] = {"image", "pairs", "folder", "encoding", "warning", NULL};
-static const batch_job job = {.data = {.cost = comparison_cost},
+static const batch_job job = {.data = {.admit = pooling_check, .cost = comparison_cost},
                               .prepare = prepare,
                               .work = rate_reference,
                               .tables = {{"references", columns}},

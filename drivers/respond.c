@@ -2,7 +2,7 @@
 #include "common/batch.h"
 #include "common/periphery.h"
 
-static const option own_options[] = {PROTOTYPE_OPTION, FIELD_OPTIONS, {0}};
+static const option own_options[] = {PROTOTYPE_OPTION, FIXATION_OPTION, GROWTH_OPTION, {0}};
 
 static PetscErrorCode prepare(dataset *d)
 {

@@ -6,7 +6,7 @@
 
 static const option own_options[] = {
     {"--blur", "PIXELS", OPTION_NUMBER, "3,21", 1, 255, OPTION_LIST,
-     "diameters of the eye's blur; 1 for none"},
+     "diameters of the eye's blur; none below 2"},
     {"--snr", "DB", OPTION_NUMBER, "2,4,8,16", -30, 200, OPTION_LIST, "signal-to-noise ratios"},
     {"--region", "LIST", OPTION_TEXT, "fovea,periphery", 0, 0, 0, "whose nodes restore the image"},
     {"--train", "INPUT", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
@@ -22,16 +22,25 @@ static PetscErrorCode prepare(dataset *d)
     const int blurs = option_given(o, "--blur") ? option_list(o, "--blur", values) : 1,
               ratios = option_given(o, "--snr") ? option_list(o, "--snr", values) : 1;
     CHECK_INPUT(4 * blurs <= MOST_RESTORERS, "--blur lists more than %d sizes", MOST_RESTORERS / 4);
-    CHECK_INPUT(!option_given(o, "--degraded") || blurs * ratios == 1,
-                "--degraded takes one --blur and one --snr");
+    CHECK_INPUT(!option_given(o, "--degraded") ||
+                    (blurs * ratios == 1 &&
+                     !(option_given(o, "--region") && strchr(option_text(o, "--region"), ','))),
+                "--degraded takes one --blur, one --snr and one --region");
+    for (int i = 0; option_repeated(o, "--set", i); i++)
+        CHECK_INPUT(strncmp(option_repeated(o, "--set", i), "eye.", 4) != 0,
+                    "restore takes the eye from --blur and --snr, not from --set %s",
+                    option_repeated(o, "--set", i));
     return clinic_open(d, d->context);
 }
+
+/* What training the decoders takes over a team. */
+static const double TRAINING_BYTES = 6e8;
 
 /* Every rank of a team holds the whole grey image, a few times over. */
 static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
-    *bytes =
-        d->team_size * (64.0 * (double)m->image.global_channel_size + 2 * stock_bytes(d->inputs.count)) + 6e8;
+    *bytes = d->team_size * (64.0 * (double)m->image.global_channel_size + 2 * stock_bytes(d->inputs.count)) +
+             TRAINING_BYTES;
     return PETSC_SUCCESS;
 }
 
@@ -92,11 +101,8 @@ static PetscErrorCode summarize(run *r)
         if (json_figure_at(json_object_iter_value(i), "images") > 0)
             json_array_append(means, json_object_iter_value(i));
     json_object_set_new(r->results, "means", means);
-    if (json_array_size(means) == 0) {
-        printf("There is no clean image to score against. With --degraded, each image's folder has "
-               "restored.png.\n");
+    if (json_array_size(means) == 0)
         return PETSC_SUCCESS;
-    }
     page_text(r->page, "Means over the images. The Gaussian and Wiener filters are tuned on each clean "
                        "image; the decoders never saw it.");
     show_means(r, means, "mse", "Mean squared error, in percent of white squared");
@@ -116,7 +122,11 @@ static const batch_job job = {.data = {.default_model = "hevs", .kind = &hevs_ki
 static PetscErrorCode restore(run *r)
 {
     static clinic c;
-    const PetscErrorCode code = batch_run(r, &job, &c);
+    batch_job chosen = job;
+    chosen.shown = option_given(&r->options, "--degraded")
+                       ? (const char *const[]){"image", "blur", "snr", "folder", NULL}
+                       : NULL;
+    const PetscErrorCode code = batch_run(r, &chosen, &c);
     if (!code || error_is_shared(code))
         clinic_close(&c);
     return code;

@@ -1,7 +1,7 @@
 #include "learn/retina.h"
 #include "commands.h"
 #include "common/dataset.h"
-#include "common/region.h"
+#include "common/hevs_options.h"
 #include "common/terminal.h"
 #include "io/csv.h"
 #include "learn/eye.h"
@@ -110,8 +110,10 @@ static PetscErrorCode publish(const dataset *d, const hevs_front *front, const d
                                             {"surround", f.surround}, {"surround_width", f.surround_width},
                                             {"r2", f.r2}));
     }
-    tile_set tiles = {weights, front->dimension, 1, front->side, front->side, .across = across};
-    PetscCall(preview_tiles(a, "fields", "Each node's field; grey is zero", PETSC_COMM_SELF, tiles));
+    tile_set tiles = {weights,          front->dimension,    1, front->side, front->side,
+                      .across = across, .rooted = PETSC_TRUE};
+    PetscCall(preview_tiles(a, "fields", "Each node's field, on a square-root scale; grey is zero",
+                            PETSC_COMM_SELF, tiles));
     tiles.values = fitted;
     PetscCall(preview_tiles(a, "fits", "Their difference-of-Gaussians fits", PETSC_COMM_SELF, tiles));
     json_object_update(r->results, json_array_get(rows, central));
@@ -134,11 +136,16 @@ static PetscErrorCode train(dataset *d, hevs_front *front, image_stock *stock)
     double *weights, *fitted;
     CHECK_INPUT(nodes > 0, "retina.nodes is 0, so there is no retina to train");
     model_forget(d->model);
-    PetscCall(hevs_front_create(r->comm, d->model, front));
-    PetscCall(stock_load_spread(&(stock_source){r->comm, &d->inputs, &d->reading, front->side, d->skipped}, 0,
-                                1, stock));
-    PetscCall(dataset_claim(d, 2 * stock_bytes(d->inputs.count) +
-                                   8 * nodes * (2 * nodes + 3 * (double)front->pixels)));
+    PetscCall(hevs_front_size(d->model, front));
+    const double bytes =
+        2 * stock_bytes(d->inputs.count) + 8 * nodes * (2 * nodes + 3 * (double)front->pixels);
+    PetscCall(dataset_afford(d, bytes));
+    if (!option_given(&r->options, "--dry-run")) {
+        PetscCall(hevs_front_create(r->comm, d->model, front));
+        PetscCall(stock_load_spread(
+            &(stock_source){r->comm, &d->inputs, &d->reading, front->side, d->skipped}, 0, 1, stock));
+    }
+    PetscCall(dataset_claim(d, bytes));
     if (!r->claimed || r->was_done)
         return PETSC_SUCCESS;
     r->worked = PETSC_TRUE;
@@ -169,7 +176,7 @@ static PetscErrorCode work(dataset *d)
 
 static PetscErrorCode retina(run *r)
 {
-    dataset d = {.run = r, .kind = &hevs_kind};
+    dataset d = {.run = r, .kind = &hevs_kind, .retrains = PETSC_TRUE};
     PetscCall(region_preset(&r->options, option_text(&r->options, "--region"), &d.default_model));
     return dataset_run(&d, work);
 }

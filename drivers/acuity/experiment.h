@@ -5,7 +5,7 @@
 #include "analysis/reading.h"
 #include "common/periphery.h"
 
-enum { CONDITIONS = 5 };
+enum { UNIFORM, POOLING, POOLING_FISHEYE, TUNING, BOTH, CONDITIONS };
 extern const char *const condition_names[CONDITIONS];
 
 /** For each condition and eccentricity there is a cell for acuity; and if there is crowding, one for an

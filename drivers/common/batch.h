@@ -78,6 +78,10 @@ typedef PetscErrorCode record_source(void *context, json_t **record, string *fol
 PetscErrorCode batch_conclude(run *r, const batch_job *job, record_source *next, void *context,
                               const json_t *skipped);
 
+/** After a step of work whose checkpoint is so many images: whether to save and to stop, which leaves the
+ * task unfinished. Collective on the team. */
+PetscErrorCode task_poll(task *t, int images, unsigned *wishes);
+
 /** Saves the task's rows with the command's own `notes`, which it takes over, and some vectors of one shape.
  * Collective on the team, like what follows. */
 PetscErrorCode task_save(task *t, json_t *notes, const layout *shape, const Vec *vectors, int count);

@@ -5,7 +5,7 @@ PetscErrorCode comparison_cost(const dataset *d, const model *m, double *bytes)
     (void)d;
     *bytes = 8.0 * (double)(layout_global_size(&m->image) + 3 * m->image.global_channel_size +
                             layout_global_size(model_response_shape(m)));
-    return pooling_check(m);
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode comparison_open(const dataset *d, const specimen *reference, const char *name, comparison *c)
@@ -42,6 +42,6 @@ PetscErrorCode comparison_baselines(const comparison *c, json_t *row)
     double multiscale;
     PetscCall(fidelity_of(shape, c->reference->image, c->image, &f));
     PetscCall(fidelity_multiscale(shape, c->reference->image, c->image, &multiscale));
-    FIGURES(row, {"psnr", f.luma_psnr}, {"ssim", f.ssim}, {"ms-ssim", multiscale});
+    FIGURES(row, {"psnr", f.max_error > 0 ? f.luma_psnr : NAN}, {"ssim", f.ssim}, {"ms-ssim", multiscale});
     return PETSC_SUCCESS;
 }

@@ -44,7 +44,14 @@ PetscErrorCode dataset_model(const dataset *d, MPI_Comm comm, const char *name, 
     PetscCall(striate_model_create(comm, name, result));
     CHECK_INPUT(!d->kind || (*result)->preset->kind == d->kind, "%s works with the model %s, not %s",
                 d->run->command->name, d->default_model, (*result)->preset->name);
-    return apply_settings(d, *result);
+    if (d->admit)
+        PetscCall(d->admit(*result, d->layer));
+    json_t *before = model_dump(*result);
+    PetscErrorCode code = apply_settings(d, *result);
+    if (!code && !d->retrains)
+        code = model_check_settled(*result, before);
+    json_decref(before);
+    return code;
 }
 
 /* Saved responses bring their own parameters. */
@@ -108,6 +115,7 @@ PetscErrorCode dataset_open(dataset *d)
                                  .seed = (uint64_t)option_number(o, "--seed")};
     CHECK_INPUT(!curve || d->reading.encoding.curve != ENCODING_UNKNOWN,
                 "--encoding is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10", curve);
+    CHECK_INPUT(!d->kind || !d->layer, "%s takes no --layer", r->command->name);
     if (!d->no_images)
         PetscCall(list_inputs(d));
     PetscCall(read_spectra(d));

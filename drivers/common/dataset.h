@@ -15,9 +15,11 @@ typedef PetscErrorCode dataset_cost(const dataset *d, const model *m, double *by
 struct dataset {
     run *run;
     const char *default_model;
-    const model_kind *kind; /* the only one that the command takes; may be NULL */
-    const char *settings;   /* a parameter file that applies before --set; may be NULL */
+    const model_kind *kind; /* the only one that the command takes, at a layer of its own; may be NULL */
+    PetscErrorCode (*admit)(const model *m, int layer); /* refuses what the command cannot use; may be NULL */
+    const char *settings; /* a parameter file that applies before --set; may be NULL */
     PetscBool takes_responses, one_team, no_images;
+    PetscBool retrains; /* it replaces what a trained model has learned */
     dataset_cost *cost;
     void *context;           /* the command's */
     const json_t *arguments; /* the inputs, where they are not those of the command line */
@@ -29,6 +31,7 @@ struct dataset {
     model *model; /* on the team's ranks, once there are teams */
     team team;
     int team_size;     /* or the most that it can be, until there are teams */
+    int neighbours;    /* the most ranks on one machine */
     double rank_bytes; /* what each rank may use */
     json_t *skipped;   /* reasons by the input's number, on each team's first rank */
 };
@@ -42,6 +45,10 @@ PetscErrorCode dataset_model(const dataset *d, MPI_Comm comm, const char *name, 
 /** For a command that needs no teams: claims the folder or, with --dry-run, prints what each rank needs.
  * Collective. */
 PetscErrorCode dataset_claim(dataset *d, double rank_bytes);
+
+/** Makes that claim's checks alone, ahead of work that is costly but may still refuse the inputs. Collective.
+ */
+PetscErrorCode dataset_afford(dataset *d, double rank_bytes);
 
 /** Lists the images that a repeatable option names, and joins them to the fingerprint. Collective. */
 PetscErrorCode dataset_list_option(dataset *d, const char *name, input_list *list);

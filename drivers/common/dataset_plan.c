@@ -68,8 +68,9 @@ static PetscErrorCode find_room(MPI_Comm comm, double *rank_bytes, int *neighbou
     return PETSC_SUCCESS;
 }
 
-static void print_memory(const dataset *d, double each, int neighbours)
+static void print_memory(const dataset *d, double each)
 {
+    const int neighbours = d->neighbours;
     printf("memory per rank  %s (%.0f bytes)%s\n", memory_text(each).text, each,
            each > d->rank_bytes + RANK_BYTES ? ", which is more than is free here" : "");
     printf("for SLURM        --mem=%.0fM with %d rank%s a node, or --mem-per-cpu=%.0fM (a tenth to spare)\n",
@@ -77,7 +78,7 @@ static void print_memory(const dataset *d, double each, int neighbours)
            ceil(1.1 * each / 0x1p20));
 }
 
-static void print_plan(const dataset *d, const largest_input *largest, int neighbours)
+static void print_plan(const dataset *d, const largest_input *largest)
 {
     const int ranks = comm_size(d->run->comm), team_size = ranks / d->team.count;
     const double each = RANK_BYTES + largest->bytes / team_size + 150 * (double)d->inputs.count;
@@ -87,7 +88,16 @@ static void print_plan(const dataset *d, const largest_input *largest, int neigh
     printf("partition        %d team%s of %d%s rank%s, up to %td rows each\n", d->team.count,
            d->team.count == 1 ? "" : "s", team_size, ranks % d->team.count ? " or more" : "",
            team_size == 1 ? "" : "s", slab_block(largest->rows, team_size));
-    print_memory(d, each, neighbours);
+    print_memory(d, each);
+}
+
+static PetscErrorCode check_spared(void *context)
+{
+    const dataset *d = context;
+    for (ptrdiff_t i = 0; i < d->inputs.count; i++)
+        if (d->inputs.item[i].index <= 0)
+            PetscCall(run_check_spared(d->run, d->inputs.item[i].path));
+    return PETSC_SUCCESS;
 }
 
 /* At least one input must be good before an earlier run makes way. */
@@ -96,6 +106,7 @@ static PetscErrorCode read_one(void *context)
     dataset alone = *(const dataset *)context;
     specimen s = {0};
     PetscErrorCode code = PETSC_SUCCESS;
+    PetscCall(check_spared(context));
     PetscCall(model_copy(alone.model, PETSC_COMM_SELF, &alone.model));
     for (ptrdiff_t i = 0; i < alone.count && (i == 0 || code == PETSC_ERR_USER_INPUT); i++) {
         const input *item = &alone.inputs.item[alone.first + i];
@@ -122,11 +133,10 @@ PetscErrorCode dataset_start(dataset *d)
               wanted = d->one_team ? ranks : (int)fmax(0, option_number(&r->options, "--ranks-per-image"));
     largest_input largest = {0};
     model *whole = d->model;
-    int neighbours = 1;
     CHECK_INPUT(wanted <= ranks,
                 "--ranks-per-image is %d, but there %s only %d rank%s; lower it, or start more ranks", wanted,
                 ranks == 1 ? "is" : "are", ranks, ranks == 1 ? "" : "s");
-    PetscCall(find_room(r->comm, &d->rank_bytes, &neighbours));
+    PetscCall(find_room(r->comm, &d->rank_bytes, &d->neighbours));
     d->team_size = wanted ? wanted : ranks;
     CALL_ON_FIRST(r->comm, find_largest(d, &largest));
     PetscCallMPI(MPI_Bcast(&largest, sizeof largest, MPI_BYTE, 0, r->comm));
@@ -140,27 +150,35 @@ PetscErrorCode dataset_start(dataset *d)
     if (!option_given(&r->options, "--dry-run"))
         return run_claim(r, d->inputs.fingerprint, read_one, d);
     if (comm_rank(r->comm) == 0)
-        print_plan(d, &largest, neighbours);
+        print_plan(d, &largest);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode dataset_afford(dataset *d, double rank_bytes)
+{
+    const run *r = d->run;
+    CHECK_INPUT(r->shards == 1, "%s has no shards%s; use more ranks", r->command->name,
+                r->command->merge ? " for a table" : "");
+    PetscCall(find_room(r->comm, &d->rank_bytes, &d->neighbours));
+    CHECK_INPUT(rank_bytes <= d->rank_bytes || option_given(&r->options, "--dry-run"),
+                "this needs %s on each rank, and %s is free for each; make it smaller, or use more machines",
+                memory_text(rank_bytes).text, memory_text(d->rank_bytes).text);
     return PETSC_SUCCESS;
 }
 
 PetscErrorCode dataset_claim(dataset *d, double rank_bytes)
 {
     run *r = d->run;
-    int neighbours = 1;
-    CHECK_INPUT(r->shards == 1, "%s has no shards; use more ranks", r->command->name);
-    PetscCall(find_room(r->comm, &d->rank_bytes, &neighbours));
+    if (d->rank_bytes == 0)
+        PetscCall(dataset_afford(d, rank_bytes));
     if (option_given(&r->options, "--dry-run")) {
         if (comm_rank(r->comm) == 0)
-            print_memory(d, RANK_BYTES + rank_bytes, neighbours);
+            print_memory(d, RANK_BYTES + rank_bytes);
         return PETSC_SUCCESS;
     }
-    CHECK_INPUT(rank_bytes <= d->rank_bytes,
-                "this needs %s on each rank, and %s is free for each; make it smaller, or use more machines",
-                memory_text(rank_bytes).text, memory_text(d->rank_bytes).text);
     json_decref(r->parameters);
     r->parameters = model_dump(d->model);
-    return run_claim(r, d->inputs.fingerprint, NULL, NULL);
+    return run_claim(r, d->inputs.fingerprint, check_spared, d);
 }
 
 static string identity_of(const input *item)

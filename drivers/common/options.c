@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <strings.h>
+#include <sys/stat.h>
 
 const option shared_options[] = {
     {"--out", "DIR", OPTION_TEXT, NULL, 0, 0, OPTION_INCIDENTAL,
@@ -111,6 +112,12 @@ PetscErrorCode options_parse(const char *command, const option *own, int argc, c
         .own = own, .inputs = calloc(argc + 1, sizeof(char *)), .given = calloc(argc + 1, sizeof *o->given)};
     for (int i = 0; i < argc && strcmp(argv[i], "--") != 0; i++) {
         if (argv[i][0] != '-') {
+            const struct given_option *last = o->given + PetscMax(0, o->given_count - 1);
+            if (i > 0 && last->value == argv[i - 1] && strcmp(last->what->placeholder, "INPUT") == 0 &&
+                (o->input_count > 0 || (i + 1 < argc && argv[i + 1][0] != '-'))) {
+                o->stray = argv[i];
+                o->stray_after = last->what->name;
+            }
             o->inputs[o->input_count++] = argv[i];
             continue;
         }
@@ -182,6 +189,24 @@ int option_list(const options *o, const char *name, double values[OPTION_LIST_LI
     return count;
 }
 
+/* Every value of one that repeats counts. */
+static string identity_of(const options *o, const option *what)
+{
+    string all = {""};
+    for (int i = 0; i == 0 || (what->flags & OPTION_REPEATS && option_repeated(o, what->name, i)); i++) {
+        const char *value =
+            what->flags & OPTION_REPEATS ? option_repeated(o, what->name, i) : option_text(o, what->name);
+        struct stat status;
+        if (i > 0)
+            all = string_of("%ju ", (uintmax_t)text_hash(TEXT_HASH_START, all.text));
+        string_add(&all, "%s", value);
+        if (what->flags & OPTION_FILE && stat(value, &status) == 0)
+            string_add(&all, " %jd %jd %ld", (intmax_t)status.st_size, (intmax_t)status.st_mtim.tv_sec,
+                       status.st_mtim.tv_nsec);
+    }
+    return all;
+}
+
 json_t *options_identity(const options *o)
 {
     json_t *identity = json_object();
@@ -189,7 +214,7 @@ json_t *options_identity(const options *o)
         const option *what = g->what;
         const char *value = option_text(o, what->name);
         if (!(what->flags & OPTION_INCIDENTAL) && !(what->initial && strcmp(what->initial, value) == 0))
-            json_object_set_new(identity, what->name, json_text(value));
+            json_object_set_new(identity, what->name, json_text(identity_of(o, what).text));
     }
     return identity;
 }

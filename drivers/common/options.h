@@ -10,6 +10,7 @@ enum {
     OPTION_REPEATS = 1,    /* every value counts, not only the last */
     OPTION_INCIDENTAL = 2, /* it does not change results, or does so only through the parameters */
     OPTION_LIST = 4,       /* numbers, separated by commas */
+    OPTION_FILE = 8,       /* its size and time of change count as part of the value */
 };
 
 typedef struct {
@@ -32,6 +33,7 @@ typedef struct {
         const char *value;
     } * given;
     int given_count;
+    const char *stray, *stray_after; /* an input that may have been meant for the option before it */
 } options;
 
 /** Reads what follows the command's name, up to any `--`. */

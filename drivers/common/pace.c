@@ -55,6 +55,7 @@ PetscErrorCode pace_poll(pace *p, MPI_Comm comm, double save_bytes, PetscBool *s
 
 void pace_saved(pace *p, double start)
 {
+    p->has_saved = PETSC_TRUE;
     p->saved = p->polled = pace_now();
     p->save_takes = fmax(p->save_takes, p->saved - start);
 }

@@ -8,7 +8,7 @@ typedef struct {
     double limit, interval;         /* seconds */
     double saved, polled;           /* when */
     double longest_gap, save_takes; /* seconds */
-    PetscBool stopping;
+    PetscBool stopping, has_saved;
 } pace;
 
 /** Starts the clock, and listens for the signal. Call it first of all, and again after any library that sets

@@ -7,12 +7,15 @@
 #include "model/hmax.h"
 
 /** For a command's table of options. */
-#define FIELD_OPTIONS                                                                                    \
-    {"--fixation", "X,Y", OPTION_NUMBER, NULL,                                                           \
-     -1e6,         1e6,   OPTION_LIST,   "hmax: the column and row of the fixation point (the centre)"}, \
-    {                                                                                                    \
-        "--growth", "TABLE", OPTION_TEXT, NULL, 0, 0, 0,                                                 \
-            "hmax: factors by eccentricity, in place of the slopes"                                      \
+#define FIXATION_OPTION                                                   \
+    {                                                                     \
+        "--fixation", "X,Y", OPTION_NUMBER, NULL, -1e6, 1e6, OPTION_LIST, \
+            "hmax: the column and row of the fixation point (the centre)" \
+    }
+#define GROWTH_OPTION                                               \
+    {                                                               \
+        "--growth", "TABLE", OPTION_TEXT, NULL, 0, 0, 0,            \
+            "hmax: factors by eccentricity, in place of the slopes" \
     }
 #define PROTOTYPE_OPTION                                             \
     {                                                                \

@@ -33,6 +33,10 @@ PetscErrorCode run_begin(const command *c, int argc, char **argv, run *r)
     PetscCall(options_parse(c->name, c->options, argc - 2, argv + 2, &r->options));
     CHECK_INPUT(r->options.input_count > 0 || c->inputs[0] == '[', "%s needs an input, as in: %s", c->name,
                 c->example);
+    if (r->options.stray && comm_rank(r->comm) == 0)
+        warn("%s takes one name, so %s is among the main inputs; repeat the option, or give it a folder or "
+             "an @list",
+             r->options.stray_after, r->options.stray);
     const char *out = option_text(&r->options, "--out");
     r->out = out ? string_of("%s", out) : string_of("striate-%s", c->name);
     for (size_t length = strlen(r->out.text); length > 1 && r->out.text[length - 1] == '/'; length--)

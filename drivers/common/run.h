@@ -60,6 +60,9 @@ PetscBool run_shows_progress(const run *r);
  * removed, `check` may refuse inputs that would leave nothing in its place; only the first rank calls it. */
 PetscErrorCode run_claim(run *r, uint64_t inputs, PetscErrorCode (*check)(void *context), void *context);
 
+/** For such a check: refuses an input that would go with the earlier run. Not collective. */
+PetscErrorCode run_check_spared(const run *r, const char *name);
+
 /** Ends with a message, and with the status that goes with the exit code. */
 void run_stop(run *r);
 

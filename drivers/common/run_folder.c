@@ -60,6 +60,25 @@ string run_difference(json_t *ours, json_t *theirs)
     return string_of("its %s differs", part);
 }
 
+PetscErrorCode run_check_spared(const run *r, const char *name)
+{
+    const char *array = strstr(name, ":/");
+    const string path = string_of("%.*s", (int)(array ? (size_t)(array - name) : strlen(name)), name);
+    CHECK_INPUT(!output_would_clear(r->out.text, path.text),
+                "--overwrite would remove %s, which this run reads; choose another --out", path.text);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode check_arguments_spared(const run *r)
+{
+    const options *o = &r->options;
+    for (int i = 0; i < o->input_count; i++)
+        PetscCall(run_check_spared(r, o->inputs[i]));
+    for (int i = 0; i < o->given_count; i++)
+        PetscCall(run_check_spared(r, o->given[i].value));
+    return PETSC_SUCCESS;
+}
+
 /* With --overwrite a finished run is done again, but an unfinished one of the same command goes on: a
  * requeued job must not lose its work. */
 static PetscErrorCode take_over(run *r, PetscErrorCode (*check)(void *context), void *context)
@@ -80,6 +99,7 @@ static PetscErrorCode take_over(run *r, PetscErrorCode (*check)(void *context), 
         return PETSC_SUCCESS;
 
     if (marked) {
+        PetscCall(check_arguments_spared(r));
         if (check)
             PetscCall(check(context));
         /* The mark goes first, so that a kill in between leaves nothing that passes for this run's work. */
@@ -107,12 +127,12 @@ PetscErrorCode run_claim(run *r, uint64_t inputs, PetscErrorCode (*check)(void *
     return PETSC_SUCCESS;
 }
 
-/* A run that was refused leaves nothing in the way of the corrected command. */
+/* A run that was refused leaves nothing in the way of the corrected command, unless it has saved work. */
 void run_release_folder(run *r, PetscBool refused)
 {
     if (r->lock < 0)
         return;
-    if (refused && began_run && !output_clear(r->out.text)) {
+    if (refused && began_run && !r->pace.has_saved && !output_clear(r->out.text)) {
         unlink(string_of("%s/" LOCK, r->out.text).text);
         if (made_folder)
             rmdir(r->out.text);

@@ -74,6 +74,16 @@ PetscErrorCode task_respond(task *t, PetscBool with_pictures, double *seconds)
     return PETSC_SUCCESS;
 }
 
+PetscErrorCode task_poll(task *t, int images, unsigned *wishes)
+{
+    PetscBool due;
+    PetscCall(pace_poll(&t->run->pace, t->model->comm,
+                        8.0 * images * (double)layout_global_size(&t->model->image), &due));
+    t->unfinished = t->run->pace.stopping;
+    *wishes = (due ? WISH_SAVE : 0) | (t->unfinished ? WISH_STOP : 0);
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode task_save(task *t, json_t *notes, const layout *shape, const Vec *vectors, int count)
 {
     enum { MOST = 80 };

@@ -102,6 +102,8 @@ static PetscErrorCode describe(const training *t, album a)
     json_object_set_new(r->results, "held_out", json_string(t->samples.held_out_from));
     FIGURES(r->results, {"atoms", (double)t->learner.coder.atoms},
             {"dimension", (double)t->samples.whole_dimension}, {"components", (double)t->samples.dimension});
+    if (!t->samples.data->no_images)
+        FIGURES(r->results, {"training_images", (double)t->samples.images_reached});
     print_table(shown, summary);
     page_table(r->page, shown, summary, 1, "");
     page_text(r->page,

@@ -1,9 +1,10 @@
 #include "dictionary/samples.h"
 
+#include "common/terminal.h"
 #include "kernel/blas.h"
 #include "partition/memory.h"
 
-enum { HELD_OUT = 2000, CHUNK = 128, PILOT = 20000, SAMPLES_A_STOCK = 50000 };
+enum { HELD_OUT = 2000, JUDGING_IMAGES = 8, CHUNK = 128, PILOT = 20000, SAMPLES_A_STOCK = 50000 };
 
 static PetscErrorCode draw_rows(void *context, random_source draws, slab which, double *signals)
 {
@@ -23,6 +24,8 @@ static PetscErrorCode open_table(sample_stream *s)
     dataset *d = s->data;
     const options *o = &d->run->options;
     CHECK_INPUT(o->input_count == 1, "--table takes one table, not %d", o->input_count);
+    CHECK_INPUT(parameter_of(&d->model->parameters, "whitening", "components", 0) == 0,
+                "a table's samples are taken as they are, so whitening.components cannot apply");
     PetscCall(sample_table_open(d->run->comm, o->inputs[0], &s->table));
     d->inputs.fingerprint ^= s->table.fingerprint;
     s->dimension = s->whole_dimension = s->table.columns;
@@ -100,21 +103,41 @@ static PetscErrorCode restock(sample_stream *s, const ptrdiff_t *numbers, int co
     return stock_change(d->run->comm, &s->stock, hevs_whiten, d->model, &s->stock);
 }
 
-/* Every tenth image is held out. Stock k has the training images k, k + stocks, k + 2 stocks and so on. */
+static ptrdiff_t count_stocks(const sample_stream *s)
+{
+    return (s->training_images + STOCK_IMAGES - 1) / STOCK_IMAGES;
+}
+
+/* Every tenth image is held out. Stock k has the training images k, k + stocks, k + 2 stocks and so on. One
+ * that has no usable image gives its turn to the next. */
 PetscErrorCode sample_stream_reach(sample_stream *s, ptrdiff_t drawn)
 {
-    if (s->data->no_images)
+    const ptrdiff_t stocks = count_stocks(s);
+    if (s->data->no_images || drawn / s->turn % stocks == s->stocked)
         return PETSC_SUCCESS;
-    const ptrdiff_t stocks = (s->training_images + STOCK_IMAGES - 1) / STOCK_IMAGES;
-    const ptrdiff_t wanted = drawn / PetscMax(SAMPLES_A_STOCK / 5, SAMPLES_A_STOCK / stocks) % stocks;
-    ptrdiff_t numbers[STOCK_IMAGES];
-    int count = 0;
-    if (wanted == s->stocked)
-        return PETSC_SUCCESS;
-    s->stocked = wanted;
-    for (ptrdiff_t k = wanted; k < s->training_images; k += stocks)
-        numbers[count++] = k + k / 9;
-    return restock(s, numbers, count);
+    PetscErrorCode code = PETSC_ERR_USER_INPUT;
+    s->stocked = drawn / s->turn % stocks;
+    for (ptrdiff_t tries = 0; code == PETSC_ERR_USER_INPUT && tries < stocks; tries++) {
+        ptrdiff_t numbers[STOCK_IMAGES];
+        int count = 0;
+        for (ptrdiff_t k = (s->stocked + tries) % stocks; k < s->training_images; k += stocks)
+            numbers[count++] = k + k / 9;
+        code = restock(s, numbers, count);
+    }
+    return code;
+}
+
+/* Turns are whole batches, and short enough for every stock to have one if the batches suffice. */
+static void plan_turns(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch)
+{
+    const ptrdiff_t stocks = count_stocks(s), usual = PetscMax(SAMPLES_A_STOCK / 5, SAMPLES_A_STOCK / stocks);
+    const ptrdiff_t reached = PetscMin(stocks, batches);
+    s->turn = batch * PetscMax(1, PetscMin(usual / batch, batches / stocks));
+    s->images_reached =
+        s->training_images / stocks * reached + PetscMin(reached, s->training_images % stocks);
+    if (reached < stocks && comm_rank(s->data->run->comm) == 0)
+        warn("%td batches reach %td of the %td training images; --samples %td reaches all", batches,
+             s->images_reached, s->training_images, stocks * batch);
 }
 
 /* The scale, and the principal components if they are wanted, from a sample of the first stock. */
@@ -122,13 +145,13 @@ static PetscErrorCode calibrate(sample_stream *s, random_source draws)
 {
     const parameters *p = &s->data->model->parameters;
     MPI_Comm comm = s->data->run->comm;
-    const ptrdiff_t n = s->dimension, wanted = (ptrdiff_t)parameter_of(p, "whitening", "components", 0);
-    const ptrdiff_t entries = wanted > 0 && wanted < n ? n * n : 0;
+    const ptrdiff_t n = s->whole_dimension, wanted = s->dimension, entries = wanted < n ? n * n : 0;
     const slab own = comm_share(comm, PILOT);
     double *sums, *signals;
     PetscCall(memory_get((entries + 1 + n) * sizeof *sums, &sums));
     PetscCall(memory_get(4 * CHUNK * n * sizeof *signals, &signals));
     s->front.scale = 1;
+    s->dimension = n;
     for (ptrdiff_t at = 0; at < own.count; at += 4 * CHUNK) {
         const ptrdiff_t count = PetscMin(4 * CHUNK, own.count - at);
         PetscCall(draw_patches(s, draws, (slab){own.first + at, count}, signals));
@@ -139,7 +162,9 @@ static PetscErrorCode calibrate(sample_stream *s, random_source draws)
     memory_release(signals);
     PetscCall(comm_sum(comm, sums, entries + 1));
     double energy = sums[entries];
-    if (entries && blas_eigen((int)n, sums, sums + entries + 1) == 0) {
+    if (entries) {
+        CHECK_INPUT(blas_eigen((int)n, sums, sums + entries + 1) == 0,
+                    "the patches have no principal components; check the images");
         PetscCall(keep_components(s, sums + (n - wanted) * n, wanted));
         for (ptrdiff_t k = 0; k < n - wanted; k++)
             energy -= sums[entries + 1 + k];
@@ -153,15 +178,36 @@ static PetscErrorCode calibrate(sample_stream *s, random_source draws)
 static PetscErrorCode open_images(sample_stream *s)
 {
     const dataset *d = s->data;
-    const random_source draws = {d->reading.seed, 0};
-    const ptrdiff_t spare = d->inputs.count / 10, count = PetscMin(spare, 8);
-    const slab own = comm_share(d->run->comm, HELD_OUT);
-    ptrdiff_t numbers[8];
-    PetscCall(hevs_front_create(d->run->comm, d->model, &s->front));
-    s->dimension = s->whole_dimension = s->front.dimension;
+    const ptrdiff_t wanted = (ptrdiff_t)parameter_of(&d->model->parameters, "whitening", "components", 0);
+    PetscCall(hevs_front_size(d->model, &s->front));
+    s->whole_dimension = s->front.dimension;
+    s->dimension = wanted > 0 ? PetscMin(wanted, s->whole_dimension) : s->whole_dimension;
     s->source = (signal_source){draw_patches, s};
-    s->training_images = d->inputs.count - spare;
+    s->training_images = d->inputs.count - d->inputs.count / 10;
     s->stocked = -1;
+    return PETSC_SUCCESS;
+}
+
+/* The retina's solve and the principal components each hold about three square matrices. */
+double sample_stream_bytes(const sample_stream *s)
+{
+    const double n = (double)s->whole_dimension, pixels = (double)s->front.pixels;
+    const int squares = s->dimension < s->whole_dimension ||
+                        parameter_of(&s->data->model->parameters, "retina", "nodes", 0) > 0;
+    return s->data->no_images
+               ? 0
+               : stock_bytes(s->data->inputs.count) + 8 * n * (HELD_OUT + squares * (2 * n + pixels));
+}
+
+PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch)
+{
+    const dataset *d = s->data;
+    const random_source draws = {d->reading.seed, 0};
+    const ptrdiff_t spare = d->inputs.count - s->training_images, count = PetscMin(spare, JUDGING_IMAGES);
+    const slab own = comm_share(d->run->comm, HELD_OUT);
+    ptrdiff_t numbers[JUDGING_IMAGES];
+    plan_turns(s, batches, batch);
+    PetscCall(hevs_front_create(d->run->comm, d->model, &s->front));
     PetscCall(sample_stream_reach(s, 0));
     PetscCall(calibrate(s, random_named(draws, "pilot")));
 
@@ -173,7 +219,9 @@ static PetscErrorCode open_images(sample_stream *s)
         numbers[i] = 10 * (i * spare / count) + 9;
     const image_stock training = s->stock;
     s->stock.count = 0;
-    if (count > 0 && !restock(s, numbers, (int)count)) {
+    const PetscErrorCode code = count > 0 ? restock(s, numbers, (int)count) : PETSC_ERR_USER_INPUT;
+    if (code != PETSC_ERR_USER_INPUT) {
+        PetscCall(code);
         s->held_out_from = "patches of images that training never saw";
         PetscCall(draw_patches(s, random_named(draws, "held out"), own, s->held_out));
     }

@@ -23,12 +23,19 @@ typedef struct {
     hevs_front front;
     image_stock stock;
     ptrdiff_t training_images, stocked; /* the second numbers the stock in hand */
+    ptrdiff_t turn, images_reached;     /* samples from one stock at a time; images that get a turn */
     double *components;                 /* [dimension, whole dimension]; NULL if all are kept */
 } sample_stream;
 
 /** The struct begins as zeros, and must not move. Close it even if this fails. */
 PetscErrorCode sample_stream_open(dataset *d, sample_stream *s);
 void sample_stream_close(sample_stream *s);
+
+/** What it takes on each rank. Not collective. */
+double sample_stream_bytes(const sample_stream *s);
+
+/** Does the costly part of opening a stream of images, for training of this length. */
+PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch);
 
 /** Brings in the images for the batch that begins after this many samples. */
 PetscErrorCode sample_stream_reach(sample_stream *s, ptrdiff_t drawn);

@@ -24,8 +24,11 @@ static PetscErrorCode keep_diagonals(geometry *g, const Vec *metric, const Vec *
                            "How visible a change of one pixel is (the root of the metric's diagonal)",
                            &m->image, metric[0]));
     PetscCall(VecSqrtAbs(variance[m->stages - 1]));
-    return preview_response(a, "variance", "The deviation of the response under the input noise",
-                            model_response_shape(m), variance[m->stages - 1]);
+    return preview_response(
+        a, "variance",
+        "The response's deviation under the input noise. Bands are in a row for each scale, from fine to "
+        "coarse, with any residuals last; each has its own grey scale",
+        model_response_shape(m), variance[m->stages - 1]);
 }
 
 PetscErrorCode geometry_diagonals(geometry *g)

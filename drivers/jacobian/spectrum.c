@@ -1,5 +1,4 @@
 /* The spectrum and the determinant: matrix-free, and from the dense Jacobian. */
-#include "analysis/spectrum.h"
 #include "analysis/volume.h"
 #include "common/terminal.h"
 #include "jacobian/study.h"
@@ -13,18 +12,16 @@ int geometry_count(const options *o, const char *name, int when_dense)
 
 static PetscErrorCode keep_pairs(geometry *g, const eigenpairs *pairs)
 {
-    const char *end = pairs->smallest ? "least" : "most";
+    const char *end = EXTREME_NAMES[pairs->smallest];
     const layout *image = &g->task->model->image;
-    if (pairs->reason != STRIATE_CONVERGED)
+    if (pairs->reason != STRIATE_CONVERGED && option_given(g->options, "--eigenpairs"))
         g->task->failure = spectrum_explain(pairs);
+    else if (pairs->reason != STRIATE_CONVERGED)
+        task_warn(g->task, spectrum_explain(pairs).text);
     FIGURES(g->row, {pairs->smallest ? "smallest_eigenvalue" : "largest_eigenvalue", pairs->value[0]});
     for (int k = 0; k < pairs->count; k++) {
         const string name = string_of("%s_vector%d", end, k + 1);
-        task_add_row(g->task, "eigenpairs",
-                     FIGURES(json_pack("{ss ss}", "end", end, "outcome", outcome_name(pairs->reason)),
-                             {"number", k + 1}, {"eigenvalue", pairs->value[k]},
-                             {"residual", pairs->residual[k]},
-                             {"metric_residual", pairs->metric_residual[k]}));
+        task_add_row(g->task, "eigenpairs", extremes_row(pairs, k));
         PetscCall(array_file_put_vector(&g->file, name.text, image, pairs->vector[k]));
         if (task_is_pictured(g->task) && k < 4)
             PetscCall(preview_peak(
@@ -37,19 +34,9 @@ static PetscErrorCode keep_pairs(geometry *g, const eigenpairs *pairs)
 
 PetscErrorCode geometry_spectrum(geometry *g)
 {
-    const model *m = g->task->model;
-    const int count = geometry_count(g->options, "--eigenpairs", !model_obstacle(m));
-    const spectrum_request request = {SPECTRUM_TOLERANCE, SPECTRUM_STEPS, .draws = g->draws};
-    PetscErrorCode code = PETSC_SUCCESS;
-    for (int end = 0; !code && count && end < 2; end++) {
-        eigenpairs pairs;
-        progress_detail("the %s eigenpairs", end ? "smallest" : "largest");
-        PetscCall(eigenpairs_create(&m->image, (PetscBool)end, count, &pairs));
-        PetscCall(spectrum_find(&g->tangent, &request, &pairs));
-        code = keep_pairs(g, &pairs);
-        PetscCall(eigenpairs_destroy(&pairs));
-    }
-    return code;
+    for (int end = 0; g->ends[0].count && end < 2; end++)
+        PetscCall(keep_pairs(g, &g->ends[end]));
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode geometry_volume(geometry *g)

@@ -4,13 +4,14 @@
 #define STRIATE_DRIVERS_JACOBIAN_STUDY_H
 
 #include "analysis/local.h"
-#include "common/batch.h"
+#include "common/extremes.h"
 #include "io/array_file.h"
 
 typedef struct {
     task *task;
     const options *options;
     tangent tangent;
+    eigenpairs ends[2];
     array_file file;
     json_t *row; /* the image's own */
     random_source draws;

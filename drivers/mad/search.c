@@ -1,8 +1,6 @@
 #include "mad/search.h"
 
-#include "common/terminal.h"
-
-static const char *const ENDS[] = {"most", "least"};
+#include "common/extremes.h"
 
 typedef struct {
     task *task;
@@ -13,40 +11,11 @@ typedef struct {
     json_t *progress;    /* of that search, as saved */
 } study;
 
-static int list_vectors(const study *s, Vec *vectors)
-{
-    for (int i = 0; i < 2 * s->request->count; i++)
-        vectors[i] = s->found[i % 2].vector[i / 2];
-    return 2 * s->request->count;
-}
-
-static PetscErrorCode poll(void *context, unsigned *wishes)
-{
-    const study *s = context;
-    task *t = s->task;
-    PetscBool due;
-    PetscCall(pace_poll(&t->run->pace, t->model->comm,
-                        16.0 * s->request->count * (double)layout_global_size(&t->model->image), &due));
-    t->unfinished = t->run->pace.stopping;
-    *wishes = (due ? WISH_SAVE : 0) | (t->unfinished ? WISH_STOP : 0);
-    return PETSC_SUCCESS;
-}
-
 /* Takes over `progress`. */
 static PetscErrorCode save(const study *s, json_t *progress)
 {
-    Vec vectors[2 * MOST_PAIRS];
-    const int count = list_vectors(s, vectors);
     return task_save(s->task, json_pack("{si so}", "end", s->end, "progress", progress),
-                     &s->task->model->image, vectors, count);
-}
-
-static void record_step(const study *s, int step, double distance, double residual)
-{
-    progress_detail("%s visible, step %d", ENDS[s->end], step);
-    task_add_row(s->task, "convergence",
-                 FIGURES(json_pack("{ss}", "end", ENDS[s->end]), {"step", step}, {"distance", distance},
-                         {"residual", residual}));
+                     &s->task->model->image, (Vec[]){s->found[0].vector[0], s->found[1].vector[0]}, 2);
 }
 
 /* Adds to `row` what is measured on the image itself. */
@@ -56,7 +25,7 @@ static PetscErrorCode describe(study *s, Vec image, json_t *row)
     distance_from d;
     Vec change;
     double distance, linear, error, lowest, highest;
-    json_object_set_new(row, "end", json_string(ENDS[s->end]));
+    json_object_set_new(row, "end", json_string(EXTREME_NAMES[s->end]));
     task_add_row(s->task, "images", row);
     PetscCall(distance_open(t->model, t->response, &d));
     PetscCall(distance_to(&d, image, &distance, NULL));
@@ -100,23 +69,23 @@ static PetscErrorCode descend(study *s, mad_search *m)
     while (m->outcome == MAD_UNDER_WAY && !t->unfinished) {
         const int step = m->progress.steps;
         if (step % (1 + step / 50) == 0)
-            record_step(s, step, m->progress.recent[0], m->residual);
+            extremes_record_step(t, s->end, step, m->progress.recent[0], m->residual);
         PetscCall(mad_step(m));
         PetscCall(VecCopy(m->image, image));
         unsigned wishes = 0;
         if (m->outcome == MAD_UNDER_WAY)
-            PetscCall(poll(s, &wishes));
+            PetscCall(task_poll(t, 2, &wishes));
         if (wishes & WISH_SAVE)
             PetscCall(save(s, dump_progress(&m->progress)));
     }
     if (t->unfinished)
         return PETSC_SUCCESS;
-    record_step(s, m->progress.steps, m->progress.recent[0], m->residual);
+    extremes_record_step(t, s->end, m->progress.steps, m->progress.recent[0], m->residual);
     if (m->outcome == MAD_STALLED)
         task_warn(t,
                   string_of("the search for the %s visible image stalled after %d steps: no step along the "
                             "gradient gains, though %.2g of it is free",
-                            ENDS[s->end], m->progress.steps, m->residual)
+                            EXTREME_NAMES[s->end], m->progress.steps, m->residual)
                       .text);
     return describe(s, image,
                     FIGURES(json_pack("{ss}", "outcome", mad_outcome_name(m->outcome)), {"number", 1},
@@ -138,49 +107,40 @@ static PetscErrorCode search_iteratively(study *s)
     return code;
 }
 
-static void note_step(void *context, int step, double residual)
-{
-    record_step(context, step, NAN, residual);
-}
-
-static PetscErrorCode save_pairs(void *context, const eigenpairs *pairs)
-{
-    return save(context, FIGURES(NULL, {"steps", pairs->steps}));
-}
-
 static PetscErrorCode add_distortion(const study *s, Vec direction, Vec image)
 {
     const double size = s->request->rmse * sqrt((double)layout_global_size(&s->task->model->image));
     return VecWAXPY(image, size, direction, s->task->specimen.image);
 }
 
+static PetscErrorCode describe_pairs(study *s, Vec image)
+{
+    const eigenpairs *pairs = &s->found[s->end];
+    double outside = 0;
+    if (pairs->reason != STRIATE_CONVERGED)
+        s->task->failure = spectrum_explain(pairs);
+    for (int k = 0; k < pairs->count; k++) {
+        json_t *row = extremes_row(pairs, k);
+        PetscCall(add_distortion(s, pairs->vector[k], image));
+        PetscCall(describe(s, image, row));
+        outside = fmax(outside, fmax(-json_figure_at(row, "lowest"), json_figure_at(row, "highest") - 1));
+    }
+    if (outside > 0.5 / 255)
+        task_warn(s->task,
+                  string_of("the PNG of the %s visible image is clipped, by up to %.2g of white; mad.h5 "
+                            "is exact, and a higher --psnr clips less",
+                            EXTREME_NAMES[s->end], outside)
+                      .text);
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode search_spectrum(study *s)
 {
-    task *t = s->task;
-    eigenpairs *pairs = &s->found[s->end];
-    const spectrum_request request = {s->request->tolerance,
-                                      s->request->max_steps,
-                                      {t->data->reading.seed, 0},
-                                      note_step,
-                                      poll,
-                                      save_pairs,
-                                      s};
     Vec image;
-    pairs->steps = s->progress ? (int)json_figure_at(s->progress, "steps") : 0;
-    PetscCall(spectrum_find(&s->tangent, &request, pairs));
-    if (t->unfinished)
-        return PETSC_SUCCESS;
-    if (pairs->reason != STRIATE_CONVERGED)
-        t->failure = spectrum_explain(pairs);
-    PetscCall(layout_vector(&t->model->image, &image));
-    for (int k = 0; k < pairs->count; k++) {
-        PetscCall(add_distortion(s, pairs->vector[k], image));
-        PetscCall(describe(s, image,
-                           FIGURES(json_pack("{ss}", "outcome", outcome_name(pairs->reason)),
-                                   {"number", k + 1}, {"steps", pairs->steps},
-                                   {"eigenvalue", pairs->value[k]}, {"residual", pairs->residual[k]},
-                                   {"metric_residual", pairs->metric_residual[k]})));
-    }
+    PetscCall(extremes_find(s->task, &s->tangent, s->found));
+    PetscCall(layout_vector(&s->task->model->image, &image));
+    for (; s->end < 2 && !s->task->unfinished; s->end++)
+        PetscCall(describe_pairs(s, image));
     return VecDestroy(&image);
 }
 
@@ -188,7 +148,8 @@ static PetscErrorCode write_one(study *s, array_file *file, int end, int k, Vec 
 {
     task *t = s->task;
     const layout *shape = &t->model->image;
-    const string name = k ? string_of("%s%d", ENDS[end], k + 1) : string_of("%s", ENDS[end]);
+    const string name =
+        k ? string_of("%s%d", EXTREME_NAMES[end], k + 1) : string_of("%s", EXTREME_NAMES[end]);
     Vec found = s->found[end].vector[k];
     if (s->request->method == MAD_EIGEN) {
         PetscCall(array_file_put_vector(file, string_of("%s_vector", name.text).text, shape, found));
@@ -200,14 +161,15 @@ static PetscErrorCode write_one(study *s, array_file *file, int end, int k, Vec 
     PetscCall(image_write_png(shape, image, NULL, t->folder.text, string_of("%s.png", name.text).text));
     if (!task_is_pictured(t) || k >= 4)
         return PETSC_SUCCESS;
-    const album a = task_album(t, "distortions");
-    const string caption = string_of(k ? "The %s visible, number %d" : "The %s visible", ENDS[end], k + 1);
+    const album a = task_album(t, name.text);
+    const string caption =
+        string_of(k ? "The %s visible, number %d" : "The %s visible", EXTREME_NAMES[end], k + 1);
     PetscCall(preview_light(a, name.text, caption.text, shape, image));
     PetscCall(preview_difference(a, string_of("%s-where", name.text).text, "Where it differs", shape, image,
                                  t->specimen.image));
     PetscCall(VecAXPY(image, -1, t->specimen.image));
-    return preview_peak(a, string_of("%s-close", name.text).text, "The difference, enlarged round its peak",
-                        shape, image);
+    return preview_peak(a, string_of("%s-close", name.text).text, "The difference round its peak", shape,
+                        image);
 }
 
 static PetscErrorCode write_results(study *s)
@@ -217,7 +179,7 @@ static PetscErrorCode write_results(study *s)
     Vec image;
     run_phase(t->run, PHASE_WRITE);
     if (task_is_pictured(t))
-        PetscCall(preview_light(task_album(t, "distortions"), "original", "Original", &t->model->image,
+        PetscCall(preview_light(task_album(t, "original"), "original", "Original", &t->model->image,
                                 t->specimen.image));
     PetscCall(array_file_create(t->model->comm, t->folder.text, "mad.h5", "distortions", &file));
     PetscCall(layout_vector(&t->model->image, &image));
@@ -230,7 +192,6 @@ static PetscErrorCode write_results(study *s)
 
 static PetscErrorCode resume(study *s)
 {
-    Vec vectors[2 * MOST_PAIRS];
     checkpoint saved;
     const json_t *notes;
     PetscErrorCode code = PETSC_SUCCESS;
@@ -238,23 +199,28 @@ static PetscErrorCode resume(study *s)
     if (notes) {
         s->end = (int)json_figure_at(notes, "end");
         s->progress = json_incref(json_object_get(notes, "progress"));
-        code = task_restore(&saved, &s->task->model->image, vectors, list_vectors(s, vectors));
+        code = task_restore(&saved, &s->task->model->image,
+                            (Vec[]){s->found[0].vector[0], s->found[1].vector[0]}, 2);
     }
     checkpoint_close(&saved);
     return code;
 }
 
-static PetscErrorCode conduct(study *s)
+static PetscErrorCode search_both_ways(study *s)
 {
     PetscCall(resume(s));
-    for (; s->end < 2; s->end++) {
-        PetscCall(s->request->method == MAD_EIGEN ? search_spectrum(s) : search_iteratively(s));
+    for (; s->end < 2 && !s->task->unfinished; s->end++) {
+        PetscCall(search_iteratively(s));
         json_decref(s->progress);
         s->progress = NULL;
-        if (s->task->unfinished)
-            return PETSC_SUCCESS;
     }
-    return write_results(s);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode conduct(study *s)
+{
+    PetscCall(s->request->method == MAD_EIGEN ? search_spectrum(s) : search_both_ways(s));
+    return s->task->unfinished ? PETSC_SUCCESS : write_results(s);
 }
 
 PetscErrorCode mad_image(task *t)

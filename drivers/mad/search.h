@@ -10,7 +10,8 @@ typedef enum { MAD_ITERATIVE, MAD_LINEAR, MAD_EIGEN } mad_method;
 
 typedef struct {
     mad_method method;
-    double rmse, tolerance;
+    double rmse;
+    double tolerance; /* this and the next are for the iterative methods */
     int max_steps, count;
 } mad_request;
 

@@ -22,14 +22,25 @@ static int paper_row(const json_t *row)
     return -1;
 }
 
-/* The paper's figures are for its own patch and population sizes. */
-static void add_to_table(run *r, json_t *row, json_t *rows)
+/* The paper's figures are for CIFAR-10 and the preset as it stands. */
+static PetscErrorCode follows_paper(const population_study *s, PetscBool *answer)
+{
+    const char *ending = strrchr(s->tests.item->path, '.');
+    model *preset;
+    PetscCall(striate_model_create(PETSC_COMM_SELF, "population", &preset));
+    json_t *values = model_dump(preset);
+    *answer =
+        (PetscBool)(json_equal(values, s->data->run->parameters) && ending && strcmp(ending, ".bin") == 0);
+    json_decref(values);
+    return striate_model_destroy(&preset);
+}
+
+static void add_to_table(run *r, json_t *row, PetscBool compared, json_t *rows)
 {
     const char *name = json_text_at(row, "population");
     json_t *errors = json_object_get(r->results, "rmse");
     for (int k = 0; k < 4; k++)
-        if (has(row, "population", PAPER_POPULATIONS[k]) && json_figure_at(row, "neurons") == 2500 &&
-            json_figure_at(r->parameters, "fields.patch") == 32)
+        if (compared && has(row, "population", PAPER_POPULATIONS[k]))
             FIGURES(row, {"paper", TABLE_1[paper_row(row)][k]},
                     {"ratio", json_figure_at(row, "rmse") / TABLE_1[paper_row(row)][k]});
     if (!json_object_get(errors, name)) {
@@ -86,6 +97,8 @@ PetscErrorCode population_publish(const population_study *s)
                                                "rmse",  "rmse_noisy", "predicted", "silent",    NULL};
     run *r = s->data->run;
     const json_t *rows = json_object_get(s->notes, "rows");
+    PetscBool compared = PETSC_FALSE;
+    PetscCall(follows_paper(s, &compared));
     json_t *paper = json_array(), *beyond = json_array(), *shown = json_array();
     json_object_update_new(r->results, json_pack("{s{} s{}}", "rmse", "silent"));
     FIGURES(r->results, {"training_patches", (double)s->training.count},
@@ -93,13 +106,16 @@ PetscErrorCode population_publish(const population_study *s)
     for (size_t i = 0; i < json_array_size(rows); i++) {
         json_t *row = json_array_get(rows, i);
         if (has(row, "study", "table") && paper_row(row) >= 0)
-            add_to_table(r, row, paper);
+            add_to_table(r, row, compared, paper);
         else
             json_array_append(beyond, row);
         if (has(row, "study", "variant") || (has(row, "study", "table") && paper_row(row) < 0))
             json_array_append(shown, row);
     }
-    print_table(columns, json_array_size(paper) ? paper : shown);
+    if (json_array_size(paper))
+        print_table(columns, paper);
+    if (json_array_size(shown))
+        print_table(columns, shown);
     page_heading(r->page, "Table 1");
     page_text(r->page, "Noisy is with noise on the rates. Predicted is from the spectrum of the error of "
                        "decoding the image itself, with periodic borders. "

@@ -32,7 +32,9 @@ static PetscBool is_asked(const exam *e, int k)
     PetscBool of_paper = (PetscBool)(strcmp(o->name, "identity") == 0);
     for (int i = 0; i < PAPER_OPERATIONS; i++)
         of_paper = (PetscBool)(of_paper || strcmp(o->name, operation_numbered(i).name) == 0);
-    return (PetscBool)(o->input == e->sight.input && (of_paper || e->trial->is_first));
+    return (PetscBool)(o->input == e->sight.input &&
+                       (of_paper || e->trial->is_first ||
+                        option_given(&e->study->data->run->options, "--operations")));
 }
 
 static void find_rates(const exam *e, int mode, ptrdiff_t first, ptrdiff_t count)
@@ -115,7 +117,7 @@ static PetscErrorCode draw_examples(const exam *e, const operation *o)
     return preview_tiles(
         (album){e->study->data->run->out.text, json_object_get(e->study->notes, "pictures")}, o->name,
         string_of("%s: target, decoded result and error, on one scale", o->name).text, e->study->testing.comm,
-        (tile_set){tiles, 3 * shown, 1, side, side, shown, low, high});
+        (tile_set){tiles, 3 * shown, 1, side, side, shown, low, high, PETSC_FALSE});
 }
 
 /* A further draw joins the mean in the row of the first. */
@@ -244,6 +246,9 @@ PetscErrorCode population_examine(population_study *s, const population_trial *t
             PetscCall(train(&e, top_rates));
         const trained_array *decoders = model_trained(t->model, population_decoders[seen]),
                             *rates = model_trained(t->model, "top_rates");
+        if (wanted && !decoders && comm_rank(s->testing.comm) == 0)
+            warn("the trained model has no /%s, so the operations that need them are left out",
+                 population_decoders[seen]);
         if (!wanted || !decoders || !rates || rates->rows * rates->columns != (ptrdiff_t)2 * SIGHTS)
             continue;
         e.decoders = decoders->values;

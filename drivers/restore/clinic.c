@@ -1,6 +1,6 @@
 #include "restore/clinic.h"
 
-#include "common/region.h"
+#include "common/hevs_options.h"
 #include "common/terminal.h"
 
 static PetscErrorCode read_regions(dataset *d, clinic *c)

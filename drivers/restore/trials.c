@@ -71,7 +71,8 @@ static PetscErrorCode show(const trial *t, const grey_plane *image, const char *
                    (image->columns - columns) / 2,
                columns * sizeof *middle);
     return preview_tiles(task_album(t->task, string_of("blur %.6g", t->eye.blur).text), name, caption,
-                         t->task->model->comm, (tile_set){middle, 1, 1, rows, columns, 1, 0, 1});
+                         t->task->model->comm,
+                         (tile_set){middle, 1, 1, rows, columns, .across = 1, .high = 1});
 }
 
 /* The specimen's response has the image's shape, and is free. */

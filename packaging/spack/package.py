@@ -11,8 +11,23 @@ class Striate(CMakePackage):
 
     for tool in ("c", "cmake@3.18:", "pkgconfig", "random123"):
         depends_on(tool, type="build")
-    for library in ("mpi", "petsc@3.18: ~complex +double +mpi", "slepc@3.18:", "scalapack", "lapack", "fftw +mpi precision=double", "hdf5 +mpi",
-                    "libpng", "jpeg", "libtiff", "lcms", "libyaml", "jansson", "plplot", "freetype"):
+    for library in (
+        "mpi",
+        "petsc@3.18: ~complex +double +mpi",
+        "slepc@3.18:",
+        "scalapack",
+        "lapack",
+        "fftw +mpi precision=double",
+        "hdf5 +mpi",
+        "libpng",
+        "jpeg",
+        "libtiff",
+        "lcms",
+        "libyaml",
+        "jansson",
+        "plplot",
+        "freetype",
+    ):
         depends_on(library)
 
     def cmake_args(self) -> list[str]:

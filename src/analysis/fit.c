@@ -57,7 +57,7 @@ static double rise(const double *link, double log_size)
 static double loss_at(const stand_in *s, const double *x, double *gradient)
 {
     const fit_problem *p = s->problem;
-    const double *logs = x + LINK, faint = p->prior / 30;
+    const double *logs = x + LINK, faint = fmax(1e-6, p->prior / 30);
     double loss = faint * (x[HEIGHT] * x[HEIGHT] + x[SLOPE] * x[SLOPE]);
     memcpy(gradient, (double[]){0, 2 * faint * x[HEIGHT], 0, 2 * faint * x[SLOPE]}, LINK * sizeof *gradient);
     for (int k = 0; k < p->free; k++) {

@@ -9,9 +9,10 @@ static double pooling_parameter(const model *m, const char *name)
     return parameter_of(&m->in_use, "pooling", name, 0);
 }
 
-PetscErrorCode pooling_check(const model *m)
+PetscErrorCode pooling_check(const model *m, int layer)
 {
-    CHECK_INPUT(!isnan(pooling_parameter(m, "space")),
+    (void)layer;
+    CHECK_INPUT(!isnan(parameter_of(&m->parameters, "pooling", "space", 0)),
                 "the model %s defines no distance; use cascade or wavelet", m->preset->name);
     return PETSC_SUCCESS;
 }

@@ -17,8 +17,8 @@ typedef struct {
                                  band's gain */
 } pooled_distance;
 
-/** Refuses a model that declares no pooling. Not collective. */
-PetscErrorCode pooling_check(const model *m);
+/** Refuses a model that declares no pooling, which is the same at every layer. Not collective. */
+PetscErrorCode pooling_check(const model *m, int layer);
 
 /** `map`, unless NULL, is one plane of the image's size, and gets the sum over bands at each pixel. */
 PetscErrorCode pooling_apply(const model *m, Vec change, Vec map, pooled_distance *result);

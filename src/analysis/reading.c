@@ -3,7 +3,7 @@
 #include "kernel/blas.h"
 #include "partition/memory.h"
 
-static PetscErrorCode attend(const reading_task *t, ptrdiff_t eccentricity)
+PetscErrorCode reading_declare(const reading_task *t, ptrdiff_t eccentricity)
 {
     const ptrdiff_t middle = t->rows / 2;
     const named_figure settings[] = {{"fixation.x", (double)t->margin},
@@ -13,7 +13,12 @@ static PetscErrorCode attend(const reading_task *t, ptrdiff_t eccentricity)
                                      {"c2.y", (double)middle}};
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(settings); i++)
         PetscCall(parameters_set(&t->model->parameters, "acuity", settings[i].name, settings[i].value));
-    PetscCall(model_declare(t->model, 1, t->rows, t->columns, 0));
+    return model_declare(t->model, 1, t->rows, t->columns, 0);
+}
+
+static PetscErrorCode attend(const reading_task *t, ptrdiff_t eccentricity)
+{
+    PetscCall(reading_declare(t, eccentricity));
     return model_prepare(t->model);
 }
 

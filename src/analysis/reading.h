@@ -23,6 +23,9 @@ typedef struct {
 PetscErrorCode reading_open(reading_task *t);
 PetscErrorCode reading_close(reading_task *t);
 
+/** Declares the model for a target, and allocates nothing. It needs no open task. */
+PetscErrorCode reading_declare(const reading_task *t, ptrdiff_t eccentricity);
+
 /** Trial k shows letter k mod 26, jittered. With a `spacing` above 0, random letters flank it on either side.
  * The last trial stays on the page. */
 PetscErrorCode reading_try(reading_task *t, ptrdiff_t eccentricity, ptrdiff_t spacing, slab trials,

@@ -150,41 +150,53 @@ static PetscErrorCode tell(EPS solver, PetscInt round, PetscInt converged, Petsc
     (void)converged;
     (void)values;
     (void)imaginary;
+    (void)count;
     const search *s = context;
     if (s->request->note)
-        s->request->note(s->request->context, s->pairs->steps, errors[PetscMin(count, s->pairs->count) - 1]);
+        s->request->note(s->request->context, s->pairs->steps, errors[0]);
     return PETSC_SUCCESS;
 }
 
-/* A few dozen products find these, so nothing is saved on the way. */
-static PetscErrorCode find_largest(search *s)
+/* A pair's error passes into the residuals of those after it, so all but the last are taken further. */
+static PetscErrorCode find_next(search *s, Mat matrix, int k)
 {
-    const layout *image = &s->tangent->model->image;
-    const PetscInt own = (PetscInt)layout_size(image), all = (PetscInt)layout_global_size(image);
-    const int room = davidson_room(s->pairs->count);
     eigenpairs *pairs = s->pairs;
+    const int room = davidson_room(pairs->count) - k;
+    const double tolerance = s->request->tolerance * (k + 1 < pairs->count ? 1e-3 : 0.5);
     PetscInt converged;
-    double worst;
-    Mat matrix;
     EPS solver;
-    PetscCall(MatCreateShell(image->comm, own, own, all, all, s, &matrix));
-    PetscCall(MatShellSetOperation(matrix, MATOP_MULT, (void (*)(void))multiply));
-    PetscCall(EPSCreate(image->comm, &solver));
+    PetscCall(EPSCreate(s->tangent->model->comm, &solver));
     PetscCall(EPSSetOperators(solver, matrix, NULL));
     PetscCall(EPSSetProblemType(solver, EPS_HEP));
     PetscCall(EPSSetWhichEigenpairs(solver, EPS_LARGEST_REAL));
-    PetscCall(EPSSetDimensions(solver, pairs->count, room, PETSC_DEFAULT));
-    PetscCall(EPSSetTolerances(solver, s->request->tolerance / 2,
-                               PetscMax(1, s->request->max_steps / (room / 2) - 1)));
-    PetscCall(EPSSetInitialSpace(solver, 1, pairs->vector));
+    PetscCall(EPSSetDimensions(solver, 1, room, PETSC_DEFAULT));
+    PetscCall(EPSSetTolerances(solver, fmax(1e-14, tolerance),
+                               PetscMax(1, (s->request->max_steps - pairs->steps) / (room / 2) - 1)));
+    PetscCall(EPSSetDeflationSpace(solver, k, pairs->vector));
+    PetscCall(EPSSetInitialSpace(solver, 1, pairs->vector + k));
     PetscCall(EPSMonitorSet(solver, tell, s, NULL));
     PetscCall(EPSSetOptionsPrefix(solver, "metric_"));
     PetscCall(EPSSetFromOptions(solver));
     PetscCall(EPSSolve(solver));
     PetscCall(EPSGetConverged(solver, &converged));
-    for (int k = 0; k < PetscMin(converged, pairs->count); k++)
-        PetscCall(EPSGetEigenvector(solver, k, pairs->vector[k], NULL));
-    PetscCall(EPSDestroy(&solver));
+    if (converged > 0)
+        PetscCall(EPSGetEigenvector(solver, 0, pairs->vector[k], NULL));
+    return EPSDestroy(&solver);
+}
+
+/* Each pair has a start of its own, since one Krylov space holds a repeated eigenvalue only once. A few dozen
+ * products find a pair, so nothing is saved on the way. */
+static PetscErrorCode find_largest(search *s)
+{
+    const layout *image = &s->tangent->model->image;
+    const PetscInt own = (PetscInt)layout_size(image), all = (PetscInt)layout_global_size(image);
+    eigenpairs *pairs = s->pairs;
+    double worst;
+    Mat matrix;
+    PetscCall(MatCreateShell(image->comm, own, own, all, all, s, &matrix));
+    PetscCall(MatShellSetOperation(matrix, MATOP_MULT, (void (*)(void))multiply));
+    for (int k = 0; k < pairs->count; k++)
+        PetscCall(find_next(s, matrix, k));
     PetscCall(MatDestroy(&matrix));
     PetscCall(finish_pairs(s, &worst));
     pairs->reason = worst <= s->request->tolerance ? STRIATE_CONVERGED : STRIATE_STEP_LIMIT;

@@ -6,15 +6,22 @@
 
 enum { MOST_STEPS = 3000 };
 
-PetscErrorCode tangent_bytes(const model *m, double *bytes)
+PetscErrorCode tangent_check(const model *m, int layer)
 {
-    *bytes = 8.0 * 40 * (double)layout_global_size(&m->image);
-    for (const stage *s = m->stage; s < m->stage + m->stages; s++) {
-        CHECK_INPUT(s->kind->linearize, "the model %s has no Jacobian: its stage %s is not differentiable",
-                    m->preset->name, s->name);
-        *bytes += 8.0 * 5.5 * (double)layout_global_size(&s->out);
-    }
+    const model_kind *kind = m->preset->kind;
+    CHECK_INPUT(kind->smooth_layers > 0, "the model %s has no Jacobian; use cascade or wavelet",
+                m->preset->name);
+    CHECK_INPUT(kind->smooth_layers == kind->layers || (layer > 0 && layer <= kind->smooth_layers),
+                "the model %s has a Jacobian only up to --layer %d", m->preset->name, kind->smooth_layers);
     return PETSC_SUCCESS;
+}
+
+double tangent_bytes(const model *m)
+{
+    double bytes = 8.0 * 40 * (double)layout_global_size(&m->image);
+    for (const stage *s = m->stage; s < m->stage + m->stages; s++)
+        bytes += 8.0 * 5.5 * (double)layout_global_size(&s->out);
+    return bytes;
 }
 
 /* Takes over both matrices. */

@@ -29,8 +29,11 @@ typedef struct {
 PetscErrorCode tangent_create(model *m, Vec image, tangent *t);
 PetscErrorCode tangent_destroy(tangent *t);
 
-/** Refuses a model that has no Jacobian. Gives what a tangent takes over all ranks. Not collective. */
-PetscErrorCode tangent_bytes(const model *m, double *bytes);
+/** Refuses a model that has no Jacobian up to this layer (0 for the last). Not collective. */
+PetscErrorCode tangent_check(const model *m, int layer);
+
+/** Gives what a tangent takes over all ranks. Not collective. */
+double tangent_bytes(const model *m);
 
 /** These work in place: A, the inverse of A or of its transpose, and the inverse of R'R. The last takes at
  * most `steps` steps, unless that is 0. */

@@ -175,6 +175,21 @@ PetscErrorCode output_clear(const char *folder)
     return code ? code : clear_files(folder);
 }
 
+PetscBool output_would_clear(const char *folder, const char *path)
+{
+    char top[PATH_MAX], place[PATH_MAX];
+    if (!realpath(folder, top) || !realpath(path, place))
+        return PETSC_FALSE;
+    char *slash = strrchr(place, '/');
+    *slash = '\0';
+    if (!is_ours(place, slash + 1))
+        return PETSC_FALSE;
+    slash = strrchr(place, '/');
+    if (slash && strcmp(top, place) != 0 && !output_exists(place, RUN_MARK))
+        *slash = '\0';
+    return (PetscBool)(strcmp(top, place) == 0);
+}
+
 json_t *output_list(const char *folder)
 {
     json_t *names = read_journal(folder), *present = json_array();

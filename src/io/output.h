@@ -43,6 +43,9 @@ void output_remove(const char *folder, const char *name);
 /** Removes Striate's files here and in the image folders below, and those folders if that empties them. */
 PetscErrorCode output_clear(const char *folder);
 
+/** Whether output_clear would remove this file. */
+PetscBool output_would_clear(const char *folder, const char *path);
+
 /** The names of Striate's files in a folder, hidden ones aside. */
 json_t *output_list(const char *folder);
 

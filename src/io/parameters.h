@@ -14,6 +14,8 @@ enum {
     PARAMETER_BY_BAND = 4,   /* may differ by band */
     PARAMETER_ABOVE_LOW = 8, /* the low limit itself is not allowed */
     PARAMETER_GAIN = 16,     /* its bands of the stage's output are proportional to it */
+    SHARED_COUNT = PARAMETER_SHARED | PARAMETER_WHOLE,
+    SHARED_POSITIVE = PARAMETER_SHARED | PARAMETER_ABOVE_LOW,
 };
 
 typedef struct {

@@ -25,7 +25,7 @@ typedef struct {
     string path, folder;
     enum { PLAIN, TID, KADID } form;
     int column[ROLES];
-    json_t *ratings, *groups; /* the second by path */
+    json_t *ratings, *groups; /* the second by real path, so that no reference is in two folds */
     json_t *listings;         /* of folders: their names, by lower case */
     uint64_t fingerprint;
 } reader;
@@ -151,9 +151,10 @@ static PetscErrorCode add_pair(reader *r)
                 r->rows.line, cells[r->column[SCORE]]);
     PetscCall(find_image(r, DISTORTED, distorted, &path));
     PetscCall(find_image(r, REFERENCE, reference.text, &reference_path));
-    if (!json_object_get(r->groups, reference_path.text)) {
-        json_object_set_new_nocheck(r->groups, reference_path.text,
-                                    json_integer((json_int_t)json_array_size(references)));
+    char file[PATH_MAX];
+    const char *key = realpath(reference_path.text, file) ? file : reference_path.text;
+    if (!json_object_get(r->groups, key)) {
+        json_object_set_new_nocheck(r->groups, key, json_integer((json_int_t)json_array_size(references)));
         json_array_append_new(references, json_text(reference_path.text));
     }
     r->fingerprint = text_hash(r->fingerprint, string_of("%a %s", score, type.text).text);
@@ -161,7 +162,7 @@ static PetscErrorCode add_pair(reader *r)
                           json_pack("{so so so sf so sO}", "reference", json_text(reference.text),
                                     "distorted", json_text(distorted), "type", json_text(type.text), "score",
                                     score, "path", json_text(path.text), "group",
-                                    json_object_get(r->groups, reference_path.text)));
+                                    json_object_get(r->groups, key)));
     return PETSC_SUCCESS;
 }
 

@@ -53,10 +53,13 @@ PetscErrorCode baseline_gaussian(const grey_plane *clean, grey_plane *observed)
 
 enum { RINGS = 256 };
 
+/* Rings are at least a coefficient or so wide, or a small image's filter would fit its noise. */
 static int ring_of(const grey_plane *p, ptrdiff_t row, ptrdiff_t column)
 {
     const double y = (double)row / (double)p->rows, x = (double)column / (double)p->columns;
-    return row + column == 0 ? RINGS : (int)(RINGS * sqrt((x * x + y * y) / 2));
+    return row + column == 0
+               ? RINGS
+               : (int)(fmin(RINGS, (double)PetscMin(p->rows, p->columns) / 2) * sqrt((x * x + y * y) / 2));
 }
 
 PetscErrorCode baseline_wiener(const grey_plane *clean, grey_plane *observed)

@@ -4,35 +4,45 @@
 #include "kernel/kernel.h"
 #include "partition/memory.h"
 
-enum { PLAIN = PARAMETER_SHARED, COUNT = PARAMETER_WHOLE | PLAIN, POSITIVE = PARAMETER_ABOVE_LOW | PLAIN };
-
 const parameter neuron_parameters[] = {
-    {"count", "", {2500}, 1, 1e6, COUNT, "of neurons"},
-    {"tau_rc", "seconds", {0.02}, 0, 10, POSITIVE, "time constant of the membrane"},
-    {"tau_ref", "seconds", {0.002}, 0, 10, PLAIN, "refractory period"},
-    {"max_rate_low", "Hz", {100}, 0, 1e9, POSITIVE, "the top rates are uniform from this..."},
-    {"max_rate_high", "Hz", {200}, 0, 1e9, POSITIVE, "...to this"},
+    {"count", "", {2500}, 1, 1e6, SHARED_COUNT, "of neurons"},
+    {"tau_rc", "seconds", {0.02}, 0, 10, SHARED_POSITIVE, "time constant of the membrane"},
+    {"tau_ref", "seconds", {0.002}, 0, 10, PARAMETER_SHARED, "refractory period"},
+    {"max_rate_low", "Hz", {100}, 0, 1e9, SHARED_POSITIVE, "the top rates are uniform from this..."},
+    {"max_rate_high", "Hz", {200}, 0, 1e9, SHARED_POSITIVE, "...to this"},
     {"intercept_low",
      "",
      {-1},
      -1e3,
      1e3,
-     PLAIN,
+     PARAMETER_SHARED,
      "the inputs at which neurons begin to fire are uniform from this..."},
-    {"intercept_high", "", {0.999999}, -1e3, 1e3, PLAIN, "...to this"},
+    {"intercept_high", "", {0.999999}, -1e3, 1e3, PARAMETER_SHARED, "...to this"},
     {0}};
 
 const parameter field_parameters[] = {
-    {"patch", "pixels", {32}, 1, 1024, COUNT, "side of the image that the population sees"},
-    {"size", "pixels", {0}, 0, 1e4, COUNT, "side of every field; 0 for equal numbers of 3, 5 and 7"},
-    {"gamma_shape", "", {0}, 0, 100, COUNT, "unless 0, sizes follow a Gamma distribution of this shape"},
-    {"gamma_mean", "pixels", {5}, 1, 1e4, PLAIN, "and this mean"},
-    {"sigma", "half sides", {0.45}, 0, 100, POSITIVE, "width of the envelope"},
-    {"frequency_low", "cycles a half side", {0.2}, 0, 100, PLAIN, "frequencies are uniform from this..."},
-    {"frequency_high", "cycles a half side", {2}, 0, 100, PLAIN, "...to this"},
-    {"norm", "", {1}, 0, 1e3, POSITIVE, "of each encoder"},
-    {"level", "", {0}, 0, 1, PLAIN, "taken off every pixel"},
-    {"even", "", {0}, 0, 1, COUNT, "1 deals the fields' centres evenly over all the pixels"},
+    {"patch", "pixels", {32}, 1, 1024, SHARED_COUNT, "side of the image that the population sees"},
+    {"size", "pixels", {0}, 0, 1e4, SHARED_COUNT, "side of every field; 0 for equal numbers of 3, 5 and 7"},
+    {"gamma_shape",
+     "",
+     {0},
+     0,
+     100,
+     SHARED_COUNT,
+     "unless 0, sizes follow a Gamma distribution of this shape"},
+    {"gamma_mean", "pixels", {5}, 1, 1e4, PARAMETER_SHARED, "and this mean"},
+    {"sigma", "half sides", {0.45}, 0, 100, SHARED_POSITIVE, "width of the envelope"},
+    {"frequency_low",
+     "cycles a half side",
+     {0.2},
+     0,
+     100,
+     PARAMETER_SHARED,
+     "frequencies are uniform from this..."},
+    {"frequency_high", "cycles a half side", {2}, 0, 100, PARAMETER_SHARED, "...to this"},
+    {"norm", "", {1}, 0, 1e3, SHARED_POSITIVE, "of each encoder"},
+    {"level", "", {0}, 0, 1, PARAMETER_SHARED, "taken off every pixel"},
+    {"even", "", {0}, 0, 1, SHARED_COUNT, "1 deals the fields' centres evenly over all the pixels"},
     {0}};
 
 static double neuron_value(const parameters *p, const char *name)

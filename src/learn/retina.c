@@ -4,14 +4,12 @@
 #include "partition/error.h"
 #include "partition/memory.h"
 
-enum { COUNT = PARAMETER_WHOLE | PARAMETER_SHARED, POSITIVE = PARAMETER_ABOVE_LOW | PARAMETER_SHARED };
-
 const parameter retina_parameters[] = {
-    {"patch", "pixels", {11}, 0, 256, COUNT, "side of a patch; 0 for samples from a table"},
-    {"nodes", "", {11}, 0, 128, COUNT, "on each side of the grid; 0 takes the pixels as they are"},
+    {"patch", "pixels", {11}, 0, 256, SHARED_COUNT, "side of a patch; 0 for samples from a table"},
+    {"nodes", "", {11}, 0, 128, SHARED_COUNT, "on each side of the grid; 0 takes the pixels as they are"},
     {"alpha", "", {0.08}, 0, 100, PARAMETER_SHARED, "weight of the lateral connections"},
-    {"lateral_width", "node spacings", {1.2}, 0, 100, POSITIVE, "of those connections"},
-    {"penalty", "", {0.15}, 0, 1e6, POSITIVE, "cost of a weight right under its node"},
+    {"lateral_width", "node spacings", {1.2}, 0, 100, SHARED_POSITIVE, "of those connections"},
+    {"penalty", "", {0.15}, 0, 1e6, SHARED_POSITIVE, "cost of a weight right under its node"},
     {"penalty_width",
      "node spacings",
      {0.55},
@@ -19,7 +17,7 @@ const parameter retina_parameters[] = {
      100,
      PARAMETER_SHARED,
      "of its growth; 0 makes the cost the squared distance"},
-    {"penalty_limit", "", {100}, 0, 1e6, POSITIVE, "at which that growth ends"},
+    {"penalty_limit", "", {100}, 0, 1e6, SHARED_POSITIVE, "at which that growth ends"},
     {0}};
 
 static double value_of(const parameters *p, const char *name)

@@ -10,8 +10,6 @@
 #include "stage/display.h"
 #include "stage/linear.h"
 
-enum { COUNT = PARAMETER_WHOLE | PARAMETER_SHARED, POSITIVE = PARAMETER_ABOVE_LOW | PARAMETER_SHARED };
-
 static const parameter whitening_parameters[] = {
     {"cutoff",
      "cycles a pixel",
@@ -20,13 +18,13 @@ static const parameter whitening_parameters[] = {
      10,
      PARAMETER_SHARED,
      "of the filter f exp(-(f / cutoff)^4); 0 for no filter"},
-    {"mean_square", "", {0.1}, 0, 1e6, POSITIVE, "to which training scales the signals"},
-    {"components", "", {0}, 0, 65536, COUNT, "principal components that training keeps; 0 for all"},
+    {"mean_square", "", {0.1}, 0, 1e6, SHARED_POSITIVE, "to which training scales the signals"},
+    {"components", "", {0}, 0, 65536, SHARED_COUNT, "principal components that training keeps; 0 for all"},
     {0}};
 
 static const parameter code_parameters[] = {
-    {"beta", "", {0.4}, 0, 1e12, POSITIVE, "weight of the codes' sizes"},
-    {"stride", "pixels", {0}, 0, 4096, COUNT, "between the patches of an image; 0 for their side"},
+    {"beta", "", {0.4}, 0, 1e12, SHARED_POSITIVE, "weight of the codes' sizes"},
+    {"stride", "pixels", {0}, 0, 4096, SHARED_COUNT, "between the patches of an image; 0 for their side"},
     {0}};
 
 static void whitening_gain(const void *context, int channel, double fx, const double *fy, ptrdiff_t n,
@@ -62,7 +60,7 @@ PetscErrorCode hevs_whiten(const void *context, ptrdiff_t number, grey_plane *im
     return VECTORS_DESTROY(&values, &whitened);
 }
 
-static PetscErrorCode size_front(const model *m, hevs_front *front)
+PetscErrorCode hevs_front_size(const model *m, hevs_front *front)
 {
     const ptrdiff_t side = (ptrdiff_t)parameter_of(&m->parameters, "retina", "patch", 0);
     const ptrdiff_t nodes = (ptrdiff_t)parameter_of(&m->parameters, "retina", "nodes", 0);
@@ -82,7 +80,7 @@ static PetscErrorCode size_front(const model *m, hevs_front *front)
 PetscErrorCode hevs_front_create(MPI_Comm comm, const model *m, hevs_front *front)
 {
     const trained_array *trained = model_trained(m, "retina");
-    PetscCall(size_front(m, front));
+    PetscCall(hevs_front_size(m, front));
     if (parameter_of(&m->parameters, "retina", "nodes", 0) == 0)
         return PETSC_SUCCESS;
     const size_t bytes = front->dimension * front->pixels * sizeof *front->weights;
@@ -119,10 +117,10 @@ void hevs_front_apply(const hevs_front *front, ptrdiff_t count, double *patches,
 PetscErrorCode hevs_check_dictionary(const model *m, ptrdiff_t dimension)
 {
     const trained_array *atoms = model_trained(m, "dictionary");
-    CHECK_INPUT(
-        atoms,
-        "the model %s has no dictionary; train one with striate dictionary, and give its model.h5 as --model",
-        m->preset->name);
+    CHECK_INPUT(atoms,
+                "the model %s has no dictionary; train one with striate dictionary, and give its model.h5 as "
+                "--model; respond also takes --layer 2",
+                m->preset->name);
     CHECK_INPUT(atoms->columns == dimension,
                 "the dictionary's atoms have %td values, and these samples have %td", atoms->columns,
                 dimension);
@@ -245,7 +243,7 @@ static PetscErrorCode declare(model *m)
                             codes = {.prepare = prepare, .apply = apply_codes, .release = release};
     const layout_group *image = &m->image.group[0];
     hevs_front front;
-    PetscCall(size_front(m, &front));
+    PetscCall(hevs_front_size(m, &front));
     CHECK_INPUT(PetscMin(image->rows, image->columns) >= front.side,
                 "the image is too small at %td x %td pixels for patches of %td", image->columns, image->rows,
                 front.side);
@@ -273,7 +271,9 @@ static const parameter_section sections[] = {{"eye", eye_parameters},
 
 const model_kind hevs_kind = {.schema = {{"Y", "U", "V"}, sections},
                               .layers = 3,
+                              .smooth_layers = 1,
                               .grey = encoding_luma_grey,
                               .declare = declare,
                               .grey_only = PETSC_TRUE,
+                              .settled = {"retina."},
                               .arrays = {"retina", "scale", "dictionary"}};

@@ -16,6 +16,9 @@ typedef struct {
     double scale;
 } hevs_front;
 
+/** All but the weights. Not collective. */
+PetscErrorCode hevs_front_size(const model *m, hevs_front *front);
+
 /** With the model's trained weights or, lacking those, with ones whose columns sum to 1. Collective. */
 PetscErrorCode hevs_front_create(MPI_Comm comm, const model *m, hevs_front *front);
 void hevs_front_destroy(hevs_front *front);

@@ -3,14 +3,12 @@
 #include "partition/memory.h"
 #include "stage/display.h"
 
-enum { PLAIN = PARAMETER_SHARED, COUNT = PARAMETER_WHOLE | PLAIN, POSITIVE = PARAMETER_ABOVE_LOW | PLAIN };
-
 static const parameter viewing_parameters[] = {
-    {"ppd", "", {20}, 1, 1000, PLAIN, "pixels a degree of visual angle"}, {0}};
+    {"ppd", "", {20}, 1, 1000, PARAMETER_SHARED, "pixels a degree of visual angle"}, {0}};
 
 static const parameter fixation_parameters[] = {
-    {"x", "pixels", {-1}, -1e6, 1e6, PLAIN, "column of the fixation point; -1 for the centre"},
-    {"y", "pixels", {-1}, -1e6, 1e6, PLAIN, "its row; -1 for the centre"},
+    {"x", "pixels", {-1}, -1e6, 1e6, PARAMETER_SHARED, "column of the fixation point; -1 for the centre"},
+    {"y", "pixels", {-1}, -1e6, 1e6, PARAMETER_SHARED, "its row; -1 for the centre"},
     {0}};
 
 static const parameter slope_parameters[] = {
@@ -19,44 +17,87 @@ static const parameter slope_parameters[] = {
      {0},
      0,
      10,
-     PLAIN,
+     PARAMETER_SHARED,
      "growth of the filters' wavelength, as a share of its central value"},
-    {"sigma", "a degree", {0}, 0, 10, PLAIN, "of their width and size"},
-    {"aspect", "a degree", {0}, 0, 10, PLAIN, "of their aspect ratio"},
-    {"pool", "a degree", {0}, 0, 10, PLAIN, "of the side of C1's pools"},
-    {"limit", "degrees", {12}, 0, 180, PLAIN, "the eccentricity at which growth ends"},
+    {"sigma", "a degree", {0}, 0, 10, PARAMETER_SHARED, "of their width and size"},
+    {"aspect", "a degree", {0}, 0, 10, PARAMETER_SHARED, "of their aspect ratio"},
+    {"pool", "a degree", {0}, 0, 10, PARAMETER_SHARED, "of the side of C1's pools"},
+    {"limit", "degrees", {12}, 0, 180, PARAMETER_SHARED, "the eccentricity at which growth ends"},
     {0}};
 
 static const parameter s1_parameters[] = {
-    {"bands", "", {8}, 1, HMAX_BANDS, COUNT, "each has two filter sizes, from 7 and 9 pixels up"},
-    {"wavelength", "", {1}, 0.1, 10, PLAIN, "factor on the standard wavelengths"},
-    {"sigma", "", {1}, 0.1, 10, PLAIN, "factor on the standard widths"},
-    {"aspect", "", {0.3}, 0, 10, PLAIN, "ratio of the envelope's width to its length"},
+    {"bands", "", {8}, 1, HMAX_BANDS, SHARED_COUNT, "each has two filter sizes, from 7 and 9 pixels up"},
+    {"wavelength", "", {1}, 0.1, 10, PARAMETER_SHARED, "factor on the standard wavelengths"},
+    {"sigma", "", {1}, 0.1, 10, PARAMETER_SHARED, "factor on the standard widths"},
+    {"aspect", "", {0.3}, 0, 10, PARAMETER_SHARED, "ratio of the envelope's width to its length"},
     {0}};
 
 static const parameter c1_parameters[] = {
-    {"pool", "pixels", {8}, 1, 256, COUNT, "side of the first band's pools; each next band adds 2"},
-    {"average", "", {0}, 0, 1, COUNT, "1 takes the average in place of the maximum"},
-    {"fisheye", "", {0}, 0, 1, COUNT, "1 lets the stride grow with the pools"},
+    {"pool", "pixels", {8}, 1, 256, SHARED_COUNT, "side of the first band's pools; each next band adds 2"},
+    {"average", "", {0}, 0, 1, SHARED_COUNT, "1 takes the average in place of the maximum"},
+    {"fisheye", "", {0}, 0, 1, SHARED_COUNT, "1 lets the stride grow with the pools"},
     {0}};
 
 static const parameter s2_parameters[] = {
-    {"sizes", "", {4}, 1, HMAX_SIZES, COUNT, "of prototypes, which are 1, 2, 3 and 4 times s2.side"},
-    {"side", "cells", {4}, 1, 32, COUNT, "of the smallest"},
-    {"prototypes", "", {250}, 1, 1e5, COUNT, "of each size"},
-    {"dot_product", "", {0}, 0, 1, COUNT, "1 takes Eq. 6 in place of Eq. 5"},
-    {"beta", "", {1}, 0, 1e6, POSITIVE, "sharpness of Eq. 5's tuning"},
+    {"sizes", "", {4}, 1, HMAX_SIZES, SHARED_COUNT, "of prototypes, which are 1, 2, 3 and 4 times s2.side"},
+    {"side", "cells", {4}, 1, 32, SHARED_COUNT, "of the smallest"},
+    {"prototypes", "", {250}, 1, 1e5, SHARED_COUNT, "of each size"},
+    {"dot_product", "", {0}, 0, 1, SHARED_COUNT, "1 takes Eq. 6 in place of Eq. 5"},
+    {"beta", "", {1}, 0, 1e6, SHARED_POSITIVE, "sharpness of Eq. 5's tuning"},
     {0}};
 
 static const parameter c2_parameters[] = {
-    {"radius", "pixels", {0}, 0, 1e6, PLAIN, "unless 0, C2 takes only units this near a place"},
-    {"x", "pixels", {0}, 0, 1e6, PLAIN, "the column of that place"},
-    {"y", "pixels", {0}, 0, 1e6, PLAIN, "its row"},
+    {"radius", "pixels", {0}, 0, 1e6, PARAMETER_SHARED, "unless 0, C2 takes only units this near a place"},
+    {"x", "pixels", {0}, 0, 1e6, PARAMETER_SHARED, "the column of that place"},
+    {"y", "pixels", {0}, 0, 1e6, PARAMETER_SHARED, "its row"},
     {0}};
 
 static double value_of(const model *m, const char *section, const char *name)
 {
     return parameter_of(&m->in_use, section, name, 0);
+}
+
+/* A field without its image. */
+static visual_field growth_of(const model *m, const parameters *p)
+{
+    const trained_array *table = model_trained(m, "growth");
+    visual_field f = {.pixels_per_degree = parameter_of(p, "", "ppd", 0),
+                      .limit = parameter_of(p, "slope", "limit", 0)};
+    if (table && table->columns == GROWTHS + 1) {
+        f.table = table->values;
+        f.table_rows = table->rows;
+    }
+    for (int what = 0; what < GROWTHS; what++)
+        f.slope[what] = parameter_of(p, "slope", slope_parameters[what].name, 0);
+    return f;
+}
+
+double hmax_growth_within(const model *m, int what, double degrees)
+{
+    visual_field f = growth_of(m, &m->parameters);
+    f.columns = lround(degrees * f.pixels_per_degree);
+    return field_most_growth(&f, what);
+}
+
+PetscErrorCode hmax_keep_growth(model *m, PetscBool tuning, PetscBool pooling)
+{
+    const visual_field f = growth_of(m, &m->parameters);
+    const ptrdiff_t count = f.table_rows * (GROWTHS + 1);
+    double *kept, *factors = NULL;
+    PetscCall(memory_get(count * sizeof *kept, &kept));
+    for (ptrdiff_t i = 0; i < count; i++) {
+        const ptrdiff_t what = i % (GROWTHS + 1) - 1;
+        kept[i] = what < 0 || (what == GROW_POOL ? pooling : tuning) ? f.table[i] : 1;
+    }
+    PetscCall(model_train(m, "growth", f.table_rows, GROWTHS + 1, &factors));
+    if (factors)
+        memcpy(factors, kept, count * sizeof *kept);
+    memory_release(kept);
+    for (int what = 0; what < GROWTHS; what++)
+        if (!(what == GROW_POOL ? pooling : tuning))
+            PetscCall(parameters_set(&m->parameters, "growth",
+                                     string_of("slope.%s", slope_parameters[what].name).text, 0));
+    return PETSC_SUCCESS;
 }
 
 static PetscErrorCode plan_field(const model *m, visual_field *f)
@@ -65,15 +106,15 @@ static PetscErrorCode plan_field(const model *m, visual_field *f)
     const layout_group *image = &m->image.group[0];
     const double x = value_of(m, "fixation", "x"), y = value_of(m, "fixation", "y"),
                  right = (double)image->columns - 1, bottom = (double)image->rows - 1;
-    *f = (visual_field){image->rows,
-                        image->columns,
-                        {y == -1 ? bottom / 2 : y, x == -1 ? right / 2 : x},
-                        value_of(m, "", "ppd"),
-                        .limit = value_of(m, "slope", "limit"),
-                        .table = table ? table->values : NULL,
-                        .table_rows = table ? table->rows : 0};
-    for (int what = 0; what < GROWTHS; what++)
-        f->slope[what] = value_of(m, "slope", slope_parameters[what].name);
+    *f = growth_of(m, &m->in_use);
+    f->rows = image->rows;
+    f->columns = image->columns;
+    f->fixation[0] = y == -1 ? bottom / 2 : y;
+    f->fixation[1] = x == -1 ? right / 2 : x;
+    CHECK_INPUT(value_of(m, "c2", "radius") == 0 ||
+                    (value_of(m, "c2", "x") <= right && value_of(m, "c2", "y") <= bottom),
+                "the image has columns 0 to %.0f and rows 0 to %.0f, so c2.x and c2.y lie outside it", right,
+                bottom);
     CHECK_INPUT(!table || table->columns == GROWTHS + 1,
                 "the model's table of growth is damaged; give --growth again");
     CHECK_INPUT(

@@ -16,6 +16,12 @@ const hmax_plan *hmax_plan_of(const model *m);
 PetscErrorCode hmax_draw_prototypes(MPI_Comm comm, model *m, const image_stock *images, random_source draws);
 PetscBool hmax_has_prototypes(const model *m);
 
+/** Takes from a model the growth of its filters, of its pools, or of both. */
+PetscErrorCode hmax_keep_growth(model *m, PetscBool tuning, PetscBool pooling);
+
+/** The largest factor on a parameter within this many degrees. */
+double hmax_growth_within(const model *m, int what, double degrees);
+
 /** The least side of an image that gives every prototype. */
 ptrdiff_t hmax_prototype_pixels(const model *m);
 

@@ -60,14 +60,14 @@ static PetscErrorCode cut_from(model *plain, const image_stock *images, int numb
 
 PetscErrorCode hmax_draw_prototypes(MPI_Comm comm, model *m, const image_stock *images, random_source draws)
 {
-    static const named_figure standard[] = {{"s1.bands", 1},     {"slope.wavelength", 0}, {"slope.sigma", 0},
-                                            {"slope.aspect", 0}, {"slope.pool", 0},       {"fixation.x", -1},
-                                            {"fixation.y", -1}};
+    static const named_figure standard[] = {
+        {"s1.bands", 1}, {"fixation.x", -1}, {"fixation.y", -1}, {"c2.radius", 0}};
     const ptrdiff_t count = count_of(m, "s2", "prototypes"), sizes = count_of(m, "s2", "sizes"),
                     cells = PetscSqr(count_of(m, "s2", "side"));
     double *sets[HMAX_SIZES];
     model *plain;
     PetscCall(model_copy(m, PETSC_COMM_SELF, &plain));
+    PetscCall(hmax_keep_growth(plain, PETSC_FALSE, PETSC_FALSE));
     model_forget(plain);
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(standard); i++)
         PetscCall(parameters_set(&plain->parameters, "prototypes", standard[i].name, standard[i].value));

@@ -19,7 +19,7 @@ typedef struct {
 
 typedef struct {
     parameter_schema schema;
-    int layers;
+    int layers, smooth_layers; /* in all; and how many of the first have a Jacobian */
     /** What the model takes as the luminance of linear sRGB. */
     double (*grey)(double red, double green, double blue);
     /** Declares the stages for `m->image`, through model_add. */
@@ -29,6 +29,7 @@ typedef struct {
     const char *fitted[4]; /* by layer: the parameters that a fit frees unless told otherwise */
     PetscBool grey_only;
     const char *arrays[MAX_ARRAYS]; /* that training gives it */
+    const char *settled[2];         /* the sections that made the first of those */
     PetscBool lowpass_unseen;       /* the low-pass residual stays out of the pooled distance */
 
     /** For a model that ends in a pyramid and its normalization. Scales count from 1. */

@@ -14,12 +14,13 @@
 #include <unistd.h>
 
 /* docs/quality.md has the commands that made these. */
-static const char CASCADE_FITTED[] =
-    "ppd: 30\npooling.space: 6\nwavelet.gain:\n"
-    "  T: 0.2901\n  D: 0.3006\n"
-    "  highpass: [0.7776, 0.2256, 0.2338]\n  scale1: [0.667, 0.1935, 0.2005]\n  scale2: [1.21, 0.351, "
-    "0.3638]\n"
-    "  scale3: [0.6458, 0.1873, 0.1941]\n  scale4: [2.551, 0.7399, 0.7668]\n";
+static const char CASCADE_FITTED[] = "ppd: 30\npooling.space: 6\nwavelet.gain:\n"
+                                     "  T: 0.2905\n  D: 0.2995\n"
+                                     "  highpass: [0.7846, 0.2279, 0.235]\n"
+                                     "  scale1: [0.6685, 0.1942, 0.2002]\n"
+                                     "  scale2: [1.198, 0.348, 0.3588]\n"
+                                     "  scale3: [0.65, 0.1888, 0.1947]\n"
+                                     "  scale4: [2.535, 0.7364, 0.7592]\n";
 
 const model_preset model_presets[] = {
     {"cascade", "brightness, contrast, masking and steerable wavelets, each normalized", &cascade_kind, NULL},

@@ -44,6 +44,24 @@ void model_forget(model *m)
         let_go(&m->trained[i]);
 }
 
+PetscErrorCode model_check_settled(const model *m, const json_t *earlier)
+{
+    const char *const *sections = m->preset->kind->settled;
+    json_t *now = model_dump(m);
+    string changed = {""};
+    for (void *i = json_object_iter(now); i && m->trained[0]; i = json_object_iter_next(now, i)) {
+        const char *key = json_object_iter_key(i);
+        for (int k = 0; k < 2 && sections[k]; k++)
+            if (strncmp(key, sections[k], strlen(sections[k])) == 0 &&
+                !json_equal(json_object_iter_value(i), json_object_get(earlier, key)))
+                changed = string_of("%s", key);
+    }
+    json_decref(now);
+    CHECK_INPUT(!changed.text[0], "%s is settled in a trained model; train another to change it",
+                changed.text);
+    return PETSC_SUCCESS;
+}
+
 uint64_t model_fingerprint(const model *m, uint64_t hash)
 {
     for (int i = 0; i < MAX_ARRAYS; i++)

@@ -16,6 +16,9 @@ PetscErrorCode model_train(model *m, const char *name, ptrdiff_t rows, ptrdiff_t
 /** Lets go of every array. */
 void model_forget(model *m);
 
+/** Refuses parameters that training settled, if they differ from an earlier model_dump. Not collective. */
+PetscErrorCode model_check_settled(const model *m, const json_t *earlier);
+
 /** Joins the arrays to a hash. */
 uint64_t model_fingerprint(const model *m, uint64_t hash);
 

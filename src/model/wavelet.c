@@ -127,6 +127,7 @@ const model_kind wavelet_kind = {.schema = {{"Y", "U", "V"}, sections},
                                  .layers = 2,
                                  .grey = encoding_luma_grey,
                                  .declare = declare,
+                                 .smooth_layers = 2,
                                  .lowpass_unseen = PETSC_TRUE,
                                  .fitted = {"pooling.space", "gain.width.Y,normalization.b,pooling.space"},
                                  .band = find_band};

@@ -235,9 +235,11 @@ static void paint_tile(const picture *p, const tile_set *s, ptrdiff_t index, ptr
     const double low = s->low == s->high ? -peak : s->low, high = s->low == s->high ? peak : s->high;
     for (int c = 0; c < s->channels; c++)
         for (ptrdiff_t row = 0; row < s->rows * zoom; row++)
-            for (ptrdiff_t column = 0; column < s->columns * zoom; column++)
-                paint(p, top + row, left + column, c,
-                      (values[c * plane + row / zoom * s->columns + column / zoom] - low) / (high - low));
+            for (ptrdiff_t column = 0; column < s->columns * zoom; column++) {
+                const double value = values[c * plane + row / zoom * s->columns + column / zoom];
+                const double shown = s->rooted ? copysign(sqrt(fabs(value) * peak), value) : value;
+                paint(p, top + row, left + column, c, (shown - low) / (high - low));
+            }
 }
 
 PetscErrorCode preview_tiles(album a, const char *name, const char *caption, MPI_Comm comm, tile_set tiles)
@@ -274,7 +276,9 @@ PetscErrorCode preview_window(album a, const char *name, const char *caption, co
     PetscCall(VecRestoreArrayRead(values, &own));
     PetscCall(comm_sum(shape->comm, window, shape->channels * rows * columns));
     const PetscErrorCode code = preview_tiles(
-        a, name, caption, shape->comm, (tile_set){window, 1, shape->channels, rows, columns, .across = 1});
+        a, name, string_of("%s (%td x %td pixels, on a square-root scale)", caption, columns, rows).text,
+        shape->comm,
+        (tile_set){window, 1, shape->channels, rows, columns, .across = 1, .rooted = PETSC_TRUE});
     memory_release(window);
     return code;
 }

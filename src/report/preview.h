@@ -29,12 +29,13 @@ typedef struct {
     ptrdiff_t count, channels, rows, columns;
     ptrdiff_t across; /* tiles in a row; 0 for a square */
     double low, high; /* black and white. If they are equal, grey is 0 and each tile has its own scale */
+    PetscBool rooted; /* that scale is the square root, which shows a faint surround */
 } tile_set;
 
 /** The tiles side by side, enlarged if they are small. */
 PetscErrorCode preview_tiles(album a, const char *name, const char *caption, MPI_Comm comm, tile_set tiles);
 
-/** The square of `side` pixels round a place in a signed image, as one such tile. */
+/** The square of `side` pixels round a place in a signed image, as one rooted tile. */
 PetscErrorCode preview_window(album a, const char *name, const char *caption, const layout *shape, Vec values,
                               const ptrdiff_t centre[2], ptrdiff_t side);
 

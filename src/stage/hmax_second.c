@@ -237,7 +237,13 @@ static void take_band(const stage *s, const band_view *v)
     }
 }
 
-/* Of ranks whose best units tie, the last gives the place. */
+static double precedence(const stage *s, ptrdiff_t prototype)
+{
+    const double band = ((const second_layers *)s->data)->places[prototype * BEST_FIGURES];
+    return -(band * comm_size(s->in.comm) + comm_rank(s->in.comm));
+}
+
+/* Of units that tie, the first in the finest band gives the place, whichever rank holds it. */
 static PetscErrorCode apply_c2(stage *s, Vec in, Vec out)
 {
     const hmax_plan *plan = s->recipe;
@@ -256,10 +262,10 @@ static PetscErrorCode apply_c2(stage *s, Vec in, Vec out)
     }
     PetscCall(comm_largest(s->in.comm, memcpy(overall, d->responses, n * sizeof *overall), n));
     for (ptrdiff_t p = 0; p < n; p++)
-        holder[p] = d->responses[p] == overall[p] && overall[p] >= 0 ? comm_rank(s->in.comm) : -1;
+        holder[p] = d->responses[p] == overall[p] && overall[p] >= 0 ? precedence(s, p) : -INFINITY;
     PetscCall(comm_largest(s->in.comm, holder, n));
     for (ptrdiff_t p = 0; p < n; p++)
-        if (holder[p] != comm_rank(s->in.comm))
+        if (holder[p] != precedence(s, p))
             memset(d->places + p * BEST_FIGURES, 0, BEST_FIGURES * sizeof *d->places);
     PetscCall(comm_sum(s->in.comm, d->places, n * BEST_FIGURES));
     for (ptrdiff_t p = 0; p < layout_size(&s->out); p++)

@@ -130,3 +130,24 @@ def test_mad_resumes(striate, method):
 )
 def test_refusals(striate, arguments, saying):
     striate.refuses(*arguments, "--grey", saying=saying, ranks=2)
+
+
+def test_repeated_eigenvalues_are_all_found(striate):
+    np.save("flat.npy", np.full((16, 16), 0.4))
+    run = striate("jacobian", "flat.npy", "--dense", "--eigenpairs", 4, "--no-features", "--probes", 0, ranks=2)
+    squares = run.arrays("jacobian.h5")["singular_values"] ** 2
+    assert len(set(np.round(squares[:4] / squares[0], 8))) < 4
+    assert run.column("eigenvalue", "eigenpairs") == pytest.approx([*squares[:4], *squares[:-5:-1]], rel=1e-5)
+
+
+def test_jacobian_stops_within_an_image_and_knows_its_files(striate, rng):
+    np.save("change.npy", rng.random((24, 24)))
+    arguments = ["jacobian", "gen:dead-leaves,size=24,channels=1", "--eigenpairs", 1, "--direction", "change.npy"]
+    whole = striate(*arguments)
+    striate(*arguments, "--max-wall", "0.001s", out="parts", code=75)
+    assert list((whole.out.parent / "parts").glob("*/checkpoint*"))
+    assert striate(*arguments, out="parts", ranks=2).column("eigenvalue", "eigenpairs") == pytest.approx(
+        whole.column("eigenvalue", "eigenpairs"), rel=1e-5
+    )
+    np.save("change.npy", rng.random((24, 24)))
+    striate.refuses(*arguments, out="parts", saying=["another run", "--direction"])

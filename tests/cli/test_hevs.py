@@ -185,3 +185,19 @@ def test_an_image_that_is_degraded_already(striate, rng):
 )
 def test_refusals(striate, arguments, saying):
     striate.refuses(*arguments, saying=saying, ranks=2)
+
+
+def test_a_trained_model_is_kept_from_harm(striate):
+    images, model = "gen:dead-leaves,size=48,count=2", "retina/model.h5"
+    striate("retina", images, out="retina")
+    striate.refuses("dictionary", images, "--model", model, "--overwrite", out="retina", saying=["would remove", model])
+    striate.refuses("dictionary", images, "--model", model, "--set", "retina.alpha=0.01", saying=["retina.alpha"])
+    striate.refuses("dictionary", images, "--layer", 2, saying=["no --layer"])
+
+
+def test_every_stock_of_a_large_data_set_gets_a_turn(striate):
+    arguments = ["dictionary", "gen:dead-leaves,size=16,count=200", "--patch", 4, "--atoms", 8, "--batch", 100]
+    assert striate(*arguments, "--samples", 400, ranks=2).results["training_images"] == 180
+    short = striate(*arguments, "--samples", 200)
+    assert short.results["training_images"] == 90
+    assert "90 of the 180" in short.stderr

@@ -182,3 +182,16 @@ def test_crowding_and_resuming(striate):
 )
 def test_refusals(striate, arguments, saying):
     striate.refuses(*arguments, saying=saying, ranks=2)
+
+
+def test_a_cell_of_acuity_stands_alone(striate):
+    arguments = ["acuity", "--conditions", "pooling", "--trials", 52, "--no-crowding", "--set", "s2.prototypes=20"]
+    alone, among = (striate(*arguments, "--eccentricities", listed) for listed in ("1", "1,3.3"))
+    assert alone.column("accuracy", "acuity")[0] == among.column("accuracy", "acuity")[0]
+    striate.refuses(*arguments, "--set", "slope.pool=0", saying=["lacks the growth", "pooling"])
+
+
+def test_tied_units_do_not_depend_on_ranks(striate):
+    arguments = ["respond", "gen:checkerboard,size=96", "--model", "hmax", "--set", "s2.sizes=1", "--set", "s1.bands=2"]
+    one, three = (striate(*arguments, ranks=ranks).arrays()["c2_units"] for ranks in (1, 3))
+    assert np.array_equal(one, three)

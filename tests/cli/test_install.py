@@ -71,7 +71,7 @@ def test_the_documented_commands_run(striate, rng, page):
     for name in (
         "photo.png",
         "photo.jpg",
-        *(f"{folder}/{i}.png" for folder in ("photos", "scenes", "others") for i in range(2)),
+        *(f"{folder}/{i}.png" for folder in ("photos", "scenes", "others", "test", "train") for i in range(2)),
     ):
         picture(name, 32 if small else 84)
     picture("patch.png", 12)

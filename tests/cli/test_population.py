@@ -161,3 +161,12 @@ def test_refusals(striate, setting, saying):
     striate.refuses(
         "population", "gen:noise,size=32", "--test", "gen:noise,size=32", "--set", setting, saying=saying, ranks=2
     )
+
+
+def test_a_trained_population_keeps_its_fields(striate):
+    small = ["--patch", 8, "--neurons", 60, "--patches", 200, "--draws", 1, "--table-only", "--operations", "sharpen"]
+    run = striate("population", "gen:dead-leaves,size=32", "--test", "gen:noise,size=32", *small)
+    assert [row["population"] for row in run.table("beyond")] == ["mixed", "k3", "k5", "k7"]
+    again = ["population", "--model", run.out / "model.h5", "--test", "gen:noise,size=32"]
+    striate.refuses(*again, "--set", "fields.norm=3", saying=["fields.norm", "trained"])
+    assert "decoders_deblur" in striate(*again, "--operations", "deblur,sharpen").stderr

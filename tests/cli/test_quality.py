@@ -166,7 +166,18 @@ def test_kadid_scores_run_upward_whatever_their_name(striate, rng):
 
 
 def test_a_fit_finds_the_planted_gain(striate, database):
-    arguments = ["fit", ".", "--free", "wavelet.gain.scale1,masking.b", "--set", "masking.b=0.08", "--prior", 1e-6]
+    arguments = [
+        "fit",
+        ".",
+        "--model",
+        "cascade",
+        "--free",
+        "wavelet.gain.scale1,masking.b",
+        "--set",
+        "masking.b=0.08",
+        "--shrinkage",
+        1e-6,
+    ]
     run = striate(*arguments, ranks=2)
     assert run.column("factor", "factors") == pytest.approx([1 / 3, 1 / 2], rel=0.1)
     assert run.results["metrics"]["held-out"]["pearson"] > 0.999 > run.results["metrics"]["start"]["pearson_logistic"]
@@ -204,3 +215,14 @@ def test_the_fitted_cascade_inverts(striate):
 def test_baselines_on_live(striate, shared):
     metrics = striate("quality", shared / "data/live2", "--layer", 1, ranks=2).results["metrics"]
     assert (metrics["psnr"]["spearman"], metrics["ssim"]["spearman"]) == pytest.approx((0.896, 0.880), abs=0.005)
+
+
+def test_what_would_mislead_a_fit(striate, database):
+    rows = [(f"./{a}" if i % 2 else a, b, c) for i, (a, b, c) in enumerate(database)] + [(*[database[0][0]] * 2, 20)]
+    Path("table.csv").write_text("reference,distorted,mos\n" + "".join(f"{a},{b},{c}\n" for a, b, c in rows))
+    run = striate("quality", "table.csv")
+    assert len(run.table("references")) == 4
+    assert [run.results["metrics"][name]["pairs"] for name in ("psnr", "cascade")] == [36, 37]
+    striate.refuses("fit", ".", "--free", "masking.b,masking.b", saying=["twice"])
+    striate.refuses("fit", ".", "--free", "wavelet.gain.scale7", saying=["scale"])
+    striate.refuses("fit", ".", "--model", "hmax", saying=["no distance"])
