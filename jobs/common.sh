@@ -64,8 +64,8 @@ study() {
     folder=$(realpath -- "$folder")
     # A mistake shows here, and not after a wait in the queue.
     (set_up_job && "$STRIATE" "$command" --dry-run --shard "0/$shards" "${arguments[@]}" >/dev/null) || exit
-        logs=$(log_folder "$folder")
-for ((i = 0; i < shards; i++)); do
+    logs=$(log_folder "$folder")
+    for ((i = 0; i < shards; i++)); do
         parts+=("$folder/shard-$i")
     done
     array=$(queue --job-name="striate-$command" --output="$logs/shard-%a.log" --array="0-$((shards - 1))" \

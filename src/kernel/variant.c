@@ -20,6 +20,24 @@
 #define VECTOR_BYTES 16
 #endif
 
+#define INLINED inline __attribute__((always_inline))
+
+/* Compiles `call` once for each radius from 2 to NARROW, which it sees as the constant `fixed`. */
+enum { NARROW = 8 };
+#define FIXED_CASE(value, call)    \
+    case value: {                  \
+        const int fixed = (value); \
+        call;                      \
+        return;                    \
+    }
+#define RETURN_IF_NARROW(radius, call)                                                  \
+    switch (radius) {                                                                   \
+        FIXED_CASE(2, call)                                                             \
+        FIXED_CASE(3, call)                                                             \
+        FIXED_CASE(4, call) FIXED_CASE(5, call) FIXED_CASE(6, call) FIXED_CASE(7, call) \
+            FIXED_CASE(8, call) default : break;                                        \
+    }
+
 #define REAL double
 #define TYPED(name) name##_double
 #include "kernel/variant/rows.h"

@@ -52,15 +52,20 @@ static void compare(exercise *run, double sum_tolerance)
 
 static void rows_in(const row_kernels *k, ptrdiff_t n, char *first)
 {
-    const double taps[] = {0, 0, 0, 0.25, 0.5, 0.25, 0, 0, 0}, mixing[] = {0.7, 0.3, 0.3, 0.7};
-    double weights[COUNT(taps)], line[ROOM] = {0};
-    void *row[ARRAYS];
+    const double mixing[] = {0.7, 0.3, 0.3, 0.7};
+    const int radius = (int)(n % 11);
+    double taps[MARGIN] = {0}, weights[COUNT(taps)], line[ROOM] = {0};
+    void *row[ARRAYS], *window[COUNT(taps)];
+    for (int j = -radius; j <= radius; j++)
+        taps[BLUR_ROWS - 1 + radius + j] = 0.2 / (1 + abs(j));
     for (size_t j = 0; j < ARRAYS; j++)
         row[j] = first + j * ROOM * k->size;
+    for (int j = 0; j < COUNT(window); j++)
+        window[j] = row[j % 5];
     k->convert(taps, COUNT(taps), weights);
-    k->blur_down(row, 0, weights, 1, n, row + 6);
+    k->blur_down(window, 0, weights, radius, n, row + 6);
     memcpy(line + MARGIN, row[6], n * k->size);
-    k->blur_along(line + MARGIN, weights, 1, 2, n, row[5]);
+    k->blur_along(line + MARGIN, weights, radius, 2, n, row[5]);
     k->convert(mixing, COUNT(mixing), weights);
     k->mix(row[0], weights, 2, ROOM, n, row[10]);
     k->add(row[0], 0.3, n, row[1]);

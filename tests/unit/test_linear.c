@@ -79,7 +79,8 @@ static void check_pool(test_size size, double sigma)
 
 TEST(a_pool_has_rows_that_sum_to_one_and_is_symmetric_under_its_weights)
 {
-    const double sigmas[] = {0, 1.5, 9};
+    const double sigmas[] = {0,   0.5,  0.75, 1, 1.25,
+                             1.5, 1.75, 2,    9}; /* each radius with a kernel of its own */
     for (int i = 0; i < COUNT(awkward_sizes) * COUNT(sigmas); i++)
         check_pool(awkward_sizes[i / COUNT(sigmas)], sigmas[i % COUNT(sigmas)]);
 }

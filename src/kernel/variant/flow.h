@@ -14,9 +14,8 @@ static void find_bins(const float *y, float reach, int bins, ptrdiff_t n, int *o
     }
 }
 
-static inline __attribute__((always_inline)) void transform_tile(const float *matrix, const float *shift,
-                                                                 ptrdiff_t d, ptrdiff_t n, const float *y,
-                                                                 int tile, float *out)
+static INLINED void transform_tile(const float *matrix, const float *shift, ptrdiff_t d, ptrdiff_t n,
+                                   const float *y, int tile, float *out)
 {
     flow_lanes sum[FLOW_TILE][FLOW_WIDE] = {0};
     for (ptrdiff_t k = 0; k < d; k++) {
@@ -55,8 +54,8 @@ static void transform(const float *matrix, const float *shift, ptrdiff_t d, ptrd
     }
 }
 
-static inline __attribute__((always_inline)) void
-products_tile(ptrdiff_t d, ptrdiff_t n, const float *y, ptrdiff_t j, ptrdiff_t k, int tile, float *out)
+static INLINED void products_tile(ptrdiff_t d, ptrdiff_t n, const float *y, ptrdiff_t j, ptrdiff_t k,
+                                  int tile, float *out)
 {
     flow_lanes sum[FLOW_TILE][FLOW_TILE] = {0};
     ptrdiff_t row[FLOW_TILE], column[FLOW_TILE], i = 0;

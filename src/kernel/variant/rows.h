@@ -10,12 +10,55 @@ static void TYPED(convert)(const double *from, ptrdiff_t n, void *to)
         ((REAL *)to)[i] = (REAL)from[i];
 }
 
+#define AT(row, i) (*(const VECTOR *)((row) + (i)))
+
+/* For a radius that is known when compiling. Mirrored taps share a multiplication. */
+static INLINED void TYPED(narrow_down)(void *const *rows, size_t offset, const REAL *taps, const int radius,
+                                       ptrdiff_t n, void *const *out)
+{
+    const REAL *in[2 * NARROW + BLUR_ROWS];
+    REAL weight[NARROW + 1], *to[BLUR_ROWS];
+    memcpy(weight, taps + BLUR_ROWS - 1 + radius, (radius + 1) * sizeof *weight);
+    memcpy((void *)to, (const void *)out, sizeof to);
+    for (int k = 0; k < 2 * radius + BLUR_ROWS; k++)
+        in[k] = (const REAL *)((const char *)rows[k] + offset);
+    for (ptrdiff_t i = 0; i < n; i += LANES) {
+        VECTOR sum[BLUR_ROWS];
+        for (int r = 0; r < BLUR_ROWS; r++)
+            sum[r] = weight[radius] * (AT(in[r], i) + AT(in[r + 2 * radius], i));
+#pragma GCC unroll 8
+        for (int k = radius - 1; k > 0; k--)
+            for (int r = 0; r < BLUR_ROWS; r++)
+                sum[r] += weight[k] * (AT(in[r + radius - k], i) + AT(in[r + radius + k], i));
+        for (int r = 0; r < BLUR_ROWS; r++)
+            sum[r] += weight[0] * AT(in[r + radius], i);
+        for (int r = 0; r < BLUR_ROWS; r++)
+            *(VECTOR *)(to[r] + i) = sum[r];
+    }
+}
+
+static INLINED void TYPED(narrow_along)(const REAL *restrict x, const REAL *taps, const int radius,
+                                        double gain, ptrdiff_t n, REAL *restrict out)
+{
+    REAL weight[NARROW + 1];
+    for (int k = 0; k <= radius; k++)
+        weight[k] = taps[k];
+    for (ptrdiff_t i = 0; i < n; i += LANES) {
+        VECTOR sum = weight[radius] * (AT(x, i - radius) + AT(x, i + radius));
+#pragma GCC unroll 8
+        for (int k = radius - 1; k > 0; k--)
+            sum += weight[k] * (AT(x, i - k) + AT(x, i + k));
+        *(VECTOR *)(out + i) = (REAL)gain * (sum + weight[0] * AT(x, i));
+    }
+}
+
 /* Each input vector is loaded once for all BLUR_ROWS outputs, which keeps the loop off the second-level
  * cache. */
 static void TYPED(blur_down)(void *const *rows, size_t offset, const void *taps, int radius, ptrdiff_t n,
                              void *const *out)
 {
     const REAL *weight = (const REAL *)taps + BLUR_ROWS - 1;
+    RETURN_IF_NARROW(radius, TYPED(narrow_down)(rows, offset, taps, fixed, n, out))
     for (ptrdiff_t i = 0; i < n; i += 2 * LANES) {
         VECTOR left[BLUR_ROWS] = {{0}}, right[BLUR_ROWS] = {{0}};
         for (int k = 0; k < 2 * radius + BLUR_ROWS; k++) {
@@ -42,6 +85,7 @@ static void TYPED(blur_along)(void *line, const void *taps, int radius, double g
         x[n + k] = x[k];
         x[-1 - k] = x[n - 1 - k];
     }
+    RETURN_IF_NARROW(radius, TYPED(narrow_along)(x, weight, fixed, gain, n, out))
     for (ptrdiff_t i = 0; i < n; i += UNROLL * LANES) {
         VECTOR sum[UNROLL] = {{0}};
         for (int k = radius; k > 0; k--)
@@ -117,5 +161,6 @@ static void TYPED(spread_add)(const void *coarse, double weight, ptrdiff_t n, vo
     f[n - 1] += w * c[m - 1];
 }
 
+#undef AT
 #undef VECTOR
 #undef LANES
