@@ -1,5 +1,8 @@
 cmake_minimum_required(VERSION 3.18)
-project(striate VERSION 0.1.0 LANGUAGES C
+file(STRINGS src/include/striate/striate.h version REGEX "define STRIATE_VERSION_")
+string(REGEX REPLACE "#define [A-Z_]+ " "" version "${version}")
+string(REPLACE ";" "." version "${version}")
+project(striate VERSION ${version} LANGUAGES C
         DESCRIPTION "Models of early vision on whole images and data sets, across MPI ranks")
 
 option(STRIATE_WERROR "Treat compiler warnings as errors" OFF)

@@ -53,7 +53,9 @@ static PetscErrorCode measure(dataset *d, specimen *reference, comparison *c, Ve
         warn("%s: %s", input_name(d->inputs.item).text, reference->warning.text);
     PetscCall(layout_vector(&plane, map));
     PetscCall(comparison_open(d, reference, input_name(d->inputs.item).text, c));
-    PetscCall(comparison_take(c, d->inputs.item[1].path, *map));
+    PetscCall(comparison_take(c, &d->inputs.item[1], *map));
+    if (c->warning.text[0] && comm_rank(r->comm) == 0)
+        warn("%s", c->warning.text);
     FIGURES(r->results, {"distance", c->pooled.distance}, {"layer", d->model->layer},
             {"ppd", parameter_of(&d->model->in_use, "", "ppd", 0)});
     PetscCall(comparison_baselines(c, r->results));
@@ -68,15 +70,12 @@ static PetscErrorCode measure(dataset *d, specimen *reference, comparison *c, Ve
 /* Unequal sizes are refused before an earlier run makes way. */
 static PetscErrorCode check_pair(dataset *d)
 {
-    picture first, second;
     CHECK_INPUT(d->inputs.count == 2 && d->run->shards == 1,
                 "distance takes two images, REF and TEST, and no shards; it was given %td. For many pairs, "
                 "use quality",
                 d->inputs.count);
-    PetscCall(image_probe(d->run->comm, &d->inputs.item[0], &d->reading, &first));
-    PetscCall(image_probe(d->run->comm, &d->inputs.item[1], &d->reading, &second));
-    return dataset_check_sizes(input_name(&d->inputs.item[0]).text, first.rows, first.columns,
-                               &d->inputs.item[1], &second);
+    CALL_ON_FIRST(d->run->comm, dataset_check_pair(d, &d->inputs.item[0], &d->inputs.item[1]));
+    return PETSC_SUCCESS;
 }
 
 static PetscErrorCode distance(run *r)

@@ -187,6 +187,19 @@ static PetscErrorCode conduct(fitting *f)
     return code;
 }
 
+/* A fit passes over no pair, so a bad one is refused before any work. */
+static PetscErrorCode check_pairs(const fitting *f)
+{
+    const json_t *pairs = json_object_get(f->ratings, "pairs");
+    const slab own = comm_share(f->data.run->comm, (ptrdiff_t)json_array_size(pairs));
+    for (ptrdiff_t i = own.first; i < own.first + own.count; i++) {
+        const json_t *pair = json_array_get(pairs, i);
+        PetscCall(dataset_check_pair(&f->data, &f->data.inputs.item[(ptrdiff_t)json_figure_at(pair, "group")],
+                                     &(input){json_text_at(pair, "path"), -1, NULL}));
+    }
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode prepare(fitting *f)
 {
     dataset *d = &f->data;
@@ -202,6 +215,7 @@ static PetscErrorCode prepare(fitting *f)
     PetscCall(model_declare(d->model, 3, 512, 512, d->layer));
     f->inverts = (PetscBool)!model_obstacle(d->model);
     PetscCall(read_keys(f));
+    CALL_TOGETHER(d->run->comm, check_pairs(f));
     PetscCall(dataset_start(d));
     return model_declare(d->model, 3, 512, 512, d->layer);
 }

@@ -22,13 +22,16 @@ static const option own_options[] = {
      "labels of rows that depend on each other, for the interval"},
     {0}};
 
+enum { AUTOMATIC, GAUSSIANIZATION, HISTOGRAM };
+static const char *const ESTIMATORS[] = {"auto", "gaussianization", "histogram", NULL};
+
 typedef struct {
     run *run;
     chosen_columns table;
     samples varying; /* the columns that are not constant */
     information_request request;
     PetscBool by_histogram, merges_values;
-    int bins;
+    int estimator, bins;
     string warning;
 } study;
 
@@ -37,25 +40,22 @@ static const char *name_of(const study *s, int column)
     return json_string_value(json_array_get(s->table.names, column));
 }
 
-static PetscErrorCode check_options(const options *o)
+static PetscErrorCode check_options(study *s)
 {
-    const char *estimator = option_text(o, "--estimator");
+    const options *o = &s->run->options;
     CHECK_INPUT(o->input_count == 1, "info takes one table, not %d", o->input_count);
     CHECK_INPUT(option_given(o, "--x") == option_given(o, "--y"),
                 "mutual information needs both --x and --y");
     CHECK_INPUT(!option_given(o, "--x") || (!option_given(o, "--columns") && !option_given(o, "--entropy")),
                 "--x and --y ask for mutual information, so --columns and --entropy cannot apply");
     CHECK_INPUT(!option_given(o, "--shard"), "info has no shards; use more ranks");
-    CHECK_INPUT(strcmp(estimator, "auto") == 0 || strcmp(estimator, "gaussianization") == 0 ||
-                    strcmp(estimator, "histogram") == 0,
-                "--estimator is '%s'; use auto, gaussianization or histogram", estimator);
-    return PETSC_SUCCESS;
+    run_warn_unused(s->run, (const char *const[]){IMAGE_OPTIONS, NULL});
+    return option_choice(o, "--estimator", ESTIMATORS, &s->estimator);
 }
 
 static PetscErrorCode choose_estimator(study *s, const column_facts *facts)
 {
     const options *o = &s->run->options;
-    const char *estimator = option_text(o, "--estimator");
     const int pair = s->table.samples.columns == 2 && s->request.what != JOINT_ENTROPY;
     s->bins = option_given(o, "--bins") ? (int)option_number(o, "--bins")
                                         : histogram_bins_for((double)s->table.samples.rows, MOST_BINS);
@@ -65,10 +65,10 @@ static PetscErrorCode choose_estimator(study *s, const column_facts *facts)
     if (discrete && !option_given(o, "--bins"))
         s->bins = (int)fmax(2, levels);
     s->merges_values = (PetscBool)(levels > s->bins);
-    s->by_histogram = (PetscBool)(strcmp(estimator, "histogram") == 0 ||
-                                  (strcmp(estimator, "auto") == 0 && pair &&
-                                   (discrete || option_given(o, "--bins") ||
-                                    fmin(facts[0].distinct, facts[1].distinct) <= 10)));
+    s->by_histogram =
+        (PetscBool)(s->estimator == HISTOGRAM || (s->estimator == AUTOMATIC && pair &&
+                                                  (discrete || option_given(o, "--bins") ||
+                                                   fmin(facts[0].distinct, facts[1].distinct) <= 10)));
     CHECK_INPUT(pair || !s->by_histogram,
                 "the histogram gives the information between two columns; use gaussianization here");
     return PETSC_SUCCESS;
@@ -213,7 +213,7 @@ static PetscErrorCode info(run *r)
                                                                      : TOTAL_CORRELATION,
                               .with_baseline = PETSC_TRUE,
                               .draws = {(uint64_t)option_number(o, "--seed"), 0}}};
-    PetscCall(check_options(o));
+    PetscCall(check_options(&s));
     const PetscErrorCode code = conduct(&s);
     columns_release(&s.table);
     samples_destroy(&s.varying);

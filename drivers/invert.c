@@ -29,11 +29,12 @@ static const option invert_options[] = {
     {"--fit-steps", "N", OPTION_WHOLE, "100", 1, 1e6, 0, "of the regularized inverse"},
     {0}};
 
-static const char *const columns[] = {"image",           "max_error",   "rmse",    "seconds_forward",
-                                      "seconds_inverse", "psnr",        "ssim",    "response_error",
-                                      "method",          "degradation", "level",   "decoder",
-                                      "outcome",         "explanation", "folder",  "file",
-                                      "encoding",        "white",       "warning", NULL};
+static const char *const columns[] = {
+    "image", "max_error", "rmse",           "seconds_forward", "seconds_inverse",
+    "psnr",  "ssim",      "response_error", "method",          "degradation",
+    "level", "decoder",   "outcome",        "explanation",     "folder",
+    "file",  "encoding",  "white",          "warning",         "trial",
+    NULL};
 static const char *const shown[] = {
     "image", "trial", "outcome",         "max_error",       "rmse", "response_error",
     "psnr",  "ssim",  "seconds_forward", "seconds_inverse", NULL};

@@ -22,7 +22,7 @@ static const option own_options[] = {
      "the distance that counts as a threshold"},
     {"--input-noise", "DEVIATION", OPTION_NUMBER, "0.01", 0, 1e6, 0,
      "of the white noise whose covariance is followed"},
-    {"--input-blur", "PIXELS", OPTION_NUMBER, "0", 0, 100, 0,
+    {"--input-sigma", "PIXELS", OPTION_NUMBER, "0", 0, 100, 0,
      "width of a Gaussian that correlates that noise"},
     {"--diagonal-probes", "N", OPTION_WHOLE, "32", 1, 1e6, 0,
      "for the diagonals of the metric and the covariance"},
@@ -85,7 +85,7 @@ static PetscErrorCode examine(task *t)
     const options *o = &t->run->options;
     const int pairs = geometry_count(o, "--eigenpairs", !model_obstacle(t->model));
     geometry g = {t, o, .draws = {t->data->reading.seed, 0},
-                  .noise = {option_number(o, "--input-noise"), option_number(o, "--input-blur")}};
+                  .noise = {option_number(o, "--input-noise"), option_number(o, "--input-sigma")}};
     PetscCall(tangent_create(t->model, t->specimen.image, &g.tangent));
     for (int end = 0; end < 2; end++)
         PetscCall(eigenpairs_create(&t->model->image, (PetscBool)end, pairs, &g.ends[end]));

@@ -21,7 +21,7 @@ static const option own_options[] = {
      "over which spiking neurons are decoded"},
     {"--draws", "N", OPTION_WHOLE, "5", 1, 1000, 0,
      "of each of the table's populations, whose errors are averaged"},
-    {"--table-only", "", OPTION_FLAG, NULL, 0, 0, 0, "leave out the ablations, the variants and the spikes"},
+    {"--no-extras", "", OPTION_FLAG, NULL, 0, 0, 0, "leave out the ablations, the variants and the spikes"},
     {0}};
 
 static PetscErrorCode copy_kernel(const char *path, const sample_table *t, operation *o)
@@ -74,7 +74,7 @@ static json_t *plan_trials(const dataset *d)
     for (char *rest = names.text, *name; (name = text_next(&rest, ','));)
         for (int draw = 0; draw < (d->no_images ? 1 : option_number(o, "--draws")); draw++)
             json_array_append_new(plan, json_pack("[sofi]", "table", json_text(name), 1.0, draw));
-    if (d->no_images || option_given(o, "--table-only"))
+    if (d->no_images || option_given(o, "--no-extras"))
         return plan;
     for (int k = 1; k <= 3; k++)
         json_array_append_new(
@@ -124,11 +124,22 @@ static PetscErrorCode spool_patches(population_study *s, ptrdiff_t side)
     if (!d->no_images)
         PetscCall(spool_fill(&(stock_source){r->comm, &d->inputs, &d->reading, side, d->skipped}, wanted,
                              10000, r->out.text, &s->training));
-    stock_source source = {r->comm, &s->tests, &d->reading, side, json_object()};
-    const PetscErrorCode code = spool_fill(&source, (wanted + 4) / 5, 2000, r->out.text, &s->testing);
-    for (void *i = json_object_iter(source.skipped); i && !code; i = json_object_iter_next(source.skipped, i))
-        warn("not used for testing: %s", json_string_value(json_object_iter_value(i)));
-    json_decref(source.skipped);
+    dataset tests = {.run = r, .inputs = s->tests, .count = s->tests.count, .skipped = json_object()};
+    PetscErrorCode code = spool_fill(&(stock_source){r->comm, &s->tests, &d->reading, side, tests.skipped},
+                                     (wanted + 4) / 5, 2000, r->out.text, &s->testing);
+    if (!code)
+        code = dataset_gather_skipped(&tests, &d->other_skipped);
+    json_decref(tests.skipped);
+    return code;
+}
+
+/* Before an earlier run makes way. */
+static PetscErrorCode check_any_test(const population_study *s)
+{
+    PetscErrorCode code = PETSC_ERR_USER_INPUT;
+    picture p;
+    for (ptrdiff_t i = 0; code == PETSC_ERR_USER_INPUT && i < s->tests.count; i++)
+        code = image_probe(PETSC_COMM_SELF, &s->tests.item[i], &s->data->reading, &p);
     return code;
 }
 
@@ -141,6 +152,7 @@ static PetscErrorCode conduct(population_study *s, json_t *plan)
     double bytes = 0;
     PetscCall(read_operations(s));
     PetscCall(dataset_list_option(d, "--test", &s->tests));
+    CALL_ON_FIRST(r->comm, check_any_test(s));
     for (size_t i = 0; i < json_array_size(plan); i++) {
         const PetscErrorCode code = make_trial(d, plan, i, &t, &n);
         PetscCall(striate_model_destroy(&t.model));

@@ -18,7 +18,7 @@ static PetscErrorCode prepare(dataset *d)
 static PetscErrorCode rate_pair(task *t, comparison *c, const json_t *pair, size_t number, json_t *done)
 {
     progress_detail("%s", json_text_at(pair, "distorted"));
-    const PetscErrorCode code = comparison_take(c, json_text_at(pair, "path"), NULL);
+    const PetscErrorCode code = comparison_take(c, &(input){json_text_at(pair, "path"), -1, NULL}, NULL);
     if (code == PETSC_ERR_USER_INPUT) {
         task_add_row(t, "skipped",
                      json_pack("{sO so}", "image", json_object_get(pair, "distorted"), "reason",
@@ -26,6 +26,8 @@ static PetscErrorCode rate_pair(task *t, comparison *c, const json_t *pair, size
         return PETSC_SUCCESS;
     }
     PetscCall(code);
+    if (c->warning.text[0])
+        task_warn(t, c->warning.text);
     json_t *row = FIGURES(json_deep_copy(pair), {"number", (double)number},
                           {t->model->preset->name, c->pooled.distance});
     json_array_append_new(done, row);

@@ -81,14 +81,14 @@ static PetscErrorCode set_bins(study *s)
     return comm_sum(d->run->comm, c->edges[0][0].edge, (ptrdiff_t)c->rows * 2 * MOST_BINS);
 }
 
-static PetscErrorCode save(const study *s)
+static PetscErrorCode save(const study *s, const json_t *skipped)
 {
     const dataset *d = &s->data;
     char *marks = calloc(d->count + 1, 1);
     for (ptrdiff_t i = 0; i < d->count; i++)
         marks[i] = s->done[i] ? '1' : '0';
-    json_t *state =
-        json_pack("{ss sO so}", "done", marks, "skipped", d->skipped, "plan", census_dump(&s->census));
+    json_t *state = json_pack("{ss sO sO so}", "done", marks, "skipped", d->skipped, "skipped_rows", skipped,
+                              "plan", census_dump(&s->census));
     const PetscErrorCode code = census_save(&s->census, d->run->out.text, state);
     json_decref(state);
     free(marks);
@@ -155,7 +155,7 @@ static PetscErrorCode work_through(study *s, json_t **skipped)
         if (count_left(s) == 0)
             return PETSC_SUCCESS;
         run_phase(r, PHASE_WRITE);
-        CALL_ON_FIRST(r->comm, save(s));
+        CALL_ON_FIRST(r->comm, save(s, *skipped));
         if (comm_rank(r->comm) > 0)
             memset(c->tally, 0, c->size * sizeof(double));
         pace_saved(&r->pace, start);
@@ -173,7 +173,7 @@ static PetscErrorCode finish(const study *s, const json_t *skipped)
     json_object_set_new(r->results, "images",
                         json_integer((json_int_t)(s->data.count - (ptrdiff_t)json_array_size(skipped))));
     if (r->shards > 1)
-        PetscCall(save(s));
+        PetscCall(save(s, skipped));
     else
         checkpoint_remove(r->out.text, CENSUS_FILE);
     return report_skipped(r, skipped);
@@ -246,17 +246,12 @@ static PetscErrorCode redundancy(run *r)
 static PetscErrorCode add_shards(run *r, const json_t *folders, census *c, json_t *skipped)
 {
     for (size_t i = 0; i < json_array_size(folders); i++) {
-        const char *folder = json_string_value(json_array_get(folders, i)), *number;
-        json_t *state, *reason;
+        const char *folder = json_string_value(json_array_get(folders, i));
+        json_t *state;
         PetscCall(census_add_saved(c, folder, &state));
         CHECK_INPUT(state && !strchr(json_text_at(state, "done"), '0'),
                     "%s has lost its samples; repeat its command, which mends that", folder);
-        json_object_foreach(json_object_get(state, "skipped"), number, reason)
-        {
-            json_array_append_new(
-                skipped,
-                json_pack("{ss sO}", "image", string_of("input %s, from 0", number).text, "reason", reason));
-        }
+        json_array_extend(skipped, json_object_get(state, "skipped_rows"));
         json_decref(state);
     }
     json_object_set_new(r->results, "images",

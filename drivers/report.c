@@ -15,13 +15,13 @@ static PetscErrorCode read_run(const char *folder, json_t **mark, json_t **summa
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode redraw(const char *folder)
+static PetscErrorCode redraw(const char *folder, PetscBool dry)
 {
     json_t *mark, *summary, *page = json_from(folder, RUN_PAGE);
+    const int found = json_figure_at(page, "format") <= RUN_FORMAT;
     PetscErrorCode code = read_run(folder, &mark, &summary);
-    if (!code && page)
+    if (!code && found && !dry)
         code = page_render(folder, summary, json_object_get(page, "sections"));
-    const int found = page != NULL;
     json_decref(mark);
     json_decref(summary);
     json_decref(page);
@@ -55,10 +55,15 @@ static PetscErrorCode admit(const char *folder, json_t *mark, const json_t *summ
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode gather_shards(const options *o, json_t *study)
+static PetscErrorCode gather_shards(const options *o, const char *out, json_t *study)
 {
     for (int i = 0; i < o->input_count; i++) {
+        char ours[PATH_MAX], theirs[PATH_MAX];
         json_t *mark, *summary;
+        CHECK_INPUT(!realpath(out, ours) || !realpath(o->inputs[i], theirs) || strcmp(ours, theirs) != 0,
+                    "--out is %s, which is one of the runs to merge; choose another, or leave it out to "
+                    "redraw one run",
+                    out);
         PetscErrorCode code = read_run(o->inputs[i], &mark, &summary);
         if (!code)
             code = admit(o->inputs[i], mark, summary, study);
@@ -84,7 +89,7 @@ static PetscErrorCode gather_shards(const options *o, json_t *study)
 
 static PetscErrorCode merge(run *r, json_t **study)
 {
-    CALL_ON_FIRST(r->comm, gather_shards(&r->options, *study));
+    CALL_ON_FIRST(r->comm, gather_shards(&r->options, r->out.text, *study));
     if (comm_rank(r->comm) > 0)
         json_decref(*study);
     PetscCall(json_share(r->comm, study));
@@ -94,6 +99,10 @@ static PetscErrorCode merge(run *r, json_t **study)
                 json_text_at(mark, "command"));
     if (option_given(&r->options, "--dry-run"))
         return PETSC_SUCCESS;
+    static string seed;
+    seed = string_of("%s", json_text_at(json_object_get(mark, "options"), "--seed"));
+    if (seed.text[0])
+        PetscCall(options_add(&r->options, "--seed", seed.text));
     char *text = json_dumps(mark, JSON_COMPACT);
     const uint64_t fingerprint = text_hash(TEXT_HASH_START, text);
     free(text);
@@ -110,8 +119,9 @@ static PetscErrorCode merge(run *r, json_t **study)
 static PetscErrorCode report(run *r)
 {
     const options *o = &r->options;
+    run_warn_unused(r, (const char *const[]){IMAGE_OPTIONS, NULL});
     if (o->input_count == 1 && !option_given(o, "--out")) {
-        CALL_ON_FIRST(r->comm, redraw(o->inputs[0]));
+        CALL_ON_FIRST(r->comm, redraw(o->inputs[0], option_given(o, "--dry-run")));
         return PETSC_SUCCESS;
     }
     json_t *study = json_object();

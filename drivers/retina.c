@@ -29,31 +29,19 @@ static PetscErrorCode observe(const void *context, ptrdiff_t number, grey_plane 
     return PETSC_SUCCESS;
 }
 
-/* Eq. 4: each column sums to the least-squares gain from its observed pixel to the clean one. */
 static PetscErrorCode scale_columns(const dataset *d, const image_stock *clean, const hevs_front *front,
                                     double *weights)
 {
-    const ptrdiff_t n = front->pixels;
-    const slab own = comm_share(d->run->comm, (ptrdiff_t)option_number(&d->run->options, "--patches"));
-    const random_source draws = {d->reading.seed, 0};
     image_stock observed = {0};
-    double *sums;
-    PetscCall(memory_get(4 * n * sizeof *sums, &sums));
-    double *x = sums + 2 * n, *y = x + n;
     PetscCall(stock_change(d->run->comm, clean, observe, d, &observed));
-    for (ptrdiff_t k = own.first; k < own.first + own.count; k++) {
-        stock_cut(clean, front->side, draws, (slab){k, 1}, x);
-        stock_cut(&observed, front->side, draws, (slab){k, 1}, y);
-        for (ptrdiff_t j = 0; j < n; j++) {
-            sums[j] += x[j] * y[j];
-            sums[n + j] += y[j] * y[j];
-        }
-    }
-    PetscCall(comm_sum(d->run->comm, sums, 2 * n));
-    for (ptrdiff_t i = 0; i < front->dimension * n; i++)
-        weights[i] = front->weights[i] * (sums[n + i % n] > 0 ? sums[i % n] / sums[n + i % n] : 1);
+    memcpy(weights, front->weights, front->dimension * front->pixels * sizeof *weights);
+    const retina_sample sample = {clean,
+                                  &observed,
+                                  front->side,
+                                  (ptrdiff_t)option_number(&d->run->options, "--patches"),
+                                  {d->reading.seed, 0}};
+    PetscCall(retina_scale(d->run->comm, &sample, front->dimension, weights));
     stock_release(&observed);
-    memory_release(sums);
     return PETSC_SUCCESS;
 }
 

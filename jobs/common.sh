@@ -42,12 +42,26 @@ log_folder() {
     fi
 }
 
+# try_out COMMAND [OPTION...]: a mistake in `arguments` shows here, on one rank, and not after a wait in the queue.
+try_out() {
+    local word own=()
+    for word in "${arguments[@]}"; do
+        [[ $word != -- ]] || break
+        if [[ $word =~ ^--(out|shard)(=|$) ]]; then
+            echo "$0: leave out ${word%%=*}, which this script sets" >&2
+            exit 2
+        fi
+        own+=("$word")
+    done
+    (set_up_job && "$STRIATE" "$@" --dry-run "${own[@]}" --ranks-per-image 1 >/dev/null) || exit
+}
+
 # single COMMAND FOLDER [SBATCH OPTION...] -- ARGUMENT...: one job, for a command that has no shards.
 single() {
     local command=$1 folder=${2:-} scheduling arguments job
     [[ $folder && $folder != -* ]] || usage
     split_arguments "${@:3}"
-    (set_up_job && "$STRIATE" "$command" --dry-run "${arguments[@]}" >/dev/null) || exit
+    try_out "$command"
     mkdir -p -- "$folder/logs"
     folder=$(realpath -- "$folder")
     job=$(queue --job-name="striate-$command" --output="$(log_folder "$folder")/job.log" "${scheduling[@]}" \
@@ -60,10 +74,9 @@ study() {
     local command=$1 folder=${2:-} shards=${3:-} parts=() scheduling arguments i array merge logs
     [[ $shards =~ ^[1-9][0-9]*$ ]] || usage
     split_arguments "${@:4}"
+    try_out "$command" --shard "0/$shards"
     mkdir -p -- "$folder/logs"
     folder=$(realpath -- "$folder")
-    # A mistake shows here, and not after a wait in the queue.
-    (set_up_job && "$STRIATE" "$command" --dry-run --shard "0/$shards" "${arguments[@]}" >/dev/null) || exit
     logs=$(log_folder "$folder")
     for ((i = 0; i < shards; i++)); do
         parts+=("$folder/shard-$i")

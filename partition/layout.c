@@ -99,14 +99,20 @@ static PetscErrorCode release_storage(void *storage)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode layout_vector(const layout *shape, Vec *result)
+PetscErrorCode layout_check(const layout *shape)
 {
     CHECK_INPUT(layout_global_size(shape) <= PETSC_MAX_INT,
                 "this size needs a vector of %td values, more than this PETSc can index; build Striate "
                 "against a PETSc with 64-bit indices",
                 layout_global_size(shape));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode layout_vector(const layout *shape, Vec *result)
+{
     double *storage;
     PetscContainer owner;
+    PetscCall(layout_check(shape));
     PetscCall(memory_get(layout_size(shape) * sizeof *storage, &storage));
     PetscCall(VecCreateMPIWithArray(shape->comm, 1, (PetscInt)layout_size(shape),
                                     (PetscInt)layout_global_size(shape), storage, result));

@@ -67,6 +67,9 @@ void layout_from_global(const layout *shape, const double *whole, double *local)
 /** A zeroed vector of this shape. Collective. */
 PetscErrorCode layout_vector(const layout *shape, Vec *result);
 
+/** Refuses a shape with more values than PetscInt can count. Not collective. */
+PetscErrorCode layout_check(const layout *shape);
+
 /** The largest absolute difference between two vectors; infinite if either has a NaN. Collective. */
 PetscErrorCode vector_largest_difference(Vec a, Vec b, double *difference);
 

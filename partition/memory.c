@@ -51,29 +51,31 @@ void memory_release(void *block)
         free(header.base);
 }
 
-/* The rest of the first line that begins with `prefix`, or "". */
-static void line_after(const char *path, const char *prefix, char *rest, size_t size)
+/* What follows `mark` in the first line that has it, or "". */
+static void line_after(const char *path, const char *mark, char *rest, size_t size)
 {
     char line[PETSC_MAX_PATH_LEN];
     FILE *file = fopen(path, "r");
     rest[0] = '\0';
-    while (file && !rest[0] && fgets(line, sizeof line, file))
-        if (strncmp(line, prefix, strlen(prefix)) == 0)
-            snprintf(rest, size, "%.*s", (int)strcspn(line + strlen(prefix), "\n"), line + strlen(prefix));
+    while (file && !rest[0] && fgets(line, sizeof line, file)) {
+        const char *at = strstr(line, mark);
+        if (at)
+            snprintf(rest, size, "%.*s", (int)strcspn(at + strlen(mark), "\n"), at + strlen(mark));
+    }
     if (file)
         fclose(file);
 }
 
 /* The tightest limit on this process's control group and its ancestors, which is how SLURM and containers
- * hold a job to its memory. */
-static double group_limit(void)
+ * hold a job to its memory. The arguments differ between versions 1 and 2 of control groups. */
+static double group_limit(const char *mark, const char *mount, const char *name)
 {
-    char group[PETSC_MAX_PATH_LEN], path[PETSC_MAX_PATH_LEN + 32], value[64];
+    char group[PETSC_MAX_PATH_LEN], path[PETSC_MAX_PATH_LEN + 64], value[64];
     double limit = INFINITY;
-    line_after("/proc/self/cgroup", "0::", group, sizeof group);
+    line_after("/proc/self/cgroup", mark, group, sizeof group);
     for (char *end = group + strlen(group); end; end = strrchr(group, '/')) {
         *end = '\0';
-        snprintf(path, sizeof path, "/sys/fs/cgroup%s/memory.max", group);
+        snprintf(path, sizeof path, "%s%s/%s", mount, group, name);
         line_after(path, "", value, sizeof value);
         if (strtod(value, NULL) > 0)
             limit = fmin(limit, strtod(value, NULL));
@@ -87,7 +89,8 @@ double memory_available(void)
     line_after("/proc/meminfo", "MemAvailable:", value, sizeof value);
     const double machine = value[0] ? 1024 * strtod(value, NULL)
                                     : (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-    return fmin(machine, group_limit());
+    return fmin(machine, fmin(group_limit("0::", "/sys/fs/cgroup", "memory.max"),
+                              group_limit(":memory:", "/sys/fs/cgroup/memory", "memory.limit_in_bytes")));
 }
 
 double memory_peak(void)

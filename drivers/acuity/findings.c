@@ -14,27 +14,18 @@ static json_t *row_of(const experiment *e, int c, int i, int cell)
                    {"trials", trials});
 }
 
-/* The spacing below which flankers take away a quarter of what is read above chance. */
 static json_t *critical_spacing(const experiment *e, int c, int i)
 {
-    const double *cells = experiment_cells(e, c, i), *flanked = cells + 2, chance = e->trials[1] / LETTERS,
-                 level = chance + 0.75 * (cells[1] - chance);
-    json_t *row = FIGURES(json_pack("{ss}", "condition", condition_names[e->condition[c]]),
-                          {"eccentricity", e->eccentricity[i]}, {"alone", cells[1] / e->trials[1]});
-    const char *remark = "";
-    int k = e->spacings;
-    while (k > 0 && flanked[k - 1] >= level)
-        k--;
-    if (cells[1] < 0.25 * e->trials[1])
-        remark = "hardly read even alone";
-    else if (k == 0 || k == e->spacings)
-        remark = k ? "above the widest spacing" : "below the closest spacing";
-    else
-        FIGURES(row, {"critical_spacing", e->spacing[k - 1] + (e->spacing[k] - e->spacing[k - 1]) *
-                                                                  (level - flanked[k - 1]) /
-                                                                  (flanked[k] - flanked[k - 1])});
-    json_object_set_new(row, "remark", json_string(remark));
-    return row;
+    const double *cells = experiment_cells(e, c, i);
+    const double spacing =
+        reading_critical_spacing(e->trials[1], cells[1], e->spacings, e->spacing, cells + 2);
+    const char *remark = isnan(spacing)      ? "hardly read even alone"
+                         : isfinite(spacing) ? ""
+                         : spacing > 0       ? "above the widest spacing"
+                                             : "below the closest spacing";
+    return FIGURES(json_pack("{ss ss}", "condition", condition_names[e->condition[c]], "remark", remark),
+                   {"eccentricity", e->eccentricity[i]}, {"alone", cells[1] / e->trials[1]},
+                   {"critical_spacing", spacing});
 }
 
 static PetscErrorCode show(run *r, const char *name, const char *const *columns, json_t *rows,

@@ -23,12 +23,12 @@ PetscErrorCode comparison_close(comparison *c)
     return VECTORS_DESTROY(&c->image, &c->change);
 }
 
-PetscErrorCode comparison_take(comparison *c, const char *path, Vec map)
+PetscErrorCode comparison_take(comparison *c, const input *item, Vec map)
 {
     model *m = c->data->model;
     run_phase(c->data->run, PHASE_READ);
-    PetscCall(dataset_read_like(c->data, &(input){path, -1, NULL}, c->name.text, c->image));
-    PetscCall(model_accept(m, path, c->image));
+    PetscCall(dataset_read_like(c->data, item, c->name.text, c->image, &c->warning));
+    PetscCall(model_accept(m, input_name(item).text, c->image));
     run_phase(c->data->run, PHASE_COMPUTE);
     PetscCall(model_respond(m, c->image, NULL, c->change));
     PetscCall(VecAXPY(c->change, -1, c->reference->response));

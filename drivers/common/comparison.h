@@ -9,7 +9,8 @@
 typedef struct {
     const dataset *data;
     const specimen *reference;
-    string name; /* the reference's */
+    string name;    /* the reference's */
+    string warning; /* from reading the last image */
     Vec image, change;
     pooled_distance pooled;
 } comparison;
@@ -22,7 +23,7 @@ PetscErrorCode comparison_open(const dataset *d, const specimen *reference, cons
 PetscErrorCode comparison_close(comparison *c);
 
 /** Reads an image, and fills `pooled`. `map` may be NULL. */
-PetscErrorCode comparison_take(comparison *c, const char *path, Vec map);
+PetscErrorCode comparison_take(comparison *c, const input *item, Vec map);
 
 /** Adds psnr, ssim and ms-ssim of the last image's luma to a row. */
 PetscErrorCode comparison_baselines(const comparison *c, json_t *row);

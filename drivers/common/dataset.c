@@ -10,7 +10,7 @@
 
 static PetscErrorCode is_response(const dataset *d, MPI_Comm comm, const input *item, PetscBool *answer)
 {
-    int found = comm_rank(comm) == 0 && responses_in(item->path);
+    int found = comm_rank(comm) == 0 && file_is_hdf5(item->path);
     PetscCallMPI(MPI_Bcast(&found, 1, MPI_INT, 0, comm));
     CHECK_INPUT(!found || d->takes_responses,
                 "%s is an HDF5 file, and %s takes images; name one in it as %s:/NAME", item->path,
@@ -135,6 +135,7 @@ PetscErrorCode dataset_close(dataset *d)
     inputs_release(&d->inputs);
     memory_release(d->reading.spectra);
     json_decref(d->skipped);
+    json_decref(d->other_skipped);
     return d->team.comm == MPI_COMM_NULL ? PETSC_SUCCESS : team_destroy(&d->team);
 }
 
@@ -239,31 +240,41 @@ PetscErrorCode dataset_load(dataset *d, const input *item, specimen *s)
     return model_prepare(m);
 }
 
-PetscErrorCode dataset_check_sizes(const char *first, ptrdiff_t rows, ptrdiff_t columns, const input *item,
-                                   const picture *p)
+static PetscErrorCode check_like(const dataset *d, const char *first, const layout *shape, const input *item,
+                                 picture *p)
 {
-    CHECK_INPUT(p->rows == rows && p->columns == columns,
+    const layout_group *g = &shape->group[0];
+    PetscCall(image_probe(shape->comm, item, &d->reading, p));
+    CHECK_INPUT(p->rows == g->rows && p->columns == g->columns,
                 "the sizes differ: %s is %td x %td pixels, and %s is %td x %td; crop or resize one", first,
-                columns, rows, input_name(item).text, p->columns, p->rows);
+                g->columns, g->rows, input_name(item).text, p->columns, p->rows);
+    CHECK_INPUT(image_channels(p, &d->reading) <= shape->channels,
+                "%s is grey and %s is in colour; give --grey", first, input_name(item).text);
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char *first, Vec image)
+PetscErrorCode dataset_check_pair(const dataset *d, const input *first, const input *second)
 {
-    const layout *shape = &d->model->image;
     picture p;
-    PetscCall(image_probe(shape->comm, item, &d->reading, &p));
-    PetscCall(dataset_check_sizes(first, shape->group[0].rows, shape->group[0].columns, item, &p));
-    CHECK_INPUT(image_channels(&p, &d->reading) <= shape->channels,
-                "%s is grey and %s is in colour; give --grey", first, input_name(item).text);
-    if (image_channels(&p, &d->reading) == shape->channels)
-        return image_read(item, &d->reading, shape, image, &p);
+    PetscCall(image_probe(PETSC_COMM_SELF, first, &d->reading, &p));
+    const layout shape = layout_image(PETSC_COMM_SELF, image_channels(&p, &d->reading), p.rows, p.columns);
+    return check_like(d, input_name(first).text, &shape, second, &p);
+}
 
-    const layout plane = layout_one_channel(shape);
+PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char *first, Vec image,
+                                 string *warning)
+{
+    const layout *shape = &d->model->image, plane = layout_one_channel(shape);
+    picture p;
     vector_pair pair;
-    Vec grey;
-    PetscCall(layout_vector(&plane, &grey));
-    const PetscErrorCode code = image_read(item, &d->reading, &plane, grey, &p);
+    Vec grey = NULL;
+    PetscCall(check_like(d, first, shape, item, &p));
+    if (image_channels(&p, &d->reading) < shape->channels)
+        PetscCall(layout_vector(&plane, &grey));
+    const PetscErrorCode code = image_read(item, &d->reading, grey ? &plane : shape, grey ? grey : image, &p);
+    *warning = !code && p.warning[0] ? string_of("%s: %s", input_name(item).text, p.warning) : (string){""};
+    if (!grey)
+        return code;
     PetscCall(vector_pair_open(grey, image, &pair));
     for (ptrdiff_t i = 0; i < layout_size(shape); i++)
         pair.out[i] = pair.in[i % shape->channel_size];
@@ -350,6 +361,7 @@ PetscErrorCode dataset_report_skipped(dataset *d)
 {
     json_t *rows = NULL;
     PetscErrorCode code = dataset_gather_skipped(d, &rows);
+    json_array_extend(rows, d->other_skipped);
     if (!code && comm_rank(d->run->comm) == 0)
         code = report_skipped(d->run, rows);
     json_decref(rows);

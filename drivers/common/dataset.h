@@ -30,10 +30,11 @@ struct dataset {
     int layer;    /* 0 for the last */
     model *model; /* on the team's ranks, once there are teams */
     team team;
-    int team_size;     /* or the most that it can be, until there are teams */
-    int neighbours;    /* the most ranks on one machine */
-    double rank_bytes; /* what each rank may use */
-    json_t *skipped;   /* reasons by the input's number, on each team's first rank */
+    int team_size;         /* or the most that it can be, until there are teams */
+    int neighbours;        /* the most ranks on one machine */
+    double rank_bytes;     /* what each rank may use */
+    json_t *skipped;       /* reasons by the input's number, on each team's first rank */
+    json_t *other_skipped; /* rows for skipped.csv about images that an option named; may be NULL */
 };
 
 /** Reads the model and lists the inputs. The members before `inputs` are set by the caller. Collective. */
@@ -84,14 +85,13 @@ typedef struct {
 PetscErrorCode dataset_load(dataset *d, const input *item, specimen *s);
 PetscErrorCode specimen_release(specimen *s);
 
-/** Refuses a second image of another size than the first. Not collective. */
-PetscErrorCode dataset_check_sizes(const char *first, ptrdiff_t rows, ptrdiff_t columns, const input *item,
-                                   const picture *p);
+/** Refuses, from the headers, a second image that cannot be compared with the first. Not collective. */
+PetscErrorCode dataset_check_pair(const dataset *d, const input *first, const input *second);
 
 /** Reads a second image of the size that the model is declared for, as `first` has. It may be grey where that
- * is not. Collective on the team.
- */
-PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char *first, Vec image);
+ * is not. Collective on the team. */
+PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char *first, Vec image,
+                                 string *warning);
 
 /** Notes the error just raised as the reason to pass over an input. Collective on the team. */
 void dataset_skip(dataset *d, ptrdiff_t number);

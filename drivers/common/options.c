@@ -67,6 +67,8 @@ static double seconds_in(const char *text)
 static PetscErrorCode check_number(const option *what, const char *text)
 {
     double value;
+    CHECK_INPUT(what->kind == OPTION_WHOLE || !text_may_group_thousands(text),
+                "%s is '%s'; write it with a decimal point, or with no comma", what->name, text);
     CHECK_INPUT(text_number(text, &value) && value >= what->low && value <= what->high &&
                     (what->kind != OPTION_WHOLE || (value == floor(value) && !strchr(text, ','))),
                 "%s is '%s'; give a %snumber from %g to %g", what->name, text,

@@ -3,6 +3,7 @@
 #include "common/terminal.h"
 #include "io/output.h"
 #include "io/text_file.h"
+#include "report/page.h"
 
 #define NOTES ".striate-notes"
 
@@ -61,6 +62,13 @@ PetscBool run_shows_progress(const run *r)
     return (PetscBool)(comm_rank(r->comm) == 0 && !option_given(&r->options, "--quiet"));
 }
 
+void run_warn_unused(const run *r, const char *const *names)
+{
+    for (; *names && comm_rank(r->comm) == 0; names++)
+        if (option_given(&r->options, *names))
+            warn("%s has no effect here", *names);
+}
+
 void run_stop(run *r)
 {
     r->status = "stopped";
@@ -105,14 +113,40 @@ void run_fail(run *r, const char *message)
     r->message = string_of("%s", message);
 }
 
+/* The earlier summary stands, and so does its exit code. A report that was lost is drawn again. */
+static PetscErrorCode recall_finished(run *r)
+{
+    const char *out = r->out.text;
+    say("the work in %s was done already; --overwrite does it again", out);
+    if (json_figure_at(json_object_get(r->earlier, "results"), "skipped") > 0) {
+        r->exit_code = EXIT_FAILED;
+        r->message = string_of("%s", json_text_at(r->earlier, "message"));
+    }
+    if (output_exists(out, "report.html"))
+        return PETSC_SUCCESS;
+    json_t *page = json_from(out, RUN_PAGE);
+    const PetscErrorCode code =
+        page_render(out, r->earlier, page ? json_object_get(page, "sections") : r->page);
+    json_decref(page);
+    return code;
+}
+
+PetscErrorCode run_open_checkpoint(MPI_Comm comm, const char *folder, const char *name, checkpoint *saved)
+{
+    PetscCall(checkpoint_open(comm, folder, name, saved));
+    if (saved->warning.text[0] && comm_rank(comm) == 0)
+        warn("%s", saved->warning.text);
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode conclude(run *r, PetscErrorCode code)
 {
-    int worked = r->worked || code || (comm_rank(r->comm) == 0 && !output_exists(r->out.text, "report.html"));
+    int worked = r->worked || code;
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worked, 1, MPI_INT, MPI_LOR, r->comm));
     if (worked || !r->was_done)
         PetscCall(run_write_summary(r));
-    else if (comm_rank(r->comm) == 0)
-        say("the work in %s was done already; --overwrite does it again", r->out.text);
+    else
+        CALL_ON_FIRST(r->comm, recall_finished(r));
     if (comm_rank(r->comm) == 0 && !code)
         printf("report: %s/report.html\n", r->out.text);
     return PETSC_SUCCESS;

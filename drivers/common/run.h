@@ -4,12 +4,17 @@
 
 #include "common/options.h"
 #include "common/pace.h"
+#include "io/checkpoint.h"
 
 enum { EXIT_DONE = 0, EXIT_FAILED = 1, EXIT_BAD_INPUT = 2, EXIT_STOPPED = 75 };
 enum { RUN_FORMAT = 1 };
 
 /** The content of report.html, from which it can be drawn again. */
 #define RUN_PAGE ".striate-page"
+
+/** The shared options that concern images and their model. */
+#define IMAGE_OPTIONS \
+    "--model", "--set", "--layer", "--grey", "--encoding", "--white", "--wavelengths", "--sensitivities"
 
 typedef struct run run;
 
@@ -75,6 +80,12 @@ void run_fail(run *r, const char *message);
  * rank's `notes` if that is due, and interrupts the run if it has to stop. */
 PetscErrorCode run_recall(const run *r, json_t **notes);
 PetscErrorCode run_pause(run *r, json_t *notes);
+
+/** checkpoint_open, with a warning of any damage. */
+PetscErrorCode run_open_checkpoint(MPI_Comm comm, const char *folder, const char *name, checkpoint *saved);
+
+/** Warns of each of these options, a list that ends with NULL, that was given. */
+void run_warn_unused(const run *r, const char *const *names);
 
 /** Writes the summary and the report if the folder was taken, and gives it up. `code` is how the command's
  * work ended. Sets the exit code on every rank. */

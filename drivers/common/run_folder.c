@@ -95,7 +95,9 @@ static PetscErrorCode take_over(run *r, PetscErrorCode (*check)(void *context), 
                 difference.text);
     r->earlier = same ? json_from(out, "summary.json") : NULL;
     r->was_done = (PetscBool)(strcmp(json_text_at(r->earlier, "status"), "done") == 0);
-    if (same && !(overwrite && r->was_done))
+    const int ended = r->was_done || (strcmp(json_text_at(r->earlier, "status"), "failed") == 0 &&
+                                      json_figure_at(json_object_get(r->earlier, "results"), "failed") > 0);
+    if (same && !(overwrite && ended))
         return PETSC_SUCCESS;
 
     if (marked) {
@@ -127,12 +129,14 @@ PetscErrorCode run_claim(run *r, uint64_t inputs, PetscErrorCode (*check)(void *
     return PETSC_SUCCESS;
 }
 
-/* A run that was refused leaves nothing in the way of the corrected command, unless it has saved work. */
+/* A run that was refused leaves nothing in the way of the corrected command, unless it has saved work or has
+ * only met a user's file. */
 void run_release_folder(run *r, PetscBool refused)
 {
     if (r->lock < 0)
         return;
-    if (refused && began_run && !r->pace.has_saved && !output_clear(r->out.text)) {
+    if (refused && began_run && !r->pace.has_saved && !(r->worked && output_has_clashed()) &&
+        !output_clear(r->out.text)) {
         unlink(string_of("%s/" LOCK, r->out.text).text);
         if (made_folder)
             rmdir(r->out.text);

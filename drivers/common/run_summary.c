@@ -24,11 +24,11 @@ static json_t *libraries(void)
     H5get_libversion(hdf5, hdf5 + 1, hdf5 + 2);
     PetscCallContinue(PetscGetVersionNumber(petsc, petsc + 1, petsc + 2, NULL));
     return json_pack(
-        "{ss ss ss ss ss ss}", "mpi", mpi, "slepc",
+        "{ss ss ss ss ss ss si}", "mpi", mpi, "slepc",
         string_of("%d.%d.%d", SLEPC_VERSION_MAJOR, SLEPC_VERSION_MINOR, SLEPC_VERSION_SUBMINOR).text, "petsc",
         string_of("%d.%d.%d", (int)petsc[0], (int)petsc[1], (int)petsc[2]).text, "fftw", fftw_version, "hdf5",
         string_of("%u.%u.%u", hdf5[0], hdf5[1], hdf5[2]).text, "kernels",
-        kernels() ? kernels()->name : "none");
+        kernels() ? kernels()->name : "none", "index_bits", 8 * (int)sizeof(PetscInt));
 }
 
 static json_t *slurm_job(void)

@@ -19,9 +19,8 @@ static json_t *state_of(const solve *s, int at, inverse_mark mark)
         json_array_append_new(stages, json_pack("[iff]", o.steps, isfinite(o.residual) ? o.residual : 0,
                                                 i == at ? stage_clock(s) : s->inversion.seconds[i]));
     }
-    return json_pack("{si s[iif] sf so sO sO}", "stage", at, "mark", mark.part, mark.step, mark.position,
-                     "part_began", s->part_began, "stages", stages, "notes", s->notes, "tables",
-                     s->task->tables);
+    return json_pack("{si s[ii] sf so sO sO}", "stage", at, "mark", mark.part, mark.step, "part_began",
+                     s->part_began, "stages", stages, "notes", s->notes, "tables", s->task->tables);
 }
 
 static PetscErrorCode save(solve *s, int at, inverse_mark mark, const checkpoint_array *arrays, int count)
@@ -60,8 +59,7 @@ static PetscErrorCode on_load(void *context, inverse_mark *mark, const layout *s
     solve *s = context;
     if (s->saved_stage != s->inversion.stage)
         return PETSC_SUCCESS;
-    json_unpack(s->saved.state, "{s[iiF] sF}", "mark", &mark->part, &mark->step, &mark->position,
-                "part_began", &s->part_began);
+    json_unpack(s->saved.state, "{s[ii] sF}", "mark", &mark->part, &mark->step, "part_began", &s->part_began);
     s->last_stage = s->saved_stage;
     s->last_part = mark->part;
     return iterate ? array_file_get(&s->saved.file, "iterate", shape, iterate) : PETSC_SUCCESS;
@@ -134,9 +132,7 @@ PetscErrorCode solve_open(task *t, solve *s)
                  .watcher = {s, on_step, on_error, on_save, on_load},
                  .saved_stage = -1};
     const phase before = run_phase(t->run, PHASE_READ);
-    PetscCall(checkpoint_open(t->model->comm, t->folder.text, "checkpoint", &s->saved));
-    if (s->saved.warning.text[0] && comm_rank(t->model->comm) == 0)
-        warn("%s", s->saved.warning.text);
+    PetscCall(run_open_checkpoint(t->model->comm, t->folder.text, "checkpoint", &s->saved));
     json_unpack(s->saved.state, "{si}", "stage", &s->saved_stage);
     json_object_update(s->notes, json_object_get(s->saved.state, "notes"));
     json_object_update(t->tables, json_object_get(s->saved.state, "tables"));
@@ -207,7 +203,7 @@ PetscErrorCode solve_pause(solve *s)
     PetscBool due;
     PetscCall(pace_poll(p, s->task->model->comm, 0, &due));
     s->task->unfinished = p->stopping;
-    return due ? save(s, -1, (inverse_mark){0, 0, 0}, NULL, 0) : PETSC_SUCCESS;
+    return due ? save(s, -1, (inverse_mark){0, 0}, NULL, 0) : PETSC_SUCCESS;
 }
 
 double solve_seconds(const solve *s)

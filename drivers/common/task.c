@@ -111,9 +111,7 @@ PetscErrorCode task_save(task *t, json_t *notes, const layout *shape, const Vec 
 
 PetscErrorCode task_resume(task *t, checkpoint *saved, const json_t **notes)
 {
-    PetscCall(checkpoint_open(t->model->comm, t->folder.text, "checkpoint", saved));
-    if (saved->warning.text[0] && comm_rank(t->model->comm) == 0)
-        warn("%s", saved->warning.text);
+    PetscCall(run_open_checkpoint(t->model->comm, t->folder.text, "checkpoint", saved));
     json_object_update(t->tables, json_object_get(saved->state, "tables"));
     *notes = json_object_get(saved->state, "notes");
     return PETSC_SUCCESS;

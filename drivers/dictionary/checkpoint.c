@@ -81,9 +81,7 @@ PetscErrorCode training_resume(training *t)
     PetscErrorCode code = PETSC_SUCCESS;
     checkpoint saved;
     parts p;
-    PetscCall(checkpoint_open(t->learner.comm, t->samples.data->run->out.text, "checkpoint", &saved));
-    if (saved.warning.text[0] && comm_rank(t->learner.comm) == 0)
-        warn("%s", saved.warning.text);
+    PetscCall(run_open_checkpoint(t->learner.comm, t->samples.data->run->out.text, "checkpoint", &saved));
     if (saved.state) {
         PetscCall(parts_create(&t->learner, &p));
         code = restore(t, &saved, &p);

@@ -41,9 +41,11 @@ static PetscErrorCode measure_pairs(fitting *f, ptrdiff_t group, comparison *c, 
         if (json_figure_at(pair, "group") != (double)group)
             continue;
         progress_detail("pass %zu, %s", json_object_size(f->saved), json_text_at(pair, "distorted"));
-        PetscCall(comparison_take(c, json_text_at(pair, "path"), NULL));
+        PetscCall(comparison_take(c, &(input){json_text_at(pair, "path"), -1, NULL}, NULL));
         if (comm_rank(m->comm) > 0)
             continue;
+        if (c->warning.text[0] && json_object_size(f->saved) == 1)
+            warn("%s", c->warning.text);
         row[0] = f->by_band ? 0 : c->pooled.distance;
         for (int b = 0; f->by_band && b < c->pooled.bands; b++)
             row[passes_band_index(f, pooling_place(model_response_shape(m), b))] = c->pooled.norm[b];
@@ -61,23 +63,20 @@ static PetscBool group_is_done(const fitting *f, ptrdiff_t group, const double *
     return (PetscBool)(rows[i * row_size(f) + f->problem.bands] == 1);
 }
 
+/* Works until the references run out or it is time to save. */
 static PetscErrorCode work_through(fitting *f, work_queue *queue, const double *done, double *fresh)
 {
     static comparison c;
     dataset *d = &f->data;
     specimen reference = {0};
     PetscErrorCode code = PETSC_SUCCESS;
-    for (ptrdiff_t group = 0; !code;) {
-        PetscBool due;
+    PetscBool due = PETSC_FALSE;
+    for (ptrdiff_t group = 0; !code && !due;) {
         PetscCall(work_queue_next(queue, &group));
         if (group < 0)
             break;
         if (group_is_done(f, group, done))
             continue;
-        if (d->run->worked)
-            PetscCall(pace_poll(&d->run->pace, d->team.comm, 0, &due));
-        if (d->run->pace.stopping)
-            break;
         d->run->worked = PETSC_TRUE;
         code = dataset_load(d, &d->inputs.item[group], &reference);
         if (!code)
@@ -86,6 +85,8 @@ static PetscErrorCode work_through(fitting *f, work_queue *queue, const double *
             code = measure_pairs(f, group, &c, fresh);
         PetscCall(comparison_close(&c));
         PetscCall(specimen_release(&reference));
+        if (!code)
+            PetscCall(pace_poll(&d->run->pace, d->team.comm, 0, &due));
     }
     return code;
 }
@@ -93,9 +94,7 @@ static PetscErrorCode work_through(fitting *f, work_queue *queue, const double *
 static PetscErrorCode load(const fitting *f, const char *name, const layout *shape, double *own, double *rows)
 {
     checkpoint saved;
-    PetscCall(checkpoint_open(shape->comm, f->data.run->out.text, name, &saved));
-    if (saved.warning.text[0] && comm_rank(shape->comm) == 0)
-        warn("%s", saved.warning.text);
+    PetscCall(run_open_checkpoint(shape->comm, f->data.run->out.text, name, &saved));
     const PetscErrorCode code =
         saved.state ? array_file_get(&saved.file, "norms", shape, own) : PETSC_SUCCESS;
     checkpoint_close(&saved);
@@ -111,34 +110,46 @@ static PetscBool is_complete(const fitting *f, const double *rows)
     return PETSC_TRUE;
 }
 
+static PetscErrorCode advance(fitting *f, ptrdiff_t n, double *rows)
+{
+    double *fresh = memset(rows + n, 0, n * sizeof *rows);
+    work_queue *queue;
+    PetscCall(work_queue_create(&f->data.team, f->data.inputs.count, &queue));
+    const PetscErrorCode code = work_through(f, queue, rows, fresh);
+    if (code && !error_is_shared(code))
+        return code;
+    PetscCall(work_queue_destroy(queue));
+    CALL_TOGETHER(f->data.run->comm, code);
+    PetscCall(comm_sum(f->data.run->comm, fresh, n));
+    for (ptrdiff_t i = 0; i < n; i++)
+        rows[i] += fresh[i];
+    return PETSC_SUCCESS;
+}
+
 /* `rows` is followed by room for two more of its size. */
 static PetscErrorCode complete(fitting *f, const char *name, double *rows)
 {
     run *r = f->data.run;
     const layout shape = layout_image(r->comm, 1, f->problem.pairs, row_size(f));
     const ptrdiff_t n = layout_global_size(&shape);
-    double *fresh = rows + n, *own = fresh + n;
-    work_queue *queue;
+    double *own = rows + 2 * n;
     PetscCall(load(f, name, &shape, own, rows));
-    if (is_complete(f, rows))
-        return PETSC_SUCCESS;
-    PetscCall(work_queue_create(&f->data.team, f->data.inputs.count, &queue));
-    PetscErrorCode code = work_through(f, queue, rows, fresh);
-    if (code && !error_is_shared(code))
-        return code;
-    PetscCall(work_queue_destroy(queue));
-    CALL_TOGETHER(r->comm, code);
-    PetscCall(comm_sum(r->comm, fresh, n));
-    for (ptrdiff_t i = 0; i < n; i++)
-        rows[i] += fresh[i];
-    layout_from_global(&shape, rows, own);
-    json_t *state = json_object();
-    code = checkpoint_save(r->comm, r->out.text, name, state, &(checkpoint_array){"norms", &shape, own}, 1);
-    json_decref(state);
-    PetscCall(code);
-    if (is_complete(f, rows))
-        return PETSC_SUCCESS;
-    return run_interrupt(r);
+    while (!is_complete(f, rows)) {
+        double stopping = r->pace.stopping;
+        PetscCall(comm_largest(r->comm, &stopping, 1));
+        if (stopping > 0)
+            return run_interrupt(r);
+        PetscCall(advance(f, n, rows));
+        const double start = pace_now();
+        layout_from_global(&shape, rows, own);
+        json_t *state = json_object();
+        const PetscErrorCode code =
+            checkpoint_save(r->comm, r->out.text, name, state, &(checkpoint_array){"norms", &shape, own}, 1);
+        json_decref(state);
+        PetscCall(code);
+        pace_saved(&r->pace, start);
+    }
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode passes_measure(void *context, const double *logs, double *norms, PetscBool *usable)

@@ -122,7 +122,7 @@ PetscErrorCode study_summarize(run *r)
 {
     static const char *const columns[] = {"degradation", "level",           "decoder", "method",
                                           "decoded",     "failed",          "psnr",    "ssim",
-                                          "max_error",   "seconds_inverse", NULL};
+                                          "max_error",   "seconds_inverse", "trial",   NULL};
     const json_t *trials = json_object_get(r->results, "trials");
     if (json_array_size(trials) < 2)
         return PETSC_SUCCESS;

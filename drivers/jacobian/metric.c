@@ -96,7 +96,10 @@ static PetscErrorCode add_given(geometry *g, const char *name, Vec direction)
     for (int i = 0; option_repeated(g->options, name, i); i++) {
         const input item = {option_repeated(g->options, name, i), -1, NULL};
         double size;
-        PetscCall(dataset_read_like(g->task->data, &item, g->task->name.text, direction));
+        string warning;
+        PetscCall(dataset_read_like(g->task->data, &item, g->task->name.text, direction, &warning));
+        if (warning.text[0])
+            task_warn(g->task, warning.text);
         if (strcmp(name, "--toward") == 0)
             PetscCall(VecAXPY(direction, -1, g->task->specimen.image));
         PetscCall(VecNorm(direction, NORM_2, &size));

@@ -152,7 +152,8 @@ static PetscErrorCode write_one(study *s, array_file *file, int end, int k, Vec 
         k ? string_of("%s%d", EXTREME_NAMES[end], k + 1) : string_of("%s", EXTREME_NAMES[end]);
     Vec found = s->found[end].vector[k];
     if (s->request->method == MAD_EIGEN) {
-        PetscCall(array_file_put_vector(file, string_of("%s_vector", name.text).text, shape, found));
+        PetscCall(array_file_put_vector(file, string_of("%s_vector%d", EXTREME_NAMES[end], k + 1).text, shape,
+                                        found));
         PetscCall(add_distortion(s, found, image));
     } else {
         PetscCall(VecCopy(found, image));

@@ -6,8 +6,6 @@
 #include "population/study.h"
 #include "report/preview.h"
 
-#include <fftw3.h>
-
 enum { SHOWN = 6, CHUNK = 256, PLAIN = 0, NOISY = 1, MODES = 2 + OPTION_LIST_LIMIT };
 
 /* The modes are exact rates, noisy rates, and then the spikes in each window. */
@@ -22,8 +20,7 @@ typedef struct {
     double windows[OPTION_LIST_LIMIT];
     double squares[MODES][NAMED_OPERATIONS + 1];
     double *currents, *rates, *errors, *filtered, *power, *examples;
-    fftw_complex *spectrum;
-    fftw_plan transform;
+    power_meter meter;
 } exam;
 
 static PetscBool is_asked(const exam *e, int k)
@@ -55,18 +52,6 @@ static void find_rates(const exam *e, int mode, ptrdiff_t first, ptrdiff_t count
                           : 0;
 }
 
-static void add_spectrum(const exam *e, const double *error)
-{
-    const ptrdiff_t pixels = e->neurons.side * e->neurons.side;
-    double *z = (double *)e->spectrum;
-    for (ptrdiff_t i = 0; i < 2 * pixels; i++)
-        z[i] = i % 2 ? 0 : error[i / 2];
-    fftw_execute(e->transform);
-    for (ptrdiff_t i = 0; i < pixels; i++)
-        e->power[i] +=
-            (z[2 * i] * z[2 * i] + z[2 * i + 1] * z[2 * i + 1]) / (double)(pixels * e->study->testing.count);
-}
-
 static PetscErrorCode test_chunk(exam *e, ptrdiff_t first, ptrdiff_t count, const double *clean)
 {
     const ptrdiff_t side = e->neurons.side, pixels = side * side;
@@ -85,7 +70,7 @@ static PetscErrorCode test_chunk(exam *e, ptrdiff_t first, ptrdiff_t count, cons
                     blas_dot(pixels, e->filtered, e->filtered) / (double)(pixels * e->study->testing.count);
             }
         for (ptrdiff_t k = 0; mode == PLAIN && k < count; k++) {
-            add_spectrum(e, e->errors + k * pixels);
+            power_meter_add(&e->meter, e->errors + k * pixels, 1 / (double)e->study->testing.count, e->power);
             if (first + k >= SHOWN)
                 continue;
             memcpy(e->examples + (first + k) * pixels, clean + k * pixels, pixels * sizeof *clean);
@@ -177,24 +162,22 @@ static PetscErrorCode test(exam *e)
     const spool *patches = &e->study->testing;
     const ptrdiff_t pixels = patches->pixels, side = e->neurons.side;
     spool_batch batch = {0};
-    PetscCall(memory_get((2 * e->neurons.count * CHUNK + (CHUNK + SPOOL_BATCH + 2 * SHOWN + 4) * pixels) *
+    PetscCall(memory_get((2 * e->neurons.count * CHUNK + (CHUNK + SPOOL_BATCH + 2 * SHOWN + 2) * pixels) *
                              sizeof(double),
                          &e->currents));
     e->rates = e->currents + CHUNK * e->neurons.count;
     e->errors = e->rates + CHUNK * e->neurons.count;
-    e->spectrum = (fftw_complex *)(e->errors + CHUNK * pixels);
-    e->filtered = e->errors + (CHUNK + 2) * pixels;
+    e->filtered = e->errors + CHUNK * pixels;
     e->power = e->filtered + pixels;
     e->examples = e->power + pixels;
     batch.values = e->examples + pixels * 2 * SHOWN;
-    e->transform =
-        fftw_plan_dft_2d((int)side, (int)side, e->spectrum, e->spectrum, FFTW_FORWARD, FFTW_ESTIMATE);
+    PetscCall(power_meter_create(side, &e->meter));
     for (ptrdiff_t index = 0; index < patches->batches; index++) {
         PetscCall(spool_read(patches, index, &batch));
         for (ptrdiff_t at = batch.own.first, end = at + batch.own.count; at < end; at += CHUNK)
             PetscCall(test_chunk(e, batch.first + at, PetscMin(CHUNK, end - at), batch.values + at * pixels));
     }
-    fftw_destroy_plan(e->transform);
+    power_meter_destroy(&e->meter);
     PetscCall(comm_sum(patches->comm, e->squares[0], sizeof e->squares / sizeof(double)));
     PetscCall(comm_sum(patches->comm, e->power, (2 * SHOWN + 1) * pixels));
     const PetscErrorCode code = record(e);
@@ -254,7 +237,7 @@ PetscErrorCode population_examine(population_study *s, const population_trial *t
         e.decoders = decoders->values;
         e.seen = (activity){rates->values[2 * seen + 1], rates->values[2 * seen]};
         e.sight.draws = random_named(draws, "testing");
-        if (t->is_first && !option_given(o, "--table-only"))
+        if (t->is_first && !option_given(o, "--no-extras"))
             e.modes += option_list(o, "--windows", e.windows);
         PetscCall(test(&e));
     }

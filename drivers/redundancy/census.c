@@ -136,9 +136,7 @@ PetscErrorCode census_add_saved(census *c, const char *folder, json_t **state)
     const layout shape = layout_image(PETSC_COMM_SELF, 1, 1, c->size);
     checkpoint saved;
     double *values;
-    PetscCall(checkpoint_open(PETSC_COMM_SELF, folder, CENSUS_FILE, &saved));
-    if (saved.warning.text[0])
-        warn("%s", saved.warning.text);
+    PetscCall(run_open_checkpoint(PETSC_COMM_SELF, folder, CENSUS_FILE, &saved));
     *state = json_incref(saved.state);
     PetscCall(memory_get(*state ? c->size * sizeof *values : 0, &values));
     const PetscErrorCode code = *state ? array_file_get(&saved.file, "tally", &shape, values) : PETSC_SUCCESS;

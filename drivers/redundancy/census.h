@@ -88,6 +88,8 @@ PetscErrorCode census_conclude(run *r, const census *c, const model *m);
 /** The report's plots. On the first rank. */
 PetscErrorCode census_illustrate(json_t *page, const census *c);
 
+extern const char *const census_pair_columns[];
+
 /** The whole command for HEVS, on a data set that is open. Collective. */
 PetscErrorCode census_of_patches(dataset *d);
 

@@ -113,7 +113,7 @@ static PetscErrorCode publish(const survey *s, json_t *rows)
     page_table(r->page, columns, rows, 0, "pairs.csv");
     if (comm_rank(r->comm) == 0)
         print_table(columns, rows);
-    CALL_ON_FIRST(r->comm, csv_write(r->out.text, "pairs.csv", columns, rows));
+    CALL_ON_FIRST(r->comm, csv_write(r->out.text, "pairs.csv", census_pair_columns, rows));
     return dataset_report_skipped(s->data);
 }
 
@@ -127,6 +127,8 @@ static PetscErrorCode conduct(survey *s, json_t *rows)
                 option_text(&r->options, "--samples"));
     CHECK_INPUT(!option_given(&r->options, "--gamma") && !option_given(&r->options, "--patch"),
                 "hevs has no gamma, and its own patches");
+    run_warn_unused(r, (const char *const[]){"--patches", "--jacobian-patch", "--jacobian-patches",
+                                             "--beta-factor", NULL});
     PetscCall(hevs_front_create(r->comm, d->model, &s->front));
     s->rows = d->layer == 1 ? NODES : d->layer == 2 ? OVERLAPPING : ROWS;
     if (s->rows == ROWS) {

@@ -2,6 +2,7 @@
 #include "common/terminal.h"
 #include "info/information.h"
 #include "io/csv.h"
+#include "io/parameter_file.h"
 #include "model/wavelet.h"
 #include "partition/memory.h"
 #include "redundancy/census.h"
@@ -91,10 +92,12 @@ static PetscErrorCode publish(run *r, const char *name, const char *const *colum
     return csv_write(r->out.text, file.text, columns, rows);
 }
 
+const char *const census_pair_columns[] = {"pair", "domain",   "gamma", "estimator", "bits", "low",
+                                           "high", "shuffled", "paper", "samples",   "note", NULL};
+
 static PetscErrorCode write_pairs(run *r, const census *c, cell (*cells)[ESTIMATORS])
 {
-    static const char *const columns[] = {"pair", "domain",   "gamma", "estimator", "bits", "low",
-                                          "high", "shuffled", "paper", "samples",   "note", NULL};
+    const char *const *columns = census_pair_columns;
     static const char *const notes[] = {"", "too few samples", "constant", "identical, so infinite"};
     json_t *rows = json_array();
     int flagged = 0;
@@ -247,7 +250,6 @@ static PetscErrorCode write_changes(run *r, const census *c)
 static PetscErrorCode write_beta(const run *r, const census *c, const model *m)
 {
     json_t *dump = model_dump(m);
-    output file;
     for (int k = 0; k < 3 * MOMENT_SCALES; k++) {
         const double *sums = c->moments + (ptrdiff_t)3 * k;
         const double deviation = sqrt(sums[2] / sums[0] - PetscSqr(sums[1] / sums[0]));
@@ -259,18 +261,10 @@ static PetscErrorCode write_beta(const run *r, const census *c, const model *m)
             dump, key.text,
             json_real(c->beta_factor * deviation * wavelet_gain(c->dense_model, k / 3 + 1, k % 3)));
     }
-    const PetscErrorCode code = output_open(r->out.text, "beta-from-data.yaml", &file);
-    const char *key;
-    json_t *value;
-    json_object_foreach(dump, key, value)
-    {
-        if (!code)
-            fprintf(file.stream, "%s: %s\n", key,
-                    json_is_string(value) ? json_string_value(value)
-                                          : string_of_number(json_number_value(value)).text);
-    }
+    const PetscErrorCode code = parameter_file_write(
+        r->out.text, "beta-from-data.yaml", "Each band's beta is a multiple of its deviation.", dump);
     json_decref(dump);
-    return code ? code : output_finish(&file, code);
+    return code;
 }
 
 static PetscErrorCode write_all(run *r, const census *c, const model *m, cell (*cells)[ESTIMATORS])

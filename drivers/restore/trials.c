@@ -1,6 +1,7 @@
 /* One image, degraded in each way and restored by each decoder; or restored as it is. */
 #include "common/terminal.h"
 #include "learn/baselines.h"
+#include "learn/retina.h"
 #include "partition/memory.h"
 #include "restore/clinic.h"
 
@@ -15,21 +16,6 @@ typedef struct {
     PetscBool pictured;
 } trial;
 
-/* Fig. 2: the sum of all the fields, as one kernel that sums to 1. An even side is padded. */
-static PetscErrorCode sum_fields(const hevs_front *front, grey_plane *image)
-{
-    const ptrdiff_t side = front->side | 1;
-    double *kernel, total = 0;
-    PetscCall(memory_get(side * side * sizeof *kernel, &kernel));
-    for (ptrdiff_t i = 0; i < front->dimension * front->pixels; i++)
-        total += front->weights[i];
-    for (ptrdiff_t i = 0; i < front->dimension * front->pixels; i++)
-        kernel[i % front->pixels / front->side * side + i % front->side] += front->weights[i] / total;
-    PetscCall(mirror_filter(image, kernel, side));
-    memory_release(kernel);
-    return PETSC_SUCCESS;
-}
-
 static PetscErrorCode decode(const trial *t, int region, int decoder, grey_plane *image)
 {
     const clinic *c = t->task->data->context;
@@ -39,7 +25,8 @@ static PetscErrorCode decode(const trial *t, int region, int decoder, grey_plane
                    ? PETSC_SUCCESS
                    : (decoder == WIENER ? baseline_wiener : baseline_gaussian)(&t->clean, image);
     if (decoder == FIELDS)
-        return sum_fields(&c->front[region], image);
+        return retina_filter(c->front[region].weights, c->front[region].dimension, c->front[region].side,
+                             image);
     PetscCall(clinic_decoder(t->task, region, t->eye, (PetscBool)(decoder == SPARSE), &trained));
     if (decoder != GAIN)
         return restoration_apply(trained, image);

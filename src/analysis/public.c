@@ -1,5 +1,6 @@
 /* The public interface: checks on what a caller hands over, then the calls that the program also makes. */
 #include "analysis/invert.h"
+#include "model/trained.h"
 
 const char *striate_version(void)
 {
@@ -32,7 +33,15 @@ static PetscErrorCode check_vectors(const model *m, Vec image, Vec response)
 
 PetscErrorCode striate_model_set(striate_model *m, const char *key, double value)
 {
-    return parameters_set(&m->parameters, "striate_model_set", key, value);
+    const parameters held = m->parameters;
+    json_t *before = model_dump(m);
+    PetscErrorCode code = parameters_set(&m->parameters, "striate_model_set", key, value);
+    if (!code)
+        code = model_check_settled(m, before);
+    json_decref(before);
+    if (code)
+        m->parameters = held;
+    return code;
 }
 
 PetscErrorCode striate_model_setup(striate_model *m, int channels, PetscInt rows, PetscInt columns, int layer)
@@ -74,7 +83,7 @@ PetscErrorCode striate_model_plane(const striate_model *m, int index, striate_pl
     const layout_group *group = &model_response_shape(m)->group[piece.group];
     *plane = (striate_plane){.name = group->name,
                              .channel = piece.channel,
-                             .orientation = piece.plane,
+                             .member = piece.plane,
                              .rows = (PetscInt)group->rows,
                              .columns = (PetscInt)group->columns,
                              .first_row = (PetscInt)group->own.first,

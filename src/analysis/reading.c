@@ -99,3 +99,18 @@ void binomial_interval(double correct, double trials, double bounds[2])
     bounds[0] = fmax(0, (centre - reach) / (trials + z * z));
     bounds[1] = fmin(1, (centre + reach) / (trials + z * z));
 }
+
+double reading_critical_spacing(double trials, double alone, int count, const double *spacing,
+                                const double *flanked)
+{
+    const double chance = trials / LETTERS, level = chance + 0.75 * (alone - chance);
+    int k = count;
+    while (k > 0 && flanked[k - 1] >= level)
+        k--;
+    if (alone < 0.25 * trials)
+        return NAN;
+    if (k == 0 || k == count)
+        return k ? INFINITY : -INFINITY;
+    return spacing[k - 1] +
+           (spacing[k] - spacing[k - 1]) * (level - flanked[k - 1]) / (flanked[k] - flanked[k - 1]);
+}

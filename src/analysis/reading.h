@@ -4,7 +4,8 @@
 #define STRIATE_ANALYSIS_READING_H
 
 #include "io/letters.h"
-#include "model/hmax.h"
+#include "model/model.h"
+#include "partition/random.h"
 
 /** Lengths are in pixels. The page has the fixation point at `margin` from its left edge, halfway down. */
 typedef struct {
@@ -30,6 +31,12 @@ PetscErrorCode reading_declare(const reading_task *t, ptrdiff_t eccentricity);
  * The last trial stays on the page. */
 PetscErrorCode reading_try(reading_task *t, ptrdiff_t eccentricity, ptrdiff_t spacing, slab trials,
                            double *correct);
+
+/** The spacing below which flankers take away a quarter of what is read above chance, from the counts of
+ * correct trials at rising spacings. An infinity if it lies outside them, and NaN if the letters are hardly
+ * read alone. */
+double reading_critical_spacing(double trials, double alone, int count, const double *spacing,
+                                const double *flanked);
 
 /** Wilson's 95% interval. */
 void binomial_interval(double correct, double trials, double bounds[2]);

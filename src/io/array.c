@@ -86,35 +86,6 @@ static PetscErrorCode arrange(const char *path, array_header *a)
     return PETSC_SUCCESS;
 }
 
-void picture_store(picture *p, ptrdiff_t i, double value)
-{
-    if (p->type == SAMPLE_U8)
-        ((uint8_t *)p->samples)[i] = (uint8_t)value;
-    else if (p->type == SAMPLE_U16)
-        ((uint16_t *)p->samples)[i] = (uint16_t)value;
-    else if (p->type == SAMPLE_FLOAT)
-        ((float *)p->samples)[i] = (float)value;
-    else
-        ((double *)p->samples)[i] = value;
-}
-
-void picture_guess_white(picture *p)
-{
-    double largest = 0;
-    if (p->white != 0)
-        return;
-    for (ptrdiff_t i = 0; i < p->rows * p->columns * (p->colours + p->alpha); i++)
-        largest = fmax(largest, picture_sample(p, i));
-    if (largest > 65535) {
-        picture_warn(p,
-                     "its integer type has no usual white, so its 99.9th percentile was taken (see --white)");
-        return;
-    }
-    p->white = largest <= 255 ? 255 : 65535;
-    picture_warn(p, "its integer type has no usual white, so %g was taken from the values (see --white)",
-                 p->white);
-}
-
 static void fill(const array_header *a, const void *values, picture *p)
 {
     for (ptrdiff_t r = 0, i = 0; r < p->rows; r++)
@@ -174,4 +145,9 @@ PetscErrorCode picture_from_array(const picture_source *source, array_header a, 
         fill(&a, values, p);
     memory_release(values);
     return code;
+}
+
+int doubles_ascending(const void *a, const void *b)
+{
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }

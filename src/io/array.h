@@ -40,4 +40,7 @@ PetscErrorCode picture_from_array(const picture_source *source, array_header a, 
 /** An array_reader for values that come next in a picture_source's file. */
 array_reader array_read_next;
 
+/** For qsort. */
+int doubles_ascending(const void *a, const void *b);
+
 #endif

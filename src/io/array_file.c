@@ -263,22 +263,27 @@ char *hdf5_text_attribute(hid_t object, const char *name)
 
 static PetscErrorCode open_checked(const char *path, const char *content, array_file *f)
 {
-    int format = 0;
     PetscCall(hdf5_open(path, &f->file));
     const hid_t attribute = H5Aopen(f->file, "format", H5P_DEFAULT), space = H5Aget_space(attribute);
     if (H5Sget_simple_extent_npoints(space) == 1)
-        H5Aread(attribute, H5T_NATIVE_INT, &format);
+        H5Aread(attribute, H5T_NATIVE_INT, &f->format);
     H5Sclose(space);
     H5Aclose(attribute);
     char *found = hdf5_text_attribute(f->file, "content");
     const int matches = found && strcmp(found, content) == 0;
     free(found);
-    CHECK_INPUT(format <= ARRAY_FILE_FORMAT,
-                "%s has format %d, and this Striate reads up to %d; use a newer release", path, format,
+    CHECK_INPUT(f->format <= ARRAY_FILE_FORMAT,
+                "%s has format %d, and this Striate reads up to %d; use a newer release", path, f->format,
                 ARRAY_FILE_FORMAT);
-    CHECK_INPUT(matches && format >= 1,
+    CHECK_INPUT(matches && f->format >= 1,
                 "%s is not a file of %s written by Striate: its attributes do not say so", path, content);
     return PETSC_SUCCESS;
+}
+
+PetscBool file_is_hdf5(const char *path)
+{
+    hdf5_quieten();
+    return (PetscBool)(H5Fis_hdf5(path) > 0);
 }
 
 PetscErrorCode array_file_open(MPI_Comm comm, const char *path, const char *content, array_file *f)

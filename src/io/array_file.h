@@ -16,6 +16,7 @@ enum { ARRAY_FILE_FORMAT = 1 };
 typedef struct {
     MPI_Comm comm;
     hid_t file;
+    int format; /* of one that was opened, even if it was refused */
     output output;
     off_t reserved; /* on the disk so far */
 } array_file;
@@ -50,6 +51,9 @@ PetscErrorCode array_file_finish(array_file *f, PetscErrorCode code);
 
 /** Refuses a file of other content, or of a later format. */
 PetscErrorCode array_file_open(MPI_Comm comm, const char *path, const char *content, array_file *f);
+
+/** Not collective. */
+PetscBool file_is_hdf5(const char *path);
 void array_file_close(array_file *f);
 PetscBool array_file_has(const array_file *f, const char *name);
 

@@ -2,6 +2,7 @@
 
 #include "partition/memory.h"
 
+#include <errno.h>
 #include <inttypes.h>
 
 static const char *const endings[] = {".h5", ".previous.h5"};
@@ -135,6 +136,18 @@ static PetscErrorCode open_one(MPI_Comm comm, const char *path, checkpoint *c)
     return code;
 }
 
+/* A fault of the file system is no damage, and must not cost the checkpoint. */
+static PetscErrorCode check_readable(const char *path)
+{
+    FILE *file = fopen(path, "rb");
+    const int readable = file && (getc(file) != EOF || feof(file)), cause = errno;
+    if (file)
+        fclose(file);
+    CHECK_WRITE(readable, "the checkpoint %s cannot be read: %s; mend that, and repeat the command", path,
+                strerror(cause));
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode checkpoint_open(MPI_Comm comm, const char *folder, const char *name, checkpoint *c)
 {
     *c = (checkpoint){.file.file = -1};
@@ -143,8 +156,11 @@ PetscErrorCode checkpoint_open(MPI_Comm comm, const char *folder, const char *na
                      path = string_of("%s/%s", folder, file.text);
         int exists = comm_rank(comm) == 0 && output_exists(folder, file.text);
         PetscCallMPI(MPI_Bcast(&exists, 1, MPI_INT, 0, comm));
-        const PetscErrorCode code = exists ? open_one(comm, path.text, c) : PETSC_SUCCESS;
-        if (code != PETSC_ERR_USER_INPUT || strstr(error_message(), "newer release")) {
+        if (!exists)
+            continue;
+        CALL_TOGETHER(comm, check_readable(path.text));
+        const PetscErrorCode code = open_one(comm, path.text, c);
+        if (code != PETSC_ERR_USER_INPUT || c->file.format > ARRAY_FILE_FORMAT) {
             PetscCall(code);
             continue;
         }

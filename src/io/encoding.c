@@ -27,7 +27,8 @@ double encoding_to_light(encoding e, double value)
 {
     const double v = fabs(value);
     if (e.curve == ENCODING_SRGB)
-        return copysign(v <= 0.04045 ? v / 12.92 : pow((v + 0.055) / 1.055, 2.4), value);
+        return copysign(
+            v <= SRGB_KNEE ? v / SRGB_SLOPE : pow((v + SRGB_OFFSET) / (1 + SRGB_OFFSET), SRGB_GAMMA), value);
     return e.gamma == 1 ? value : copysign(pow(v, e.gamma), value);
 }
 
@@ -35,7 +36,10 @@ double encoding_from_light(encoding e, double light)
 {
     const double l = fabs(light);
     if (e.curve == ENCODING_SRGB)
-        return copysign(l <= 0.04045 / 12.92 ? l * 12.92 : 1.055 * pow(l, 1 / 2.4) - 0.055, light);
+        return copysign(l <= SRGB_KNEE / SRGB_SLOPE
+                            ? l * SRGB_SLOPE
+                            : (1 + SRGB_OFFSET) * pow(l, 1 / SRGB_GAMMA) - SRGB_OFFSET,
+                        light);
     return e.gamma == 1 ? light : copysign(pow(l, 1 / e.gamma), light);
 }
 
@@ -47,9 +51,10 @@ void encoding_display(encoding e, const double *light, ptrdiff_t n, double *valu
         const ptrdiff_t count = PetscMin(CHUNK, n);
         for (ptrdiff_t i = 0; i < count; i++)
             clipped[i] = light[i] > 1e-100 ? PetscMin(light[i], 1) : 1e-100;
-        kernels()->power(clipped, 1 / (e.curve == ENCODING_SRGB ? 2.4 : e.gamma), count, values);
+        kernels()->power(clipped, 1 / (e.curve == ENCODING_SRGB ? SRGB_GAMMA : e.gamma), count, values);
         for (ptrdiff_t i = 0; e.curve == ENCODING_SRGB && i < count; i++)
-            values[i] = clipped[i] <= 0.04045 / 12.92 ? 12.92 * clipped[i] : 1.055 * values[i] - 0.055;
+            values[i] = clipped[i] <= SRGB_KNEE / SRGB_SLOPE ? SRGB_SLOPE * clipped[i]
+                                                             : (1 + SRGB_OFFSET) * values[i] - SRGB_OFFSET;
     }
 }
 
@@ -70,10 +75,10 @@ void encoding_luma_of_bytes(const uint8_t *rgb, ptrdiff_t n, double *light)
         const ptrdiff_t count = PetscMin(CHUNK, n);
         for (ptrdiff_t i = 0; i < count; i++) {
             value[i] = (299 * rgb[3 * i] + 587 * rgb[3 * i + 1] + 114 * rgb[3 * i + 2]) / 255000.0;
-            base[i] = (value[i] + 0.055) / 1.055;
+            base[i] = (value[i] + SRGB_OFFSET) / (1 + SRGB_OFFSET);
         }
-        kernels()->power(base, 2.4, count, light);
+        kernels()->power(base, SRGB_GAMMA, count, light);
         for (ptrdiff_t i = 0; i < count; i++)
-            light[i] = value[i] > 0.04045 ? light[i] : value[i] / 12.92;
+            light[i] = value[i] > SRGB_KNEE ? light[i] : value[i] / SRGB_SLOPE;
     }
 }

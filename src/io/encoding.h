@@ -9,6 +9,12 @@ typedef struct {
     double gamma; /* light = value^gamma */
 } encoding;
 
+/* sRGB: a value is SLOPE light up to KNEE, and (1 + OFFSET) light^(1 / GAMMA) - OFFSET above it. */
+#define SRGB_SLOPE 12.92
+#define SRGB_KNEE 0.04045
+#define SRGB_OFFSET 0.055
+#define SRGB_GAMMA 2.4
+
 #define SRGB_ENCODING ((encoding){ENCODING_SRGB, 0})
 #define LINEAR_ENCODING ((encoding){ENCODING_POWER, 1})
 

@@ -1,16 +1,12 @@
 #include "io/image.h"
 
+#include "io/array.h"
 #include "io/generate.h"
 #include "io/output.h"
 #include "partition/memory.h"
 
 /* The light of a pixel value of one half in sRGB. */
 static const double MID_GREY = 0.21404114048223255;
-
-static int ascending(const void *a, const void *b)
-{
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
 
 /* The 99.9th percentile of a scene's pixels, by their middle colour. */
 static PetscErrorCode find_white(const char *path, picture *p)
@@ -26,7 +22,7 @@ static PetscErrorCode find_white(const char *path, picture *p)
         if (value > least)
             top[kept++] = -value;
         if (kept == 2 * wanted || i == pixels - 1) {
-            qsort(top, kept, sizeof *top, ascending);
+            qsort(top, kept, sizeof *top, doubles_ascending);
             kept = wanted;
             least = -top[wanted - 1];
         }

@@ -36,14 +36,15 @@ static void stamp(lister *l, const struct stat *status)
 
 static void add(lister *l, const char *path, ptrdiff_t images, const struct stat *status)
 {
-    struct stat data;
+    struct stat partner;
     fprintf(l->out, "%s%c%td%c", path, 0, images, 0);
     l->count += PetscMax(1, images);
     l->fingerprint = text_hash(l->fingerprint, path);
     if (status)
         stamp(l, status);
-    if (text_ends_with(path, ".hdr") && stat(envi_data_of(path).text, &data) == 0)
-        stamp(l, &data);
+    if (status &&
+        stat((text_ends_with(path, ".hdr") ? envi_data_of : envi_header_of)(path).text, &partner) == 0)
+        stamp(l, &partner);
 }
 
 static int is_visible(const struct dirent *entry)

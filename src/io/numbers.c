@@ -4,6 +4,8 @@
 #include "io/hdf5_array.h"
 #include "partition/memory.h"
 
+#include <sys/stat.h>
+
 static PetscErrorCode read_npy(FILE *file, number_source *source)
 {
     PetscCall(npy_header(file, source->path, &source->array));
@@ -17,8 +19,12 @@ static PetscErrorCode open_by_content(number_source *source)
     char head[7] = {0};
     string name;
     FILE *file;
-    hdf5_quieten();
-    if (hdf5_dataset_in(source->path, &name) || H5Fis_hdf5(source->path) > 0)
+    struct stat status;
+    /* What is read of a pipe to learn its form would be gone. */
+    source->is_text = (PetscBool)(stat(source->path, &status) == 0 && !S_ISREG(status.st_mode));
+    if (source->is_text)
+        return table_open(source->path, &source->text);
+    if (hdf5_dataset_in(source->path, &name) || file_is_hdf5(source->path))
         return hdf5_array_read(source->path, &source->array, &source->bytes);
     PetscCall(file_open(source->path, &file));
     source->is_text = (PetscBool)(fread(head, 1, 6, file) < 6 || strcmp(head, "\x93NUMPY") != 0);
@@ -65,7 +71,7 @@ static double label_number(json_t *seen, const char *label)
     return json_number_value(json_object_get(seen, label));
 }
 
-static PetscErrorCode read_cell(const number_source *source, ptrdiff_t row, int column, json_t *labels,
+static PetscErrorCode read_cell(number_source *source, ptrdiff_t row, int column, json_t *labels,
                                 double *value)
 {
     if (!source->is_text) {
@@ -80,7 +86,7 @@ static PetscErrorCode read_cell(const number_source *source, ptrdiff_t row, int 
     const char *cell = source->text.cells[column];
     if (*cell && labels)
         *value = label_number(labels, cell);
-    if (*cell && (labels || text_number(cell, value)))
+    if (*cell && (labels || table_number(&source->text, cell, value)))
         return PETSC_SUCCESS;
     string place =
         string_of("%s, row %td (line %td), column %d", source->path, row + 1, source->text.line, column + 1);
@@ -118,5 +124,5 @@ PetscErrorCode numbers_read(number_source *source, const int *chosen, int count,
             code = read_cell(source, *rows, chosen[j], j == labels ? seen : NULL, row + j);
     }
     json_decref(seen);
-    return code;
+    return code || !source->is_text ? code : table_check_commas(&source->text);
 }

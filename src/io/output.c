@@ -6,7 +6,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+/* A line of notes, and then a name on each line. */
 #define JOURNAL ".striate-files"
+#define JOURNAL_FORMAT "/format 1 "
+
+static PetscBool clashed;
 
 static string partial_path(const char *folder, const char *name)
 {
@@ -47,13 +51,25 @@ PetscBool output_exists(const char *folder, const char *name)
     return (PetscBool)(lstat(string_of("%s/%s", folder, name).text, &status) == 0);
 }
 
-/* The journal's names, as the keys of an object. */
-static json_t *read_journal(const char *folder)
+/* The notes name the folder too, so that a user's copy of it can be told from it. */
+static string journal_notes(const char *folder)
+{
+    const char *slash = strrchr(folder, '/');
+    return string_of(JOURNAL_FORMAT "%ju", (uintmax_t)text_hash(TEXT_HASH_START, slash ? slash + 1 : folder));
+}
+
+/* The journal's names, as the keys of an object. One of another format makes no file ours. `notes` may be
+ * NULL. */
+static json_t *read_journal(const char *folder, string *notes)
 {
     json_t *names = json_object();
     char line[512];
     FILE *journal = fopen(string_of("%s/" JOURNAL, folder).text, "r");
-    while (journal && fgets(line, sizeof line, journal)) {
+    const int known = journal && fgets(line, sizeof line, journal) &&
+                      strncmp(line, JOURNAL_FORMAT, strlen(JOURNAL_FORMAT)) == 0;
+    if (notes)
+        *notes = string_of("%s", known ? text_trim(line) : "");
+    while (known && fgets(line, sizeof line, journal)) {
         const char *name = text_trim(line);
         if (name[0] && !strchr(name, '/'))
             json_object_set_new(names, name, json_true());
@@ -63,9 +79,16 @@ static json_t *read_journal(const char *folder)
     return names;
 }
 
+static PetscBool has_own_journal(const char *folder)
+{
+    string notes;
+    json_decref(read_journal(folder, &notes));
+    return (PetscBool)(strcmp(notes.text, journal_notes(folder).text) == 0);
+}
+
 static PetscBool is_ours(const char *folder, const char *name)
 {
-    json_t *names = read_journal(folder);
+    json_t *names = read_journal(folder, NULL);
     const PetscBool found = (PetscBool)(json_object_get(names, name) != NULL);
     json_decref(names);
     return found;
@@ -78,14 +101,22 @@ PetscErrorCode output_begin(const char *folder, const char *name, output *file)
     unlink(file->partial.text);
     if (is_ours(folder, name))
         return PETSC_SUCCESS;
+    clashed = (PetscBool)(clashed || output_exists(folder, name));
     CHECK_INPUT(!output_exists(folder, name),
                 "%s exists and Striate did not write it; move it, or choose another --out", file->path.text);
     FILE *journal = fopen(string_of("%s/" JOURNAL, folder).text, "a");
     if (!journal)
         return output_failed(file->path.text);
+    if (fseek(journal, 0, SEEK_END) == 0 && ftell(journal) == 0)
+        fputs(journal_notes(folder).text, journal);
     /* The first newline ends whatever a killed run left of a line. */
     fprintf(journal, "\n%s\n", name);
     return fclose(journal) == 0 ? PETSC_SUCCESS : output_failed(file->path.text);
+}
+
+PetscBool output_has_clashed(void)
+{
+    return clashed;
 }
 
 PetscErrorCode output_open(const char *folder, const char *name, output *file)
@@ -143,7 +174,7 @@ void output_remove(const char *folder, const char *name)
 
 static PetscErrorCode clear_files(const char *folder)
 {
-    json_t *names = read_journal(folder);
+    json_t *names = read_journal(folder, NULL);
     PetscErrorCode code = PETSC_SUCCESS;
     for (void *i = json_object_iter(names); i && !code; i = json_object_iter_next(names, i)) {
         const string path = string_of("%s/%s", folder, json_object_iter_key(i));
@@ -165,7 +196,7 @@ PetscErrorCode output_clear(const char *folder)
         const string below = string_of("%s/%s", folder, entry->d_name);
         struct stat status;
         if (entry->d_name[0] == '.' || lstat(below.text, &status) != 0 || !S_ISDIR(status.st_mode) ||
-            !output_exists(below.text, JOURNAL) || output_exists(below.text, RUN_MARK))
+            !has_own_journal(below.text) || output_exists(below.text, RUN_MARK))
             continue;
         code = clear_files(below.text);
         rmdir(below.text);
@@ -192,7 +223,7 @@ PetscBool output_would_clear(const char *folder, const char *path)
 
 json_t *output_list(const char *folder)
 {
-    json_t *names = read_journal(folder), *present = json_array();
+    json_t *names = read_journal(folder, NULL), *present = json_array();
     for (void *i = json_object_iter(names); i; i = json_object_iter_next(names, i))
         if (json_object_iter_key(i)[0] != '.' && output_exists(folder, json_object_iter_key(i)))
             json_array_append_new(present, json_string(json_object_iter_key(i)));

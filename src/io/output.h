@@ -24,6 +24,9 @@ PetscErrorCode output_begin(const char *folder, const char *name, output *file);
 /** The same, with `stream` open on that file. */
 PetscErrorCode output_open(const char *folder, const char *name, output *file);
 
+/** Whether this process has been refused a name because a user's file has it. */
+PetscBool output_has_clashed(void);
+
 /** Syncs the file and gives it its name. If the writing failed with `code`, or this does, removes it. */
 PetscErrorCode output_finish(output *file, PetscErrorCode code);
 

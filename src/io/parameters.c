@@ -172,6 +172,8 @@ PetscErrorCode parameters_set_text(parameters *p, const char *origin, const char
     PetscCall(parameters_find(p->schema, origin, key, &a));
     CHECK_INPUT(text_number(value, &number), "%s: %s is '%s', which is not a finite number; its range is %s",
                 origin, key, value, range_of(a.what).text);
+    CHECK_INPUT(!text_may_group_thousands(value),
+                "%s: %s is '%s'; write it with a decimal point, or with no comma", origin, key, value);
     return parameters_set(p, origin, key, number);
 }
 

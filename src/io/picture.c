@@ -200,3 +200,32 @@ PetscErrorCode picture_read(picture_source source, picture *p)
         picture_release(p);
     return code;
 }
+
+void picture_store(picture *p, ptrdiff_t i, double value)
+{
+    if (p->type == SAMPLE_U8)
+        ((uint8_t *)p->samples)[i] = (uint8_t)value;
+    else if (p->type == SAMPLE_U16)
+        ((uint16_t *)p->samples)[i] = (uint16_t)value;
+    else if (p->type == SAMPLE_FLOAT)
+        ((float *)p->samples)[i] = (float)value;
+    else
+        ((double *)p->samples)[i] = value;
+}
+
+void picture_guess_white(picture *p)
+{
+    double largest = 0;
+    if (p->white != 0)
+        return;
+    for (ptrdiff_t i = 0; i < p->rows * p->columns * (p->colours + p->alpha); i++)
+        largest = fmax(largest, picture_sample(p, i));
+    if (largest > 65535) {
+        picture_warn(p,
+                     "its integer type has no usual white, so its 99.9th percentile was taken (see --white)");
+        return;
+    }
+    p->white = largest <= 255 ? 255 : 65535;
+    picture_warn(p, "its integer type has no usual white, so %g was taken from the values (see --white)",
+                 p->white);
+}

@@ -146,7 +146,7 @@ static PetscErrorCode add_pair(reader *r)
     json_t *references = json_object_get(r->ratings, "references");
     string path, reference_path;
     double score;
-    CHECK_INPUT(text_number(cells[r->column[SCORE]], &score),
+    CHECK_INPUT(table_number(&r->rows, cells[r->column[SCORE]], &score),
                 "%s, line %td: the score '%s' is not a number; correct it, or remove the row", r->path.text,
                 r->rows.line, cells[r->column[SCORE]]);
     PetscCall(find_image(r, DISTORTED, distorted, &path));
@@ -181,6 +181,7 @@ static PetscErrorCode read_all(reader *r, const char *path, const char *score)
         varies |= json_figure_at(json_array_get(pairs, json_array_size(pairs) - 1), "score") !=
                   json_figure_at(json_array_get(pairs, 0), "score");
     }
+    PetscCall(table_check_commas(&r->rows));
     CHECK_INPUT(json_array_size(pairs) >= 3, "%s has %zu pairs; a correlation needs at least 3", r->path.text,
                 json_array_size(pairs));
     CHECK_INPUT(varies,

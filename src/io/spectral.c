@@ -1,5 +1,6 @@
 #include "io/spectral.h"
 
+#include "io/array.h"
 #include "io/numbers.h"
 #include "kernel/blas.h"
 #include "partition/memory.h"
@@ -48,17 +49,12 @@ static PetscErrorCode cones_to_xyz(const char *path, curves cones)
     return PETSC_SUCCESS;
 }
 
-static int by_first(const void *a, const void *b)
-{
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
 /* `rows` has a wavelength and three values in each. Of X and L, only X has a second lobe in the blue. */
 static PetscErrorCode resample(const char *path, double *rows, ptrdiff_t count, curves out)
 {
     double peak[3] = {0}, sum[3] = {0};
     CHECK_INPUT(count >= 3, "%s has %td rows; it needs one for each wavelength", path, count);
-    qsort(rows, count, 4 * sizeof *rows, by_first);
+    qsort(rows, count, 4 * sizeof *rows, doubles_ascending);
     memset(out, 0, sizeof(curves));
     for (const double *a = rows, *b = a + 4; b < rows + 4 * count; a = b, b += 4) {
         const double low = nanometres(*a) - SPECTRAL_FIRST, high = nanometres(*b) - SPECTRAL_FIRST;

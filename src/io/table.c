@@ -283,6 +283,25 @@ static string squeezed(const char *name)
     return s;
 }
 
+PetscBool table_number(table *t, const char *cell, double *value)
+{
+    if (text_may_group_thousands(cell))
+        t->doubtful_line = t->doubtful_line ? t->doubtful_line : t->line;
+    else if (strchr(cell, ','))
+        t->has_decimal_comma = PETSC_TRUE;
+    return text_number(cell, value);
+}
+
+PetscErrorCode table_check_commas(const table *t)
+{
+    CHECK_INPUT(
+        !t->doubtful_line || t->has_decimal_comma || t->separator == ';',
+        "%s, line %td has a number like 1,234, whose comma may part thousands or decimals; save the table "
+        "with decimal points and no thousands separators",
+        t->file.path, t->doubtful_line);
+    return PETSC_SUCCESS;
+}
+
 int table_column_named(const json_t *names, const char *name)
 {
     const int count = (int)json_array_size(names);

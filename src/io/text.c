@@ -77,6 +77,15 @@ PetscBool text_number(const char *text, double *value)
     return (PetscBool)(*end == '\0' && isfinite(*value));
 }
 
+PetscBool text_may_group_thousands(const char *text)
+{
+    static const char digits[] = "0123456789";
+    text += strcspn(text, digits);
+    const size_t lead = strspn(text, digits);
+    return (PetscBool)(lead >= 1 && lead <= 3 && text[0] != '0' && text[lead] == ',' &&
+                       strspn(text + lead + 1, digits) == 3 && !text[lead + 4]);
+}
+
 static size_t edit_distance(const char *a, const char *b)
 {
     enum { LONGEST = 128 };

@@ -31,6 +31,9 @@ PetscBool text_ends_with(const char *text, const char *ending); /* in any letter
 /** Reads all of `text` as a finite decimal number, with a decimal point or a decimal comma. */
 PetscBool text_number(const char *text, double *value);
 
+/** Whether the comma of a number, as in 1,234, could as well part thousands. */
+PetscBool text_may_group_thousands(const char *text);
+
 /** Keeps whichever is nearer to `typed`, by edit distance: `candidate` or the best so far. Start with zeros.
  */
 typedef struct {

@@ -151,10 +151,9 @@ PetscErrorCode bytes_share(MPI_Comm comm, char **bytes, size_t *size)
     *size = count;
     if (comm_rank(comm) != 0)
         *bytes = calloc(count + 1, 1);
-    PetscCheck(count <= INT_MAX && (*bytes || !count), PETSC_COMM_SELF, PETSC_ERR_MEM,
-               "out of memory for a shared list");
-    PetscCallMPI(MPI_Bcast(*bytes, (int)count, MPI_CHAR, 0, comm));
-    return PETSC_SUCCESS;
+    PetscCheck(*bytes || !count, PETSC_COMM_SELF, PETSC_ERR_MEM,
+               "out of memory for what the first rank read");
+    return comm_broadcast(comm, *bytes, (ptrdiff_t)count);
 }
 
 PetscErrorCode json_share(MPI_Comm comm, json_t **value)

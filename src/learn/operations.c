@@ -1,5 +1,7 @@
 #include "learn/operations.h"
 
+#include "partition/memory.h"
+
 enum { GAUSS, BOX3, BOX5, BOX7, SOBEL_X, SOBEL_Y, HIGH_PASS, DEBLUR, IDENTITY, LAPLACIAN, SHARPEN, DENOISE };
 
 static double gauss(int y, int x)
@@ -94,4 +96,29 @@ void sight_show(const void *context, ptrdiff_t number, const double *clean, doub
     for (ptrdiff_t i = 0; p->input != SEES_BLURRED && i < pixels; i++)
         seen[i] = clean[i] +
                   (p->input == SEES_NOISY ? p->deviation * random_normal(p->draws, number * pixels + i) : 0);
+}
+
+PetscErrorCode power_meter_create(ptrdiff_t side, power_meter *m)
+{
+    m->pixels = side * side;
+    PetscCall(memory_get(m->pixels * sizeof(fftw_complex), &m->spectrum));
+    fftw_complex *z = (fftw_complex *)m->spectrum;
+    m->transform = fftw_plan_dft_2d((int)side, (int)side, z, z, FFTW_FORWARD, FFTW_ESTIMATE);
+    return PETSC_SUCCESS;
+}
+
+void power_meter_destroy(const power_meter *m)
+{
+    fftw_destroy_plan(m->transform);
+    memory_release(m->spectrum);
+}
+
+void power_meter_add(const power_meter *m, const double *patch, double weight, double *power)
+{
+    double *z = m->spectrum;
+    for (ptrdiff_t i = 0; i < 2 * m->pixels; i++)
+        z[i] = i % 2 ? 0 : patch[i / 2];
+    fftw_execute(m->transform);
+    for (ptrdiff_t i = 0; i < m->pixels; i++)
+        power[i] += weight * (z[2 * i] * z[2 * i] + z[2 * i + 1] * z[2 * i + 1]) / (double)m->pixels;
 }

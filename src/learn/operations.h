@@ -3,7 +3,10 @@
 #ifndef STRIATE_LEARN_OPERATIONS_H
 #define STRIATE_LEARN_OPERATIONS_H
 
+#include "partition/error.h"
 #include "partition/random.h"
+
+#include <fftw3.h>
 
 /** What the neurons see. Each has decoders of its own. */
 typedef enum { SEES_CLEAN, SEES_BLURRED, SEES_NOISY, SIGHTS } sight;
@@ -26,6 +29,18 @@ void operation_apply(const operation *o, ptrdiff_t side, const double *patch, do
 /** The mean square that the operation would give, with periodic borders, to an error with this mean power at
  * each frequency. */
 double operation_predict(const operation *o, ptrdiff_t side, const double *power);
+
+typedef struct {
+    ptrdiff_t pixels;
+    double *spectrum;
+    fftw_plan transform;
+} power_meter;
+
+PetscErrorCode power_meter_create(ptrdiff_t side, power_meter *m);
+void power_meter_destroy(const power_meter *m);
+
+/** Adds a multiple of a patch's power at each frequency. */
+void power_meter_add(const power_meter *m, const double *patch, double weight, double *power);
 
 typedef struct {
     sight input;

@@ -121,3 +121,40 @@ PetscErrorCode retina_least_eigenvalue(const parameters *p, double *value)
     memory_release(lambda);
     return PETSC_SUCCESS;
 }
+
+PetscErrorCode retina_scale(MPI_Comm comm, const retina_sample *sample, ptrdiff_t nodes, double *weights)
+{
+    const ptrdiff_t n = sample->side * sample->side;
+    const slab own = comm_share(comm, sample->patches);
+    double *sums;
+    PetscCall(memory_get(4 * n * sizeof *sums, &sums));
+    double *x = sums + 2 * n, *y = x + n;
+    for (ptrdiff_t k = own.first; k < own.first + own.count; k++) {
+        stock_cut(sample->clean, sample->side, sample->draws, (slab){k, 1}, x);
+        stock_cut(sample->observed, sample->side, sample->draws, (slab){k, 1}, y);
+        for (ptrdiff_t j = 0; j < n; j++) {
+            sums[j] += x[j] * y[j];
+            sums[n + j] += y[j] * y[j];
+        }
+    }
+    PetscCall(comm_sum(comm, sums, 2 * n));
+    for (ptrdiff_t i = 0; i < nodes * n; i++)
+        weights[i] *= sums[n + i % n] > 0 ? sums[i % n] / sums[n + i % n] : 1;
+    memory_release(sums);
+    return PETSC_SUCCESS;
+}
+
+/* An even side is padded. */
+PetscErrorCode retina_filter(const double *weights, ptrdiff_t nodes, ptrdiff_t patch, grey_plane *image)
+{
+    const ptrdiff_t side = patch | 1, pixels = patch * patch;
+    double *kernel, total = 0;
+    PetscCall(memory_get(side * side * sizeof *kernel, &kernel));
+    for (ptrdiff_t i = 0; i < nodes * pixels; i++)
+        total += weights[i];
+    for (ptrdiff_t i = 0; i < nodes * pixels; i++)
+        kernel[i % pixels / patch * side + i % patch] += weights[i] / total;
+    PetscCall(mirror_filter(image, kernel, side));
+    memory_release(kernel);
+    return PETSC_SUCCESS;
+}

@@ -23,7 +23,7 @@ typedef struct {
     const input_list *inputs;
     const image_options *reading; /* of grey */
     ptrdiff_t least_side;
-    json_t *skipped; /* gets the reasons, by the input's number, on every rank */
+    json_t *skipped; /* gets the reasons, by the input's number, on the ranks that read it at least */
 } stock_source;
 
 /** Replaces the stock by those of these inputs that can be used, and refuses if none can. Ranks read them in

@@ -1,7 +1,6 @@
 #include "linear/band_pool.h"
 
 #include "kernel/kernel.h"
-#include "linear/window.h"
 #include "partition/memory.h"
 
 static double gaussian(double distance, double width)
@@ -22,10 +21,11 @@ PetscErrorCode band_pool_create(const layout *image, const layout *bands, int gr
                                 double orientation_width, band_pool *p)
 {
     const layout_group *g = &bands->group[group];
-    *p = (band_pool){.comm = bands->comm,
-                     .group = *g,
-                     .radius = (int)fmin(ceil(3 * width), (double)PetscMax(g->rows, g->columns))};
+    *p =
+        (band_pool){.group = *g, .radius = (int)fmin(ceil(3 * width), (double)PetscMax(g->rows, g->columns))};
     const int count = 2 * p->radius + 1;
+    const ptrdiff_t first = PetscMax(0, g->own.first - p->radius), end = g->own.first + g->own.count;
+    const slab wanted = {first, g->own.count ? PetscMin(g->rows, end + p->radius) - first : 0};
     PetscCall(memory_get(count * sizeof(double), &p->taps));
     PetscCall(memory_get(count * sizeof(double *), &p->rows));
     PetscCall(memory_get((g->columns + count) * sizeof(double), &p->line));
@@ -33,6 +33,7 @@ PetscErrorCode band_pool_create(const layout *image, const layout *bands, int gr
     for (int k = 0; k < count; k++)
         p->taps[k] = gaussian(k - p->radius, width);
     for (int o = 0; o < QMF_BANDS; o++) {
+        PetscCall(borrowed_rows_create(bands->comm, g, wanted, &p->planes[o]));
         p->size[o] = qmf_band_size(image, group, o);
         PetscCall(sum_taps(p, g->rows, p->size[o].rows, &p->down[o]));
         PetscCall(sum_taps(p, g->columns, p->size[o].columns, &p->along[o]));
@@ -45,6 +46,7 @@ PetscErrorCode band_pool_create(const layout *image, const layout *bands, int gr
 void band_pool_destroy(band_pool *p)
 {
     for (int o = 0; o < QMF_BANDS; o++) {
+        borrowed_rows_close(&p->planes[o]);
         memory_release(p->down[o]);
         memory_release(p->along[o]);
     }
@@ -86,16 +88,13 @@ static void blur_row(const band_pool *p, const borrowed_rows *in, int o, ptrdiff
 PetscErrorCode band_pool_apply(const band_pool *p, PetscBool normalized, const double *in, double *out)
 {
     const layout_group *g = &p->group;
-    const ptrdiff_t first = PetscMax(0, g->own.first - p->radius), end = g->own.first + g->own.count;
-    const slab wanted = {first, g->own.count ? PetscMin(g->rows, end + p->radius) - first : 0};
     const double *const blurred[] = {p->blurred, p->blurred + g->columns, p->blurred + 2 * g->columns};
     double *sums = p->blurred + QMF_BANDS * g->columns;
-    borrowed_rows planes[QMF_BANDS];
     for (int o = 0; o < QMF_BANDS; o++)
-        PetscCall(borrowed_rows_open(p->comm, g, in + o * layout_plane_size(g), wanted, &planes[o]));
-    for (ptrdiff_t r = g->own.first; r < end; r++) {
+        PetscCall(borrowed_rows_fetch(&p->planes[o], in + o * layout_plane_size(g)));
+    for (ptrdiff_t r = g->own.first; r < g->own.first + g->own.count; r++) {
         for (int o = 0; o < QMF_BANDS; o++)
-            blur_row(p, &planes[o], o, r, p->blurred + o * g->columns);
+            blur_row(p, &p->planes[o], o, r, p->blurred + o * g->columns);
         for (int o = 0; o < QMF_BANDS; o++) {
             double *row = out + o * layout_plane_size(g) + (r - g->own.first) * g->columns;
             const ptrdiff_t n = present(p, o, r, row), divided = normalized ? n : 0;
@@ -106,8 +105,6 @@ PetscErrorCode band_pool_apply(const band_pool *p, PetscBool normalized, const d
                 row[i] /= sums[i];
         }
     }
-    for (int o = 0; o < QMF_BANDS; o++)
-        borrowed_rows_close(&planes[o]);
     return PETSC_SUCCESS;
 }
 

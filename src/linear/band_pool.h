@@ -4,9 +4,9 @@
 #define STRIATE_LINEAR_BAND_POOL_H
 
 #include "linear/qmf.h"
+#include "linear/window.h"
 
 typedef struct {
-    MPI_Comm comm;
     layout_group group;
     band_size size[QMF_BANDS];
     int radius;
@@ -15,6 +15,7 @@ typedef struct {
     double *down[QMF_BANDS], *along[QMF_BANDS]; /* the sum of the taps that fall on each band */
     double *line, *blurred;
     const double **rows;
+    borrowed_rows planes[QMF_BANDS];
 } band_pool;
 
 /** The weights are exp(-(distance / width)^2), in samples and in steps from H to V to D. */

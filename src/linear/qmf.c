@@ -16,6 +16,7 @@ typedef struct {
     layout_group fine, coarse;          /* the plane that is split, and each of its four parts */
     double *down[FORMS], *along[FORMS]; /* [diagonal, place] */
     double *low;                        /* what goes on to the next level */
+    borrowed_rows whole, parts[4];
 } level;
 
 typedef struct {
@@ -98,15 +99,14 @@ static PetscErrorCode split(const pyramid *p, int e, const double *plane, double
     const ptrdiff_t n = l->fine.columns, half = l->coarse.columns;
     const slab made = {2 * l->coarse.own.first, 2 * l->coarse.own.count};
     const double *part[4];
-    borrowed_rows in;
     find_parts(p, e, channel, part);
-    PetscCall(borrowed_rows_open(p->image.comm, &l->fine, plane, reached(l, made), &in));
+    PetscCall(borrowed_rows_fetch(&l->whole, plane));
     for (ptrdiff_t r = made.first; r < made.first + made.count; r++) {
         const slab near = r < l->fine.rows ? reached(l, (slab){r, 1}) : (slab){0, 0};
         const double *rows[TAPS];
         double weights[TAPS];
         for (ptrdiff_t k = 0; k < near.count; k++) {
-            rows[k] = borrowed_row(&in, near.first + k);
+            rows[k] = borrowed_row(&l->whole, near.first + k);
             weights[k] = l->down[ANALYSIS][(near.first + k - r + REACH) * l->fine.rows + r];
         }
         kernels()->combine(rows, weights, (int)near.count, n, p->line + REACH);
@@ -120,7 +120,6 @@ static PetscErrorCode split(const pyramid *p, int e, const double *plane, double
             odd[i] = p->filtered[2 * i + 1];
         }
     }
-    borrowed_rows_close(&in);
     return PETSC_SUCCESS;
 }
 
@@ -128,20 +127,17 @@ static PetscErrorCode join(const pyramid *p, int e, form f, const double *channe
 {
     const level *l = &p->level[e];
     const ptrdiff_t n = l->fine.columns, half = l->coarse.columns;
-    const slab fine = reached(l, l->fine.own);
-    const slab wanted = {fine.first / 2, fine.count ? (fine.first + fine.count + 1) / 2 - fine.first / 2 : 0};
     const double *part[4];
-    borrowed_rows in[4];
     find_parts(p, e, channel, part);
     for (int i = 0; i < 4; i++)
-        PetscCall(borrowed_rows_open(p->image.comm, &l->coarse, part[i], wanted, &in[i]));
+        PetscCall(borrowed_rows_fetch(&l->parts[i], part[i]));
     for (ptrdiff_t r = l->fine.own.first; r < l->fine.own.first + l->fine.own.count; r++) {
         const slab near = reached(l, (slab){r, 1});
         for (int odd = 0; odd < 2; odd++) {
             const double *rows[TAPS];
             double weights[TAPS];
             for (ptrdiff_t k = 0, at = near.first; k < near.count; k++, at++) {
-                rows[k] = borrowed_row(&in[2 * (at % 2) + odd], at / 2);
+                rows[k] = borrowed_row(&l->parts[2 * (at % 2) + odd], at / 2);
                 weights[k] = l->down[f][(at - r + REACH) * l->fine.rows + r];
             }
             kernels()->combine(rows, weights, (int)near.count, half, p->filtered);
@@ -151,8 +147,6 @@ static PetscErrorCode join(const pyramid *p, int e, form f, const double *channe
         memset(p->line + REACH + n, 0, REACH * sizeof(double));
         kernels()->banded(p->line, l->along[f], TAPS, n, plane + (r - l->fine.own.first) * n);
     }
-    for (int i = 0; i < 4; i++)
-        borrowed_rows_close(&in[i]);
     return PETSC_SUCCESS;
 }
 
@@ -190,6 +184,9 @@ static void destroy(void *context)
     pyramid *p = context;
     for (int e = 0; e < p->levels; e++) {
         memory_release(p->level[e].low);
+        borrowed_rows_close(&p->level[e].whole);
+        for (int i = 0; i < 4; i++)
+            borrowed_rows_close(&p->level[e].parts[i]);
         for (int f = 0; f < FORMS; f++) {
             memory_release(p->level[e].down[f]);
             memory_release(p->level[e].along[f]);
@@ -198,6 +195,16 @@ static void destroy(void *context)
     memory_release(p->line);
     memory_release(p->filtered);
     memory_release(p);
+}
+
+static PetscErrorCode plan_borrowing(MPI_Comm comm, level *l)
+{
+    const slab fine = reached(l, l->fine.own);
+    const slab wanted = {fine.first / 2, fine.count ? (fine.first + fine.count + 1) / 2 - fine.first / 2 : 0};
+    for (int i = 0; i < 4; i++)
+        PetscCall(borrowed_rows_create(comm, &l->coarse, wanted, &l->parts[i]));
+    return borrowed_rows_create(
+        comm, &l->fine, reached(l, (slab){2 * l->coarse.own.first, 2 * l->coarse.own.count}), &l->whole);
 }
 
 PetscErrorCode qmf_create(const layout *image, const layout *bands, double gain, Mat *analysis,
@@ -212,6 +219,7 @@ PetscErrorCode qmf_create(const layout *image, const layout *bands, double gain,
         level *l = &p->level[e];
         l->fine = e ? bands->group[e - 1] : image->group[0];
         l->coarse = bands->group[e];
+        PetscCall(plan_borrowing(image->comm, l));
         PetscCall(make_axis(l->fine.rows, e ? 1 : gain, l->down));
         PetscCall(make_axis(l->fine.columns, 1, l->along));
         PetscCall(memory_get(layout_plane_size(&l->coarse) * sizeof(double), &l->low));

@@ -32,14 +32,25 @@ void window_destroy(window *w)
     w->values = NULL;
 }
 
+PetscErrorCode borrowed_rows_create(MPI_Comm comm, const layout_group *group, slab wanted, borrowed_rows *b)
+{
+    *b = (borrowed_rows){.rows = group->own.count, .columns = group->columns};
+    PetscCall(memory_get(b->rows * sizeof *b->own, &b->own));
+    return halo_create(comm, group->rows, b->columns * sizeof(double), wanted, &b->exchange);
+}
+
+PetscErrorCode borrowed_rows_fetch(const borrowed_rows *b, const double *plane)
+{
+    for (ptrdiff_t r = 0; r < b->rows; r++)
+        b->own[r] = (void *)(plane + r * b->columns);
+    return halo_fetch(b->exchange, b->own);
+}
+
 PetscErrorCode borrowed_rows_open(MPI_Comm comm, const layout_group *group, const double *plane, slab wanted,
                                   borrowed_rows *b)
 {
-    PetscCall(memory_get(group->own.count * sizeof *b->own, &b->own));
-    for (ptrdiff_t r = 0; r < group->own.count; r++)
-        b->own[r] = (void *)(plane + r * group->columns);
-    PetscCall(halo_create(comm, group->rows, group->columns * sizeof *plane, wanted, &b->exchange));
-    return halo_fetch(b->exchange, b->own);
+    PetscCall(borrowed_rows_create(comm, group, wanted, b));
+    return borrowed_rows_fetch(b, plane);
 }
 
 void borrowed_rows_close(borrowed_rows *b)

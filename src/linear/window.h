@@ -28,9 +28,16 @@ static inline const double *window_row(const window *w, int channel, int plane, 
 typedef struct {
     halo *exchange;
     void **own;
+    ptrdiff_t rows, columns; /* of this rank's part */
 } borrowed_rows;
 
-/** `plane` is this rank's part of a plane of the group. Collective. */
+/** Collective. */
+PetscErrorCode borrowed_rows_create(MPI_Comm comm, const layout_group *group, slab wanted, borrowed_rows *b);
+
+/** `plane` is this rank's part of a plane of the group. Collective among neighbours. */
+PetscErrorCode borrowed_rows_fetch(const borrowed_rows *b, const double *plane);
+
+/** Both, for rows that are wanted once. */
 PetscErrorCode borrowed_rows_open(MPI_Comm comm, const layout_group *group, const double *plane, slab wanted,
                                   borrowed_rows *b);
 void borrowed_rows_close(borrowed_rows *b);

@@ -178,9 +178,8 @@ static model_band find_band(const model *m, int scale, band_direction direction)
         return (model_band){0};
     const layout_group *g = &bands->group[scale];
     const int plane[] = {g->planes / 2, 0, g->planes / 4};
-    return g->planes < 4 && direction != BAND_HORIZONTAL
-               ? (model_band){0}
-               : (model_band){scale, plane[direction], g->rows, g->columns};
+    const int exists[] = {g->planes % 2 == 0, 1, g->planes % 4 == 0};
+    return exists[direction] ? (model_band){scale, plane[direction], g->rows, g->columns} : (model_band){0};
 }
 
 static const parameter_section sections[] = {{"", viewing_parameters},

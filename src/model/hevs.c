@@ -275,5 +275,5 @@ const model_kind hevs_kind = {.schema = {{"Y", "U", "V"}, sections},
                               .grey = encoding_luma_grey,
                               .declare = declare,
                               .grey_only = PETSC_TRUE,
-                              .settled = {"retina."},
+                              .settled = {"retina.", NULL, "retina. whitening."},
                               .arrays = {"retina", "scale", "dictionary"}};

@@ -66,6 +66,9 @@ PetscErrorCode hmax_draw_prototypes(MPI_Comm comm, model *m, const image_stock *
                     cells = PetscSqr(count_of(m, "s2", "side"));
     double *sets[HMAX_SIZES];
     model *plain;
+    CHECK_INPUT(hmax_prototype_pixels(m) <= STOCK_SIDE,
+                "a prototype would span %td pixels, and the limit is %d; lower c1.pool, s2.side or s2.sizes",
+                hmax_prototype_pixels(m), STOCK_SIDE);
     PetscCall(model_copy(m, PETSC_COMM_SELF, &plain));
     PetscCall(hmax_keep_growth(plain, PETSC_FALSE, PETSC_FALSE));
     model_forget(plain);

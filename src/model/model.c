@@ -79,7 +79,9 @@ PetscErrorCode model_declare(model *m, int channels, ptrdiff_t rows, ptrdiff_t c
     m->image = image;
     m->layer = layer;
     m->note.text[0] = '\0';
-    const PetscErrorCode code = kind->declare(m);
+    PetscErrorCode code = kind->declare(m);
+    for (int i = 0; !code && i < m->stages && m->stage[i].layer <= layer; i++)
+        code = layout_check(&m->stage[i].out);
     while (m->stages && (code || m->stage[m->stages - 1].layer > layer))
         m->stages--;
     return code;

@@ -28,9 +28,9 @@ typedef struct {
     PetscErrorCode (*accept)(const model *m, const char *name, Vec image);
     const char *fitted[4]; /* by layer: the parameters that a fit frees unless told otherwise */
     PetscBool grey_only;
-    const char *arrays[MAX_ARRAYS]; /* that training gives it */
-    const char *settled[2];         /* the sections that made the first of those */
-    PetscBool lowpass_unseen;       /* the low-pass residual stays out of the pooled distance */
+    const char *arrays[MAX_ARRAYS];  /* that training gives it */
+    const char *settled[MAX_ARRAYS]; /* for each of those, the sections that made it, each with its dot */
+    PetscBool lowpass_unseen;        /* the low-pass residual stays out of the pooled distance */
 
     /** For a model that ends in a pyramid and its normalization. Scales count from 1. */
     model_band (*band)(const model *m, int scale, band_direction direction);
@@ -96,6 +96,9 @@ PetscErrorCode model_copy(const model *m, MPI_Comm comm, model **result);
 
 /** A parameter file's content: the format, the preset's name and every value. */
 json_t *model_dump(const model *m);
+
+/** The reverse. Collective. */
+PetscErrorCode model_from_dump(MPI_Comm comm, const char *origin, const json_t *dump, model **result);
 
 /** Fixes the shapes for images of one size, up to a layer (0 for the last), and allocates nothing. It keeps
  *  what it has if nothing changes. Collective. */

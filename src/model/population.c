@@ -162,5 +162,5 @@ const model_kind population_kind = {
     .grey = encoding_luma_grey,
     .declare = declare,
     .grey_only = PETSC_TRUE,
-    .settled = {"neurons.", "fields."},
+    .settled = {"neurons. fields."},
     .arrays = {"neurons", "encoders", "top_rates", "decoders", "decoders_deblur", "decoders_denoise"}};

@@ -108,6 +108,14 @@ static PetscErrorCode check_exists(const char *name)
     return PETSC_SUCCESS;
 }
 
+PetscErrorCode model_from_dump(MPI_Comm comm, const char *origin, const json_t *dump, model **result)
+{
+    char *text = json_dumps(dump, JSON_INDENT(1));
+    const PetscErrorCode code = model_parse(comm, origin, text, result);
+    free(text);
+    return code;
+}
+
 PetscErrorCode striate_model_create(MPI_Comm comm, const char *name, striate_model **m)
 {
     char *text;
@@ -115,7 +123,7 @@ PetscErrorCode striate_model_create(MPI_Comm comm, const char *name, striate_mod
     if (preset)
         return create(comm, preset, m);
     CALL_ON_FIRST(comm, check_exists(name));
-    int trained = comm_rank(comm) == 0 && responses_in(name);
+    int trained = comm_rank(comm) == 0 && file_is_hdf5(name);
     PetscCallMPI(MPI_Bcast(&trained, 1, MPI_INT, 0, comm));
     if (trained)
         return model_load(comm, name, m);

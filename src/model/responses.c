@@ -11,12 +11,6 @@ typedef struct {
     const model_visitor *also;
 } writer;
 
-PetscBool responses_in(const char *path)
-{
-    hdf5_quieten();
-    return (PetscBool)(H5Fis_hdf5(path) > 0);
-}
-
 static PetscErrorCode write_layer(void *context, stage *s, Vec values)
 {
     writer *w = context;
@@ -98,10 +92,7 @@ void responses_header_release(responses_header *header)
 PetscErrorCode responses_model(MPI_Comm comm, const char *path, const responses_header *header,
                                model **result)
 {
-    char *text = json_dumps(header->parameters, JSON_INDENT(1));
-    const PetscErrorCode code = model_parse(comm, path, text, result);
-    free(text);
-    return code;
+    return model_from_dump(comm, path, header->parameters, result);
 }
 
 PetscErrorCode responses_read(const model *m, const char *path, Vec response)

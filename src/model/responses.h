@@ -13,9 +13,6 @@ typedef struct {
     json_t *source;     /* what was assumed in reading the image */
 } responses_header;
 
-/** Whether a file is HDF5, which as a whole can only be meant as saved responses. Not collective. */
-PetscBool responses_in(const char *path);
-
 /** Applies the model, and writes each layer as it appears, after which `also` sees it. Adds the time spent on
  * writing to *seconds. Collective, like what follows. */
 PetscErrorCode responses_write(model *m, Vec image, const json_t *source, const char *folder,

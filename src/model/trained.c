@@ -49,10 +49,11 @@ PetscErrorCode model_check_settled(const model *m, const json_t *earlier)
     const char *const *sections = m->preset->kind->settled;
     json_t *now = model_dump(m);
     string changed = {""};
-    for (void *i = json_object_iter(now); i && m->trained[0]; i = json_object_iter_next(now, i)) {
+    for (void *i = json_object_iter(now); i; i = json_object_iter_next(now, i)) {
         const char *key = json_object_iter_key(i);
-        for (int k = 0; k < 2 && sections[k]; k++)
-            if (strncmp(key, sections[k], strlen(sections[k])) == 0 &&
+        const string section = string_of("%.*s.", (int)strcspn(key, "."), key);
+        for (int k = 0; k < MAX_ARRAYS; k++)
+            if (m->trained[k] && sections[k] && strstr(sections[k], section.text) &&
                 !json_equal(json_object_iter_value(i), json_object_get(earlier, key)))
                 changed = string_of("%s", key);
     }
@@ -93,9 +94,7 @@ static PetscErrorCode read_model(const array_file *f, model **result)
 {
     json_t *dump;
     CALL_TOGETHER(f->comm, array_file_get_note(f, "parameters", &dump));
-    char *text = json_dumps(dump, JSON_INDENT(1));
-    const PetscErrorCode code = model_parse(f->comm, f->output.path.text, text, result);
-    free(text);
+    const PetscErrorCode code = model_from_dump(f->comm, f->output.path.text, dump, result);
     json_decref(dump);
     PetscCall(code);
     for (const char *const *name = (*result)->preset->kind->arrays; *name; name++) {

@@ -77,7 +77,8 @@ static void place_corner(PLFLT column, PLFLT row, PLFLT *x, PLFLT *y, PLPointer 
 static void draw_shades(const json_t *shades, const double bounds[4])
 {
     const json_t *levels = json_object_get(shades, "levels");
-    const int columns = (int)json_figure_at(shades, "columns"), rows = (int)json_array_size(levels) / columns;
+    const int columns = (int)fmax(1, json_figure_at(shades, "columns")),
+              rows = (int)json_array_size(levels) / columns;
     PLFLT **grid;
     plAlloc2dGrid(&grid, columns, rows);
     for (int i = 0; i < rows * columns; i++)
@@ -167,6 +168,9 @@ static void draw(const json_t *plot, int height)
     plmtex("b", 2.9, 0.5, 0.5, literal(json_text_at(plot, "x")).text);
     plmtex("l", 4.6, 0.5, 0.5, literal(json_text_at(plot, "y")).text);
     plmtex("t", 1.4, 0.5, 0.5, literal(json_text_at(plot, "text")).text);
+    if (json_object_size(all) > MOST_SERIES)
+        plmtex("t", -1.2, 0.98, 1,
+               string_of("the first %d of %zu curves", MOST_SERIES, json_object_size(all)).text);
     for (void *s = json_object_iter(all); s && index < MOST_SERIES; s = json_object_iter_next(all, s)) {
         set_pen(index++, json_object_iter_value(s));
         draw_series(json_object_iter_value(s), flags);

@@ -39,10 +39,10 @@ PetscErrorCode preview_tiles(album a, const char *name, const char *caption, MPI
 PetscErrorCode preview_window(album a, const char *name, const char *caption, const layout *shape, Vec values,
                               const ptrdiff_t centre[2], ptrdiff_t side);
 
-/** A plane of sizes, from black to yellow. */
-PetscErrorCode preview_heat(album a, const char *name, const char *caption, const layout *shape, Vec values);
-
 /** The same round the largest absolute value. */
 PetscErrorCode preview_peak(album a, const char *name, const char *caption, const layout *shape, Vec values);
+
+/** A plane of sizes, from black to yellow. */
+PetscErrorCode preview_heat(album a, const char *name, const char *caption, const layout *shape, Vec values);
 
 #endif

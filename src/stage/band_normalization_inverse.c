@@ -44,9 +44,12 @@ static PetscErrorCode judge(KSP solver, PetscInt step, PetscReal norm, KSPConver
     PetscBool stop = PETSC_FALSE;
     p->outcome.residual = norm == 0 ? 0 : norm / p->scale;
     if (step > 0) {
+        /* The iterate is not the stage's input, so it has no error to show. */
+        inverse_request blind = *p->request;
+        blind.truth = NULL;
         p->outcome.steps = ++p->mark.step;
         PetscCall(VecGetArrayRead(p->u, &u));
-        PetscCall(inverse_show(p->request, p->mark, p->outcome.residual, &p->shape, u, (slab){0, 0}, &stop));
+        PetscCall(inverse_show(&blind, p->mark, p->outcome.residual, &p->shape, u, (slab){0, 0}, &stop));
         PetscCall(VecRestoreArrayRead(p->u, &u));
     }
     p->outcome.reason = stop                                           ? STRIATE_INTERRUPTED

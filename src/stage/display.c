@@ -4,7 +4,7 @@
 #include "kernel/kernel.h"
 #include "linear/diagonal.h"
 
-static const double TOE = 0.04045 / 12.92;
+static const double TOE = SRGB_KNEE / SRGB_SLOPE;
 
 static PetscErrorCode apply(stage *s, Vec in, Vec out)
 {
@@ -17,10 +17,11 @@ static PetscErrorCode apply(stage *s, Vec in, Vec out)
         const double *light = pair.in + at;
         for (ptrdiff_t i = 0; i < n; i++)
             size[i] = PetscMax(fabs(light[i]), TOE);
-        kernels()->power(size, 1 / 2.4, n, root);
+        kernels()->power(size, 1 / SRGB_GAMMA, n, root);
 #pragma omp simd
         for (ptrdiff_t i = 0; i < n; i++)
-            pair.out[at + i] = size[i] > TOE ? copysign(1.055 * root[i] - 0.055, light[i]) : 12.92 * light[i];
+            pair.out[at + i] = size[i] > TOE ? copysign((1 + SRGB_OFFSET) * root[i] - SRGB_OFFSET, light[i])
+                                             : SRGB_SLOPE * light[i];
     }
     return vector_pair_close(&pair);
 }
@@ -32,7 +33,9 @@ static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
     PetscCall(diagonal_entries(&s->in, jacobian, &slope));
     PetscCall(VecGetArrayRead(at, &light));
     for (ptrdiff_t i = 0; i < layout_size(&s->in); i++)
-        slope[i] = fabs(light[i]) > TOE ? 1.055 / 2.4 * pow(fabs(light[i]), 1 / 2.4 - 1) : 12.92;
+        slope[i] = fabs(light[i]) > TOE
+                       ? (1 + SRGB_OFFSET) / SRGB_GAMMA * pow(fabs(light[i]), 1 / SRGB_GAMMA - 1)
+                       : SRGB_SLOPE;
     return VecRestoreArrayRead(at, &light);
 }
 

@@ -4,7 +4,7 @@ PetscErrorCode inverse_resume(const inverse_request *request, inverse_mark *mark
                               double *iterate)
 {
     const inverse_watcher *w = request->watcher;
-    *mark = (inverse_mark){0, 0, 0};
+    *mark = (inverse_mark){0, 0};
     return w && w->load ? w->load(w->context, mark, shape, iterate) : PETSC_SUCCESS;
 }
 

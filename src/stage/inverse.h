@@ -9,7 +9,6 @@
 /** How far a stage's solve has come. Its parts, such as the channels, are solved one after another. */
 typedef struct {
     int part, step;
-    double position; /* along a path, for methods that follow one */
 } inverse_mark;
 
 /** What a watcher wants after a step. A stop comes with a save. */

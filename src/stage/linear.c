@@ -94,26 +94,17 @@ static void release(void *data)
     memory_release(m);
 }
 
+#define LINEAR_KIND(inverses)                                                                          \
+    {                                                                                                  \
+        .prepare = prepare, .apply = apply, .linearize = linearize, .precondition = precondition,      \
+        .preconditions_exactly = PETSC_TRUE, .guess = guess, .methods = (inverses), .release = release \
+    }
+
 void linear_declare(stage *s, const layout *out, const linear_recipe *recipe)
 {
     static const inverse_method methods[] = {{.name = "direct", .run = undo}, {0}};
-    static const stage_kind kind = {.prepare = prepare,
-                                    .apply = apply,
-                                    .linearize = linearize,
-                                    .precondition = precondition,
-                                    .preconditions_exactly = PETSC_TRUE,
-                                    .guess = guess,
-                                    .methods = methods,
-                                    .release = release};
     static const inverse_method refining[] = {{"refinement", refine, 16, PER_VECTOR}, {0}};
-    static const stage_kind approximate = {.prepare = prepare,
-                                           .apply = apply,
-                                           .linearize = linearize,
-                                           .precondition = precondition,
-                                           .preconditions_exactly = PETSC_TRUE,
-                                           .guess = guess,
-                                           .methods = refining,
-                                           .release = release};
+    static const stage_kind kind = LINEAR_KIND(methods), approximate = LINEAR_KIND(refining);
     s->kind = recipe->approximate ? &approximate : &kind;
     s->out = *out;
     s->recipe = recipe;

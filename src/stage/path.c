@@ -46,7 +46,6 @@ static PetscErrorCode after_step(TS solver)
     Vec x;
     PetscCall(TSGetApplicationContext(solver, &p));
     PetscCall(TSGetSolution(solver, &x));
-    PetscCall(TSGetTime(solver, &p->mark.position));
     PetscCall(find_residual(p, x));
     p->mark.step++;
     PetscCall(VecGetArrayRead(x, &values));

@@ -18,7 +18,7 @@ def decoders() -> None:
     pixels = np.clip(120 + 500 * gaussian_filter(noise, (0, 3, 3)) + 5 * noise, 0, 255).astype(np.uint8)
     np.hstack([np.zeros((10000, 1), np.uint8), *[pixels.reshape(10000, -1)] * 3]).tofile(FOLDER / "images.bin")
     options = [
-        "--table-only",
+        "--no-extras",
         "--draws",
         1,
         "--populations",

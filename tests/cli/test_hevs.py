@@ -201,3 +201,10 @@ def test_every_stock_of_a_large_data_set_gets_a_turn(striate):
     short = striate(*arguments, "--samples", 200)
     assert short.results["training_images"] == 90
     assert "90 of the 180" in short.stderr
+
+
+@pytest.mark.parametrize("setting", ["retina.nodes=4", "whitening.cutoff=0"])
+def test_what_the_atoms_were_fitted_to_is_settled(striate, setting):
+    image = "gen:noise,size=64"
+    trained = striate("dictionary", image, "--patch", 4, "--atoms", 8, "--samples", 2000).out / "model.h5"
+    striate.refuses("encode", image, "--model", trained, "--set", setting, saying=["settled"])

@@ -195,3 +195,8 @@ def test_tied_units_do_not_depend_on_ranks(striate):
     arguments = ["respond", "gen:checkerboard,size=96", "--model", "hmax", "--set", "s2.sizes=1", "--set", "s1.bands=2"]
     one, three = (striate(*arguments, ranks=ranks).arrays()["c2_units"] for ranks in (1, 3))
     assert np.array_equal(one, three)
+
+
+def test_a_prototype_wider_than_a_training_crop_is_refused(striate):
+    image = "gen:noise,size=1100,channels=1"
+    striate.refuses("respond", image, "--model", "hmax", "--set", "c1.pool=100", "--train", image, saying=["c1.pool"])

@@ -134,3 +134,18 @@ def test_row_names_and_a_header_wider_than_the_rows(striate, rng, tmp_path):
     (tmp_path / "wide.csv").write_text("a,b,c,d,7\n" + "".join(f"{a},{b}\n" for a, b in x))
     assert striate("info", "r.txt").results["columns"] == ["a", "b"]
     striate.refuses("info", "wide.csv", "--x", "a", "--y", "d", saying=["row 1", "column 4 (d)", "missing"])
+
+
+def test_a_table_from_a_pipe_is_read_whole(striate, rng):
+    np.savetxt("t.csv", rng.normal(size=(1000, 2)) @ [[1, 1], [0, 1]], delimiter=",")
+    with open("t.csv") as table:
+        assert striate("info", "/dev/stdin", input=table.read()).results == striate("info", "t.csv").results
+
+
+def test_a_comma_that_may_part_thousands_is_not_guessed_at(striate, rng):
+    rows = [f'"{a:,}",{b}\n' for a, b in rng.integers(500, 3000, (300, 2))]
+    (striate.folder / "t.csv").write_text("".join(rows))
+    striate.refuses("info", "t.csv", saying=["t.csv, line", "thousands"])
+    striate.refuses("respond", "gen:noise,size=16", "--set", "ppd=1,000", saying=["ppd", "decimal point"])
+    (striate.folder / "t.csv").write_text("".join([*rows, '"0,25",7\n']))
+    assert striate("info", "t.csv").results["samples"] == 301

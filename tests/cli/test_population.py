@@ -117,7 +117,7 @@ def test_patches_of_any_images_and_resuming(striate):
         500,
         "--draws",
         2,
-        "--table-only",
+        "--no-extras",
     ]
     whole = striate(*arguments)
     assert (whole.results["training_patches"], whole.results["test_patches"], len(whole.table("rmse"))) == (
@@ -138,7 +138,7 @@ def test_table_1(striate, shared):
         cifar / "train.bin",
         "--test",
         cifar / "test.bin",
-        "--table-only",
+        "--no-extras",
         "--populations",
         "k7",
         "--operations",
@@ -164,9 +164,17 @@ def test_refusals(striate, setting, saying):
 
 
 def test_a_trained_population_keeps_its_fields(striate):
-    small = ["--patch", 8, "--neurons", 60, "--patches", 200, "--draws", 1, "--table-only", "--operations", "sharpen"]
+    small = ["--patch", 8, "--neurons", 60, "--patches", 200, "--draws", 1, "--no-extras", "--operations", "sharpen"]
     run = striate("population", "gen:dead-leaves,size=32", "--test", "gen:noise,size=32", *small)
     assert [row["population"] for row in run.table("beyond")] == ["mixed", "k3", "k5", "k7"]
     again = ["population", "--model", run.out / "model.h5", "--test", "gen:noise,size=32"]
     striate.refuses(*again, "--set", "fields.norm=3", saying=["fields.norm", "trained"])
     assert "decoders_deblur" in striate(*again, "--operations", "deblur,sharpen").stderr
+
+
+def test_a_test_image_that_cannot_be_read_is_listed(striate, rng):
+    scenes(rng, striate.folder / "train", 30)
+    scenes(rng, striate.folder / "test", 4)
+    (striate.folder / "test/3.png").write_text("no picture")
+    run = striate("population", "train", "--test", "test", *SMALL, "--draws", 1, "--no-extras", ranks=2, code=1)
+    assert [row["image"] for row in run.table("skipped")] == ["test/3.png"]

@@ -226,3 +226,7 @@ def test_what_would_mislead_a_fit(striate, database):
     striate.refuses("fit", ".", "--free", "masking.b,masking.b", saying=["twice"])
     striate.refuses("fit", ".", "--free", "wavelet.gain.scale7", saying=["scale"])
     striate.refuses("fit", ".", "--model", "hmax", saying=["no distance"])
+
+
+def test_distance_takes_both_images_of_one_set(striate):
+    assert striate("distance", "gen:noise,size=16,count=2").results["distance"] > 0

@@ -89,9 +89,15 @@ def test_an_unknown_command_and_no_input(striate):
 
 
 def test_an_image_too_large_for_memory_is_refused_before_allocating(striate):
-    if os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") > 300e9:
+    if os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") > 40e9:
         pytest.skip("this machine has room for it")
-    striate.refuses("invert", "gen:dead-leaves,size=32768", saying=["GB", "more memory"])
+    striate.refuses("invert", "gen:dead-leaves,size=10000", saying=["GB", "more memory"])
+
+
+def test_an_image_too_large_for_the_indices_is_refused_by_a_dry_run(striate):
+    if striate("respond", IMAGE).summary["libraries"]["index_bits"] == 64:
+        pytest.skip("this PETSc can index it")
+    striate.refuses("respond", "gen:dead-leaves,size=12000", "--dry-run", saying=["64-bit"])
 
 
 def test_damaged_responses(striate):

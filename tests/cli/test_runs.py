@@ -92,13 +92,6 @@ def test_another_run_s_folder_needs_overwrite_which_spares_the_user_s_files(stri
     assert not (out / "stages.csv").exists()
 
 
-def test_a_user_s_file_of_the_same_name_is_never_replaced(striate):
-    Path("o").mkdir()
-    Path("o/images.csv").write_text("mine")
-    striate.refuses("respond", IMAGE, "--overwrite", out="o", saying=["images.csv", "did not write"])
-    assert Path("o/images.csv").read_text() == "mine"
-
-
 def test_shards_divide_the_inputs(striate):
     images = "gen:noise,size=64,count=5"
     parts = [striate("respond", images, "--shard", f"{i}/3").table() for i in range(3)]

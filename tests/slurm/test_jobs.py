@@ -82,6 +82,37 @@ def test_an_array_and_its_merge_equal_one_run(striate, slurm, rng, script, optio
     assert np.allclose(merged, alone.column(column, table), rtol=1e-6, equal_nan=True)
 
 
+SCENES = "gen:dead-leaves,size=48,channels=1,count=2"
+
+
+@pytest.mark.parametrize(
+    ("script", "shards", "arguments", "product"),
+    [
+        ("geometry", [2], f"{SCENES} --max-steps 3 --ranks-per-image 2", "merged/images.csv"),
+        ("quality", [2], "scores.csv", "merged/pairs.csv"),
+        ("restoration", [2], f"{SCENES} --blur 3 --snr 8 --region fovea", "merged/restoration.csv"),
+        ("fit", [], "scores.csv --checkpoint-every 0.001s", "run/model.yaml"),
+        ("dictionary", [], f"{SCENES} --patch 4 --atoms 8 --samples 2000", "run/model.h5"),
+        ("acuity", [], "--conditions uniform --eccentricities 0 --trials 26 --no-crowding", "run/acuity.csv"),
+        ("population", [], f"{SCENES} --test gen:noise,size=16 --patch 8 --neurons 50 --draws 1", "run/rmse.csv"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and value.isalpha() else "",
+)
+@pytest.mark.usefixtures("striate")
+def test_each_study_s_script_makes_its_product(slurm, rng, script, shards, arguments, product):
+    with open("scores.csv", "w") as table:
+        table.write("reference,distorted,dmos\n")
+        for r, clean in enumerate(rng.integers(80, 160, (2, 32, 32), np.uint8)):
+            Image.fromarray(clean).save(f"{r}.png")
+            for level in (5, 20, 60):
+                Image.fromarray(clean + rng.integers(0, level, clean.shape, np.uint8)).save(f"{r}-{level}.png")
+                table.write(f"{r}.png,{r}-{level}.png,{level + r}\n")
+    slurm(JOBS / script, "study", *shards, "--ntasks=2", "--", *arguments.split())
+    slurm.wait()
+    assert Path("study", product).exists()
+    assert results_in(Path("study", product).parent).summary["status"] == "done"
+
+
 @pytest.mark.parametrize(
     ("launcher", "target"), [("srun --mpi=pmix", []), ("mpirun", ["--batch"])], ids=["srun", "mpirun"]
 )
@@ -110,5 +141,6 @@ def test_requeues_are_bounded_under_plain_sbatch(slurm):
 @pytest.mark.usefixtures("striate")
 def test_a_mistake_is_refused_before_it_is_queued(slurm):
     assert "missing.png" in slurm(JOBS / "inversion", "study", 2, "--", "missing.png", code=2)
+    assert "leave out --out" in slurm(JOBS / "inversion", "study", 2, "--", SCENES, "--out=x", code=2)
     assert "usage: jobs/submit" in slurm(JOBS / "submit", "invert", code=2)
     assert not slurm("squeue", "--noheader")

@@ -4,11 +4,17 @@
  * input gives PETSC_ERR_USER_INPUT on every rank.
  *
  * An image is linear light with white at 1, in one channel (luminance) or three (linear sRGB). Each rank
- * holds a run of its rows, in the order channel, row, column. */
+ * holds a run of its rows, in the order channel, row, column.
+ *
+ * The structures below keep their size and members in every later release. */
 #ifndef STRIATE_STRIATE_H
 #define STRIATE_STRIATE_H
 
 #include <petscmat.h>
+
+#define STRIATE_VERSION_MAJOR 0
+#define STRIATE_VERSION_MINOR 1
+#define STRIATE_VERSION_PATCH 0
 
 #define STRIATE_API __attribute__((visibility("default")))
 
@@ -18,12 +24,13 @@ extern "C" {
 
 typedef struct striate_model striate_model;
 
+/** Later releases may add reasons. Any but the first means that there is no answer. */
 typedef enum {
-    STRIATE_CONVERGED,
-    STRIATE_STEP_LIMIT,
-    STRIATE_DIVERGED,
-    STRIATE_INTERRUPTED,
-    STRIATE_NO_IMAGE /* no image has this response */
+    STRIATE_CONVERGED = 0,
+    STRIATE_STEP_LIMIT = 1,
+    STRIATE_DIVERGED = 2,
+    STRIATE_INTERRUPTED = 3, /* by the program, at its time limit */
+    STRIATE_NO_IMAGE = 4     /* no image has this response */
 } striate_reason;
 
 /** Why an iteration stopped. The residual is recomputed from the answer that is returned. */
@@ -35,9 +42,9 @@ typedef struct {
 
 /** This rank's part of one plane of a vector. */
 typedef struct {
-    const char *name; /* such as "scale2"; empty for a plain image */
-    int channel, orientation;
-    PetscInt rows, columns;        /* of the whole plane */
+    const char *name;       /* of its group, such as "scale2", or empty; valid until the next setup */
+    int channel, member;    /* from 0; a group's members are its orientations, nodes, atoms or neurons */
+    PetscInt rows, columns; /* of the whole plane */
     PetscInt first_row, row_count; /* of this rank's part, which may be empty */
     PetscInt offset;               /* where the part begins in the rank's array */
 } striate_plane;
@@ -51,7 +58,8 @@ STRIATE_API PetscErrorCode striate_model_create(MPI_Comm comm, const char *name,
 /** Collective. Sets *model to NULL. */
 STRIATE_API PetscErrorCode striate_model_destroy(striate_model **model);
 
-/** Sets a parameter, such as "masking.gamma", for the next setup. Call it alike on every rank. */
+/** Sets a parameter, such as "masking.gamma", for the next setup. One that a trained model's arrays depend on
+ * is refused. Call it alike on every rank. */
 STRIATE_API PetscErrorCode striate_model_set(striate_model *model, const char *key, double value);
 
 /** Prepares for images of one size, up to `layer` (0 for the last). It may be called again. Collective. */

@@ -1,0 +1,30 @@
+/* What the ranks of a communicator do together, on plain arrays. */
+#ifndef STRIATE_PARTITION_COMM_H
+#define STRIATE_PARTITION_COMM_H
+
+#include "partition/slab.h"
+
+#include <petscsys.h>
+
+#if PETSC_VERSION_LT(3, 19, 0)
+#define PETSC_SUCCESS 0
+#endif
+
+int comm_rank(MPI_Comm comm);
+int comm_size(MPI_Comm comm);
+
+/** Each value becomes its sum, or its largest, over the ranks. Collective. */
+PetscErrorCode comm_sum(MPI_Comm comm, double *values, ptrdiff_t count);
+PetscErrorCode comm_largest(MPI_Comm comm, double *values, ptrdiff_t count);
+
+/** The first rank's bytes go to all. Collective. */
+PetscErrorCode comm_broadcast(MPI_Comm comm, char *bytes, ptrdiff_t count);
+
+/** This rank's share of some things. */
+slab comm_share(MPI_Comm comm, ptrdiff_t total);
+
+/** Every rank has filled its own rows of a table, which follow one another by rank, and then has them all.
+ * Collective. */
+PetscErrorCode comm_gather_rows(MPI_Comm comm, slab own, ptrdiff_t columns, double *table);
+
+#endif
