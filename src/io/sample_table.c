@@ -33,15 +33,17 @@ static PetscErrorCode open_npy(const char *path, sample_table *t)
     return code;
 }
 
+/* A column without a name is a data frame's index. */
 static PetscErrorCode read_whole(const char *path, sample_table *t)
 {
     number_source source;
     int *all = NULL;
     PetscErrorCode code = numbers_open(path, &source);
-    const int columns = (int)json_array_size(source.names);
-    PetscCall(memory_get(columns * sizeof *all, &all));
-    for (int j = 0; j < columns; j++)
-        all[j] = j;
+    int columns = 0;
+    PetscCall(memory_get(json_array_size(source.names) * sizeof *all, &all));
+    for (int j = 0; j < (int)json_array_size(source.names); j++)
+        if (json_string_length(json_array_get(source.names, j)) > 0)
+            all[columns++] = j;
     t->array = (array_header){{'f', sizeof(double), PETSC_FALSE}, 2, {0, columns}, {columns, 1}};
     if (!code)
         code = numbers_read(&source, all, columns, -1, &t->array.length[0], (double **)&t->storage);

@@ -295,7 +295,7 @@ PetscBool table_number(table *t, const char *cell, double *value)
 PetscErrorCode table_check_commas(const table *t)
 {
     CHECK_INPUT(
-        !t->doubtful_line || t->has_decimal_comma || t->separator == ';',
+        !t->doubtful_line || t->has_decimal_comma || (t->separator == ';' && t->columns > 1),
         "%s, line %td has a number like 1,234, whose comma may part thousands or decimals; save the table "
         "with decimal points and no thousands separators",
         t->file.path, t->doubtful_line);

@@ -208,3 +208,9 @@ def test_what_the_atoms_were_fitted_to_is_settled(striate, setting):
     image = "gen:noise,size=64"
     trained = striate("dictionary", image, "--patch", 4, "--atoms", 8, "--samples", 2000).out / "model.h5"
     striate.refuses("encode", image, "--model", trained, "--set", setting, saying=["settled"])
+
+
+def test_a_data_frame_s_index_is_no_part_of_a_sample(striate, rng):
+    np.savetxt("t.csv", np.c_[:60, rng.normal(size=(60, 3))], delimiter=",", header=",a,b,c", comments="")
+    run = striate("dictionary", "t.csv", "--table", "--atoms", 4, "--samples", 200, "--batch", 50)
+    assert run.arrays("model.h5", None)["dictionary"].shape == (4, 3)

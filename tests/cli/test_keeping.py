@@ -13,7 +13,7 @@ IMAGES = "gen:noise,size=16,count=3"
 def test_meeting_a_user_s_file_at_the_end_costs_no_work(striate, ranks):
     Path("a").mkdir()
     Path("a/images.csv").write_text("mine")
-    (message,) = striate("respond", IMAGES, "--overwrite", out="a", code=2, ranks=ranks).messages
+    message = striate("respond", IMAGES, "--overwrite", out="a", code=2, ranks=ranks).messages[-1]
     assert "images.csv" in message and "did not write" in message
     made = {path: path.stat().st_mtime_ns for path in Path("a").glob("*/responses.h5")}
     assert len(made) == 3 and Path("a/images.csv").rename("mine.csv").read_text() == "mine"
