@@ -22,7 +22,7 @@ typedef struct {
     float *log_slopes, *terms; /* of each row: over all steps, and its part in those that count */
     double *moments;           /* the d x d products, and then the d sums */
     double *matrix, *eigenvalues;
-    int *counts;
+    int *counts; /* [column, bin]; zero between steps */
     knot_map *maps;
 } flow;
 
@@ -151,6 +151,18 @@ static void count_bins(const float *y, ptrdiff_t n, int *restrict counts)
         counts[bins[i]]++;
 }
 
+/* For the next marginal maps, while the block is in cache. */
+static void count_block(const flow *f, ptrdiff_t block)
+{
+    for (ptrdiff_t j = 0, n = block_rows(f, block); j < f->d; j++)
+        count_bins(block_of(f, f->y, block) + j * n, n, f->counts + j * FINE_BINS);
+}
+
+static PetscBool is_radial(int step)
+{
+    return (PetscBool)(step <= OWN_AXES_STEPS || step % RADIAL_PERIOD == 0);
+}
+
 static void map_column(const knot_map *map, ptrdiff_t n, float *restrict y, float *restrict log_slopes)
 {
     int bins[SAMPLE_BLOCK];
@@ -165,13 +177,15 @@ static PetscErrorCode map_radii(const flow *f, double *mean_log_slope, double *f
 {
     const float d = (float)f->d, log_d = logf(d);
     double total = 0;
-    memset(f->counts, 0, sizeof(int) * FINE_BINS);
     for (ptrdiff_t b = 0; b < f->blocks; b++) {
         kernels()->log_squares(f->d, block_rows(f, b), block_of(f, f->y, b), f->radii + b * SAMPLE_BLOCK);
         count_bins(f->radii + b * SAMPLE_BLOCK, block_rows(f, b), f->counts);
     }
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, f->counts, FINE_BINS, MPI_INT, MPI_SUM, f->samples->comm));
     knots_fit(&f->plan, f->counts, f->d, f->maps);
+    memset(f->counts, 0, sizeof(int) * FINE_BINS);
+    for (ptrdiff_t b = 0; b < f->blocks && f->maps->freedom == 0; b++)
+        count_block(f, b);
     for (ptrdiff_t b = 0; b < f->blocks && f->maps->freedom > 0; b++) {
         const ptrdiff_t n = block_rows(f, b);
         const float *before = f->radii + b * SAMPLE_BLOCK;
@@ -187,6 +201,7 @@ static PetscErrorCode map_radii(const flow *f, double *mean_log_slope, double *f
         }
         total += rint(sum / QUANTUM) * QUANTUM;
         kernels()->stretch(f->d, n, change, block_of(f, f->y, b));
+        count_block(f, b);
     }
     PetscCall(comm_sum(f->samples->comm, &total, 1));
     *mean_log_slope += total / (double)f->samples->rows;
@@ -197,12 +212,6 @@ static PetscErrorCode map_radii(const flow *f, double *mean_log_slope, double *f
 /* Fits each marginal's map, and adds what it gains and the degrees of freedom that it spends. */
 static PetscErrorCode fit_maps(const flow *f, double *mean_log_slope, double *freedom)
 {
-    memset(f->counts, 0, sizeof(int) * f->d * FINE_BINS);
-    for (ptrdiff_t j = 0; j < f->d; j++)
-        for (ptrdiff_t b = 0; b < f->blocks; b++) {
-            const ptrdiff_t n = block_rows(f, b);
-            count_bins(block_of(f, f->y, b) + j * n, n, f->counts + j * FINE_BINS);
-        }
     PetscCallMPI(
         MPI_Allreduce(MPI_IN_PLACE, f->counts, f->d * FINE_BINS, MPI_INT, MPI_SUM, f->samples->comm));
     for (ptrdiff_t j = 0; j < f->d; j++) {
@@ -210,6 +219,7 @@ static PetscErrorCode fit_maps(const flow *f, double *mean_log_slope, double *fr
         *mean_log_slope += f->maps[j].mean_log_slope;
         *freedom += f->maps[j].freedom;
     }
+    memset(f->counts, 0, sizeof(int) * f->d * FINE_BINS);
     return PETSC_SUCCESS;
 }
 
@@ -231,13 +241,15 @@ static PetscErrorCode find_moments(const flow *f, const knot_map *maps)
     return comm_sum(f->samples->comm, f->moments, d * d + d);
 }
 
-static void rotate(const flow *f)
+static void rotate(const flow *f, PetscBool counting)
 {
     for (ptrdiff_t b = 0; b < f->blocks; b++) {
         const ptrdiff_t n = block_rows(f, b);
         float *y = block_of(f, f->y, b);
         memcpy(f->z, y, f->d * n * sizeof *y);
         kernels()->transform(f->rotation, f->shift, f->d, n, f->z, y);
+        if (counting)
+            count_block(f, b);
     }
 }
 
@@ -257,7 +269,7 @@ static PetscErrorCode first_step(const flow *f, double *terms, double *log_deter
     PetscCall(whiten(f, 0, log_determinant));
     if (f->eigenvalues[0] < 1e-4 * f->eigenvalues[f->d - 1])
         return careful_first_step(f, log_determinant);
-    rotate(f);
+    rotate(f, PETSC_FALSE);
     return PETSC_SUCCESS;
 }
 
@@ -287,18 +299,20 @@ static PetscErrorCode iterate(const flow *f, gaussianization *result)
          isfinite(result->nats);
          step++) {
         double mean_log_slope = 0, freedom = 0, log_determinant = 0;
-        if (step <= OWN_AXES_STEPS || step % RADIAL_PERIOD == 0)
+        if (is_radial(step))
             PetscCall(map_radii(f, &mean_log_slope, &freedom));
         PetscCall(fit_maps(f, &mean_log_slope, &freedom));
         PetscCall(find_moments(f, f->maps));
         PetscCall(whiten(f, step, &log_determinant));
-        rotate(f);
         /* A second fit along the same axes finds the noise fitted already. */
         const double by_chance = step > 1 && step <= OWN_AXES_STEPS ? 0 : freedom / (2 * n);
         const double gain = mean_log_slope + log_determinant - by_chance, noise = freedom / (2 * n * n);
         waiting = fmax(0, waiting + gain);
         variance = waiting > 0 ? variance + noise : 0;
-        if (waiting > 3 * sqrt(variance)) {
+        const int stands = waiting > 3 * sqrt(variance);
+        if (stands || step < PetscMax(result->steps, OWN_AXES_STEPS) + patience)
+            rotate(f, (PetscBool)!is_radial(step + 1));
+        if (stands) {
             *result = (gaussianization){result->nats + waiting, result->noise_variance + variance, step};
             waiting = variance = 0;
             keep(f);

@@ -31,15 +31,20 @@ void knots_fit(const knot_plan *plan, const int *counts, int dimension, knot_map
         while (k < plan->count && sum >= plan->share[k] * plan->rows)
             k++;
     }
-    *map = (knot_map){.pieces.piece = {{.slope = 1}}, .freedom = PetscMax(0, knots - 2)};
+    linear_pieces *pieces = &map->pieces;
+    *map = (knot_map){.pieces = {.count = PetscMax(1, knots - 1), .slope = {1}},
+                      .freedom = PetscMax(0, knots - 2)};
+    for (int k = 1; k < MOST_PIECES; k++)
+        pieces->first_bin[k] = k + 1 < knots ? edge[k] : FINE_BINS;
     for (int k = 0; k + 1 < knots; k++) {
         const int first = k ? edge[k] : 0, end = k + 2 < knots ? edge[k + 1] : FINE_BINS;
         const double slope = (score[k + 1] - score[k]) / ((edge[k + 1] - edge[k]) * WIDTH),
                      log_slope = log(slope);
         const double weight = (k + 2 < knots ? below[k + 1] : plan->rows) - (k ? below[k] : 0);
-        map->pieces.piece[k] = (struct linear_piece){
-            (float)slope, (float)(score[k] - slope * (edge[k] * WIDTH - FINE_REACH)), (float)log_slope, 0};
+        pieces->slope[k] = (float)slope;
+        pieces->offset[k] = (float)(score[k] - slope * (edge[k] * WIDTH - FINE_REACH));
+        pieces->log_slope[k] = (float)log_slope;
         map->mean_log_slope += weight / plan->rows * log_slope;
-        memset(map->pieces.piece_of + first, k, end - first);
+        memset(pieces->piece_of + first, k, end - first);
     }
 }

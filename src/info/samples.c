@@ -97,7 +97,14 @@ static uint64_t key_of(double value)
     return bits ^ (-(bits >> 63) | UINT64_C(1) << 63);
 }
 
-enum { ROW_BITS = 31, DIGIT_BITS = 11, DIGITS = 3, RADIX = 1 << DIGIT_BITS, SHORT_RUN = 48 };
+enum {
+    ROW_BITS = 31,
+    DIGIT_BITS = 11,
+    DIGITS = 3,
+    RADIX = 1 << DIGIT_BITS,
+    SHORT_RUN = 48,
+    SHORT_COLUMN = 40000
+};
 
 static void insert_rows(ptrdiff_t n, const double *values, int *order)
 {
@@ -110,20 +117,42 @@ static void insert_rows(ptrdiff_t n, const double *values, int *order)
     }
 }
 
-/* Sorts by the 33 bits of each key that follow the first `skipped`, with the row in the bits below them, and
- * then sorts the runs that those bits leave equal. */
-// NOLINTNEXTLINE(misc-no-recursion): two levels deep at most.
-static void sort_rows(ptrdiff_t n, const double *values, int skipped, int *order, uint64_t *from,
-                      uint64_t *to, unsigned char *tied)
+/* Each level sorts the runs that the one before left equal. A short column begins with its values' places in
+ * their range, which takes a pass less than their high bits. */
+typedef enum { BY_PLACE, BY_HIGH_BITS, BY_LOW_BITS } sort_level;
+
+/* Each entry has its key above its row. */
+static void make_entries(ptrdiff_t n, const double *values, sort_level level, const int *order,
+                         uint64_t *entries)
 {
-    int place[DIGITS][RADIX] = {{0}};
-    for (ptrdiff_t i = 0; i < n; i++) {
-        from[i] = key_of(values[order[i]]) << skipped >> ROW_BITS << ROW_BITS | (uint64_t)order[i];
-        for (int d = 0; d < DIGITS; d++)
-            place[d][from[i] >> (ROW_BITS + d * DIGIT_BITS) & (RADIX - 1)]++;
+    double low = INFINITY, high = -INFINITY;
+    if (level != BY_PLACE) {
+        const int skipped = level == BY_LOW_BITS ? DIGITS * DIGIT_BITS : 0;
+        for (ptrdiff_t i = 0; i < n; i++)
+            entries[i] = key_of(values[order[i]]) << skipped >> ROW_BITS << ROW_BITS | (uint64_t)order[i];
+        return;
     }
+#pragma omp simd reduction(min : low) reduction(max : high) simdlen(8)
+    for (ptrdiff_t i = 0; i < n; i++) {
+        low = low < values[i] ? low : values[i];
+        high = high > values[i] ? high : values[i];
+    }
+    const double scale = (RADIX * RADIX - 1) / (high - low);
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double place = (values[i] - low) * scale;
+        entries[i] = (uint64_t)(place < RADIX * RADIX ? (int)place : 0) << ROW_BITS | (uint64_t)i;
+    }
+}
+
+static inline uint64_t *sort_entries(ptrdiff_t n, const int digits, uint64_t *from, uint64_t *to)
+{
+    int place[DIGITS][RADIX];
+    memset(place, 0, digits * sizeof *place);
+    for (ptrdiff_t i = 0; i < n; i++)
+        for (int d = 0; d < digits; d++)
+            place[d][from[i] >> (ROW_BITS + d * DIGIT_BITS) & (RADIX - 1)]++;
 #pragma GCC unroll 3
-    for (int d = 0; d < DIGITS; d++) {
+    for (int d = 0; d < digits; d++) {
         for (int digit = 0, sum = 0; digit < RADIX; digit++) {
             sum += place[d][digit];
             place[d][digit] = sum - place[d][digit];
@@ -134,15 +163,27 @@ static void sort_rows(ptrdiff_t n, const double *values, int skipped, int *order
         to = from;
         from = sorted;
     }
+    return from;
+}
+
+// NOLINTNEXTLINE(misc-no-recursion): three levels deep at most.
+static void sort_rows(ptrdiff_t n, const double *values, sort_level level, int *order, uint64_t *from,
+                      uint64_t *to, unsigned char *tied)
+{
+    make_entries(n, values, level, order, from);
+    const uint64_t *sorted =
+        level == BY_PLACE ? sort_entries(n, 2, from, to) : sort_entries(n, DIGITS, from, to);
     for (ptrdiff_t i = 0; i < n; i++)
-        order[i] = (int)(from[i] & ((UINT64_C(1) << ROW_BITS) - 1));
-    for (ptrdiff_t i = 0, end = 1; i < n && !skipped; i = end++) {
-        while (end < n && from[end] >> ROW_BITS == from[i] >> ROW_BITS)
+        order[i] = (int)(sorted[i] & ((UINT64_C(1) << ROW_BITS) - 1));
+    for (ptrdiff_t i = 0, end = 1; i < n && level != BY_LOW_BITS; i = end++) {
+        while (end < n && sorted[end] >> ROW_BITS == sorted[i] >> ROW_BITS)
             end++;
-        if (end > i + 1 && end - i <= SHORT_RUN)
+        if (end == i + 1)
+            continue;
+        if (end - i <= SHORT_RUN)
             insert_rows(end - i, values, order + i);
-        else if (end > i + 1)
-            sort_rows(end - i, values, DIGITS * DIGIT_BITS, order + i, from + i, to + i, NULL);
+        else
+            sort_rows(end - i, values, level + 1, order + i, from + i, to + i, NULL);
         for (ptrdiff_t k = i + 1; k < end && tied; k++)
             tied[k] = values[order[k]] == values[order[k - 1]];
     }
@@ -156,7 +197,7 @@ PetscErrorCode column_order(ptrdiff_t rows, const double *values, int *order, un
         order[i] = i;
     if (tied)
         memset(tied, 0, rows + 1);
-    sort_rows(rows, values, 0, order, keys, keys + rows, tied);
+    sort_rows(rows, values, rows <= SHORT_COLUMN ? BY_PLACE : BY_HIGH_BITS, order, keys, keys + rows, tied);
     free(keys);
     return PETSC_SUCCESS;
 }

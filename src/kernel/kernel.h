@@ -82,9 +82,8 @@ enum { FINE_BINS = 1024, MOST_PIECES = 96 };
 /** A function that is linear on runs of bins. */
 typedef struct {
     unsigned char piece_of[FINE_BINS];
-    struct linear_piece {
-        float slope, offset, log_slope, padding;
-    } piece[MOST_PIECES];
+    int count, first_bin[MOST_PIECES]; /* 0 for the first piece, and FINE_BINS for those past the last */
+    float slope[MOST_PIECES], offset[MOST_PIECES], log_slope[MOST_PIECES];
 } linear_pieces;
 
 typedef struct {

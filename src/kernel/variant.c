@@ -5,6 +5,7 @@
 #include <string.h>
 
 #if defined(KERNELS_AVX512)
+#include <immintrin.h>
 #define SET_SYMBOL kernels_avx512
 #define SET_NAME "avx512"
 #define VECTOR_BYTES 64
@@ -30,12 +31,12 @@ enum { NARROW = 8 };
         call;                      \
         return;                    \
     }
-#define RETURN_IF_NARROW(radius, call)                                                  \
-    switch (radius) {                                                                   \
-        FIXED_CASE(2, call)                                                             \
-        FIXED_CASE(3, call)                                                             \
-        FIXED_CASE(4, call) FIXED_CASE(5, call) FIXED_CASE(6, call) FIXED_CASE(7, call) \
-            FIXED_CASE(8, call) default : break;                                        \
+#define RETURN_IF_NARROW(radius, call)                                                                   \
+    switch (radius) {                                                                                    \
+        FIXED_CASE(2, call)                                                                              \
+        FIXED_CASE(3, call)                                                                              \
+        FIXED_CASE(4, call)                                                                              \
+        FIXED_CASE(5, call) FIXED_CASE(6, call) FIXED_CASE(7, call) FIXED_CASE(8, call) default : break; \
     }
 
 #define REAL double

@@ -135,17 +135,24 @@ TEST(conjugate_gradient_passes_agree)
 
 static void filters_and_flows(const kernel_set *k, ptrdiff_t n, arrays *a)
 {
-    static linear_pieces map = {.piece = {{0.5F, 1, -0.7F, 0}, {2, -1, 0.7F, 0}}};
+    linear_pieces map = {.count = n % 2 ? 13 : 45};
     const ptrdiff_t m = n / 5;
     int bins[ROOM];
     k->combine((const double *[]){a->d[0] + 1, a->d[1]}, a->d[2], 2, n, a->d[3]);
     k->banded(a->d[0], a->d[1], 3, m, a->d[4]);
     k->transform(a->f[1], a->f[2], 5, m, a->f[0], a->f[3]);
     k->moments(5, m, a->f[1], a->f[4]);
+    k->moments(7, n / 7, a->f[1], a->f[2]);
     k->moments(2, m, a->f[1], a->f[5]);
     k->log_squares(5, m, a->f[1], a->f[6]);
     k->stretch(5, m, a->f[6], a->f[7]);
-    memset(map.piece_of + FINE_BINS / 2, 1, FINE_BINS / 2);
+    for (int piece = 0; piece < MOST_PIECES; piece++) {
+        map.first_bin[piece] = piece < map.count ? piece * FINE_BINS / map.count : FINE_BINS;
+        memset(map.piece_of + map.first_bin[piece], piece, FINE_BINS - map.first_bin[piece]);
+        map.slope[piece] = a->f[9][piece];
+        map.offset[piece] = a->f[10][piece];
+        map.log_slope[piece] = a->f[11][piece];
+    }
     k->find_bins(a->f[0], 2, FINE_BINS, n, bins);
     k->map_pieces(&map, bins, n, a->f[0], a->f[8]);
 }

@@ -2,7 +2,12 @@
  * spends longer packing these matrices than multiplying them. */
 
 typedef float flow_lanes __attribute__((vector_size(VECTOR_BYTES), aligned(4), may_alias));
-enum { FLOW_LANES = VECTOR_BYTES / 4, FLOW_TILE = 3, FLOW_WIDE = 4 };
+/* Tiles fill the registers, of which AVX-512 has 32 and the others 16. */
+enum {
+    FLOW_LANES = VECTOR_BYTES / 4,
+    FLOW_TILE = VECTOR_BYTES == 64 ? 5 : 3,
+    FLOW_WIDE = VECTOR_BYTES == 64 ? 5 : 4
+};
 
 static void find_bins(const float *y, float reach, int bins, ptrdiff_t n, int *out)
 {
@@ -19,15 +24,15 @@ static INLINED void transform_tile(const float *matrix, const float *shift, ptrd
 {
     flow_lanes sum[FLOW_TILE][FLOW_WIDE] = {0};
     for (ptrdiff_t k = 0; k < d; k++) {
-#pragma GCC unroll 4
+#pragma GCC unroll 5
         for (int w = 0; w < FLOW_WIDE; w++)
-#pragma GCC unroll 3
+#pragma GCC unroll 5
             for (int t = 0; t < tile; t++)
                 sum[t][w] += matrix[t * d + k] * ((const flow_lanes *)(y + k * n))[w];
     }
-#pragma GCC unroll 3
+#pragma GCC unroll 5
     for (int t = 0; t < tile; t++)
-#pragma GCC unroll 4
+#pragma GCC unroll 5
         for (int w = 0; w < FLOW_WIDE; w++)
             ((flow_lanes *)(out + t * n))[w] = sum[t][w] - shift[t];
 }
@@ -42,9 +47,9 @@ static void transform(const float *matrix, const float *shift, ptrdiff_t d, ptrd
         ptrdiff_t j = 0;
         for (; j + FLOW_TILE <= d; j += FLOW_TILE)
             transform_tile(matrix + j * d, shift + j, d, n, y + i, FLOW_TILE, out + j * n + i);
-        if (d - j == 2)
+        for (; j + 2 <= d; j += 2)
             transform_tile(matrix + j * d, shift + j, d, n, y + i, 2, out + j * n + i);
-        if (d - j == 1)
+        if (j < d)
             transform_tile(matrix + j * d, shift + j, d, n, y + i, 1, out + j * n + i);
     }
     for (ptrdiff_t i = 0; i < d * n && n < strip; i++) {
@@ -52,6 +57,16 @@ static void transform(const float *matrix, const float *shift, ptrdiff_t d, ptrd
         for (ptrdiff_t k = 0; k < d; k++)
             out[i] += matrix[i / n * d + k] * y[k * n + i % n];
     }
+}
+
+static INLINED float sum_of_lanes(flow_lanes parts)
+{
+    typedef float four __attribute__((vector_size(16)));
+    four quarter[FLOW_LANES / 4];
+    memcpy(quarter, &parts, sizeof quarter);
+    for (int q = 1; q < FLOW_LANES / 4; q++)
+        quarter[0] += quarter[q];
+    return (quarter[0][0] + quarter[0][2]) + (quarter[0][1] + quarter[0][3]);
 }
 
 static INLINED void products_tile(ptrdiff_t d, ptrdiff_t n, const float *y, ptrdiff_t j, ptrdiff_t k,
@@ -64,21 +79,18 @@ static INLINED void products_tile(ptrdiff_t d, ptrdiff_t n, const float *y, ptrd
         column[t] = k + t < d ? k + t : d - 1;
     }
     for (; i + FLOW_LANES <= n; i += FLOW_LANES) {
-#pragma GCC unroll 3
+#pragma GCC unroll 5
         for (int a = 0; a < tile; a++)
-#pragma GCC unroll 3
+#pragma GCC unroll 5
             for (int b = 0; b < tile; b++)
                 sum[a][b] +=
                     *(const flow_lanes *)(y + row[a] * n + i) * *(const flow_lanes *)(y + column[b] * n + i);
     }
-#pragma GCC unroll 3
+#pragma GCC unroll 5
     for (int a = 0; a < tile; a++)
-#pragma GCC unroll 3
+#pragma GCC unroll 5
         for (int b = 0; b < tile; b++) {
-            const flow_lanes parts = sum[a][b];
-            float total = 0;
-            for (int lane = 0; lane < FLOW_LANES; lane++)
-                total += parts[lane];
+            float total = sum_of_lanes(sum[a][b]);
             for (ptrdiff_t rest = i; rest < n; rest++)
                 total += y[row[a] * n + rest] * y[column[b] * n + rest];
             out[row[a] * d + column[b]] = out[column[b] * d + row[a]] = total;
@@ -101,17 +113,59 @@ static void moments(ptrdiff_t d, ptrdiff_t n, const float *y, float *out)
     }
 }
 
-/* Scalar on purpose: gather instructions are slower. */
+#ifdef KERNELS_AVX512
+static INLINED __m512i look_up(const void *table, int size, __m512i index)
+{
+    const __m512i_u *part = table;
+    if (size == 16)
+        return _mm512_permutexvar_epi32(index, part[0]);
+    return _mm512_mask_blend_epi32(_mm512_test_epi32_mask(index, _mm512_set1_epi32(32)),
+                                   _mm512_permutex2var_epi32(part[0], index, part[1]),
+                                   _mm512_permutex2var_epi32(part[2], index, part[3]));
+}
+
+/* Where the tables fit in registers, a bisection finds 16 pieces at once. Returns how many values it mapped.
+ */
+static INLINED ptrdiff_t map_in_registers(const linear_pieces *restrict map, int size, const int *bins,
+                                          ptrdiff_t n, float *restrict y, float *restrict log_slopes)
+{
+    ptrdiff_t i = 0;
+    for (; i + FLOW_LANES <= n; i += FLOW_LANES) {
+        const __m512i bin = _mm512_loadu_si512(bins + i);
+        __m512i piece = _mm512_setzero_si512();
+#pragma GCC unroll 6
+        for (int step = size / 2; step > 0; step /= 2) {
+            const __m512i next = _mm512_add_epi32(piece, _mm512_set1_epi32(step));
+            piece = _mm512_mask_mov_epi32(
+                piece, _mm512_cmpge_epi32_mask(bin, look_up(map->first_bin, size, next)), next);
+        }
+        flow_lanes *values = (flow_lanes *)(y + i);
+        *values = (flow_lanes)look_up(map->slope, size, piece) * *values +
+                  (flow_lanes)look_up(map->offset, size, piece);
+        *(flow_lanes *)(log_slopes + i) += (flow_lanes)look_up(map->log_slope, size, piece);
+    }
+    return i;
+}
+#endif
+
+/* What remains is scalar on purpose: gather instructions are slower. */
 static void map_pieces(const linear_pieces *map, const int *bins, ptrdiff_t n, float *y, float *log_slopes)
 {
     float found[CHUNK];
-    for (ptrdiff_t at = 0; at < n; at += CHUNK) {
+    ptrdiff_t at = 0;
+#ifdef KERNELS_AVX512
+    if (map->count <= 16)
+        at = map_in_registers(map, 16, bins, n, y, log_slopes);
+    else if (map->count <= 64)
+        at = map_in_registers(map, 64, bins, n, y, log_slopes);
+#endif
+    for (; at < n; at += CHUNK) {
         const ptrdiff_t count = chunk_at(at, n);
 #pragma GCC unroll 4
         for (ptrdiff_t i = 0; i < count; i++) {
-            const struct linear_piece *piece = &map->piece[map->piece_of[bins[at + i]]];
-            found[i] = piece->log_slope;
-            y[at + i] = piece->slope * y[at + i] + piece->offset;
+            const ptrdiff_t piece = map->piece_of[bins[at + i]];
+            found[i] = map->log_slope[piece];
+            y[at + i] = map->slope[piece] * y[at + i] + map->offset[piece];
         }
         for (ptrdiff_t i = 0; i < count; i++)
             log_slopes[at + i] += found[i];
