@@ -14,8 +14,16 @@ def total_correlation() -> None:
     x = np.linalg.cholesky(10 * np.eye(50) + a @ a.T) @ rng.standard_normal((50, 10000))
     x /= np.sqrt(rng.chisquare(5, 10000) / 5)
     x.tofile(FOLDER / "samples.raw")
-    ours = time_part("correlation", 10000, 50, FOLDER / "samples.raw")
-    seconds, bits = best_of(3, lambda: peer.gaussianize(peer.normal_scores(x, rng), rng))
+    # Both are so short that a busy moment would decide the ratio, so they take turns.
+    rounds = [
+        (
+            time_part("correlation", 10000, 50, FOLDER / "samples.raw"),
+            best_of(3, lambda: peer.gaussianize(peer.normal_scores(x, rng), rng)),
+        )
+        for _ in range(5)
+    ]
+    ours = min((timed for timed, _ in rounds), key=lambda timed: timed["seconds"])
+    seconds, bits = min(theirs for _, theirs in rounds)
     agree(abs(bits / ours["bits"] - 1), 0.02, "our total correlation and NumPy's")
     detail = f"{ours['seconds']:.3f} s; NumPy {seconds:.3f} s"
     row("total correlation, 10,000 x 50", seconds / ours["seconds"], "x", 10, 40, detail)
