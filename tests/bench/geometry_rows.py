@@ -34,7 +34,8 @@ def eigendistortions() -> None:
     agree(abs(found[0] / values[0] - 1), 1e-3, "the largest eigenvalues")
     agree(reached[1] / residuals[1], 1, "the smallest pairs' residuals, as a ratio,")
     seconds = ours.summary["seconds"]["compute"]
-    detail = f"{seconds:.1f} s and {theirs:.0f} s; residuals {np.round(reached, 9)} and {np.round(residuals, 9)}; smallest {found[1]:.2g} and {values[1]:.2g}"
+    detail = f"{seconds:.1f} s and {theirs:.0f} s; residuals {np.round(reached, 9)} and {np.round(residuals, 9)}"
+    detail += f"; smallest {found[1]:.2g} and {values[1]:.2g}"
     row("both extreme eigendistortions, 256x256", theirs / seconds, "x", 10, 50, detail)
 
 

@@ -11,7 +11,7 @@ KERNELS = [GAUSS, *(np.ones((k, k)) / k**2 for k in (3, 5, 7)), SOBEL, SOBEL.T, 
 
 
 def decoders() -> None:
-    """From 10,000 images in memory to all the decoders. Nengo gets our encoders, and solves seven operations at once."""
+    """From 10,000 images in memory to all decoders. Nengo gets our encoders, and solves seven operations at once."""
     import nengo
 
     noise = np.random.default_rng(0).normal(size=(10000, 32, 32))

@@ -97,7 +97,7 @@ def test_a_trained_model_responds_as_numpy_does(striate, rng):
     patches = white[:33, :44].reshape(3, 11, 4, 11).transpose(0, 2, 1, 3).reshape(12, 121)
     signals = trained["scale"].item() * (patches - patches.mean(1, keepdims=True)) @ trained["retina"].T
     layers = striate("respond", "image.png", "--model", model, ranks=2).arrays()
-    assert layers["layer2/nodes"].reshape(121, 12).T == pytest.approx(signals, abs=1e-10)
+    assert np.abs(layers["layer2/nodes"].reshape(121, 12).T - signals).max() < 1e-10
     codes = layers["layer3/atoms"].reshape(40, 12).T
     assert violation(signals, codes, trained["dictionary"], 0.4) < 1e-8
     assert matrix_of(striate("encode", "image.png", "--model", model, ranks=5).arrays("codes.h5")) == pytest.approx(
