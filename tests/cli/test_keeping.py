@@ -88,3 +88,12 @@ def test_a_later_release_s_list_of_files_removes_nothing(striate):
     journal.write_text(journal.read_text().replace("/format 1 ", "/format 2 "))
     subprocess.run(striate.command("respond", IMAGES, "--out", "a", "--overwrite"), capture_output=True, check=False)
     assert Path("a/summary.json").exists() and list(Path("a").glob("*/responses.h5"))
+
+
+def test_a_corrected_header_makes_another_run_of_its_cube(striate, rng):
+    rng.random((3, 16, 16), "float32").tofile("cube.raw")
+    header = "ENVI\nsamples = 16\nlines = 16\nbands = 3\ndata type = 4\nwavelength = {450, 550, 650}\ninterleave = "
+    Path("cube.hdr").write_text(header + "bip\n")
+    striate("respond", "cube.raw", out="a")
+    Path("cube.hdr").write_text(header + "bsq\n\n")
+    striate.refuses("respond", "cube.raw", out="a", saying=["have changed"])

@@ -137,3 +137,9 @@ def test_the_regularized_inverse_beats_the_regressions_on_photographs(striate, s
     run = striate("invert", "test", "--train", "train", "--patches", 6000, *options, ranks=2)
     psnr = run.column("psnr", "trials").reshape(2, 3)
     assert np.all(psnr[:, 2] > psnr[:, :2].max(1) + 1), psnr
+
+
+def test_a_solver_that_cannot_see_its_error_reports_none(striate):
+    run = striate("invert", "gen:dead-leaves,size=64,channels=1", "--model", "wavelet-flat", "--method", "paper")
+    far = [row for row in run.table("convergence") if float(row["residual"]) > 1e-3]
+    assert far and all(row["error"] == "" or float(row["error"]) > 0 for row in far)
