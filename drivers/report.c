@@ -17,11 +17,11 @@ static PetscErrorCode read_run(const char *folder, json_t **mark, json_t **summa
 
 static PetscErrorCode redraw(const char *folder, PetscBool dry)
 {
-    json_t *mark, *summary, *page = json_from(folder, RUN_PAGE);
-    const int found = json_figure_at(page, "format") <= RUN_FORMAT;
+    json_t *mark, *summary, *page = run_stored_page(folder);
+    const int found = page != NULL;
     PetscErrorCode code = read_run(folder, &mark, &summary);
     if (!code && found && !dry)
-        code = page_render(folder, summary, json_object_get(page, "sections"));
+        code = page_render(folder, summary, page);
     json_decref(mark);
     json_decref(summary);
     json_decref(page);

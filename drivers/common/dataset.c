@@ -65,7 +65,8 @@ static PetscErrorCode create_model(dataset *d)
         PetscCall(is_response(d, d->run->comm, d->inputs.item, &saved));
     if (!saved || responses_probe(d->run->comm, d->inputs.item->path, &header))
         return dataset_model(d, d->run->comm, name ? name : model_presets[0].name, &d->model);
-    const PetscErrorCode code = responses_model(d->run->comm, d->inputs.item->path, &header, &d->model);
+    const PetscErrorCode code =
+        model_from_dump(d->run->comm, d->inputs.item->path, header.parameters, &d->model);
     responses_header_release(&header);
     return code ? code : apply_settings(d, d->model);
 }
@@ -143,7 +144,7 @@ static PetscErrorCode check_saved(const dataset *d, const char *path, const resp
                                   int layer)
 {
     model *saved;
-    PetscCall(responses_model(PETSC_COMM_SELF, path, header, &saved));
+    PetscCall(model_from_dump(PETSC_COMM_SELF, path, header->parameters, &saved));
     json_t *theirs = model_dump(saved);
     const int same = json_equal(theirs, d->run->parameters);
     json_decref(theirs);

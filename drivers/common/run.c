@@ -124,9 +124,8 @@ static PetscErrorCode recall_finished(run *r)
     }
     if (output_exists(out, "report.html"))
         return PETSC_SUCCESS;
-    json_t *page = json_from(out, RUN_PAGE);
-    const PetscErrorCode code =
-        page_render(out, r->earlier, page ? json_object_get(page, "sections") : r->page);
+    json_t *page = run_stored_page(out);
+    const PetscErrorCode code = page_render(out, r->earlier, page ? page : r->page);
     json_decref(page);
     return code;
 }

@@ -9,9 +9,6 @@
 enum { EXIT_DONE = 0, EXIT_FAILED = 1, EXIT_BAD_INPUT = 2, EXIT_STOPPED = 75 };
 enum { RUN_FORMAT = 1 };
 
-/** The content of report.html, from which it can be drawn again. */
-#define RUN_PAGE ".striate-page"
-
 /** The shared options that concern images and their model. */
 #define IMAGE_OPTIONS \
     "--model", "--set", "--layer", "--grey", "--encoding", "--white", "--wavelengths", "--sensitivities"
@@ -90,6 +87,10 @@ void run_warn_unused(const run *r, const char *const *names);
 /** Writes the summary and the report if the folder was taken, and gives it up. `code` is how the command's
  * work ended. Sets the exit code on every rank. */
 PetscErrorCode run_end(run *r, PetscErrorCode code);
+
+/** The sections from which a report can be drawn again; NULL if they are lost, or of a later format. Not
+ * collective. */
+json_t *run_stored_page(const char *folder);
 
 /** How the marks of two runs differ, as a clause about the second. */
 string run_difference(json_t *ours, json_t *theirs);

@@ -11,6 +11,8 @@
 #include <slepcversion.h>
 #include <striate/striate.h>
 
+#define RUN_PAGE ".striate-page"
+
 enum { MEMORY = PHASES, BUSY, FIGURES };
 
 static json_t *libraries(void)
@@ -84,6 +86,15 @@ static json_t *summary_of(const run *r, const double *figures, int ranks)
                      r->shard, r->shards, "libraries", libraries(), "slurm", slurm_job(), "seconds",
                      seconds_of(r, figures, ranks), "busy_seconds", busy, "imbalance", most / mean - 1,
                      "peak_memory_bytes", memory, "results", r->results);
+}
+
+json_t *run_stored_page(const char *folder)
+{
+    json_t *page = json_from(folder, RUN_PAGE);
+    json_t *sections =
+        json_figure_at(page, "format") <= RUN_FORMAT ? json_incref(json_object_get(page, "sections")) : NULL;
+    json_decref(page);
+    return sections;
 }
 
 /* The summary comes last: it is what says that the run is done. */

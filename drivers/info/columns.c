@@ -57,8 +57,7 @@ static PetscErrorCode choose_listed(const options *o, const char *option_name, c
     return PETSC_SUCCESS;
 }
 
-/* Left to itself it takes all columns but the groups and one without a name, which is a data frame's index.
- */
+/* Left to itself it takes all columns but the groups and a data frame's index. */
 static PetscErrorCode make_choice(const options *o, const number_source *source, choice *c)
 {
     choice group = {0};
@@ -69,8 +68,7 @@ static PetscErrorCode make_choice(const options *o, const number_source *source,
     PetscCall(choose_listed(o, "--y", source, c));
     PetscCall(choose_listed(o, "--columns", source, c));
     for (int j = 0, all = c->count == 0; all && j < (int)json_array_size(source->names); j++)
-        if (json_string_length(json_array_get(source->names, j)) > 0 &&
-            !(group.count && group.column[0] == j))
+        if (!numbers_is_index(source, j) && !(group.count && group.column[0] == j))
             PetscCall(choose(source, j, c));
     c->labels = group.count ? c->count : -1;
     c->column[c->count] = group.column[0];

@@ -287,17 +287,19 @@ static void keep(const flow *f)
         memcpy(f->kept, f->y, f->samples->own.count * f->d * sizeof(float));
 }
 
+static int last_step(const flow *f, const gaussianization *so_far)
+{
+    const int patience = f->d < 8 ? 6 : 4;
+    return PetscMin(PetscMax(so_far->steps, OWN_AXES_STEPS) + patience, GAUSSIANIZATION_STEP_LIMIT);
+}
+
 /* Gains wait until, together, they stand clear of the noise. */
 static PetscErrorCode iterate(const flow *f, gaussianization *result)
 {
-    const int patience = f->d < 8 ? 6 : 4;
     const double n = (double)f->samples->rows;
     double waiting = 0, variance = 0;
     keep(f);
-    for (int step = 1;
-         step <= PetscMin(PetscMax(result->steps, OWN_AXES_STEPS) + patience, GAUSSIANIZATION_STEP_LIMIT) &&
-         isfinite(result->nats);
-         step++) {
+    for (int step = 1; step <= last_step(f, result) && isfinite(result->nats); step++) {
         double mean_log_slope = 0, freedom = 0, log_determinant = 0;
         if (is_radial(step))
             PetscCall(map_radii(f, &mean_log_slope, &freedom));
@@ -310,7 +312,7 @@ static PetscErrorCode iterate(const flow *f, gaussianization *result)
         waiting = fmax(0, waiting + gain);
         variance = waiting > 0 ? variance + noise : 0;
         const int stands = waiting > 3 * sqrt(variance);
-        if (stands || step < PetscMax(result->steps, OWN_AXES_STEPS) + patience)
+        if (stands || step < last_step(f, result))
             rotate(f, (PetscBool)!is_radial(step + 1));
         if (stands) {
             *result = (gaussianization){result->nats + waiting, result->noise_variance + variance, step};

@@ -34,17 +34,22 @@ static void stamp(lister *l, const struct stat *status)
                                       .text);
 }
 
+static void stamp_file(lister *l, const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) == 0)
+        stamp(l, &status);
+}
+
 static void add(lister *l, const char *path, ptrdiff_t images, const struct stat *status)
 {
-    struct stat partner;
     fprintf(l->out, "%s%c%td%c", path, 0, images, 0);
     l->count += PetscMax(1, images);
     l->fingerprint = text_hash(l->fingerprint, path);
     if (status)
         stamp(l, status);
-    if (status &&
-        stat((text_ends_with(path, ".hdr") ? envi_data_of : envi_header_of)(path).text, &partner) == 0)
-        stamp(l, &partner);
+    if (text_ends_with(path, ".hdr"))
+        stamp_file(l, envi_data_of(path).text);
 }
 
 static int is_visible(const struct dirent *entry)
@@ -111,6 +116,8 @@ static PetscErrorCode add_named(lister *l, const char *path)
     CHECK_INPUT(stat(file.text, &top.status) == 0, "%s: %s; check the path", path, strerror(errno));
     if (!S_ISDIR(top.status.st_mode)) {
         add(l, path, cifar_count(path), &top.status);
+        /* A search of a folder finds a cube by its header, but its data may be named. */
+        stamp_file(l, envi_header_of(path).text);
         return PETSC_SUCCESS;
     }
     const ptrdiff_t before = l->count;

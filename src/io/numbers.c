@@ -64,6 +64,11 @@ void numbers_close(number_source *source)
     memory_release(source->bytes);
 }
 
+PetscBool numbers_is_index(const number_source *source, int column)
+{
+    return (PetscBool)(json_string_length(json_array_get(source->names, column)) == 0);
+}
+
 static double label_number(json_t *seen, const char *label)
 {
     if (!json_object_get(seen, label))

@@ -18,6 +18,9 @@ typedef struct {
 PetscErrorCode numbers_open(const char *path, number_source *source);
 void numbers_close(number_source *source);
 
+/** Whether a column has no name, as a data frame's index has none. */
+PetscBool numbers_is_index(const number_source *source, int column);
+
 /** Reads the chosen columns as [row, chosen column], to be freed with free. Chosen column number `labels`,
  * unless it is -1, may hold any text, and gives numbers from 0 in the order of first appearance. */
 PetscErrorCode numbers_read(number_source *source, const int *chosen, int count, int labels, ptrdiff_t *rows,

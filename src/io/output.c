@@ -101,9 +101,10 @@ PetscErrorCode output_begin(const char *folder, const char *name, output *file)
     unlink(file->partial.text);
     if (is_ours(folder, name))
         return PETSC_SUCCESS;
-    clashed = (PetscBool)(clashed || output_exists(folder, name));
-    CHECK_INPUT(!output_exists(folder, name),
-                "%s exists and Striate did not write it; move it, or choose another --out", file->path.text);
+    if (output_exists(folder, name)) {
+        clashed = PETSC_TRUE;
+        REFUSE("%s exists and Striate did not write it; move it, or choose another --out", file->path.text);
+    }
     FILE *journal = fopen(string_of("%s/" JOURNAL, folder).text, "a");
     if (!journal)
         return output_failed(file->path.text);

@@ -33,7 +33,6 @@ static PetscErrorCode open_npy(const char *path, sample_table *t)
     return code;
 }
 
-/* A column without a name is a data frame's index. */
 static PetscErrorCode read_whole(const char *path, sample_table *t)
 {
     number_source source;
@@ -42,7 +41,7 @@ static PetscErrorCode read_whole(const char *path, sample_table *t)
     int columns = 0;
     PetscCall(memory_get(json_array_size(source.names) * sizeof *all, &all));
     for (int j = 0; j < (int)json_array_size(source.names); j++)
-        if (json_string_length(json_array_get(source.names, j)) > 0)
+        if (!numbers_is_index(&source, j))
             all[columns++] = j;
     t->array = (array_header){{'f', sizeof(double), PETSC_FALSE}, 2, {0, columns}, {columns, 1}};
     if (!code)

@@ -285,10 +285,12 @@ static string squeezed(const char *name)
 
 PetscBool table_number(table *t, const char *cell, double *value)
 {
-    if (text_may_group_thousands(cell))
-        t->doubtful_line = t->doubtful_line ? t->doubtful_line : t->line;
-    else if (strchr(cell, ','))
+    if (!strchr(cell, ','))
+        return text_number(cell, value);
+    if (!text_may_group_thousands(cell))
         t->has_decimal_comma = PETSC_TRUE;
+    else if (!t->doubtful_line)
+        t->doubtful_line = t->line;
     return text_number(cell, value);
 }
 

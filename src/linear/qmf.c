@@ -82,6 +82,12 @@ static slab reached(const level *l, slab made)
     return (slab){first, made.count ? PetscMin(l->fine.rows, made.first + made.count + REACH) - first : 0};
 }
 
+/* The rows of filtered values that this rank's parts take. */
+static slab rows_made(const level *l)
+{
+    return (slab){2 * l->coarse.own.first, 2 * l->coarse.own.count};
+}
+
 /* Where each part is, in the order of row parity and column parity: low, V, H, D. */
 static void find_parts(const pyramid *p, int e, const double *channel, const double *part[4])
 {
@@ -97,7 +103,7 @@ static PetscErrorCode split(const pyramid *p, int e, const double *plane, double
 {
     const level *l = &p->level[e];
     const ptrdiff_t n = l->fine.columns, half = l->coarse.columns;
-    const slab made = {2 * l->coarse.own.first, 2 * l->coarse.own.count};
+    const slab made = rows_made(l);
     const double *part[4];
     find_parts(p, e, channel, part);
     PetscCall(borrowed_rows_fetch(&l->whole, plane));
@@ -203,8 +209,7 @@ static PetscErrorCode plan_borrowing(MPI_Comm comm, level *l)
     const slab wanted = {fine.first / 2, fine.count ? (fine.first + fine.count + 1) / 2 - fine.first / 2 : 0};
     for (int i = 0; i < 4; i++)
         PetscCall(borrowed_rows_create(comm, &l->coarse, wanted, &l->parts[i]));
-    return borrowed_rows_create(
-        comm, &l->fine, reached(l, (slab){2 * l->coarse.own.first, 2 * l->coarse.own.count}), &l->whole);
+    return borrowed_rows_create(comm, &l->fine, reached(l, rows_made(l)), &l->whole);
 }
 
 PetscErrorCode qmf_create(const layout *image, const layout *bands, double gain, Mat *analysis,

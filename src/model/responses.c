@@ -89,12 +89,6 @@ void responses_header_release(responses_header *header)
     *header = (responses_header){0};
 }
 
-PetscErrorCode responses_model(MPI_Comm comm, const char *path, const responses_header *header,
-                               model **result)
-{
-    return model_from_dump(comm, path, header->parameters, result);
-}
-
 PetscErrorCode responses_read(const model *m, const char *path, Vec response)
 {
     const stage *last = &m->stage[m->stages - 1];

@@ -21,10 +21,6 @@ PetscErrorCode responses_write(model *m, Vec image, const json_t *source, const 
 PetscErrorCode responses_probe(MPI_Comm comm, const char *path, responses_header *header);
 void responses_header_release(responses_header *header);
 
-/** The model that made them. */
-PetscErrorCode responses_model(MPI_Comm comm, const char *path, const responses_header *header,
-                               model **result);
-
 /** Reads the model's last layer. */
 PetscErrorCode responses_read(const model *m, const char *path, Vec response);
 
