@@ -30,11 +30,15 @@ foreach(source ${unit_sources})
   endif()
 endforeach()
 
-add_executable(public_interface unit/public_interface.c)
-target_link_libraries(public_interface PRIVATE library PkgConfig::CMOCKA m)
-add_ranked_test(public_interface 1 3)
+# A program of release 0.1.0, built with that release's header and with today's, runs on today's library.
+foreach(header released current)
+  add_executable(${header}_header compatibility/release-0.1.0/program.c)
+  target_link_libraries(${header}_header PRIVATE library PkgConfig::CMOCKA m)
+  add_ranked_test(${header}_header 1 3)
+endforeach()
+set_target_properties(released_header PROPERTIES INCLUDE_DIRECTORIES ${CMAKE_CURRENT_SOURCE_DIR}/compatibility/release-0.1.0)
 
-file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py reference/test_*.py slurm/test_*.py)
+file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py compatibility/test_*.py reference/test_*.py slurm/test_*.py)
 foreach(script ${scripts})
   file(RELATIVE_PATH name ${CMAKE_CURRENT_SOURCE_DIR} ${script})
   add_test(NAME ${name} COMMAND ${TEST_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${script}

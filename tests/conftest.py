@@ -76,6 +76,10 @@ class Striate:
         assert code is None or process.returncode == code, process.stderr
         return Run(process, self.folder / out)
 
+    def plain(self, *arguments):
+        """A command just as it is typed, which has to succeed."""
+        return subprocess.run(self.command(*arguments), cwd=self.folder, capture_output=True, text=True, check=True)
+
     def refuses(self, *arguments, saying, **more):
         """One message that has all the words, exit code 2, and no files left."""
         before = sorted(self.folder.rglob("*"))

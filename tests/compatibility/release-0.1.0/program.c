@@ -1,4 +1,4 @@
-/* A user's program: the public header and the shared library, and nothing else. */
+/* A user's program as it was written for release 0.1.0. It never changes. */
 #include <petscksp.h>
 #include <setjmp.h>
 #include <striate/striate.h>
@@ -70,6 +70,9 @@ static void a_user_goes_there_and_back(void **state)
     striate_outcome outcome;
     Vec image, response, back;
     double miss;
+    assert_non_null(strchr(striate_version(), '.'));
+    assert_true(STRIATE_STEP_LIMIT == 1 && STRIATE_DIVERGED == 2 && STRIATE_INTERRUPTED == 3 &&
+                STRIATE_NO_IMAGE == 4);
     OK(striate_model_create(PETSC_COMM_WORLD, "cascade", &model));
     assert_int_equal(striate_model_vectors(model, &image, NULL), PETSC_ERR_USER_INPUT);
     assert_int_equal(striate_model_set(model, "masking.gamma", -1), PETSC_ERR_USER_INPUT);
