@@ -25,7 +25,7 @@ include_directories(. src src/include)
 
 include(cmake/kernels.cmake)
 
-file(GLOB library_sources CONFIGURE_DEPENDS partition/*.c src/*/*.c)
+file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS partition/*.c src/*.c)
 list(FILTER library_sources EXCLUDE REGEX "src/kernel/")
 add_library(objects OBJECT ${library_sources})
 target_link_libraries(objects PRIVATE striate_dependencies)
@@ -38,7 +38,7 @@ add_library(library SHARED $<TARGET_OBJECTS:objects> ${kernel_objects})
 target_link_libraries(library PUBLIC PkgConfig::PETSC MPI::MPI_C PRIVATE striate_dependencies ${kernel_libraries})
 set_target_properties(library PROPERTIES OUTPUT_NAME striate VERSION ${PROJECT_VERSION} SOVERSION 0)
 
-file(GLOB driver_sources CONFIGURE_DEPENDS drivers/*.c drivers/*/*.c)
+file(GLOB_RECURSE driver_sources CONFIGURE_DEPENDS drivers/*.c)
 list(FILTER driver_sources EXCLUDE REGEX "drivers/main.c$")
 add_library(commands OBJECT ${driver_sources})
 target_link_libraries(commands PUBLIC internal)

@@ -1,7 +1,7 @@
-#include "commands.h"
-#include "common/terminal.h"
+#include "commands/commands.h"
 #include "io/array_file.h"
 #include "model/model.h"
+#include "run/terminal.h"
 
 #include <dlfcn.h>
 #include <malloc.h>

@@ -1,6 +1,6 @@
 /* Prints the man page, the bash completion or the reference, from the tables of commands, options and
  * parameters. */
-#include "commands.h"
+#include "commands/commands.h"
 #include "model/model.h"
 
 typedef enum { MAN, MARKDOWN } style;

@@ -1,5 +1,5 @@
 /* The public interface: checks on what a caller hands over, then the calls that the program also makes. */
-#include "analysis/invert.h"
+#include "analysis/invert/invert.h"
 #include "model/trained.h"
 
 const char *striate_version(void)

@@ -1,6 +1,6 @@
 #include "io/array.h"
 
-#include "io/spectral.h"
+#include "io/image/spectral.h"
 #include "partition/memory.h"
 
 static double from_half(uint64_t bits)

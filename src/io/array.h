@@ -2,7 +2,7 @@
 #ifndef STRIATE_IO_ARRAY_H
 #define STRIATE_IO_ARRAY_H
 
-#include "io/picture.h"
+#include "io/image/picture.h"
 
 enum { ARRAY_MAX_AXES = 4 };
 

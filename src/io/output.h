@@ -5,7 +5,7 @@
 #ifndef STRIATE_IO_OUTPUT_H
 #define STRIATE_IO_OUTPUT_H
 
-#include "io/text.h"
+#include "base/text.h"
 
 /** Marks the top folder of a run. */
 #define RUN_MARK ".striate-run"

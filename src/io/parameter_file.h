@@ -2,7 +2,7 @@
 #ifndef STRIATE_IO_PARAMETER_FILE_H
 #define STRIATE_IO_PARAMETER_FILE_H
 
-#include "io/parameters.h"
+#include "base/parameters.h"
 
 enum { PARAMETER_FILE_FORMAT = 1 };
 

@@ -3,7 +3,7 @@
 #ifndef STRIATE_IO_TEXT_FILE_H
 #define STRIATE_IO_TEXT_FILE_H
 
-#include "io/text.h"
+#include "base/text.h"
 
 enum { TEXT_LINE_LIMIT = 16 << 20 }; /* bytes */
 

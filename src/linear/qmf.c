@@ -2,7 +2,7 @@
  * matrix of nine diagonals, into which the mirroring folds. So are its transpose and the synthesis. */
 #include "linear/qmf.h"
 
-#include "io/text.h"
+#include "base/text.h"
 #include "kernel/kernel.h"
 #include "linear/window.h"
 #include "partition/memory.h"

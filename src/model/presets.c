@@ -1,14 +1,14 @@
 /* Models by name and from parameter files. */
+#include "hevs/hevs.h"
+#include "hmax/hmax.h"
 #include "io/parameter_file.h"
 #include "io/text_file.h"
 #include "model/cascade.h"
-#include "model/hevs.h"
-#include "model/hmax.h"
-#include "model/population.h"
 #include "model/responses.h"
 #include "model/trained.h"
-#include "model/wavelet.h"
+#include "model/wavelet/wavelet.h"
 #include "partition/memory.h"
+#include "population/population.h"
 
 #include <strings.h>
 #include <unistd.h>

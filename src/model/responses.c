@@ -1,7 +1,7 @@
 #include "model/responses.h"
 
-#include "io/inputs.h"
-#include "io/picture.h"
+#include "data/inputs.h"
+#include "io/image/picture.h"
 
 #define CONTENT "responses"
 

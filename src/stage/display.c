@@ -1,6 +1,6 @@
 #include "stage/display.h"
 
-#include "io/encoding.h"
+#include "io/image/encoding.h"
 #include "kernel/kernel.h"
 #include "linear/diagonal.h"
 

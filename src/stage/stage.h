@@ -6,8 +6,8 @@
 #ifndef STRIATE_STAGE_STAGE_H
 #define STRIATE_STAGE_STAGE_H
 
+#include "base/parameters.h"
 #include "io/array_file.h"
-#include "io/parameters.h"
 #include "linear/diagonal.h"
 #include "stage/inverse.h"
 

@@ -4,8 +4,8 @@
  *   time_parts pyramid SIDE IN OUT       the steerable pyramid there and back; files hold raw doubles
  *   time_parts correlation N COLUMNS IN  total correlation by Gaussianization
  */
-#include "info/information.h"
 #include "linear/steerable.h"
+#include "stats/information.h"
 
 #include <fftw3.h>
 

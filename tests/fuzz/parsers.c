@@ -1,8 +1,8 @@
 /* libFuzzer targets for the parsers that are our own. STRIATE_FUZZ names one; ./run fuzz runs them all. */
-#include "io/generate.h"
-#include "io/inputs.h"
-#include "io/numbers.h"
-#include "io/spectral.h"
+#include "data/generate.h"
+#include "data/inputs.h"
+#include "io/image/spectral.h"
+#include "io/table/numbers.h"
 #include "io/text_file.h"
 #include "model/model.h"
 

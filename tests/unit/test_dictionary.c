@@ -1,8 +1,8 @@
 /* The lasso against its optimality conditions, and the dual against finite differences and coordinate
  * descent. */
 #include "kernel/blas.h"
-#include "learn/dictionary.h"
-#include "learn/dual.h"
+#include "sparse/dictionary.h"
+#include "sparse/dual.h"
 #include "support.h"
 
 enum { SIZE = 12, MOST = 70, SIGNALS = 40 };

@@ -1,6 +1,6 @@
 /* The distance's gradient, and the closed forms and solves that the geometry rests on. */
-#include "analysis/distance.h"
-#include "analysis/tangent.h"
+#include "analysis/geometry/linearization.h"
+#include "analysis/quality/distance.h"
 #include "partition/dense.h"
 #include "support.h"
 

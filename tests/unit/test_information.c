@@ -1,9 +1,9 @@
 /* The estimators against closed forms. */
-#include "analysis/change.h"
-#include "info/histogram.h"
-#include "info/information.h"
-#include "info/marginal.h"
+#include "analysis/redundancy/multi_information.h"
 #include "partition/memory.h"
+#include "stats/histogram.h"
+#include "stats/information.h"
+#include "stats/marginal.h"
 #include "support.h"
 
 /* Normal columns that all correlate by rho; with `freedom`, Student's t. */

@@ -1,5 +1,5 @@
 /* The choice of methods, and how an inverse ends when it cannot succeed. */
-#include "analysis/invert.h"
+#include "analysis/invert/invert.h"
 #include "support.h"
 
 /* The response is multiplied by `stretch` on the way. Returns the largest error. */

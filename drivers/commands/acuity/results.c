@@ -1,0 +1,92 @@
+#include "commands/acuity/experiment.h"
+#include "io/table/csv.h"
+#include "report/page.h"
+#include "run/terminal.h"
+
+static json_t *row_of(const experiment *e, int c, int i, int cell)
+{
+    const double correct = experiment_cells(e, c, i)[cell], trials = e->trials[cell > 0];
+    double bounds[2];
+    binomial_interval(correct, trials, bounds);
+    return FIGURES(json_pack("{ss}", "condition", condition_names[e->condition[c]]),
+                   {"eccentricity", e->eccentricity[i]}, {"spacing", cell > 1 ? e->spacing[cell - 2] : NAN},
+                   {"accuracy", correct / trials}, {"low", bounds[0]}, {"high", bounds[1]},
+                   {"trials", trials});
+}
+
+static json_t *critical_spacing(const experiment *e, int c, int i)
+{
+    const double *cells = experiment_cells(e, c, i);
+    const double spacing =
+        reading_critical_spacing(e->trials[1], cells[1], e->spacings, e->spacing, cells + 2);
+    const char *remark = isnan(spacing)      ? "hardly read even alone"
+                         : isfinite(spacing) ? ""
+                         : spacing > 0       ? "above the widest spacing"
+                                             : "below the closest spacing";
+    return FIGURES(json_pack("{ss ss}", "condition", condition_names[e->condition[c]], "remark", remark),
+                   {"eccentricity", e->eccentricity[i]}, {"alone", cells[1] / e->trials[1]},
+                   {"critical_spacing", spacing});
+}
+
+static PetscErrorCode show(run *r, const char *name, const char *const *columns, json_t *rows,
+                           PetscBool printed)
+{
+    json_object_set_new(r->results, name, rows);
+    if (printed) {
+        print_table(columns, rows);
+        page_table(r->page, columns, rows, (ptrdiff_t)json_array_size(rows), string_of("%s.csv", name).text);
+    }
+    return csv_write(r->out.text, string_of("%s.csv", name).text, columns, rows);
+}
+
+static PetscErrorCode publish_crowding(const experiment *e)
+{
+    static const char *const columns[] = {"condition", "eccentricity", "spacing", "accuracy",
+                                          "low",       "high",         "trials",  NULL};
+    static const char *const critical_columns[] = {"condition",        "eccentricity", "alone",
+                                                   "critical_spacing", "remark",       NULL};
+    run *r = e->data->run;
+    json_t *rows = json_array(), *critical = json_array();
+    page_heading(r->page, "Crowding");
+    page_text(r->page, "Here C2 pools only round the target. The critical spacing, in degrees, is where "
+                       "flankers take away a quarter of the accuracy above chance.");
+    json_t *summary =
+        page_plot(r->page, "critical-spacing", "Critical spacing", "eccentricity, degrees", "degrees", 0);
+    for (int c = 0; c < e->conditions; c++) {
+        const char *name = condition_names[e->condition[c]];
+        json_t *plot =
+            page_plot(r->page, string_of("crowding-%s", name).text, name, "spacing, degrees", "accuracy", 0);
+        for (int i = 0; i < e->eccentricities; i++) {
+            json_t *row = critical_spacing(e, c, i);
+            plot_point(summary, name, SERIES_MARKED, e->eccentricity[i],
+                       json_figure_at(row, "critical_spacing"));
+            json_array_append_new(critical, row);
+            for (int cell = 1; cell < e->cells; cell++) {
+                row = row_of(e, c, i, cell);
+                plot_point(plot, string_of("%.6g degrees", e->eccentricity[i]).text, SERIES_MARKED,
+                           json_figure_at(row, "spacing"), json_figure_at(row, "accuracy"));
+                json_array_append_new(rows, row);
+            }
+        }
+    }
+    PetscCall(show(r, "crowding", columns, rows, PETSC_FALSE));
+    return show(r, "critical_spacing", critical_columns, critical, PETSC_TRUE);
+}
+
+PetscErrorCode experiment_publish(const experiment *e)
+{
+    static const char *const columns[] = {"condition", "eccentricity", "accuracy", "low",
+                                          "high",      "trials",       NULL};
+    run *r = e->data->run;
+    json_t *rows = json_array(), *plot = page_plot(r->page, "acuity", "Letter acuity (Fig. 2)",
+                                                   "eccentricity, degrees", "accuracy", 0);
+    for (int c = 0; c < e->conditions; c++)
+        for (int i = 0; i < e->eccentricities; i++) {
+            json_t *row = row_of(e, c, i, 0);
+            plot_point(plot, condition_names[e->condition[c]], SERIES_MARKED, e->eccentricity[i],
+                       json_figure_at(row, "accuracy"));
+            json_array_append_new(rows, row);
+        }
+    PetscCall(show(r, "acuity", columns, rows, PETSC_TRUE));
+    return e->spacings ? publish_crowding(e) : PETSC_SUCCESS;
+}

@@ -1,0 +1,246 @@
+#include "commands/dictionary/samples.h"
+
+#include "kernel/blas.h"
+#include "partition/memory.h"
+#include "run/terminal.h"
+
+enum { HELD_OUT = 2000, JUDGING_IMAGES = 8, CHUNK = 128, PILOT = 20000, SAMPLES_A_STOCK = 50000 };
+
+static PetscErrorCode draw_rows(void *context, random_source draws, slab which, double *signals)
+{
+    const sample_stream *s = context;
+    for (ptrdiff_t i = 0; i < which.count; i++) {
+        ptrdiff_t row = random_below(draws, which.first + i, s->table.rows);
+        for (uint64_t tries = 0; s->spacing && row % s->spacing == s->spacing - 1; tries++)
+            row = random_below(random_numbered(draws, tries), which.first + i, s->table.rows);
+        sample_table_row(&s->table, row, signals + i * s->dimension);
+    }
+    return PETSC_SUCCESS;
+}
+
+/* A tenth of the rows is held out, or fewer of a long table. A short one is judged on its own rows. */
+static PetscErrorCode open_table(sample_stream *s)
+{
+    dataset *d = s->data;
+    const options *o = &d->run->options;
+    CHECK_INPUT(o->input_count == 1, "--table takes one table, not %d", o->input_count);
+    CHECK_INPUT(parameter_of(&d->model->parameters, "whitening", "components", 0) == 0,
+                "a table's samples are taken as they are, so whitening.components cannot apply");
+    PetscCall(sample_table_open(d->run->comm, o->inputs[0], &s->table));
+    d->inputs.fingerprint ^= s->table.fingerprint;
+    s->dimension = s->whole_dimension = s->table.columns;
+    s->source = (signal_source){draw_rows, s};
+    s->spacing = s->table.rows < 100 ? 0 : PetscMax(10, s->table.rows / HELD_OUT);
+    s->held_out_from =
+        s->spacing ? "rows that training never saw" : "the training rows, which are too few to hold any out";
+    const ptrdiff_t step = PetscMax(1, s->spacing);
+    const slab own = comm_share(d->run->comm, s->table.rows / step);
+    s->held_out_count = own.count;
+    PetscCall(memory_get(own.count * s->dimension * sizeof *s->held_out, &s->held_out));
+    for (ptrdiff_t i = 0; i < own.count; i++)
+        sample_table_row(&s->table, (own.first + i + 1) * step - 1, s->held_out + i * s->dimension);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode draw_patches(void *context, random_source draws, slab which, double *signals)
+{
+    const sample_stream *s = context;
+    const ptrdiff_t chunk = PetscMin(CHUNK, which.count);
+    double *patches;
+    PetscCall(memory_get(chunk * (s->front.pixels + s->whole_dimension) * sizeof *patches, &patches));
+    for (ptrdiff_t at = 0; at < which.count; at += CHUNK) {
+        const ptrdiff_t count = PetscMin(CHUNK, which.count - at);
+        double *out = signals + at * s->dimension,
+               *whole = s->components ? patches + chunk * s->front.pixels : out;
+        stock_cut(&s->stock, s->front.side, draws, (slab){which.first + at, count}, patches);
+        hevs_front_apply(&s->front, count, patches, whole);
+        if (s->components)
+            sample_stream_reduce(s, count, whole, out);
+    }
+    memory_release(patches);
+    return PETSC_SUCCESS;
+}
+
+void sample_stream_reduce(const sample_stream *s, ptrdiff_t count, const double *whole, double *reduced)
+{
+    if (s->components)
+        blas_correlate(count, s->dimension, s->whole_dimension, whole, s->components, reduced);
+    else
+        memcpy(reduced, whole, count * s->dimension * sizeof *whole);
+}
+
+void sample_stream_expand(const sample_stream *s, ptrdiff_t count, const double *reduced, double *whole)
+{
+    if (s->components)
+        blas_multiply(count, s->whole_dimension, s->dimension, reduced, s->components, whole);
+    else
+        memcpy(whole, reduced, count * s->dimension * sizeof *whole);
+}
+
+/* Their signs are fixed, so that a checkpoint means the same on any rank count. */
+static PetscErrorCode keep_components(sample_stream *s, const double *vectors, ptrdiff_t count)
+{
+    const ptrdiff_t n = s->whole_dimension;
+    s->dimension = count;
+    PetscCall(memory_get(count * n * sizeof *vectors, &s->components));
+    for (ptrdiff_t k = 0; k < count; k++) {
+        double lean = 0;
+        for (ptrdiff_t i = 0; i < n; i++)
+            lean += vectors[k * n + i] * sin((double)(i * i));
+        for (ptrdiff_t i = k * n; i < (k + 1) * n; i++)
+            s->components[i] = lean < 0 ? -vectors[i] : vectors[i];
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode restock(sample_stream *s, const ptrdiff_t *numbers, int count)
+{
+    const dataset *d = s->data;
+    const phase before = run_phase(d->run, PHASE_READ);
+    PetscCall(stock_load(&(stock_source){d->run->comm, &d->inputs, &d->reading, s->front.side, d->skipped},
+                         numbers, count, &s->stock));
+    run_phase(d->run, before);
+    return stock_change(d->run->comm, &s->stock, hevs_whiten, d->model, &s->stock);
+}
+
+static ptrdiff_t count_stocks(const sample_stream *s)
+{
+    return (s->training_images + STOCK_IMAGES - 1) / STOCK_IMAGES;
+}
+
+/* Every tenth image is held out. Stock k has the training images k, k + stocks, k + 2 stocks and so on. One
+ * that has no usable image gives its turn to the next. */
+PetscErrorCode sample_stream_reach(sample_stream *s, ptrdiff_t drawn)
+{
+    const ptrdiff_t stocks = count_stocks(s);
+    if (s->data->no_images || drawn / s->turn % stocks == s->stocked)
+        return PETSC_SUCCESS;
+    PetscErrorCode code = PETSC_ERR_USER_INPUT;
+    s->stocked = drawn / s->turn % stocks;
+    for (ptrdiff_t tries = 0; code == PETSC_ERR_USER_INPUT && tries < stocks; tries++) {
+        ptrdiff_t numbers[STOCK_IMAGES];
+        int count = 0;
+        for (ptrdiff_t k = (s->stocked + tries) % stocks; k < s->training_images; k += stocks)
+            numbers[count++] = k + k / 9;
+        code = restock(s, numbers, count);
+    }
+    return code;
+}
+
+/* Turns are whole batches, and short enough for every stock to have one if the batches suffice. */
+static void plan_turns(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch)
+{
+    const ptrdiff_t stocks = count_stocks(s), usual = PetscMax(SAMPLES_A_STOCK / 5, SAMPLES_A_STOCK / stocks);
+    const ptrdiff_t reached = PetscMin(stocks, batches);
+    s->turn = batch * PetscMax(1, PetscMin(usual / batch, batches / stocks));
+    s->images_reached =
+        s->training_images / stocks * reached + PetscMin(reached, s->training_images % stocks);
+    if (reached < stocks && comm_rank(s->data->run->comm) == 0)
+        warn("%td batches reach %td of the %td training images; --samples %td reaches all", batches,
+             s->images_reached, s->training_images, stocks * batch);
+}
+
+/* The scale, and the principal components if they are wanted, from a sample of the first stock. */
+static PetscErrorCode calibrate(sample_stream *s, random_source draws)
+{
+    const parameters *p = &s->data->model->parameters;
+    MPI_Comm comm = s->data->run->comm;
+    const ptrdiff_t n = s->whole_dimension, wanted = s->dimension, entries = wanted < n ? n * n : 0;
+    const slab own = comm_share(comm, PILOT);
+    double *sums, *signals;
+    PetscCall(memory_get((entries + 1 + n) * sizeof *sums, &sums));
+    PetscCall(memory_get(4 * CHUNK * n * sizeof *signals, &signals));
+    s->front.scale = 1;
+    s->dimension = n;
+    for (ptrdiff_t at = 0; at < own.count; at += 4 * CHUNK) {
+        const ptrdiff_t count = PetscMin(4 * CHUNK, own.count - at);
+        PetscCall(draw_patches(s, draws, (slab){own.first + at, count}, signals));
+        sums[entries] += blas_dot(count * n, signals, signals);
+        if (entries)
+            blas_product(n, n, count, 1, (matrix_view){signals, n, 1}, (matrix_view){signals, n, 0}, 1, sums);
+    }
+    memory_release(signals);
+    PetscCall(comm_sum(comm, sums, entries + 1));
+    double energy = sums[entries];
+    if (entries) {
+        CHECK_INPUT(blas_eigen((int)n, sums, sums + entries + 1) == 0,
+                    "the patches have no principal components; check the images");
+        PetscCall(keep_components(s, sums + (n - wanted) * n, wanted));
+        for (ptrdiff_t k = 0; k < n - wanted; k++)
+            energy -= sums[entries + 1 + k];
+    }
+    memory_release(sums);
+    CHECK_INPUT(energy > 1e-20 * PILOT, "every patch is flat, so there is nothing to learn from");
+    s->front.scale = sqrt(parameter_of(p, "whitening", "mean_square", 0) * PILOT * (double)n / energy);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode open_images(sample_stream *s)
+{
+    const dataset *d = s->data;
+    const ptrdiff_t wanted = (ptrdiff_t)parameter_of(&d->model->parameters, "whitening", "components", 0);
+    PetscCall(hevs_front_size(d->model, &s->front));
+    s->whole_dimension = s->front.dimension;
+    s->dimension = wanted > 0 ? PetscMin(wanted, s->whole_dimension) : s->whole_dimension;
+    s->source = (signal_source){draw_patches, s};
+    s->training_images = d->inputs.count - d->inputs.count / 10;
+    s->stocked = -1;
+    return PETSC_SUCCESS;
+}
+
+/* The retina's solve and the principal components each hold about three square matrices. */
+double sample_stream_bytes(const sample_stream *s)
+{
+    const double n = (double)s->whole_dimension, pixels = (double)s->front.pixels;
+    const int squares = s->dimension < s->whole_dimension ||
+                        parameter_of(&s->data->model->parameters, "retina", "nodes", 0) > 0;
+    return s->data->no_images
+               ? 0
+               : stock_bytes(s->data->inputs.count) + 8 * n * (HELD_OUT + squares * (2 * n + pixels));
+}
+
+PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch)
+{
+    const dataset *d = s->data;
+    const random_source draws = {d->reading.seed, 0};
+    const ptrdiff_t spare = d->inputs.count - s->training_images, count = PetscMin(spare, JUDGING_IMAGES);
+    const slab own = comm_share(d->run->comm, HELD_OUT);
+    ptrdiff_t numbers[JUDGING_IMAGES];
+    plan_turns(s, batches, batch);
+    PetscCall(hevs_front_create(d->run->comm, d->model, &s->front));
+    PetscCall(sample_stream_reach(s, 0));
+    PetscCall(calibrate(s, random_named(draws, "pilot")));
+
+    s->held_out_count = own.count;
+    s->held_out_from = "other patches of the training images, which are too few to hold any out";
+    PetscCall(memory_get(own.count * s->dimension * sizeof *s->held_out, &s->held_out));
+    PetscCall(draw_patches(s, random_named(draws, "held out"), own, s->held_out));
+    for (ptrdiff_t i = 0; i < count; i++)
+        numbers[i] = 10 * (i * spare / count) + 9;
+    const image_stock training = s->stock;
+    s->stock.count = 0;
+    const PetscErrorCode code = count > 0 ? restock(s, numbers, (int)count) : PETSC_ERR_USER_INPUT;
+    if (code != PETSC_ERR_USER_INPUT) {
+        PetscCall(code);
+        s->held_out_from = "patches of images that training never saw";
+        PetscCall(draw_patches(s, random_named(draws, "held out"), own, s->held_out));
+    }
+    stock_release(&s->stock);
+    s->stock = training;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode sample_stream_open(dataset *d, sample_stream *s)
+{
+    s->data = d;
+    return d->no_images ? open_table(s) : open_images(s);
+}
+
+void sample_stream_close(sample_stream *s)
+{
+    sample_table_close(&s->table);
+    hevs_front_destroy(&s->front);
+    stock_release(&s->stock);
+    memory_release(s->held_out);
+    memory_release(s->components);
+}

@@ -1,0 +1,47 @@
+/* The samples that `dictionary` learns from, and those that it holds out: of a table, or of images through
+ * layers 1 and 2. Every function is collective. */
+#ifndef STRIATE_DRIVERS_COMMANDS_DICTIONARY_SAMPLES_H
+#define STRIATE_DRIVERS_COMMANDS_DICTIONARY_SAMPLES_H
+
+#include "data/image_cache.h"
+#include "hevs/hevs.h"
+#include "io/table/sample_table.h"
+#include "run/dataset.h"
+#include "sparse/dictionary.h"
+
+typedef struct {
+    dataset *data;
+    ptrdiff_t whole_dimension, dimension; /* before and after principal components are taken */
+    signal_source source;
+    double *held_out; /* this rank's share */
+    ptrdiff_t held_out_count;
+    const char *held_out_from;
+
+    sample_table table;
+    ptrdiff_t spacing; /* between the rows that are held out; 0 if none is */
+
+    hevs_front front;
+    image_stock stock;
+    ptrdiff_t training_images, stocked; /* the second numbers the stock in hand */
+    ptrdiff_t turn, images_reached;     /* samples from one stock at a time; images that get a turn */
+    double *components;                 /* [dimension, whole dimension]; NULL if all are kept */
+} sample_stream;
+
+/** The struct begins as zeros, and must not move. Close it even if this fails. */
+PetscErrorCode sample_stream_open(dataset *d, sample_stream *s);
+void sample_stream_close(sample_stream *s);
+
+/** What it takes on each rank. Not collective. */
+double sample_stream_bytes(const sample_stream *s);
+
+/** Does the costly part of opening a stream of images, for training of this length. */
+PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch);
+
+/** Brings in the images for the batch that begins after this many samples. */
+PetscErrorCode sample_stream_reach(sample_stream *s, ptrdiff_t drawn);
+
+/** To and from the principal components. Not collective. */
+void sample_stream_reduce(const sample_stream *s, ptrdiff_t count, const double *whole, double *reduced);
+void sample_stream_expand(const sample_stream *s, ptrdiff_t count, const double *reduced, double *whole);
+
+#endif

@@ -1,0 +1,182 @@
+#include "commands/fit/passes.h"
+
+#include "io/checkpoint.h"
+#include "partition/memory.h"
+#include "run/terminal.h"
+
+#include <inttypes.h>
+
+ptrdiff_t passes_band_index(const fitting *f, parameter_place place)
+{
+    const ptrdiff_t orientations = (ptrdiff_t)parameter_of(&f->start, "wavelet", "orientations", 0);
+    const ptrdiff_t within = place.band == BAND_HIGHPASS ? 0
+                             : place.band == BAND_LOWPASS
+                                 ? 1
+                                 : 2 + (place.band - 1) * orientations + place.orientation;
+    return 3 * within + place.channel;
+}
+
+PetscErrorCode passes_apply(fitting *f, const double *logs)
+{
+    f->data.model->parameters = f->start;
+    for (int k = 0; k < f->problem.free; k++)
+        if (logs[k] != 0)
+            PetscCall(parameters_scale(&f->data.model->parameters, &f->key[k], exp(logs[k])));
+    return PETSC_SUCCESS;
+}
+
+/* One more column says that the pair is done. */
+static ptrdiff_t row_size(const fitting *f)
+{
+    return f->problem.bands + 1;
+}
+
+static PetscErrorCode measure_pairs(fitting *f, ptrdiff_t group, comparison *c, double *rows)
+{
+    const json_t *pairs = json_object_get(f->ratings, "pairs");
+    const model *m = f->data.model;
+    for (ptrdiff_t i = 0; i < f->problem.pairs; i++) {
+        const json_t *pair = json_array_get(pairs, i);
+        double *row = rows + i * row_size(f);
+        if (json_figure_at(pair, "group") != (double)group)
+            continue;
+        progress_detail("pass %zu, %s", json_object_size(f->saved), json_text_at(pair, "distorted"));
+        PetscCall(comparison_take(c, &(input){json_text_at(pair, "path"), -1, NULL}, NULL));
+        if (comm_rank(m->comm) > 0)
+            continue;
+        if (c->warning.text[0] && json_object_size(f->saved) == 1)
+            warn("%s", c->warning.text);
+        row[0] = f->by_band ? 0 : c->pooled.distance;
+        for (int b = 0; f->by_band && b < c->pooled.bands; b++)
+            row[passes_band_index(f, pooling_place(model_response_shape(m), b))] = c->pooled.norm[b];
+        row[f->problem.bands] = 1;
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscBool group_is_done(const fitting *f, ptrdiff_t group, const double *rows)
+{
+    const json_t *pairs = json_object_get(f->ratings, "pairs");
+    ptrdiff_t i = 0;
+    while (json_figure_at(json_array_get(pairs, i), "group") != (double)group)
+        i++;
+    return (PetscBool)(rows[i * row_size(f) + f->problem.bands] == 1);
+}
+
+/* Works until the references run out or it is time to save. */
+static PetscErrorCode work_through(fitting *f, work_queue *queue, const double *done, double *fresh)
+{
+    static comparison c;
+    dataset *d = &f->data;
+    specimen reference = {0};
+    PetscErrorCode code = PETSC_SUCCESS;
+    PetscBool due = PETSC_FALSE;
+    for (ptrdiff_t group = 0; !code && !due;) {
+        PetscCall(work_queue_next(queue, &group));
+        if (group < 0)
+            break;
+        if (group_is_done(f, group, done))
+            continue;
+        d->run->worked = PETSC_TRUE;
+        code = dataset_load(d, &d->inputs.item[group], &reference);
+        if (!code)
+            code = comparison_open(d, &reference, d->inputs.item[group].path, &c);
+        if (!code)
+            code = measure_pairs(f, group, &c, fresh);
+        PetscCall(comparison_close(&c));
+        PetscCall(specimen_release(&reference));
+        if (!code)
+            PetscCall(pace_poll(&d->run->pace, d->team.comm, 0, &due));
+    }
+    return code;
+}
+
+static PetscErrorCode load(const fitting *f, const char *name, const layout *shape, double *own, double *rows)
+{
+    checkpoint saved;
+    PetscCall(run_open_checkpoint(shape->comm, f->data.run->out.text, name, &saved));
+    const PetscErrorCode code =
+        saved.state ? array_file_get(&saved.file, "norms", shape, own) : PETSC_SUCCESS;
+    checkpoint_close(&saved);
+    layout_to_global(shape, own, rows);
+    return code ? code : comm_sum(shape->comm, rows, layout_global_size(shape));
+}
+
+static PetscBool is_complete(const fitting *f, const double *rows)
+{
+    for (ptrdiff_t i = 0; i < f->problem.pairs; i++)
+        if (rows[i * row_size(f) + f->problem.bands] != 1)
+            return PETSC_FALSE;
+    return PETSC_TRUE;
+}
+
+static PetscErrorCode advance(fitting *f, ptrdiff_t n, double *rows)
+{
+    double *fresh = memset(rows + n, 0, n * sizeof *rows);
+    work_queue *queue;
+    PetscCall(work_queue_create(&f->data.team, f->data.inputs.count, &queue));
+    const PetscErrorCode code = work_through(f, queue, rows, fresh);
+    if (code && !error_is_shared(code))
+        return code;
+    PetscCall(work_queue_destroy(queue));
+    CALL_TOGETHER(f->data.run->comm, code);
+    PetscCall(comm_sum(f->data.run->comm, fresh, n));
+    for (ptrdiff_t i = 0; i < n; i++)
+        rows[i] += fresh[i];
+    return PETSC_SUCCESS;
+}
+
+/* `rows` is followed by room for two more of its size. */
+static PetscErrorCode complete(fitting *f, const char *name, double *rows)
+{
+    run *r = f->data.run;
+    const layout shape = layout_image(r->comm, 1, f->problem.pairs, row_size(f));
+    const ptrdiff_t n = layout_global_size(&shape);
+    double *own = rows + 2 * n;
+    PetscCall(load(f, name, &shape, own, rows));
+    while (!is_complete(f, rows)) {
+        double stopping = r->pace.stopping;
+        PetscCall(comm_largest(r->comm, &stopping, 1));
+        if (stopping > 0)
+            return run_interrupt(r);
+        PetscCall(advance(f, n, rows));
+        const double start = pace_now();
+        layout_from_global(&shape, rows, own);
+        json_t *state = json_object();
+        const PetscErrorCode code =
+            checkpoint_save(r->comm, r->out.text, name, state, &(checkpoint_array){"norms", &shape, own}, 1);
+        json_decref(state);
+        PetscCall(code);
+        pace_saved(&r->pace, start);
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode passes_measure(void *context, const double *logs, double *norms, PetscBool *usable)
+{
+    fitting *f = context;
+    const fit_problem *p = &f->problem;
+    uint64_t hash = TEXT_HASH_START;
+    double *rows;
+    PetscCall(passes_apply(f, logs));
+    *usable = (PetscBool)(!model_declare(f->data.model, 3, 512, 512, f->data.layer) &&
+                          !(f->inverts && model_obstacle(f->data.model)));
+    if (!*usable)
+        return PETSC_SUCCESS;
+    for (int k = 0; k < p->free; k++)
+        hash = text_hash(hash, string_of("%.9f ", logs[k]).text);
+    const string name = string_of("pass-%016" PRIx64, hash);
+    json_object_set_new(f->saved, name.text, json_true());
+    PetscCall(memory_get(3 * p->pairs * row_size(f) * sizeof *rows, &rows));
+    const PetscErrorCode code = complete(f, name.text, rows);
+    for (ptrdiff_t i = 0; i < p->pairs; i++)
+        memcpy(norms + i * p->bands, rows + i * row_size(f), p->bands * sizeof *norms);
+    memory_release(rows);
+    return code;
+}
+
+void passes_remove(const fitting *f)
+{
+    for (void *i = json_object_iter(f->saved); i; i = json_object_iter_next(f->saved, i))
+        checkpoint_remove(f->data.run->out.text, json_object_iter_key(i));
+}

@@ -1,0 +1,180 @@
+#include "commands/commands.h"
+#include "commands/shared/training_options.h"
+#include "linear/window.h"
+#include "report/page.h"
+#include "run/batch.h"
+
+static const option own_options[] = {{"--pool-size", "PIXELS", OPTION_WHOLE, "2", 1, 256, 0,
+                                      "side of the retina's pools at the fixation point"},
+                                     FIXATION_OPTION,
+                                     GROWTH_OPTION,
+                                     {0}};
+
+static PetscErrorCode prepare(dataset *d)
+{
+    d->layer = 2;
+    return periphery_read_field(d);
+}
+
+static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
+{
+    const ptrdiff_t size = (ptrdiff_t)option_number(&d->run->options, "--pool-size");
+    CHECK_INPUT(size <= PetscMin(m->image.group[0].rows, m->image.group[0].columns),
+                "an image is smaller than --pool-size, %td", size);
+    *bytes = 120.0 * (double)m->image.global_channel_size;
+    return PETSC_SUCCESS;
+}
+
+static double pool_at(const window *image, pool_place p, PetscBool averages)
+{
+    double result = 0;
+    for (ptrdiff_t row = p.rows.first; row < p.rows.first + p.rows.count; row++) {
+        const double *values = window_row(image, 0, 0, row) + p.columns.first;
+        for (ptrdiff_t i = 0; i < p.columns.count; i++)
+            result = averages ? result + values[i] / (double)(p.rows.count * p.columns.count)
+                              : PetscMax(result, values[i]);
+    }
+    return result;
+}
+
+/* Pools the light itself, with no filters before. */
+static PetscErrorCode draw_retina(task *t, const pool_grid *grid, PetscBool averages, const char *name,
+                                  const char *caption, array_file *file)
+{
+    const layout shape = layout_image(t->model->comm, 1, grid->rows, grid->columns);
+    const slab own = shape.group[0].own;
+    vector_pair pair;
+    window image;
+    Vec pooled;
+    PetscCall(layout_vector(&shape, &pooled));
+    PetscCall(vector_pair_open(t->specimen.image, pooled, &pair));
+    PetscCall(window_create(&t->model->image, 0, pool_grid_cover(grid, own), pair.in, &image));
+    for (ptrdiff_t i = 0; i < layout_size(&shape); i++)
+        pair.out[i] = pool_at(&image, pool_grid_place(grid, own.first + i / grid->columns, i % grid->columns),
+                              averages);
+    window_destroy(&image);
+    PetscCall(vector_pair_close(&pair));
+    PetscErrorCode code = array_file_put_vector(file, name, &shape, pooled);
+    if (!code)
+        code = image_write_png(&shape, pooled, NULL, t->folder.text, string_of("%s.png", name).text);
+    if (!code && task_is_pictured(t))
+        code = preview_light(task_album(t, "retinas"), name, caption, &shape, pooled);
+    PetscCall(VecDestroy(&pooled));
+    return code;
+}
+
+static PetscErrorCode draw_retinas(task *t, array_file *file)
+{
+    const visual_field *field = &hmax_plan_of(t->model)->field;
+    const ptrdiff_t size = (ptrdiff_t)option_number(&t->run->options, "--pool-size");
+    json_t *row = FIGURES(NULL, {"fixation_x", field->fixation[1]}, {"fixation_y", field->fixation[0]},
+                          {"pool_size", (double)size}, {"most_growth", field_most_growth(field, GROW_POOL)}),
+           *growth = json_array();
+    pool_grid fisheye;
+    for (int step = 0; step <= 40; step++)
+        json_array_append_new(
+            growth,
+            json_pack("[ff]", step / 2.0,
+                      (double)size * field_growth(field, GROW_POOL, step / 2.0 * field->pixels_per_degree)));
+    json_object_set_new(row, "growth", growth);
+    task_add_row(t, "images", row);
+    if (field_most_growth(field, GROW_POOL) == 1)
+        task_warn(t, "the pools do not grow; give slope.pool, --growth or the model hmax-peripheral");
+    PetscCall(pool_grid_create(field, size, PetscMax(1, size / 2), PETSC_TRUE, &fisheye));
+    FIGURES(row, {"fisheye_width", (double)fisheye.columns}, {"fisheye_height", (double)fisheye.rows});
+    PetscErrorCode code = draw_retina(
+        t,
+        &(pool_grid){
+            field, size, 1, field->rows, field->columns, {-(size - 1) / 2, -(size - 1) / 2}, NULL, 0},
+        PETSC_TRUE, "retina", "Average pools, at the original size (Fig. 6)", file);
+    if (!code)
+        code = draw_retina(t, &fisheye, PETSC_TRUE, "fisheye",
+                           "Average pools at a stride of half their size (Fig. 3b)", file);
+    if (!code)
+        code = draw_retina(t, &fisheye, PETSC_FALSE, "fisheye-max", "Maximum pools likewise (Fig. 3c)", file);
+    pool_grid_destroy(&fisheye);
+    return code;
+}
+
+/* The first band, with and without each kind of growth. */
+static PetscErrorCode draw_layer(task *t, int layer, PetscBool tuning, PetscBool pooling, const char *caption)
+{
+    Vec response;
+    model *m;
+    PetscCall(model_copy(t->model, t->model->comm, &m));
+    PetscCall(hmax_keep_growth(m, tuning, pooling));
+    PetscCall(parameters_set(&m->parameters, "foveate", "s1.bands", 1));
+    PetscCall(parameters_set(&m->parameters, "foveate", "c1.fisheye", 1));
+    PetscCall(striate_model_setup(m, 1, (PetscInt)t->model->image.group[0].rows,
+                                  (PetscInt)t->model->image.group[0].columns, layer));
+    PetscCall(layout_vector(model_response_shape(m), &response));
+    PetscCall(model_respond(m, t->specimen.image, NULL, response));
+    layout first = *model_response_shape(m);
+    first.groups = 1;
+    const PetscErrorCode code = preview_response(
+        task_album(t, "layers"), string_of("layer%d-%d%d", layer, (int)tuning, (int)pooling).text, caption,
+        &first, response);
+    PetscCall(VecDestroy(&response));
+    PetscCall(striate_model_destroy(&m));
+    return code;
+}
+
+static PetscErrorCode foveate_image(task *t)
+{
+    array_file file;
+    if (task_is_pictured(t))
+        PetscCall(preview_light(task_album(t, "retinas"), "original", "Original", &t->model->image,
+                                t->specimen.image));
+    PetscCall(array_file_create(t->model->comm, t->folder.text, "retina.h5", "retinal images", &file));
+    PetscCall(array_file_finish(&file, draw_retinas(t, &file)));
+    if (!task_is_pictured(t))
+        return PETSC_SUCCESS;
+    PetscCall(draw_layer(t, 1, PETSC_FALSE, PETSC_FALSE, "S1 at four orientations (Figs. 4a and 7a)"));
+    PetscCall(draw_layer(t, 1, PETSC_TRUE, PETSC_FALSE, "S1 with growing filters (Figs. 4b and 7b)"));
+    PetscCall(draw_layer(t, 2, PETSC_FALSE, PETSC_FALSE, "C1 (Figs. 5a and 8a)"));
+    PetscCall(draw_layer(t, 2, PETSC_TRUE, PETSC_FALSE, "C1 after growing filters (Figs. 5b and 8b)"));
+    return draw_layer(t, 2, PETSC_TRUE, PETSC_TRUE,
+                      "C1 with growing filters, pools and stride (Figs. 5c and 8c)");
+}
+
+static void illustrate(json_t *page, int number, const json_t *record)
+{
+    const json_t *growth = json_object_get(
+        json_array_get(json_object_get(json_object_get(record, "tables"), "images"), 0), "growth");
+    json_t *plot = number ? NULL
+                          : page_plot(page, "pools", "The retina's pools (Fig. 3d)", "eccentricity, degrees",
+                                      "side, pixels", 0);
+    for (size_t i = 0; plot && i < json_array_size(growth); i++)
+        plot_point(plot, "pool", SERIES_LINE, json_number_value(json_array_get(json_array_get(growth, i), 0)),
+                   json_number_value(json_array_get(json_array_get(growth, i), 1)));
+}
+
+static const char *const columns[] = {
+    "image",         "fixation_x",     "fixation_y", "pool_size", "most_growth",
+    "fisheye_width", "fisheye_height", "folder",     "warning",   NULL};
+static const batch_job job = {
+    .data = {.default_model = "hmax-peripheral", .settings = "s1.bands: 1", .kind = &hmax_kind, .cost = cost},
+    .prepare = prepare,
+    .work = foveate_image,
+    .tables = {{"images", columns}},
+    .shown = columns,
+    .illustrate = illustrate};
+
+static PetscErrorCode foveate(run *r)
+{
+    return batch_run(r, &job, NULL);
+}
+
+static PetscErrorCode merge(run *r, const json_t *folders)
+{
+    return batch_merge(r, &job, folders);
+}
+
+const command foveate_command = {.name = "foveate",
+                                 .inputs = "INPUT...",
+                                 .summary = "an image as the periphery has it, and HMAX's first layers on it",
+                                 .example =
+                                     "striate foveate photo.jpg gen:checkerboard,size=400 --fixation 200,150",
+                                 .options = own_options,
+                                 .work = foveate,
+                                 .merge = merge};

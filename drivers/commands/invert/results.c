@@ -1,0 +1,138 @@
+/* What a study comes to: means over images, convergence curves, and quality against the level of damage. */
+#include "commands/invert/study.h"
+#include "io/table/csv.h"
+#include "report/page.h"
+#include "run/terminal.h"
+
+static void add_to_mean(json_t *sums, const json_t *row, const char *column, double count)
+{
+    const double before = count > 1 ? json_figure_at(sums, column) : 0;
+    json_object_set_new(sums, column, json_figure(before + (json_figure_at(row, column) - before) / count));
+}
+
+void study_tally(json_t *results, const json_t *row)
+{
+    static const char *const kept[] = {"trial", "degradation", "level", "decoder", "method"};
+    const double error = json_figure_at(row, "max_error");
+    json_object_set_new(results, "max_error", json_figure(fmax(json_figure_at(results, "max_error"), error)));
+    if (!json_object_get(results, "trials"))
+        json_object_set_new(results, "trials", json_array());
+    json_t *trials = json_object_get(results, "trials"), *sums = NULL;
+    for (size_t i = 0; i < json_array_size(trials); i++)
+        if (json_equal(json_object_get(json_array_get(trials, i), "trial"), json_object_get(row, "trial")))
+            sums = json_array_get(trials, i);
+    if (!sums) {
+        json_array_append_new(trials, sums = json_object());
+        for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(kept); i++)
+            json_object_set(sums, kept[i], json_object_get(row, kept[i]));
+        json_object_update_new(sums, json_pack("{si si}", "decoded", 0, "failed", 0));
+    }
+    const char *counter = json_object_get(row, "file") ? "decoded" : "failed";
+    const double count = json_figure_at(sums, counter) + 1;
+    json_object_set_new(sums, counter, json_integer((json_int_t)count));
+    if (!json_object_get(row, "file"))
+        return;
+    json_object_set_new(sums, "max_error", json_figure(fmax(json_figure_at(sums, "max_error"), error)));
+    add_to_mean(sums, row, "psnr", count);
+    add_to_mean(sums, row, "ssim", count);
+    add_to_mean(sums, row, "seconds_inverse", count);
+}
+
+/* For each trial, the rows of the part of a stage that took longest. */
+static json_t *slowest_parts(const json_t *steps, const char *stage_name)
+{
+    json_t *slowest = json_object();
+    for (size_t i = 0; i < json_array_size(steps); i++) {
+        json_t *row = json_array_get(steps, i);
+        const json_t *best = json_object_get(slowest, json_text_at(row, "trial"));
+        if (strcmp(json_text_at(row, "stage"), stage_name) == 0 &&
+            !(json_figure_at(best, "seconds") >= json_figure_at(row, "seconds")))
+            json_object_set(slowest, json_text_at(row, "trial"), row);
+    }
+    return slowest;
+}
+
+static void plot_stage(json_t *page, int number, const json_t *steps, const char *stage_name)
+{
+    json_t *slowest = slowest_parts(steps, stage_name), *plots[2];
+    const int whole = strcmp(stage_name, WHOLE_MODEL) == 0;
+    int errors = 0;
+    for (size_t i = 0; i < json_array_size(steps); i++)
+        errors = errors || (!whole && json_is_number(json_object_get(json_array_get(steps, i), "error")));
+    for (int k = 0; k < 2; k++)
+        plots[k] = page_plot(
+            page, string_of("convergence-%d-%s-%s", number + 1, stage_name, k ? "time" : "steps").text,
+            whole ? "The regularized inverse" : string_of("Undoing %s", stage_name).text,
+            k ? "seconds" : "steps",
+            whole    ? "share of the objective removed"
+            : errors ? "largest error"
+                     : "residual",
+            PLOT_LOG_Y | (json_object_size(slowest) > 1 && !whole ? PLOT_LOG_X : 0));
+    for (size_t i = 0; i < json_array_size(steps); i++) {
+        const json_t *row = json_array_get(steps, i),
+                     *best = json_object_get(slowest, json_text_at(row, "trial"));
+        if (strcmp(json_text_at(row, "stage"), stage_name) != 0 ||
+            json_figure_at(row, "part") != json_figure_at(best, "part"))
+            continue;
+        const string label =
+            string_of(whole ? "%s" : "%s: %s", json_text_at(row, "trial"), json_text_at(row, "solver"));
+        for (int k = 0; k < 2; k++)
+            plot_point(plots[k], label.text, SERIES_LINE, json_figure_at(row, k ? "seconds" : "step"),
+                       json_figure_at(row, errors ? "error" : "residual"));
+    }
+    json_decref(slowest);
+}
+
+void study_illustrate(json_t *page, int number, const json_t *record)
+{
+    const json_t *steps = json_object_get(json_object_get(record, "tables"), "convergence");
+    json_t *seen = json_object();
+    if (json_array_size(steps))
+        page_text(page, "A stage is undone in parts, such as channels. The curves follow the part that took "
+                        "longest; convergence.csv has them all.");
+    for (size_t i = 0; i < json_array_size(steps); i++) {
+        const char *stage_name = json_text_at(json_array_get(steps, i), "stage");
+        if (!json_object_get(seen, stage_name))
+            plot_stage(page, number, steps, stage_name);
+        json_object_set_new(seen, stage_name, json_true());
+    }
+    json_decref(seen);
+}
+
+static void plot_degradation(json_t *page, const json_t *trials, const char *name)
+{
+    static const char *const measures[][2] = {{"psnr", "PSNR (dB)"}, {"ssim", "SSIM"}};
+    for (int k = 0; k < 2; k++) {
+        json_t *plot = NULL;
+        for (size_t i = 0; i < json_array_size(trials); i++) {
+            const json_t *row = json_array_get(trials, i);
+            if (strcmp(json_text_at(row, "degradation"), name) != 0 ||
+                isnan(json_figure_at(row, measures[k][0])))
+                continue;
+            if (!plot)
+                plot = page_plot(page, string_of("%s-%s", name, measures[k][0]).text,
+                                 string_of("Decoders under --%s", name).text, "level", measures[k][1], 0);
+            plot_point(plot, json_text_at(row, "decoder"), SERIES_MARKED, json_figure_at(row, "level"),
+                       json_figure_at(row, measures[k][0]));
+        }
+    }
+}
+
+PetscErrorCode study_summarize(run *r)
+{
+    static const char *const columns[] = {"degradation", "level",           "decoder", "method",
+                                          "decoded",     "failed",          "psnr",    "ssim",
+                                          "max_error",   "seconds_inverse", "trial",   NULL};
+    const json_t *trials = json_object_get(r->results, "trials");
+    if (json_array_size(trials) < 2)
+        return PETSC_SUCCESS;
+    page_heading(r->page, "Means over images");
+    page_table(r->page, columns, trials, (ptrdiff_t)json_array_size(trials), "trials.csv");
+    for (int kind = DEGRADE_NOTHING + 1; kind < DEGRADATIONS; kind++)
+        plot_degradation(r->page, trials, degradation_name((degradation_kind)kind));
+    if (json_figure_at(r->results, "images") > 1) {
+        puts("\nmeans over images:");
+        print_table(columns, trials);
+    }
+    return csv_write(r->out.text, "trials.csv", columns, trials);
+}

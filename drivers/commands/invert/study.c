@@ -1,0 +1,114 @@
+/* From options to trials. */
+#include "commands/invert/study.h"
+
+#include "analysis/invert/regularized.h"
+#include "partition/memory.h"
+
+const char *decoder_name(decoder d)
+{
+    static const char *const names[DECODERS] = {"exact", "linear", "kernel", "regularized"};
+    return names[d];
+}
+
+string trial_label(const trial *t)
+{
+    string label = {""};
+    if (t->damage.kind != DEGRADE_NOTHING)
+        label = string_of("%s %g, ", degradation_name(t->damage.kind), t->damage.level);
+    string_add(&label, "%s",
+               t->decoder == DECODER_EXACT && !label.text[0] ? t->method : decoder_name(t->decoder));
+    if (t->decoder == DECODER_EXACT && t->damage.kind != DEGRADE_NOTHING && strcmp(t->method, "auto") != 0)
+        string_add(&label, " by %s", t->method);
+    return label;
+}
+
+static PetscErrorCode read_decoders(const char *text, PetscBool uses[DECODERS])
+{
+    string copy = string_of("%s", text);
+    for (char *rest = copy.text, *name; (name = text_next(&rest, ','));) {
+        int known = 0;
+        for (int d = 0; d < DECODERS; d++)
+            if (strcmp(name, decoder_name((decoder)d)) == 0 || strcmp(name, "all") == 0) {
+                uses[d] = PETSC_TRUE;
+                known = 1;
+            }
+        CHECK_INPUT(known, "--decoder has '%s'; use exact, linear, kernel, regularized or all", name);
+    }
+    return PETSC_SUCCESS;
+}
+
+static void add_condition(const options *o, degradation damage, study *s)
+{
+    const int condition = s->count ? s->trial[s->count - 1].condition + 1 : 0;
+    string methods = string_of("%s", option_text(o, "--method"));
+    for (char *rest = methods.text, *name; s->uses[DECODER_EXACT] && (name = text_next(&rest, ','));) {
+        s->trial[s->count] = (trial){damage, condition, DECODER_EXACT, ""};
+        snprintf(s->trial[s->count++].method, sizeof s->trial->method, "%s", name);
+    }
+    for (int d = DECODER_EXACT + 1; d < DECODERS; d++)
+        if (s->uses[d])
+            s->trial[s->count++] = (trial){damage, condition, (decoder)d, ""};
+}
+
+PetscErrorCode study_create(const options *o, study *s)
+{
+    size_t per_condition = DECODERS;
+    for (const char *c = option_text(o, "--method"); *c; c++)
+        per_condition += *c == ',';
+    PetscCall(read_decoders(option_text(o, "--decoder"), s->uses));
+    PetscCall(memory_get(per_condition * MAX_CONDITIONS * sizeof *s->trial, &s->trial));
+    for (int kind = DEGRADE_NOTHING + 1; kind < DEGRADATIONS; kind++) {
+        double levels[OPTION_LIST_LIMIT];
+        const int count =
+            option_list(o, string_of("--%s", degradation_name((degradation_kind)kind)).text, levels);
+        for (int i = 0; i < count; i++)
+            add_condition(o, (degradation){(degradation_kind)kind, levels[i]}, s);
+    }
+    if (s->count == 0)
+        add_condition(o, (degradation){DEGRADE_NOTHING, 0}, s);
+    return PETSC_SUCCESS;
+}
+
+void study_destroy(study *s)
+{
+    for (int i = 0; i < MAX_CONDITIONS * 2; i++)
+        regression_destroy(s->trained[i / 2][i % 2]);
+    inputs_release(&s->training);
+    memory_release(s->trial);
+}
+
+PetscErrorCode trial_plan(const dataset *d, const model *m, const trial *t, inverse_plan *plan)
+{
+    const options *o = &d->run->options;
+    PetscCall(invert_plan(m, t->method, option_number(o, "--tolerance"), d->rank_bytes * d->team_size, plan));
+    plan->max_steps = (int)option_number(o, "--max-steps");
+    plan->path_steps = (int)fmax(0, option_number(o, "--rk-steps"));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode study_cost(const dataset *d, const model *m, double *bytes)
+{
+    const study *s = d->context;
+    const layout *out = model_response_shape(m);
+    const double image = 8.0 * (double)layout_global_size(&m->image);
+    double most = s->uses[DECODER_REGULARIZED] ? regularized_bytes(m) : 0;
+    if (s->training.count > 0)
+        most += regression_bytes(&m->image, out, (ptrdiff_t)option_number(&d->run->options, "--patches"));
+    for (const trial *t = s->trial; t < s->trial + s->count && t->condition == 0; t++) {
+        inverse_plan plan;
+        if (t->decoder != DECODER_EXACT)
+            continue;
+        PetscCall(trial_plan(d, m, t, &plan));
+        const double truth = strcmp(option_text(&d->run->options, "--method"), "auto") != 0;
+        most = fmax(most, invert_bytes(m, &plan) +
+                              truth * (m->stages * image + 8.0 * (double)layout_global_size(out)));
+    }
+    *bytes = most + image;
+    return PETSC_SUCCESS;
+}
+
+random_source study_noise(const dataset *d, const trial *t, const char *purpose, ptrdiff_t number)
+{
+    const random_source use = random_named((random_source){d->reading.seed, 0}, purpose);
+    return random_numbered(random_named(use, degradation_name(t->damage.kind)), number);
+}

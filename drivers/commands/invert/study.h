@@ -1,0 +1,58 @@
+/* An inversion study: every degradation, decoded in every way that was asked for. */
+#ifndef STRIATE_DRIVERS_COMMANDS_INVERT_STUDY_H
+#define STRIATE_DRIVERS_COMMANDS_INVERT_STUDY_H
+
+#include "analysis/invert/degrade.h"
+#include "analysis/invert/regression.h"
+#include "run/solve.h"
+
+typedef enum { DECODER_EXACT, DECODER_LINEAR, DECODER_KERNEL, DECODER_REGULARIZED, DECODERS } decoder;
+
+typedef struct {
+    degradation damage;
+    int condition; /* counts the degradations and their levels */
+    decoder decoder;
+    char method[256]; /* of the exact decoder */
+} trial;
+
+enum { MAX_CONDITIONS = DEGRADATIONS * OPTION_LIST_LIMIT };
+
+typedef struct {
+    int count;
+    trial *trial;
+    PetscBool uses[DECODERS];
+    input_list training;
+    regression *trained[MAX_CONDITIONS][2]; /* by condition, for grey and colour */
+} study;
+
+PetscErrorCode study_create(const options *o, study *s);
+void study_destroy(study *s);
+
+const char *decoder_name(decoder d);
+
+/** "noise 0.1, regularized" and the like. */
+string trial_label(const trial *t);
+
+PetscErrorCode trial_plan(const dataset *d, const model *m, const trial *t, inverse_plan *plan);
+
+/** A dataset_cost. */
+PetscErrorCode study_cost(const dataset *d, const model *m, double *bytes);
+
+/** The source of a condition's damage to the input with this number. */
+random_source study_noise(const dataset *d, const trial *t, const char *purpose, ptrdiff_t number);
+
+/** Lists the training images, and refuses any that is also an input. Collective. */
+PetscErrorCode study_list_training(dataset *d);
+
+/** The regression for a trial, which the team trains when it first needs it. Collective on the team. */
+PetscErrorCode study_regression(task *t, const trial *which, const regression **result);
+
+/** Runs every trial on one image. Collective on the team. */
+PetscErrorCode study_image(task *t);
+
+/* Tables and the report, on the first rank. */
+void study_tally(json_t *results, const json_t *row);
+void study_illustrate(json_t *page, int number, const json_t *record);
+PetscErrorCode study_summarize(run *r);
+
+#endif

@@ -1,0 +1,260 @@
+/* The trials on one image. */
+#include "analysis/invert/regularized.h"
+#include "analysis/quality/fidelity.h"
+#include "commands/invert/study.h"
+
+typedef struct {
+    task *task;
+    const study *study;
+    solve solve;
+    int number; /* of the trial at hand */
+    const trial *trial;
+    string label, failure;
+    Vec back, truth[MAX_STAGES];
+    json_t *row;
+} experiment;
+
+static PetscErrorCode keep_truth(void *context, stage *s, Vec values)
+{
+    experiment *e = context;
+    Vec *truth = &e->truth[s - e->task->model->stage];
+    if (!*truth)
+        PetscCall(layout_vector(&s->in, truth));
+    return VecCopy(values, *truth);
+}
+
+/* A study of methods compares each step with the true input of its stage. */
+static PetscBool compares_methods(const experiment *e)
+{
+    return (PetscBool)(strcmp(option_text(&e->task->run->options, "--method"), "auto") != 0);
+}
+
+static PetscErrorCode make_response(experiment *e)
+{
+    task *t = e->task;
+    model *m = t->model;
+    const specimen *in = &t->specimen;
+    const int exact = e->trial->decoder == DECODER_EXACT, resumed = exact && solve_is_under_way(&e->solve);
+    const int with_truth = exact && compares_methods(e) && !in->is_response;
+    if (with_truth && !e->truth[0])
+        PetscCall(
+            model_respond(m, in->image, &(model_visitor){.before = keep_truth, .context = e}, in->response));
+    e->solve.truth = with_truth ? e->truth : NULL;
+    if (resumed)
+        return PETSC_SUCCESS;
+    if (in->is_response && e->number > 0)
+        PetscCall(responses_read(m, t->name.text, in->response));
+    if (!in->is_response) {
+        double seconds;
+        PetscCall(task_respond(t, (PetscBool)(e->number == 0 && !solve_is_under_way(&e->solve)), &seconds));
+        json_object_set_new(e->solve.notes, "seconds_forward", json_real(seconds));
+    }
+    return degrade(e->trial->damage, study_noise(t->data, e->trial, "input", t->data->first + t->number),
+                   model_response_shape(m), in->response);
+}
+
+static PetscErrorCode decode_exactly(experiment *e)
+{
+    task *t = e->task;
+    const inversion *v = &e->solve.inversion;
+    inverse_plan plan;
+    PetscCall(trial_plan(t->data, t->model, e->trial, &plan));
+    PetscCall(solve_run(&e->solve, &plan, e->back));
+    if (t->unfinished)
+        return PETSC_SUCCESS;
+    for (int i = t->model->stages - 1; i >= PetscMax(0, v->stage); i--)
+        task_add_row(t, "stages",
+                     json_pack("{so ss ss ss si so sf}", "trial", json_text(e->label.text), "stage",
+                               t->model->stage[i].name, "solver", plan.method[i]->name, "outcome",
+                               outcome_name(v->outcome[i].reason), "steps", v->outcome[i].steps, "residual",
+                               json_figure(v->outcome[i].residual), "seconds", v->seconds[i]));
+    json_object_set_new(e->row, "method", json_text(e->trial->method));
+    if (v->stage >= 0) {
+        json_object_set_new(e->row, "outcome", json_string(outcome_name(v->outcome[v->stage].reason)));
+        e->failure = invert_explain(t->model, &plan, v);
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode regress(const experiment *e, PetscBool with_kernel, double *seconds)
+{
+    task *t = e->task;
+    const regression *r;
+    PetscCall(study_regression(t, e->trial, &r));
+    const double start = pace_now();
+    PetscCall(regression_decode(r, with_kernel, model_response_shape(t->model), t->specimen.response,
+                                &t->model->image, e->back));
+    *seconds = pace_now() - start;
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode decode_with_prior(experiment *e)
+{
+    task *t = e->task;
+    const options *o = &t->run->options;
+    double unused;
+    if (option_given(o, "--train"))
+        PetscCall(regress(e, PETSC_TRUE, &unused));
+    const regularized_request request = {e->trial->damage, option_number(o, "--prior"),
+                                         (int)option_number(o, "--fit-steps"), solve_watch_whole(&e->solve),
+                                         option_given(o, "--train") ? e->back : NULL};
+    striate_outcome outcome;
+    PetscCall(regularized_invert(t->model, t->specimen.response, &request, e->back, &outcome));
+    solve_end_whole(&e->solve, outcome);
+    if (outcome.reason == STRIATE_DIVERGED) {
+        json_object_set_new(e->row, "outcome", json_string(outcome_name(outcome.reason)));
+        e->failure =
+            string_of("the regularized inverse did not converge; lower the degradation, or raise --prior");
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode decode(experiment *e)
+{
+    double seconds;
+    if (e->trial->decoder == DECODER_EXACT || e->trial->decoder == DECODER_REGULARIZED) {
+        PetscCall(e->trial->decoder == DECODER_EXACT ? decode_exactly(e) : decode_with_prior(e));
+        json_object_set_new(e->row, "seconds_inverse", json_real(solve_seconds(&e->solve)));
+        return PETSC_SUCCESS;
+    }
+    PetscCall(regress(e, (PetscBool)(e->trial->decoder == DECODER_KERNEL), &seconds));
+    json_object_set_new(e->row, "seconds_inverse", json_real(seconds));
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode compare_with_image(experiment *e)
+{
+    const options *o = &e->task->run->options;
+    const double tolerance = option_number(o, "--tolerance");
+    fidelity f;
+    PetscCall(fidelity_of(&e->task->model->image, e->task->specimen.image, e->back, &f));
+    json_object_update_new(e->row, json_pack("{so so so so}", "max_error", json_figure(f.max_error), "rmse",
+                                             json_figure(f.rmse), "psnr", json_figure(f.psnr), "ssim",
+                                             json_figure(f.ssim)));
+    /* A fixed number of Runge-Kutta steps asks for an effort, not for an error. */
+    if (f.max_error <= tolerance || e->trial->decoder != DECODER_EXACT ||
+        e->trial->damage.kind != DEGRADE_NOTHING ||
+        (option_given(o, "--rk-steps") && !option_given(o, "--tolerance")))
+        return PETSC_SUCCESS;
+    json_object_set_new(e->row, "outcome", json_string("above tolerance"));
+    e->failure = string_of(
+        "the inverse did not converge to the tolerance of %g: its largest error is %.2g; raise --tolerance",
+        tolerance, f.max_error);
+    return PETSC_SUCCESS;
+}
+
+/* A pyramid has more coefficients than its image has pixels, so an edited response may invert without being
+ * any image's. The answer's own response shows it. */
+static PetscErrorCode compare_with_response(experiment *e)
+{
+    task *t = e->task;
+    const double telling = fmax(1e-6, 100 * option_number(&t->run->options, "--tolerance"));
+    double error;
+    Vec again;
+    PetscCall(layout_vector(model_response_shape(t->model), &again));
+    PetscCall(model_respond(t->model, e->back, NULL, again));
+    PetscCall(responses_read(t->model, t->name.text, t->specimen.response));
+    PetscCall(vector_largest_difference(again, t->specimen.response, &error));
+    json_object_set_new(e->row, "response_error", json_figure(error));
+    if (error > telling && e->trial->decoder == DECODER_EXACT && e->trial->damage.kind == DEGRADE_NOTHING)
+        task_warn(
+            t,
+            string_of("no image has exactly this response: the reconstruction's own differs from it by up to "
+                      "%.2g, and --decoder regularized may do better",
+                      error)
+                .text);
+    return VecDestroy(&again);
+}
+
+static PetscErrorCode write_reconstruction(experiment *e)
+{
+    task *t = e->task;
+    const layout *shape = &t->model->image;
+    const string name =
+        e->number ? string_of("reconstruction-%d", e->number + 1) : string_of("reconstruction");
+    array_file f;
+    const phase before = run_phase(t->run, PHASE_WRITE);
+    PetscCall(array_file_create(shape->comm, t->folder.text, string_of("%s.h5", name.text).text,
+                                "reconstruction", &f));
+    PetscCall(array_file_finish(&f, array_file_put_vector(&f, "image", shape, e->back)));
+    PetscCall(image_write_png(shape, e->back, t->specimen.source, t->folder.text,
+                              string_of("%s.png", name.text).text));
+    json_object_set_new(e->row, "file", json_string(string_of("%s.png", name.text).text));
+    if (task_is_pictured(t)) {
+        const double psnr = json_figure_at(e->row, "psnr");
+        PetscCall(preview_light(task_album(t, "reconstructions"), name.text,
+                                string_of(psnr < 100 ? "Reconstruction (%s): %.1f dB" : "Reconstruction (%s)",
+                                          e->label.text, psnr)
+                                    .text,
+                                shape, e->back));
+    }
+    if (task_is_pictured(t) && !t->specimen.is_response)
+        PetscCall(preview_difference(task_album(t, "errors"), string_of("error-%d", e->number + 1).text,
+                                     string_of("Error (%s)", e->label.text).text, shape, t->specimen.image,
+                                     e->back));
+    run_phase(t->run, before);
+    return PETSC_SUCCESS;
+}
+
+/* That a degraded response has no exact inverse is a finding, as long as another decoder was asked for. */
+static void note_failure(const experiment *e)
+{
+    const study *s = e->study;
+    const int finding = e->trial->damage.kind != DEGRADE_NOTHING && e->trial->decoder == DECODER_EXACT;
+    string words = string_of(s->count > 1 ? "%s: " : "%.0s", e->label.text);
+    string_add(&words, "%s", e->failure.text);
+    json_object_set_new(e->row, "explanation", json_text(e->failure.text));
+    if (finding && (s->uses[DECODER_LINEAR] || s->uses[DECODER_KERNEL] || s->uses[DECODER_REGULARIZED]))
+        return;
+    if (finding || e->task->specimen.is_response)
+        string_add(&words, "; --decoder regularized finds the image that fits it best");
+    if (!json_object_get(e->solve.notes, "failure"))
+        json_object_set_new(e->solve.notes, "failure", json_text(words.text));
+}
+
+static PetscErrorCode run_trial(experiment *e)
+{
+    task *t = e->task;
+    const degradation damage = e->trial->damage;
+    e->label = trial_label(e->trial);
+    e->failure.text[0] = '\0';
+    e->solve.label = e->label.text;
+    e->solve.records_steps = (PetscBool)(task_is_pictured(t) || compares_methods(e));
+    json_decref(e->row);
+    e->row = json_pack("{so ss ss so ss}", "trial", json_text(e->label.text), "decoder",
+                       decoder_name(e->trial->decoder), "degradation", degradation_name(damage.kind), "level",
+                       json_figure(damage.kind ? damage.level : NAN), "outcome", "done");
+    PetscCall(make_response(e));
+    PetscCall(decode(e));
+    if (t->unfinished)
+        return PETSC_SUCCESS;
+    json_object_set(e->row, "seconds_forward", json_object_get(e->solve.notes, "seconds_forward"));
+    if (!e->failure.text[0]) {
+        PetscCall(t->specimen.is_response ? compare_with_response(e) : compare_with_image(e));
+        PetscCall(write_reconstruction(e));
+    }
+    if (e->failure.text[0])
+        note_failure(e);
+    task_add_row(t, "images", json_incref(e->row));
+    json_object_set_new(e->solve.notes, "trial", json_integer(e->number + 1));
+    return e->number + 1 < e->study->count ? solve_pause(&e->solve) : PETSC_SUCCESS;
+}
+
+PetscErrorCode study_image(task *t)
+{
+    experiment e = {.task = t, .study = t->data->context};
+    PetscCall(layout_vector(&t->model->image, &e.back));
+    PetscErrorCode code = solve_open(t, &e.solve);
+    e.number = (int)json_integer_value(json_object_get(e.solve.notes, "trial"));
+    for (; !code && !t->unfinished && e.number < e.study->count; e.number++) {
+        e.trial = &e.study->trial[e.number];
+        code = run_trial(&e);
+    }
+    t->failure = string_of("%s", json_text_at(e.solve.notes, "failure"));
+    solve_close(&e.solve);
+    json_decref(e.row);
+    for (int i = 0; i < MAX_STAGES; i++)
+        PetscCall(VecDestroy(&e.truth[i]));
+    PetscCall(VecDestroy(&e.back));
+    return code;
+}

@@ -1,0 +1,195 @@
+#include "analysis/geometry/eigendistortion.h"
+#include "analysis/geometry/sensor.h"
+#include "commands/commands.h"
+#include "commands/jacobian/study.h"
+#include "partition/memory.h"
+#include "report/page.h"
+#include "run/terminal.h"
+
+static const option own_options[] = {
+    {"--sensor", "SPEC", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
+     "as in layer=4,band=scale2,orientation=1,channel=A,row=9,column=9; repeatable (one in each layer)"},
+    {"--backgrounds", "LEVELS", OPTION_NUMBER, "0.02,0.5", 0, 1e6, OPTION_LIST,
+     "flat greys on which each sensor is shown too"},
+    {"--amplitude", "STEP", OPTION_NUMBER, NULL, 1e-14, 1e6, 0,
+     "of the response, for exact features (what moves a pixel by 0.001)"},
+    {"--no-features", "", OPTION_FLAG, NULL, 0, 0, 0, "leave out the features, which take the most time"},
+    {"--direction", "FILE", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS | OPTION_FILE,
+     "a change of light, whose threshold is wanted; repeatable"},
+    {"--toward", "IMAGE", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS | OPTION_FILE,
+     "the same for the change toward another image"},
+    {"--criterion", "DISTANCE", OPTION_NUMBER, "0.01", 1e-12, 1e6, 0,
+     "the distance that counts as a threshold"},
+    {"--input-noise", "DEVIATION", OPTION_NUMBER, "0.01", 0, 1e6, 0,
+     "of the white noise whose covariance is followed"},
+    {"--input-sigma", "PIXELS", OPTION_NUMBER, "0", 0, 100, 0,
+     "width of a Gaussian that correlates that noise"},
+    {"--diagonal-probes", "N", OPTION_WHOLE, "32", 1, 1e6, 0,
+     "for the diagonals of the metric and the covariance"},
+    {"--eigenpairs", "K", OPTION_WHOLE, NULL, 0, MOST_PAIRS, 0,
+     "at each end of the spectrum (none; 1 with --dense)"},
+    {"--tolerance", "RESIDUAL", OPTION_NUMBER, "1e-5", 1e-13, 1, 0, "of the eigenpairs"},
+    {"--max-steps", "N", OPTION_WHOLE, "5000", 1, 2e9, 0, "toward each end of the spectrum"},
+    {"--probes", "N", OPTION_WHOLE, NULL, 0, 1e6, 0,
+     "for the stochastic log-determinant (none; 32 with --dense)"},
+    {"--dense", "", OPTION_FLAG, NULL, 0, 0, 0,
+     "the explicit Jacobian of a patch, with its singular values and determinant"},
+    {0}};
+
+static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
+{
+    const options *o = &d->run->options;
+    const int pairs = geometry_count(o, "--eigenpairs", !model_obstacle(m));
+    const double room = d->rank_bytes * d->team_size,
+                 rows = (double)layout_global_size(model_response_shape(m));
+    const double dense = option_given(o, "--dense") ? geometry_dense_bytes(m) : 0;
+    double search = 0;
+    sensor unused;
+    *bytes = tangent_bytes(m);
+    for (int i = 0; geometry_sensor(o, m, i).text[0]; i++)
+        PetscCall(sensor_find(m, geometry_sensor(o, m, i).text, &unused));
+    CHECK_INPUT(dense <= room && dense < 16.0 * INT_MAX * d->team_size,
+                "the dense Jacobian of %.0f x %td needs %s, and %d rank%s can hold %s; give a smaller patch, "
+                "or leave out --dense",
+                rows, layout_global_size(&m->image), memory_text(dense).text, d->team_size,
+                d->team_size == 1 ? "" : "s", memory_text(fmin(room, 16.0 * INT_MAX * d->team_size)).text);
+    CHECK_INPUT(!model_obstacle(m) || geometry_count(o, "--probes", 0) == 0,
+                "the Jacobian of the model %s is singular, so it has no log-determinant: %s", m->preset->name,
+                model_obstacle(m));
+    if (pairs)
+        PetscCall(spectrum_bytes(m, pairs, &search));
+    *bytes += fmax(*bytes + model_bytes(m), fmax(dense, search));
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode do_parts(geometry *g)
+{
+    static geometry_part *const parts[] = {geometry_thresholds, geometry_diagonals, geometry_sensors,
+                                           geometry_spectrum,   geometry_volume,    geometry_dense};
+    task *t = g->task;
+    const ptrdiff_t rows = layout_global_size(model_response_shape(t->model)),
+                    columns = layout_global_size(&t->model->image);
+    g->row = FIGURES(json_pack("{ss}", "determinant_of", rows == columns ? "J" : "sqrt(J'J)"),
+                     {"rows", (double)rows}, {"columns", (double)columns});
+    task_add_row(t, "images", g->row);
+    PetscCall(array_file_create(t->model->comm, t->folder.text, "jacobian.h5", "geometry", &g->file));
+    PetscErrorCode code = PETSC_SUCCESS;
+    for (size_t i = 0; !code && i < PETSC_STATIC_ARRAY_LENGTH(parts); i++)
+        code = parts[i](g);
+    json_object_set(g->row, "eigenpairs", json_object_get(t->tables, "eigenpairs"));
+    return array_file_finish(&g->file, code);
+}
+
+static PetscErrorCode examine(task *t)
+{
+    const options *o = &t->run->options;
+    const int pairs = geometry_count(o, "--eigenpairs", !model_obstacle(t->model));
+    geometry g = {t, o, .draws = {t->data->reading.seed, 0},
+                  .noise = {option_number(o, "--input-noise"), option_number(o, "--input-sigma")}};
+    PetscCall(tangent_create(t->model, t->specimen.image, &g.tangent));
+    for (int end = 0; end < 2; end++)
+        PetscCall(eigenpairs_create(&t->model->image, (PetscBool)end, pairs, &g.ends[end]));
+    PetscErrorCode code = pairs ? extremes_find(t, &g.tangent, g.ends) : PETSC_SUCCESS;
+    if (!code && !t->unfinished)
+        code = do_parts(&g);
+    for (int end = 0; end < 2; end++)
+        PetscCall(eigenpairs_destroy(&g.ends[end]));
+    PetscCall(tangent_destroy(&g.tangent));
+    return code;
+}
+
+/* The results have the first image's figures. */
+static void tally(json_t *results, const json_t *row)
+{
+    if (!json_object_get(results, "image"))
+        json_object_update_new(results, json_deep_copy(row));
+}
+
+static const char *const pair_columns[] = {"image",           "end",     "number", "eigenvalue", "residual",
+                                           "metric_residual", "outcome", NULL};
+
+static PetscErrorCode summarize(run *r)
+{
+    const json_t *pairs = json_object_get(r->results, "eigenpairs");
+    if (pairs) {
+        print_table(pair_columns + 1, pairs);
+        page_table(r->page, pair_columns + 1, pairs, 0, "eigenpairs.csv");
+    }
+    return PETSC_SUCCESS;
+}
+
+static const char *const columns[] = {"image",
+                                      "rows",
+                                      "columns",
+                                      "largest_eigenvalue",
+                                      "smallest_eigenvalue",
+                                      "null_space",
+                                      "log_determinant",
+                                      "log_determinant_estimate",
+                                      "log_determinant_error",
+                                      "determinant_of",
+                                      "folder",
+                                      "warning",
+                                      NULL};
+static const char *const shown[] = {"image",
+                                    "rows",
+                                    "columns",
+                                    "null_space",
+                                    "log_determinant",
+                                    "log_determinant_estimate",
+                                    "log_determinant_error",
+                                    "determinant_of",
+                                    "folder",
+                                    NULL};
+static const char *const sensor_columns[] = {"image",
+                                             "sensor",
+                                             "background",
+                                             "layer",
+                                             "channel",
+                                             "band",
+                                             "orientation",
+                                             "row",
+                                             "column",
+                                             "index",
+                                             "field_peak",
+                                             "linear_feature_peak",
+                                             "exact_feature_peak",
+                                             "amplitude",
+                                             "variance",
+                                             NULL};
+static const char *const threshold_columns[] = {"image",       "direction", "cycles_a_degree",
+                                                "sensitivity", "threshold", NULL};
+static const char *const linearity_columns[] = {"image",           "direction", "rmse", "distance",
+                                                "linear_distance", "miss",      NULL};
+
+static const batch_job job = {.data = {.admit = tangent_check, .cost = cost},
+                              .work = examine,
+                              .tables = {{"images", columns},
+                                         {"sensors", sensor_columns},
+                                         {"thresholds", threshold_columns},
+                                         {"linearity", linearity_columns},
+                                         {"eigenpairs", pair_columns}},
+                              .shown = shown,
+                              .tally = tally,
+                              .summarize = summarize,
+                              .illustrate = geometry_illustrate};
+
+static PetscErrorCode jacobian(run *r)
+{
+    CHECK_INPUT(option_number(&r->options, "--probes") != 1, "--probes is 1; an error bar needs at least 2");
+    return batch_run(r, &job, NULL);
+}
+
+static PetscErrorCode merge(run *r, const json_t *folders)
+{
+    return batch_merge(r, &job, folders);
+}
+
+const command jacobian_command = {
+    .name = "jacobian",
+    .inputs = "IMAGE...",
+    .summary = "receptive fields, features, thresholds, spectrum and determinant at an image",
+    .example = "striate jacobian photo.png --grey --sensor layer=4,band=scale2,row=100,column=80",
+    .options = own_options,
+    .work = jacobian,
+    .merge = merge};

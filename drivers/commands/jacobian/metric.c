@@ -1,0 +1,165 @@
+/* The metric at the image: its diagonals, and thresholds along directions. */
+#include "commands/jacobian/study.h"
+#include "report/page.h"
+#include "run/terminal.h"
+
+static PetscErrorCode keep_diagonals(geometry *g, const Vec *metric, const Vec *variance)
+{
+    const model *m = g->task->model;
+    for (int i = 0; i < m->stages; i++) {
+        const stage *s = &m->stage[i];
+        if (metric[i])
+            PetscCall(array_file_put_vector(
+                &g->file, string_of("metric_%s", i ? s[-1].dataset : "image").text, &s->in, metric[i]));
+        if (variance[i])
+            PetscCall(array_file_put_vector(&g->file, string_of("variance_%s", s->dataset).text, &s->out,
+                                            variance[i]));
+    }
+    if (!task_is_pictured(g->task))
+        return PETSC_SUCCESS;
+    const album a = task_album(g->task, "the metric");
+    PetscCall(preview_light(a, "original", "Original", &m->image, g->task->specimen.image));
+    PetscCall(VecSqrtAbs(metric[0]));
+    PetscCall(preview_heat(a, "metric",
+                           "How visible a change of one pixel is (the root of the metric's diagonal)",
+                           &m->image, metric[0]));
+    PetscCall(VecSqrtAbs(variance[m->stages - 1]));
+    return preview_response(
+        a, "variance",
+        "The response's deviation under the input noise. Bands are in a row for each scale, from fine to "
+        "coarse, with any residuals last; each has its own grey scale",
+        model_response_shape(m), variance[m->stages - 1]);
+}
+
+PetscErrorCode geometry_diagonals(geometry *g)
+{
+    const model *m = g->task->model;
+    Vec metric[MAX_STAGES] = {NULL}, variance[MAX_STAGES] = {NULL};
+    progress_detail("the metric");
+    for (int i = 0; i < m->stages; i++) {
+        if (i == 0 || m->stage[i - 1].dataset)
+            PetscCall(layout_vector(&m->stage[i].in, &metric[i]));
+        if (m->stage[i].dataset)
+            PetscCall(layout_vector(&m->stage[i].out, &variance[i]));
+    }
+    PetscCall(local_diagonals(&g->tangent, g->noise, (int)option_number(g->options, "--diagonal-probes"),
+                              random_named(g->draws, "diagonals"), metric, variance));
+    const PetscErrorCode code = keep_diagonals(g, metric, variance);
+    for (int i = 0; i < m->stages; i++)
+        PetscCall(VECTORS_DESTROY(&metric[i], &variance[i]));
+    return code;
+}
+
+static PetscErrorCode add_threshold(geometry *g, Vec direction, const char *name, double frequency)
+{
+    double sensitivity;
+    PetscCall(local_sensitivity(&g->tangent, direction, &sensitivity));
+    task_add_row(g->task, "thresholds",
+                 FIGURES(json_pack("{so}", "direction", json_text(name)), {"cycles_a_degree", frequency},
+                         {"sensitivity", sensitivity},
+                         {"threshold", option_number(g->options, "--criterion") / sensitivity}));
+    for (int step = -14; isnan(frequency) && step <= -2; step++) {
+        const double rmse = pow(10, step / 2.0);
+        double distance, miss;
+        PetscCall(local_linearity(&g->tangent, g->task->specimen.image, direction, rmse, &distance, &miss));
+        task_add_row(g->task, "linearity",
+                     FIGURES(json_pack("{so}", "direction", json_text(name)), {"rmse", rmse},
+                             {"distance", distance}, {"linear_distance", sensitivity * rmse},
+                             {"miss", miss}));
+    }
+    return PETSC_SUCCESS;
+}
+
+/* Whole numbers of cycles, so that they meet round the edges. */
+static PetscErrorCode add_gratings(geometry *g, PetscBool oblique, Vec direction)
+{
+    const model *m = g->task->model;
+    const layout_group *image = &m->image.group[0];
+    for (ptrdiff_t cycles = 1; 2 * cycles < image->columns; cycles += 1 + cycles / 2) {
+        const double fx = (double)cycles / (double)image->columns;
+        const double fy = oblique ? round(fx * (double)image->rows) / (double)image->rows : 0;
+        double *values;
+        PetscCall(VecGetArray(direction, &values));
+        for (ptrdiff_t i = 0; i < layout_size(&m->image); i++) {
+            const ptrdiff_t row = image->own.first + i % m->image.channel_size / image->columns;
+            values[i] = cos(2 * M_PI * (fx * (double)(i % image->columns) + fy * (double)row));
+        }
+        PetscCall(VecRestoreArray(direction, &values));
+        PetscCall(add_threshold(g, direction, oblique ? "oblique grating" : "vertical grating",
+                                hypot(fx, fy) * parameter_of(&m->in_use, "", "ppd", 0)));
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode add_given(geometry *g, const char *name, Vec direction)
+{
+    for (int i = 0; option_repeated(g->options, name, i); i++) {
+        const input item = {option_repeated(g->options, name, i), -1, NULL};
+        double size;
+        string warning;
+        PetscCall(dataset_read_like(g->task->data, &item, g->task->name.text, direction, &warning));
+        if (warning.text[0])
+            task_warn(g->task, warning.text);
+        if (strcmp(name, "--toward") == 0)
+            PetscCall(VecAXPY(direction, -1, g->task->specimen.image));
+        PetscCall(VecNorm(direction, NORM_2, &size));
+        CHECK_INPUT(size > 0 && isfinite(size), "%s %s gives no direction: the change is zero, or not finite",
+                    name, item.path);
+        PetscCall(add_threshold(g, direction, item.path, NAN));
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode add_thresholds(geometry *g, Vec direction)
+{
+    PetscCall(add_given(g, "--direction", direction));
+    PetscCall(add_given(g, "--toward", direction));
+    PetscCall(random_fill_normal(random_named(g->draws, "direction"), &g->task->model->image, direction));
+    PetscCall(add_threshold(g, direction, "white noise", NAN));
+    PetscCall(add_gratings(g, PETSC_FALSE, direction));
+    return add_gratings(g, PETSC_TRUE, direction);
+}
+
+PetscErrorCode geometry_thresholds(geometry *g)
+{
+    Vec direction;
+    progress_detail("thresholds");
+    PetscCall(layout_vector(&g->task->model->image, &direction));
+    const PetscErrorCode code = add_thresholds(g, direction);
+    PetscCall(VecDestroy(&direction));
+    return code;
+}
+
+static void plot_table(json_t *plot, const json_t *rows, const char *x, const char *y)
+{
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *row = json_array_get(rows, i);
+        plot_point(plot, json_text_at(row, "direction"), SERIES_MARKED, json_figure_at(row, x),
+                   json_figure_at(row, y));
+    }
+}
+
+void geometry_illustrate(json_t *page, int number, const json_t *record)
+{
+    static const char *const columns[] = {"sensor",     "background",  "layer",    "channel",
+                                          "band",       "orientation", "row",      "column",
+                                          "field_peak", "amplitude",   "variance", NULL};
+    const json_t *tables = json_object_get(record, "tables"),
+                 *singular = json_object_get(tables, "singular values");
+    const int both = PLOT_LOG_X | PLOT_LOG_Y;
+    page_table(page, columns, json_object_get(tables, "sensors"), 0, "sensors.csv");
+    plot_table(page_plot(page, string_of("thresholds-%d", number + 1).text,
+                         "Thresholds of gratings on this image", "cycles a degree", "RMS change of light",
+                         both),
+               json_object_get(tables, "thresholds"), "cycles_a_degree", "threshold");
+    plot_table(page_plot(page, string_of("linearity-%d", number + 1).text,
+                         "How far the linear approximation holds", "RMS change of light",
+                         "share of the change missed", both),
+               json_object_get(tables, "linearity"), "rmse", "miss");
+    json_t *plot = singular ? page_plot(page, string_of("singular-%d", number + 1).text,
+                                        "Singular values of the Jacobian", "number", "value", PLOT_LOG_Y)
+                            : NULL;
+    for (size_t i = 0; i < json_array_size(singular); i++)
+        plot_point(plot, "dense", SERIES_LINE, json_figure_at(json_array_get(singular, i), "number"),
+                   json_figure_at(json_array_get(singular, i), "value"));
+}

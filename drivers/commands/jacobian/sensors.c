@@ -1,0 +1,148 @@
+/* Each sensor's field and features, on the image and on flat backgrounds. */
+#include "analysis/geometry/sensor.h"
+#include "commands/jacobian/study.h"
+#include "run/terminal.h"
+
+typedef struct {
+    geometry *geometry;
+    int number;
+    sensor sensor;
+    model *model; /* up to the sensor's layer */
+    tangent tangent;
+    string suffix, background; /* of its datasets; as a caption has it */
+    Vec pattern;
+    json_t *row;
+} probe;
+
+string geometry_sensor(const options *o, const model *m, int index)
+{
+    const char *given = option_repeated(o, "--sensor", index);
+    if (option_given(o, "--sensor"))
+        return string_of("%s", given ? given : "");
+    return index < m->layer ? string_of("layer=%d", index + 1) : string_of("%s", "");
+}
+
+static PetscErrorCode keep(const probe *p, const char *name, const char *title)
+{
+    geometry *g = p->geometry;
+    const layout *image = &p->model->image;
+    const layout_group *band = &p->sensor.shape->group[p->sensor.group];
+    const string stored = string_of("%s%s", name, p->suffix.text);
+    double peak;
+    PetscCall(VecNorm(p->pattern, NORM_INFINITY, &peak));
+    FIGURES(p->row, {string_of("%s_peak", name).text, peak});
+    PetscCall(array_file_put_vector(&g->file, stored.text, image, p->pattern));
+    if (!task_is_pictured(g->task) || p->number > 8)
+        return PETSC_SUCCESS;
+    return preview_window(
+        task_album(g->task, string_of("sensor %d %s", p->number, name).text), stored.text,
+        string_of("Sensor %d (layer %d%s%s), %s on %s; peak %.2g", p->number, p->sensor.layer,
+                  band->name[0] ? ", " : "", band->name, title, p->background.text, peak)
+            .text,
+        image, p->pattern, p->sensor.pixel, PetscMin(192, 32 * image->group[0].rows / band->rows));
+}
+
+static PetscErrorCode find_features(probe *p)
+{
+    geometry *g = p->geometry;
+    string obstacle;
+    PetscCall(local_linear_feature(&p->tangent, p->sensor.index, p->pattern));
+    if (p->tangent.fell_short) {
+        task_warn(g->task,
+                  string_of("sensor %d has no feature on %s: the Jacobian is singular there, or nearly so",
+                            p->number, p->background.text)
+                      .text);
+        return PETSC_SUCCESS;
+    }
+    PetscCall(keep(p, "linear_feature", "linear feature"));
+    const double peak = json_figure_at(p->row, "linear_feature_peak");
+    const PetscBool given = option_given(g->options, "--amplitude");
+    /* A step that no image can give is cut back, unless it is the user's. */
+    for (int tries = 0; tries == 0 || (obstacle.text[0] && !given && tries < 3); tries++) {
+        const double amplitude =
+            given ? option_number(g->options, "--amplitude") : pow(0.1, 3 + tries) / (peak > 0 ? peak : 1);
+        FIGURES(p->row, {"amplitude", amplitude});
+        PetscCall(local_exact_feature(&p->tangent, p->sensor.index, amplitude, p->pattern, &obstacle));
+    }
+    if (!obstacle.text[0])
+        return keep(p, "exact_feature", "exact feature");
+    task_warn(g->task, string_of("sensor %d has no exact feature on %s: %s", p->number, p->background.text,
+                                 obstacle.text)
+                           .text);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode find_covariance(const probe *p)
+{
+    geometry *g = p->geometry;
+    Vec column, unit;
+    double variance;
+    PetscCall(LAYOUT_VECTORS(p->sensor.shape, &column, &unit));
+    PetscCall(local_covariance(&p->tangent, g->noise, p->sensor.index, column));
+    PetscCall(layout_unit_vector(p->sensor.shape, p->sensor.index, unit));
+    PetscCall(VecDot(column, unit, &variance));
+    FIGURES(p->row, {"variance", variance});
+    const PetscErrorCode code = array_file_put_vector(
+        &g->file, string_of("covariance%s", p->suffix.text).text, p->sensor.shape, column);
+    PetscCall(VECTORS_DESTROY(&column, &unit));
+    return code;
+}
+
+static PetscErrorCode examine(probe *p, Vec background)
+{
+    p->row = FIGURES(json_pack("{ss}", "background", p->background.text), {"sensor", p->number});
+    task_add_row(p->geometry->task, "sensors", p->row);
+    sensor_describe(p->model, &p->sensor, p->row);
+    progress_detail("sensor %d on %s", p->number, p->background.text);
+    PetscCall(tangent_create(p->model, background, &p->tangent));
+    PetscCall(local_field(&p->tangent, p->sensor.index, p->pattern));
+    PetscErrorCode code = keep(p, "field", "receptive field");
+    if (!code)
+        code = find_covariance(p);
+    if (!code && !model_obstacle(p->model) && !option_given(p->geometry->options, "--no-features"))
+        code = find_features(p);
+    PetscCall(tangent_destroy(&p->tangent));
+    return code;
+}
+
+static PetscErrorCode examine_all(probe *p, Vec flat)
+{
+    task *t = p->geometry->task;
+    double levels[OPTION_LIST_LIMIT];
+    const int count = option_list(p->geometry->options, "--backgrounds", levels);
+    if (model_obstacle(p->model))
+        task_warn(t, string_of("sensor %d has no features, since layer %d has no inverse", p->number,
+                               p->sensor.layer)
+                         .text);
+    p->suffix = string_of("%d", p->number);
+    p->background = string_of("the image");
+    PetscCall(examine(p, t->specimen.image));
+    for (int i = 0; i < count; i++) {
+        p->suffix = string_of("%d_flat%d", p->number, i + 1);
+        p->background = string_of("flat %.6g", levels[i]);
+        PetscCall(VecSet(flat, levels[i]));
+        PetscCall(examine(p, flat));
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode geometry_sensors(geometry *g)
+{
+    const model *whole = g->task->model;
+    const layout *image = &whole->image;
+    probe p = {.geometry = g};
+    PetscErrorCode code = PETSC_SUCCESS;
+    Vec flat;
+    PetscCall(LAYOUT_VECTORS(image, &p.pattern, &flat));
+    PetscCall(model_copy(whole, whole->comm, &p.model));
+    for (p.number = 1; !code && geometry_sensor(g->options, whole, p.number - 1).text[0]; p.number++) {
+        PetscCall(sensor_find(whole, geometry_sensor(g->options, whole, p.number - 1).text, &p.sensor));
+        PetscCall(model_declare(p.model, image->channels, image->group[0].rows, image->group[0].columns,
+                                p.sensor.layer));
+        PetscCall(model_prepare(p.model));
+        code = examine_all(&p, flat);
+    }
+    PetscCall(striate_model_destroy(&p.model));
+    PetscCall(VECTORS_DESTROY(&p.pattern, &flat));
+    return code;
+}

@@ -1,0 +1,21 @@
+/* The searches of `mad` on one image, with their checkpoints. */
+#ifndef STRIATE_DRIVERS_COMMANDS_MAD_SEARCH_H
+#define STRIATE_DRIVERS_COMMANDS_MAD_SEARCH_H
+
+#include "analysis/geometry/eigendistortion.h"
+#include "analysis/geometry/mad.h"
+#include "run/batch.h"
+
+typedef enum { MAD_ITERATIVE, MAD_LINEAR, MAD_EIGEN } mad_method;
+
+typedef struct {
+    mad_method method;
+    double rmse;
+    double tolerance; /* this and the next are for the iterative methods */
+    int max_steps, count;
+} mad_request;
+
+/** The task's data set has a mad_request as its context. */
+PetscErrorCode mad_image(task *t);
+
+#endif

@@ -1,0 +1,135 @@
+#include "commands/population/study.h"
+#include "io/table/csv.h"
+#include "report/page.h"
+#include "run/terminal.h"
+
+static const char *const PAPER_POPULATIONS[] = {"mixed", "k3", "k5", "k7"};
+static const double TABLE_1[PAPER_OPERATIONS][4] = {
+    {0.0244, 0.0197, 0.0302, 0.0374}, {0.0221, 0.0169, 0.0254, 0.0353}, {0.0137, 0.0105, 0.0181, 0.0242},
+    {0.0101, 0.0076, 0.0134, 0.0176}, {0.1629, 0.1431, 0.1777, 0.2056}, {0.1647, 0.1463, 0.1763, 0.2037},
+    {0.0256, 0.0238, 0.0263, 0.0275}, {0.0498, 0.0456, 0.0530, 0.0606}};
+
+static PetscBool has(const json_t *row, const char *key, const char *value)
+{
+    return (PetscBool)(strcmp(json_text_at(row, key), value) == 0);
+}
+
+static int paper_row(const json_t *row)
+{
+    for (int i = 0; i < PAPER_OPERATIONS; i++)
+        if (has(row, "operation", operation_numbered(i).name))
+            return i;
+    return -1;
+}
+
+/* The paper's figures are for CIFAR-10 and the preset as it stands. */
+static PetscErrorCode follows_paper(const population_study *s, PetscBool *answer)
+{
+    const char *ending = strrchr(s->tests.item->path, '.');
+    model *preset;
+    PetscCall(striate_model_create(PETSC_COMM_SELF, "population", &preset));
+    json_t *values = model_dump(preset);
+    *answer =
+        (PetscBool)(json_equal(values, s->data->run->parameters) && ending && strcmp(ending, ".bin") == 0);
+    json_decref(values);
+    return striate_model_destroy(&preset);
+}
+
+static void add_to_table(run *r, json_t *row, PetscBool compared, json_t *rows)
+{
+    const char *name = json_text_at(row, "population");
+    json_t *errors = json_object_get(r->results, "rmse");
+    for (int k = 0; k < 4; k++)
+        if (compared && has(row, "population", PAPER_POPULATIONS[k]))
+            FIGURES(row, {"paper", TABLE_1[paper_row(row)][k]},
+                    {"ratio", json_figure_at(row, "rmse") / TABLE_1[paper_row(row)][k]});
+    if (!json_object_get(errors, name)) {
+        json_object_set_new(errors, name, json_array());
+        json_object_set(json_object_get(r->results, "silent"), name, json_object_get(row, "silent"));
+    }
+    json_array_append(json_object_get(errors, name), json_object_get(row, "rmse"));
+    json_array_append(rows, row);
+}
+
+/* The table's own population ends the curve of sizes. */
+static void plot_study(run *r, const json_t *rows, const char *study, const char *title, const char *x,
+                       const char *label)
+{
+    const char *first = json_text_at(json_array_get(rows, 0), "population");
+    json_t *plot = NULL;
+    for (size_t k = 0; k < 2 * json_array_size(rows); k++) {
+        const json_t *row = json_array_get(rows, k % json_array_size(rows));
+        const int ends =
+            plot && strcmp(study, "size") == 0 && has(row, "study", "table") && has(row, "population", first);
+        if (paper_row(row) < 0 || !(k < json_array_size(rows) ? (int)has(row, "study", study) : ends))
+            continue;
+        plot = plot ? plot
+                    : page_plot(r->page, study, title, label, "RMSE",
+                                PLOT_LOG_Y | (strcmp(study, "spikes") == 0 ? PLOT_LOG_X : 0));
+        plot_point(plot, json_text_at(row, "operation"), SERIES_MARKED,
+                   x ? json_figure_at(row, x) : strtod(json_text_at(row, "population") + 1, NULL),
+                   json_figure_at(row, "rmse"));
+    }
+}
+
+static void plot_all(run *r, const population_study *s)
+{
+    const json_t *rows = json_object_get(s->notes, "rows"), *spectrum = json_object_get(s->notes, "spectrum");
+    plot_study(r, rows, "size", "Population size", "neurons", "neurons");
+    plot_study(r, rows, "field", "Field size, with half the neurons", NULL, "side, pixels");
+    plot_study(r, rows, "spikes", "Spiking neurons", "window", "window, seconds");
+    json_t *plot = spectrum && json_array_size(spectrum)
+                       ? page_plot(r->page, "spectrum", "The error of decoding the image itself",
+                                   "cycles a pixel", "power", PLOT_LOG_Y)
+                       : NULL;
+    for (size_t i = 0; i < json_array_size(spectrum); i++)
+        plot_point(plot, "along the axes", SERIES_MARKED,
+                   json_number_value(json_array_get(json_array_get(spectrum, i), 0)),
+                   json_number_value(json_array_get(json_array_get(spectrum, i), 1)));
+}
+
+PetscErrorCode population_publish(const population_study *s)
+{
+    static const char *const columns[] = {"population", "operation",  "rmse",      "paper",
+                                          "ratio",      "rmse_noisy", "predicted", "silent",
+                                          "neurons",    "draws",      NULL};
+    static const char *const more_columns[] = {"study", "population", "neurons",   "operation", "window",
+                                               "rmse",  "rmse_noisy", "predicted", "silent",    NULL};
+    run *r = s->data->run;
+    const json_t *rows = json_object_get(s->notes, "rows");
+    PetscBool compared = PETSC_FALSE;
+    PetscCall(follows_paper(s, &compared));
+    json_t *paper = json_array(), *beyond = json_array(), *shown = json_array();
+    json_object_update_new(r->results, json_pack("{s{} s{}}", "rmse", "silent"));
+    FIGURES(r->results, {"training_patches", (double)s->training.count},
+            {"test_patches", (double)s->testing.count});
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        json_t *row = json_array_get(rows, i);
+        if (has(row, "study", "table") && paper_row(row) >= 0)
+            add_to_table(r, row, compared, paper);
+        else
+            json_array_append(beyond, row);
+        if (has(row, "study", "variant") || (has(row, "study", "table") && paper_row(row) < 0))
+            json_array_append(shown, row);
+    }
+    if (json_array_size(paper))
+        print_table(columns, paper);
+    if (json_array_size(shown))
+        print_table(columns, shown);
+    page_heading(r->page, "Table 1");
+    page_text(r->page, "Noisy is with noise on the rates. Predicted is from the spectrum of the error of "
+                       "decoding the image itself, with periodic borders. "
+                       "Silent is the share of neurons that no training image made fire.");
+    page_table(r->page, columns, paper, 0, "rmse.csv");
+    page_heading(r->page, "Beyond the table");
+    plot_all(r, s);
+    page_table(r->page, more_columns + 1, shown, 0, "beyond.csv");
+    page_album(r->page, r->out.text, json_object_get(s->notes, "pictures"));
+    PetscErrorCode code = csv_write(r->out.text, "rmse.csv", columns, paper);
+    if (!code)
+        code = csv_write(r->out.text, "beyond.csv", more_columns, beyond);
+    json_decref(paper);
+    json_decref(beyond);
+    json_decref(shown);
+    return code;
+}

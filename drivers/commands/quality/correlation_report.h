@@ -1,0 +1,37 @@
+/* What `quality` and `fit` share: the database, which way its scores run, and the table of correlations. */
+#ifndef STRIATE_DRIVERS_COMMANDS_QUALITY_CORRELATION_REPORT_H
+#define STRIATE_DRIVERS_COMMANDS_QUALITY_CORRELATION_REPORT_H
+
+#include "run/dataset.h"
+
+/** For a command's table of options. */
+#define RATING_OPTIONS                                                                                      \
+    {"--score", "COL", OPTION_TEXT, NULL, 0, 0, 0, "the column of scores (dmos, mos, score and the like)"}, \
+    {                                                                                                       \
+        "--higher-is", "WAY", OPTION_TEXT, NULL, 0, 0, 0,                                                   \
+            "better or worse (by the column's name, checked against PSNR)"                                  \
+    }
+
+/** The command's input, as ratings_read gives it, on every rank. Collective. */
+PetscErrorCode ratings_open(const run *r, json_t **ratings);
+
+/** Joins the database to the data set's fingerprint. */
+void ratings_stamp(const json_t *ratings, dataset *d);
+
+/** From here on, on the first rank. `pairs` have a `score`, a `type`, a `group` and each metric's value.
+ *
+ * Settles and states which way the scores run, from the database's `higher_is` and `certain` and from the
+ * metric `witness`, which is higher for better images if `witness_sign` is 1. `sign` is then 1 if higher
+ * scores are better. */
+PetscErrorCode verdict_direction(run *r, const json_t *ratings, const json_t *pairs, const char *witness,
+                                 double witness_sign, double *sign);
+
+typedef struct {
+    const char *name;
+    double sign; /* 1 if it should rise with the score, else -1 */
+} judged_metric;
+
+/** Fills results.metrics, correlations.csv, the report and the terminal. `metrics` ends with a NULL name. */
+PetscErrorCode verdict_publish(run *r, const json_t *pairs, const judged_metric *metrics);
+
+#endif

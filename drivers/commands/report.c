@@ -1,0 +1,138 @@
+#include "commands/commands.h"
+#include "io/output.h"
+#include "io/text_file.h"
+#include "report/page.h"
+
+static PetscErrorCode read_run(const char *folder, json_t **mark, json_t **summary)
+{
+    *mark = json_from(folder, RUN_MARK);
+    *summary = json_from(folder, "summary.json");
+    CHECK_INPUT(*mark, "%s is not the folder of a Striate run; name the folder that --out named", folder);
+    CHECK_INPUT(*summary, "the run in %s has not finished: it has no summary.json; repeat its command",
+                folder);
+    CHECK_INPUT(json_figure_at(*summary, "format") <= RUN_FORMAT,
+                "%s was written by a later Striate; use a newer release", folder);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode redraw(const char *folder, PetscBool dry)
+{
+    json_t *mark, *summary, *page = run_stored_page(folder);
+    const int found = page != NULL;
+    PetscErrorCode code = read_run(folder, &mark, &summary);
+    if (!code && found && !dry)
+        code = page_render(folder, summary, page);
+    json_decref(mark);
+    json_decref(summary);
+    json_decref(page);
+    PetscCall(code);
+    CHECK_INPUT(found, "%s has lost the content of its report; repeat its command with --overwrite", folder);
+    printf("%s/report.html\n", folder);
+    return PETSC_SUCCESS;
+}
+
+/* `study` holds the first shard's mark, without its number, and the folders in the order of their numbers. */
+static PetscErrorCode admit(const char *folder, json_t *mark, const json_t *summary, json_t *study)
+{
+    int part = 0, parts = 0;
+
+    json_unpack(mark, "{s[ii]}", "shard", &part, &parts);
+    json_object_set_new(mark, "shard", json_integer(parts));
+    if (!json_object_get(study, "mark"))
+        json_object_update_new(study,
+                               json_pack("{sO so s{}}", "mark", mark, "first", json_text(folder), "parts"));
+    json_t *first = json_object_get(study, "mark"), *found = json_object_get(study, "parts");
+    CHECK_INPUT(json_equal(mark, first), "%s is from another study than %s: %s", folder,
+                json_text_at(study, "first"), run_difference(first, mark).text);
+    const string key = string_of("%d", part);
+    CHECK_INPUT(!json_object_get(found, key.text),
+                "shard %d/%d is repeated: it is in both %s and %s; name it once", part, parts,
+                json_text_at(found, key.text), folder);
+    CHECK_INPUT(json_object_get(json_object_get(summary, "results"), "skipped") &&
+                    strcmp(json_text_at(summary, "status"), "stopped") != 0,
+                "shard %d/%d in %s has not finished; repeat its command", part, parts, folder);
+    json_object_set_new(found, key.text, json_text(folder));
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode gather_shards(const options *o, const char *out, json_t *study)
+{
+    for (int i = 0; i < o->input_count; i++) {
+        char ours[PATH_MAX], theirs[PATH_MAX];
+        json_t *mark, *summary;
+        CHECK_INPUT(!realpath(out, ours) || !realpath(o->inputs[i], theirs) || strcmp(ours, theirs) != 0,
+                    "--out is %s, which is one of the runs to merge; choose another, or leave it out to "
+                    "redraw one run",
+                    out);
+        PetscErrorCode code = read_run(o->inputs[i], &mark, &summary);
+        if (!code)
+            code = admit(o->inputs[i], mark, summary, study);
+        json_decref(mark);
+        json_decref(summary);
+        PetscCall(code);
+    }
+    const int parts = (int)json_figure_at(json_object_get(study, "mark"), "shard");
+    json_t *folders = json_array();
+    string missing = {""};
+    json_object_set_new(study, "folders", folders);
+    for (int part = 0; part < parts; part++)
+        if (json_array_append(
+                folders, json_object_get(json_object_get(study, "parts"), string_of("%d", part).text)) != 0 &&
+            strlen(missing.text) < 1000)
+            string_add(&missing, "%s%d/%d", missing.text[0] ? ", " : "", part, parts);
+    CHECK_INPUT(
+        !missing.text[0],
+        "the study is incomplete; missing: shard %s. Run what is missing, and name every shard's folder",
+        missing.text);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode merge(run *r, json_t **study)
+{
+    CALL_ON_FIRST(r->comm, gather_shards(&r->options, r->out.text, *study));
+    if (comm_rank(r->comm) > 0)
+        json_decref(*study);
+    PetscCall(json_share(r->comm, study));
+    const json_t *mark = json_object_get(*study, "mark");
+    const command *c = command_named(json_text_at(mark, "command"));
+    CHECK_INPUT(c && c->merge, "runs of '%s' have no shards to merge; name one folder to redraw it",
+                json_text_at(mark, "command"));
+    if (option_given(&r->options, "--dry-run"))
+        return PETSC_SUCCESS;
+    static string seed;
+    seed = string_of("%s", json_text_at(json_object_get(mark, "options"), "--seed"));
+    if (seed.text[0])
+        PetscCall(options_add(&r->options, "--seed", seed.text));
+    char *text = json_dumps(mark, JSON_COMPACT);
+    const uint64_t fingerprint = text_hash(TEXT_HASH_START, text);
+    free(text);
+    r->parameters = json_incref(json_object_get(mark, "parameters"));
+    PetscCall(run_claim(r, fingerprint, NULL, NULL));
+    r->worked = PETSC_TRUE;
+    run_phase(r, PHASE_COMPUTE);
+    json_object_update_new(
+        r->results, json_pack("{ss sO}", "command", c->name, "shards", json_object_get(*study, "folders")));
+    page_text(r->page, "The shards of one study by striate %s, merged.", c->name);
+    return c->merge(r, json_object_get(*study, "folders"));
+}
+
+static PetscErrorCode report(run *r)
+{
+    const options *o = &r->options;
+    run_warn_unused(r, (const char *const[]){IMAGE_OPTIONS, NULL});
+    if (o->input_count == 1 && !option_given(o, "--out")) {
+        CALL_ON_FIRST(r->comm, redraw(o->inputs[0], option_given(o, "--dry-run")));
+        return PETSC_SUCCESS;
+    }
+    json_t *study = json_object();
+    const PetscErrorCode code = merge(r, &study);
+    json_decref(study);
+    return code;
+}
+
+const command report_command = {.name = "report",
+                                .inputs = "DIR...",
+                                .summary =
+                                    "draw a run's report again, or merge the shards of a study into --out",
+                                .example = "striate report study/shard-* --out study/merged",
+                                .work = report};

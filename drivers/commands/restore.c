@@ -1,0 +1,147 @@
+#include "commands/commands.h"
+#include "commands/restore/decoder_cache.h"
+#include "io/table/csv.h"
+#include "report/page.h"
+#include "run/terminal.h"
+
+static const option own_options[] = {
+    {"--blur", "PIXELS", OPTION_NUMBER, "3,21", 1, 255, OPTION_LIST,
+     "diameters of the eye's blur; none below 2"},
+    {"--snr", "DB", OPTION_NUMBER, "2,4,8,16", -30, 200, OPTION_LIST, "signal-to-noise ratios"},
+    {"--region", "LIST", OPTION_TEXT, "fovea,periphery", 0, 0, 0, "whose nodes restore the image"},
+    {"--train", "INPUT", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
+     "other images, for the decoders; repeatable (each half of the inputs, for the other)"},
+    {"--degraded", "", OPTION_FLAG, NULL, 0, 0, 0,
+     "the inputs are degraded already, by one --blur (1) and --snr (estimated)"},
+    {0}};
+
+static PetscErrorCode prepare(dataset *d)
+{
+    const options *o = &d->run->options;
+    double values[OPTION_LIST_LIMIT];
+    const int blurs = option_given(o, "--blur") ? option_list(o, "--blur", values) : 1,
+              ratios = option_given(o, "--snr") ? option_list(o, "--snr", values) : 1;
+    CHECK_INPUT(4 * blurs <= MOST_RESTORERS, "--blur lists more than %d sizes", MOST_RESTORERS / 4);
+    CHECK_INPUT(!option_given(o, "--degraded") ||
+                    (blurs * ratios == 1 &&
+                     !(option_given(o, "--region") && strchr(option_text(o, "--region"), ','))),
+                "--degraded takes one --blur, one --snr and one --region");
+    for (int i = 0; option_repeated(o, "--set", i); i++)
+        CHECK_INPUT(strncmp(option_repeated(o, "--set", i), "eye.", 4) != 0,
+                    "restore takes the eye from --blur and --snr, not from --set %s",
+                    option_repeated(o, "--set", i));
+    return clinic_open(d, d->context);
+}
+
+/* What training the decoders takes over a team. */
+static const double TRAINING_BYTES = 6e8;
+
+/* Every rank of a team holds the whole grey image, a few times over. */
+static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
+{
+    *bytes = d->team_size * (64.0 * (double)m->image.global_channel_size + 2 * stock_bytes(d->inputs.count)) +
+             TRAINING_BYTES;
+    return PETSC_SUCCESS;
+}
+
+/* The results have the means over the images. */
+static void tally(json_t *results, const json_t *row)
+{
+    static const char *const kept[] = {"blur", "snr", "region", "decoder"};
+    const string key = string_of("%.6g %.6g %s %s", json_figure_at(row, "blur"), json_figure_at(row, "snr"),
+                                 json_text_at(row, "region"), json_text_at(row, "decoder"));
+    if (!json_object_get(results, "means"))
+        json_object_set_new(results, "means", json_object());
+    json_t *means = json_object_get(results, "means"), *mean = json_object_get(means, key.text);
+    if (!mean)
+        json_object_set_new(means, key.text, mean = FIGURES(NULL, {"images", 0}, {"mse", 0}, {"cut", 0}));
+    for (int i = 0; i < 4; i++)
+        json_object_set(mean, kept[i], json_object_get(row, kept[i]));
+    const double n = json_figure_at(mean, "images");
+    if (isfinite(json_figure_at(row, "cut")))
+        FIGURES(mean, {"images", n + 1},
+                {"mse", (n * json_figure_at(mean, "mse") + json_figure_at(row, "mse")) / (n + 1)},
+                {"cut", (n * json_figure_at(mean, "cut") + json_figure_at(row, "cut")) / (n + 1)});
+}
+
+/* As in the paper: a row for each blur and decoder, and a column for each ratio. */
+static void show_means(run *r, const json_t *means, const char *figure, const char *title)
+{
+    const char *columns[OPTION_LIST_LIMIT + 4] = {"blur", "region", "decoder"};
+    json_t *rows = json_array(), *found = json_object(), *ratios = json_object();
+    for (size_t i = 0; i < json_array_size(means); i++) {
+        const json_t *mean = json_array_get(means, i);
+        const string key = string_of("%.6g %s %s", json_figure_at(mean, "blur"), json_text_at(mean, "region"),
+                                     json_text_at(mean, "decoder"));
+        const string ratio = string_of("%.6g dB", json_figure_at(mean, "snr"));
+        if (!json_object_get(found, key.text)) {
+            json_object_set_new(found, key.text, json_deep_copy(mean));
+            json_array_append(rows, json_object_get(found, key.text));
+        }
+        json_object_set_new(ratios, ratio.text, json_true());
+        FIGURES(json_object_get(found, key.text), {ratio.text, 100 * json_figure_at(mean, figure)});
+    }
+    int count = 3;
+    for (void *i = json_object_iter(ratios); i; i = json_object_iter_next(ratios, i))
+        columns[count++] = json_object_iter_key(i);
+    page_heading(r->page, "%s", title);
+    page_table(r->page, columns, rows, 0, "");
+    printf("%s\n", title);
+    print_table(columns, rows);
+    json_decref(rows);
+    json_decref(found);
+    json_decref(ratios);
+}
+
+static PetscErrorCode summarize(run *r)
+{
+    static const char *const columns[] = {"blur", "snr", "region", "decoder", "images", "mse", "cut", NULL};
+    json_t *keyed = json_object_get(r->results, "means"), *means = json_array();
+    for (void *i = json_object_iter(keyed); i; i = json_object_iter_next(keyed, i))
+        if (json_figure_at(json_object_iter_value(i), "images") > 0)
+            json_array_append(means, json_object_iter_value(i));
+    json_object_set_new(r->results, "means", means);
+    if (json_array_size(means) == 0)
+        return PETSC_SUCCESS;
+    page_text(r->page, "Means over the images. The Gaussian and Wiener filters are tuned on each clean "
+                       "image; the decoders never saw it.");
+    show_means(r, means, "mse", "Mean squared error, in percent of white squared");
+    show_means(r, means, "cut", "Cut in that error, in percent");
+    return csv_write(r->out.text, "means.csv", columns, means);
+}
+
+static const char *const columns[] = {"image",        "blur", "snr",  "region", "decoder", "mse",
+                                      "mse_observed", "cut",  "psnr", "folder", "warning", NULL};
+static const batch_job job = {.data = {.default_model = "hevs", .kind = &hevs_kind, .cost = cost},
+                              .prepare = prepare,
+                              .work = restore_image,
+                              .tables = {{"restoration", columns}},
+                              .tally = tally,
+                              .summarize = summarize};
+
+static PetscErrorCode restore(run *r)
+{
+    static clinic c;
+    batch_job chosen = job;
+    chosen.shown = option_given(&r->options, "--degraded")
+                       ? (const char *const[]){"image", "blur", "snr", "folder", NULL}
+                       : NULL;
+    const PetscErrorCode code = batch_run(r, &chosen, &c);
+    if (!code || error_is_shared(code))
+        clinic_close(&c);
+    return code;
+}
+
+static PetscErrorCode merge(run *r, const json_t *folders)
+{
+    return batch_merge(r, &job, folders);
+}
+
+const command restore_command = {.name = "restore",
+                                 .inputs = "INPUT...",
+                                 .summary =
+                                     "undo the eye's blur and noise from HEVS's nodes, beside plain filters",
+                                 .example = "striate restore photos/ --blur 3 --snr 2,8 --train others/",
+                                 .options = own_options,
+                                 .work = restore,
+                                 .merge = merge};

@@ -1,0 +1,157 @@
+/* One image, degraded in each way and restored by each decoder; or restored as it is. */
+#include "commands/restore/decoder_cache.h"
+#include "hevs/baselines.h"
+#include "hevs/retina.h"
+#include "partition/memory.h"
+#include "run/terminal.h"
+
+enum { SPARSE, LEAST_SQUARES, FIELDS, GAIN, GAUSSIAN, WIENER, OBSERVED, DECODERS };
+static const char *const NAMES[DECODERS] = {"sparse",   "least-squares", "fields",  "gain",
+                                            "gaussian", "wiener",        "observed"};
+
+typedef struct {
+    task *task;
+    eye eye;
+    grey_plane clean, observed; /* the first has no values where it is unknown */
+    PetscBool pictured;
+} trial;
+
+static PetscErrorCode decode(const trial *t, int region, int decoder, grey_plane *image)
+{
+    const clinic *c = t->task->data->context;
+    const restoration *trained;
+    if (decoder >= GAUSSIAN)
+        return decoder == OBSERVED
+                   ? PETSC_SUCCESS
+                   : (decoder == WIENER ? baseline_wiener : baseline_gaussian)(&t->clean, image);
+    if (decoder == FIELDS)
+        return retina_filter(c->front[region].weights, c->front[region].dimension, c->front[region].side,
+                             image);
+    PetscCall(clinic_decoder(t->task, region, t->eye, (PetscBool)(decoder == SPARSE), &trained));
+    if (decoder != GAIN)
+        return restoration_apply(trained, image);
+    const double gain = restorer_gain(trained->restorer, t->eye.snr);
+    double mean, variance;
+    plane_moments(image, &mean, &variance);
+    for (ptrdiff_t i = 0; i < plane_size(image); i++)
+        image->values[i] = mean + gain * (image->values[i] - mean);
+    return PETSC_SUCCESS;
+}
+
+static double squared_error(const grey_plane *a, const grey_plane *b)
+{
+    double sum = 0;
+    for (ptrdiff_t i = 0; i < plane_size(a); i++)
+        sum += PetscSqr(a->values[i] - b->values[i]);
+    return sum / (double)plane_size(a);
+}
+
+/* The middle at full resolution, since reducing a picture would hide its noise. */
+static PetscErrorCode show(const trial *t, const grey_plane *image, const char *name, const char *caption)
+{
+    enum { SIDE = 220 };
+    static double middle[SIDE * SIDE];
+    const ptrdiff_t rows = PetscMin(SIDE, image->rows), columns = PetscMin(SIDE, image->columns);
+    for (ptrdiff_t row = 0; row < rows; row++)
+        memcpy(middle + row * columns,
+               image->values + ((image->rows - rows) / 2 + row) * image->columns +
+                   (image->columns - columns) / 2,
+               columns * sizeof *middle);
+    return preview_tiles(task_album(t->task, string_of("blur %.6g", t->eye.blur).text), name, caption,
+                         t->task->model->comm,
+                         (tile_set){middle, 1, 1, rows, columns, .across = 1, .high = 1});
+}
+
+/* The specimen's response has the image's shape, and is free. */
+static PetscErrorCode keep(task *job, const grey_plane *image)
+{
+    const layout *shape = &job->model->image;
+    Vec light = job->specimen.response;
+    array_file file;
+    double *values;
+    PetscCall(VecGetArray(light, &values));
+    for (ptrdiff_t i = 0; i < layout_size(shape); i++)
+        values[i] =
+            encoding_to_light(SRGB_ENCODING, image->values[shape->group[0].own.first * image->columns + i]);
+    PetscCall(VecRestoreArray(light, &values));
+    PetscCall(image_write_png(shape, light, NULL, job->folder.text, "restored.png"));
+    PetscCall(array_file_create(shape->comm, job->folder.text, "restored.h5", "restored image", &file));
+    return array_file_finish(&file, array_file_put_vector(&file, "image", shape, light));
+}
+
+static PetscErrorCode try_decoder(const trial *t, int region, int decoder, grey_plane *image)
+{
+    const clinic *c = t->task->data->context;
+    const char *where = decoder < GAUSSIAN ? c->region[region].text : "";
+    progress_detail("blur %.6g, %.6g dB, %s %s", t->eye.blur, t->eye.snr, where, NAMES[decoder]);
+    memcpy(image->values, t->observed.values, plane_size(image) * sizeof *image->values);
+    PetscCall(decode(t, region, decoder, image));
+    const double error = t->clean.values ? squared_error(&t->clean, image) : NAN;
+    const double before = t->clean.values ? squared_error(&t->clean, &t->observed) : NAN;
+    if (t->clean.values || decoder != OBSERVED)
+        task_add_row(t->task, "restoration",
+                     FIGURES(json_pack("{ss ss}", "region", where, "decoder", NAMES[decoder]),
+                             {"blur", t->eye.blur}, {"snr", t->eye.snr}, {"mse", error},
+                             {"mse_observed", before}, {"cut", 1 - error / before},
+                             {"psnr", -10 * log10(error)}));
+    if (!t->clean.values && decoder == SPARSE)
+        PetscCall(keep(t->task, image));
+    if (!t->pictured || decoder == GAIN || (region > 0 && decoder != SPARSE))
+        return PETSC_SUCCESS;
+    string caption = string_of("Blur %.6g, %.6g dB: %s %s", t->eye.blur, t->eye.snr, where, NAMES[decoder]);
+    if (t->clean.values)
+        string_add(&caption, ", MSE %.3g%%", 100 * error);
+    return show(t, image, string_of("%.6g-%s-%s", t->eye.blur, where, NAMES[decoder]).text, caption.text);
+}
+
+static PetscErrorCode try_condition(trial *t, grey_plane *image)
+{
+    const clinic *c = t->task->data->context;
+    const random_source draws = random_named((random_source){t->task->data->reading.seed, 0}, "eye");
+    memcpy(t->observed.values, t->clean.values, plane_size(image) * sizeof *image->values);
+    PetscCall(eye_blur(t->eye, &t->observed));
+    eye_add_noise(t->eye, random_numbered(draws, t->task->data->first + t->task->number), &t->observed);
+    for (int decoder = OBSERVED; decoder >= GAUSSIAN; decoder--)
+        PetscCall(try_decoder(t, 0, decoder, image));
+    for (int k = 0; k < c->regions * GAUSSIAN; k++)
+        PetscCall(try_decoder(t, k / GAUSSIAN, GAIN - k % GAUSSIAN, image));
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode try_all(trial *t, grey_plane *image)
+{
+    const options *o = &t->task->run->options;
+    double blurs[OPTION_LIST_LIMIT], ratios[OPTION_LIST_LIMIT];
+    const int blur_count = option_list(o, "--blur", blurs), count = option_list(o, "--snr", ratios);
+    if (option_given(o, "--degraded")) {
+        t->eye = (eye){option_given(o, "--blur") ? blurs[0] : 1, ratios[0]};
+        if (!option_given(o, "--snr")) {
+            PetscCall(baseline_guess_snr(&t->observed, &t->eye.snr));
+            t->eye.snr = round(2 * t->eye.snr) / 2;
+        }
+        PetscCall(try_decoder(t, 0, OBSERVED, image));
+        return try_decoder(t, 0, SPARSE, image);
+    }
+    PetscCall(plane_copy(&t->observed, &t->clean));
+    if (t->pictured)
+        PetscCall(show(t, &t->clean, "original", "The middle of the original"));
+    for (int k = 0; k < blur_count * count; k++) {
+        t->eye = (eye){blurs[k / count], ratios[k % count]};
+        t->pictured = (PetscBool)(task_is_pictured(t->task) && k % count == 0);
+        PetscCall(try_condition(t, image));
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode restore_image(task *t)
+{
+    trial one = {.task = t, .pictured = task_is_pictured(t)};
+    grey_plane image;
+    PetscCall(plane_from_light(&t->model->image, t->specimen.image, &one.observed));
+    PetscCall(plane_copy(&one.observed, &image));
+    const PetscErrorCode code = try_all(&one, &image);
+    memory_release(image.values);
+    memory_release(one.clean.values);
+    memory_release(one.observed.values);
+    return code;
+}

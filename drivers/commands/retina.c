@@ -1,0 +1,177 @@
+#include "hevs/retina.h"
+#include "commands/commands.h"
+#include "commands/shared/hevs_options.h"
+#include "data/image_cache.h"
+#include "hevs/eye.h"
+#include "hevs/hevs.h"
+#include "hevs/shapes.h"
+#include "io/table/csv.h"
+#include "partition/memory.h"
+#include "report/page.h"
+#include "report/preview.h"
+#include "run/dataset.h"
+#include "run/terminal.h"
+
+static const option own_options[] = {
+    {"--region", "NAME", OPTION_TEXT, "fovea", 0, 0, 0,
+     "fovea or periphery; --set retina.patch and retina.nodes give other sizes"},
+    {"--patches", "N", OPTION_WHOLE, "10000", 1, 1e9, 0, "from which each pixel's gain is found"},
+    {0}};
+
+static PetscErrorCode observe(const void *context, ptrdiff_t number, grey_plane *image)
+{
+    const dataset *d = context;
+    const eye e = {parameter_of(&d->model->parameters, "eye", "blur", 0),
+                   parameter_of(&d->model->parameters, "eye", "snr", 0)};
+    PetscCall(eye_blur(e, image));
+    eye_add_noise(e, random_numbered(random_named((random_source){d->reading.seed, 0}, "eye"), number),
+                  image);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode scale_columns(const dataset *d, const image_stock *clean, const hevs_front *front,
+                                    double *weights)
+{
+    image_stock observed = {0};
+    PetscCall(stock_change(d->run->comm, clean, observe, d, &observed));
+    memcpy(weights, front->weights, front->dimension * front->pixels * sizeof *weights);
+    const retina_sample sample = {clean,
+                                  &observed,
+                                  front->side,
+                                  (ptrdiff_t)option_number(&d->run->options, "--patches"),
+                                  {d->reading.seed, 0}};
+    PetscCall(retina_scale(d->run->comm, &sample, front->dimension, weights));
+    stock_release(&observed);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode describe_centre(const dataset *d, const hevs_front *front, ptrdiff_t node,
+                                      const double *field, const double *fitted)
+{
+    run *r = d->run;
+    const double *unit = front->weights + node * front->pixels;
+    json_t *plot = page_plot(r->page, "profile", "The central node, along its middle row",
+                             "pixels from the middle", "weight", 0),
+           *profile = json_array();
+    const ptrdiff_t peak = front->side / 2 * (front->side + 1);
+    ptrdiff_t area = 0;
+    double least, lowest = 0, highest = 0;
+    for (ptrdiff_t j = 0; j < front->pixels; j++) {
+        lowest = fmin(lowest, unit[j]);
+        highest = fmax(highest, unit[j]);
+    }
+    for (ptrdiff_t j = 0; j < front->pixels; j++)
+        area += unit[j] > highest / 2;
+    const ptrdiff_t middle = peak % front->side;
+    for (ptrdiff_t j = peak - middle; j < peak - middle + front->side; j++) {
+        plot_point(plot, "field", SERIES_MARKED, (double)(j - peak), field[j]);
+        plot_point(plot, "difference of Gaussians", SERIES_DASHED, (double)(j - peak), fitted[j]);
+        if (j >= peak)
+            json_array_append_new(profile, json_figure(unit[j]));
+    }
+    PetscCall(retina_least_eigenvalue(&d->model->parameters, &least));
+    json_object_set_new(r->results, "profile", profile);
+    FIGURES(r->results, {"nodes", (double)front->dimension}, {"pixels", (double)front->pixels},
+            {"least_eigenvalue", least}, {"area_above_half", (double)area}, {"peak", highest},
+            {"trough", lowest});
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode publish(const dataset *d, const hevs_front *front, const double *weights,
+                              double *fitted, album a)
+{
+    static const char *const columns[] = {
+        "node", "row", "column", "centre", "centre_width", "surround", "surround_width", "r2", NULL};
+    static const char *const shown[] = {
+        "nodes",           "pixels",       "least_eigenvalue", "peak", "trough",
+        "area_above_half", "centre_width", "surround_width",   "r2",   NULL};
+    run *r = d->run;
+    const ptrdiff_t across = (ptrdiff_t)lround(sqrt((double)front->dimension)),
+                    central = across / 2 * (across + 1);
+    json_t *rows = json_array(), *summary = json_pack("[O]", r->results);
+    for (ptrdiff_t i = 0; i < front->dimension; i++) {
+        centre_surround f;
+        PetscCall(centre_surround_fit_to(weights + i * front->pixels, (int)front->side, &f,
+                                         fitted + i * front->pixels));
+        json_array_append_new(rows, FIGURES(NULL, {"node", (double)i}, {"row", f.row}, {"column", f.column},
+                                            {"centre", f.centre}, {"centre_width", f.centre_width},
+                                            {"surround", f.surround}, {"surround_width", f.surround_width},
+                                            {"r2", f.r2}));
+    }
+    tile_set tiles = {weights,          front->dimension,    1, front->side, front->side,
+                      .across = across, .rooted = PETSC_TRUE};
+    PetscCall(preview_tiles(a, "fields", "Each node's field, on a square-root scale; grey is zero",
+                            PETSC_COMM_SELF, tiles));
+    tiles.values = fitted;
+    PetscCall(preview_tiles(a, "fits", "Their difference-of-Gaussians fits", PETSC_COMM_SELF, tiles));
+    json_object_update(r->results, json_array_get(rows, central));
+    PetscCall(describe_centre(d, front, central, weights + central * front->pixels,
+                              fitted + central * front->pixels));
+    print_table(shown, summary);
+    page_text(r->page, "The central node. Peak and trough are for columns that sum to 1.");
+    page_table(r->page, shown, summary, 1, "fields.csv");
+    page_album(r->page, a.folder, a.list);
+    const PetscErrorCode code = csv_write(r->out.text, "fields.csv", columns, rows);
+    json_decref(rows);
+    json_decref(summary);
+    return code;
+}
+
+static PetscErrorCode train(dataset *d, hevs_front *front, image_stock *stock)
+{
+    run *r = d->run;
+    const double nodes = PetscSqr(parameter_of(&d->model->parameters, "retina", "nodes", 0));
+    double *weights, *fitted;
+    CHECK_INPUT(nodes > 0, "retina.nodes is 0, so there is no retina to train");
+    model_forget(d->model);
+    PetscCall(hevs_front_size(d->model, front));
+    const double bytes =
+        2 * stock_bytes(d->inputs.count) + 8 * nodes * (2 * nodes + 3 * (double)front->pixels);
+    PetscCall(dataset_afford(d, bytes));
+    if (!option_given(&r->options, "--dry-run")) {
+        PetscCall(hevs_front_create(r->comm, d->model, front));
+        PetscCall(stock_load_spread(
+            &(stock_source){r->comm, &d->inputs, &d->reading, front->side, d->skipped}, 0, 1, stock));
+    }
+    PetscCall(dataset_claim(d, bytes));
+    if (!r->claimed || r->was_done)
+        return PETSC_SUCCESS;
+    r->worked = PETSC_TRUE;
+    run_phase(r, PHASE_COMPUTE);
+    PetscCall(model_train(d->model, "retina", front->dimension, front->pixels, &weights));
+    PetscCall(scale_columns(d, stock, front, weights));
+    run_phase(r, PHASE_WRITE);
+    PetscCall(model_save(d->model, r->comm, r->out.text));
+    PetscCall(memory_get(front->dimension * front->pixels * sizeof *fitted, &fitted));
+    const album pictures = {r->out.text, json_array()};
+    const PetscErrorCode code =
+        comm_rank(r->comm) ? PETSC_SUCCESS : publish(d, front, weights, fitted, pictures);
+    json_decref(pictures.list);
+    memory_release(fitted);
+    CALL_TOGETHER(r->comm, code);
+    return dataset_report_skipped(d);
+}
+
+static PetscErrorCode work(dataset *d)
+{
+    hevs_front front = {0};
+    image_stock stock = {0};
+    const PetscErrorCode code = train(d, &front, &stock);
+    stock_release(&stock);
+    hevs_front_destroy(&front);
+    return code;
+}
+
+static PetscErrorCode retina(run *r)
+{
+    dataset d = {.run = r, .kind = &hevs_kind, .retrains = PETSC_TRUE};
+    PetscCall(region_preset(&r->options, option_text(&r->options, "--region"), &d.default_model));
+    return dataset_run(&d, work);
+}
+
+const command retina_command = {.name = "retina",
+                                .inputs = "INPUT...",
+                                .summary = "train the centre-surround nodes of HEVS's layer 2",
+                                .example = "striate retina photos/ --region periphery",
+                                .options = own_options,
+                                .work = retina};

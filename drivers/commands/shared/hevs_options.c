@@ -1,0 +1,36 @@
+#include "commands/shared/hevs_options.h"
+
+#include "hevs/hevs.h"
+#include "run/terminal.h"
+
+PetscErrorCode coding_read(const run *r, coding_choices *c)
+{
+    static const char *const solvers[] = {"active-set", "feature-sign", NULL};
+    const options *o = &r->options;
+    const char *ending = strrchr(o->inputs[0], '.');
+    int solver;
+    PetscCall(option_choice(o, "--solver", solvers, &solver));
+    *c = (coding_choices){{"format: 1\n"}, option_given(o, "--table"), (lasso_solver)solver};
+    if (option_given(o, "--beta"))
+        string_add(&c->settings, "code.beta: %.17g\n", option_number(o, "--beta"));
+    if (option_given(o, "--model")) {
+        model *m;
+        PetscCall(striate_model_create(r->comm, option_text(o, "--model"), &m));
+        c->from_table = (PetscBool)(c->from_table || parameter_of(&m->parameters, "retina", "patch", 0) == 0);
+        PetscCall(striate_model_destroy(&m));
+    }
+    if (!c->from_table && o->input_count == 1 && ending && strcmp(ending, ".npy") == 0 &&
+        comm_rank(r->comm) == 0)
+        warn("%s is taken as an image; --table takes its rows as samples", o->inputs[0]);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode region_preset(const options *o, const char *region, const char **preset)
+{
+    CHECK_INPUT(strcmp(region, "fovea") == 0 || strcmp(region, "periphery") == 0,
+                "--region is '%s'; use fovea or periphery", region);
+    CHECK_INPUT(!option_given(o, "--region") || !option_given(o, "--model"),
+                "--region and --model both choose the retina; give one");
+    *preset = strcmp(region, "fovea") == 0 ? "hevs" : "hevs-periphery";
+    return PETSC_SUCCESS;
+}

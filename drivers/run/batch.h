@@ -1,0 +1,94 @@
+/* Commands that treat each image alone, and leave a folder for each.
+ *
+ * An image's record, result.json, is written last, so an image that has one is finished and is never done
+ * again. The run's tables are put together from the records, in input order. */
+#ifndef STRIATE_DRIVERS_RUN_BATCH_H
+#define STRIATE_DRIVERS_RUN_BATCH_H
+
+#include "io/checkpoint.h"
+#include "report/preview.h"
+#include "run/dataset.h"
+
+#define BATCH_RECORD "result.json"
+#define BATCH_INDEX ".striate-index" /* the finished images' folders, and the skipped inputs */
+#define ALBUM_PREFIX "pictures of "
+
+/** The work on one image. */
+typedef struct {
+    dataset *data;
+    run *run;
+    model *model;
+    ptrdiff_t number; /* within this shard */
+    string name, folder;
+    specimen specimen;
+    json_t *tables; /* rows so far, by table */
+    string failure; /* why the computation failed, if it did */
+    PetscBool unfinished;
+    double picturing; /* seconds */
+} task;
+
+typedef struct {
+    const char *name;           /* NAME.csv */
+    const char *const *columns; /* ends with NULL; `image` is filled in */
+} batch_table;
+
+enum { BATCH_MAX_TABLES = 6 };
+
+typedef struct {
+    dataset data; /* as dataset_open wants it, but for the run and the context */
+    /** Runs once the inputs are listed. Collective. May be NULL. */
+    PetscErrorCode (*prepare)(dataset *d);
+    /** Runs on all ranks once the folder is the run's. May be NULL. */
+    PetscErrorCode (*begin)(dataset *d);
+
+    /** The input is loaded. Collective on the team. */
+    PetscErrorCode (*work)(task *t);
+    batch_table tables[BATCH_MAX_TABLES];
+    const char *const *shown; /* the first table's columns for the terminal; may be NULL */
+    /* These run on the first rank, and may be NULL: for each row of the first table; after the last; and for
+     * each image that the report shows. */
+    void (*tally)(json_t *results, const json_t *row);
+    PetscErrorCode (*summarize)(run *r);
+    void (*illustrate)(json_t *page, int number, const json_t *record);
+} batch_job;
+
+/** Collective. */
+PetscErrorCode batch_run(run *r, const batch_job *job, void *context);
+PetscErrorCode batch_merge(run *r, const batch_job *job, const json_t *folders);
+
+/** Takes over `row`. Rows of the table `skipped`, with an `image` and a `reason`, join skipped.csv. */
+void task_add_row(task *t, const char *table, json_t *row);
+void task_warn(task *t, const char *text);
+
+/** The report shows the first few images of a study. Each album is one row of pictures there. */
+PetscBool task_is_pictured(const task *t);
+album task_album(task *t, const char *part);
+
+/** A model_visit, with a task as its context, that pictures each layer. */
+model_visit task_picture_layer;
+
+/** Fills the specimen's response. Collective on the team. */
+PetscErrorCode task_respond(task *t, PetscBool with_pictures, double *seconds);
+
+/** Gives the records one by one, each for the caller to release, and NULL after the last. */
+typedef PetscErrorCode record_source(void *context, json_t **record, string *folder);
+
+/** Writes the tables, fills the results and the report, and prints the first rows. `skipped` is read after
+ * the last record. On the first rank. */
+PetscErrorCode batch_conclude(run *r, const batch_job *job, record_source *next, void *context,
+                              const json_t *skipped);
+
+/** After a step of work whose checkpoint is so many images: whether to save and to stop, which leaves the
+ * task unfinished. Collective on the team. */
+PetscErrorCode task_poll(task *t, int images, unsigned *wishes);
+
+/** Saves the task's rows with the command's own `notes`, which it takes over, and some vectors of one shape.
+ * Collective on the team, like what follows. */
+PetscErrorCode task_save(task *t, json_t *notes, const layout *shape, const Vec *vectors, int count);
+
+/** Opens what was saved, if anything was, and takes up its rows. `notes` is then borrowed from it, or NULL.
+ */
+PetscErrorCode task_resume(task *t, checkpoint *saved, const json_t **notes);
+PetscErrorCode task_restore(const checkpoint *saved, const layout *shape, const Vec *vectors, int count);
+
+#endif

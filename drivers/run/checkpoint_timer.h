@@ -1,0 +1,30 @@
+/* When to save, and when to stop: --checkpoint-every, --max-wall and SIGUSR1. */
+#ifndef STRIATE_DRIVERS_RUN_CHECKPOINT_TIMER_H
+#define STRIATE_DRIVERS_RUN_CHECKPOINT_TIMER_H
+
+#include "partition/error.h"
+
+typedef struct {
+    double limit, interval;         /* seconds */
+    double saved, polled;           /* when */
+    double longest_gap, save_takes; /* seconds */
+    PetscBool stopping, has_saved;
+} pace;
+
+/** Starts the clock, and listens for the signal. Call it first of all, and again after any library that sets
+ *  signal handlers has started. */
+void pace_listen(void);
+
+/** Seconds since the program started. */
+double pace_now(void);
+
+pace pace_of(double limit, double interval);
+
+/** Call it after each step of work, with the size of a checkpoint. It stops early enough for one more step
+ *  and a save to fit. A stop comes with a save. Collective. */
+PetscErrorCode pace_poll(pace *p, MPI_Comm comm, double save_bytes, PetscBool *save);
+
+/** Notes a save that began at `start`. */
+void pace_saved(pace *p, double start);
+
+#endif

@@ -1,0 +1,47 @@
+#include "run/comparison.h"
+
+PetscErrorCode comparison_cost(const dataset *d, const model *m, double *bytes)
+{
+    (void)d;
+    *bytes = 8.0 * (double)(layout_global_size(&m->image) + 3 * m->image.global_channel_size +
+                            layout_global_size(model_response_shape(m)));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode comparison_open(const dataset *d, const specimen *reference, const char *name, comparison *c)
+{
+    c->data = d;
+    c->reference = reference;
+    c->name = string_of("%s", name);
+    PetscCall(layout_vector(&d->model->image, &c->image));
+    PetscCall(layout_vector(model_response_shape(d->model), &c->change));
+    return model_respond(d->model, reference->image, NULL, reference->response);
+}
+
+PetscErrorCode comparison_close(comparison *c)
+{
+    return VECTORS_DESTROY(&c->image, &c->change);
+}
+
+PetscErrorCode comparison_take(comparison *c, const input *item, Vec map)
+{
+    model *m = c->data->model;
+    run_phase(c->data->run, PHASE_READ);
+    PetscCall(dataset_read_like(c->data, item, c->name.text, c->image, &c->warning));
+    PetscCall(model_accept(m, input_name(item).text, c->image));
+    run_phase(c->data->run, PHASE_COMPUTE);
+    PetscCall(model_respond(m, c->image, NULL, c->change));
+    PetscCall(VecAXPY(c->change, -1, c->reference->response));
+    return pooling_apply(m, c->change, map, &c->pooled);
+}
+
+PetscErrorCode comparison_baselines(const comparison *c, json_t *row)
+{
+    const layout *shape = &c->data->model->image;
+    fidelity f;
+    double multiscale;
+    PetscCall(fidelity_of(shape, c->reference->image, c->image, &f));
+    PetscCall(fidelity_multiscale(shape, c->reference->image, c->image, &multiscale));
+    FIGURES(row, {"psnr", f.max_error > 0 ? f.luma_psnr : NAN}, {"ssim", f.ssim}, {"ms-ssim", multiscale});
+    return PETSC_SUCCESS;
+}

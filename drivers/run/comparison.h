@@ -1,0 +1,31 @@
+/* A second image beside a reference, as `distance`, `quality` and `fit` compare them. */
+#ifndef STRIATE_DRIVERS_RUN_COMPARISON_H
+#define STRIATE_DRIVERS_RUN_COMPARISON_H
+
+#include "analysis/quality/fidelity.h"
+#include "analysis/quality/pooling.h"
+#include "run/dataset.h"
+
+typedef struct {
+    const dataset *data;
+    const specimen *reference;
+    string name;    /* the reference's */
+    string warning; /* from reading the last image */
+    Vec image, change;
+    pooled_distance pooled;
+} comparison;
+
+/** A dataset_cost. */
+dataset_cost comparison_cost;
+
+/** Computes the response of a reference that is loaded. Collective on the team, like what follows. */
+PetscErrorCode comparison_open(const dataset *d, const specimen *reference, const char *name, comparison *c);
+PetscErrorCode comparison_close(comparison *c);
+
+/** Reads an image, and fills `pooled`. `map` may be NULL. */
+PetscErrorCode comparison_take(comparison *c, const input *item, Vec map);
+
+/** Adds psnr, ssim and ms-ssim of the last image's luma to a row. */
+PetscErrorCode comparison_baselines(const comparison *c, json_t *row);
+
+#endif

@@ -1,0 +1,380 @@
+#include "run/dataset.h"
+
+#include "io/image/spectral.h"
+#include "io/parameter_file.h"
+#include "io/table/csv.h"
+#include "linear/colour.h"
+#include "model/trained.h"
+#include "partition/memory.h"
+#include "report/page.h"
+
+static PetscErrorCode is_response(const dataset *d, MPI_Comm comm, const input *item, PetscBool *answer)
+{
+    int found = comm_rank(comm) == 0 && file_is_hdf5(item->path);
+    PetscCallMPI(MPI_Bcast(&found, 1, MPI_INT, 0, comm));
+    CHECK_INPUT(!found || d->takes_responses,
+                "%s is an HDF5 file, and %s takes images; name one in it as %s:/NAME", item->path,
+                d->run->command->name, item->path);
+    *answer = (PetscBool)found;
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode apply_settings(const dataset *d, model *m)
+{
+    const options *o = &d->run->options;
+    if (d->settings) {
+        json_t *entries;
+        PetscCall(parameter_file_parse("the options", d->settings, &entries));
+        const PetscErrorCode code = parameter_file_apply("the options", entries, &m->parameters);
+        json_decref(entries);
+        PetscCall(code);
+    }
+    for (int i = 0; option_repeated(o, "--set", i); i++) {
+        string setting = string_of("%s", option_repeated(o, "--set", i));
+        char *value = setting.text;
+        const char *key = text_next(&value, '=');
+        CHECK_INPUT(value, "--set is '%s'; write KEY=VALUE, such as masking.gamma=1.4", key);
+        PetscCall(parameters_set_text(&m->parameters, "--set", key, text_trim(value)));
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode dataset_model(const dataset *d, MPI_Comm comm, const char *name, model **result)
+{
+    PetscCall(striate_model_create(comm, name, result));
+    CHECK_INPUT(!d->kind || (*result)->preset->kind == d->kind, "%s works with the model %s, not %s",
+                d->run->command->name, d->default_model, (*result)->preset->name);
+    if (d->admit)
+        PetscCall(d->admit(*result, d->layer));
+    json_t *before = model_dump(*result);
+    PetscErrorCode code = apply_settings(d, *result);
+    if (!code && !d->retrains)
+        code = model_check_settled(*result, before);
+    json_decref(before);
+    return code;
+}
+
+/* Saved responses bring their own parameters. */
+static PetscErrorCode create_model(dataset *d)
+{
+    const options *o = &d->run->options;
+    const char *name = option_given(o, "--model") ? option_text(o, "--model") : d->default_model;
+    PetscBool saved = PETSC_FALSE;
+    responses_header header;
+    if (d->takes_responses && !option_given(o, "--model"))
+        PetscCall(is_response(d, d->run->comm, d->inputs.item, &saved));
+    if (!saved || responses_probe(d->run->comm, d->inputs.item->path, &header))
+        return dataset_model(d, d->run->comm, name ? name : model_presets[0].name, &d->model);
+    const PetscErrorCode code =
+        model_from_dump(d->run->comm, d->inputs.item->path, header.parameters, &d->model);
+    responses_header_release(&header);
+    return code ? code : apply_settings(d, d->model);
+}
+
+/* The tables' values join the fingerprint, so that a run cannot resume under others. */
+static PetscErrorCode read_spectra(dataset *d)
+{
+    const char *curves = option_text(&d->run->options, "--sensitivities"),
+               *bands = option_text(&d->run->options, "--wavelengths");
+    const colour_matrix to_rgb = colour_from_xyz();
+    PetscCall(memory_get(sizeof(spectral), &d->reading.spectra));
+    spectral *s = d->reading.spectra;
+    CALL_ON_FIRST(d->run->comm, spectral_read(curves, bands, s));
+    PetscCallMPI(MPI_Bcast(s, sizeof *s, MPI_BYTE, 0, d->run->comm));
+    memcpy(s->to_rgb, to_rgb.entry, sizeof s->to_rgb);
+    for (int i = 0; curves && i < 3 * SPECTRAL_STEPS; i++)
+        d->inputs.fingerprint =
+            text_hash(d->inputs.fingerprint, string_of("%.6g", s->sensitivity[i / 3][i % 3]).text);
+    for (int i = 0; i < s->bands; i++)
+        d->inputs.fingerprint = text_hash(d->inputs.fingerprint, string_of("%.9g", s->wavelength[i]).text);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode list_inputs(dataset *d)
+{
+    const options *o = &d->run->options;
+    const int count = d->arguments ? (int)json_array_size(d->arguments) : o->input_count;
+    const char **names;
+    PetscCall(memory_get(count * sizeof *names, (void *)&names));
+    for (int i = 0; i < count; i++)
+        names[i] = d->arguments ? json_string_value(json_array_get(d->arguments, i)) : o->inputs[i];
+    const PetscErrorCode code = inputs_list(d->run->comm, names, count, d->takes_responses, &d->inputs);
+    memory_release((void *)names);
+    return code;
+}
+
+PetscErrorCode dataset_open(dataset *d)
+{
+    run *r = d->run;
+    const options *o = &r->options;
+    const char *curve = option_text(o, "--encoding");
+    d->team.comm = MPI_COMM_NULL;
+    d->skipped = json_object();
+    d->layer = (int)fmax(0, option_number(o, "--layer"));
+    d->reading = (image_options){.encoding = encoding_named(curve ? curve : ""),
+                                 .white = fmax(0, option_number(o, "--white")),
+                                 .seed = (uint64_t)option_number(o, "--seed")};
+    CHECK_INPUT(!curve || d->reading.encoding.curve != ENCODING_UNKNOWN,
+                "--encoding is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10", curve);
+    CHECK_INPUT(!d->kind || !d->layer, "%s takes no --layer", r->command->name);
+    if (!d->no_images)
+        PetscCall(list_inputs(d));
+    PetscCall(read_spectra(d));
+    d->first = d->inputs.count * r->shard / r->shards;
+    d->count = d->inputs.count * (r->shard + 1) / r->shards - d->first;
+    PetscCall(create_model(d));
+    d->reading.grey =
+        option_given(o, "--grey") || d->model->preset->kind->grey_only ? d->model->preset->kind->grey : NULL;
+    d->inputs.fingerprint = model_fingerprint(d->model, d->inputs.fingerprint);
+    r->parameters = model_dump(d->model);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode dataset_close(dataset *d)
+{
+    PetscCall(striate_model_destroy(&d->model));
+    inputs_release(&d->inputs);
+    memory_release(d->reading.spectra);
+    json_decref(d->skipped);
+    json_decref(d->other_skipped);
+    return d->team.comm == MPI_COMM_NULL ? PETSC_SUCCESS : team_destroy(&d->team);
+}
+
+static PetscErrorCode check_saved(const dataset *d, const char *path, const responses_header *header,
+                                  int layer)
+{
+    model *saved;
+    PetscCall(model_from_dump(PETSC_COMM_SELF, path, header->parameters, &saved));
+    json_t *theirs = model_dump(saved);
+    const int same = json_equal(theirs, d->run->parameters);
+    json_decref(theirs);
+    PetscCall(striate_model_destroy(&saved));
+    CHECK_INPUT(same,
+                "%s was made with other parameters than this run's; give it alone, without --model and --set",
+                path);
+    CHECK_INPUT(layer <= header->layer, "%s holds layers 1 to %d, so --layer cannot be %d", path,
+                header->layer, layer);
+    CHECK_INPUT(!d->reading.grey || header->channels == 1,
+                "%s holds a colour response, so --grey cannot apply; give --grey to respond", path);
+    return PETSC_SUCCESS;
+}
+
+/* Gives the error just raised the input's name. */
+static PetscErrorCode blame(const input *item, PetscErrorCode code)
+{
+    if (code != PETSC_ERR_USER_INPUT || strncmp(error_message(), "the image", 9) != 0)
+        return code;
+    REFUSE("%s", string_of("%s%s", input_name(item).text, error_message() + 9).text);
+}
+
+PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, specimen *s, double *bytes)
+{
+    const int layer = d->layer;
+    responses_header header = {0};
+    PetscErrorCode code = PETSC_SUCCESS;
+    json_decref(s->source);
+    s->source = NULL;
+    PetscCall(is_response(d, m->comm, item, &s->is_response));
+    if (s->is_response) {
+        PetscCall(responses_probe(m->comm, item->path, &header));
+        s->source = json_incref(header.source);
+        code = check_saved(d, item->path, &header, layer);
+    } else {
+        picture p;
+        PetscCall(image_probe(m->comm, item, &d->reading, &p));
+        header = (responses_header){
+            .channels = image_channels(&p, &d->reading), .rows = p.rows, .columns = p.columns};
+    }
+    if (!code)
+        code = model_declare(m, header.channels, header.rows, header.columns, layer ? layer : header.layer);
+    responses_header_release(&header);
+    PetscCall(blame(item, code));
+    PetscCall(d->cost(d, m, bytes));
+    *bytes += model_bytes(m) +
+              8.0 * (double)(layout_global_size(&m->image) + layout_global_size(model_response_shape(m)));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode specimen_release(specimen *s)
+{
+    json_decref(s->source);
+    s->source = NULL;
+    PetscCall(VecDestroy(&s->image));
+    return VecDestroy(&s->response);
+}
+
+static PetscErrorCode read_input(dataset *d, const input *item, specimen *s)
+{
+    const model *m = d->model;
+    picture p;
+    s->warning = m->note;
+    if (s->is_response)
+        return responses_read(m, item->path, s->response);
+    PetscCall(image_read(item, &d->reading, &m->image, s->image, &p));
+    s->source = image_assumptions(&p);
+    if (p.warning[0])
+        string_add(&s->warning, "%s%s", s->warning.text[0] ? "; " : "", p.warning);
+    return model_accept(m, input_name(item).text, s->image);
+}
+
+PetscErrorCode dataset_load(dataset *d, const input *item, specimen *s)
+{
+    model *m = d->model;
+    const int ranks = comm_size(m->comm);
+    double bytes;
+    run_phase(d->run, PHASE_READ);
+    PetscCall(dataset_declare(d, item, m, s, &bytes));
+    CHECK_INPUT(
+        bytes / ranks <= d->rank_bytes,
+        "%s needs %s on each of %d rank%s, and %s is free for each; use more memory or more machines, or "
+        "raise --ranks-per-image",
+        input_name(item).text, memory_text(bytes / ranks).text, ranks, ranks == 1 ? "" : "s",
+        memory_text(d->rank_bytes).text);
+    if (!m->prepared || !s->image) {
+        PetscCall(VecDestroy(&s->image));
+        PetscCall(VecDestroy(&s->response));
+        PetscCall(layout_vector(model_response_shape(m), &s->response));
+        PetscCall(layout_vector(&m->image, &s->image));
+    }
+    PetscCall(read_input(d, item, s));
+    run_phase(d->run, PHASE_COMPUTE);
+    return model_prepare(m);
+}
+
+static PetscErrorCode check_like(const dataset *d, const char *first, const layout *shape, const input *item,
+                                 picture *p)
+{
+    const layout_group *g = &shape->group[0];
+    PetscCall(image_probe(shape->comm, item, &d->reading, p));
+    CHECK_INPUT(p->rows == g->rows && p->columns == g->columns,
+                "the sizes differ: %s is %td x %td pixels, and %s is %td x %td; crop or resize one", first,
+                g->columns, g->rows, input_name(item).text, p->columns, p->rows);
+    CHECK_INPUT(image_channels(p, &d->reading) <= shape->channels,
+                "%s is grey and %s is in colour; give --grey", first, input_name(item).text);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode dataset_check_pair(const dataset *d, const input *first, const input *second)
+{
+    picture p;
+    PetscCall(image_probe(PETSC_COMM_SELF, first, &d->reading, &p));
+    const layout shape = layout_image(PETSC_COMM_SELF, image_channels(&p, &d->reading), p.rows, p.columns);
+    return check_like(d, input_name(first).text, &shape, second, &p);
+}
+
+PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char *first, Vec image,
+                                 string *warning)
+{
+    const layout *shape = &d->model->image, plane = layout_one_channel(shape);
+    picture p;
+    vector_pair pair;
+    Vec grey = NULL;
+    PetscCall(check_like(d, first, shape, item, &p));
+    if (image_channels(&p, &d->reading) < shape->channels)
+        PetscCall(layout_vector(&plane, &grey));
+    const PetscErrorCode code = image_read(item, &d->reading, grey ? &plane : shape, grey ? grey : image, &p);
+    *warning = !code && p.warning[0] ? string_of("%s: %s", input_name(item).text, p.warning) : (string){""};
+    if (!grey)
+        return code;
+    PetscCall(vector_pair_open(grey, image, &pair));
+    for (ptrdiff_t i = 0; i < layout_size(shape); i++)
+        pair.out[i] = pair.in[i % shape->channel_size];
+    PetscCall(vector_pair_close(&pair));
+    PetscCall(VecDestroy(&grey));
+    return code;
+}
+
+void dataset_skip(dataset *d, ptrdiff_t number)
+{
+    if (comm_rank(d->team.comm) > 0)
+        return;
+    json_object_set_new(d->skipped, string_of("%td", number).text, json_text(error_message()));
+}
+
+static PetscErrorCode merge_skipped(dataset *d)
+{
+    MPI_Comm comm = d->run->comm;
+    if (comm_rank(comm) > 0) {
+        char *text = json_dumps(d->skipped, JSON_COMPACT);
+        PetscCallMPI(MPI_Send(text, (int)strlen(text) + 1, MPI_CHAR, 0, 0, comm));
+        free(text);
+        return PETSC_SUCCESS;
+    }
+    for (int rank = 1; rank < comm_size(comm); rank++) {
+        MPI_Status status;
+        int size;
+        char *text;
+        PetscCallMPI(MPI_Probe(rank, 0, comm, &status));
+        PetscCallMPI(MPI_Get_count(&status, MPI_CHAR, &size));
+        PetscCall(memory_get(size, &text));
+        PetscCallMPI(MPI_Recv(text, size, MPI_CHAR, rank, 0, comm, MPI_STATUS_IGNORE));
+        json_object_update_new(d->skipped, json_loads(text, 0, NULL));
+        memory_release(text);
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode check_any_left(const dataset *d, const json_t *rows)
+{
+    const char *first = json_text_at(json_array_get(rows, 0), "reason");
+    if ((ptrdiff_t)json_array_size(rows) < d->inputs.count || d->no_images)
+        return PETSC_SUCCESS;
+    CHECK_INPUT(d->inputs.count > 1, "%s", first);
+    REFUSE("none of the %td inputs can be used; the first: %s", d->inputs.count, first);
+}
+
+PetscErrorCode dataset_gather_skipped(dataset *d, json_t **rows)
+{
+    PetscCall(merge_skipped(d));
+    *rows = json_array();
+    for (ptrdiff_t i = d->first; json_object_size(d->skipped) && i < d->first + d->count; i++) {
+        json_t *reason = json_object_get(d->skipped, string_of("%td", i).text);
+        if (reason)
+            json_array_append_new(*rows, json_pack("{so sO}", "image",
+                                                   json_text(input_name(&d->inputs.item[i]).text), "reason",
+                                                   reason));
+    }
+    CALL_ON_FIRST(d->run->comm, check_any_left(d, *rows));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode report_skipped(run *r, const json_t *rows)
+{
+    static const char *const columns[] = {"image", "reason", NULL};
+    const size_t count = json_array_size(rows);
+    json_object_set_new(r->results, "skipped", json_integer((json_int_t)count));
+    if (count == 0) {
+        output_remove(r->out.text, "skipped.csv");
+        return PETSC_SUCCESS;
+    }
+    page_heading(r->page, "Skipped inputs");
+    page_table(r->page, columns, rows, (ptrdiff_t)count, "skipped.csv");
+    if (r->exit_code == EXIT_DONE) {
+        r->exit_code = EXIT_FAILED;
+        r->message = string_of("%zu input%s skipped, listed in %s/skipped.csv; the first: %s", count,
+                               count == 1 ? " was" : "s were", r->out.text,
+                               json_text_at(json_array_get(rows, 0), "reason"));
+    }
+    return csv_write(r->out.text, "skipped.csv", columns, rows);
+}
+
+PetscErrorCode dataset_report_skipped(dataset *d)
+{
+    json_t *rows = NULL;
+    PetscErrorCode code = dataset_gather_skipped(d, &rows);
+    json_array_extend(rows, d->other_skipped);
+    if (!code && comm_rank(d->run->comm) == 0)
+        code = report_skipped(d->run, rows);
+    json_decref(rows);
+    return error_agree(d->run->comm, code);
+}
+
+PetscErrorCode dataset_run(dataset *d, PetscErrorCode (*work)(dataset *d))
+{
+    PetscErrorCode code = dataset_open(d);
+    if (!code)
+        code = work(d);
+    if (!code || error_is_shared(code))
+        PetscCall(dataset_close(d));
+    return code;
+}

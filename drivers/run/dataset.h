@@ -1,0 +1,110 @@
+/* A command's images and model, and the teams of ranks that work through them. */
+#ifndef STRIATE_DRIVERS_RUN_DATASET_H
+#define STRIATE_DRIVERS_RUN_DATASET_H
+
+#include "data/image.h"
+#include "model/responses.h"
+#include "partition/team.h"
+#include "run/run.h"
+
+typedef struct dataset dataset;
+
+/** The memory that one image takes over its team, given the model declared for it. May refuse the model. */
+typedef PetscErrorCode dataset_cost(const dataset *d, const model *m, double *bytes);
+
+struct dataset {
+    run *run;
+    const char *default_model;
+    const model_kind *kind; /* the only one that the command takes, at a layer of its own; may be NULL */
+    PetscErrorCode (*admit)(const model *m, int layer); /* refuses what the command cannot use; may be NULL */
+    const char *settings; /* a parameter file that applies before --set; may be NULL */
+    PetscBool takes_responses, one_team, no_images;
+    PetscBool retrains; /* it replaces what a trained model has learned */
+    dataset_cost *cost;
+    void *context;           /* the command's */
+    const json_t *arguments; /* the inputs, where they are not those of the command line */
+
+    input_list inputs;
+    ptrdiff_t first, count; /* this shard's part of them */
+    image_options reading;
+    int layer;    /* 0 for the last */
+    model *model; /* on the team's ranks, once there are teams */
+    team team;
+    int team_size;         /* or the most that it can be, until there are teams */
+    int neighbours;        /* the most ranks on one machine */
+    double rank_bytes;     /* what each rank may use */
+    json_t *skipped;       /* reasons by the input's number, on each team's first rank */
+    json_t *other_skipped; /* rows for skipped.csv about images that an option named; may be NULL */
+};
+
+/** Reads the model and lists the inputs. The members before `inputs` are set by the caller. Collective. */
+PetscErrorCode dataset_open(dataset *d);
+
+/** A model by name, with the data set's settings and --set applied. Collective. */
+PetscErrorCode dataset_model(const dataset *d, MPI_Comm comm, const char *name, model **result);
+
+/** For a command that needs no teams: claims the folder or, with --dry-run, prints what each rank needs.
+ * Collective. */
+PetscErrorCode dataset_claim(dataset *d, double rank_bytes);
+
+/** Makes that claim's checks alone, ahead of work that is costly but may still refuse the inputs. Collective.
+ */
+PetscErrorCode dataset_afford(dataset *d, double rank_bytes);
+
+/** Lists the images that a repeatable option names, and joins them to the fingerprint. Collective. */
+PetscErrorCode dataset_list_option(dataset *d, const char *name, input_list *list);
+
+/** Lists the images of --train or, with a warning, generated ones, and joins them to the fingerprint. With
+ * `apart`, it refuses one that is also an input. Collective. */
+PetscErrorCode dataset_list_training(dataset *d, const char *generated, PetscBool apart, input_list *list);
+
+/** Warns of training images that could not be read, given the reasons. */
+void dataset_warn_unused(MPI_Comm comm, json_t *reasons);
+
+/** Forms teams, and claims the run's folder. With --dry-run it prints the plan and claims nothing.
+ * Collective. */
+PetscErrorCode dataset_start(dataset *d);
+PetscErrorCode dataset_close(dataset *d);
+
+/** Opens the data set, does `work` and closes it again. Collective. */
+PetscErrorCode dataset_run(dataset *d, PetscErrorCode (*work)(dataset *d));
+
+/** Reports the reasons in `skipped`, which every rank has whole. Collective. */
+PetscErrorCode dataset_report_skipped(dataset *d);
+
+/** One input in memory: an image, or a saved response. */
+typedef struct {
+    Vec image, response; /* both exist, and one is filled */
+    PetscBool is_response;
+    json_t *source; /* what was assumed in reading the image */
+    string warning;
+} specimen;
+
+/** Prepares the model for an input and reads it. `s` begins as zeros and may be used again, which keeps its
+ *  vectors. Collective on the team. */
+PetscErrorCode dataset_load(dataset *d, const input *item, specimen *s);
+PetscErrorCode specimen_release(specimen *s);
+
+/** Refuses, from the headers, a second image that cannot be compared with the first. Not collective. */
+PetscErrorCode dataset_check_pair(const dataset *d, const input *first, const input *second);
+
+/** Reads a second image of the size that the model is declared for, as `first` has. It may be grey where that
+ * is not. Collective on the team. */
+PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char *first, Vec image,
+                                 string *warning);
+
+/** Notes the error just raised as the reason to pass over an input. Collective on the team. */
+void dataset_skip(dataset *d, ptrdiff_t number);
+
+/** Brings all reasons to the first rank, as rows in input order, and refuses the run if they cover every
+ * input. Collective. */
+PetscErrorCode dataset_gather_skipped(dataset *d, json_t **rows);
+
+/** Writes skipped.csv, puts its rows in the results and the report, and sets the exit code. On the first
+ * rank. */
+PetscErrorCode report_skipped(run *r, const json_t *rows);
+
+/* Between the files that implement the above: declares `m` for an input, from its header. */
+PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, specimen *s, double *bytes);
+
+#endif

@@ -1,0 +1,182 @@
+#include "run/run.h"
+
+#include "io/output.h"
+#include "io/text_file.h"
+#include "report/page.h"
+#include "run/terminal.h"
+
+#define NOTES ".striate-notes"
+
+static PetscErrorCode read_shard(run *r)
+{
+    const char *text = option_text(&r->options, "--shard");
+    string copy = string_of("%s", text ? text : "0/1");
+    char *rest = copy.text;
+    double part, parts;
+    CHECK_INPUT(text_number(text_next(&rest, '/'), &part) && rest && text_number(rest, &parts) && part >= 0 &&
+                    part < parts && parts <= 1e7 && part == floor(part) && parts == floor(parts),
+                "--shard is '%s'; give I/N with I from 0 to N-1, such as 0/4", text);
+    r->shard = (int)part;
+    r->shards = (int)parts;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode run_begin(const command *c, int argc, char **argv, run *r)
+{
+    *r = (run){.comm = PETSC_COMM_WORLD,
+               .command = c,
+               .arguments = argv + 1,
+               .phase_began = pace_now(),
+               .lock = -1,
+               .results = json_object(),
+               .page = json_array(),
+               .status = "done"};
+    PetscCall(options_parse(c->name, c->options, argc - 2, argv + 2, &r->options));
+    CHECK_INPUT(r->options.input_count > 0 || c->inputs[0] == '[', "%s needs an input, as in: %s", c->name,
+                c->example);
+    if (r->options.stray && comm_rank(r->comm) == 0)
+        warn("%s takes one name, so %s is among the main inputs; repeat the option, or give it a folder or "
+             "an @list",
+             r->options.stray_after, r->options.stray);
+    const char *out = option_text(&r->options, "--out");
+    r->out = out ? string_of("%s", out) : string_of("striate-%s", c->name);
+    for (size_t length = strlen(r->out.text); length > 1 && r->out.text[length - 1] == '/'; length--)
+        r->out.text[length - 1] = '\0';
+    r->pace =
+        pace_of(option_number(&r->options, "--max-wall"), option_number(&r->options, "--checkpoint-every"));
+    return read_shard(r);
+}
+
+phase run_phase(run *r, phase next)
+{
+    const phase before = r->phase;
+    const double now = pace_now();
+    r->seconds[before] += now - r->phase_began;
+    r->phase_began = now;
+    r->phase = next;
+    return before;
+}
+
+PetscBool run_shows_progress(const run *r)
+{
+    return (PetscBool)(comm_rank(r->comm) == 0 && !option_given(&r->options, "--quiet"));
+}
+
+void run_warn_unused(const run *r, const char *const *names)
+{
+    for (; *names && comm_rank(r->comm) == 0; names++)
+        if (option_given(&r->options, *names))
+            warn("%s has no effect here", *names);
+}
+
+void run_stop(run *r)
+{
+    r->status = "stopped";
+    r->exit_code = EXIT_STOPPED;
+    r->message = string_of("stopped early, with the work so far saved in %s; repeat the command to go on",
+                           r->out.text);
+}
+
+PetscErrorCode run_interrupt(run *r)
+{
+    run_stop(r);
+    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "stopped");
+}
+
+PetscErrorCode run_recall(const run *r, json_t **notes)
+{
+    json_t *saved = comm_rank(r->comm) ? NULL : json_from(r->out.text, NOTES);
+    *notes = json_incref(json_object_get(saved, "notes"));
+    json_decref(saved);
+    return json_share(r->comm, notes);
+}
+
+PetscErrorCode run_pause(run *r, json_t *notes)
+{
+    const double start = pace_now();
+    PetscBool due;
+    PetscCall(pace_poll(&r->pace, r->comm, 0, &due));
+    if (!due)
+        return PETSC_SUCCESS;
+    json_t *saved = json_pack("{si sO}", "format", RUN_FORMAT, "notes", notes);
+    const PetscErrorCode code = comm_rank(r->comm) ? PETSC_SUCCESS : output_json(r->out.text, NOTES, saved);
+    json_decref(saved);
+    CALL_TOGETHER(r->comm, code);
+    pace_saved(&r->pace, start);
+    return r->pace.stopping ? run_interrupt(r) : PETSC_SUCCESS;
+}
+
+void run_fail(run *r, const char *message)
+{
+    r->status = "failed";
+    r->exit_code = EXIT_FAILED;
+    r->message = string_of("%s", message);
+}
+
+/* The earlier summary stands, and so does its exit code. A report that was lost is drawn again. */
+static PetscErrorCode recall_finished(run *r)
+{
+    const char *out = r->out.text;
+    say("the work in %s was done already; --overwrite does it again", out);
+    if (json_figure_at(json_object_get(r->earlier, "results"), "skipped") > 0) {
+        r->exit_code = EXIT_FAILED;
+        r->message = string_of("%s", json_text_at(r->earlier, "message"));
+    }
+    if (output_exists(out, "report.html"))
+        return PETSC_SUCCESS;
+    json_t *page = run_stored_page(out);
+    const PetscErrorCode code = page_render(out, r->earlier, page ? page : r->page);
+    json_decref(page);
+    return code;
+}
+
+PetscErrorCode run_open_checkpoint(MPI_Comm comm, const char *folder, const char *name, checkpoint *saved)
+{
+    PetscCall(checkpoint_open(comm, folder, name, saved));
+    if (saved->warning.text[0] && comm_rank(comm) == 0)
+        warn("%s", saved->warning.text);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode conclude(run *r, PetscErrorCode code)
+{
+    int worked = r->worked || code;
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worked, 1, MPI_INT, MPI_LOR, r->comm));
+    if (worked || !r->was_done)
+        PetscCall(run_write_summary(r));
+    else
+        CALL_ON_FIRST(r->comm, recall_finished(r));
+    if (comm_rank(r->comm) == 0 && !code)
+        printf("report: %s/report.html\n", r->out.text);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode run_end(run *r, PetscErrorCode code)
+{
+    progress_end();
+    code = code == PETSC_ERR_FILE_WRITE && strcmp(error_message(), "stopped") == 0 ? PETSC_SUCCESS : code;
+    if (code)
+        run_fail(r, error_message());
+    if (code == PETSC_ERR_USER_INPUT)
+        r->exit_code = EXIT_BAD_INPUT;
+    if (r->claimed && code != PETSC_ERR_USER_INPUT) {
+        const PetscErrorCode late = conclude(r, code);
+        if (late && !error_is_shared(late))
+            return late;
+        if (late && !code)
+            run_fail(r, error_message());
+    }
+    if (comm_rank(r->comm) == 0) {
+        fflush(stdout);
+        if (r->message.text[0])
+            say("%s%s",
+                r->exit_code == EXIT_STOPPED || r->exit_code == EXIT_DONE ? "" : "error: ", r->message.text);
+        run_release_folder(r, (PetscBool)(code == PETSC_ERR_USER_INPUT));
+    }
+    json_t *const held[] = {r->identity, r->earlier, r->parameters, r->results, r->page};
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(held); i++)
+        json_decref(held[i]);
+    options_release(&r->options);
+    PetscCallMPI(MPI_Bcast(&r->exit_code, 1, MPI_INT, 0, r->comm));
+    return PETSC_SUCCESS;
+}

@@ -1,0 +1,145 @@
+/* Whose folder it is. A mark holds the identity of the run that writes there, and a lock keeps a second run
+ * out. The system drops the lock when its process ends, however it ends. */
+#include "io/output.h"
+#include "run/run.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#define LOCK ".striate-lock"
+
+/* Whether this run made the folder, and whether it began the run there. */
+static PetscBool made_folder, began_run;
+
+static PetscErrorCode take_lock(run *r)
+{
+    const char *out = r->out.text;
+    made_folder = (PetscBool)(access(out, F_OK) != 0);
+    if (!output_make_folder(out))
+        r->lock = open(string_of("%s/" LOCK, out).text, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
+    CHECK_INPUT(r->lock >= 0, "the folder %s cannot be written: %s; choose another with --out", out,
+                strerror(errno));
+
+    /* The ranks of a killed run may take a moment to go. A file system without locks is taken on trust. */
+    for (int tries = 0; flock(r->lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK; tries++) {
+        if (tries == 15) {
+            close(r->lock);
+            r->lock = -1;
+            REFUSE("another run is writing to %s; wait for it to end, or choose another --out", out);
+        }
+        usleep(100000);
+    }
+    return PETSC_SUCCESS;
+}
+
+/* The first member that differs between two objects, or NULL. */
+static const char *first_difference(json_t *a, json_t *b)
+{
+    json_t *const both[] = {a, b};
+    for (int side = 0; side < 2; side++)
+        for (void *i = json_object_iter(both[side]); i; i = json_object_iter_next(both[side], i))
+            if (!json_equal(json_object_iter_value(i),
+                            json_object_get(both[1 - side], json_object_iter_key(i))))
+                return json_object_iter_key(i);
+    return NULL;
+}
+
+string run_difference(json_t *ours, json_t *theirs)
+{
+    const char *part = first_difference(ours, theirs);
+    if (!theirs)
+        return string_of("its mark is damaged");
+    if (strcmp(part, "inputs") == 0)
+        return string_of("its inputs were other files, or have changed since");
+    if (json_is_object(json_object_get(ours, part)) && json_is_object(json_object_get(theirs, part)))
+        return string_of("its %s differ in %s", part,
+                         first_difference(json_object_get(ours, part), json_object_get(theirs, part)));
+    return string_of("its %s differs", part);
+}
+
+PetscErrorCode run_check_spared(const run *r, const char *name)
+{
+    const char *array = strstr(name, ":/");
+    const string path = string_of("%.*s", (int)(array ? (size_t)(array - name) : strlen(name)), name);
+    CHECK_INPUT(!output_would_clear(r->out.text, path.text),
+                "--overwrite would remove %s, which this run reads; choose another --out", path.text);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode check_arguments_spared(const run *r)
+{
+    const options *o = &r->options;
+    for (int i = 0; i < o->input_count; i++)
+        PetscCall(run_check_spared(r, o->inputs[i]));
+    for (int i = 0; i < o->given_count; i++)
+        PetscCall(run_check_spared(r, o->given[i].value));
+    return PETSC_SUCCESS;
+}
+
+/* With --overwrite a finished run is done again, but an unfinished one of the same command goes on: a
+ * requeued job must not lose its work. */
+static PetscErrorCode take_over(run *r, PetscErrorCode (*check)(void *context), void *context)
+{
+    const char *out = r->out.text;
+    const PetscBool overwrite = option_given(&r->options, "--overwrite"),
+                    marked = output_exists(out, RUN_MARK);
+    json_t *theirs = json_from(out, RUN_MARK);
+    const PetscBool same = (PetscBool)json_equal(r->identity, theirs);
+    const string difference = marked && !same ? run_difference(r->identity, theirs) : string_of("%s", "");
+    json_decref(theirs);
+    CHECK_INPUT(!marked || same || overwrite,
+                "%s holds another run: %s; choose another --out, or replace that run with --overwrite", out,
+                difference.text);
+    r->earlier = same ? json_from(out, "summary.json") : NULL;
+    r->was_done = (PetscBool)(strcmp(json_text_at(r->earlier, "status"), "done") == 0);
+    const int ended = r->was_done || (strcmp(json_text_at(r->earlier, "status"), "failed") == 0 &&
+                                      json_figure_at(json_object_get(r->earlier, "results"), "failed") > 0);
+    if (same && !(overwrite && ended))
+        return PETSC_SUCCESS;
+
+    if (marked) {
+        PetscCall(check_arguments_spared(r));
+        if (check)
+            PetscCall(check(context));
+        /* The mark goes first, so that a kill in between leaves nothing that passes for this run's work. */
+        PetscCall(output_json(out, RUN_MARK, r->page));
+        PetscCall(output_clear(out));
+    }
+    json_decref(r->earlier);
+    r->earlier = NULL;
+    r->was_done = PETSC_FALSE;
+    began_run = PETSC_TRUE;
+    CHECK_INPUT(!output_exists(out, "summary.json"),
+                "%s holds a summary.json that Striate did not write; choose another --out", out);
+    return output_json(out, RUN_MARK, r->identity);
+}
+
+PetscErrorCode run_claim(run *r, uint64_t inputs, PetscErrorCode (*check)(void *context), void *context)
+{
+    r->identity = json_pack("{si ss so sO? ss s[ii]}", "format", RUN_FORMAT, "command", r->command->name,
+                            "options", options_identity(&r->options), "parameters", r->parameters, "inputs",
+                            string_of("%016" PRIx64, inputs).text, "shard", r->shard, r->shards);
+    CALL_ON_FIRST(r->comm, take_lock(r));
+    CALL_ON_FIRST(r->comm, take_over(r, check, context));
+    PetscCallMPI(MPI_Bcast(&r->was_done, sizeof r->was_done, MPI_BYTE, 0, r->comm));
+    r->claimed = PETSC_TRUE;
+    return PETSC_SUCCESS;
+}
+
+/* A run that was refused leaves nothing in the way of the corrected command, unless it has saved work or has
+ * only met a user's file. */
+void run_release_folder(run *r, PetscBool refused)
+{
+    if (r->lock < 0)
+        return;
+    if (refused && began_run && !r->pace.has_saved && !(r->worked && output_has_clashed()) &&
+        !output_clear(r->out.text)) {
+        unlink(string_of("%s/" LOCK, r->out.text).text);
+        if (made_folder)
+            rmdir(r->out.text);
+    }
+    close(r->lock);
+}

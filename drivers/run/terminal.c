@@ -1,0 +1,169 @@
+#include "run/terminal.h"
+
+#include "run/checkpoint_timer.h"
+
+#include <unistd.h>
+
+static struct {
+    PetscBool active, on_terminal, drawn;
+    double total, done, first, start, shown;
+    const char *unit;
+    string detail;
+} bar;
+
+static string printable(string s)
+{
+    for (char *c = s.text; *c; c++)
+        if ((unsigned char)*c < ' ' || *c == 0x7f)
+            *c = '?';
+    return s;
+}
+
+/* mpirun passes standard error on through a pipe, so ask where its own goes. */
+static PetscBool reaches_terminal(void)
+{
+    char target[32] = "";
+    if (isatty(STDERR_FILENO))
+        return PETSC_TRUE;
+    return (PetscBool)(getenv("OMPI_COMM_WORLD_SIZE") &&
+                       readlink(string_of("/proc/%d/fd/2", (int)getppid()).text, target, sizeof target - 1) >
+                           0 &&
+                       strncmp(target, "/dev/pts/", 9) == 0);
+}
+
+static string clock_text(double seconds)
+{
+    const long s = lround(seconds);
+    return s >= 3600 ? string_of("%ld:%02ld:%02ld", s / 3600, s / 60 % 60, s % 60)
+                     : string_of("%ld:%02ld", s / 60, s % 60);
+}
+
+static void erase(void)
+{
+    if (bar.drawn)
+        fputs("\r\033[K", stderr);
+    bar.drawn = PETSC_FALSE;
+}
+
+static void draw(void)
+{
+    enum { WIDTH = 16 };
+    const double now = pace_now(),
+                 quiet_for = bar.on_terminal ? 0.1 : fmin(60, fmax(5, (now - bar.start) / 2));
+    if (!bar.active || now - bar.shown < quiet_for)
+        return;
+    bar.shown = now;
+    const double rate = (bar.done - bar.first) / (now - bar.start);
+    string line = string_of("%.0f/%.0f %s", floor(bar.done), bar.total, bar.unit);
+    if (rate > 0)
+        string_add(&line, ", %.2g/s, %s left", rate, clock_text((bar.total - bar.done) / rate).text);
+    if (bar.detail.text[0])
+        string_add(&line, "; %s", bar.detail.text);
+    const int filled = (int)(WIDTH * fmin(1, bar.done / bar.total));
+    if (bar.on_terminal)
+        fprintf(stderr, "\r\033[K\033[?7l[%-*.*s] %s\033[?7h", WIDTH, filled, "################",
+                printable(line).text);
+    else
+        fprintf(stderr, "striate: [%s] %s\n", clock_text(now).text, printable(line).text);
+    bar.drawn = bar.on_terminal;
+}
+
+void progress_begin(double total, const char *unit)
+{
+    bar.active = PETSC_TRUE;
+    bar.on_terminal = reaches_terminal();
+    bar.total = total;
+    bar.unit = unit;
+    bar.done = 0;
+    bar.first = NAN;
+    bar.start = bar.shown = pace_now();
+    bar.detail.text[0] = '\0';
+}
+
+void progress_reach(double done)
+{
+    if (isnan(bar.first)) {
+        bar.first = done;
+        bar.start = pace_now();
+    }
+    bar.done = fmax(bar.done, done);
+    draw();
+}
+
+void progress_detail(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    if (bar.active)
+        vsnprintf(bar.detail.text, sizeof bar.detail.text, format, arguments);
+    va_end(arguments);
+    draw();
+}
+
+void progress_end(void)
+{
+    erase();
+    bar.active = PETSC_FALSE;
+}
+
+static void say_line(const char *kind, const char *format, va_list arguments)
+{
+    string line;
+    vsnprintf(line.text, sizeof line.text, format, arguments);
+    erase();
+    fprintf(stderr, "striate: %s%s\n", kind, printable(line).text);
+}
+
+void say(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    say_line("", format, arguments);
+    va_end(arguments);
+}
+
+void warn(const char *format, ...)
+{
+    enum { MOST = 10 };
+    static int count;
+    va_list arguments;
+    va_start(arguments, format);
+    if (count < MOST)
+        say_line("warning: ", format, arguments);
+    else if (count == MOST)
+        say("further warnings are only in the run's files");
+    count += count <= MOST;
+    va_end(arguments);
+}
+
+static string cell_text(const json_t *cell)
+{
+    return json_is_string(cell)    ? printable(string_of("%s", json_string_value(cell)))
+           : json_is_integer(cell) ? string_of("%lld", (long long)json_integer_value(cell))
+           : json_is_real(cell)    ? string_of("%.4g", json_real_value(cell))
+                                   : string_of("%s", "");
+}
+
+void print_table(const char *const *columns, const json_t *rows)
+{
+    enum { MOST_COLUMNS = 32 };
+    const ptrdiff_t count = (ptrdiff_t)json_array_size(rows);
+    int width[MOST_COLUMNS] = {0};
+    for (int c = 0; columns[c] && c < MOST_COLUMNS; c++)
+        for (ptrdiff_t r = 0; r < count; r++) {
+            const int length =
+                (int)strlen(cell_text(json_object_get(json_array_get(rows, r), columns[c])).text);
+            width[c] = length ? PetscMax(PetscMax(width[c], length), (int)strlen(columns[c])) : width[c];
+        }
+    for (ptrdiff_t r = -1; r < count && count > 0; r++) {
+        string line = {""};
+        for (int c = 0; columns[c] && c < MOST_COLUMNS; c++)
+            if (width[c])
+                string_add(&line, "%-*s", width[c] + 2,
+                           r < 0 ? columns[c]
+                                 : cell_text(json_object_get(json_array_get(rows, r), columns[c])).text);
+        for (char *end = line.text + strlen(line.text); end > line.text && end[-1] == ' ';)
+            *--end = '\0';
+        puts(line.text);
+    }
+}

@@ -1,0 +1,27 @@
+/* What a user sees: progress and warnings on standard error, and tables on standard output. Not collective.
+ */
+#ifndef STRIATE_DRIVERS_RUN_TERMINAL_H
+#define STRIATE_DRIVERS_RUN_TERMINAL_H
+
+#include "base/text.h"
+
+/** Progress is shown only by a rank that has called this. `unit` is a plural, such as "images". */
+void progress_begin(double total, const char *unit);
+
+/** `done` counts from the start of the job; the first call sets where this run took it up. */
+void progress_reach(double done);
+
+/** What is going on within the present unit. */
+void progress_detail(const char *format, ...) PRINTF_LIKE(1);
+void progress_end(void);
+
+/** One line that begins "striate: ". Control characters from file names are shown as question marks. */
+void say(const char *format, ...) PRINTF_LIKE(1);
+
+/** The same, but a rank falls silent after ten. */
+void warn(const char *format, ...) PRINTF_LIKE(1);
+
+/** Aligned columns; one that is empty in every row is left out. `columns` ends with NULL. */
+void print_table(const char *const *columns, const json_t *rows);
+
+#endif

@@ -1,0 +1,187 @@
+#include "analysis/geometry/linearization.h"
+
+#include "linear/chain.h"
+#include "linear/flatten.h"
+#include "partition/random.h"
+
+enum { MOST_STEPS = 3000 };
+
+PetscErrorCode tangent_check(const model *m, int layer)
+{
+    const model_kind *kind = m->preset->kind;
+    CHECK_INPUT(kind->smooth_layers > 0, "the model %s has no Jacobian; use cascade or wavelet",
+                m->preset->name);
+    CHECK_INPUT(kind->smooth_layers == kind->layers || (layer > 0 && layer <= kind->smooth_layers),
+                "the model %s has a Jacobian only up to --layer %d", m->preset->name, kind->smooth_layers);
+    return PETSC_SUCCESS;
+}
+
+double tangent_bytes(const model *m)
+{
+    double bytes = 8.0 * 40 * (double)layout_global_size(&m->image);
+    for (const stage *s = m->stage; s < m->stage + m->stages; s++)
+        bytes += 8.0 * 5.5 * (double)layout_global_size(&s->out);
+    return bytes;
+}
+
+/* Takes over both matrices. */
+static PetscErrorCode make_solver(KSPType type, Mat matrix, Mat rough, KSP *solver)
+{
+    PC preconditioner;
+    PetscCall(KSPCreate(PetscObjectComm((PetscObject)matrix), solver));
+    PetscCall(KSPSetOperators(*solver, matrix, rough));
+    PetscCall(KSPSetType(*solver, type));
+    PetscCall(KSPGetPC(*solver, &preconditioner));
+    PetscCall(PCSetType(preconditioner, PCMAT));
+    if (strcmp(type, KSPPREONLY) != 0)
+        PetscCall(KSPSetNormType(*solver, KSP_NORM_UNPRECONDITIONED));
+    PetscCall(KSPSetOptionsPrefix(*solver, "tangent_"));
+    PetscCall(KSPSetFromOptions(*solver));
+    PetscCall(MatDestroy(&matrix));
+    return MatDestroy(&rough);
+}
+
+static PetscErrorCode prepare_stage(tangent *t, int i)
+{
+    const KSPType type = t->model->stage[i].kind->preconditions_exactly ? KSPPREONLY : KSPBCGS;
+    Mat transposed, rough_transposed;
+    PetscCall(PetscObjectReference((PetscObject)t->factor[i]));
+    PetscCall(PetscObjectReference((PetscObject)t->rough[i]));
+    PetscCall(make_solver(type, t->factor[i], t->rough[i], &t->undo[i][0]));
+    PetscCall(MatCreateTranspose(t->factor[i], &transposed));
+    PetscCall(MatCreateTranspose(t->rough[i], &rough_transposed));
+    return make_solver(type, transposed, rough_transposed, &t->undo[i][1]);
+}
+
+/* The last stage's mean gain in each plane. */
+static PetscErrorCode measure_planes(const tangent *t, Mat *gains)
+{
+    const stage *last = &t->model->stage[t->model->stages - 1];
+    const double *values;
+    double *entries;
+    Vec noise, effect;
+    PetscCall(MatCreateVecs(t->factor[t->model->stages - 1], &noise, &effect));
+    PetscCall(random_fill_normal((random_source){0, 0}, &last->in, noise));
+    PetscCall(MatMult(t->factor[t->model->stages - 1], noise, effect));
+    PetscCall(diagonal_entries(&last->out, gains, &entries));
+    PetscCall(VecGetArrayRead(effect, &values));
+    for (int k = 0; k < layout_pieces(&last->out); k++) {
+        const layout_piece piece = layout_piece_at(&last->out, k);
+        const layout_group *g = &last->out.group[piece.group];
+        double squares = 0;
+        for (ptrdiff_t i = piece.offset; i < piece.offset + piece.size; i++)
+            squares += values[i] * values[i];
+        PetscCall(comm_sum(last->out.comm, &squares, 1));
+        for (ptrdiff_t i = piece.offset; i < piece.offset + piece.size; i++)
+            entries[i] = sqrt(squares / (double)(g->rows * g->columns));
+    }
+    PetscCall(VecRestoreArrayRead(effect, &values));
+    return VECTORS_DESTROY(&noise, &effect);
+}
+
+/* Bands overlap in frequency, and their gains differ a thousandfold, so undoing each band's own gain would be
+ * far off where they meet. The bands therefore undo only how the gain varies with place, and a filter the
+ * rest. */
+static PetscErrorCode prepare_rest(tangent *t)
+{
+    const model *m = t->model;
+    const int count = m->stages - t->square;
+    Mat forth, rough, back[MAX_STAGES + 2] = {NULL};
+    PetscCall(chain_create(t->factor + t->square, count, &t->rest));
+    PetscCall(MatCreateNormal(t->rest, &t->gram));
+    PetscCall(PetscObjectReference((PetscObject)t->gram));
+    PetscCall(measure_planes(t, &back[0]));
+    for (int i = 0; i < count; i++)
+        back[1 + i] = t->rough[m->stages - 1 - i];
+    PetscCall(flatten_create(t->rest, &m->image, model_response_shape(m), &back[count + 1]));
+    PetscCall(chain_create(back, count + 2, &t->rough_rest));
+    PetscCall(MatDestroy(&back[0]));
+    PetscCall(MatDestroy(&back[count + 1]));
+    PetscCall(MatCreateTranspose(t->rough_rest, &forth));
+    PetscCall(MatCreateNormal(forth, &rough));
+    PetscCall(MatDestroy(&forth));
+    return make_solver(KSPCG, t->gram, rough, &t->undo_rest);
+}
+
+PetscErrorCode tangent_create(model *m, Vec image, tangent *t)
+{
+    *t = (tangent){.model = m};
+    PetscCall(layout_vector(model_response_shape(m), &t->response));
+    PetscCall(LAYOUT_VECTORS(&m->image, &t->work));
+    PetscCall(model_linearize(m, 0, image, t->response, &t->jacobian));
+    PetscCall(MatCreateNormal(t->jacobian, &t->metric));
+    for (int i = 0; i < m->stages; i++) {
+        stage *s = &m->stage[i];
+        PetscCall(chain_factor(t->jacobian, i, &t->factor[i]));
+        PetscCall(s->kind->precondition(s, t->factor[i], &t->rough[i]));
+        if (t->square == i && layout_equal(&s->in, &s->out))
+            PetscCall(prepare_stage(t, t->square++));
+    }
+    return t->square < m->stages ? prepare_rest(t) : PETSC_SUCCESS;
+}
+
+PetscErrorCode tangent_destroy(tangent *t)
+{
+    PetscCall(KSPDestroy(&t->undo_rest));
+    for (int i = 0; i < MAX_STAGES; i++) {
+        PetscCall(KSPDestroy(&t->undo[i][0]));
+        PetscCall(KSPDestroy(&t->undo[i][1]));
+        PetscCall(MatDestroy(&t->rough[i]));
+    }
+    PetscCall(MatDestroy(&t->gram));
+    PetscCall(MatDestroy(&t->rest));
+    PetscCall(MatDestroy(&t->rough_rest));
+    PetscCall(MatDestroy(&t->metric));
+    PetscCall(MatDestroy(&t->jacobian));
+    return VECTORS_DESTROY(&t->response, &t->work);
+}
+
+static PetscErrorCode solve(tangent *t, KSP solver, double tolerance, int steps, Vec values)
+{
+    KSPConvergedReason reason;
+    PetscCall(KSPSetTolerances(solver, tolerance, 1e-300, 1e12, steps ? steps : MOST_STEPS));
+    PetscCall(KSPSolve(solver, values, t->work));
+    PetscCall(KSPGetConvergedReason(solver, &reason));
+    t->fell_short = (PetscBool)(t->fell_short || (reason < 0 && !(steps && reason == KSP_DIVERGED_ITS)));
+    return VecCopy(t->work, values);
+}
+
+PetscErrorCode tangent_apply_square(const tangent *t, Vec values)
+{
+    for (int i = 0; i < t->square; i++) {
+        PetscCall(MatMult(t->factor[i], values, t->work));
+        PetscCall(VecCopy(t->work, values));
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode tangent_undo_square(tangent *t, PetscBool transposed, double tolerance, Vec values)
+{
+    for (int k = 0; k < t->square; k++)
+        PetscCall(solve(t, t->undo[transposed ? k : t->square - 1 - k][transposed], tolerance, 0, values));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode tangent_undo_gram(tangent *t, double tolerance, int steps, Vec values)
+{
+    return t->rest ? solve(t, t->undo_rest, tolerance, steps, values) : PETSC_SUCCESS;
+}
+
+PetscErrorCode tangent_pseudoinverse(tangent *t, double tolerance, Vec response_change, Vec image_change)
+{
+    PetscCall(t->rest ? MatMultTranspose(t->rest, response_change, image_change)
+                      : VecCopy(response_change, image_change));
+    PetscCall(tangent_undo_gram(t, tolerance, 0, image_change));
+    return tangent_undo_square(t, PETSC_FALSE, tolerance, image_change);
+}
+
+PetscErrorCode tangent_rough_inverse(const tangent *t, Vec response_change, Vec image_change)
+{
+    PetscCall(t->rest ? MatMult(t->rough_rest, response_change, image_change)
+                      : VecCopy(response_change, image_change));
+    for (int i = t->square; i-- > 0;) {
+        PetscCall(MatMult(t->rough[i], image_change, t->work));
+        PetscCall(VecCopy(t->work, image_change));
+    }
+    return PETSC_SUCCESS;
+}

@@ -1,0 +1,139 @@
+#include "analysis/geometry/receptive_field.h"
+
+#include "analysis/invert/degrade.h"
+#include "analysis/invert/invert.h"
+#include "analysis/quality/distance.h"
+
+static PetscErrorCode new_unit(const tangent *t, ptrdiff_t index, Vec *unit)
+{
+    PetscCall(VecDuplicate(t->response, unit));
+    return layout_unit_vector(model_response_shape(t->model), index, *unit);
+}
+
+PetscErrorCode local_field(const tangent *t, ptrdiff_t index, Vec field)
+{
+    Vec unit;
+    PetscCall(new_unit(t, index, &unit));
+    PetscCall(MatMultTranspose(t->jacobian, unit, field));
+    return VecDestroy(&unit);
+}
+
+PetscErrorCode local_linear_feature(tangent *t, ptrdiff_t index, Vec feature)
+{
+    Vec unit;
+    PetscCall(new_unit(t, index, &unit));
+    PetscCall(tangent_pseudoinverse(t, 1e-11, unit, feature));
+    return VecDestroy(&unit);
+}
+
+/* The image that is taken off comes through the inverse too, so that most of the inverse's own error cancels.
+ */
+PetscErrorCode local_exact_feature(const tangent *t, ptrdiff_t index, double amplitude, Vec feature,
+                                   string *obstacle)
+{
+    inverse_plan plan;
+    Vec response;
+    obstacle->text[0] = '\0';
+    PetscCall(invert_plan(t->model, "auto", 1e-10, 0, &plan));
+    for (int moved = 0; moved < 2 && !obstacle->text[0]; moved++) {
+        PetscCall(new_unit(t, index, &response));
+        PetscCall(VecAYPX(response, moved * amplitude, t->response));
+        inversion state = {.stage = t->model->stages - 1, .values = response};
+        PetscCall(invert_run(t->model, &plan, &state, moved ? feature : t->work));
+        if (state.stage >= 0)
+            *obstacle = invert_explain(t->model, &plan, &state);
+        PetscCall(VecDestroy(&response));
+    }
+    return VecAXPBY(feature, -1 / amplitude, 1 / amplitude, t->work);
+}
+
+static PetscErrorCode rms_of(const tangent *t, Vec direction, double *rms)
+{
+    PetscCall(VecNorm(direction, NORM_2, rms));
+    *rms /= sqrt((double)layout_global_size(&t->model->image));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode local_sensitivity(const tangent *t, Vec direction, double *sensitivity)
+{
+    Vec change;
+    double rms;
+    PetscCall(VecDuplicate(t->response, &change));
+    PetscCall(MatMult(t->jacobian, direction, change));
+    PetscCall(distance_of_change(t->model, change, sensitivity));
+    PetscCall(rms_of(t, direction, &rms));
+    *sensitivity /= rms;
+    return VecDestroy(&change);
+}
+
+PetscErrorCode local_linearity(const tangent *t, Vec image, Vec direction, double rmse, double *distance,
+                               double *miss)
+{
+    distance_from d;
+    Vec linear;
+    double rms;
+    PetscCall(rms_of(t, direction, &rms));
+    PetscCall(distance_open(t->model, t->response, &d));
+    PetscCall(VecDuplicate(t->response, &linear));
+    PetscCall(VecWAXPY(t->work, rmse / rms, direction, image));
+    PetscCall(distance_to(&d, t->work, distance, NULL));
+    PetscCall(MatMult(t->jacobian, direction, linear));
+    PetscCall(VecAXPY(d.change, -rmse / rms, linear));
+    PetscCall(distance_of_change(t->model, d.change, miss));
+    *miss /= *distance;
+    PetscCall(VecDestroy(&linear));
+    return distance_close(&d);
+}
+
+/* The symmetric root of the noise's covariance, in place. */
+static PetscErrorCode shape_noise(const tangent *t, input_noise noise, Vec values)
+{
+    if (noise.width > 0)
+        PetscCall(degrade_linearly((degradation){DEGRADE_POOL, noise.width}, &t->model->image, values));
+    return VecScale(values, noise.deviation);
+}
+
+PetscErrorCode local_covariance(const tangent *t, input_noise noise, ptrdiff_t index, Vec column)
+{
+    PetscCall(local_field(t, index, t->work));
+    PetscCall(shape_noise(t, noise, t->work));
+    PetscCall(shape_noise(t, noise, t->work));
+    return MatMult(t->jacobian, t->work, column);
+}
+
+static PetscErrorCode add_squares(const layout *shape, Vec values, double weight, Vec sums)
+{
+    vector_pair pair;
+    if (!sums)
+        return PETSC_SUCCESS;
+    PetscCall(vector_pair_open(values, sums, &pair));
+    for (ptrdiff_t i = 0; i < layout_size(shape); i++)
+        pair.out[i] += weight * pair.in[i] * pair.in[i];
+    return vector_pair_close(&pair);
+}
+
+PetscErrorCode local_diagonals(const tangent *t, input_noise noise, int probes, random_source draws,
+                               const Vec metric[MAX_STAGES], const Vec variance[MAX_STAGES])
+{
+    const model *m = t->model;
+    Vec between[MAX_STAGES + 1] = {NULL};
+    for (int i = 0; i <= m->stages; i++)
+        PetscCall(layout_vector(i ? &m->stage[i - 1].out : &m->image, &between[i]));
+    for (uint64_t k = 0; k < (uint64_t)probes; k++) {
+        PetscCall(random_fill_normal(random_numbered(draws, 2 * k), &m->image, between[0]));
+        PetscCall(shape_noise(t, noise, between[0]));
+        for (int i = 0; i < m->stages; i++) {
+            PetscCall(MatMult(t->factor[i], between[i], between[i + 1]));
+            PetscCall(add_squares(&m->stage[i].out, between[i + 1], 1.0 / probes, variance[i]));
+        }
+        PetscCall(random_fill_normal(random_numbered(draws, 2 * k + 1), model_response_shape(m),
+                                     between[m->stages]));
+        for (int i = m->stages; i-- > 0;) {
+            PetscCall(MatMultTranspose(t->factor[i], between[i + 1], between[i]));
+            PetscCall(add_squares(&m->stage[i].in, between[i], 1.0 / probes, metric[i]));
+        }
+    }
+    for (int i = 0; i <= m->stages; i++)
+        PetscCall(VecDestroy(&between[i]));
+    return PETSC_SUCCESS;
+}

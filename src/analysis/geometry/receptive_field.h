@@ -1,0 +1,43 @@
+/* What the Jacobian at one image says of sensors, of thresholds and of noise. Every function is collective.
+ */
+#ifndef STRIATE_ANALYSIS_GEOMETRY_RECEPTIVE_FIELD_H
+#define STRIATE_ANALYSIS_GEOMETRY_RECEPTIVE_FIELD_H
+
+#include "analysis/geometry/linearization.h"
+#include "partition/random.h"
+
+/** A sensor's receptive field (Eqs. 9 and 22): its row of the Jacobian. */
+PetscErrorCode local_field(const tangent *t, ptrdiff_t index, Vec field);
+
+/** The change of image that moves that sensor alone, for each unit that it moves: to first order (Eq. 18)...
+ */
+PetscErrorCode local_linear_feature(tangent *t, ptrdiff_t index, Vec feature);
+
+/** ...and through the model's inverse, for a step of `amplitude` (Eqs. 17 and 23). `obstacle` says why, if
+ * that fails. */
+PetscErrorCode local_exact_feature(const tangent *t, ptrdiff_t index, double amplitude, Vec feature,
+                                   string *obstacle);
+
+/** The distance for each unit of root-mean-square change along a direction (Eq. 25). */
+PetscErrorCode local_sensitivity(const tangent *t, Vec direction, double *sensitivity);
+
+/** For a step of this root-mean-square size: the true distance, and the share of the true change of response
+ * that Eq. 8 misses. */
+PetscErrorCode local_linearity(const tangent *t, Vec image, Vec direction, double rmse, double *distance,
+                               double *miss);
+
+/** Noise in the image: white, of this deviation, and then blurred by a Gaussian this many pixels wide. */
+typedef struct {
+    double deviation, width;
+} input_noise;
+
+/** Eq. 29: one sensor's covariance with all the others. */
+PetscErrorCode local_covariance(const tangent *t, input_noise noise, ptrdiff_t index, Vec column);
+
+/** Diagonals, from random probes, each within about sqrt(2 / probes) of itself. `metric[i]` is on the input
+ * of stage i (Eq. 27), and `variance[i]` on its output (Eq. 29). NULL vectors are left out, and the others
+ * begin as zeros. */
+PetscErrorCode local_diagonals(const tangent *t, input_noise noise, int probes, random_source draws,
+                               const Vec metric[MAX_STAGES], const Vec variance[MAX_STAGES]);
+
+#endif

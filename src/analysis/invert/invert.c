@@ -1,0 +1,139 @@
+#include "analysis/invert/invert.h"
+
+#include "partition/memory.h"
+
+static string method_names(const stage *s)
+{
+    string names = {""};
+    for (const inverse_method *method = s->kind->methods; method->name; method++)
+        string_add(&names, "%s%s", names.text[0] ? ", " : "", method->name);
+    return names;
+}
+
+static const inverse_method *method_named(const stage *s, const char *name)
+{
+    for (const inverse_method *method = s->kind->methods; name && method->name; method++)
+        if (strcmp(name, method->name) == 0)
+            return method;
+    return NULL;
+}
+
+static double method_bytes(const stage *s, const inverse_method *method)
+{
+    const double values = (double)s->out.global_channel_size;
+    return method->bytes * values *
+           (method->per == PER_ENTRY    ? values
+            : method->per == PER_VECTOR ? s->out.channels
+                                        : 1);
+}
+
+/* A dense solve takes hours long before it fills a large machine, so `paper` gives it up at 128 x 128 pixels.
+ */
+static const inverse_method *choose(const stage *s, const char *name, double room)
+{
+    const double most = fmin(room / 2, 8 * pow(128, 4));
+    if (strcmp(name, "auto") == 0 || (strcmp(name, "paper") == 0 && !s->papers[0]))
+        return s->kind->methods;
+    if (strcmp(name, "paper") != 0)
+        return method_named(s, name);
+    const inverse_method *first = method_named(s, s->papers[0]);
+    return s->papers[1] && method_bytes(s, first) > most ? method_named(s, s->papers[1]) : first;
+}
+
+/* A layer's number stands for the stage that ends it. */
+static PetscErrorCode choose_one(const model *m, const char *where, const char *name, double room,
+                                 inverse_plan *plan)
+{
+    string stages = {""};
+    for (int i = 0; i < m->stages; i++) {
+        const stage *s = &m->stage[i];
+        if (!s->dataset)
+            continue;
+        string_add(&stages, "%s%d or %s", stages.text[0] ? ", " : "", s->layer, s->name);
+        if (strcmp(where, s->name) != 0 && strcmp(where, string_of("%d", s->layer).text) != 0)
+            continue;
+        const inverse_method *method = plan->method[i] = choose(s, name, room);
+        CHECK_INPUT(method, "--method: layer %d (%s) has no method '%s'; it has %s", s->layer, s->name, name,
+                    method_names(s).text);
+        CHECK_INPUT(method->per != PER_ENTRY || method_bytes(s, method) <= room,
+                    "the image is too large for the analytic inverse of layer %d: its dense matrix of %td x "
+                    "%td needs "
+                    "%s of memory, and %s is free; use %d=series or %d=auto in its place",
+                    s->layer, s->out.global_channel_size, s->out.global_channel_size,
+                    memory_text(method_bytes(s, method)).text, memory_text(room).text, s->layer, s->layer);
+        return PETSC_SUCCESS;
+    }
+    REFUSE("--method: there is no layer '%s' here; the layers are %s", where, stages.text);
+}
+
+PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance, double room,
+                           inverse_plan *plan)
+{
+    *plan = (inverse_plan){.tolerance = tolerance, .max_steps = DEFAULT_MAX_STEPS};
+    for (int i = 0; i < m->stages; i++) {
+        const stage *s = &m->stage[i];
+        CHECK_INPUT(s->kind->methods && !s->obstacle, "the model %s cannot be inverted at its stage %s: %s",
+                    m->preset->name, s->name, s->obstacle ? s->obstacle : "it loses information");
+        plan->method[i] = s->kind->methods;
+    }
+    string copy = string_of("%s", methods);
+    for (char *rest = copy.text, *name; (name = text_next(&rest, '+'));) {
+        const char *where = text_next(&name, '=');
+        if (name) {
+            PetscCall(choose_one(m, where, text_trim(name), room, plan));
+            continue;
+        }
+        CHECK_INPUT(strcmp(where, "auto") == 0 || strcmp(where, "paper") == 0,
+                    "--method is '%s'; use auto or paper, or choose by layer, as in paper+3=series", where);
+        for (int i = 0; i < m->stages; i++)
+            plan->method[i] = choose(&m->stage[i], where, room);
+    }
+    return PETSC_SUCCESS;
+}
+
+double invert_bytes(const model *m, const inverse_plan *plan)
+{
+    double most = 0;
+    for (int i = 0; i < m->stages; i++)
+        most = fmax(most, method_bytes(&m->stage[i], plan->method[i]));
+    return most;
+}
+
+PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, Vec image)
+{
+    for (; state->stage >= 0; state->stage--) {
+        const int i = state->stage;
+        stage *s = &m->stage[i];
+        const inverse_request request = {plan->tolerance * s->precision, plan->max_steps, plan->path_steps,
+                                         state->watcher, state->truth ? state->truth[i] : NULL};
+        Vec input = state->values;
+        if (!s->kind->in_place && i == 0)
+            input = image;
+        else if (!s->kind->in_place)
+            PetscCall(model_scratch(m, &s->in, state->values, &input));
+        state->stage_began = MPI_Wtime();
+        PetscCall(plan->method[i]->run(s, state->values, &request, input, &state->outcome[i]));
+        state->seconds[i] += MPI_Wtime() - state->stage_began;
+        if (state->outcome[i].reason != STRIATE_CONVERGED)
+            return PETSC_SUCCESS;
+        state->values = input;
+    }
+    return VecCopy(state->values, image);
+}
+
+string invert_explain(const model *m, const inverse_plan *plan, const inversion *state)
+{
+    const stage *s = &m->stage[state->stage];
+    const striate_outcome outcome = state->outcome[state->stage];
+    if (outcome.reason == STRIATE_NO_IMAGE)
+        return string_of(
+            "no image has this response: at layer %d (%s) it is stronger than normalization allows "
+            "(the spectral radius of diag(abs x) H is not below 1)",
+            s->layer, s->name);
+    return string_of("layer %d (%s) did not converge: %s %s after %d step%s with a residual of %.2g; %s",
+                     s->layer, s->name, plan->method[state->stage]->name,
+                     outcome.reason == STRIATE_STEP_LIMIT ? "reached its limit" : "stopped gaining",
+                     outcome.steps, outcome.steps == 1 ? "" : "s", outcome.residual,
+                     outcome.reason == STRIATE_STEP_LIMIT ? "raise --max-steps or --tolerance"
+                                                          : "perhaps no image has this response");
+}

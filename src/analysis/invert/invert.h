@@ -1,0 +1,42 @@
+/* The inverse of any model: its stages' inverses, last to first. */
+#ifndef STRIATE_ANALYSIS_INVERT_INVERT_H
+#define STRIATE_ANALYSIS_INVERT_INVERT_H
+
+#include "model/model.h"
+
+enum { DEFAULT_MAX_STEPS = 100000 };
+
+typedef struct {
+    const inverse_method *method[MAX_STAGES];
+    double tolerance; /* the largest error wanted of the image */
+    int max_steps;    /* of each solve */
+    int path_steps;   /* 0 for adaptive steps */
+} inverse_plan;
+
+/** Reads a choice of methods: `auto` or `paper`, and any STAGE=METHOD or LAYER=METHOD, joined by `+`. Refuses
+ * a model that has no inverse, and a dense solve that needs more than `room` bytes over all ranks. The model
+ * is declared. */
+PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance, double room,
+                           inverse_plan *plan);
+
+/** The most that any of the plan's methods takes while it runs, over all ranks. */
+double invert_bytes(const model *m, const inverse_plan *plan);
+
+/** An inverse under way. To resume one, set `stage` and `values` as they were saved. */
+typedef struct {
+    int stage;  /* that is being undone; start at the model's last */
+    Vec values; /* its response, which is used up */
+    striate_outcome outcome[MAX_STAGES];
+    double seconds[MAX_STAGES], stage_began;
+    const inverse_watcher *watcher; /* may be NULL */
+    const Vec *truth;               /* each stage's input; may be NULL */
+} inversion;
+
+/** Stops at the first stage that does not converge, leaving `stage` there; else that ends at -1. Collective.
+ */
+PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, Vec image);
+
+/** Why it stopped short, as a sentence with a remedy. */
+string invert_explain(const model *m, const inverse_plan *plan, const inversion *state);
+
+#endif

@@ -1,0 +1,176 @@
+#include "analysis/quality/fidelity.h"
+
+#include "io/image/encoding.h"
+#include "linear/blur.h"
+#include "linear/window.h"
+#include "partition/memory.h"
+
+enum { WINDOW_RADIUS = 5, MOMENTS = 4 };
+
+/* SSIM, from Wang, Bovik, Sheikh and Simoncelli's definition, needs four local means: of x, y, x^2 + y^2 and
+ * x y. They are blurred together, as the planes of one group, and the last plane's row completes a row of the
+ * map. */
+typedef struct {
+    layout shape; /* of one plane */
+    double *luma[2];
+    double squared_error[2]; /* in light and in sRGB */
+    size_t stride;
+    double *means;        /* [row of a batch, moment, column] */
+    double similarity[2]; /* SSIM, and its factor of contrast and structure */
+} comparison;
+
+static PetscErrorCode find_luma(const layout *shape, Vec original, Vec other, comparison *c)
+{
+    enum { CHUNK = 512 };
+    static const double luma[] = {0.299, 0.587, 0.114};
+    const double *a, *b;
+    double x[CHUNK], y[CHUNK];
+    *c = (comparison){.shape = layout_one_channel(shape)};
+    for (int i = 0; i < 2; i++)
+        PetscCall(memory_get(shape->channel_size * sizeof(double), &c->luma[i]));
+    PetscCall(VecGetArrayRead(original, &a));
+    PetscCall(VecGetArrayRead(other, &b));
+    for (ptrdiff_t k = 0; k < shape->channels; k++)
+        for (ptrdiff_t start = 0; start < shape->channel_size; start += CHUNK) {
+            const ptrdiff_t n = PetscMin(CHUNK, shape->channel_size - start),
+                            at = k * shape->channel_size + start;
+            const double weight = shape->channels == 3 ? luma[k] : 1;
+            double in_light = 0, in_srgb = 0;
+            encoding_display(SRGB_ENCODING, a + at, n, x);
+            encoding_display(SRGB_ENCODING, b + at, n, y);
+            for (ptrdiff_t i = 0; i < n; i++) {
+                in_light += PetscSqr(a[at + i] - b[at + i]);
+                in_srgb += PetscSqr(x[i] - y[i]);
+                c->luma[0][start + i] += weight * x[i];
+                c->luma[1][start + i] += weight * y[i];
+            }
+            c->squared_error[0] += in_light;
+            c->squared_error[1] += in_srgb;
+        }
+    PetscCall(VecRestoreArrayRead(original, &a));
+    PetscCall(VecRestoreArrayRead(other, &b));
+    return comm_sum(shape->comm, c->squared_error, 2);
+}
+
+static void fill(void *context, ptrdiff_t row, char *planes)
+{
+    const comparison *c = context;
+    const ptrdiff_t n = c->shape.group[0].columns;
+    const double *x = c->luma[0] + row * n, *y = c->luma[1] + row * n;
+    double *squares = (double *)(planes + 2 * c->stride), *products = (double *)(planes + 3 * c->stride);
+    memcpy(planes, x, n * sizeof *x);
+    memcpy(planes + c->stride, y, n * sizeof *y);
+    for (ptrdiff_t i = 0; i < n; i++) {
+        squares[i] = x[i] * x[i] + y[i] * y[i];
+        products[i] = x[i] * y[i];
+    }
+}
+
+static void take(void *context, ptrdiff_t row, int plane, void *values)
+{
+    comparison *c = context;
+    const layout_group *image = &c->shape.group[0];
+    const ptrdiff_t n = image->columns, global = image->own.first + row;
+    const double c1 = 0.01 * 0.01, c2 = 0.03 * 0.03;
+    double *m = c->means + row % BLUR_ROWS * MOMENTS * n, whole = 0, structure = 0;
+    memcpy(m + plane * n, values, n * sizeof *m);
+    if (plane < MOMENTS - 1 || global < WINDOW_RADIUS || global >= image->rows - WINDOW_RADIUS)
+        return;
+#pragma omp simd reduction(+ : whole, structure)
+    for (ptrdiff_t i = WINDOW_RADIUS; i < n - WINDOW_RADIUS; i++) {
+        const double product = m[i] * m[n + i], squares = m[i] * m[i] + m[n + i] * m[n + i];
+        const double factor = (2 * (m[3 * n + i] - product) + c2) / (m[2 * n + i] - squares + c2);
+        whole += factor * (2 * product + c1) / (squares + c1);
+        structure += factor;
+    }
+    c->similarity[0] += whole;
+    c->similarity[1] += structure;
+}
+
+static PetscErrorCode compare(comparison *c)
+{
+    layout_group moments = c->shape.group[0];
+    const ptrdiff_t rows = moments.rows - 2 * WINDOW_RADIUS, columns = moments.columns - 2 * WINDOW_RADIUS;
+    blur *local;
+    moments.planes = MOMENTS;
+    c->similarity[0] = c->similarity[1] = 0;
+    PetscCall(blur_create(c->shape.comm, &moments, 1.5, WINDOW_RADIUS, 0, &kernels()->rows_double, &local));
+    c->stride = blur_stride(local);
+    PetscCall(memory_get(sizeof(double) * BLUR_ROWS * MOMENTS * moments.columns, &c->means));
+    PetscCall(blur_run(local, &(blur_client){.fill = fill, .take = take, .context = c, .gain = 1}));
+    blur_destroy(local);
+    memory_release(c->means);
+    for (int i = 0; i < 2; i++)
+        c->similarity[i] = rows > 0 && columns > 0 ? c->similarity[i] / (double)(rows * columns) : NAN;
+    return comm_sum(c->shape.comm, c->similarity, 2);
+}
+
+PetscErrorCode fidelity_of(const layout *shape, Vec original, Vec other, fidelity *result)
+{
+    const double count = (double)layout_global_size(shape);
+    comparison c;
+    PetscCall(find_luma(shape, original, other, &c));
+    PetscCall(compare(&c));
+    double in_luma = 0;
+    for (ptrdiff_t i = 0; i < shape->channel_size; i++)
+        in_luma += PetscSqr(c.luma[0][i] - c.luma[1][i]) / (double)shape->global_channel_size;
+    PetscCall(comm_sum(shape->comm, &in_luma, 1));
+    memory_release(c.luma[0]);
+    memory_release(c.luma[1]);
+    result->rmse = sqrt(c.squared_error[0] / count);
+    /* Equal images get the ratio of double precision's own rounding, in place of infinity. */
+    result->psnr = -10 * log10(fmax(c.squared_error[1] / count, 1e-32));
+    result->luma_psnr = -10 * log10(fmax(in_luma, 1e-32));
+    result->ssim = c.similarity[0];
+    return vector_largest_difference(original, other, &result->max_error);
+}
+
+/* Means of 2 x 2 blocks. An odd side repeats its last sample. */
+static PetscErrorCode halve(comparison *c)
+{
+    const layout_group *fine = &c->shape.group[0];
+    const layout half = layout_image(c->shape.comm, 1, (fine->rows + 1) / 2, (fine->columns + 1) / 2);
+    const layout_group *coarse = &half.group[0];
+    for (int k = 0; k < 2; k++) {
+        borrowed_rows rows;
+        double *out;
+        PetscCall(memory_get(half.channel_size * sizeof *out, &out));
+        PetscCall(borrowed_rows_open(half.comm, fine, c->luma[k],
+                                     (slab){2 * coarse->own.first, 2 * coarse->own.count}, &rows));
+        for (ptrdiff_t row = 0; row < coarse->own.count; row++) {
+            const ptrdiff_t top = 2 * (coarse->own.first + row);
+            const double *a = borrowed_row(&rows, top),
+                         *b = borrowed_row(&rows, PetscMin(top + 1, fine->rows - 1));
+            for (ptrdiff_t i = 0; i < coarse->columns; i++) {
+                const ptrdiff_t next = PetscMin(2 * i + 1, fine->columns - 1);
+                out[row * coarse->columns + i] = (a[2 * i] + a[next] + b[2 * i] + b[next]) / 4;
+            }
+        }
+        borrowed_rows_close(&rows);
+        memory_release(c->luma[k]);
+        c->luma[k] = out;
+    }
+    c->shape = half;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode fidelity_multiscale(const layout *shape, Vec original, Vec other, double *result)
+{
+    static const double weights[] = {0.0448, 0.2856, 0.3001, 0.2363, 0.1333}, all = 1.0001;
+    double used = 0;
+    comparison c;
+    *result = 1;
+    PetscCall(find_luma(shape, original, other, &c));
+    for (int scale = 0, last = 0; !last; scale++) {
+        last = scale == 4 || PetscMin(c.shape.group[0].rows, c.shape.group[0].columns) <= 4 * WINDOW_RADIUS;
+        PetscCall(compare(&c));
+        *result *= pow(c.similarity[!last] < 0 ? 0 : c.similarity[!last], weights[scale]);
+        used += weights[scale];
+        if (!last)
+            PetscCall(halve(&c));
+    }
+    *result = pow(*result, all / used);
+    memory_release(c.luma[0]);
+    memory_release(c.luma[1]);
+    return PETSC_SUCCESS;
+}

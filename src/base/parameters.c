@@ -1,0 +1,284 @@
+#include "base/parameters.h"
+
+#include <strings.h>
+
+static string plain_key(const parameter_section *section, const parameter *what)
+{
+    return string_of("%s%s%s", section->name, section->name[0] ? "." : "", what->name);
+}
+
+static string full_key(const parameters *p, const assignment *a)
+{
+    string key = plain_key(a->section, a->what);
+    if (a->place.channel != EVERY)
+        string_add(&key, ".%s", p->schema->channels[a->place.channel]);
+    if (a->place.band == BAND_HIGHPASS || a->place.band == BAND_LOWPASS)
+        string_add(&key, a->place.band == BAND_HIGHPASS ? ".highpass" : ".lowpass");
+    else if (a->place.band != EVERY)
+        string_add(&key, ".scale%d", a->place.band);
+    if (a->place.orientation != EVERY)
+        string_add(&key, ".orientation%d", a->place.orientation + 1);
+    return key;
+}
+
+/* N from "scaleN" and the like, or 0. */
+static int numbered(const char *word, const char *prefix)
+{
+    char *end;
+    if (strncasecmp(word, prefix, strlen(prefix)) != 0)
+        return 0;
+    const long number = strtol(word + strlen(prefix), &end, 10);
+    return *end || number < 1 || number >= BAND_LOWPASS ? 0 : (int)number;
+}
+
+static PetscBool narrow(const parameter_schema *schema, const char *word, assignment *a)
+{
+    parameter_place *place = &a->place;
+    for (int c = 0; c < 3; c++)
+        if (!(a->what->flags & PARAMETER_SHARED) && place->channel == EVERY &&
+            strcasecmp(word, schema->channels[c]) == 0) {
+            place->channel = c;
+            return PETSC_TRUE;
+        }
+    if (!(a->what->flags & PARAMETER_BY_BAND))
+        return PETSC_FALSE;
+    if (place->orientation == EVERY && numbered(word, "orientation"))
+        place->orientation = numbered(word, "orientation") - 1;
+    else if (place->band == EVERY && numbered(word, "scale"))
+        place->band = numbered(word, "scale");
+    else if (place->band == EVERY && strcasecmp(word, "highpass") == 0)
+        place->band = BAND_HIGHPASS;
+    else if (place->band == EVERY && strcasecmp(word, "lowpass") == 0)
+        place->band = BAND_LOWPASS;
+    else
+        return PETSC_FALSE;
+    return PETSC_TRUE;
+}
+
+static PetscErrorCode read_place(const parameter_schema *schema, const char *origin, const char *key,
+                                 size_t stem, assignment *a)
+{
+    string words = string_of("%s", key + stem);
+    char *rest = key[stem] ? words.text + 1 : NULL;
+    for (const char *word; (word = text_next(&rest, '.'));) {
+        if (narrow(schema, word, a))
+            continue;
+        CHECK_INPUT(!(a->what->flags & PARAMETER_SHARED),
+                    "%s: %.*s has one value for the whole image; remove '.%s'", origin, (int)stem, key, word);
+        REFUSE("%s: '%s' in %s is not understood; %.*s may be followed by a channel (%s, %s or %s)%s", origin,
+               word, key, (int)stem, key, schema->channels[0], schema->channels[1], schema->channels[2],
+               a->what->flags & PARAMETER_BY_BAND ? ", a band (highpass, scaleN, lowpass) and orientationN"
+                                                  : "");
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode parameters_find(const parameter_schema *schema, const char *origin, const char *key,
+                               assignment *a)
+{
+    nearest_word nearest = {{""}, 0};
+    for (const parameter_section *section = schema->sections; section->name; section++)
+        for (const parameter *what = section->table; what->name; what++) {
+            const string known = plain_key(section, what);
+            const size_t stem = strlen(known.text);
+            if (strncasecmp(key, known.text, stem) == 0 && (key[stem] == '\0' || key[stem] == '.')) {
+                *a = (assignment){section, what, {EVERY, EVERY, EVERY}, 0};
+                return read_place(schema, origin, key, stem, a);
+            }
+            text_offer(&nearest, key, known.text);
+            if (strcasecmp(key, what->name) == 0 && nearest.distance > 0)
+                nearest = (nearest_word){known, 0};
+        }
+    REFUSE("%s: unknown parameter '%s'; the nearest known one is '%s'", origin, key, nearest.best.text);
+}
+
+static string range_of(const parameter *what)
+{
+    return string_of(what->flags & PARAMETER_ABOVE_LOW ? "above %g, up to %g" : "%g to %g", what->low,
+                     what->high);
+}
+
+PetscBool parameter_covers(parameter_place wide, parameter_place narrow_one)
+{
+    return (PetscBool)((wide.channel == EVERY || wide.channel == narrow_one.channel) &&
+                       (wide.band == EVERY || wide.band == narrow_one.band) &&
+                       (wide.orientation == EVERY || wide.orientation == narrow_one.orientation));
+}
+
+static PetscErrorCode assign(parameters *p, const char *origin, assignment a)
+{
+    int kept = 0;
+    for (int i = 0; i < p->count; i++) {
+        const assignment *old = &p->assigned[i];
+        if (old->section != a.section || old->what != a.what || !parameter_covers(a.place, old->place))
+            p->assigned[kept++] = *old;
+    }
+    CHECK_INPUT(kept < MAX_ASSIGNMENTS, "%s: more than %d separate values are set", origin, MAX_ASSIGNMENTS);
+    p->assigned[kept] = a;
+    p->count = kept + 1;
+    return PETSC_SUCCESS;
+}
+
+/* Narrows `own` to what it shares with `other`, if it shares anything. */
+static PetscBool intersect(int *own, int other)
+{
+    *own = *own == EVERY ? other : *own;
+    return (PetscBool)(other == EVERY || *own == other);
+}
+
+/* The initial values and then each assignment are repeated, scaled, on the places that they share with the
+ * key. */
+PetscErrorCode parameters_scale(parameters *p, const assignment *key, double factor)
+{
+    static parameters before;
+    const parameter *what = key->what;
+    const int initials = what->flags & PARAMETER_SHARED ? 1 : 3;
+    before = *p;
+    for (int i = -initials; i < before.count; i++) {
+        assignment a = i >= 0 ? before.assigned[i]
+                              : (assignment){key->section,
+                                             what,
+                                             {initials > 1 ? i + initials : EVERY, EVERY, EVERY},
+                                             what->initial[i + initials]};
+        if (a.section != key->section || a.what != what || !intersect(&a.place.channel, key->place.channel) ||
+            !intersect(&a.place.band, key->place.band) ||
+            !intersect(&a.place.orientation, key->place.orientation))
+            continue;
+        a.value = PetscClipInterval(a.value * factor, what->low, what->high);
+        PetscCall(assign(p, what->name, a));
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode parameters_set(parameters *p, const char *origin, const char *key, double value)
+{
+    assignment a;
+    PetscCall(parameters_find(p->schema, origin, key, &a));
+    const parameter *what = a.what;
+    CHECK_INPUT(value >= what->low && value <= what->high &&
+                    !(what->flags & PARAMETER_ABOVE_LOW && value == what->low),
+                "%s: %s is %g, which is out of range; its range is %s%s%s", origin, key, value,
+                range_of(what).text, what->unit[0] ? " " : "", what->unit);
+    CHECK_INPUT(!(what->flags & PARAMETER_WHOLE) || value == floor(value),
+                "%s: %s is %g; it must be a whole number", origin, key, value);
+    a.value = value;
+    return assign(p, origin, a);
+}
+
+PetscErrorCode parameters_set_text(parameters *p, const char *origin, const char *key, const char *value)
+{
+    assignment a;
+    double number;
+    PetscCall(parameters_find(p->schema, origin, key, &a));
+    CHECK_INPUT(text_number(value, &number), "%s: %s is '%s', which is not a finite number; its range is %s",
+                origin, key, value, range_of(a.what).text);
+    CHECK_INPUT(!text_may_group_thousands(value),
+                "%s: %s is '%s'; write it with a decimal point, or with no comma", origin, key, value);
+    return parameters_set(p, origin, key, number);
+}
+
+static double look_up(const parameters *p, const parameter_section *section, const parameter *what,
+                      parameter_place place)
+{
+    for (int i = p->count - 1; i >= 0; i--) {
+        const assignment *a = &p->assigned[i];
+        if (a->section == section && a->what == what && parameter_covers(a->place, place))
+            return a->value;
+    }
+    return what->initial[what->flags & PARAMETER_SHARED ? 0 : place.channel];
+}
+
+double parameter_at(const parameters *p, const char *section, const char *name, parameter_place place)
+{
+    for (const parameter_section *s = p->schema->sections; s->name; s++)
+        for (const parameter *what = s->table; what->name; what++)
+            if (strcmp(s->name, section) == 0 && strcmp(what->name, name) == 0)
+                return look_up(p, s, what, place);
+    return NAN;
+}
+
+double parameter_of(const parameters *p, const char *section, const char *name, int channel)
+{
+    return parameter_at(p, section, name, (parameter_place){channel, EVERY, EVERY});
+}
+
+PetscErrorCode parameters_check_bands(const parameters *p, const char *section, int scales, int orientations)
+{
+    for (const assignment *a = p->assigned; a < p->assigned + p->count; a++) {
+        const PetscBool residual =
+            (PetscBool)(a->place.band == BAND_HIGHPASS || a->place.band == BAND_LOWPASS);
+        CHECK_INPUT(strcmp(a->section->name, section) != 0 ||
+                        (residual ? a->place.orientation == EVERY
+                                  : a->place.band <= scales && a->place.orientation < orientations),
+                    "%s names a band that does not exist; there are %d scales of %d orientations, and the "
+                    "residuals have no orientation",
+                    full_key(p, a).text, scales, orientations);
+    }
+    return PETSC_SUCCESS;
+}
+
+static void dump_one(const parameters *p, const assignment *a, json_t *object)
+{
+    json_object_set_new(object, full_key(p, a).text,
+                        a->what->flags & PARAMETER_WHOLE ? json_integer((json_int_t)a->value)
+                                                         : json_real(a->value));
+}
+
+/* The value in each channel, and how many of them it takes to say so. */
+static int channel_values(const parameters *p, const parameter_section *section, const parameter *what,
+                          double value[3])
+{
+    for (int c = 0; c < 3; c++)
+        value[c] = look_up(p, section, what, (parameter_place){c, EVERY, EVERY});
+    return value[0] == value[1] && value[0] == value[2] ? 1 : 3;
+}
+
+/* An assignment by band that a later one overrides in some channels is written for the others alone. */
+static void dump_bands(const parameters *p, const assignment *a, json_t *object)
+{
+    assignment each[3];
+    for (int c = 0; c < 3; c++) {
+        each[c] = *a;
+        each[c].place.channel = a->place.channel == EVERY ? c : a->place.channel;
+        each[c].value = look_up(p, a->section, a->what, each[c].place);
+    }
+    if (each[0].value == a->value && each[1].value == a->value && each[2].value == a->value) {
+        dump_one(p, a, object);
+        return;
+    }
+    for (int c = 0; c < 3; c++) {
+        json_object_del(object, full_key(p, &each[c]).text);
+        dump_one(p, &each[c], object);
+    }
+}
+
+void parameters_dump(const parameters *p, json_t *object)
+{
+    for (const parameter_section *section = p->schema->sections; section->name; section++)
+        for (const parameter *what = section->table; what->name; what++) {
+            double value[3];
+            const int count = channel_values(p, section, what, value);
+            for (int c = 0; c < count; c++)
+                dump_one(p, &(assignment){section, what, {count > 1 ? c : EVERY, EVERY, EVERY}, value[c]},
+                         object);
+            for (const assignment *a = p->assigned; a < p->assigned + p->count; a++)
+                if (a->section == section && a->what == what &&
+                    (a->place.band != EVERY || a->place.orientation != EVERY)) {
+                    json_object_del(object, full_key(p, a).text);
+                    dump_bands(p, a, object);
+                }
+        }
+}
+
+void parameters_print(const parameters *p, FILE *out)
+{
+    for (const parameter_section *section = p->schema->sections; section->name; section++)
+        for (const parameter *what = section->table; what->name; what++) {
+            double value[3];
+            const string shown = channel_values(p, section, what, value) == 1
+                                     ? string_of("%g", value[0])
+                                     : string_of("%g/%g/%g", value[0], value[1], value[2]);
+            fprintf(out, "  %-26s %-11s %s (%s%s%s)\n", plain_key(section, what).text, shown.text, what->help,
+                    range_of(what).text, what->unit[0] ? " " : "", what->unit);
+        }
+}

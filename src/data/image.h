@@ -1,0 +1,38 @@
+/* Images as linear light in row slabs: the one way in from any input, and the way out to a PNG. */
+#ifndef STRIATE_DATA_IMAGE_H
+#define STRIATE_DATA_IMAGE_H
+
+#include "data/inputs.h"
+#include "io/image/picture.h"
+#include "partition/layout.h"
+
+typedef struct {
+    /** Set to read luminance only. */
+    double (*grey)(double red, double green, double blue);
+    encoding encoding; /* overrides the file's, unless unknown */
+    double white;      /* overrides the file's, unless 0 */
+    uint64_t seed;
+    spectral *spectra;
+} image_options;
+
+/** The size and form of an image, from its header. `p` has no samples. Collective; one rank reads. */
+PetscErrorCode image_probe(MPI_Comm comm, const input *item, const image_options *reading, picture *p);
+
+static inline int image_channels(const picture *p, const image_options *reading)
+{
+    return reading->grey ? 1 : p->colours;
+}
+
+/** Reads an image whose shape is known. `p` then says what was assumed, and has no samples. Collective. */
+PetscErrorCode image_read(const input *item, const image_options *reading, const layout *shape, Vec light,
+                          picture *p);
+
+/** What was assumed in reading, for the record. */
+json_t *image_assumptions(const picture *p);
+
+/** Writes a PNG with the depth and encoding that `assumptions` give for an 8- or 16-bit source, so that such
+ * a picture returns bit for bit; else 16-bit sRGB. Light outside 0 to 1 is clipped. Collective. */
+PetscErrorCode image_write_png(const layout *shape, Vec light, const json_t *assumptions, const char *folder,
+                               const char *name);
+
+#endif

@@ -1,0 +1,170 @@
+#include "data/image_cache.h"
+
+#include "partition/memory.h"
+
+PetscErrorCode plane_from_light(const layout *shape, Vec light, grey_plane *image)
+{
+    const layout_group *g = &shape->group[0];
+    const double *values;
+    PetscCall(plane_create(g->rows, g->columns, image));
+    PetscCall(VecGetArrayRead(light, &values));
+    double *own = image->values + g->own.first * g->columns;
+    encoding_display(SRGB_ENCODING, values, shape->channel_size, own);
+    for (ptrdiff_t i = 0; i < shape->channel_size; i++)
+        if (!(values[i] >= 0 && values[i] <= 1))
+            own[i] = encoding_from_light(SRGB_ENCODING, values[i]);
+    PetscCall(VecRestoreArrayRead(light, &values));
+    return comm_gather_rows(shape->comm, g->own, g->columns, image->values);
+}
+
+void stock_release(image_stock *stock)
+{
+    while (stock->count > 0)
+        memory_release(stock->image[--stock->count].values);
+}
+
+static PetscErrorCode keep_part(const grey_plane *whole, random_source draws, struct stocked_image *kept)
+{
+    kept->rows = PetscMin(STOCK_SIDE, whole->rows);
+    kept->columns = PetscMin(STOCK_SIDE, whole->columns);
+    const double *corner = whole->values +
+                           random_below(draws, 0, whole->rows - kept->rows + 1) * whole->columns +
+                           random_below(draws, 1, whole->columns - kept->columns + 1);
+    PetscCall(memory_get(kept->rows * kept->columns * sizeof *kept->values, &kept->values));
+    for (ptrdiff_t row = 0; row < kept->rows; row++)
+        for (ptrdiff_t i = 0; i < kept->columns; i++)
+            kept->values[row * kept->columns + i] = (float)corner[row * whole->columns + i];
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode plane_read(const stock_source *source, ptrdiff_t number, grey_plane *image)
+{
+    const input *item = &source->inputs->item[number];
+    double size = 0;
+    picture p;
+    Vec light;
+    image->values = NULL;
+    PetscCall(image_probe(PETSC_COMM_SELF, item, source->reading, &p));
+    CHECK_INPUT(PetscMin(p.rows, p.columns) >= source->least_side,
+                "%s is too small at %td x %td pixels for patches of %td", input_name(item).text, p.columns,
+                p.rows, source->least_side);
+    const layout shape = layout_image(PETSC_COMM_SELF, 1, p.rows, p.columns);
+    PetscCall(layout_vector(&shape, &light));
+    PetscErrorCode code = image_read(item, source->reading, &shape, light, &p);
+    if (!code)
+        code = VecNorm(light, NORM_1, &size);
+    if (!code && size < 1e30)
+        code = plane_from_light(&shape, light, image);
+    PetscCall(VecDestroy(&light));
+    PetscCall(code);
+    CHECK_INPUT(image->values, "%s has a NaN or an infinite value; replace it", input_name(item).text);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode stock_refuse(ptrdiff_t inputs, const char *reason)
+{
+    REFUSE("%s%s", inputs > 1 ? "no input can be used; the first: " : "", reason);
+}
+
+static PetscErrorCode read_one(const stock_source *source, struct stocked_image *kept)
+{
+    grey_plane whole;
+    PetscCall(plane_read(source, kept->number, &whole));
+    PetscCall(
+        keep_part(&whole, random_numbered((random_source){source->reading->seed, 0}, kept->number), kept));
+    memory_release(whole.values);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode share(MPI_Comm comm, int holder, struct stocked_image *image)
+{
+    ptrdiff_t size[] = {image->rows, image->columns};
+    PetscCallMPI(MPI_Bcast(size, sizeof size, MPI_BYTE, holder, comm));
+    image->rows = size[0];
+    image->columns = size[1];
+    if (comm_rank(comm) != holder)
+        PetscCall(memory_get(size[0] * size[1] * sizeof *image->values, &image->values));
+    PetscCallMPI(MPI_Bcast(image->values, (int)(size[0] * size[1]), MPI_FLOAT, holder, comm));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode stock_load(const stock_source *source, const ptrdiff_t *numbers, int count, image_stock *stock)
+{
+    MPI_Comm comm = source->comm;
+    const int ranks = comm_size(comm);
+    stock_release(stock);
+    for (int first = 0; first < count; first += ranks) {
+        const int mine = first + comm_rank(comm);
+        struct stocked_image own = {.number = numbers[PetscMin(mine, count - 1)]};
+        const PetscErrorCode code = mine < count ? read_one(source, &own) : PETSC_SUCCESS;
+        const string trouble = string_of("%s", code ? error_message() : "");
+        if (code != PETSC_ERR_USER_INPUT)
+            PetscCall(code);
+        for (int holder = 0; holder < PetscMin(ranks, count - first); holder++) {
+            string reason = trouble;
+            PetscCallMPI(MPI_Bcast(&reason, sizeof reason, MPI_BYTE, holder, comm));
+            own.number = numbers[first + holder];
+            if (reason.text[0]) {
+                json_object_set_new(source->skipped, string_of("%td", own.number).text,
+                                    json_text(reason.text));
+                continue;
+            }
+            stock->image[stock->count] = own;
+            PetscCall(share(comm, holder, &stock->image[stock->count++]));
+        }
+    }
+    return stock->count
+               ? PETSC_SUCCESS
+               : stock_refuse(count, json_text_at(source->skipped, string_of("%td", numbers[0]).text));
+}
+
+PetscErrorCode stock_load_spread(const stock_source *source, ptrdiff_t first, ptrdiff_t step,
+                                 image_stock *stock)
+{
+    const ptrdiff_t offered = (source->inputs->count - first + step - 1) / step,
+                    count = PetscMin(STOCK_IMAGES, offered);
+    ptrdiff_t numbers[STOCK_IMAGES] = {0};
+    for (ptrdiff_t i = 0; i < count; i++)
+        numbers[i] = first + i * offered / count * step;
+    return stock_load(source, numbers, (int)count, stock);
+}
+
+PetscErrorCode stock_change(MPI_Comm comm, const image_stock *from, plane_change *change, const void *context,
+                            image_stock *to)
+{
+    image_stock made = *from;
+    for (int k = comm_rank(comm); k < from->count; k += comm_size(comm)) {
+        grey_plane image;
+        PetscCall(plane_create(from->image[k].rows, from->image[k].columns, &image));
+        for (ptrdiff_t i = 0; i < plane_size(&image); i++)
+            image.values[i] = from->image[k].values[i];
+        PetscCall(change(context, from->image[k].number, &image));
+        PetscCall(keep_part(&image, (random_source){0, 0}, &made.image[k]));
+        memory_release(image.values);
+    }
+    stock_release(to);
+    for (int k = 0; k < made.count; k++)
+        PetscCall(share(comm, k % comm_size(comm), &made.image[k]));
+    *to = made;
+    return PETSC_SUCCESS;
+}
+
+/* Where there is room, patches keep a few pixels from the edge, which filters disturb. */
+static ptrdiff_t draw_place(random_source draws, uint64_t index, ptrdiff_t room)
+{
+    const ptrdiff_t margin = room >= 32 ? 4 : 0;
+    return margin + random_below(draws, index, room + 1 - 2 * margin);
+}
+
+void stock_cut(const image_stock *stock, ptrdiff_t side, random_source draws, slab which, double *patches)
+{
+    for (uint64_t k = which.first; k < (uint64_t)(which.first + which.count); k++) {
+        const struct stocked_image *image = &stock->image[random_below(draws, 3 * k, stock->count)];
+        const float *corner = image->values +
+                              draw_place(draws, 3 * k + 1, image->rows - side) * image->columns +
+                              draw_place(draws, 3 * k + 2, image->columns - side);
+        for (ptrdiff_t row = 0; row < side; row++)
+            for (ptrdiff_t i = 0; i < side; i++)
+                *patches++ = corner[row * image->columns + i];
+    }
+}

@@ -1,0 +1,41 @@
+/* HEVS: whitened pixel values, retinal nodes on each patch, and sparse codes of those. docs/hevs.md states it
+ * in full. */
+#ifndef STRIATE_HEVS_HEVS_H
+#define STRIATE_HEVS_HEVS_H
+
+#include "data/plane.h"
+#include "model/trained.h"
+#include "sparse/lasso.h"
+
+extern const model_kind hevs_kind;
+
+/** From patches of a whitened image to the signals that layer 3 codes. */
+typedef struct {
+    ptrdiff_t side, pixels, dimension;
+    double *weights; /* U, [node, pixel]; NULL where the pixels are the signal */
+    double scale;
+} hevs_front;
+
+/** All but the weights. Not collective. */
+PetscErrorCode hevs_front_size(const model *m, hevs_front *front);
+
+/** With the model's trained weights or, lacking those, with ones whose columns sum to 1. Collective. */
+PetscErrorCode hevs_front_create(MPI_Comm comm, const model *m, hevs_front *front);
+void hevs_front_destroy(hevs_front *front);
+
+/** Takes each patch's mean off, in place, and gives the signals. */
+void hevs_front_apply(const hevs_front *front, ptrdiff_t count, double *patches, double *signals);
+
+/** Layer 1 on a whole plane of pixel values: a plane_change, with the model as its context. */
+PetscErrorCode hevs_whiten(const void *context, ptrdiff_t number, grey_plane *image);
+
+/** Refuses a model without a dictionary for signals of this size. Not collective. */
+PetscErrorCode hevs_check_dictionary(const model *m, ptrdiff_t dimension);
+
+/** A coder with the model's dictionary. Collective. */
+PetscErrorCode hevs_coder(MPI_Comm comm, const model *m, lasso *coder);
+
+/** The signals at one of a rank's rows of a response of layer 2, as [column, dimension]. */
+void hevs_signals_of_row(const layout *shape, const double *response, ptrdiff_t row, double *signals);
+
+#endif

@@ -1,0 +1,160 @@
+#include "hevs/retina.h"
+
+#include "kernel/blas.h"
+#include "partition/error.h"
+#include "partition/memory.h"
+
+const parameter retina_parameters[] = {
+    {"patch", "pixels", {11}, 0, 256, SHARED_COUNT, "side of a patch; 0 for samples from a table"},
+    {"nodes", "", {11}, 0, 128, SHARED_COUNT, "on each side of the grid; 0 takes the pixels as they are"},
+    {"alpha", "", {0.08}, 0, 100, PARAMETER_SHARED, "weight of the lateral connections"},
+    {"lateral_width", "node spacings", {1.2}, 0, 100, SHARED_POSITIVE, "of those connections"},
+    {"penalty", "", {0.15}, 0, 1e6, SHARED_POSITIVE, "cost of a weight right under its node"},
+    {"penalty_width",
+     "node spacings",
+     {0.55},
+     0,
+     100,
+     PARAMETER_SHARED,
+     "of its growth; 0 makes the cost the squared distance"},
+    {"penalty_limit", "", {100}, 0, 1e6, SHARED_POSITIVE, "at which that growth ends"},
+    {0}};
+
+static double value_of(const parameters *p, const char *name)
+{
+    return parameter_of(p, "retina", name, 0);
+}
+
+/* Lambda has the squared penalties on its diagonal, and alpha times the lateral weights off it. */
+static void fill_lateral(const parameters *p, ptrdiff_t side, double *lambda)
+{
+    const double alpha = value_of(p, "alpha"), width = value_of(p, "lateral_width");
+    const ptrdiff_t n = side * side;
+    for (ptrdiff_t i = 0; i < n; i++)
+        for (ptrdiff_t l = 0; l < n; l++) {
+            const ptrdiff_t down = i / side - l / side, along = i % side - l % side;
+            const double exponent = (double)(down * down + along * along) / (2 * width * width);
+            lambda[i * n + l] = exponent < 60 ? alpha * exp(-exponent) : 0;
+        }
+}
+
+/* Returns the cheapest node. */
+static ptrdiff_t fill_penalties(const parameters *p, ptrdiff_t side, ptrdiff_t pixel, double *lambda)
+{
+    const ptrdiff_t patch = (ptrdiff_t)value_of(p, "patch"), n = side * side,
+                    place[] = {pixel / patch, pixel % patch};
+    const double base = value_of(p, "penalty"), width = value_of(p, "penalty_width"),
+                 limit = value_of(p, "penalty_limit");
+    ptrdiff_t cheapest = 0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const ptrdiff_t node[] = {i / side, i % side};
+        double square = 0;
+        for (int axis = 0; axis < 2; axis++)
+            square += PetscSqr(((double)place[axis] + 0.5) * (double)side / (double)patch -
+                               ((double)node[axis] + 0.5));
+        lambda[i * n + i] =
+            PetscSqr(fmin(limit, width > 0 ? base * exp(fmin(100, square / (2 * width * width))) : square));
+        cheapest = lambda[i * n + i] < lambda[cheapest * n + cheapest] ? i : cheapest;
+    }
+    return cheapest;
+}
+
+/* The sum fixes node k's weight. On the others the energy has a minimum exactly when its matrix has a
+ * Cholesky factor. */
+static PetscBool solve_column(const double *lambda, ptrdiff_t n, ptrdiff_t k, double *reduced, double *u)
+{
+    const double *of_k = lambda + k * n;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        for (ptrdiff_t l = 0; l < n; l++)
+            reduced[i * n + l] = lambda[i * n + l] - of_k[i] - of_k[l] + of_k[k];
+        u[i] = of_k[k] - of_k[i];
+    }
+    reduced[k * n + k] = 1;
+    if (blas_solve((int)n, reduced, 1, u) != 0)
+        return PETSC_FALSE;
+    double rest = 1;
+    for (ptrdiff_t i = 0; i < n; i++)
+        rest -= u[i];
+    u[k] += rest;
+    return PETSC_TRUE;
+}
+
+PetscErrorCode retina_solve(MPI_Comm comm, const parameters *p, double *weights)
+{
+    const ptrdiff_t side = (ptrdiff_t)value_of(p, "nodes"), n = side * side,
+                    pixels = (ptrdiff_t)PetscSqr(value_of(p, "patch"));
+    const slab own = comm_share(comm, pixels);
+    double *lambda, failed = 0;
+    PetscCall(memory_get((2 * n + 1) * n * sizeof *lambda, &lambda));
+    double *reduced = lambda + n * n, *u = reduced + n * n;
+    fill_lateral(p, side, lambda);
+    memset(weights, 0, n * pixels * sizeof *weights);
+    for (ptrdiff_t j = own.first; j < own.first + own.count && failed == 0; j++) {
+        failed = !solve_column(lambda, n, fill_penalties(p, side, j, lambda), reduced, u);
+        for (ptrdiff_t i = 0; i < n; i++)
+            weights[i * pixels + j] = u[i];
+    }
+    memory_release(lambda);
+    PetscCall(comm_largest(comm, &failed, 1));
+    CHECK_INPUT(failed == 0,
+                "the retina's energy has no minimum: retina.alpha = %.6g outweighs retina.penalty = %.6g; "
+                "lower retina.alpha "
+                "or retina.penalty_width, or raise retina.penalty",
+                value_of(p, "alpha"), value_of(p, "penalty"));
+    return comm_sum(comm, weights, n * pixels);
+}
+
+PetscErrorCode retina_least_eigenvalue(const parameters *p, double *value)
+{
+    const ptrdiff_t side = (ptrdiff_t)value_of(p, "nodes"), n = side * side,
+                    patch = (ptrdiff_t)value_of(p, "patch");
+    const ptrdiff_t first = side / 2 * patch / side, cell = PetscMax(1, patch / side);
+    double *lambda;
+    PetscCall(memory_get((n + 1) * n * sizeof *lambda, &lambda));
+    *value = INFINITY;
+    for (ptrdiff_t i = 0; i < cell * cell; i++) {
+        fill_lateral(p, side, lambda);
+        fill_penalties(p, side, (first + i / cell) * patch + first + i % cell, lambda);
+        if (blas_eigen((int)n, lambda, lambda + n * n) == 0)
+            *value = fmin(*value, lambda[n * n]);
+    }
+    memory_release(lambda);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode retina_scale(MPI_Comm comm, const retina_sample *sample, ptrdiff_t nodes, double *weights)
+{
+    const ptrdiff_t n = sample->side * sample->side;
+    const slab own = comm_share(comm, sample->patches);
+    double *sums;
+    PetscCall(memory_get(4 * n * sizeof *sums, &sums));
+    double *x = sums + 2 * n, *y = x + n;
+    for (ptrdiff_t k = own.first; k < own.first + own.count; k++) {
+        stock_cut(sample->clean, sample->side, sample->draws, (slab){k, 1}, x);
+        stock_cut(sample->observed, sample->side, sample->draws, (slab){k, 1}, y);
+        for (ptrdiff_t j = 0; j < n; j++) {
+            sums[j] += x[j] * y[j];
+            sums[n + j] += y[j] * y[j];
+        }
+    }
+    PetscCall(comm_sum(comm, sums, 2 * n));
+    for (ptrdiff_t i = 0; i < nodes * n; i++)
+        weights[i] *= sums[n + i % n] > 0 ? sums[i % n] / sums[n + i % n] : 1;
+    memory_release(sums);
+    return PETSC_SUCCESS;
+}
+
+/* An even side is padded. */
+PetscErrorCode retina_filter(const double *weights, ptrdiff_t nodes, ptrdiff_t patch, grey_plane *image)
+{
+    const ptrdiff_t side = patch | 1, pixels = patch * patch;
+    double *kernel, total = 0;
+    PetscCall(memory_get(side * side * sizeof *kernel, &kernel));
+    for (ptrdiff_t i = 0; i < nodes * pixels; i++)
+        total += weights[i];
+    for (ptrdiff_t i = 0; i < nodes * pixels; i++)
+        kernel[i % pixels / patch * side + i % patch] += weights[i] / total;
+    PetscCall(mirror_filter(image, kernel, side));
+    memory_release(kernel);
+    return PETSC_SUCCESS;
+}

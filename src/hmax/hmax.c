@@ -1,0 +1,189 @@
+#include "hmax/hmax.h"
+
+#include "partition/memory.h"
+#include "stage/display.h"
+
+static const parameter viewing_parameters[] = {
+    {"ppd", "", {20}, 1, 1000, PARAMETER_SHARED, "pixels a degree of visual angle"}, {0}};
+
+static const parameter fixation_parameters[] = {
+    {"x", "pixels", {-1}, -1e6, 1e6, PARAMETER_SHARED, "column of the fixation point; -1 for the centre"},
+    {"y", "pixels", {-1}, -1e6, 1e6, PARAMETER_SHARED, "its row; -1 for the centre"},
+    {0}};
+
+static const parameter slope_parameters[] = {
+    {"wavelength",
+     "a degree",
+     {0},
+     0,
+     10,
+     PARAMETER_SHARED,
+     "growth of the filters' wavelength, as a share of its central value"},
+    {"sigma", "a degree", {0}, 0, 10, PARAMETER_SHARED, "of their width and size"},
+    {"aspect", "a degree", {0}, 0, 10, PARAMETER_SHARED, "of their aspect ratio"},
+    {"pool", "a degree", {0}, 0, 10, PARAMETER_SHARED, "of the side of C1's pools"},
+    {"limit", "degrees", {12}, 0, 180, PARAMETER_SHARED, "the eccentricity at which growth ends"},
+    {0}};
+
+static const parameter s1_parameters[] = {
+    {"bands", "", {8}, 1, HMAX_BANDS, SHARED_COUNT, "each has two filter sizes, from 7 and 9 pixels up"},
+    {"wavelength", "", {1}, 0.1, 10, PARAMETER_SHARED, "factor on the standard wavelengths"},
+    {"sigma", "", {1}, 0.1, 10, PARAMETER_SHARED, "factor on the standard widths"},
+    {"aspect", "", {0.3}, 0, 10, PARAMETER_SHARED, "ratio of the envelope's width to its length"},
+    {0}};
+
+static const parameter c1_parameters[] = {
+    {"pool", "pixels", {8}, 1, 256, SHARED_COUNT, "side of the first band's pools; each next band adds 2"},
+    {"average", "", {0}, 0, 1, SHARED_COUNT, "1 takes the average in place of the maximum"},
+    {"fisheye", "", {0}, 0, 1, SHARED_COUNT, "1 lets the stride grow with the pools"},
+    {0}};
+
+static const parameter s2_parameters[] = {
+    {"sizes", "", {4}, 1, HMAX_SIZES, SHARED_COUNT, "of prototypes, which are 1, 2, 3 and 4 times s2.side"},
+    {"side", "cells", {4}, 1, 32, SHARED_COUNT, "of the smallest"},
+    {"prototypes", "", {250}, 1, 1e5, SHARED_COUNT, "of each size"},
+    {"dot_product", "", {0}, 0, 1, SHARED_COUNT, "1 takes Eq. 6 in place of Eq. 5"},
+    {"beta", "", {1}, 0, 1e6, SHARED_POSITIVE, "sharpness of Eq. 5's tuning"},
+    {0}};
+
+static const parameter c2_parameters[] = {
+    {"radius", "pixels", {0}, 0, 1e6, PARAMETER_SHARED, "unless 0, C2 takes only units this near a place"},
+    {"x", "pixels", {0}, 0, 1e6, PARAMETER_SHARED, "the column of that place"},
+    {"y", "pixels", {0}, 0, 1e6, PARAMETER_SHARED, "its row"},
+    {0}};
+
+static double value_of(const model *m, const char *section, const char *name)
+{
+    return parameter_of(&m->in_use, section, name, 0);
+}
+
+/* A field without its image. */
+static visual_field growth_of(const model *m, const parameters *p)
+{
+    const trained_array *table = model_trained(m, "growth");
+    visual_field f = {.pixels_per_degree = parameter_of(p, "", "ppd", 0),
+                      .limit = parameter_of(p, "slope", "limit", 0)};
+    if (table && table->columns == GROWTHS + 1) {
+        f.table = table->values;
+        f.table_rows = table->rows;
+    }
+    for (int what = 0; what < GROWTHS; what++)
+        f.slope[what] = parameter_of(p, "slope", slope_parameters[what].name, 0);
+    return f;
+}
+
+double hmax_growth_within(const model *m, int what, double degrees)
+{
+    visual_field f = growth_of(m, &m->parameters);
+    f.columns = lround(degrees * f.pixels_per_degree);
+    return field_most_growth(&f, what);
+}
+
+PetscErrorCode hmax_keep_growth(model *m, PetscBool tuning, PetscBool pooling)
+{
+    const visual_field f = growth_of(m, &m->parameters);
+    const ptrdiff_t count = f.table_rows * (GROWTHS + 1);
+    double *kept, *factors = NULL;
+    PetscCall(memory_get(count * sizeof *kept, &kept));
+    for (ptrdiff_t i = 0; i < count; i++) {
+        const ptrdiff_t what = i % (GROWTHS + 1) - 1;
+        kept[i] = what < 0 || (what == GROW_POOL ? pooling : tuning) ? f.table[i] : 1;
+    }
+    PetscCall(model_train(m, "growth", f.table_rows, GROWTHS + 1, &factors));
+    if (factors)
+        memcpy(factors, kept, count * sizeof *kept);
+    memory_release(kept);
+    for (int what = 0; what < GROWTHS; what++)
+        if (!(what == GROW_POOL ? pooling : tuning))
+            PetscCall(parameters_set(&m->parameters, "growth",
+                                     string_of("slope.%s", slope_parameters[what].name).text, 0));
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode plan_field(const model *m, visual_field *f)
+{
+    const trained_array *table = model_trained(m, "growth");
+    const layout_group *image = &m->image.group[0];
+    const double x = value_of(m, "fixation", "x"), y = value_of(m, "fixation", "y"),
+                 right = (double)image->columns - 1, bottom = (double)image->rows - 1;
+    *f = growth_of(m, &m->in_use);
+    f->rows = image->rows;
+    f->columns = image->columns;
+    f->fixation[0] = y == -1 ? bottom / 2 : y;
+    f->fixation[1] = x == -1 ? right / 2 : x;
+    CHECK_INPUT(value_of(m, "c2", "radius") == 0 ||
+                    (value_of(m, "c2", "x") <= right && value_of(m, "c2", "y") <= bottom),
+                "the image has columns 0 to %.0f and rows 0 to %.0f, so c2.x and c2.y lie outside it", right,
+                bottom);
+    CHECK_INPUT(!table || table->columns == GROWTHS + 1,
+                "the model's table of growth is damaged; give --growth again");
+    CHECK_INPUT(
+        f->fixation[0] >= 0 && f->fixation[0] <= bottom && f->fixation[1] >= 0 && f->fixation[1] <= right,
+        "the image has columns 0 to %.0f and rows 0 to %.0f, so the fixation point %.6g,%.6g lies outside it",
+        right, bottom, f->fixation[1], f->fixation[0]);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode plan_prototypes(const model *m, hmax_plan *plan)
+{
+    CHECK_INPUT(hmax_has_prototypes(m),
+                "the model %s has no prototypes; give as the model the model.h5 that striate respond saves",
+                m->preset->name);
+    plan->sizes = (int)value_of(m, "s2", "sizes");
+    for (int k = 0; k < plan->sizes; k++) {
+        const trained_array *a = model_trained(m, hmax_kind.arrays[k]);
+        const ptrdiff_t side = (k + 1) * (ptrdiff_t)value_of(m, "s2", "side"),
+                        count = (ptrdiff_t)value_of(m, "s2", "prototypes");
+        CHECK_INPUT(a && a->columns == side * side * S1_ORIENTATIONS && a->rows >= count,
+                    "the saved model lacks %td prototypes of %td cells; leave the section s2 as it was, or "
+                    "draw new ones with --train",
+                    count, side);
+        plan->prototypes[k] = (struct prototype_set){side, count, a->values};
+    }
+    return PETSC_SUCCESS;
+}
+
+const hmax_plan *hmax_plan_of(const model *m)
+{
+    return m->plan;
+}
+
+static PetscErrorCode declare(model *m)
+{
+    PetscCall(memory_get(sizeof(hmax_plan), &m->plan));
+    hmax_plan *plan = m->plan;
+    *plan = (hmax_plan){.bands = (int)value_of(m, "s1", "bands"),
+                        .wavelength = value_of(m, "s1", "wavelength"),
+                        .width = value_of(m, "s1", "sigma"),
+                        .aspect = value_of(m, "s1", "aspect"),
+                        .pool = (ptrdiff_t)value_of(m, "c1", "pool"),
+                        .averages = (PetscBool)(value_of(m, "c1", "average") > 0),
+                        .fisheye = (PetscBool)(value_of(m, "c1", "fisheye") > 0),
+                        .by_dot_product = (PetscBool)(value_of(m, "s2", "dot_product") > 0),
+                        .beta = value_of(m, "s2", "beta"),
+                        .attended = {value_of(m, "c2", "y"), value_of(m, "c2", "x")},
+                        .radius = value_of(m, "c2", "radius")};
+    PetscCall(plan_field(m, &plan->field));
+    display_declare(model_add(m, "display", 1, NULL));
+    if (m->layer == 1)
+        return hmax_declare_s1(model_add(m, "s1", 1, "s1"), plan);
+    PetscCall(hmax_declare_c1(model_add(m, "c1", 2, "c1"), plan));
+    if (m->layer == 2)
+        return PETSC_SUCCESS;
+    PetscCall(plan_prototypes(m, plan));
+    return m->layer == 3 ? hmax_declare_s2(model_add(m, "s2", 3, "s2"), plan)
+                         : hmax_declare_c2(model_add(m, "c2", 4, "c2"), plan);
+}
+
+static const parameter_section sections[] = {{"", viewing_parameters},    {"fixation", fixation_parameters},
+                                             {"slope", slope_parameters}, {"s1", s1_parameters},
+                                             {"c1", c1_parameters},       {"s2", s2_parameters},
+                                             {"c2", c2_parameters},       {0}};
+
+const model_kind hmax_kind = {
+    .schema = {{"Y", "U", "V"}, sections},
+    .layers = 4,
+    .grey = encoding_luma_grey,
+    .declare = declare,
+    .grey_only = PETSC_TRUE,
+    .arrays = {"prototypes1", "prototypes2", "prototypes3", "prototypes4", "growth"}};

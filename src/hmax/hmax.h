@@ -1,0 +1,32 @@
+/* HMAX, with the eccentricity of Isik, Leibo, Mutch, Lee and Poggio, "A Hierarchical Model of Peripheral
+ * Vision". docs/hmax.md states it in full. */
+#ifndef STRIATE_HMAX_HMAX_H
+#define STRIATE_HMAX_HMAX_H
+
+#include "data/image_cache.h"
+#include "hmax/stages.h"
+#include "model/trained.h"
+
+extern const model_kind hmax_kind;
+
+/** The plan of a declared model. */
+const hmax_plan *hmax_plan_of(const model *m);
+
+/** Gives the model prototypes, cut at random from the first band of C1 without eccentricity. Collective. */
+PetscErrorCode hmax_draw_prototypes(MPI_Comm comm, model *m, const image_stock *images, random_source draws);
+PetscBool hmax_has_prototypes(const model *m);
+
+/** Takes from a model the growth of its filters, of its pools, or of both. */
+PetscErrorCode hmax_keep_growth(model *m, PetscBool tuning, PetscBool pooling);
+
+/** The largest factor on a parameter within this many degrees. */
+double hmax_growth_within(const model *m, int what, double degrees);
+
+/** The least side of an image that gives every prototype. */
+ptrdiff_t hmax_prototype_pixels(const model *m);
+
+/** Gives the model a table of growth: a column of eccentricities, and any of wavelength, sigma, aspect and
+ * pool. Collective. */
+PetscErrorCode hmax_read_growth(MPI_Comm comm, const char *path, model *m);
+
+#endif

@@ -1,0 +1,116 @@
+#include "hmax/letter_recognition.h"
+
+#include "kernel/blas.h"
+#include "partition/memory.h"
+
+PetscErrorCode reading_declare(const reading_task *t, ptrdiff_t eccentricity)
+{
+    const ptrdiff_t middle = t->rows / 2;
+    const named_figure settings[] = {{"fixation.x", (double)t->margin},
+                                     {"fixation.y", (double)middle},
+                                     {"c2.radius", t->attention},
+                                     {"c2.x", t->attention > 0 ? (double)(t->margin + eccentricity) : 0},
+                                     {"c2.y", (double)middle}};
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(settings); i++)
+        PetscCall(parameters_set(&t->model->parameters, "acuity", settings[i].name, settings[i].value));
+    return model_declare(t->model, 1, t->rows, t->columns, 0);
+}
+
+static PetscErrorCode attend(const reading_task *t, ptrdiff_t eccentricity)
+{
+    PetscCall(reading_declare(t, eccentricity));
+    return model_prepare(t->model);
+}
+
+/* `shown` is the target and its two flankers. The page is pixel values already. The vector gets a mean of 0
+ * and a norm of 1. */
+static PetscErrorCode look(const reading_task *t, const int shown[3], const ptrdiff_t centre[2],
+                           ptrdiff_t spacing, double *vector)
+{
+    const double *c2;
+    double *page, mean = 0;
+    PetscCall(VecSet(t->page, 0));
+    PetscCall(VecGetArray(t->page, &page));
+    for (int k = 0; k < (spacing ? 3 : 1); k++)
+        alphabet_paint(t->letters, shown[k],
+                       (ptrdiff_t[]){centre[0], centre[1] + (k == 2 ? -1 : k) * spacing}, t->rows, t->columns,
+                       page);
+    PetscCall(VecRestoreArray(t->page, &page));
+    PetscCall(model_respond_from(t->model, 1, t->page, NULL, t->response));
+    PetscCall(VecGetArrayRead(t->response, &c2));
+    for (ptrdiff_t i = 0; i < t->features; i++)
+        mean += c2[i] / (double)t->features;
+    for (ptrdiff_t i = 0; i < t->features; i++)
+        vector[i] = c2[i] - mean;
+    const double norm = sqrt(blas_dot(t->features, vector, vector)) + 1e-300;
+    for (ptrdiff_t i = 0; i < t->features; i++)
+        vector[i] /= norm;
+    return VecRestoreArrayRead(t->response, &c2);
+}
+
+PetscErrorCode reading_open(reading_task *t)
+{
+    PetscCall(attend(t, 0));
+    t->features = layout_size(model_response_shape(t->model));
+    PetscCall(layout_vector(&t->model->image, &t->page));
+    PetscCall(layout_vector(model_response_shape(t->model), &t->response));
+    PetscCall(memory_get((LETTERS + 1) * t->features * sizeof *t->gallery, &t->gallery));
+    for (int letter = 0; letter < LETTERS; letter++)
+        PetscCall(look(t, (int[3]){letter}, (ptrdiff_t[]){t->rows / 2, t->margin}, 0,
+                       t->gallery + letter * t->features));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode reading_close(reading_task *t)
+{
+    memory_release(t->gallery);
+    t->gallery = NULL;
+    return VECTORS_DESTROY(&t->page, &t->response);
+}
+
+PetscErrorCode reading_try(reading_task *t, ptrdiff_t eccentricity, ptrdiff_t spacing, slab trials,
+                           double *correct)
+{
+    double *seen = t->gallery + LETTERS * t->features;
+    PetscCall(attend(t, eccentricity));
+    *correct = 0;
+    for (ptrdiff_t k = trials.first; k < trials.first + trials.count; k++) {
+        const random_source draws = random_numbered(t->draws, k);
+        const int shown[] = {(int)(k % LETTERS), (int)random_below(draws, 0, LETTERS),
+                             (int)random_below(draws, 1, LETTERS)};
+        const ptrdiff_t centre[] = {t->rows / 2 + random_below(draws, 2, 2 * t->jitter + 1) - t->jitter,
+                                    t->margin + eccentricity + random_below(draws, 3, 2 * t->jitter + 1) -
+                                        t->jitter};
+        double likeness[LETTERS];
+        int answer = 0;
+        PetscCall(look(t, shown, centre, spacing, seen));
+        blas_correlate(1, LETTERS, t->features, seen, t->gallery, likeness);
+        for (int letter = 1; letter < LETTERS; letter++)
+            answer = likeness[letter] > likeness[answer] ? letter : answer;
+        *correct += answer == shown[0];
+    }
+    return PETSC_SUCCESS;
+}
+
+void binomial_interval(double correct, double trials, double bounds[2])
+{
+    const double z = 1.959964, centre = correct + z * z / 2,
+                 reach = z * sqrt(correct * (trials - correct) / trials + z * z / 4);
+    bounds[0] = fmax(0, (centre - reach) / (trials + z * z));
+    bounds[1] = fmin(1, (centre + reach) / (trials + z * z));
+}
+
+double reading_critical_spacing(double trials, double alone, int count, const double *spacing,
+                                const double *flanked)
+{
+    const double chance = trials / LETTERS, level = chance + 0.75 * (alone - chance);
+    int k = count;
+    while (k > 0 && flanked[k - 1] >= level)
+        k--;
+    if (alone < 0.25 * trials)
+        return NAN;
+    if (k == 0 || k == count)
+        return k ? INFINITY : -INFINITY;
+    return spacing[k - 1] +
+           (spacing[k] - spacing[k - 1]) * (level - flanked[k - 1]) / (flanked[k] - flanked[k - 1]);
+}

@@ -1,0 +1,272 @@
+/* S1, and C1 (Eq. 4). */
+#include "hmax/stages.h"
+#include "linear/window.h"
+#include "partition/memory.h"
+
+/* Rows of the image that a strip aims at. */
+enum { STRIP = 400 };
+
+typedef struct {
+    simple_cells *cells;
+    pool_grid grid[HMAX_BANDS];
+    slab work[HMAX_BANDS],
+        cover[HMAX_BANDS]; /* the rows of units that this rank computes, and their pixels' */
+    double *strip;
+    ptrdiff_t strip_rows;
+} first_layers;
+
+gabor_shape hmax_filter(const hmax_plan *plan, int scale)
+{
+    const double size = 7 + 2 * scale, wavelength = 2 * size / (4 - 0.05 * scale);
+    return (gabor_shape){7 + 2 * scale, plan->wavelength * wavelength, plan->width * 0.8 * wavelength,
+                         plan->aspect};
+}
+
+PetscErrorCode hmax_grid(const hmax_plan *plan, int band, pool_grid *grid)
+{
+    const ptrdiff_t size = plan->pool + 2 * band;
+    return pool_grid_create(&plan->field, size, PetscMax(1, size / 2), plan->fisheye, grid);
+}
+
+/* Filters near the fixation point are applied directly and cost far more, so ranks take equal work and not
+ * equal rows. */
+static slab share_work(const stage *s, int band, const pool_grid *grid)
+{
+    const hmax_plan *plan = s->recipe;
+    const double ranks = comm_size(s->in.comm), rank = comm_rank(s->in.comm);
+    const ptrdiff_t middle = PetscClipInterval(
+        (ptrdiff_t)plan->field.fixation[1] / grid->step - grid->first[1], 0, grid->columns - 1);
+    double total = 0;
+    slab own = {0, 0};
+    for (int pass = 0; pass < 2; pass++) {
+        double sum = 0;
+        for (ptrdiff_t row = 0; row < grid->rows; row++) {
+            const slab pool = pool_grid_place(grid, row, middle).rows;
+            const double work =
+                (double)(plan->fisheye ? pool.count + 1 : 1) *
+                simple_cells_work(&plan->field, hmax_filter(plan, 2 * band), pool.first + pool.count / 2);
+            const double holder = pass ? floor(ranks * (sum + work / 2) / total) : ranks;
+            own.first += holder < rank;
+            own.count += holder == rank;
+            sum += work;
+        }
+        total = sum;
+    }
+    return own;
+}
+
+static PetscErrorCode prepare(stage *s)
+{
+    const hmax_plan *plan = s->recipe;
+    PetscCall(memory_get(sizeof(first_layers), &s->data));
+    first_layers *d = s->data;
+    for (int band = 0; s->layer == 2 && band < plan->bands; band++) {
+        PetscCall(hmax_grid(plan, band, &d->grid[band]));
+        d->work[band] = share_work(s, band, &d->grid[band]);
+        d->cover[band] = pool_grid_cover(&d->grid[band], d->work[band]);
+    }
+    return simple_cells_create(&plan->field, &d->cells);
+}
+
+static void release(void *data)
+{
+    first_layers *d = data;
+    for (int band = 0; band < HMAX_BANDS; band++)
+        pool_grid_destroy(&d->grid[band]);
+    simple_cells_destroy(d->cells);
+    memory_release(d->strip);
+    memory_release(d);
+}
+
+/* Borrows the image's rows that the filters on any of `count` runs of rows reach. */
+static PetscErrorCode show_image(const stage *s, const double *image, const slab *runs, int count)
+{
+    const hmax_plan *plan = s->recipe;
+    const ptrdiff_t reach = simple_cells_reach(&plan->field, hmax_filter(plan, 2 * plan->bands - 1));
+    ptrdiff_t first = plan->field.rows, end = 0;
+    window rows;
+    for (const slab *run = runs; run < runs + count; run++) {
+        first = run->count ? PetscMin(first, PetscMax(0, run->first - reach)) : first;
+        end = run->count ? PetscMax(end, PetscMin(plan->field.rows, run->first + run->count + reach)) : end;
+    }
+    PetscCall(window_create(&s->in, 0, end ? (slab){first, end - first} : (slab){0, 0}, image, &rows));
+    PetscCall(simple_cells_show(((first_layers *)s->data)->cells, rows.rows, rows.values));
+    window_destroy(&rows);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode clear_strip(first_layers *d, ptrdiff_t rows, ptrdiff_t columns)
+{
+    const size_t bytes = rows * columns * S1_ORIENTATIONS * sizeof *d->strip;
+    if (d->strip && rows <= d->strip_rows) {
+        memset(d->strip, 0, bytes);
+        return PETSC_SUCCESS;
+    }
+    memory_release(d->strip);
+    d->strip_rows = rows;
+    return memory_get(bytes, &d->strip);
+}
+
+static PetscErrorCode apply_s1(stage *s, Vec in, Vec out)
+{
+    first_layers *d = s->data;
+    const layout_group *image = &s->in.group[0];
+    const ptrdiff_t n = layout_plane_size(image);
+    vector_pair pair;
+    PetscCall(vector_pair_open(in, out, &pair));
+    PetscCall(show_image(s, pair.in, &image->own, 1));
+    for (int scale = 0; n > 0 && scale < s->out.groups; scale++) {
+        PetscCall(clear_strip(d, image->own.count, image->columns));
+        PetscCall(simple_cells_respond(d->cells, hmax_filter(s->recipe, scale), image->own, 0, d->strip));
+        for (ptrdiff_t i = 0; i < S1_ORIENTATIONS * n; i++)
+            pair.out[s->out.group[scale].offset + i % S1_ORIENTATIONS * n + i / S1_ORIENTATIONS] =
+                d->strip[i];
+    }
+    return vector_pair_close(&pair);
+}
+
+/* `units` has this rank's rows of work, as [row, column, orientation]. */
+static PetscErrorCode pool_strip(const stage *s, int band, slab rows, double *units)
+{
+    const hmax_plan *plan = s->recipe;
+    first_layers *d = s->data;
+    const pool_grid *grid = &d->grid[band];
+    const slab cover = rows.count == d->work[band].count ? d->cover[band] : pool_grid_cover(grid, rows);
+    const ptrdiff_t stride = S1_ORIENTATIONS * plan->field.columns;
+    PetscCall(clear_strip(d, cover.count, plan->field.columns));
+    for (int scale = 2 * band; cover.count && scale < 2 * band + 2; scale++)
+        PetscCall(simple_cells_respond(d->cells, hmax_filter(plan, scale), cover, plan->averages ? 0.5 : 0,
+                                       d->strip));
+    for (ptrdiff_t row = rows.first; row < rows.first + rows.count; row++)
+        for (ptrdiff_t column = 0; column < grid->columns; column++) {
+            const pool_place p = pool_grid_place(grid, row, column);
+            if (p.rows.count)
+                kernels()->pool_fours(
+                    d->strip + (p.rows.first - cover.first) * stride + S1_ORIENTATIONS * p.columns.first,
+                    stride, p.rows.count, p.columns.count, plan->averages,
+                    units + S1_ORIENTATIONS * ((row - d->work[band].first) * grid->columns + column));
+        }
+    return PETSC_SUCCESS;
+}
+
+static void add_row(const void *context, void *own_row, const void *received, size_t row_bytes)
+{
+    (void)context;
+    for (size_t i = 0; i < row_bytes / sizeof(double); i++)
+        ((double *)own_row)[i] += ((const double *)received)[i];
+}
+
+/* From the ranks that computed the rows to those that hold them. */
+static PetscErrorCode deliver(const stage *s, int band, const double *units, double *out)
+{
+    const layout_group *g = &s->out.group[band];
+    const slab work = ((const first_layers *)s->data)->work[band];
+    void **own;
+    halo *exchange;
+    PetscCall(memory_get(g->own.count * sizeof *own, (void *)&own));
+    PetscCall(halo_create(s->in.comm, g->rows, g->columns * sizeof *out, work, &exchange));
+    for (ptrdiff_t o = 0; o < S1_ORIENTATIONS; o++) {
+        for (ptrdiff_t row = 0; row < g->own.count; row++)
+            own[row] = out + g->offset + (o * g->own.count + row) * g->columns;
+        for (ptrdiff_t row = 0; row < work.count; row++) {
+            double *to = halo_row(exchange, own, work.first + row);
+            for (ptrdiff_t i = 0; i < g->columns; i++)
+                to[i] = units[(row * g->columns + i) * S1_ORIENTATIONS + o];
+        }
+        PetscCall(halo_return(exchange, own, add_row, NULL));
+    }
+    halo_destroy(exchange);
+    memory_release((void *)own);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode apply_c1(stage *s, Vec in, Vec out)
+{
+    const first_layers *d = s->data;
+    vector_pair pair;
+    PetscCall(VecSet(out, 0));
+    PetscCall(vector_pair_open(in, out, &pair));
+    PetscCall(show_image(s, pair.in, d->cover, s->out.groups));
+    for (int band = 0; band < s->out.groups; band++) {
+        const slab work = d->work[band];
+        const ptrdiff_t strips = 1 + work.count * d->grid[band].step / STRIP;
+        double *units;
+        PetscCall(memory_get(work.count * d->grid[band].columns * S1_ORIENTATIONS * sizeof *units, &units));
+        for (ptrdiff_t k = 0; k < strips; k++) {
+            const slab part = share_of(work.count, k, strips);
+            PetscCall(pool_strip(s, band, (slab){work.first + part.first, part.count}, units));
+        }
+        PetscCall(deliver(s, band, units, pair.out));
+        memory_release(units);
+    }
+    return vector_pair_close(&pair);
+}
+
+/* Each unit's pool: its top row, left column, height and width. */
+static PetscErrorCode annotate_c1(stage *s, array_file *file)
+{
+    const first_layers *d = s->data;
+    double *places;
+    PetscCall(memory_get(layout_size(&s->out) * sizeof *places, &places));
+    for (int band = 0; band < s->out.groups; band++) {
+        const layout_group *g = &s->out.group[band];
+        for (ptrdiff_t i = 0, n = layout_plane_size(g); i < n; i++) {
+            const pool_place p =
+                pool_grid_place(&d->grid[band], g->own.first + i / g->columns, i % g->columns);
+            const ptrdiff_t figures[] = {p.rows.first, p.columns.first, p.rows.count, p.columns.count};
+            for (ptrdiff_t k = 0; k < 4; k++)
+                places[g->offset + k * n + i] = (double)figures[k];
+        }
+    }
+    const PetscErrorCode code = array_file_put(file, "c1_pools", &s->out, places);
+    memory_release(places);
+    return code;
+}
+
+static PetscErrorCode begin(stage *s, const stage_kind *kind, const hmax_plan *plan)
+{
+    const visual_field *f = &plan->field;
+    const gabor_shape largest = hmax_filter(plan, 2 * plan->bands - 1);
+    const ptrdiff_t least = PetscMax(largest.size, s->layer == 2 ? plan->pool + 2 * (plan->bands - 1) : 0);
+    const double grown = (double)(2 * simple_cells_reach(f, largest)), ranks = comm_size(s->in.comm);
+    CHECK_INPUT(
+        PetscMin(f->rows, f->columns) >= least,
+        "the image is too small at %td x %td pixels for the largest filter and pool, of %td; lower s1.bands",
+        f->columns, f->rows, least);
+    s->kind = kind;
+    s->recipe = plan;
+    s->out = layout_empty(s->in.comm, 1);
+    s->bytes =
+        32 * (double)f->columns * ((double)f->rows + ranks * (grown + fmin(STRIP, (double)f->rows) * 2)) +
+        ranks * plan->bands *
+            (grown * 8e4 + (grown > (double)largest.size
+                                ? 3 * pow(fmin(grown, (double)PetscMin(f->rows, f->columns)), 3)
+                                : 0));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode hmax_declare_s1(stage *s, const hmax_plan *plan)
+{
+    static const stage_kind kind = {.prepare = prepare, .apply = apply_s1, .release = release};
+    PetscCall(begin(s, &kind, plan));
+    for (int scale = 0; scale < 2 * plan->bands; scale++)
+        layout_add(&s->out, string_of("size%td", hmax_filter(plan, scale).size).text, S1_ORIENTATIONS,
+                   plan->field.rows, plan->field.columns);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode hmax_declare_c1(stage *s, const hmax_plan *plan)
+{
+    static const stage_kind kind = {
+        .prepare = prepare, .apply = apply_c1, .annotate = annotate_c1, .release = release};
+    PetscCall(begin(s, &kind, plan));
+    for (int band = 0; band < plan->bands; band++) {
+        pool_grid grid;
+        PetscCall(hmax_grid(plan, band, &grid));
+        pool_grid_destroy(&grid);
+        CHECK_INPUT(grid.rows * grid.columns > 0,
+                    "the image is too small for any pool of band %d; lower s1.bands", band + 1);
+        layout_add(&s->out, string_of("band%d", band + 1).text, S1_ORIENTATIONS, grid.rows, grid.columns);
+    }
+    return PETSC_SUCCESS;
+}

@@ -1,0 +1,161 @@
+#include "hmax/simple_cells_parts.h"
+#include "partition/memory.h"
+
+/* What the FFT takes for each pixel of the rows in hand, in runs of the direct sum. */
+static const double TRANSFORM_RUNS = 24;
+
+PetscErrorCode simple_cells_create(const visual_field *field, simple_cells **result)
+{
+    PetscCall(memory_get(sizeof **result, result));
+    **result = (simple_cells){.field = field, .stride = field->columns + GABOR_RUN};
+    return PETSC_SUCCESS;
+}
+
+void simple_cells_destroy(simple_cells *cells)
+{
+    if (!cells)
+        return;
+    simple_cells_forget_tiles(cells);
+    for (gabor_filter *f = cells->filters, *next; f; f = next) {
+        next = f->next;
+        memory_release(f->disc.reach);
+        memory_release(f->disc.taps);
+        memory_release(f);
+    }
+    memory_release(cells->image);
+    memory_release(cells);
+}
+
+static ptrdiff_t rounded(gabor_shape shape, double growth)
+{
+    return PetscMax(1, (ptrdiff_t)((double)shape.size * growth + 0.5));
+}
+
+ptrdiff_t simple_cells_reach(const visual_field *field, gabor_shape shape)
+{
+    return rounded(shape, field_most_growth(field, GROW_WIDTH)) / 2;
+}
+
+PetscErrorCode simple_cells_show(simple_cells *c, slab rows, const double *values)
+{
+    const ptrdiff_t n = c->field->columns, size = rows.count * c->stride;
+    if (!c->image || rows.count != c->shown.count) {
+        memory_release(c->image);
+        PetscCall(memory_get(3 * size * sizeof *c->image, &c->image));
+    }
+    c->shown = rows;
+    c->flipped = c->image + size;
+    c->squares = c->flipped + size;
+    for (ptrdiff_t row = 0; row < rows.count; row++)
+        for (ptrdiff_t i = 0, at = row * c->stride; i < n; i++, at++) {
+            c->image[at] = c->flipped[(rows.count - 1 - row) * c->stride + n - 1 - i] = values[row * n + i];
+            c->squares[at + 1] = c->squares[at] + c->image[at] * c->image[at];
+        }
+    return PETSC_SUCCESS;
+}
+
+static PetscBool grows(const visual_field *f)
+{
+    return (PetscBool)(f->table ||
+                       f->slope[GROW_WAVELENGTH] + f->slope[GROW_WIDTH] + f->slope[GROW_ASPECT] > 0);
+}
+
+double simple_cells_work(const visual_field *field, gabor_shape shape, ptrdiff_t row)
+{
+    const double last = field->table ? field->table[(field->table_rows - 1) * (GROWTHS + 1)] : field->limit;
+    double work = TRANSFORM_RUNS * (double)field->columns;
+    for (ptrdiff_t column = 0; grows(field) && column < field->columns; column += 16) {
+        const double distance = field_distance(field, (double)row, (double)column);
+        if (distance < last * field->pixels_per_degree)
+            work += 16 * 0.4 / GABOR_RUN *
+                    PetscSqr((double)shape.size * field_growth(field, GROW_WIDTH, distance));
+    }
+    return work;
+}
+
+static PetscBool is_blank(const simple_cells *c, ptrdiff_t row, ptrdiff_t column, ptrdiff_t radius)
+{
+    const double *sums = c->squares + (row - radius - c->shown.first) * c->stride + column;
+    for (ptrdiff_t y = 0; y <= 2 * radius; y++, sums += c->stride)
+        if (sums[radius + 1] != sums[-radius])
+            return PETSC_FALSE;
+    return PETSC_TRUE;
+}
+
+/* Gives each pixel that has a response its filter, and counts them. */
+static PetscErrorCode assign_filters(const simple_work *w, gabor_shape shape)
+{
+    simple_cells *c = w->cells;
+    const visual_field *field = c->field;
+    gabor_filter *f = NULL;
+    for (ptrdiff_t row = w->rows.first, at = 0; row < w->rows.first + w->rows.count; row++)
+        for (ptrdiff_t column = 0; column < field->columns; column++, at++) {
+            const double distance = field_distance(field, (double)row, (double)column);
+            ptrdiff_t key[3];
+            key[GROW_WIDTH] = rounded(shape, field_growth(field, GROW_WIDTH, distance));
+            const ptrdiff_t r = key[GROW_WIDTH] / 2;
+            if (PetscMin(row, column) < r || row + r >= field->rows || column + r >= field->columns ||
+                is_blank(c, row, column, r))
+                continue;
+            key[GROW_WAVELENGTH] = rounded(shape, field_growth(field, GROW_WAVELENGTH, distance));
+            key[GROW_ASPECT] = rounded(shape, field_growth(field, GROW_ASPECT, distance));
+            if (!f || memcmp(f->key, key, sizeof key) != 0)
+                PetscCall(gabor_filter_find(c, shape, key, &f));
+            w->filter[at] = f;
+            f->count++;
+        }
+    return PETSC_SUCCESS;
+}
+
+static void apply_directly(const simple_work *w, ptrdiff_t pixel)
+{
+    const simple_cells *c = w->cells;
+    const ptrdiff_t n = c->field->columns, row = w->rows.first + pixel / n - c->shown.first,
+                    column = pixel % n;
+    double sums[S1_ORIENTATIONS + 1];
+    kernels()->gabor_sums(c->image + row * c->stride + column,
+                          c->flipped + (c->shown.count - 1 - row) * c->stride + n - 1 - column, c->stride,
+                          &w->filter[pixel]->disc, sums);
+    if (sums[S1_ORIENTATIONS] > 0)
+        simple_store(w, pixel, sums, 1 / sqrt(sums[S1_ORIENTATIONS]));
+}
+
+/* Pixels are taken filter by filter, so that a large one stays in cache. */
+static PetscErrorCode apply_filters(const simple_work *w, ptrdiff_t pixels)
+{
+    ptrdiff_t *order, direct = 0;
+    for (gabor_filter *f = w->cells->filters; f; f = f->next) {
+        const int transformed =
+            (double)(f->count * f->disc.runs) > TRANSFORM_RUNS * (double)PetscMax(pixels, 1 << 16);
+        f->start = transformed ? -1 : direct;
+        direct += transformed ? 0 : f->count;
+        f->count = 0;
+        if (transformed)
+            PetscCall(simple_cells_transform(w, f));
+    }
+    PetscCall(memory_get(direct * sizeof *order, &order));
+    for (ptrdiff_t i = 0; i < pixels; i++)
+        if (w->filter[i] && w->filter[i]->start >= 0)
+            order[w->filter[i]->start++] = i;
+    for (ptrdiff_t k = 0; k < direct; k++)
+        apply_directly(w, order[k]);
+    memory_release(order);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode simple_cells_respond(simple_cells *cells, gabor_shape shape, slab rows, double share,
+                                    double *out)
+{
+    const ptrdiff_t pixels = rows.count * cells->field->columns;
+    simple_work w = {cells, rows, share, out, NULL};
+    if (!grows(cells->field)) {
+        gabor_filter *f;
+        PetscCall(gabor_filter_find(cells, shape, (ptrdiff_t[]){shape.size, shape.size, shape.size}, &f));
+        return simple_cells_transform(&w, f);
+    }
+    PetscCall(memory_get(pixels * sizeof *w.filter, (void *)&w.filter));
+    PetscCall(assign_filters(&w, shape));
+    PetscCall(apply_filters(&w, pixels));
+    memory_release((void *)w.filter);
+    return PETSC_SUCCESS;
+}

@@ -1,0 +1,145 @@
+/* What HMAX takes from data: its prototypes, and a table of growth. */
+#include "hmax/hmax.h"
+#include "io/table/numbers.h"
+#include "io/text_file.h"
+#include "partition/memory.h"
+
+/* Cells at the edge of C1, whose filters leave the image. */
+enum { RIM = 2 };
+
+static ptrdiff_t count_of(const model *m, const char *section, const char *name)
+{
+    return (ptrdiff_t)parameter_of(&m->parameters, section, name, 0);
+}
+
+PetscBool hmax_has_prototypes(const model *m)
+{
+    return (PetscBool)(model_trained(m, hmax_kind.arrays[0]) != NULL);
+}
+
+ptrdiff_t hmax_prototype_pixels(const model *m)
+{
+    const ptrdiff_t pool = count_of(m, "c1", "pool");
+    return PetscMax(9, pool + (count_of(m, "s2", "sizes") * count_of(m, "s2", "side") + 2 * RIM - 1) *
+                                  PetscMax(1, pool / 2));
+}
+
+/* Image `number` gives every prototype whose own number leaves that remainder. */
+static PetscErrorCode cut_from(model *plain, const image_stock *images, int number, random_source draws,
+                               double *const *sets)
+{
+    const struct stocked_image *image = &images->image[number];
+    const ptrdiff_t count = count_of(plain, "s2", "prototypes");
+    const double *c1;
+    double *values;
+    Vec pixels, response;
+    PetscCall(model_declare(plain, 1, image->rows, image->columns, 2));
+    PetscCall(model_prepare(plain));
+    const layout_group *g = &model_response_shape(plain)->group[0];
+    PetscCall(layout_vector(&plain->image, &pixels));
+    PetscCall(layout_vector(model_response_shape(plain), &response));
+    PetscCall(VecGetArray(pixels, &values));
+    for (ptrdiff_t i = 0; i < image->rows * image->columns; i++)
+        values[i] = image->values[i];
+    PetscCall(VecRestoreArray(pixels, &values));
+    PetscCall(model_respond_from(plain, 1, pixels, NULL, response));
+    PetscCall(VecGetArrayRead(response, &c1));
+    for (ptrdiff_t k = number; k < count * count_of(plain, "s2", "sizes"); k += images->count) {
+        const ptrdiff_t side = (k / count + 1) * count_of(plain, "s2", "side"),
+                        length = side * side * S1_ORIENTATIONS;
+        const ptrdiff_t top = RIM + random_below(draws, 2 * k, g->rows - 2 * RIM - side + 1),
+                        left = RIM + random_below(draws, 2 * k + 1, g->columns - 2 * RIM - side + 1);
+        for (ptrdiff_t i = 0; i < length; i++)
+            sets[k / count][k % count * length + i] =
+                c1[(i % S1_ORIENTATIONS * g->rows + top + i / S1_ORIENTATIONS / side) * g->columns + left +
+                   i / S1_ORIENTATIONS % side];
+    }
+    PetscCall(VecRestoreArrayRead(response, &c1));
+    return VECTORS_DESTROY(&pixels, &response);
+}
+
+PetscErrorCode hmax_draw_prototypes(MPI_Comm comm, model *m, const image_stock *images, random_source draws)
+{
+    static const named_figure standard[] = {
+        {"s1.bands", 1}, {"fixation.x", -1}, {"fixation.y", -1}, {"c2.radius", 0}};
+    const ptrdiff_t count = count_of(m, "s2", "prototypes"), sizes = count_of(m, "s2", "sizes"),
+                    cells = PetscSqr(count_of(m, "s2", "side"));
+    double *sets[HMAX_SIZES];
+    model *plain;
+    CHECK_INPUT(hmax_prototype_pixels(m) <= STOCK_SIDE,
+                "a prototype would span %td pixels, and the limit is %d; lower c1.pool, s2.side or s2.sizes",
+                hmax_prototype_pixels(m), STOCK_SIDE);
+    PetscCall(model_copy(m, PETSC_COMM_SELF, &plain));
+    PetscCall(hmax_keep_growth(plain, PETSC_FALSE, PETSC_FALSE));
+    model_forget(plain);
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(standard); i++)
+        PetscCall(parameters_set(&plain->parameters, "prototypes", standard[i].name, standard[i].value));
+    for (ptrdiff_t k = 0; k < HMAX_SIZES; k++)
+        PetscCall(model_train(m, hmax_kind.arrays[k], k < sizes ? count : 0,
+                              PetscSqr(k + 1) * cells * S1_ORIENTATIONS, &sets[k]));
+    for (int number = comm_rank(comm); number < images->count; number += comm_size(comm))
+        PetscCall(cut_from(plain, images, number, draws, sets));
+    for (ptrdiff_t k = 0; k < sizes; k++)
+        PetscCall(comm_sum(comm, sets[k], count * PetscSqr(k + 1) * cells * S1_ORIENTATIONS));
+    return striate_model_destroy(&plain);
+}
+
+static PetscErrorCode read_columns(number_source *source, double **factors, ptrdiff_t *rows)
+{
+    static const char *const names[] = {"eccentricity", "wavelength", "sigma", "aspect", "pool"};
+    int chosen[GROWTHS + 1], role[GROWTHS + 1], count = 0;
+    double *values;
+    for (int k = 0; k <= GROWTHS; k++) {
+        role[count] = k;
+        chosen[count] = table_column_named(source->names, names[k]);
+        count += chosen[count] >= 0;
+    }
+    CHECK_INPUT(count > 1 && role[0] == 0,
+                "%s needs the column eccentricity, in degrees, and one or more of the factors wavelength, "
+                "sigma, aspect and pool",
+                source->path);
+    PetscCall(numbers_read(source, chosen, count, -1, rows, &values));
+    *factors = malloc((*rows + 1) * (GROWTHS + 1) * sizeof **factors);
+    for (ptrdiff_t i = 0; i < *rows * (GROWTHS + 1); i++)
+        (*factors)[i] = 1;
+    for (ptrdiff_t i = 0; i < *rows * count; i++)
+        (*factors)[i / count * (GROWTHS + 1) + role[i % count]] = values[i];
+    free(values);
+    CHECK_INPUT(*rows > 0, "%s has no rows", source->path);
+    for (ptrdiff_t i = 0; i < *rows * (GROWTHS + 1); i++) {
+        const double value = (*factors)[i];
+        CHECK_INPUT(i % (GROWTHS + 1) ? value >= 0.25 && value <= 50
+                                      : value >= 0 && (i == 0 || value > (*factors)[i - GROWTHS - 1]),
+                    "%s: %s is %.6g in row %td; eccentricities have to rise from 0 or more, and factors to "
+                    "lie from 0.25 to 50",
+                    source->path, names[i % (GROWTHS + 1)], value, i / (GROWTHS + 1) + 1);
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode read_table(const char *path, double **factors, ptrdiff_t *rows)
+{
+    number_source source;
+    PetscErrorCode code = numbers_open(path, &source);
+    if (!code)
+        code = read_columns(&source, factors, rows);
+    numbers_close(&source);
+    return code;
+}
+
+PetscErrorCode hmax_read_growth(MPI_Comm comm, const char *path, model *m)
+{
+    double *factors = NULL, *values;
+    ptrdiff_t rows = 0;
+    const PetscErrorCode code =
+        error_agree(comm, comm_rank(comm) ? PETSC_SUCCESS : read_table(path, &factors, &rows));
+    size_t bytes = rows * (GROWTHS + 1) * sizeof *factors;
+    if (!code) {
+        PetscCall(bytes_share(comm, (char **)&factors, &bytes));
+        PetscCall(model_train(m, "growth", (ptrdiff_t)(bytes / sizeof *factors) / (GROWTHS + 1), GROWTHS + 1,
+                              &values));
+        memcpy(values, factors, bytes);
+    }
+    free(factors);
+    return code;
+}

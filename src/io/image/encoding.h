@@ -1,0 +1,39 @@
+/* How pixel values, from 0 to 1, encode light. */
+#ifndef STRIATE_IO_IMAGE_ENCODING_H
+#define STRIATE_IO_IMAGE_ENCODING_H
+
+#include "base/text.h"
+
+typedef struct {
+    enum { ENCODING_UNKNOWN, ENCODING_SRGB, ENCODING_POWER } curve;
+    double gamma; /* light = value^gamma */
+} encoding;
+
+/* sRGB: a value is SLOPE light up to KNEE, and (1 + OFFSET) light^(1 / GAMMA) - OFFSET above it. */
+#define SRGB_SLOPE 12.92
+#define SRGB_KNEE 0.04045
+#define SRGB_OFFSET 0.055
+#define SRGB_GAMMA 2.4
+
+#define SRGB_ENCODING ((encoding){ENCODING_SRGB, 0})
+#define LINEAR_ENCODING ((encoding){ENCODING_POWER, 1})
+
+/** From `srgb`, `linear` or `gamma:G`; unknown for anything else. */
+encoding encoding_named(const char *name);
+string encoding_name(encoding e);
+
+/** Both are odd functions, so that colours outside the gamut survive. */
+double encoding_to_light(encoding e, double value);
+double encoding_from_light(encoding e, double light);
+
+/** The pixel values that a display would be given: light is clipped to 0 to 1 first. `values` may be `light`.
+ */
+void encoding_display(encoding e, const double *light, ptrdiff_t n, double *values);
+
+/** The grey whose sRGB pixel value is the colour's luma: 0.299 R + 0.587 G + 0.114 B of its pixel values. */
+double encoding_luma_grey(double red, double green, double blue);
+
+/** The same for n pixels of 8-bit sRGB. */
+void encoding_luma_of_bytes(const uint8_t *rgb, ptrdiff_t n, double *light);
+
+#endif

@@ -1,0 +1,100 @@
+/* A picture as its file holds it, on one rank. Decoders know nothing of MPI or of light. */
+#ifndef STRIATE_IO_IMAGE_PICTURE_H
+#define STRIATE_IO_IMAGE_PICTURE_H
+
+#include "io/image/encoding.h"
+
+enum { PICTURE_SIDE_LIMIT = 1 << 18, PICTURE_PIXEL_LIMIT = 1 << 30 };
+
+/** A sample's size is its type. */
+typedef enum { SAMPLE_U8 = 1, SAMPLE_U16 = 2, SAMPLE_FLOAT = 4, SAMPLE_DOUBLE = 8 } sample_type;
+
+typedef struct {
+    ptrdiff_t rows, columns;
+    int colours, alpha; /* 1 or 3; and 1 if an opacity follows them */
+    sample_type type;
+    double white; /* the sample value of white and of opaque; 0 for an uncalibrated scene */
+    encoding encoding;
+    int orientation; /* EXIF's, while it is still to be applied */
+    char format[16];
+    char warning[512];
+    void *samples; /* [row, column, colour and opacity], from memory_get */
+} picture;
+
+typedef struct spectral spectral;
+
+typedef struct {
+    const char *path;
+    ptrdiff_t index; /* of the picture, in a file of many; else -1 */
+    FILE *file;
+    PetscBool header_only;
+    const spectral *spectra; /* for cubes */
+} picture_source;
+
+typedef PetscErrorCode picture_decoder(const picture_source *source, picture *p);
+
+picture_decoder picture_decode_png, picture_decode_jpeg, picture_decode_npy, picture_decode_van_hateren,
+    picture_decode_tiff, picture_decode_bmp, picture_decode_pnm, picture_decode_cifar, picture_decode_envi,
+    picture_decode_hdf5;
+
+/** The pictures in a CIFAR-10 file; 0 for any other file. */
+ptrdiff_t cifar_count(const char *path);
+
+/** The header beside a data file, and the reverse; or an empty string. */
+string envi_data_of(const char *path);
+string envi_header_of(const char *path);
+
+/** Whether a file in a folder is meant as an image, by its name or else by its content. */
+PetscBool picture_file_is_image(const char *path);
+
+/** Reads a picture in any format, upright. On failure nothing is left to release. */
+PetscErrorCode picture_read(picture_source source, picture *p);
+void picture_release(picture *p);
+
+/** For decoders, once the header is known: refuses sizes past the limits and, unless only the header is
+ *  wanted, allocates the samples. */
+PetscErrorCode picture_allocate(const picture_source *source, picture *p);
+PetscErrorCode picture_check_size(const picture_source *source, const picture *p);
+
+/** For decoders: refuses a file that is too short for `bytes` more, before anything is allocated for them. */
+PetscErrorCode picture_expect(const picture_source *source, double bytes);
+
+void picture_warn(picture *p, const char *text, ...) PRINTF_LIKE(2);
+
+/** Warns of an ICC profile that is not sRGB. */
+void picture_note_profile(picture *p, const void *bytes, size_t size);
+
+/** A signed or wide integer type says nothing of the range in use, so a white of 0 is set from the values. */
+void picture_guess_white(picture *p);
+
+void picture_store(picture *p, ptrdiff_t i, double value);
+
+/** The orientation in a block of EXIF data, from its TIFF header on; 1 if it has none. */
+int exif_orientation(const unsigned char *data, size_t size);
+
+static inline size_t picture_row_bytes(const picture *p)
+{
+    return (size_t)p->columns * (p->colours + p->alpha) * p->type;
+}
+
+static inline double picture_sample(const picture *p, ptrdiff_t i)
+{
+    switch (p->type) {
+    case SAMPLE_U8:
+        return ((const uint8_t *)p->samples)[i];
+    case SAMPLE_U16:
+        return ((const uint16_t *)p->samples)[i];
+    case SAMPLE_FLOAT:
+        return ((const float *)p->samples)[i];
+    default:
+        return ((const double *)p->samples)[i];
+    }
+}
+
+/** Writes 8- or 16-bit samples as a PNG that names its encoding. */
+PetscErrorCode picture_write_png(const picture *p, const char *path, FILE *out);
+
+/** Writes 8-bit samples as a JPEG of high quality. */
+PetscErrorCode picture_write_jpeg(const picture *p, const char *path, FILE *out);
+
+#endif

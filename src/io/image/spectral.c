@@ -1,0 +1,242 @@
+#include "io/image/spectral.h"
+
+#include "io/array.h"
+#include "io/table/numbers.h"
+#include "kernel/blas.h"
+#include "partition/memory.h"
+
+/* Wyman, Sloan and Shirley, "Simple Analytic Approximations to the CIE XYZ Color Matching Functions": each
+ * lobe's curve, height, centre, and widths below and above it. */
+static const double LOBES[7][5] = {{0, 1.056, 599.8, 37.9, 31.0},  {0, 0.362, 442.0, 16.0, 26.7},
+                                   {0, -0.065, 501.1, 20.4, 26.2}, {1, 0.821, 568.8, 46.9, 40.5},
+                                   {1, 0.286, 530.9, 16.3, 31.1},  {2, 1.217, 437.0, 11.8, 36.0},
+                                   {2, 0.681, 459.0, 26.0, 13.8}};
+
+typedef double curves[SPECTRAL_STEPS][3];
+
+static void fill_standard(curves xyz)
+{
+    memset(xyz, 0, sizeof(curves));
+    for (int i = 0; i < SPECTRAL_STEPS; i++)
+        for (int k = 0; k < 7; k++) {
+            const double *lobe = LOBES[k], offset = SPECTRAL_FIRST + i - lobe[2];
+            xyz[i][(int)lobe[0]] += lobe[1] * exp(-PetscSqr(offset / lobe[offset < 0 ? 3 : 4]) / 2);
+        }
+}
+
+static double nanometres(double wavelength)
+{
+    return wavelength < 20 ? 1000 * wavelength : wavelength;
+}
+
+/* Cone curves become the mixtures of them that are nearest to the standard X, Y and Z. */
+static PetscErrorCode cones_to_xyz(const char *path, curves cones)
+{
+    curves xyz;
+    double gram[3][3], products[3][3], values[3], mix[3][3] = {{0}};
+    fill_standard(xyz);
+    blas_gram(SPECTRAL_STEPS, 3, cones[0], gram[0]);
+    blas_product(3, 3, SPECTRAL_STEPS, 1, (matrix_view){cones[0], 3, 1}, (matrix_view){xyz[0], 3, 0}, 0,
+                 products[0]);
+    CHECK_INPUT(blas_eigen(3, gram[0], values) == 0 && values[0] > 1e-12 * values[2],
+                "%s: its three curves are not independent; check the columns", path);
+    for (int k = 0; k < 3; k++)
+        for (int i = 0; i < 27; i++)
+            mix[i / 9][i % 3] += gram[k][i / 9] * gram[k][i / 3 % 3] * products[i / 3 % 3][i % 3] / values[k];
+    blas_product(SPECTRAL_STEPS, 3, 3, 1, (matrix_view){cones[0], 3, 0}, (matrix_view){mix[0], 3, 0}, 0,
+                 xyz[0]);
+    memcpy(cones, xyz, sizeof xyz);
+    return PETSC_SUCCESS;
+}
+
+/* `rows` has a wavelength and three values in each. Of X and L, only X has a second lobe in the blue. */
+static PetscErrorCode resample(const char *path, double *rows, ptrdiff_t count, curves out)
+{
+    double peak[3] = {0}, sum[3] = {0};
+    CHECK_INPUT(count >= 3, "%s has %td rows; it needs one for each wavelength", path, count);
+    qsort(rows, count, 4 * sizeof *rows, doubles_ascending);
+    memset(out, 0, sizeof(curves));
+    for (const double *a = rows, *b = a + 4; b < rows + 4 * count; a = b, b += 4) {
+        const double low = nanometres(*a) - SPECTRAL_FIRST, high = nanometres(*b) - SPECTRAL_FIRST;
+        CHECK_INPUT(high > low, "%s has the wavelength %.6g twice; keep one row", path, *a);
+        for (int i = (int)PetscClipInterval(ceil(low), 0, SPECTRAL_STEPS); i <= high && i < SPECTRAL_STEPS;
+             i++)
+            for (int c = 0; c < 3; c++) {
+                sum[c] += out[i][c] = a[c + 1] + (b[c + 1] - a[c + 1]) * (i - low) / (high - low);
+                peak[c] = fmax(peak[c], out[i][c]);
+            }
+    }
+    CHECK_INPUT(
+        sum[0] > 0 && sum[1] > 0 && sum[2] > 0,
+        "%s needs wavelengths from 300 to 900 nm and then three positive curves; logarithms will not do",
+        path);
+    return out[445 - SPECTRAL_FIRST][0] > 0.15 * peak[0] ? PETSC_SUCCESS : cones_to_xyz(path, out);
+}
+
+/* Columns go by the names X, Y and Z or L, M and S if they have them, and else by place. */
+static PetscErrorCode choose_curves(const number_source *source, int chosen[4])
+{
+    static const char *const names[2][3] = {{"x", "y", "z"}, {"l", "m", "s"}};
+    const int count = (int)json_array_size(source->names),
+              unnamed = json_string_length(json_array_get(source->names, 0)) == 0;
+    int named = 0;
+    for (int set = 0; set < 2 && named < 3; set++)
+        for (named = 0;
+             named < 3 && (chosen[named + 1] = table_column_named(source->names, names[set][named])) >= 0;)
+            named++;
+    chosen[0] = unnamed && count > 4;
+    CHECK_INPUT(count >= 4 && (named == 3 || count == 4 + chosen[0]),
+                "%s has %d columns; it needs the wavelength and then X, Y and Z, or L, M and S", source->path,
+                count);
+    for (int c = 1; c < 4 && named < 3; c++)
+        chosen[c] = chosen[0] + c;
+    while (chosen[0] == chosen[1] || chosen[0] == chosen[2] || chosen[0] == chosen[3])
+        chosen[0]++;
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode read_columns(const char *path, int count, ptrdiff_t *rows, double **values)
+{
+    number_source source;
+    int chosen[4] = {0};
+    PetscErrorCode code = numbers_open(path, &source);
+    /* Published cone tables leave S blank where it has died away. */
+    source.last_may_be_blank = (PetscBool)(count == 4);
+    if (!code && count == 4)
+        code = choose_curves(&source, chosen);
+    if (!code)
+        code = numbers_read(&source, chosen, count, -1, rows, values);
+    numbers_close(&source);
+    return code;
+}
+
+int spectral_list(const char *text, double wavelength[SPECTRAL_BAND_LIMIT])
+{
+    int count = 0;
+    for (char *end; *(text += strspn(text, " ,\t\r\n")); text = end) {
+        const double value = strtod(text, &end);
+        if (end == text || count == SPECTRAL_BAND_LIMIT || !(value > 0 && value < 1e9))
+            return -1;
+        wavelength[count++] = value;
+    }
+    return count;
+}
+
+static PetscErrorCode read_wavelengths(const char *text, spectral *s)
+{
+    string copy = string_of("%s", text);
+    double range[3], *values = NULL;
+    ptrdiff_t count = 0;
+    for (char *rest = copy.text, *word;
+         count < 3 && (word = text_next(&rest, ':')) && text_number(word, &range[count]);)
+        count++;
+    if (count == 3) {
+        const double steps = (range[1] - range[0]) / range[2];
+        CHECK_INPUT(steps >= 2 && steps < SPECTRAL_BAND_LIMIT - 1,
+                    "--wavelengths is '%s'; write FIRST:LAST:STEP, such as 400:700:10", text);
+        for (s->bands = 0; s->bands <= steps + 1e-6; s->bands++)
+            s->wavelength[s->bands] = range[0] + s->bands * range[2];
+        return PETSC_SUCCESS;
+    }
+    s->bands = spectral_list(text, s->wavelength);
+    if (s->bands > 0)
+        return PETSC_SUCCESS;
+    const PetscErrorCode code = read_columns(text, 1, &count, &values);
+    s->bands = code || count > SPECTRAL_BAND_LIMIT ? 0 : (int)count;
+    for (int i = 0; i < s->bands; i++)
+        s->wavelength[i] = values[i];
+    free(values);
+    PetscCall(code);
+    CHECK_INPUT(s->bands >= 3, "%s has %td wavelengths in its first column; a cube has 3 to %d", text, count,
+                SPECTRAL_BAND_LIMIT);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode spectral_read(const char *sensitivities, const char *wavelengths, spectral *s)
+{
+    double *rows = NULL;
+    ptrdiff_t count = 0;
+    fill_standard(s->sensitivity);
+    PetscErrorCode code = sensitivities ? read_columns(sensitivities, 4, &count, &rows) : PETSC_SUCCESS;
+    if (!code && sensitivities)
+        code = resample(sensitivities, rows, count, s->sensitivity);
+    free(rows);
+    return code || !wavelengths ? code : read_wavelengths(wavelengths, s);
+}
+
+/* The spectrum is taken as linear between bands, and each curve's weights sum to 1, so a flat spectrum is
+ * white. */
+static PetscErrorCode find_weights(const picture_source *source, const double *wavelength, ptrdiff_t bands,
+                                   double (*weight)[3], picture *p)
+{
+    const spectral *s = source->spectra;
+    const double direction = wavelength[bands - 1] > wavelength[0] ? 1 : -1;
+    double covered[3] = {0}, whole[3] = {0}, least = 1;
+    for (ptrdiff_t b = 0; b + 1 < bands; b++) {
+        const double from = nanometres(wavelength[b]) - SPECTRAL_FIRST,
+                     to = nanometres(wavelength[b + 1]) - SPECTRAL_FIRST;
+        CHECK_INPUT((to - from) * direction > 0,
+                    "%s: its wavelengths are out of order at band %td; give --wavelengths", source->path,
+                    b + 2);
+        for (int i = (int)PetscClipInterval(ceil(fmin(from, to)), 0, SPECTRAL_STEPS);
+             i < fmax(from, to) && i < SPECTRAL_STEPS; i++)
+            for (int c = 0; c < 3; c++) {
+                weight[b][c] += s->sensitivity[i][c] * (to - i) / (to - from);
+                weight[b + 1][c] += s->sensitivity[i][c] * (i - from) / (to - from);
+                covered[c] += s->sensitivity[i][c];
+            }
+    }
+    for (int c = 0; c < 3; c++) {
+        for (int i = 0; i < SPECTRAL_STEPS; i++)
+            whole[c] += s->sensitivity[i][c];
+        least = fmin(least, covered[c] / whole[c]);
+        for (ptrdiff_t b = 0; b < bands; b++)
+            weight[b][c] /= covered[c];
+    }
+    CHECK_INPUT(least > 0.25,
+                "%s spans %.6g to %.6g nm, too little of what the eye sees; check its wavelengths",
+                source->path, nanometres(wavelength[0]), nanometres(wavelength[bands - 1]));
+    if (least < 0.9)
+        picture_warn(p, "its bands cover only %.0f%% of one sensitivity curve", 100 * least);
+    return PETSC_SUCCESS;
+}
+
+static void integrate(const spectral *s, const array_header *cube, double (*weight)[3], const void *values,
+                      picture *p)
+{
+    double *rgb = p->samples;
+    for (ptrdiff_t r = 0; r < p->rows; r++)
+        for (ptrdiff_t c = 0; c < p->columns; c++, rgb += 3) {
+            double xyz[3] = {0};
+            for (ptrdiff_t b = 0; b < cube->length[2]; b++) {
+                if (weight[b][0] == 0 && weight[b][1] == 0 && weight[b][2] == 0)
+                    continue;
+                const double value = number_at(
+                    cube->type, values, r * cube->stride[0] + c * cube->stride[1] + b * cube->stride[2]);
+                for (int k = 0; k < 3; k++)
+                    xyz[k] += weight[b][k] * value;
+            }
+            for (int k = 0; k < 9; k++)
+                rgb[k / 3] += s->to_rgb[k / 3][k % 3] * xyz[k % 3];
+        }
+}
+
+PetscErrorCode picture_from_cube(const picture_source *source, const array_header *cube,
+                                 const double *wavelength, const void *values, picture *p)
+{
+    double(*weight)[3];
+    p->rows = cube->length[0];
+    p->columns = cube->length[1];
+    p->colours = 3;
+    p->type = SAMPLE_DOUBLE;
+    p->white = 0;
+    p->encoding = LINEAR_ENCODING;
+    PetscCall(memory_get(cube->length[2] * sizeof *weight, &weight));
+    PetscErrorCode code = find_weights(source, wavelength, cube->length[2], weight, p);
+    if (!code)
+        code = picture_allocate(source, p);
+    if (!code && !source->header_only)
+        integrate(source->spectra, cube, weight, values, p);
+    memory_release(weight);
+    return code;
+}

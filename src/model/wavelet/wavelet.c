@@ -1,0 +1,133 @@
+#include "model/wavelet/wavelet.h"
+
+#include "io/image/encoding.h"
+#include "linear/colour.h"
+#include "model/wavelet/band_normalization.h"
+#include "stage/display.h"
+#include "stage/linear.h"
+
+static const parameter shared_parameters[] = {
+    {"ppd", "", {64}, 1, 1000, PARAMETER_SHARED, "pixels a degree of visual angle"},
+    {"scales", "", {4}, 1, QMF_MAX_SCALES, PARAMETER_WHOLE | PARAMETER_SHARED, "scales of the pyramid"},
+    {0}};
+
+static const parameter gain_parameters[] = {
+    {"peak", "", {40, 35, 35}, 0, 1e6, PARAMETER_ABOVE_LOW, "the gain S at scale 4"},
+    {"width", "octaves", {1.5, 0.5, 0.5}, 0, 100, PARAMETER_ABOVE_LOW, "of its fall toward other scales"},
+    {"exponent", "", {6, 6, 6}, 0.1, 20, 0, "steepness of that fall"},
+    {"diagonal", "", {0.8, 0.8, 0.8}, 0, 100, PARAMETER_ABOVE_LOW, "factor for the diagonal band"},
+    {"fixed", "", {0, 0, 0}, 0, 1e6, PARAMETER_BY_BAND, "unless 0, S itself; by band"},
+    {0}};
+
+static const parameter normalization_parameters[] = {
+    {"gamma", "", {1.7, 1.7, 1.7}, 0.1, 5, 0, "exponent of the excitation"},
+    {"b", "", {12, 12, 12}, 0, 1e6, PARAMETER_ABOVE_LOW, "beta is b exp(-(5 - scale) / decay)"},
+    {"decay", "octaves", {1.1, 1.1, 1.1}, 0.1, 1000, 0, "of beta toward fine scales"},
+    {"diagonal", "", {0.6, 0.6, 0.6}, 0, 100, PARAMETER_ABOVE_LOW, "factor of beta for the diagonal band"},
+    {"beta", "", {0, 0, 0}, 0, 1e9, PARAMETER_BY_BAND, "unless 0, beta itself; by band"},
+    {"width", "degrees", {0.25, 0.25, 0.25}, 0, 4, 0, "of the pool in space"},
+    {"width_orientation", "bands", {3, 3, 3}, 0, 1000, 0, "of the pool over H, V and D"},
+    {0}};
+
+static const parameter pooling_parameters[] = POOLING_PARAMETERS(3.5, 2);
+
+static const colour_matrix YUV = {
+    {{0.2990, 0.5870, 0.1140}, {-0.1726, -0.3388, 0.5114}, {0.5114, -0.4282, -0.0832}}};
+
+static PetscErrorCode make_colour(const stage *s, Mat *forward, Mat *inverse)
+{
+    PetscCall(colour_operator(&s->in, YUV, forward));
+    return colour_operator(&s->in, colour_inverse(YUV), inverse);
+}
+
+static PetscErrorCode make_pyramid(const stage *s, Mat *forward, Mat *inverse)
+{
+    return qmf_create(&s->in, &s->out, 255, forward, inverse);
+}
+
+static band_values describe(const stage *s, int channel, int group)
+{
+    const parameters *p = s->parameters;
+    const int scale = group + 1;
+    const double fall = pow(abs(4 - scale) / parameter_of(p, "gain", "width", channel),
+                            parameter_of(p, "gain", "exponent", channel));
+    const double gain = parameter_of(p, "gain", "peak", channel) * exp(-fall);
+    const double beta =
+        stage_parameter(s, "b", channel) * exp((scale - 5) / stage_parameter(s, "decay", channel));
+    band_values v = {.gamma = stage_parameter(s, "gamma", channel),
+                     .width = stage_pixels(s, "width", channel) / (1 << scale),
+                     .orientation_width = stage_parameter(s, "width_orientation", channel)};
+    for (int o = 0; o < QMF_BANDS; o++) {
+        const parameter_place place = {channel, scale, o};
+        v.gain[o] = parameter_at(p, "gain", "fixed", place);
+        v.beta[o] = parameter_at(p, s->name, "beta", place);
+        if (v.gain[o] == 0)
+            v.gain[o] = gain * (o == 2 ? parameter_of(p, "gain", "diagonal", channel) : 1);
+        if (v.beta[o] == 0)
+            v.beta[o] = beta * (o == 2 ? stage_parameter(s, "diagonal", channel) : 1);
+    }
+    return v;
+}
+
+static const char *find_obstacle(const stage *s)
+{
+    for (int c = 0; c < s->in.channels; c++)
+        for (int g = 0; g + 1 < s->in.groups; g++)
+            for (int o = 0; o < QMF_BANDS; o++)
+                if (describe(s, c, g).gain[o] < 1e-12)
+                    return "its gains are all but zero at the finest scales; use --model wavelet-flat, or "
+                           "--layer 1";
+    return NULL;
+}
+
+static PetscErrorCode declare(model *m)
+{
+    static const linear_recipe colour = {.make = make_colour},
+                               pyramid = {.make = make_pyramid, .approximate = PETSC_TRUE};
+    static const band_recipe normalization = {describe};
+    const int wanted = (int)parameter_of(&m->in_use, "", "scales", 0);
+    const int scales = PetscMin(wanted, qmf_scale_limit(&m->image));
+    const layout bands = qmf_layout(&m->image, scales);
+    PetscCall(parameters_check_bands(&m->in_use, "gain", wanted, QMF_BANDS));
+    PetscCall(parameters_check_bands(&m->in_use, "normalization", wanted, QMF_BANDS));
+    if (scales < wanted)
+        m->note = string_of("an image of this size has room for %d of the %d scales", scales, wanted);
+    display_declare(model_add(m, "display", 1, NULL));
+    if (m->image.channels == 3)
+        linear_declare(model_add(m, "colour", 1, NULL), &m->image, &colour);
+    stage *s = model_add(m, "pyramid", 1, "linear");
+    linear_declare(s, &bands, &pyramid);
+    s->bytes = (3.0 + 8 * (m->image.channels - 1)) * (double)m->image.global_channel_size;
+    s = model_add(m, "normalization", 2, "normalized");
+    band_normalization_declare(s, &normalization);
+    s->obstacle = find_obstacle(s);
+    s->precision = 1e-3;
+    return PETSC_SUCCESS;
+}
+
+static model_band find_band(const model *m, int scale, band_direction direction)
+{
+    const band_size size = qmf_band_size(&m->image, scale - 1, direction);
+    const int present = scale < model_response_shape(m)->groups;
+    return present ? (model_band){scale - 1, direction, size.rows, size.columns} : (model_band){0};
+}
+
+double wavelet_gain(const model *m, int scale, int orientation)
+{
+    return describe(&m->stage[m->stages - 1], 0, scale - 1).gain[orientation];
+}
+
+static const parameter_section sections[] = {{"", shared_parameters},
+                                             {"gain", gain_parameters},
+                                             {"normalization", normalization_parameters},
+                                             {"pooling", pooling_parameters},
+                                             {0}};
+
+const model_kind wavelet_kind = {.schema = {{"Y", "U", "V"}, sections},
+                                 .layers = 2,
+                                 .grey = encoding_luma_grey,
+                                 .declare = declare,
+                                 .smooth_layers = 2,
+                                 .lowpass_unseen = PETSC_TRUE,
+                                 .fitted = {"pooling.space", "gain.width.Y,normalization.b,pooling.space"},
+                                 .band = find_band};

@@ -1,0 +1,94 @@
+#include "stats/estimate.h"
+
+/* The 97.5% point of Student's t; past the table, its expansion in 1 / freedom. */
+double student_point(int freedom)
+{
+    static const double table[] = {1.959964, 12.706205, 4.302653, 3.182446,
+                                   2.776445, 2.570582,  2.446912, 2.364624};
+    if (freedom < (int)PETSC_STATIC_ARRAY_LENGTH(table))
+        return table[PetscMax(0, freedom)];
+    return table[0] + (2.372271 + (2.822499 + 2.555850 / freedom) / freedom) / freedom;
+}
+
+estimate estimate_of(double nats, double variance, int groups)
+{
+    const double reach = student_point(groups - 1) * sqrt(variance);
+    return (estimate){nats / M_LN2, (nats - reach) / M_LN2, (nats + reach) / M_LN2, NAN, 0};
+}
+
+estimate estimate_clipped(estimate e)
+{
+    const double shift = e.bits < 0 ? -e.bits : 0;
+    e.bits += shift;
+    e.high += shift;
+    e.low = e.low < 0 ? 0 : e.low;
+    return e;
+}
+
+double jackknife_variance(const double *without, int count)
+{
+    double mean = 0, sum = 0;
+    for (int g = 0; g < count; g++)
+        mean += without[g] / count;
+    for (int g = 0; g < count; g++)
+        sum += PetscSqr(without[g] - mean);
+    return count > 1 ? sum * (count - 1) / count : NAN;
+}
+
+PetscErrorCode estimate_from_terms(const samples *s, const double *terms, double nats, double more_variance,
+                                   estimate *result)
+{
+    const double n = (double)s->rows;
+    double sums[MOST_GROUPS][3] = {{0}}, total = 0, without[MOST_GROUPS];
+    int groups = 0;
+    for (ptrdiff_t i = 0; i < s->own.count; i++) {
+        double *sum = sums[s->groups ? s->group[i] : 0];
+        sum[0]++;
+        sum[1] += terms[i];
+        sum[2] += terms[i] * terms[i];
+    }
+    PetscCall(comm_sum(s->comm, sums[0], 3 * (ptrdiff_t)MOST_GROUPS));
+    for (int g = 0; g < MOST_GROUPS; g++)
+        total += sums[g][1];
+    for (int g = 0; g < s->groups; g++)
+        if (sums[g][0] > 0)
+            without[groups++] = (total - sums[g][1]) / (n - sums[g][0]);
+    const double variance = s->groups ? jackknife_variance(without, groups)
+                                      : fmax(0, sums[0][2] / n - PetscSqr(total / n)) / (n - 1);
+    *result = estimate_of(nats, variance + more_variance, groups);
+    return PETSC_SUCCESS;
+}
+
+/* Halley's method, from the tail's leading terms. */
+double normal_quantile(double probability)
+{
+    const double p = fmin(probability, 1 - probability), t = sqrt(-2 * log(p));
+    double z = (2.30753 + 0.27061 * t) / (1 + t * (0.99229 + 0.04481 * t)) - t;
+    const double step = (erfc(-z * M_SQRT1_2) / 2 - p) * sqrt(2 * M_PI) * exp(z * z / 2);
+    z -= step / (1 + z * step / 2);
+    return probability < 0.5 ? z : -z;
+}
+
+/* Bisection on the series of the incomplete gamma function. */
+double chi_square_quantile(double probability, int freedom)
+{
+    const double a = freedom / 2.0, log_gamma = lgamma(a + 1);
+    double low = -40, high = log(a + 10 * sqrt(a) + 25);
+    while (high - low > 1e-7) {
+        const double middle = (low + high) / 2, x = exp(middle);
+        double sum = 1, term = 1;
+        for (int k = 1; term > 1e-14 * sum; k++)
+            sum += term *= x / (a + k);
+        *(sum * exp(a * middle - x - log_gamma) < probability ? &low : &high) = middle;
+    }
+    return 2 * exp(low);
+}
+
+double digamma(double x)
+{
+    double below = 0;
+    while (x < 8)
+        below += 1 / x++;
+    const double u = 1 / (x * x);
+    return log(x) - 0.5 / x - u * (1.0 / 12 - u * (1.0 / 120 - u / 252)) - below;
+}

@@ -1,0 +1,29 @@
+/* Gaussianization, after Laparra, Camps-Valls and Malo, "Iterative Gaussianization: from ICA to Random
+ * Rotations".
+ *
+ * Whitening by PCA and making each marginal normal, in turn, carry any distribution toward independent normal
+ * variables. Some steps also make the radius that of a normal vector. If the marginals were normal at the
+ * start, the log-determinants of all steps add up to the total correlation. Each step's gain is lessened by
+ * what its fit would gain on noise, and steps end when several in a row gain no more than noise would. Only
+ * histograms and a covariance cross ranks. */
+#ifndef STRIATE_STATS_GAUSSIANIZE_H
+#define STRIATE_STATS_GAUSSIANIZE_H
+
+#include "partition/random.h"
+#include "stats/estimate.h"
+
+enum { GAUSSIANIZATION_STEP_LIMIT = 1000 };
+
+typedef struct {
+    double nats;           /* infinite if the columns are linearly dependent */
+    double noise_variance; /* of the corrections */
+    int steps;             /* that count */
+} gaussianization;
+
+/** The columns have standard normal marginals, and the final variables `replace` them if asked. `terms` gets
+ * each own row's part in the result, up to a constant. The first `white` columns are white already, and so
+ * are the rest, unless `white` is 0. Collective. */
+PetscErrorCode gaussianize(samples *s, int white, PetscBool replace, random_source draws, double *terms,
+                           gaussianization *result);
+
+#endif
