@@ -26,7 +26,7 @@ include_directories(. src src/include)
 include(cmake/kernels.cmake)
 
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS partition/*.c src/*.c)
-list(FILTER library_sources EXCLUDE REGEX "src/kernel/")
+list(FILTER library_sources EXCLUDE REGEX "src/kernel/|src/hmax/(variant|kernels).c$")
 add_library(objects OBJECT ${library_sources})
 target_link_libraries(objects PRIVATE striate_dependencies)
 

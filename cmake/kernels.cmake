@@ -1,11 +1,11 @@
 # Compiles the kernels once for each instruction set. Sets kernel_objects and kernel_libraries.
 function(add_kernel_set name)
-  add_library(kernels_${name} OBJECT src/kernel/variant.c)
+  add_library(kernels_${name} OBJECT src/kernel/variant.c src/hmax/variant.c)
   target_compile_options(kernels_${name} PRIVATE -O3 -ffp-contract=fast ${ARGN})
   set(kernel_objects ${kernel_objects} $<TARGET_OBJECTS:kernels_${name}> PARENT_SCOPE)
 endfunction()
 
-add_library(kernel_dispatch OBJECT src/kernel/dispatch.c src/kernel/blas.c)
+add_library(kernel_dispatch OBJECT src/kernel/dispatch.c src/kernel/blas.c src/hmax/kernels.c)
 set(kernel_objects $<TARGET_OBJECTS:kernel_dispatch>)
 add_kernel_set(portable)
 

@@ -113,7 +113,7 @@ static PetscErrorCode start_libraries(int argc, char **argv, int last)
     if (code)
         return code;
     hdf5_quieten();
-    pace_listen();
+    timer_listen();
     return error_capture();
 }
 
@@ -151,7 +151,7 @@ static int perform(const command *c, int argc, char **argv)
 int main(int argc, char **argv)
 {
     int last = 1;
-    pace_listen();
+    timer_listen();
 #ifdef M_TRIM_THRESHOLD
     /* Small work arrays come and go by the thousand, and fresh pages would cost more than the work. */
     mallopt(M_MMAP_THRESHOLD, 4 << 20);

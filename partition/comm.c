@@ -30,7 +30,7 @@ PetscErrorCode comm_sum(MPI_Comm comm, double *values, ptrdiff_t count)
     return reduce(comm, MPI_SUM, values, count);
 }
 
-PetscErrorCode comm_largest(MPI_Comm comm, double *values, ptrdiff_t count)
+PetscErrorCode comm_max(MPI_Comm comm, double *values, ptrdiff_t count)
 {
     return reduce(comm, MPI_MAX, values, count);
 }

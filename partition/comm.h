@@ -15,7 +15,7 @@ int comm_size(MPI_Comm comm);
 
 /** Each value becomes its sum, or its largest, over the ranks. Collective. */
 PetscErrorCode comm_sum(MPI_Comm comm, double *values, ptrdiff_t count);
-PetscErrorCode comm_largest(MPI_Comm comm, double *values, ptrdiff_t count);
+PetscErrorCode comm_max(MPI_Comm comm, double *values, ptrdiff_t count);
 
 /** The first rank's bytes go to all. Collective. */
 PetscErrorCode comm_broadcast(MPI_Comm comm, char *bytes, ptrdiff_t count);

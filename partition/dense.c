@@ -65,7 +65,7 @@ PetscErrorCode dense_create(const dense_grid *grid, ptrdiff_t rows, ptrdiff_t co
                  .local_rows = local_rows,
                  .local_columns = numroc_(&n, &BLOCK, &grid->my_column, &ZERO, &grid->columns),
                  .descriptor = {1, grid->context, m, n, BLOCK, BLOCK, 0, 0, PetscMax(1, local_rows)}};
-    return memory_get((size_t)a->local_rows * a->local_columns * sizeof *a->values, &a->values);
+    return memory_allocate((size_t)a->local_rows * a->local_columns * sizeof *a->values, &a->values);
 }
 
 void dense_destroy(dense *a)
@@ -134,7 +134,7 @@ PetscErrorCode dense_from_operator(const dense_grid *grid, Mat operator, const l
     double *panel;
     Vec unit, product;
     PetscCall(dense_create(grid, rows, columns, a));
-    PetscCall(memory_get(BLOCK * rows * sizeof *panel, &panel));
+    PetscCall(memory_allocate(BLOCK * rows * sizeof *panel, &panel));
     PetscCall(layout_vector(in, &unit));
     PetscCall(layout_vector(out, &product));
     for (ptrdiff_t first = 0; first < columns; first += BLOCK) {
@@ -158,7 +158,7 @@ PetscErrorCode dense_from_operator(const dense_grid *grid, Mat operator, const l
 PetscErrorCode dense_solve(dense *a, PetscBool positive, dense *b, PetscBool *solved)
 {
     int *pivots, info;
-    PetscCall(memory_get((a->local_rows + BLOCK) * sizeof *pivots, &pivots));
+    PetscCall(memory_allocate((a->local_rows + BLOCK) * sizeof *pivots, &pivots));
     if (positive)
         pdposv_("L", &a->rows, &b->columns, a->values, &ONE, &ONE, a->descriptor, b->values, &ONE, &ONE,
                 b->descriptor, &info, 1);
@@ -168,7 +168,7 @@ PetscErrorCode dense_solve(dense *a, PetscBool positive, dense *b, PetscBool *so
     memory_release(pivots);
     PetscCheck(info >= 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "ScaLAPACK refused its argument %d", -info);
     double failed = info;
-    PetscCall(comm_largest(a->grid->comm, &failed, 1));
+    PetscCall(comm_max(a->grid->comm, &failed, 1));
     *solved = (PetscBool)(failed == 0);
     return PETSC_SUCCESS;
 }
@@ -176,7 +176,7 @@ PetscErrorCode dense_solve(dense *a, PetscBool positive, dense *b, PetscBool *so
 PetscErrorCode dense_log_determinant(dense *a, double *result)
 {
     int *pivots, info;
-    PetscCall(memory_get((a->local_rows + BLOCK) * sizeof *pivots, &pivots));
+    PetscCall(memory_allocate((a->local_rows + BLOCK) * sizeof *pivots, &pivots));
     pdgetrf_(&a->rows, &a->columns, a->values, &ONE, &ONE, a->descriptor, pivots, &info);
     memory_release(pivots);
     *result = 0;
@@ -192,7 +192,7 @@ PetscErrorCode dense_get_rows(const dense *a, slab wanted, double *rows)
 {
     const ptrdiff_t n = a->columns;
     double *panel;
-    PetscCall(memory_get(BLOCK * n * sizeof *panel, &panel));
+    PetscCall(memory_allocate(BLOCK * n * sizeof *panel, &panel));
     for (ptrdiff_t first = 0; first < a->rows; first += BLOCK) {
         const ptrdiff_t count = PetscMin(BLOCK, a->rows - first), block = first / BLOCK;
         const double *own = a->values + block / a->grid->rows * BLOCK;
@@ -228,7 +228,7 @@ PetscErrorCode dense_singular(dense *a, double *values, dense *right)
     for (int call = 0; call < 2 && info == 0; call++) {
         if (call) {
             size = (int)wanted + 1;
-            PetscCall(memory_get(size * sizeof *work, &work));
+            PetscCall(memory_allocate(size * sizeof *work, &work));
         }
         pdgesvd_("N", "V", &a->rows, &a->columns, a->values, &ONE, &ONE, a->descriptor, values, NULL, &ONE,
                  &ONE, a->descriptor, right->values, &ONE, &ONE, right->descriptor, work, &size, &info, 1, 1);
@@ -247,7 +247,7 @@ PetscErrorCode dense_exchange_columns(dense *a, PetscBool inward, double *own)
     const ptrdiff_t n = a->rows;
     const slab mine = slab_of(a->columns, comm_size(comm), comm_rank(comm));
     double *panel;
-    PetscCall(memory_get(BLOCK * n * sizeof *panel, &panel));
+    PetscCall(memory_allocate(BLOCK * n * sizeof *panel, &panel));
     for (ptrdiff_t first = 0; first < a->columns; first += BLOCK) {
         const slab part = {first, PetscMin(BLOCK, a->columns - first)};
         const ptrdiff_t from = PetscMax(first, mine.first),

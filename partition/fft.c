@@ -14,7 +14,7 @@ PetscErrorCode fft_create(MPI_Comm comm, ptrdiff_t rows, ptrdiff_t columns, ptrd
                 engine);
 
     fft *f;
-    PetscCall(memory_get(sizeof *f, &f));
+    PetscCall(memory_allocate(sizeof *f, &f));
     /* Measured plans differ from run to run, and so would the last digits of every result. */
     *f = (fft){.comm = comm,
                .rows = rows,

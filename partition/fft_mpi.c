@@ -54,8 +54,8 @@ PetscErrorCode fft_mpi_setup(fft *f, ptrdiff_t widest)
     f->first = mine.first;
     f->count = mine.count;
     f->step = 1;
-    PetscCall(memory_get(sizeof *e, &e));
-    PetscCall(memory_get(room * sizeof(fftw_complex), &e->buffer));
+    PetscCall(memory_allocate(sizeof *e, &e));
+    PetscCall(memory_allocate(room * sizeof(fftw_complex), &e->buffer));
     fftw_complex *spectrum = (fftw_complex *)e->buffer;
     e->forward = fftw_mpi_plan_many_dft_r2c(2, real_size, 1, row_block, block, e->buffer, spectrum, f->comm,
                                             f->planner_flags | FFTW_MPI_TRANSPOSED_OUT);

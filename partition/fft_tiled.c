@@ -137,7 +137,7 @@ static PetscErrorCode plan_transposition(const fft *f, tiled_engine *e)
 {
     const ptrdiff_t ranks = e->ranks, height = padded_rows(f->own.count);
     ptrdiff_t mine = 0, theirs = 0;
-    PetscCall(memory_get(4 * ranks * sizeof(int), &e->mine_count));
+    PetscCall(memory_allocate(4 * ranks * sizeof(int), &e->mine_count));
     e->mine_start = e->mine_count + ranks;
     e->theirs_count = e->mine_count + 2 * ranks;
     e->theirs_start = e->mine_count + 3 * ranks;
@@ -153,17 +153,17 @@ static PetscErrorCode plan_transposition(const fft *f, tiled_engine *e)
     }
     PetscCheck(PetscMax(mine, theirs) <= INT_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP,
                "one rank's share of a plane exceeds what MPI can count; use more ranks");
-    PetscCall(memory_get(f->frequencies * sizeof *e->mine_at, &e->mine_at));
+    PetscCall(memory_allocate(f->frequencies * sizeof *e->mine_at, &e->mine_at));
     for (ptrdiff_t k = 0; k < f->frequencies; k++)
         e->mine_at[k] = e->mine_start[k % ranks] + k / ranks * height;
-    PetscCall(memory_get((mine + TILE) * sizeof(fftw_complex), &e->mine));
-    return memory_get(theirs * sizeof(fftw_complex), &e->theirs);
+    PetscCall(memory_allocate((mine + TILE) * sizeof(fftw_complex), &e->mine));
+    return memory_allocate(theirs * sizeof(fftw_complex), &e->theirs);
 }
 
 PetscErrorCode fft_tiled_setup(fft *f)
 {
     tiled_engine *e;
-    PetscCall(memory_get(sizeof *e, &e));
+    PetscCall(memory_allocate(sizeof *e, &e));
     e->ranks = comm_size(f->comm);
     e->me = comm_rank(f->comm);
     f->first = e->me;
@@ -172,10 +172,10 @@ PetscErrorCode fft_tiled_setup(fft *f)
     PetscCall(plan_transposition(f, e));
 
     e->tile_stride = padded_rows(f->frequencies);
-    PetscCall(memory_get(TILE * e->tile_stride * sizeof(fftw_complex), &e->tile));
-    PetscCall(memory_get(f->columns * sizeof(double), &e->line));
-    PetscCall(memory_get(f->rows * sizeof(fftw_complex), &e->gathered));
-    PetscCall(memory_get(f->rows * sizeof(fftw_complex), &e->column));
+    PetscCall(memory_allocate(TILE * e->tile_stride * sizeof(fftw_complex), &e->tile));
+    PetscCall(memory_allocate(f->columns * sizeof(double), &e->line));
+    PetscCall(memory_allocate(f->rows * sizeof(fftw_complex), &e->gathered));
+    PetscCall(memory_allocate(f->rows * sizeof(fftw_complex), &e->column));
     const unsigned flags = f->planner_flags;
     e->row_forward = fftw_plan_dft_r2c_1d((int)f->columns, e->line, e->tile, flags | FFTW_PRESERVE_INPUT);
     e->row_backward = fftw_plan_dft_c2r_1d((int)f->columns, e->tile, e->line, flags);

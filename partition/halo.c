@@ -55,9 +55,9 @@ static void list_crossings(halo *h, const slab *wanted)
 
 static PetscErrorCode make_room(crossing *c, size_t row_bytes)
 {
-    PetscCall(memory_get(c->count * sizeof *c->row, &c->row));
-    PetscCall(memory_get(c->count * sizeof *c->rank, &c->rank));
-    return memory_get(c->count * row_bytes, &c->storage);
+    PetscCall(memory_allocate(c->count * sizeof *c->row, &c->row));
+    PetscCall(memory_allocate(c->count * sizeof *c->rank, &c->rank));
+    return memory_allocate(c->count * row_bytes, &c->storage);
 }
 
 PetscErrorCode halo_create(MPI_Comm comm, ptrdiff_t rows, size_t row_bytes, slab wanted, halo **result)
@@ -65,20 +65,20 @@ PetscErrorCode halo_create(MPI_Comm comm, ptrdiff_t rows, size_t row_bytes, slab
     const int ranks = comm_size(comm);
     halo *h;
     slab *all;
-    PetscCall(memory_get(sizeof *h, &h));
+    PetscCall(memory_allocate(sizeof *h, &h));
     *h = (halo){.comm = comm, .rows = rows, .row_bytes = row_bytes};
     h->own = slab_of(rows, ranks, comm_rank(comm));
     PetscCallMPI(MPI_Type_contiguous((int)row_bytes, MPI_BYTE, &h->row_type));
     PetscCallMPI(MPI_Type_commit(&h->row_type));
 
-    PetscCall(memory_get(ranks * sizeof *all, &all));
+    PetscCall(memory_allocate(ranks * sizeof *all, &all));
     PetscCallMPI(MPI_Allgather(&wanted, sizeof wanted, MPI_BYTE, all, sizeof wanted, MPI_BYTE, comm));
     list_crossings(h, all);
     PetscCall(make_room(&h->borrowed, row_bytes));
     PetscCall(make_room(&h->lent, row_bytes));
     list_crossings(h, all);
     memory_release(all);
-    PetscCall(memory_get((h->borrowed.count + h->lent.count) * sizeof(MPI_Request), &h->requests));
+    PetscCall(memory_allocate((h->borrowed.count + h->lent.count) * sizeof(MPI_Request), &h->requests));
     *result = h;
     return PETSC_SUCCESS;
 }

@@ -113,7 +113,7 @@ PetscErrorCode layout_vector(const layout *shape, Vec *result)
     double *storage;
     PetscContainer owner;
     PetscCall(layout_check(shape));
-    PetscCall(memory_get(layout_size(shape) * sizeof *storage, &storage));
+    PetscCall(memory_allocate(layout_size(shape) * sizeof *storage, &storage));
     PetscCall(VecCreateMPIWithArray(shape->comm, 1, (PetscInt)layout_size(shape),
                                     (PetscInt)layout_global_size(shape), storage, result));
     PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &owner));
@@ -140,7 +140,7 @@ PetscErrorCode vector_largest_difference(Vec a, Vec b, double *difference)
     PetscCall(VecRestoreArrayRead(a, &x));
     PetscCall(VecRestoreArrayRead(b, &y));
     *difference = isnan(sum) ? INFINITY : worst;
-    return comm_largest(PetscObjectComm((PetscObject)a), difference, 1);
+    return comm_max(PetscObjectComm((PetscObject)a), difference, 1);
 }
 
 PetscErrorCode vector_pair_open(Vec from, Vec to, vector_pair *pair)

@@ -11,7 +11,7 @@ typedef struct {
     size_t mapped; /* 0 for a block from the heap */
 } block_header;
 
-PetscErrorCode memory_get(size_t bytes, void *result)
+PetscErrorCode memory_allocate(size_t bytes, void *result)
 {
     /* Arrays that one loop walks together would share cache sets if all began at a page's start. */
     static size_t blocks;

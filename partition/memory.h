@@ -6,7 +6,7 @@
 
 /** Zeroed storage, aligned for any vector width. `result` is the address of a pointer. Large blocks ask for
  *  huge pages, without which first touching a response costs as much as computing it. */
-PetscErrorCode memory_get(size_t bytes, void *result);
+PetscErrorCode memory_allocate(size_t bytes, void *result);
 void memory_release(void *block);
 
 /** Bytes that this machine, or the job's share of it, can still give. */

@@ -75,7 +75,7 @@ PetscErrorCode work_queue_create(const team *t, ptrdiff_t items, work_queue **re
 {
     PetscBool in_turn = PETSC_FALSE;
     PetscCall(PetscOptionsGetBool(NULL, NULL, "-striate_static_queue", &in_turn, NULL));
-    PetscCall(memory_get(sizeof **result, result));
+    PetscCall(memory_allocate(sizeof **result, result));
     **result = (work_queue){.team = *t, .items = items, .window = MPI_WIN_NULL};
     return in_turn || t->count == 1 || items <= t->count ? PETSC_SUCCESS : open_window(*result);
 }

@@ -63,7 +63,8 @@ static PetscErrorCode read_design(experiment *e)
     e->trials[1] = ceil(e->trials[0] / 2);
     CALL_TOGETHER(e->data->run->comm, alphabet_read(option_text(o, "--font"),
                                                     (int)option_number(o, "--letter-size"), &e->letters));
-    return memory_get((size_t)e->conditions * e->eccentricities * e->cells * sizeof *e->correct, &e->correct);
+    return memory_allocate((size_t)e->conditions * e->eccentricities * e->cells * sizeof *e->correct,
+                           &e->correct);
 }
 
 static ptrdiff_t pixels_of(const experiment *e, double degrees)
@@ -79,7 +80,7 @@ static ptrdiff_t whole_strides(const experiment *e, double pixels)
 
 /* The page leaves room for the largest filters and prototypes. Its margins are whole strides of the first
  * band, so that a letter meets the pools alike whatever else is listed. */
-static PetscErrorCode plan_task(const experiment *e, int condition, PetscBool crowding, reading_task *t)
+static PetscErrorCode plan_task(const experiment *e, int condition, PetscBool crowding, letter_task *t)
 {
     const options *o = &e->data->run->options;
     const model *m = e->data->model;
@@ -92,14 +93,14 @@ static PetscErrorCode plan_task(const experiment *e, int condition, PetscBool cr
     const ptrdiff_t half = whole_strides(e, size / 2 + jitter + growth * reach),
                     flank =
                         crowding ? whole_strides(e, (double)pixels_of(e, e->spacing[e->spacings - 1])) : 0;
-    *t = (reading_task){NULL,
-                        &e->letters,
-                        2 * half,
-                        2 * (half + flank) + pixels_of(e, farthest),
-                        half + flank,
-                        (ptrdiff_t)jitter,
-                        crowding ? 0.6 * size : 0,
-                        .draws = {e->data->reading.seed, 0}};
+    *t = (letter_task){NULL,
+                       &e->letters,
+                       2 * half,
+                       2 * (half + flank) + pixels_of(e, farthest),
+                       half + flank,
+                       (ptrdiff_t)jitter,
+                       crowding ? 0.6 * size : 0,
+                       .draws = {e->data->reading.seed, 0}};
     PetscCall(model_copy(e->data->model, PETSC_COMM_SELF, &t->model));
     PetscCall(hmax_keep_growth(t->model, grows(condition, GROW_WIDTH), grows(condition, GROW_POOL)));
     return parameters_set(&t->model->parameters, "acuity", "c1.fisheye", condition == POOLING_FISHEYE);
@@ -108,16 +109,16 @@ static PetscErrorCode plan_task(const experiment *e, int condition, PetscBool cr
 /* Each rank holds the widest page. */
 static PetscErrorCode forecast(const experiment *e, double *bytes)
 {
-    reading_task t;
+    letter_task t;
     PetscCall(plan_task(e, BOTH, (PetscBool)(e->spacings > 0), &t));
-    const PetscErrorCode code = reading_declare(&t, 0);
+    const PetscErrorCode code = letter_task_declare(&t, 0);
     *bytes = code ? 0 : model_bytes(t.model) + 8.0 * (double)(t.rows * t.columns);
     PetscCall(striate_model_destroy(&t.model));
     return code;
 }
 
 /* Ranks share each cell's trials. */
-static PetscErrorCode run_cells(const experiment *e, int c, PetscBool crowding, reading_task *t)
+static PetscErrorCode run_cells(const experiment *e, int c, PetscBool crowding, letter_task *t)
 {
     run *r = e->data->run;
     for (int i = 0; i < e->eccentricities; i++)
@@ -128,11 +129,11 @@ static PetscErrorCode run_cells(const experiment *e, int c, PetscBool crowding, 
             progress_detail("%s, %.6g degrees", condition_names[e->condition[c]], e->eccentricity[i]);
             if (!t->model) {
                 PetscCall(plan_task(e, e->condition[c], crowding, t));
-                PetscCall(reading_open(t));
+                PetscCall(letter_task_open(t));
             }
-            PetscCall(reading_try(t, pixels_of(e, e->eccentricity[i]),
-                                  cell > 1 ? PetscMax(1, pixels_of(e, e->spacing[cell - 2])) : 0,
-                                  comm_share(r->comm, (ptrdiff_t)e->trials[crowding]), correct));
+            PetscCall(letter_task_run(t, pixels_of(e, e->eccentricity[i]),
+                                      cell > 1 ? PetscMax(1, pixels_of(e, e->spacing[cell - 2])) : 0,
+                                      comm_share(r->comm, (ptrdiff_t)e->trials[crowding]), correct));
             PetscCall(comm_sum(r->comm, correct, 1));
             json_array_set_new(e->answers, correct - e->correct, json_real(*correct));
             PetscCall(run_pause(r, e->answers));
@@ -165,15 +166,15 @@ static PetscErrorCode conduct(experiment *e)
     if (run_shows_progress(r))
         progress_begin(e->conditions, "conditions");
     for (int k = 0; k < 2 * e->conditions; k++) {
-        reading_task t = {0};
+        letter_task t = {0};
         progress_reach(k / 2.0);
         const PetscErrorCode code = run_cells(e, k / 2, (PetscBool)(k % 2), &t);
-        PetscCall(reading_close(&t));
+        PetscCall(letter_task_close(&t));
         PetscCall(striate_model_destroy(&t.model));
         PetscCall(code);
     }
     progress_end();
-    CALL_ON_FIRST(r->comm, experiment_publish(e));
+    CALL_ON_FIRST(r->comm, acuity_write_results(e));
     return PETSC_SUCCESS;
 }
 

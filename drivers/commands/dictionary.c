@@ -17,13 +17,13 @@ static const option own_options[] = {
     {0}};
 
 /* The clock leaves out the judging. */
-static PetscErrorCode note_progress(training *t, const code_figures *batch)
+static PetscErrorCode note_progress(training *t, const code_statistics *batch)
 {
     dictionary *d = &t->learner;
-    code_figures f;
-    PetscCall(dictionary_judge(d, t->samples.held_out, t->samples.held_out_count, &f));
+    code_statistics f;
+    PetscCall(dictionary_evaluate(d, t->samples.held_out, t->samples.held_out_count, &f));
     json_array_append_new(t->history,
-                          FIGURES(NULL, {"batch", (double)d->steps},
+                          NUMBERS(NULL, {"batch", (double)d->steps},
                                   {"samples", (double)(d->steps * d->batch)}, {"seconds", t->seconds},
                                   {"training_objective", batch->objective / batch->signals},
                                   {"objective", f.objective / f.signals}, {"active", f.active / f.signals},
@@ -43,7 +43,7 @@ static PetscErrorCode start(training *t)
         sample_stream_reduce(&t->samples, PetscMin(earlier->rows, d->coder.atoms), earlier->values, d->atom);
         PetscCall(lasso_refresh(d->comm, &d->coder));
     }
-    return note_progress(t, &(code_figures){0});
+    return note_progress(t, &(code_statistics){0});
 }
 
 static PetscErrorCode learn(training *t)
@@ -61,24 +61,24 @@ static PetscErrorCode learn(training *t)
     if (run_shows_progress(r))
         progress_begin((double)t->batches, "batches");
     while (d->steps < t->batches) {
-        const double began = pace_now();
+        const double began = clock_now();
         PetscBool due = PETSC_FALSE;
-        code_figures batch;
+        code_statistics batch;
         progress_reach((double)d->steps);
         PetscCall(sample_stream_reach(&t->samples, d->steps * d->batch));
         PetscCall(dictionary_step(d, &t->samples.source, &batch));
-        t->seconds += pace_now() - began;
+        t->seconds += clock_now() - began;
         if (d->steps % PetscMax(5, t->batches / 20) == 0 || d->steps == t->batches)
             PetscCall(note_progress(t, &batch));
         if (d->steps < t->batches)
-            PetscCall(pace_poll(&r->pace, r->comm, save_bytes, &due));
+            PetscCall(timer_poll(&r->timer, r->comm, save_bytes, &due));
         if (due)
             PetscCall(training_save(t));
-        if (r->pace.stopping)
+        if (r->timer.stopping)
             return run_interrupt(r);
     }
     progress_end();
-    return training_publish(t);
+    return training_write_results(t);
 }
 
 static PetscErrorCode plan(dataset *data, training *t)

@@ -6,7 +6,8 @@
 #include "run/comparison.h"
 #include "run/terminal.h"
 
-static PetscErrorCode publish(run *r, const model *m, const pooled_distance *pooled, const json_t *pictures)
+static PetscErrorCode write_tables(run *r, const model *m, const pooled_distance *pooled,
+                                   const json_t *pictures)
 {
     static const char *const columns[] = {"distance", "layer", "ppd", "psnr", "ssim", "ms-ssim", NULL};
     static const char *const band_columns[] = {"channel", "band", "orientation", "share", "alone", NULL};
@@ -16,7 +17,7 @@ static PetscErrorCode publish(run *r, const model *m, const pooled_distance *poo
         const layout_piece piece = layout_piece_at(shape, b);
         const layout_group *g = &shape->group[piece.group];
         json_array_append_new(
-            bands, FIGURES(json_pack("{ss ss}", "channel", m->preset->kind->schema.channels[piece.channel],
+            bands, NUMBERS(json_pack("{ss ss}", "channel", m->preset->kind->schema.channels[piece.channel],
                                      "band", g->name),
                            {"orientation", g->planes > 1 ? piece.plane + 1 : NAN},
                            {"share", pooled->share[b]}, {"alone", pooled->norm[b]}));
@@ -40,11 +41,11 @@ static PetscErrorCode write_results(const dataset *d, const comparison *c, Vec m
     PetscCall(preview_light(a, "reference", "Reference", image, c->reference->image));
     PetscCall(preview_light(a, "test", "Test", image, c->image));
     PetscCall(preview_heat(a, "map", "Where the difference is visible", &plane, map));
-    CALL_ON_FIRST(image->comm, publish(d->run, d->model, &c->pooled, a.list));
+    CALL_ON_FIRST(image->comm, write_tables(d->run, d->model, &c->pooled, a.list));
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode measure(dataset *d, specimen *reference, comparison *c, Vec *map)
+static PetscErrorCode measure(dataset *d, input_image *reference, comparison *c, Vec *map)
 {
     run *r = d->run;
     PetscCall(dataset_load(d, d->inputs.item, reference));
@@ -56,7 +57,7 @@ static PetscErrorCode measure(dataset *d, specimen *reference, comparison *c, Ve
     PetscCall(comparison_take(c, &d->inputs.item[1], *map));
     if (c->warning.text[0] && comm_rank(r->comm) == 0)
         warn("%s", c->warning.text);
-    FIGURES(r->results, {"distance", c->pooled.distance}, {"layer", d->model->layer},
+    NUMBERS(r->results, {"distance", c->pooled.distance}, {"layer", d->model->layer},
             {"ppd", parameter_of(&d->model->in_use, "", "ppd", 0)});
     PetscCall(comparison_baselines(c, r->results));
     r->worked = PETSC_TRUE;
@@ -82,7 +83,7 @@ static PetscErrorCode distance(run *r)
 {
     static comparison c;
     dataset d = {.run = r, .admit = pooling_check, .cost = comparison_cost, .one_team = PETSC_TRUE};
-    specimen reference = {0};
+    input_image reference = {0};
     Vec map = NULL;
     PetscErrorCode code = dataset_open(&d);
     if (!code)
@@ -95,7 +96,7 @@ static PetscErrorCode distance(run *r)
         return code;
     PetscCall(VecDestroy(&map));
     PetscCall(comparison_close(&c));
-    PetscCall(specimen_release(&reference));
+    PetscCall(input_image_release(&reference));
     PetscCall(dataset_close(&d));
     return code;
 }

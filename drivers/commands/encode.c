@@ -13,7 +13,7 @@ typedef struct {
     lasso coder;
     lasso_solver solver;
     sparse_codes codes; /* this rank's */
-    code_figures figures;
+    code_statistics totals;
 } encoder;
 
 static PetscErrorCode begin(const dataset *d, MPI_Comm comm, encoder *e)
@@ -22,8 +22,8 @@ static PetscErrorCode begin(const dataset *d, MPI_Comm comm, encoder *e)
         PetscCall(hevs_coder(comm, d->model, &e->coder));
     e->coder.solver = e->solver;
     e->codes.rows = 0;
-    e->figures = (code_figures){0};
-    return lasso_code(&e->coder, NULL, 0, &e->codes, &e->figures);
+    e->totals = (code_statistics){0};
+    return lasso_code(&e->coder, NULL, 0, &e->codes, &e->totals);
 }
 
 /* Compressed rows, as SciPy's csr_matrix takes them. Ranks hold runs of rows in their order. */
@@ -32,7 +32,7 @@ static PetscErrorCode put_codes(array_file *f, const encoder *e, double *scratch
     const sparse_codes *c = &e->codes;
     const int first = comm_rank(f->comm) == 0;
     const double own[] = {(double)c->rows, (double)c->start[c->rows]},
-                 shape[] = {e->figures.signals, (double)e->coder.atoms};
+                 shape[] = {e->totals.signals, (double)e->coder.atoms};
     double before[2];
     PetscCallMPI(MPI_Scan(own, before, 2, MPI_DOUBLE, MPI_SUM, f->comm));
     const slab entries = {(ptrdiff_t)(before[1] - own[1]), (ptrdiff_t)own[1]},
@@ -44,33 +44,34 @@ static PetscErrorCode put_codes(array_file *f, const encoder *e, double *scratch
     for (ptrdiff_t k = 0; k < entries.count; k++)
         scratch[k] = c->atom[k];
     PetscCall(array_file_put_plain(
-        f, "indices", (array_extent){{(ptrdiff_t)e->figures.active}, entries, PETSC_TRUE}, scratch));
+        f, "indices", (array_extent){{(ptrdiff_t)e->totals.active}, entries, PETSC_TRUE}, scratch));
     PetscCall(array_file_put_plain(
-        f, "data", (array_extent){{(ptrdiff_t)e->figures.active}, entries, PETSC_FALSE}, c->value));
+        f, "data", (array_extent){{(ptrdiff_t)e->totals.active}, entries, PETSC_FALSE}, c->value));
     return array_file_put_plain(f, "shape", (array_extent){{2}, {0, first ? 2 : 0}, PETSC_TRUE}, shape);
 }
 
 static PetscErrorCode finish(const dataset *d, MPI_Comm comm, const char *folder, encoder *e, json_t *row)
 {
-    const code_figures *f = &e->figures;
+    const code_statistics *f = &e->totals;
     array_file file;
     double *scratch;
-    PetscCall(code_figures_join(comm, &e->figures));
-    FIGURES(row, {"signals", f->signals}, {"beta", e->coder.beta}, {"objective", f->objective / f->signals},
+    PetscCall(code_statistics_join(comm, &e->totals));
+    NUMBERS(row, {"signals", f->signals}, {"beta", e->coder.beta}, {"objective", f->objective / f->signals},
             {"active", f->active / f->signals}, {"explained", 1 - f->error / f->energy},
             {"violation", f->violation});
     if (f->active == 0 && f->reach > 0 && comm_rank(comm) == 0)
         warn("every code is zero; for these samples beta has to be below %.3g", f->reach);
     run_phase(d->run, PHASE_WRITE);
     PetscCall(array_file_create(comm, folder, "codes.h5", "sparse codes", &file));
-    PetscCall(memory_get((e->codes.rows + 1 + e->codes.start[e->codes.rows]) * sizeof *scratch, &scratch));
+    PetscCall(
+        memory_allocate((e->codes.rows + 1 + e->codes.start[e->codes.rows]) * sizeof *scratch, &scratch));
     PetscErrorCode code = array_file_put_note(&file, "parameters", d->run->parameters);
     if (!code)
         code = put_codes(&file, e, scratch);
     if (!code && !d->no_images)
         code = array_file_put_plain(
             &file, "patch_grid", (array_extent){{2}, {0, comm_rank(comm) ? 0 : 2}, PETSC_TRUE},
-            (double[]){json_figure_at(row, "patch_rows"), json_figure_at(row, "patch_columns")});
+            (double[]){json_number_at(row, "patch_rows"), json_number_at(row, "patch_columns")});
     memory_release(scratch);
     return array_file_finish(&file, code);
 }
@@ -80,19 +81,19 @@ static PetscErrorCode encode_image(task *t)
     encoder *e = t->data->context;
     const layout *nodes = model_response_shape(t->model);
     const layout_group *g = &nodes->group[0];
-    json_t *row = FIGURES(NULL, {"patch_rows", (double)g->rows}, {"patch_columns", (double)g->columns});
+    json_t *row = NUMBERS(NULL, {"patch_rows", (double)g->rows}, {"patch_columns", (double)g->columns});
     const double *response;
     double seconds, *signals;
     task_add_row(t, "images", row);
     PetscCall(begin(t->data, t->model->comm, e));
     PetscCall(task_respond(t, PETSC_FALSE, &seconds));
-    PetscCall(memory_get(g->columns * g->planes * sizeof *signals, &signals));
-    PetscCall(VecGetArrayRead(t->specimen.response, &response));
+    PetscCall(memory_allocate(g->columns * g->planes * sizeof *signals, &signals));
+    PetscCall(VecGetArrayRead(t->input_image.response, &response));
     for (ptrdiff_t line = 0; line < g->own.count; line++) {
         hevs_signals_of_row(nodes, response, line, signals);
-        PetscCall(lasso_code(&e->coder, signals, g->columns, &e->codes, &e->figures));
+        PetscCall(lasso_code(&e->coder, signals, g->columns, &e->codes, &e->totals));
     }
-    PetscCall(VecRestoreArrayRead(t->specimen.response, &response));
+    PetscCall(VecRestoreArrayRead(t->input_image.response, &response));
     memory_release(signals);
     return finish(t->data, t->model->comm, t->folder.text, e, row);
 }
@@ -138,11 +139,11 @@ static PetscErrorCode encode_rows(dataset *d, const sample_table *table)
     r->worked = PETSC_TRUE;
     run_phase(r, PHASE_COMPUTE);
     PetscCall(begin(d, r->comm, e));
-    PetscCall(memory_get(CHUNK * table->columns * sizeof *signals, &signals));
+    PetscCall(memory_allocate(CHUNK * table->columns * sizeof *signals, &signals));
     for (ptrdiff_t at = 0; at < own.count; at += CHUNK) {
         for (ptrdiff_t i = 0; i < PetscMin(CHUNK, own.count - at); i++)
             sample_table_row(table, own.first + at + i, signals + i * table->columns);
-        PetscCall(lasso_code(&e->coder, signals, PetscMin(CHUNK, own.count - at), &e->codes, &e->figures));
+        PetscCall(lasso_code(&e->coder, signals, PetscMin(CHUNK, own.count - at), &e->codes, &e->totals));
     }
     memory_release(signals);
     PetscCall(finish(d, r->comm, r->out.text, e, r->results));

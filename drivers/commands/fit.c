@@ -30,7 +30,7 @@ static PetscErrorCode read_keys(fitting *f)
                                                             : m->preset->kind->fitted[m->layer - 1]);
     for (char *rest = keys.text, *name; (name = text_next(&rest, ',')); f->problem.free++) {
         assignment *key = &f->key[f->problem.free];
-        CHECK_INPUT(f->problem.free < MOST_FREE, "--free names more than %d parameters", MOST_FREE);
+        CHECK_INPUT(f->problem.free < MAX_FREE, "--free names more than %d parameters", MAX_FREE);
         PetscCall(parameters_find(f->start.schema, "--free", name, key));
         const parameter_place first = {PetscMax(0, key->place.channel), key->place.band,
                                        key->place.orientation};
@@ -58,7 +58,7 @@ static PetscErrorCode pose(fitting *f, double **storage)
     const model *m = f->data.model;
     const json_t *pairs = json_object_get(f->ratings, "pairs");
     fit_problem *p = &f->problem;
-    int is_gain[MOST_FREE], gains = 0, separable = parameter_of(&f->start, "pooling", "bands_first", 0) == 0;
+    int is_gain[MAX_FREE], gains = 0, separable = parameter_of(&f->start, "pooling", "bands_first", 0) == 0;
     for (int k = 0; k < p->free; k++) {
         gains += is_gain[k] = f->key[k].what->flags & PARAMETER_GAIN &&
                               strcmp(f->key[k].section->name, m->stage[m->stages - 1].name) == 0;
@@ -70,10 +70,10 @@ static PetscErrorCode pose(fitting *f, double **storage)
     p->pairs = (ptrdiff_t)json_array_size(pairs);
     p->bands = f->by_band ? 3 * (2 + scales * orientations) : 1;
     p->exponent = parameter_of(&f->start, "pooling", "bands", 0);
-    PetscCall(memory_get((p->pairs + p->free * p->bands) * sizeof **storage, storage));
+    PetscCall(memory_allocate((p->pairs + p->free * p->bands) * sizeof **storage, storage));
     p->scores = *storage;
     for (ptrdiff_t i = 0; i < p->pairs; i++)
-        (*storage)[i] = json_figure_at(json_array_get(pairs, i), "score");
+        (*storage)[i] = json_number_at(json_array_get(pairs, i), "score");
     for (int k = 0; f->by_band && k < p->free; k++) {
         double *covered = *storage + p->pairs + k * p->bands;
         for (int b = 0; b < p->bands; b++) {
@@ -90,7 +90,7 @@ static PetscErrorCode pose(fitting *f, double **storage)
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode publish(fitting *f, const json_t *factors, int folds)
+static PetscErrorCode write_tables(fitting *f, const json_t *factors, int folds)
 {
     static const char *const columns[] = {"parameter", "factor", "lowest", "highest", NULL};
     static const char *const pair_columns[] = {"reference", "distorted", "type",     "score", "fold",
@@ -101,7 +101,7 @@ static PetscErrorCode publish(fitting *f, const json_t *factors, int folds)
     double sign;
     json_object_set_new(r->results, "parameters", fitted);
     json_object_set_new(r->results, "factors", json_deep_copy(factors));
-    FIGURES(r->results, {"folds", folds}, {"references", (double)f->data.inputs.count},
+    NUMBERS(r->results, {"folds", folds}, {"references", (double)f->data.inputs.count},
             {"pairs", (double)f->problem.pairs}, {"passes", (double)json_object_size(f->saved)});
     PetscCall(parameter_file_write(r->out.text, "model.yaml",
                                    string_of("Fitted at layer %d to %td rated pairs of %td references.",
@@ -112,7 +112,7 @@ static PetscErrorCode publish(fitting *f, const json_t *factors, int folds)
     PetscCall(csv_write(r->out.text, "factors.csv", columns, factors));
     print_table(columns, factors);
     for (size_t k = 0; k < json_array_size(factors); k++)
-        if (fabs(log10(json_figure_at(json_array_get(factors, k), "factor"))) > 2)
+        if (fabs(log10(json_number_at(json_array_get(factors, k), "factor"))) > 2)
             warn("%s moved more than a hundredfold, so the ratings hardly constrain it; raise --shrinkage",
                  json_text_at(json_array_get(factors, k), "parameter"));
     page_text(r->page, "Each parameter's factor on its starting value, and its range over the folds. Start "
@@ -120,9 +120,9 @@ static PetscErrorCode publish(fitting *f, const json_t *factors, int folds)
                        "Training and held-out are predicted scores: by the fit to all pairs, and by the fold "
                        "that did not see the pair's reference.");
     page_table(r->page, columns, factors, 0, "factors.csv");
-    PetscCall(verdict_direction(r, f->ratings, pairs, "start", -1, &sign));
-    PetscCall(verdict_publish(
-        r, pairs, (judged_metric[]){{"start", -sign}, {"training", 1}, {folds ? "held-out" : NULL, 1}, {0}}));
+    PetscCall(correlation_report_direction(r, f->ratings, pairs, "start", -1, &sign));
+    PetscCall(correlation_report_write(
+        r, pairs, (rated_metric[]){{"start", -sign}, {"training", 1}, {folds ? "held-out" : NULL, 1}, {0}}));
     passes_remove(f);
     printf("model: %s/model.yaml%s\n", r->out.text,
            f->data.layer ? string_of(", for use with --layer %d", f->data.layer).text : "");
@@ -139,29 +139,29 @@ static PetscErrorCode fit_folds(fitting *f, int folds, double *predicted, PetscB
     PetscBool usable;
     PetscCall(passes_measure(f, result.logs, predicted, &usable));
     for (ptrdiff_t i = 0; i < p->pairs; i++)
-        FIGURES(json_array_get(pairs, i), {"start", fit_distance(p, predicted + i * p->bands)},
-                {"fold", 1 + fmod(json_figure_at(json_array_get(pairs, i), "group"), folds)});
+        NUMBERS(json_array_get(pairs, i), {"start", fit_distance(p, predicted + i * p->bands)},
+                {"fold", 1 + fmod(json_number_at(json_array_get(pairs, i), "group"), folds)});
     for (int fold = 1; fold <= folds + 1; fold++) {
         progress_reach(fold - 1);
         for (ptrdiff_t i = 0; i < p->pairs; i++)
-            training[i] = (PetscBool)(json_figure_at(json_array_get(pairs, i), "fold") != fold);
+            training[i] = (PetscBool)(json_number_at(json_array_get(pairs, i), "fold") != fold);
         PetscCall(fit_solve(p, training, &result, predicted));
         for (ptrdiff_t i = 0; i < p->pairs; i++)
             if (fold > folds || !training[i])
-                FIGURES(json_array_get(pairs, i), {fold > folds ? "training" : "held-out", predicted[i]});
+                NUMBERS(json_array_get(pairs, i), {fold > folds ? "training" : "held-out", predicted[i]});
         for (int k = 0; k < p->free; k++) {
             json_t *row = json_array_get(factors, k);
             const double factor = exp(result.logs[k]);
-            FIGURES(row, {"factor", factor});
+            NUMBERS(row, {"factor", factor});
             if (fold <= folds)
-                FIGURES(row, {"lowest", fmin(factor, json_figure_at(row, "lowest"))},
-                        {"highest", fmax(factor, json_figure_at(row, "highest"))});
+                NUMBERS(row, {"lowest", fmin(factor, json_number_at(row, "lowest"))},
+                        {"highest", fmax(factor, json_number_at(row, "highest"))});
         }
     }
     progress_end();
-    FIGURES(f->data.run->results, {"loss", result.loss}, {"starting_loss", result.first_loss});
+    NUMBERS(f->data.run->results, {"loss", result.loss}, {"starting_loss", result.first_loss});
     PetscCall(passes_apply(f, result.logs));
-    CALL_ON_FIRST(f->data.run->comm, publish(f, factors, folds));
+    CALL_ON_FIRST(f->data.run->comm, write_tables(f, factors, folds));
     return PETSC_SUCCESS;
 }
 
@@ -172,8 +172,8 @@ static PetscErrorCode conduct(fitting *f)
     json_t *factors = json_array();
     double *storage, *predicted;
     PetscCall(pose(f, &storage));
-    PetscCall(
-        memory_get(f->problem.pairs * (f->problem.bands * sizeof(double) + sizeof(PetscBool)), &predicted));
+    PetscCall(memory_allocate(f->problem.pairs * (f->problem.bands * sizeof(double) + sizeof(PetscBool)),
+                              &predicted));
     for (int k = 0; k < f->problem.free; k++)
         json_array_append_new(factors, json_pack("{sO}", "parameter", json_array_get(f->keys, k)));
     if (run_shows_progress(r))
@@ -194,7 +194,7 @@ static PetscErrorCode check_pairs(const fitting *f)
     const slab own = comm_share(f->data.run->comm, (ptrdiff_t)json_array_size(pairs));
     for (ptrdiff_t i = own.first; i < own.first + own.count; i++) {
         const json_t *pair = json_array_get(pairs, i);
-        PetscCall(dataset_check_pair(&f->data, &f->data.inputs.item[(ptrdiff_t)json_figure_at(pair, "group")],
+        PetscCall(dataset_check_pair(&f->data, &f->data.inputs.item[(ptrdiff_t)json_number_at(pair, "group")],
                                      &(input){json_text_at(pair, "path"), -1, NULL}));
     }
     return PETSC_SUCCESS;
@@ -213,7 +213,7 @@ static PetscErrorCode prepare(fitting *f)
                 folds, d->inputs.count);
     f->start = d->model->parameters;
     PetscCall(model_declare(d->model, 3, 512, 512, d->layer));
-    f->inverts = (PetscBool)!model_obstacle(d->model);
+    f->inverts = (PetscBool)!model_why_not_invertible(d->model);
     PetscCall(read_keys(f));
     CALL_TOGETHER(d->run->comm, check_pairs(f));
     PetscCall(dataset_start(d));

@@ -47,7 +47,7 @@ static PetscErrorCode draw_retina(task *t, const pool_grid *grid, PetscBool aver
     window image;
     Vec pooled;
     PetscCall(layout_vector(&shape, &pooled));
-    PetscCall(vector_pair_open(t->specimen.image, pooled, &pair));
+    PetscCall(vector_pair_open(t->input_image.image, pooled, &pair));
     PetscCall(window_create(&t->model->image, 0, pool_grid_cover(grid, own), pair.in, &image));
     for (ptrdiff_t i = 0; i < layout_size(&shape); i++)
         pair.out[i] = pool_at(&image, pool_grid_place(grid, own.first + i / grid->columns, i % grid->columns),
@@ -67,7 +67,7 @@ static PetscErrorCode draw_retinas(task *t, array_file *file)
 {
     const visual_field *field = &hmax_plan_of(t->model)->field;
     const ptrdiff_t size = (ptrdiff_t)option_number(&t->run->options, "--pool-size");
-    json_t *row = FIGURES(NULL, {"fixation_x", field->fixation[1]}, {"fixation_y", field->fixation[0]},
+    json_t *row = NUMBERS(NULL, {"fixation_x", field->fixation[1]}, {"fixation_y", field->fixation[0]},
                           {"pool_size", (double)size}, {"most_growth", field_most_growth(field, GROW_POOL)}),
            *growth = json_array();
     pool_grid fisheye;
@@ -81,7 +81,7 @@ static PetscErrorCode draw_retinas(task *t, array_file *file)
     if (field_most_growth(field, GROW_POOL) == 1)
         task_warn(t, "the pools do not grow; give slope.pool, --growth or the model hmax-peripheral");
     PetscCall(pool_grid_create(field, size, PetscMax(1, size / 2), PETSC_TRUE, &fisheye));
-    FIGURES(row, {"fisheye_width", (double)fisheye.columns}, {"fisheye_height", (double)fisheye.rows});
+    NUMBERS(row, {"fisheye_width", (double)fisheye.columns}, {"fisheye_height", (double)fisheye.rows});
     PetscErrorCode code = draw_retina(
         t,
         &(pool_grid){
@@ -108,7 +108,7 @@ static PetscErrorCode draw_layer(task *t, int layer, PetscBool tuning, PetscBool
     PetscCall(striate_model_setup(m, 1, (PetscInt)t->model->image.group[0].rows,
                                   (PetscInt)t->model->image.group[0].columns, layer));
     PetscCall(layout_vector(model_response_shape(m), &response));
-    PetscCall(model_respond(m, t->specimen.image, NULL, response));
+    PetscCall(model_respond(m, t->input_image.image, NULL, response));
     layout first = *model_response_shape(m);
     first.groups = 1;
     const PetscErrorCode code = preview_response(
@@ -124,7 +124,7 @@ static PetscErrorCode foveate_image(task *t)
     array_file file;
     if (task_is_pictured(t))
         PetscCall(preview_light(task_album(t, "retinas"), "original", "Original", &t->model->image,
-                                t->specimen.image));
+                                t->input_image.image));
     PetscCall(array_file_create(t->model->comm, t->folder.text, "retina.h5", "retinal images", &file));
     PetscCall(array_file_finish(&file, draw_retinas(t, &file)));
     if (!task_is_pictured(t))

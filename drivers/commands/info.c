@@ -16,7 +16,7 @@ static const option own_options[] = {
     {"--columns", "COLS", OPTION_TEXT, NULL, 0, 0, 0, "for total correlation or entropy (all)"},
     {"--entropy", "", OPTION_FLAG, NULL, 0, 0, 0, "joint entropy, in place of total correlation"},
     {"--estimator", "NAME", OPTION_TEXT, "auto", 0, 0, 0, "gaussianization, or for two columns histogram"},
-    {"--bins", "N", OPTION_WHOLE, NULL, 2, MOST_BINS, 0,
+    {"--bins", "N", OPTION_WHOLE, NULL, 2, MAX_BINS, 0,
      "of the histogram, on each axis (by the sample count)"},
     {"--group", "COL", OPTION_TEXT, NULL, 0, 0, 0,
      "labels of rows that depend on each other, for the interval"},
@@ -58,9 +58,9 @@ static PetscErrorCode choose_estimator(study *s, const column_facts *facts)
     const options *o = &s->run->options;
     const int pair = s->table.samples.columns == 2 && s->request.what != JOINT_ENTROPY;
     s->bins = option_given(o, "--bins") ? (int)option_number(o, "--bins")
-                                        : histogram_bins_for((double)s->table.samples.rows, MOST_BINS);
+                                        : histogram_bins_for((double)s->table.samples.rows, MAX_BINS);
     const double levels = pair ? fmax(facts[0].distinct, facts[1].distinct) : 0;
-    const int discrete = pair && levels <= MOST_BINS &&
+    const int discrete = pair && levels <= MAX_BINS &&
                          5 * facts[0].distinct * facts[1].distinct <= (double)s->table.samples.rows;
     if (discrete && !option_given(o, "--bins"))
         s->bins = (int)fmax(2, levels);
@@ -116,7 +116,7 @@ static PetscErrorCode examine(study *s)
                 information_least_rows(all->columns));
     CHECK_INPUT(all->columns > (s->request.what != JOINT_ENTROPY),
                 "%s: total correlation needs at least two columns; for one, give --entropy", path);
-    PetscCall(memory_get(all->columns * (sizeof *facts + sizeof(int)), &facts));
+    PetscCall(memory_allocate(all->columns * (sizeof *facts + sizeof(int)), &facts));
     PetscErrorCode code = marginal_facts(all, facts);
     if (!code)
         code = choose_estimator(s, facts);
@@ -151,16 +151,16 @@ static PetscErrorCode measure_it(study *s, estimate *e)
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode publish(const study *s, estimate e)
+static PetscErrorCode write_tables(const study *s, estimate e)
 {
     static const char *const measures[] = {"total correlation", "mutual information", "joint entropy"};
     static const char *const columns[] = {"measure", "estimator", "bits",    "low",
                                           "high",    "shuffled",  "samples", NULL};
     run *r = s->run;
     json_t *rows = json_pack("[{ss ss so so so so sI}]", "measure", measures[s->request.what], "estimator",
-                             s->by_histogram ? "histogram" : "gaussianization", "bits", json_figure(e.bits),
-                             "low", json_figure(e.low), "high", json_figure(e.high), "shuffled",
-                             json_figure(e.shuffled), "samples", (json_int_t)s->varying.rows);
+                             s->by_histogram ? "histogram" : "gaussianization", "bits", json_finite(e.bits),
+                             "low", json_finite(e.low), "high", json_finite(e.high), "shuffled",
+                             json_finite(e.shuffled), "samples", (json_int_t)s->varying.rows);
     json_object_update(r->results, json_array_get(rows, 0));
     json_object_update_new(r->results,
                            json_pack("{ss sO si so}", "unit", "bits", "columns", s->table.names,
@@ -201,7 +201,7 @@ static PetscErrorCode conduct(study *s)
     r->parameters = json_object();
     PetscCall(run_claim(r, fingerprint, NULL, NULL));
     r->worked = PETSC_TRUE;
-    CALL_ON_FIRST(r->comm, publish(s, e));
+    CALL_ON_FIRST(r->comm, write_tables(s, e));
     return PETSC_SUCCESS;
 }
 

@@ -49,7 +49,7 @@ static const batch_job job = {
     .work = study_image,
     .tables = {{"images", columns}, {"stages", stage_columns}, {"convergence", step_columns}},
     .shown = shown,
-    .tally = study_tally,
+    .accumulate = study_accumulate,
     .summarize = study_summarize,
     .illustrate = study_illustrate};
 

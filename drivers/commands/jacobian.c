@@ -26,7 +26,7 @@ static const option own_options[] = {
      "width of a Gaussian that correlates that noise"},
     {"--diagonal-probes", "N", OPTION_WHOLE, "32", 1, 1e6, 0,
      "for the diagonals of the metric and the covariance"},
-    {"--eigenpairs", "K", OPTION_WHOLE, NULL, 0, MOST_PAIRS, 0,
+    {"--eigenpairs", "K", OPTION_WHOLE, NULL, 0, MAX_PAIRS, 0,
      "at each end of the spectrum (none; 1 with --dense)"},
     {"--tolerance", "RESIDUAL", OPTION_NUMBER, "1e-5", 1e-13, 1, 0, "of the eigenpairs"},
     {"--max-steps", "N", OPTION_WHOLE, "5000", 1, 2e9, 0, "toward each end of the spectrum"},
@@ -39,13 +39,13 @@ static const option own_options[] = {
 static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
     const options *o = &d->run->options;
-    const int pairs = geometry_count(o, "--eigenpairs", !model_obstacle(m));
+    const int pairs = geometry_count(o, "--eigenpairs", !model_why_not_invertible(m));
     const double room = d->rank_bytes * d->team_size,
                  rows = (double)layout_global_size(model_response_shape(m));
     const double dense = option_given(o, "--dense") ? geometry_dense_bytes(m) : 0;
     double search = 0;
     sensor unused;
-    *bytes = tangent_bytes(m);
+    *bytes = linearization_bytes(m);
     for (int i = 0; geometry_sensor(o, m, i).text[0]; i++)
         PetscCall(sensor_find(m, geometry_sensor(o, m, i).text, &unused));
     CHECK_INPUT(dense <= room && dense < 16.0 * INT_MAX * d->team_size,
@@ -53,23 +53,23 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
                 "or leave out --dense",
                 rows, layout_global_size(&m->image), memory_text(dense).text, d->team_size,
                 d->team_size == 1 ? "" : "s", memory_text(fmin(room, 16.0 * INT_MAX * d->team_size)).text);
-    CHECK_INPUT(!model_obstacle(m) || geometry_count(o, "--probes", 0) == 0,
+    CHECK_INPUT(!model_why_not_invertible(m) || geometry_count(o, "--probes", 0) == 0,
                 "the Jacobian of the model %s is singular, so it has no log-determinant: %s", m->preset->name,
-                model_obstacle(m));
+                model_why_not_invertible(m));
     if (pairs)
-        PetscCall(spectrum_bytes(m, pairs, &search));
+        PetscCall(eigendistortion_bytes(m, pairs, &search));
     *bytes += fmax(*bytes + model_bytes(m), fmax(dense, search));
     return PETSC_SUCCESS;
 }
 
 static PetscErrorCode do_parts(geometry *g)
 {
-    static geometry_part *const parts[] = {geometry_thresholds, geometry_diagonals, geometry_sensors,
-                                           geometry_spectrum,   geometry_volume,    geometry_dense};
+    static geometry_part *const parts[] = {geometry_thresholds, geometry_diagonals,       geometry_sensors,
+                                           geometry_spectrum,   geometry_log_determinant, geometry_dense};
     task *t = g->task;
     const ptrdiff_t rows = layout_global_size(model_response_shape(t->model)),
                     columns = layout_global_size(&t->model->image);
-    g->row = FIGURES(json_pack("{ss}", "determinant_of", rows == columns ? "J" : "sqrt(J'J)"),
+    g->row = NUMBERS(json_pack("{ss}", "determinant_of", rows == columns ? "J" : "sqrt(J'J)"),
                      {"rows", (double)rows}, {"columns", (double)columns});
     task_add_row(t, "images", g->row);
     PetscCall(array_file_create(t->model->comm, t->folder.text, "jacobian.h5", "geometry", &g->file));
@@ -83,23 +83,23 @@ static PetscErrorCode do_parts(geometry *g)
 static PetscErrorCode examine(task *t)
 {
     const options *o = &t->run->options;
-    const int pairs = geometry_count(o, "--eigenpairs", !model_obstacle(t->model));
+    const int pairs = geometry_count(o, "--eigenpairs", !model_why_not_invertible(t->model));
     geometry g = {t, o, .draws = {t->data->reading.seed, 0},
                   .noise = {option_number(o, "--input-noise"), option_number(o, "--input-sigma")}};
-    PetscCall(tangent_create(t->model, t->specimen.image, &g.tangent));
+    PetscCall(linearization_create(t->model, t->input_image.image, &g.linearization));
     for (int end = 0; end < 2; end++)
         PetscCall(eigenpairs_create(&t->model->image, (PetscBool)end, pairs, &g.ends[end]));
-    PetscErrorCode code = pairs ? extremes_find(t, &g.tangent, g.ends) : PETSC_SUCCESS;
+    PetscErrorCode code = pairs ? extremes_find(t, &g.linearization, g.ends) : PETSC_SUCCESS;
     if (!code && !t->unfinished)
         code = do_parts(&g);
     for (int end = 0; end < 2; end++)
         PetscCall(eigenpairs_destroy(&g.ends[end]));
-    PetscCall(tangent_destroy(&g.tangent));
+    PetscCall(linearization_destroy(&g.linearization));
     return code;
 }
 
-/* The results have the first image's figures. */
-static void tally(json_t *results, const json_t *row)
+/* The results have the first image's numbers. */
+static void accumulate(json_t *results, const json_t *row)
 {
     if (!json_object_get(results, "image"))
         json_object_update_new(results, json_deep_copy(row));
@@ -162,7 +162,7 @@ static const char *const threshold_columns[] = {"image",       "direction", "cyc
 static const char *const linearity_columns[] = {"image",           "direction", "rmse", "distance",
                                                 "linear_distance", "miss",      NULL};
 
-static const batch_job job = {.data = {.admit = tangent_check, .cost = cost},
+static const batch_job job = {.data = {.admit = linearization_check, .cost = cost},
                               .work = examine,
                               .tables = {{"images", columns},
                                          {"sensors", sensor_columns},
@@ -170,7 +170,7 @@ static const batch_job job = {.data = {.admit = tangent_check, .cost = cost},
                                          {"linearity", linearity_columns},
                                          {"eigenpairs", pair_columns}},
                               .shown = shown,
-                              .tally = tally,
+                              .accumulate = accumulate,
                               .summarize = summarize,
                               .illustrate = geometry_illustrate};
 

@@ -8,7 +8,7 @@ static const option own_options[] = {
      "iterative (on the true distance), linear (on the local metric) or eigen"},
     {"--psnr", "DB", OPTION_NUMBER, "30", 0, 200, 0,
      "the pixel error of both images, in linear light with white at 1"},
-    {"--eigenpairs", "K", OPTION_WHOLE, "1", 1, MOST_PAIRS, 0, "at each end of the spectrum"},
+    {"--eigenpairs", "K", OPTION_WHOLE, "1", 1, MAX_PAIRS, 0, "at each end of the spectrum"},
     {"--tolerance", "RESIDUAL", OPTION_NUMBER, NULL, 1e-13, 1, 0,
      "at which a search ends (1e-5 for eigen, else 1e-3)"},
     {"--max-steps", "N", OPTION_WHOLE, NULL, 1, 2e9, 0, "of each search (5000 for eigen, else 300)"},
@@ -18,9 +18,9 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
     const mad_request *request = d->context;
     double search = 0;
-    *bytes = tangent_bytes(m);
+    *bytes = linearization_bytes(m);
     if (request->method == MAD_EIGEN)
-        PetscCall(spectrum_bytes(m, request->count, &search));
+        PetscCall(eigendistortion_bytes(m, request->count, &search));
     *bytes += request->method == MAD_ITERATIVE ? 0.4 * *bytes : search;
     return PETSC_SUCCESS;
 }
@@ -36,7 +36,7 @@ static PetscErrorCode begin(dataset *d)
 }
 
 /* The results have the first image's extremes. */
-static void tally(json_t *results, const json_t *row)
+static void accumulate(json_t *results, const json_t *row)
 {
     const char *end = json_text_at(row, "end");
     if (!json_object_get(results, end))
@@ -48,17 +48,17 @@ static void illustrate(json_t *page, int number, const json_t *record)
     const json_t *rows = json_object_get(json_object_get(record, "tables"), "convergence");
     json_t *distances = NULL, *residuals = page_plot(page, string_of("residual-%d", number + 1).text,
                                                      "Convergence", "step", "residual", PLOT_LOG_Y);
-    if (isfinite(json_figure_at(json_array_get(rows, 0), "distance")))
+    if (isfinite(json_number_at(json_array_get(rows, 0), "distance")))
         distances = page_plot(page, string_of("distance-%d", number + 1).text, "The two searches", "step",
                               "distance", PLOT_LOG_Y);
     for (size_t i = 0; i < json_array_size(rows); i++) {
         const json_t *row = json_array_get(rows, i);
-        const double step = json_figure_at(row, "step");
+        const double step = json_number_at(row, "step");
         plot_point(residuals, json_text_at(row, "end"), distances ? SERIES_LINE : SERIES_MARKED, step,
-                   json_figure_at(row, "residual"));
+                   json_number_at(row, "residual"));
         if (distances)
             plot_point(distances, json_text_at(row, "end"), SERIES_LINE, step,
-                       json_figure_at(row, "distance"));
+                       json_number_at(row, "distance"));
     }
 }
 
@@ -70,12 +70,12 @@ static const char *const shown[] = {"image",           "end",   "number",     "d
                                     "metric_residual", "steps", "outcome",    NULL};
 static const char *const step_columns[] = {"image", "end", "step", "distance", "residual", NULL};
 
-static const batch_job job = {.data = {.admit = tangent_check, .cost = cost},
+static const batch_job job = {.data = {.admit = linearization_check, .cost = cost},
                               .begin = begin,
                               .work = mad_image,
                               .tables = {{"images", columns}, {"convergence", step_columns}},
                               .shown = shown,
-                              .tally = tally,
+                              .accumulate = accumulate,
                               .illustrate = illustrate};
 
 static PetscErrorCode mad(run *r)

@@ -116,17 +116,18 @@ static PetscErrorCode make_trial(const dataset *d, json_t *plan, size_t index, p
     return neurons_describe(&t->model->parameters, n);
 }
 
-static PetscErrorCode spool_patches(population_study *s, ptrdiff_t side)
+static PetscErrorCode cut_patches(population_study *s, ptrdiff_t side)
 {
     dataset *d = s->data;
     run *r = d->run;
     const ptrdiff_t wanted = (ptrdiff_t)fmax(0, option_number(&r->options, "--patches"));
     if (!d->no_images)
-        PetscCall(spool_fill(&(stock_source){r->comm, &d->inputs, &d->reading, side, d->skipped}, wanted,
-                             10000, r->out.text, &s->training));
+        PetscCall(patch_file_fill(&(image_source){r->comm, &d->inputs, &d->reading, side, d->skipped}, wanted,
+                                  10000, r->out.text, &s->training));
     dataset tests = {.run = r, .inputs = s->tests, .count = s->tests.count, .skipped = json_object()};
-    PetscErrorCode code = spool_fill(&(stock_source){r->comm, &s->tests, &d->reading, side, tests.skipped},
-                                     (wanted + 4) / 5, 2000, r->out.text, &s->testing);
+    PetscErrorCode code =
+        patch_file_fill(&(image_source){r->comm, &s->tests, &d->reading, side, tests.skipped},
+                        (wanted + 4) / 5, 2000, r->out.text, &s->testing);
     if (!code)
         code = dataset_gather_skipped(&tests, &d->other_skipped);
     json_decref(tests.skipped);
@@ -170,24 +171,24 @@ static PetscErrorCode conduct(population_study *s, json_t *plan)
     if (!r->claimed || r->was_done)
         return PETSC_SUCCESS;
     r->worked = PETSC_TRUE;
-    PetscCall(spool_patches(s, (ptrdiff_t)parameter_of(&d->model->parameters, "fields", "patch", 0)));
+    PetscCall(cut_patches(s, (ptrdiff_t)parameter_of(&d->model->parameters, "fields", "patch", 0)));
     PetscCall(run_recall(r, &s->notes));
     s->notes = s->notes ? s->notes : json_pack("{si s[] s[] s[]}", "done", 0, "rows", "pictures", "spectrum");
     run_phase(r, PHASE_COMPUTE);
     if (run_shows_progress(r))
         progress_begin((double)json_array_size(plan), "populations");
-    for (size_t i = (size_t)json_figure_at(s->notes, "done"); i < json_array_size(plan); i++) {
+    for (size_t i = (size_t)json_number_at(s->notes, "done"); i < json_array_size(plan); i++) {
         progress_reach((double)i);
         PetscCall(make_trial(d, plan, i, &t, &n));
         const PetscErrorCode code = population_examine(s, &t);
         PetscCall(striate_model_destroy(&t.model));
         PetscCall(code);
-        FIGURES(s->notes, {"done", (double)i + 1});
+        NUMBERS(s->notes, {"done", (double)i + 1});
         if (i + 1 < json_array_size(plan))
             PetscCall(run_pause(r, s->notes));
     }
     progress_end();
-    CALL_ON_FIRST(r->comm, population_publish(s));
+    CALL_ON_FIRST(r->comm, population_write_results(s));
     return dataset_report_skipped(d);
 }
 
@@ -197,8 +198,8 @@ static PetscErrorCode work(dataset *d)
     json_t *plan = plan_trials(d);
     s.data = d;
     const PetscErrorCode code = conduct(&s, plan);
-    spool_close(&s.training);
-    spool_close(&s.testing);
+    patch_file_close(&s.training);
+    patch_file_close(&s.testing);
     inputs_release(&s.tests);
     json_decref(s.notes);
     json_decref(plan);

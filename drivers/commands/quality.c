@@ -28,11 +28,11 @@ static PetscErrorCode rate_pair(task *t, comparison *c, const json_t *pair, size
     PetscCall(code);
     if (c->warning.text[0])
         task_warn(t, c->warning.text);
-    json_t *row = FIGURES(json_deep_copy(pair), {"number", (double)number},
+    json_t *row = NUMBERS(json_deep_copy(pair), {"number", (double)number},
                           {t->model->preset->name, c->pooled.distance});
     json_array_append_new(done, row);
     PetscCall(comparison_baselines(c, row));
-    if (!isfinite(json_figure_at(row, "psnr")))
+    if (!isfinite(json_number_at(row, "psnr")))
         task_warn(t, string_of("%s equals its reference, so PSNR is judged without it",
                                json_text_at(pair, "distorted"))
                          .text);
@@ -49,23 +49,23 @@ static PetscErrorCode rate_reference(task *t)
         json_pack("{so sO sO sO}", "rated", done, "column", json_object_get(ratings, "column"), "higher_is",
                   json_object_get(ratings, "higher_is"), "certain", json_object_get(ratings, "certain"));
     task_add_row(t, "references", row);
-    PetscCall(comparison_open(t->data, &t->specimen, t->name.text, &c));
+    PetscCall(comparison_open(t->data, &t->input_image, t->name.text, &c));
     for (size_t i = 0; i < json_array_size(pairs); i++)
-        if (json_figure_at(json_array_get(pairs, i), "group") == (double)(t->data->first + t->number))
+        if (json_number_at(json_array_get(pairs, i), "group") == (double)(t->data->first + t->number))
             PetscCall(rate_pair(t, &c, json_array_get(pairs, i), i, done));
-    FIGURES(row, {"pairs", (double)json_array_size(done)});
+    NUMBERS(row, {"pairs", (double)json_array_size(done)});
     return comparison_close(&c);
 }
 
 /* The pairs wait among the results, each at its place in the table. */
-static void tally(json_t *results, const json_t *row)
+static void accumulate(json_t *results, const json_t *row)
 {
     const json_t *rated = json_object_get(row, "rated");
     if (!json_object_get(results, "waiting"))
         json_object_update_new(results, json_pack("{s[] so}", "waiting", "database", json_deep_copy(row)));
     json_t *waiting = json_object_get(results, "waiting");
     for (size_t i = 0; i < json_array_size(rated); i++) {
-        const size_t number = (size_t)json_figure_at(json_array_get(rated, i), "number");
+        const size_t number = (size_t)json_number_at(json_array_get(rated, i), "number");
         while (json_array_size(waiting) <= number)
             json_array_append_new(waiting, json_null());
         json_array_set(waiting, number, json_array_get(rated, i));
@@ -78,14 +78,14 @@ static PetscErrorCode judge(run *r, const json_t *database, const json_t *pairs)
     const char *const names[] = {"reference", "distorted", "type",    "score", name,
                                  "psnr",      "ssim",      "ms-ssim", NULL};
     double sign;
-    FIGURES(r->results, {"pairs", (double)json_array_size(pairs)},
-            {"ppd", json_figure_at(r->parameters, "ppd")});
+    NUMBERS(r->results, {"pairs", (double)json_array_size(pairs)},
+            {"ppd", json_number_at(r->parameters, "ppd")});
     PetscCall(csv_write(r->out.text, "pairs.csv", names, pairs));
     if (json_array_size(pairs) < 3 || r->exit_code == EXIT_STOPPED)
         return PETSC_SUCCESS;
-    PetscCall(verdict_direction(r, database, pairs, "psnr", 1, &sign));
-    return verdict_publish(
-        r, pairs, (judged_metric[]){{name, -sign}, {"psnr", sign}, {"ssim", sign}, {"ms-ssim", sign}, {0}});
+    PetscCall(correlation_report_direction(r, database, pairs, "psnr", 1, &sign));
+    return correlation_report_write(
+        r, pairs, (rated_metric[]){{name, -sign}, {"psnr", sign}, {"ssim", sign}, {"ms-ssim", sign}, {0}});
 }
 
 static PetscErrorCode summarize(run *r)
@@ -107,7 +107,7 @@ static const batch_job job = {.data = {.admit = pooling_check, .cost = compariso
                               .prepare = prepare,
                               .work = rate_reference,
                               .tables = {{"references", columns}},
-                              .tally = tally,
+                              .accumulate = accumulate,
                               .summarize = summarize};
 
 static PetscErrorCode quality(run *r)

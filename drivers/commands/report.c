@@ -10,7 +10,7 @@ static PetscErrorCode read_run(const char *folder, json_t **mark, json_t **summa
     CHECK_INPUT(*mark, "%s is not the folder of a Striate run; name the folder that --out named", folder);
     CHECK_INPUT(*summary, "the run in %s has not finished: it has no summary.json; repeat its command",
                 folder);
-    CHECK_INPUT(json_figure_at(*summary, "format") <= RUN_FORMAT,
+    CHECK_INPUT(json_number_at(*summary, "format") <= RUN_FORMAT,
                 "%s was written by a later Striate; use a newer release", folder);
     return PETSC_SUCCESS;
 }
@@ -71,7 +71,7 @@ static PetscErrorCode gather_shards(const options *o, const char *out, json_t *s
         json_decref(summary);
         PetscCall(code);
     }
-    const int parts = (int)json_figure_at(json_object_get(study, "mark"), "shard");
+    const int parts = (int)json_number_at(json_object_get(study, "mark"), "shard");
     json_t *folders = json_array();
     string missing = {""};
     json_object_set_new(study, "folders", folders);

@@ -21,8 +21,8 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 static PetscErrorCode respond_to_one(task *t)
 {
     const layout *image = &t->model->image;
-    const specimen *s = &t->specimen;
-    const double start = pace_now();
+    const input_image *s = &t->input_image;
+    const double start = clock_now();
     double writing = 0;
     t->picturing = 0;
     PetscCall(responses_write(t->model, s->image, s->source, t->folder.text,
@@ -34,7 +34,7 @@ static PetscErrorCode respond_to_one(task *t)
                  json_pack("{sI sI si sI sf}", "width", (json_int_t)image->group[0].columns, "height",
                            (json_int_t)image->group[0].rows, "channels", image->channels, "coefficients",
                            (json_int_t)layout_global_size(model_response_shape(t->model)), "seconds_forward",
-                           pace_now() - start - writing - t->picturing));
+                           clock_now() - start - writing - t->picturing));
     return PETSC_SUCCESS;
 }
 

@@ -21,7 +21,7 @@ static PetscErrorCode prepare(dataset *d)
     double values[OPTION_LIST_LIMIT];
     const int blurs = option_given(o, "--blur") ? option_list(o, "--blur", values) : 1,
               ratios = option_given(o, "--snr") ? option_list(o, "--snr", values) : 1;
-    CHECK_INPUT(4 * blurs <= MOST_RESTORERS, "--blur lists more than %d sizes", MOST_RESTORERS / 4);
+    CHECK_INPUT(4 * blurs <= MAX_RESTORERS, "--blur lists more than %d sizes", MAX_RESTORERS / 4);
     CHECK_INPUT(!option_given(o, "--degraded") ||
                     (blurs * ratios == 1 &&
                      !(option_given(o, "--region") && strchr(option_text(o, "--region"), ','))),
@@ -30,7 +30,7 @@ static PetscErrorCode prepare(dataset *d)
         CHECK_INPUT(strncmp(option_repeated(o, "--set", i), "eye.", 4) != 0,
                     "restore takes the eye from --blur and --snr, not from --set %s",
                     option_repeated(o, "--set", i));
-    return clinic_open(d, d->context);
+    return decoder_cache_open(d, d->context);
 }
 
 /* What training the decoders takes over a team. */
@@ -39,47 +39,48 @@ static const double TRAINING_BYTES = 6e8;
 /* Every rank of a team holds the whole grey image, a few times over. */
 static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
-    *bytes = d->team_size * (64.0 * (double)m->image.global_channel_size + 2 * stock_bytes(d->inputs.count)) +
+    *bytes = d->team_size *
+                 (64.0 * (double)m->image.global_channel_size + 2 * image_cache_bytes(d->inputs.count)) +
              TRAINING_BYTES;
     return PETSC_SUCCESS;
 }
 
 /* The results have the means over the images. */
-static void tally(json_t *results, const json_t *row)
+static void accumulate(json_t *results, const json_t *row)
 {
     static const char *const kept[] = {"blur", "snr", "region", "decoder"};
-    const string key = string_of("%.6g %.6g %s %s", json_figure_at(row, "blur"), json_figure_at(row, "snr"),
+    const string key = string_of("%.6g %.6g %s %s", json_number_at(row, "blur"), json_number_at(row, "snr"),
                                  json_text_at(row, "region"), json_text_at(row, "decoder"));
     if (!json_object_get(results, "means"))
         json_object_set_new(results, "means", json_object());
     json_t *means = json_object_get(results, "means"), *mean = json_object_get(means, key.text);
     if (!mean)
-        json_object_set_new(means, key.text, mean = FIGURES(NULL, {"images", 0}, {"mse", 0}, {"cut", 0}));
+        json_object_set_new(means, key.text, mean = NUMBERS(NULL, {"images", 0}, {"mse", 0}, {"cut", 0}));
     for (int i = 0; i < 4; i++)
         json_object_set(mean, kept[i], json_object_get(row, kept[i]));
-    const double n = json_figure_at(mean, "images");
-    if (isfinite(json_figure_at(row, "cut")))
-        FIGURES(mean, {"images", n + 1},
-                {"mse", (n * json_figure_at(mean, "mse") + json_figure_at(row, "mse")) / (n + 1)},
-                {"cut", (n * json_figure_at(mean, "cut") + json_figure_at(row, "cut")) / (n + 1)});
+    const double n = json_number_at(mean, "images");
+    if (isfinite(json_number_at(row, "cut")))
+        NUMBERS(mean, {"images", n + 1},
+                {"mse", (n * json_number_at(mean, "mse") + json_number_at(row, "mse")) / (n + 1)},
+                {"cut", (n * json_number_at(mean, "cut") + json_number_at(row, "cut")) / (n + 1)});
 }
 
 /* As in the paper: a row for each blur and decoder, and a column for each ratio. */
-static void show_means(run *r, const json_t *means, const char *figure, const char *title)
+static void show_means(run *r, const json_t *means, const char *number, const char *title)
 {
     const char *columns[OPTION_LIST_LIMIT + 4] = {"blur", "region", "decoder"};
     json_t *rows = json_array(), *found = json_object(), *ratios = json_object();
     for (size_t i = 0; i < json_array_size(means); i++) {
         const json_t *mean = json_array_get(means, i);
-        const string key = string_of("%.6g %s %s", json_figure_at(mean, "blur"), json_text_at(mean, "region"),
+        const string key = string_of("%.6g %s %s", json_number_at(mean, "blur"), json_text_at(mean, "region"),
                                      json_text_at(mean, "decoder"));
-        const string ratio = string_of("%.6g dB", json_figure_at(mean, "snr"));
+        const string ratio = string_of("%.6g dB", json_number_at(mean, "snr"));
         if (!json_object_get(found, key.text)) {
             json_object_set_new(found, key.text, json_deep_copy(mean));
             json_array_append(rows, json_object_get(found, key.text));
         }
         json_object_set_new(ratios, ratio.text, json_true());
-        FIGURES(json_object_get(found, key.text), {ratio.text, 100 * json_figure_at(mean, figure)});
+        NUMBERS(json_object_get(found, key.text), {ratio.text, 100 * json_number_at(mean, number)});
     }
     int count = 3;
     for (void *i = json_object_iter(ratios); i; i = json_object_iter_next(ratios, i))
@@ -98,7 +99,7 @@ static PetscErrorCode summarize(run *r)
     static const char *const columns[] = {"blur", "snr", "region", "decoder", "images", "mse", "cut", NULL};
     json_t *keyed = json_object_get(r->results, "means"), *means = json_array();
     for (void *i = json_object_iter(keyed); i; i = json_object_iter_next(keyed, i))
-        if (json_figure_at(json_object_iter_value(i), "images") > 0)
+        if (json_number_at(json_object_iter_value(i), "images") > 0)
             json_array_append(means, json_object_iter_value(i));
     json_object_set_new(r->results, "means", means);
     if (json_array_size(means) == 0)
@@ -116,19 +117,19 @@ static const batch_job job = {.data = {.default_model = "hevs", .kind = &hevs_ki
                               .prepare = prepare,
                               .work = restore_image,
                               .tables = {{"restoration", columns}},
-                              .tally = tally,
+                              .accumulate = accumulate,
                               .summarize = summarize};
 
 static PetscErrorCode restore(run *r)
 {
-    static clinic c;
+    static decoder_cache c;
     batch_job chosen = job;
     chosen.shown = option_given(&r->options, "--degraded")
                        ? (const char *const[]){"image", "blur", "snr", "folder", NULL}
                        : NULL;
     const PetscErrorCode code = batch_run(r, &chosen, &c);
     if (!code || error_is_shared(code))
-        clinic_close(&c);
+        decoder_cache_close(&c);
     return code;
 }
 

@@ -29,11 +29,11 @@ static PetscErrorCode observe(const void *context, ptrdiff_t number, grey_plane 
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode scale_columns(const dataset *d, const image_stock *clean, const hevs_front *front,
+static PetscErrorCode scale_columns(const dataset *d, const image_cache *clean, const hevs_front *front,
                                     double *weights)
 {
-    image_stock observed = {0};
-    PetscCall(stock_change(d->run->comm, clean, observe, d, &observed));
+    image_cache observed = {0};
+    PetscCall(image_cache_change(d->run->comm, clean, observe, d, &observed));
     memcpy(weights, front->weights, front->dimension * front->pixels * sizeof *weights);
     const retina_sample sample = {clean,
                                   &observed,
@@ -41,7 +41,7 @@ static PetscErrorCode scale_columns(const dataset *d, const image_stock *clean, 
                                   (ptrdiff_t)option_number(&d->run->options, "--patches"),
                                   {d->reading.seed, 0}};
     PetscCall(retina_scale(d->run->comm, &sample, front->dimension, weights));
-    stock_release(&observed);
+    image_cache_release(&observed);
     return PETSC_SUCCESS;
 }
 
@@ -67,18 +67,18 @@ static PetscErrorCode describe_centre(const dataset *d, const hevs_front *front,
         plot_point(plot, "field", SERIES_MARKED, (double)(j - peak), field[j]);
         plot_point(plot, "difference of Gaussians", SERIES_DASHED, (double)(j - peak), fitted[j]);
         if (j >= peak)
-            json_array_append_new(profile, json_figure(unit[j]));
+            json_array_append_new(profile, json_finite(unit[j]));
     }
     PetscCall(retina_least_eigenvalue(&d->model->parameters, &least));
     json_object_set_new(r->results, "profile", profile);
-    FIGURES(r->results, {"nodes", (double)front->dimension}, {"pixels", (double)front->pixels},
+    NUMBERS(r->results, {"nodes", (double)front->dimension}, {"pixels", (double)front->pixels},
             {"least_eigenvalue", least}, {"area_above_half", (double)area}, {"peak", highest},
             {"trough", lowest});
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode publish(const dataset *d, const hevs_front *front, const double *weights,
-                              double *fitted, album a)
+static PetscErrorCode write_tables(const dataset *d, const hevs_front *front, const double *weights,
+                                   double *fitted, album a)
 {
     static const char *const columns[] = {
         "node", "row", "column", "centre", "centre_width", "surround", "surround_width", "r2", NULL};
@@ -93,7 +93,7 @@ static PetscErrorCode publish(const dataset *d, const hevs_front *front, const d
         centre_surround f;
         PetscCall(centre_surround_fit_to(weights + i * front->pixels, (int)front->side, &f,
                                          fitted + i * front->pixels));
-        json_array_append_new(rows, FIGURES(NULL, {"node", (double)i}, {"row", f.row}, {"column", f.column},
+        json_array_append_new(rows, NUMBERS(NULL, {"node", (double)i}, {"row", f.row}, {"column", f.column},
                                             {"centre", f.centre}, {"centre_width", f.centre_width},
                                             {"surround", f.surround}, {"surround_width", f.surround_width},
                                             {"r2", f.r2}));
@@ -117,7 +117,7 @@ static PetscErrorCode publish(const dataset *d, const hevs_front *front, const d
     return code;
 }
 
-static PetscErrorCode train(dataset *d, hevs_front *front, image_stock *stock)
+static PetscErrorCode train(dataset *d, hevs_front *front, image_cache *cache)
 {
     run *r = d->run;
     const double nodes = PetscSqr(parameter_of(&d->model->parameters, "retina", "nodes", 0));
@@ -126,26 +126,26 @@ static PetscErrorCode train(dataset *d, hevs_front *front, image_stock *stock)
     model_forget(d->model);
     PetscCall(hevs_front_size(d->model, front));
     const double bytes =
-        2 * stock_bytes(d->inputs.count) + 8 * nodes * (2 * nodes + 3 * (double)front->pixels);
+        2 * image_cache_bytes(d->inputs.count) + 8 * nodes * (2 * nodes + 3 * (double)front->pixels);
     PetscCall(dataset_afford(d, bytes));
     if (!option_given(&r->options, "--dry-run")) {
         PetscCall(hevs_front_create(r->comm, d->model, front));
-        PetscCall(stock_load_spread(
-            &(stock_source){r->comm, &d->inputs, &d->reading, front->side, d->skipped}, 0, 1, stock));
+        PetscCall(image_cache_load_spread(
+            &(image_source){r->comm, &d->inputs, &d->reading, front->side, d->skipped}, 0, 1, cache));
     }
     PetscCall(dataset_claim(d, bytes));
     if (!r->claimed || r->was_done)
         return PETSC_SUCCESS;
     r->worked = PETSC_TRUE;
     run_phase(r, PHASE_COMPUTE);
-    PetscCall(model_train(d->model, "retina", front->dimension, front->pixels, &weights));
-    PetscCall(scale_columns(d, stock, front, weights));
+    PetscCall(model_allocate_array(d->model, "retina", front->dimension, front->pixels, &weights));
+    PetscCall(scale_columns(d, cache, front, weights));
     run_phase(r, PHASE_WRITE);
     PetscCall(model_save(d->model, r->comm, r->out.text));
-    PetscCall(memory_get(front->dimension * front->pixels * sizeof *fitted, &fitted));
+    PetscCall(memory_allocate(front->dimension * front->pixels * sizeof *fitted, &fitted));
     const album pictures = {r->out.text, json_array()};
     const PetscErrorCode code =
-        comm_rank(r->comm) ? PETSC_SUCCESS : publish(d, front, weights, fitted, pictures);
+        comm_rank(r->comm) ? PETSC_SUCCESS : write_tables(d, front, weights, fitted, pictures);
     json_decref(pictures.list);
     memory_release(fitted);
     CALL_TOGETHER(r->comm, code);
@@ -155,9 +155,9 @@ static PetscErrorCode train(dataset *d, hevs_front *front, image_stock *stock)
 static PetscErrorCode work(dataset *d)
 {
     hevs_front front = {0};
-    image_stock stock = {0};
-    const PetscErrorCode code = train(d, &front, &stock);
-    stock_release(&stock);
+    image_cache cache = {0};
+    const PetscErrorCode code = train(d, &front, &cache);
+    image_cache_release(&cache);
     hevs_front_destroy(&front);
     return code;
 }

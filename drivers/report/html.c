@@ -168,10 +168,10 @@ static void introduce(FILE *out, const json_t *summary)
                 "Status: %s. Version %s, seed %.0f, %.0f rank%s, %s of memory. It took %.1f s: %.1f reading, "
                 "%.1f computing and %.1f writing.",
                 json_text_at(summary, "status"), json_text_at(summary, "version"),
-                json_figure_at(summary, "seed"), json_figure_at(summary, "ranks"),
-                json_figure_at(summary, "ranks") == 1 ? "" : "s", memory_text(memory).text,
-                json_figure_at(seconds, "total"), json_figure_at(seconds, "read"),
-                json_figure_at(seconds, "compute"), json_figure_at(seconds, "write"))
+                json_number_at(summary, "seed"), json_number_at(summary, "ranks"),
+                json_number_at(summary, "ranks") == 1 ? "" : "s", memory_text(memory).text,
+                json_number_at(seconds, "total"), json_number_at(seconds, "read"),
+                json_number_at(seconds, "compute"), json_number_at(seconds, "write"))
                 .text);
     details(out, "Parameters", json_object_get(summary, "parameters"));
     details(out, "Libraries", json_object_get(summary, "libraries"));

@@ -105,7 +105,7 @@ json_t *page_plot(json_t *page, const char *name, const char *title, const char 
 
 void plot_point(json_t *plot, const char *label, series_style style, double x, double y)
 {
-    const int flags = (int)json_figure_at(plot, "flags");
+    const int flags = (int)json_number_at(plot, "flags");
     json_t *all = json_object_get(plot, "series");
     if (!isfinite(x + y) || (flags & PLOT_LOG_X && x <= 0) || (flags & PLOT_LOG_Y && y <= 0))
         return;

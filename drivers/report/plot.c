@@ -8,7 +8,7 @@ enum {
     GRID = 2,
     FIRST_COLOUR = 3,
     COLOURS = 7,
-    MOST_SERIES = 14,
+    MAX_SERIES = 14,
     WIDTH = 520,
     HEIGHT = 340,
     LEGEND_ROW = 17
@@ -77,7 +77,7 @@ static void place_corner(PLFLT column, PLFLT row, PLFLT *x, PLFLT *y, PLPointer 
 static void draw_shades(const json_t *shades, const double bounds[4])
 {
     const json_t *levels = json_object_get(shades, "levels");
-    const int columns = (int)fmax(1, json_figure_at(shades, "columns")),
+    const int columns = (int)fmax(1, json_number_at(shades, "columns")),
               rows = (int)json_array_size(levels) / columns;
     PLFLT **grid;
     plAlloc2dGrid(&grid, columns, rows);
@@ -101,13 +101,13 @@ static void label_power(PLINT axis, PLFLT exponent, char *label, PLINT size, PLP
 static void set_pen(int index, const json_t *series)
 {
     plcol0(FIRST_COLOUR + index % COLOURS);
-    pllsty(json_figure_at(series, "style") == SERIES_DASHED || index >= COLOURS ? 2 : 1);
+    pllsty(json_number_at(series, "style") == SERIES_DASHED || index >= COLOURS ? 2 : 1);
     plwidth(1.6);
 }
 
 static void draw_points(const json_t *series, PLINT count, const PLFLT *x, const PLFLT *y)
 {
-    const series_style style = (series_style)json_figure_at(series, "style");
+    const series_style style = (series_style)json_number_at(series, "style");
     if (style != SERIES_POINTS)
         plline(count, x, y);
     if (style == SERIES_POINTS || style == SERIES_MARKED || length_of(series) == 1)
@@ -130,7 +130,7 @@ static void draw_series(const json_t *series, int flags)
 static void draw_legend(json_t *all, double top)
 {
     int index = 0;
-    for (void *s = json_object_iter(all); s && index < MOST_SERIES;
+    for (void *s = json_object_iter(all); s && index < MAX_SERIES;
          s = json_object_iter_next(all, s), index++) {
         const int line = index / 2;
         const PLFLT left = index % 2 ? 290 : 60, y = top - LEGEND_ROW * (line + 0.3);
@@ -143,7 +143,7 @@ static void draw_legend(json_t *all, double top)
 
 static void draw(const json_t *plot, int height)
 {
-    const int flags = (int)json_figure_at(plot, "flags"), legend = height - HEIGHT;
+    const int flags = (int)json_number_at(plot, "flags"), legend = height - HEIGHT;
     json_t *all = json_object_get(plot, "series");
     double bounds[4];
     int index = 0;
@@ -168,10 +168,10 @@ static void draw(const json_t *plot, int height)
     plmtex("b", 2.9, 0.5, 0.5, literal(json_text_at(plot, "x")).text);
     plmtex("l", 4.6, 0.5, 0.5, literal(json_text_at(plot, "y")).text);
     plmtex("t", 1.4, 0.5, 0.5, literal(json_text_at(plot, "text")).text);
-    if (json_object_size(all) > MOST_SERIES)
+    if (json_object_size(all) > MAX_SERIES)
         plmtex("t", -1.2, 0.98, 1,
-               string_of("the first %d of %zu curves", MOST_SERIES, json_object_size(all)).text);
-    for (void *s = json_object_iter(all); s && index < MOST_SERIES; s = json_object_iter_next(all, s)) {
+               string_of("the first %d of %zu curves", MAX_SERIES, json_object_size(all)).text);
+    for (void *s = json_object_iter(all); s && index < MAX_SERIES; s = json_object_iter_next(all, s)) {
         set_pen(index++, json_object_iter_value(s));
         draw_series(json_object_iter_value(s), flags);
     }
@@ -182,7 +182,7 @@ static void draw(const json_t *plot, int height)
 
 char *plot_draw(const json_t *plot)
 {
-    const int entries = (int)PetscMin(json_object_size(json_object_get(plot, "series")), MOST_SERIES);
+    const int entries = (int)PetscMin(json_object_size(json_object_get(plot, "series")), MAX_SERIES);
     const int height = HEIGHT + (entries + 1) / 2 * LEGEND_ROW;
     char *text = NULL;
     size_t size;

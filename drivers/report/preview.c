@@ -20,7 +20,7 @@ static PetscErrorCode tile_create(const layout_group *plane, ptrdiff_t side, til
     const double scale = (double)side / (double)PetscMax(plane->rows, plane->columns);
     *t = (tile){PetscMax(8, lround(scale * (double)plane->rows)),
                 PetscMax(8, lround(scale * (double)plane->columns)), NULL};
-    return memory_get(t->rows * t->columns * sizeof *t->values, &t->values);
+    return memory_allocate(t->rows * t->columns * sizeof *t->values, &t->values);
 }
 
 static slab cell_of(ptrdiff_t index, ptrdiff_t cells, ptrdiff_t samples, shrinking how)
@@ -45,13 +45,13 @@ static PetscErrorCode shrink(MPI_Comm comm, const layout_group *plane, const dou
             }
         t->values[k] = how == BY_MEAN ? result / (double)(down.count * along.count) : result;
     }
-    return (how == BY_LARGEST ? comm_largest : comm_sum)(comm, t->values, t->rows * t->columns);
+    return (how == BY_LARGEST ? comm_max : comm_sum)(comm, t->values, t->rows * t->columns);
 }
 
 static PetscErrorCode canvas_create(ptrdiff_t rows, ptrdiff_t columns, int colours, picture *p)
 {
     *p = (picture){rows, columns, colours, 0, SAMPLE_U8, 255, .encoding = SRGB_ENCODING};
-    PetscCall(memory_get(rows * picture_row_bytes(p), &p->samples));
+    PetscCall(memory_allocate(rows * picture_row_bytes(p), &p->samples));
     memset(p->samples, 255, rows * picture_row_bytes(p));
     return PETSC_SUCCESS;
 }
@@ -265,7 +265,7 @@ PetscErrorCode preview_window(album a, const char *name, const char *caption, co
     const ptrdiff_t rows = PetscMin(side, g->rows), columns = PetscMin(side, g->columns);
     const double *own;
     double *window;
-    PetscCall(memory_get(shape->channels * rows * columns * sizeof *window, &window));
+    PetscCall(memory_allocate(shape->channels * rows * columns * sizeof *window, &window));
     PetscCall(VecGetArrayRead(values, &own));
     for (ptrdiff_t line = 0; line < shape->channels * rows; line++) {
         const ptrdiff_t row = wrap_index(centre[0] - rows / 2 + line % rows, g->rows) - g->own.first;
@@ -294,7 +294,7 @@ PetscErrorCode preview_peak(album a, const char *name, const char *caption, cons
         if (fabs(own[i]) == peak)
             place = (double)(g->own.first * g->columns + i % shape->channel_size);
     PetscCall(VecRestoreArrayRead(values, &own));
-    PetscCall(comm_largest(shape->comm, &place, 1));
+    PetscCall(comm_max(shape->comm, &place, 1));
     const ptrdiff_t centre[] = {(ptrdiff_t)place / g->columns, (ptrdiff_t)place % g->columns};
     return preview_window(a, name, caption, shape, values, centre, 64);
 }

@@ -27,8 +27,8 @@ static PetscErrorCode write_record(const task *t, const input *item)
             json_array_remove(files, i);
     json_t *record = json_pack("{si so so sO? so so so sO}", "format", RUN_FORMAT, "image",
                                json_text(t->name.text), "folder", json_text(item->folder), "source",
-                               t->specimen.source, "warning", json_text(t->specimen.warning.text), "failure",
-                               json_text(t->failure.text), "files", files, "tables", t->tables);
+                               t->input_image.source, "warning", json_text(t->input_image.warning.text),
+                               "failure", json_text(t->failure.text), "files", files, "tables", t->tables);
     const PetscErrorCode code = output_json(t->folder.text, BATCH_RECORD, record);
     json_decref(record);
     if (!code)
@@ -42,12 +42,12 @@ static PetscErrorCode work_on(const batch_job *job, task *t)
     const input *item = &d->inputs.item[d->first + t->number];
     t->name = input_name(item);
     t->failure.text[0] = '\0';
-    t->run->pace.saved = pace_now();
+    t->run->timer.saved = clock_now();
     json_object_clear(t->tables);
     progress_reach((double)(t->number - (t->number >= d->team.count ? d->team.count - 1 : 0)));
     progress_detail("%s", item->folder);
 
-    PetscErrorCode code = dataset_load(d, item, &t->specimen);
+    PetscErrorCode code = dataset_load(d, item, &t->input_image);
     if (!code) {
         t->run->worked = PETSC_TRUE;
         code = job->work(t);
@@ -61,10 +61,10 @@ static PetscErrorCode work_on(const batch_job *job, task *t)
         return PETSC_SUCCESS;
     const json_t *warnings = json_object_get(t->tables, "warnings");
     for (size_t i = 0; i < json_array_size(warnings); i++)
-        string_add(&t->specimen.warning, "%s%s", t->specimen.warning.text[0] ? "; " : "",
+        string_add(&t->input_image.warning, "%s%s", t->input_image.warning.text[0] ? "; " : "",
                    json_string_value(json_array_get(warnings, i)));
-    if (comm_rank(d->team.comm) == 0 && t->specimen.warning.text[0])
-        warn("%s: %s", t->name.text, t->specimen.warning.text);
+    if (comm_rank(d->team.comm) == 0 && t->input_image.warning.text[0])
+        warn("%s: %s", t->name.text, t->input_image.warning.text);
     run_phase(t->run, PHASE_WRITE);
     CALL_ON_FIRST(d->team.comm, write_record(t, item));
     return PETSC_SUCCESS;
@@ -84,8 +84,8 @@ static PetscErrorCode work_through(const batch_job *job, work_queue *queue, task
             continue;
         /* However little time is allowed, each run gets something done. */
         if (t->run->worked)
-            PetscCall(pace_poll(&t->run->pace, comm, 0, &save));
-        t->unfinished = t->run->pace.stopping;
+            PetscCall(timer_poll(&t->run->timer, comm, 0, &save));
+        t->unfinished = t->run->timer.stopping;
         if (!t->unfinished)
             PetscCall(work_on(job, t));
     }
@@ -135,13 +135,13 @@ static PetscErrorCode run_teams(dataset *d, const batch_job *job)
     PetscErrorCode code = work_through(job, queue, &t);
     if (code && !error_is_shared(code))
         return code;
-    PetscCall(specimen_release(&t.specimen));
+    PetscCall(input_image_release(&t.input_image));
     json_decref(t.tables);
     PetscCall(work_queue_destroy(queue));
     CALL_TOGETHER(r->comm, code);
 
     double unfinished = t.unfinished;
-    PetscCall(comm_largest(r->comm, &unfinished, 1));
+    PetscCall(comm_max(r->comm, &unfinished, 1));
     if (unfinished > 0)
         run_stop(r);
     run_phase(r, PHASE_WRITE);

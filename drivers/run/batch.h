@@ -20,7 +20,7 @@ typedef struct {
     model *model;
     ptrdiff_t number; /* within this shard */
     string name, folder;
-    specimen specimen;
+    input_image input_image;
     json_t *tables; /* rows so far, by table */
     string failure; /* why the computation failed, if it did */
     PetscBool unfinished;
@@ -47,7 +47,7 @@ typedef struct {
     const char *const *shown; /* the first table's columns for the terminal; may be NULL */
     /* These run on the first rank, and may be NULL: for each row of the first table; after the last; and for
      * each image that the report shows. */
-    void (*tally)(json_t *results, const json_t *row);
+    void (*accumulate)(json_t *results, const json_t *row);
     PetscErrorCode (*summarize)(run *r);
     void (*illustrate)(json_t *page, int number, const json_t *record);
 } batch_job;
@@ -67,7 +67,7 @@ album task_album(task *t, const char *part);
 /** A model_visit, with a task as its context, that pictures each layer. */
 model_visit task_picture_layer;
 
-/** Fills the specimen's response. Collective on the team. */
+/** Fills the input_image's response. Collective on the team. */
 PetscErrorCode task_respond(task *t, PetscBool with_pictures, double *seconds);
 
 /** Gives the records one by one, each for the caller to release, and NULL after the last. */
@@ -80,7 +80,7 @@ PetscErrorCode batch_conclude(run *r, const batch_job *job, record_source *next,
 
 /** After a step of work whose checkpoint is so many images: whether to save and to stop, which leaves the
  * task unfinished. Collective on the team. */
-PetscErrorCode task_poll(task *t, int images, unsigned *wishes);
+PetscErrorCode task_poll(task *t, int images, unsigned *actions);
 
 /** Saves the task's rows with the command's own `notes`, which it takes over, and some vectors of one shape.
  * Collective on the team, like what follows. */

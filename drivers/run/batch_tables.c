@@ -53,8 +53,8 @@ static void add_record(tables *t, json_t *record, const char *folder)
             json_object_set(row, "warning", json_object_get(record, "warning"));
             json_object_update_missing(row, json_object_get(record, "source"));
             csv_row(t->files[k].stream, t->job->tables[k].columns, row);
-            if (k == 0 && t->job->tally)
-                t->job->tally(t->run->results, row);
+            if (k == 0 && t->job->accumulate)
+                t->job->accumulate(t->run->results, row);
             if (k == 0 && t->rows++ < PAGE_ROW_LIMIT)
                 json_array_append(t->shown, row);
         }

@@ -9,22 +9,22 @@ typedef struct {
     double saved, polled;           /* when */
     double longest_gap, save_takes; /* seconds */
     PetscBool stopping, has_saved;
-} pace;
+} checkpoint_timer;
 
 /** Starts the clock, and listens for the signal. Call it first of all, and again after any library that sets
  *  signal handlers has started. */
-void pace_listen(void);
+void timer_listen(void);
 
 /** Seconds since the program started. */
-double pace_now(void);
+double clock_now(void);
 
-pace pace_of(double limit, double interval);
+checkpoint_timer timer_start(double limit, double interval);
 
 /** Call it after each step of work, with the size of a checkpoint. It stops early enough for one more step
  *  and a save to fit. A stop comes with a save. Collective. */
-PetscErrorCode pace_poll(pace *p, MPI_Comm comm, double save_bytes, PetscBool *save);
+PetscErrorCode timer_poll(checkpoint_timer *p, MPI_Comm comm, double save_bytes, PetscBool *save);
 
 /** Notes a save that began at `start`. */
-void pace_saved(pace *p, double start);
+void timer_note_save(checkpoint_timer *p, double start);
 
 #endif

@@ -8,7 +8,8 @@ PetscErrorCode comparison_cost(const dataset *d, const model *m, double *bytes)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode comparison_open(const dataset *d, const specimen *reference, const char *name, comparison *c)
+PetscErrorCode comparison_open(const dataset *d, const input_image *reference, const char *name,
+                               comparison *c)
 {
     c->data = d;
     c->reference = reference;
@@ -42,6 +43,6 @@ PetscErrorCode comparison_baselines(const comparison *c, json_t *row)
     double multiscale;
     PetscCall(fidelity_of(shape, c->reference->image, c->image, &f));
     PetscCall(fidelity_multiscale(shape, c->reference->image, c->image, &multiscale));
-    FIGURES(row, {"psnr", f.max_error > 0 ? f.luma_psnr : NAN}, {"ssim", f.ssim}, {"ms-ssim", multiscale});
+    NUMBERS(row, {"psnr", f.max_error > 0 ? f.luma_psnr : NAN}, {"ssim", f.ssim}, {"ms-ssim", multiscale});
     return PETSC_SUCCESS;
 }

@@ -8,7 +8,7 @@
 
 typedef struct {
     const dataset *data;
-    const specimen *reference;
+    const input_image *reference;
     string name;    /* the reference's */
     string warning; /* from reading the last image */
     Vec image, change;
@@ -19,7 +19,8 @@ typedef struct {
 dataset_cost comparison_cost;
 
 /** Computes the response of a reference that is loaded. Collective on the team, like what follows. */
-PetscErrorCode comparison_open(const dataset *d, const specimen *reference, const char *name, comparison *c);
+PetscErrorCode comparison_open(const dataset *d, const input_image *reference, const char *name,
+                               comparison *c);
 PetscErrorCode comparison_close(comparison *c);
 
 /** Reads an image, and fills `pooled`. `map` may be NULL. */

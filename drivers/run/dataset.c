@@ -49,7 +49,7 @@ PetscErrorCode dataset_model(const dataset *d, MPI_Comm comm, const char *name, 
     json_t *before = model_dump(*result);
     PetscErrorCode code = apply_settings(d, *result);
     if (!code && !d->retrains)
-        code = model_check_settled(*result, before);
+        code = model_check_frozen(*result, before);
     json_decref(before);
     return code;
 }
@@ -77,7 +77,7 @@ static PetscErrorCode read_spectra(dataset *d)
     const char *curves = option_text(&d->run->options, "--sensitivities"),
                *bands = option_text(&d->run->options, "--wavelengths");
     const colour_matrix to_rgb = colour_from_xyz();
-    PetscCall(memory_get(sizeof(spectral), &d->reading.spectra));
+    PetscCall(memory_allocate(sizeof(spectral), &d->reading.spectra));
     spectral *s = d->reading.spectra;
     CALL_ON_FIRST(d->run->comm, spectral_read(curves, bands, s));
     PetscCallMPI(MPI_Bcast(s, sizeof *s, MPI_BYTE, 0, d->run->comm));
@@ -95,7 +95,7 @@ static PetscErrorCode list_inputs(dataset *d)
     const options *o = &d->run->options;
     const int count = d->arguments ? (int)json_array_size(d->arguments) : o->input_count;
     const char **names;
-    PetscCall(memory_get(count * sizeof *names, (void *)&names));
+    PetscCall(memory_allocate(count * sizeof *names, (void *)&names));
     for (int i = 0; i < count; i++)
         names[i] = d->arguments ? json_string_value(json_array_get(d->arguments, i)) : o->inputs[i];
     const PetscErrorCode code = inputs_list(d->run->comm, names, count, d->takes_responses, &d->inputs);
@@ -167,7 +167,7 @@ static PetscErrorCode blame(const input *item, PetscErrorCode code)
     REFUSE("%s", string_of("%s%s", input_name(item).text, error_message() + 9).text);
 }
 
-PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, specimen *s, double *bytes)
+PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, input_image *s, double *bytes)
 {
     const int layer = d->layer;
     responses_header header = {0};
@@ -195,7 +195,7 @@ PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, sp
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode specimen_release(specimen *s)
+PetscErrorCode input_image_release(input_image *s)
 {
     json_decref(s->source);
     s->source = NULL;
@@ -203,7 +203,7 @@ PetscErrorCode specimen_release(specimen *s)
     return VecDestroy(&s->response);
 }
 
-static PetscErrorCode read_input(dataset *d, const input *item, specimen *s)
+static PetscErrorCode read_input(dataset *d, const input *item, input_image *s)
 {
     const model *m = d->model;
     picture p;
@@ -217,7 +217,7 @@ static PetscErrorCode read_input(dataset *d, const input *item, specimen *s)
     return model_accept(m, input_name(item).text, s->image);
 }
 
-PetscErrorCode dataset_load(dataset *d, const input *item, specimen *s)
+PetscErrorCode dataset_load(dataset *d, const input *item, input_image *s)
 {
     model *m = d->model;
     const int ranks = comm_size(m->comm);
@@ -306,7 +306,7 @@ static PetscErrorCode merge_skipped(dataset *d)
         char *text;
         PetscCallMPI(MPI_Probe(rank, 0, comm, &status));
         PetscCallMPI(MPI_Get_count(&status, MPI_CHAR, &size));
-        PetscCall(memory_get(size, &text));
+        PetscCall(memory_allocate(size, &text));
         PetscCallMPI(MPI_Recv(text, size, MPI_CHAR, rank, 0, comm, MPI_STATUS_IGNORE));
         json_object_update_new(d->skipped, json_loads(text, 0, NULL));
         memory_release(text);

@@ -78,12 +78,12 @@ typedef struct {
     PetscBool is_response;
     json_t *source; /* what was assumed in reading the image */
     string warning;
-} specimen;
+} input_image;
 
 /** Prepares the model for an input and reads it. `s` begins as zeros and may be used again, which keeps its
  *  vectors. Collective on the team. */
-PetscErrorCode dataset_load(dataset *d, const input *item, specimen *s);
-PetscErrorCode specimen_release(specimen *s);
+PetscErrorCode dataset_load(dataset *d, const input *item, input_image *s);
+PetscErrorCode input_image_release(input_image *s);
 
 /** Refuses, from the headers, a second image that cannot be compared with the first. Not collective. */
 PetscErrorCode dataset_check_pair(const dataset *d, const input *first, const input *second);
@@ -105,6 +105,6 @@ PetscErrorCode dataset_gather_skipped(dataset *d, json_t **rows);
 PetscErrorCode report_skipped(run *r, const json_t *rows);
 
 /* Between the files that implement the above: declares `m` for an input, from its header. */
-PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, specimen *s, double *bytes);
+PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, input_image *s, double *bytes);
 
 #endif

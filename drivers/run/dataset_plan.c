@@ -18,7 +18,7 @@ typedef struct {
 static PetscErrorCode look_at_some(const dataset *d, model *m, largest_input *largest)
 {
     const ptrdiff_t looks = option_given(&d->run->options, "--dry-run") ? d->count : PetscMin(d->count, 16);
-    specimen s = {0};
+    input_image s = {0};
     string refusal = {""};
     for (ptrdiff_t i = 0; i < looks; i++) {
         double bytes = 0;
@@ -32,7 +32,7 @@ static PetscErrorCode look_at_some(const dataset *d, model *m, largest_input *la
             *largest =
                 (largest_input){bytes, m->image.group[0].rows, m->image.group[0].columns, m->image.channels};
     }
-    PetscCall(specimen_release(&s));
+    PetscCall(input_image_release(&s));
     CHECK_INPUT(largest->bytes > 0 || looks<d->inputs.count, "%s%s", looks> 1
                     ? "no input can be used; the first: "
                     : "",
@@ -60,11 +60,11 @@ static PetscErrorCode find_room(MPI_Comm comm, double *rank_bytes, int *neighbou
 {
     MPI_Comm machine;
     PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
-    double figures[] = {-memory_available() / comm_size(machine), comm_size(machine)};
+    double numbers[] = {-memory_available() / comm_size(machine), comm_size(machine)};
     PetscCallMPI(MPI_Comm_free(&machine));
-    PetscCall(comm_largest(comm, figures, 2));
-    *rank_bytes = -figures[0];
-    *neighbours = (int)figures[1];
+    PetscCall(comm_max(comm, numbers, 2));
+    *rank_bytes = -numbers[0];
+    *neighbours = (int)numbers[1];
     return PETSC_SUCCESS;
 }
 
@@ -104,7 +104,7 @@ static PetscErrorCode check_spared(void *context)
 static PetscErrorCode read_one(void *context)
 {
     dataset alone = *(const dataset *)context;
-    specimen s = {0};
+    input_image s = {0};
     PetscErrorCode code = PETSC_SUCCESS;
     PetscCall(check_spared(context));
     PetscCall(model_copy(alone.model, PETSC_COMM_SELF, &alone.model));
@@ -119,9 +119,9 @@ static PetscErrorCode read_one(void *context)
         code = image_read(item, &alone.reading, &alone.model->image, s.image, &p);
         if (!code)
             code = model_accept(alone.model, input_name(item).text, s.image);
-        PetscCall(specimen_release(&s));
+        PetscCall(input_image_release(&s));
     }
-    PetscCall(specimen_release(&s));
+    PetscCall(input_image_release(&s));
     PetscCall(striate_model_destroy(&alone.model));
     return code;
 }

@@ -26,7 +26,7 @@ PetscErrorCode run_begin(const command *c, int argc, char **argv, run *r)
     *r = (run){.comm = PETSC_COMM_WORLD,
                .command = c,
                .arguments = argv + 1,
-               .phase_began = pace_now(),
+               .phase_began = clock_now(),
                .lock = -1,
                .results = json_object(),
                .page = json_array(),
@@ -42,15 +42,15 @@ PetscErrorCode run_begin(const command *c, int argc, char **argv, run *r)
     r->out = out ? string_of("%s", out) : string_of("striate-%s", c->name);
     for (size_t length = strlen(r->out.text); length > 1 && r->out.text[length - 1] == '/'; length--)
         r->out.text[length - 1] = '\0';
-    r->pace =
-        pace_of(option_number(&r->options, "--max-wall"), option_number(&r->options, "--checkpoint-every"));
+    r->timer = timer_start(option_number(&r->options, "--max-wall"),
+                           option_number(&r->options, "--checkpoint-every"));
     return read_shard(r);
 }
 
 phase run_phase(run *r, phase next)
 {
     const phase before = r->phase;
-    const double now = pace_now();
+    const double now = clock_now();
     r->seconds[before] += now - r->phase_began;
     r->phase_began = now;
     r->phase = next;
@@ -93,17 +93,17 @@ PetscErrorCode run_recall(const run *r, json_t **notes)
 
 PetscErrorCode run_pause(run *r, json_t *notes)
 {
-    const double start = pace_now();
+    const double start = clock_now();
     PetscBool due;
-    PetscCall(pace_poll(&r->pace, r->comm, 0, &due));
+    PetscCall(timer_poll(&r->timer, r->comm, 0, &due));
     if (!due)
         return PETSC_SUCCESS;
     json_t *saved = json_pack("{si sO}", "format", RUN_FORMAT, "notes", notes);
     const PetscErrorCode code = comm_rank(r->comm) ? PETSC_SUCCESS : output_json(r->out.text, NOTES, saved);
     json_decref(saved);
     CALL_TOGETHER(r->comm, code);
-    pace_saved(&r->pace, start);
-    return r->pace.stopping ? run_interrupt(r) : PETSC_SUCCESS;
+    timer_note_save(&r->timer, start);
+    return r->timer.stopping ? run_interrupt(r) : PETSC_SUCCESS;
 }
 
 void run_fail(run *r, const char *message)
@@ -118,7 +118,7 @@ static PetscErrorCode recall_finished(run *r)
 {
     const char *out = r->out.text;
     say("the work in %s was done already; --overwrite does it again", out);
-    if (json_figure_at(json_object_get(r->earlier, "results"), "skipped") > 0) {
+    if (json_number_at(json_object_get(r->earlier, "results"), "skipped") > 0) {
         r->exit_code = EXIT_FAILED;
         r->message = string_of("%s", json_text_at(r->earlier, "message"));
     }

@@ -32,7 +32,7 @@ struct run {
     options options;
     string out;
     int shard, shards;
-    pace pace;
+    checkpoint_timer timer;
 
     phase phase;
     double phase_began, seconds[PHASES];

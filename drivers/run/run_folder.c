@@ -96,7 +96,7 @@ static PetscErrorCode take_over(run *r, PetscErrorCode (*check)(void *context), 
     r->earlier = same ? json_from(out, "summary.json") : NULL;
     r->was_done = (PetscBool)(strcmp(json_text_at(r->earlier, "status"), "done") == 0);
     const int ended = r->was_done || (strcmp(json_text_at(r->earlier, "status"), "failed") == 0 &&
-                                      json_figure_at(json_object_get(r->earlier, "results"), "failed") > 0);
+                                      json_number_at(json_object_get(r->earlier, "results"), "failed") > 0);
     if (same && !(overwrite && ended))
         return PETSC_SUCCESS;
 
@@ -135,7 +135,7 @@ void run_release_folder(run *r, PetscBool refused)
 {
     if (r->lock < 0)
         return;
-    if (refused && began_run && !r->pace.has_saved && !(r->worked && output_has_clashed()) &&
+    if (refused && began_run && !r->timer.has_saved && !(r->worked && output_has_clashed()) &&
         !output_clear(r->out.text)) {
         unlink(string_of("%s/" LOCK, r->out.text).text);
         if (made_folder)

@@ -13,7 +13,7 @@
 
 #define RUN_PAGE ".striate-page"
 
-enum { MEMORY = PHASES, BUSY, FIGURES };
+enum { MEMORY = PHASES, BUSY, NUMBERS };
 
 static json_t *libraries(void)
 {
@@ -53,38 +53,38 @@ static json_t *slurm_job(void)
 }
 
 /* Phases are means over ranks. A resumed run adds the time of those before it. */
-static json_t *seconds_of(const run *r, const double *figures, int ranks)
+static json_t *seconds_of(const run *r, const double *numbers, int ranks)
 {
     static const char *const names[] = {"read", "compute", "write"};
     const json_t *before = json_object_get(r->earlier, "seconds");
-    json_t *seconds = json_pack("{sf}", "total", pace_now() + fmax(0, json_figure_at(before, "total")));
+    json_t *seconds = json_pack("{sf}", "total", clock_now() + fmax(0, json_number_at(before, "total")));
     for (int p = 0; p < PHASES; p++) {
         double mean = 0;
         for (int rank = 0; rank < ranks; rank++)
-            mean += figures[rank * FIGURES + p] / ranks;
-        json_object_set_new(seconds, names[p], json_real(mean + fmax(0, json_figure_at(before, names[p]))));
+            mean += numbers[rank * NUMBERS + p] / ranks;
+        json_object_set_new(seconds, names[p], json_real(mean + fmax(0, json_number_at(before, names[p]))));
     }
     return seconds;
 }
 
-static json_t *summary_of(const run *r, const double *figures, int ranks)
+static json_t *summary_of(const run *r, const double *numbers, int ranks)
 {
     json_t *arguments = json_array(), *memory = json_array(), *busy = json_array();
     double most = 0, mean = 0;
     for (char **argument = r->arguments; *argument; argument++)
         json_array_append_new(arguments, json_text(*argument));
     for (int rank = 0; rank < ranks; rank++) {
-        json_array_append_new(memory, json_integer((json_int_t)figures[rank * FIGURES + MEMORY]));
-        json_array_append_new(busy, json_real(figures[rank * FIGURES + BUSY]));
-        most = fmax(most, figures[rank * FIGURES + BUSY]);
-        mean += figures[rank * FIGURES + BUSY] / ranks;
+        json_array_append_new(memory, json_integer((json_int_t)numbers[rank * NUMBERS + MEMORY]));
+        json_array_append_new(busy, json_real(numbers[rank * NUMBERS + BUSY]));
+        most = fmax(most, numbers[rank * NUMBERS + BUSY]);
+        mean += numbers[rank * NUMBERS + BUSY] / ranks;
     }
     return json_pack("{si ss ss so ss so sO? sI si s[ii] so so so so sf so sO}", "format", RUN_FORMAT,
                      "command", r->command->name, "version", striate_version(), "arguments", arguments,
                      "status", r->status, "message", json_text(r->message.text), "parameters", r->parameters,
                      "seed", (json_int_t)option_number(&r->options, "--seed"), "ranks", ranks, "shard",
                      r->shard, r->shards, "libraries", libraries(), "slurm", slurm_job(), "seconds",
-                     seconds_of(r, figures, ranks), "busy_seconds", busy, "imbalance", most / mean - 1,
+                     seconds_of(r, numbers, ranks), "busy_seconds", busy, "imbalance", most / mean - 1,
                      "peak_memory_bytes", memory, "results", r->results);
 }
 
@@ -92,7 +92,7 @@ json_t *run_stored_page(const char *folder)
 {
     json_t *page = json_from(folder, RUN_PAGE);
     json_t *sections =
-        json_figure_at(page, "format") <= RUN_FORMAT ? json_incref(json_object_get(page, "sections")) : NULL;
+        json_number_at(page, "format") <= RUN_FORMAT ? json_incref(json_object_get(page, "sections")) : NULL;
     json_decref(page);
     return sections;
 }
@@ -111,19 +111,19 @@ static PetscErrorCode write_files(const run *r, const json_t *summary)
 PetscErrorCode run_write_summary(run *r)
 {
     const int ranks = comm_size(r->comm);
-    double mine[FIGURES], *figures;
+    double mine[NUMBERS], *numbers;
     PetscErrorCode code = PETSC_SUCCESS;
     run_phase(r, PHASE_WRITE);
     memcpy(mine, r->seconds, sizeof r->seconds);
-    mine[BUSY] = pace_now() - waiting_seconds();
+    mine[BUSY] = clock_now() - waiting_seconds();
     mine[MEMORY] = memory_peak();
-    PetscCall(memory_get(ranks * sizeof mine, &figures));
-    PetscCallMPI(MPI_Gather(mine, FIGURES, MPI_DOUBLE, figures, FIGURES, MPI_DOUBLE, 0, r->comm));
+    PetscCall(memory_allocate(ranks * sizeof mine, &numbers));
+    PetscCallMPI(MPI_Gather(mine, NUMBERS, MPI_DOUBLE, numbers, NUMBERS, MPI_DOUBLE, 0, r->comm));
     if (comm_rank(r->comm) == 0) {
-        json_t *summary = summary_of(r, figures, ranks);
+        json_t *summary = summary_of(r, numbers, ranks);
         code = write_files(r, summary);
         json_decref(summary);
     }
-    memory_release(figures);
+    memory_release(numbers);
     return error_agree(r->comm, code);
 }

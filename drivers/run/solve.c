@@ -26,16 +26,16 @@ static json_t *state_of(const solve *s, int at, inverse_mark mark)
 static PetscErrorCode save(solve *s, int at, inverse_mark mark, const checkpoint_array *arrays, int count)
 {
     task *t = s->task;
-    const double start = pace_now();
+    const double start = clock_now();
     const phase before = run_phase(t->run, PHASE_WRITE);
     json_t *state = comm_rank(t->model->comm) == 0 ? state_of(s, at, mark) : NULL;
     PetscCall(json_share(t->model->comm, &state));
     const PetscErrorCode code =
         checkpoint_save(t->model->comm, t->folder.text, "checkpoint", state, arrays, count);
     json_decref(state);
-    pace_saved(&t->run->pace, start);
+    timer_note_save(&t->run->timer, start);
     if (at >= 0)
-        s->inversion.seconds[at] -= pace_now() - start;
+        s->inversion.seconds[at] -= clock_now() - start;
     run_phase(t->run, before);
     return code;
 }
@@ -89,7 +89,7 @@ static PetscBool record(solve *s, inverse_mark mark, double residual)
         json_pack("{so ss ss si si sf so}", "trial", json_text(s->label), "stage",
                   at == WHOLE ? WHOLE_MODEL : s->task->model->stage[at].name, "solver",
                   at == WHOLE ? "l-bfgs" : s->plan->method[at]->name, "part", mark.part + 1, "step",
-                  mark.step, "seconds", s->last_told - s->part_began, "residual", json_figure(residual));
+                  mark.step, "seconds", s->last_told - s->part_began, "residual", json_finite(residual));
     if (mark.step < s->next_recorded)
         return PETSC_FALSE;
     s->next_recorded = 1.15 * mark.step;
@@ -101,27 +101,27 @@ static PetscErrorCode on_error(void *context, double error)
 {
     solve *s = context;
     const json_t *rows = json_object_get(s->task->tables, "convergence");
-    json_object_set_new(json_array_get(rows, json_array_size(rows) - 1), "error", json_figure(error));
+    json_object_set_new(json_array_get(rows, json_array_size(rows) - 1), "error", json_finite(error));
     s->inversion.seconds[s->inversion.stage] -= stage_clock(s) - s->last_told;
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode on_step(void *context, inverse_mark mark, double residual, unsigned *wishes)
+static PetscErrorCode on_step(void *context, inverse_mark mark, double residual, unsigned *actions)
 {
     solve *s = context;
     const model *m = s->task->model;
     const int whole = s->inversion.stage == WHOLE;
     const layout *shape = whole ? &m->image : &m->stage[s->inversion.stage].out;
-    pace *p = &s->task->run->pace;
+    checkpoint_timer *p = &s->task->run->timer;
     PetscBool due;
     s->saved_stage = -1;
     checkpoint_close(&s->saved);
     progress_detail("%s, step %d, residual %.0e", whole ? s->label : m->stage[s->inversion.stage].name,
                     mark.step, residual);
-    *wishes = s->records_steps && record(s, mark, residual) ? WISH_ERROR : 0;
+    *actions = s->records_steps && record(s, mark, residual) ? MONITOR_MEASURE : 0;
     PetscCall(
-        pace_poll(p, m->comm, 8.0 * (double)(layout_global_size(shape) + shape->global_channel_size), &due));
-    *wishes |= (due ? WISH_SAVE : 0) | (p->stopping ? WISH_STOP : 0);
+        timer_poll(p, m->comm, 8.0 * (double)(layout_global_size(shape) + shape->global_channel_size), &due));
+    *actions |= (due ? MONITOR_SAVE : 0) | (p->stopping ? MONITOR_STOP : 0);
     return PETSC_SUCCESS;
 }
 
@@ -129,7 +129,7 @@ PetscErrorCode solve_open(task *t, solve *s)
 {
     *s = (solve){.task = t,
                  .notes = json_object(),
-                 .watcher = {s, on_step, on_error, on_save, on_load},
+                 .monitor = {s, on_step, on_error, on_save, on_load},
                  .saved_stage = -1};
     const phase before = run_phase(t->run, PHASE_READ);
     PetscCall(run_open_checkpoint(t->model->comm, t->folder.text, "checkpoint", &s->saved));
@@ -152,9 +152,9 @@ static void begin(solve *s, const inverse_plan *plan, int at)
     const json_t *stages = json_object_get(s->saved.state, "stages");
     inversion *v = &s->inversion;
     *v = (inversion){.stage = solve_is_under_way(s) ? s->saved_stage : at,
-                     .values = s->task->specimen.response,
+                     .values = s->task->input_image.response,
                      .stage_began = MPI_Wtime(),
-                     .watcher = &s->watcher,
+                     .monitor = &s->monitor,
                      .truth = s->truth};
     for (int i = 0; solve_is_under_way(s) && i < MAX_STAGES; i++)
         json_unpack(json_array_get(stages, i), "[iFF]", &v->outcome[i].steps, &v->outcome[i].residual,
@@ -185,10 +185,10 @@ PetscErrorCode solve_run(solve *s, const inverse_plan *plan, Vec image)
     return PETSC_SUCCESS;
 }
 
-const inverse_watcher *solve_watch_whole(solve *s)
+const striate_monitor *solve_monitor_whole(solve *s)
 {
     begin(s, NULL, WHOLE);
-    return &s->watcher;
+    return &s->monitor;
 }
 
 void solve_end_whole(solve *s, striate_outcome outcome)
@@ -199,9 +199,9 @@ void solve_end_whole(solve *s, striate_outcome outcome)
 
 PetscErrorCode solve_pause(solve *s)
 {
-    pace *p = &s->task->run->pace;
+    checkpoint_timer *p = &s->task->run->timer;
     PetscBool due;
-    PetscCall(pace_poll(p, s->task->model->comm, 0, &due));
+    PetscCall(timer_poll(p, s->task->model->comm, 0, &due));
     s->task->unfinished = p->stopping;
     return due ? save(s, -1, (inverse_mark){0, 0}, NULL, 0) : PETSC_SUCCESS;
 }

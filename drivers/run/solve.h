@@ -19,7 +19,7 @@ typedef struct {
 
     const inverse_plan *plan; /* NULL for a solve on the whole model */
     inversion inversion;
-    inverse_watcher watcher;
+    striate_monitor monitor;
     checkpoint saved;
     int saved_stage; /* whose iterate `saved` holds, until that stage takes a step; else -1 */
     int last_stage, last_part;
@@ -36,12 +36,12 @@ static inline PetscBool solve_is_under_way(const solve *s)
     return (PetscBool)(s->saved_stage >= 0);
 }
 
-/** Inverts the specimen's response into `image`, or goes on with the solve under way. If it has to stop, the
- * task is marked unfinished. */
+/** Inverts the input_image's response into `image`, or goes on with the solve under way. If it has to stop,
+ * the task is marked unfinished. */
 PetscErrorCode solve_run(solve *s, const inverse_plan *plan, Vec image);
 
 /** The same care for a solve that the caller makes itself, on the whole model, between these two calls. */
-const inverse_watcher *solve_watch_whole(solve *s);
+const striate_monitor *solve_monitor_whole(solve *s);
 void solve_end_whole(solve *s, striate_outcome outcome);
 
 /** Between two solves: saves if that is due, and marks the task unfinished if it has to stop. */

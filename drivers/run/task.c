@@ -40,7 +40,7 @@ PetscErrorCode task_picture_layer(void *context, stage *s, Vec values)
         (s->out.groups > 1 && s->out.group[0].planes > 16))
         return PETSC_SUCCESS;
     const char *const *channels = t->model->preset->kind->schema.channels;
-    const double start = pace_now();
+    const double start = clock_now();
     const phase before = run_phase(t->run, PHASE_WRITE);
     const album layers = task_album(t, "layers");
     string caption = string_of("Layer %d, %s", s->layer, s->name);
@@ -55,43 +55,43 @@ PetscErrorCode task_picture_layer(void *context, stage *s, Vec values)
         string_add(&caption, ": channels %s, %s and %s", channels[0], channels[1], channels[2]);
     string_add(&caption, ". Grey is a plane's mean; black and white are 3 deviations from it.");
     if (json_array_size(layers.list) == 0)
-        PetscCall(preview_light(layers, "original", "Original", &t->model->image, t->specimen.image));
+        PetscCall(preview_light(layers, "original", "Original", &t->model->image, t->input_image.image));
     PetscCall(preview_response(layers, s->dataset, caption.text, &s->out, values));
     run_phase(t->run, before);
-    t->picturing += pace_now() - start;
+    t->picturing += clock_now() - start;
     return PETSC_SUCCESS;
 }
 
 PetscErrorCode task_respond(task *t, PetscBool with_pictures, double *seconds)
 {
-    const double start = pace_now();
+    const double start = clock_now();
     t->picturing = 0;
     PetscCall(
-        model_respond(t->model, t->specimen.image,
+        model_respond(t->model, t->input_image.image,
                       &(model_visitor){.after = with_pictures ? task_picture_layer : NULL, .context = t},
-                      t->specimen.response));
-    *seconds = pace_now() - start - t->picturing;
+                      t->input_image.response));
+    *seconds = clock_now() - start - t->picturing;
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode task_poll(task *t, int images, unsigned *wishes)
+PetscErrorCode task_poll(task *t, int images, unsigned *actions)
 {
     PetscBool due;
-    PetscCall(pace_poll(&t->run->pace, t->model->comm,
-                        8.0 * images * (double)layout_global_size(&t->model->image), &due));
-    t->unfinished = t->run->pace.stopping;
-    *wishes = (due ? WISH_SAVE : 0) | (t->unfinished ? WISH_STOP : 0);
+    PetscCall(timer_poll(&t->run->timer, t->model->comm,
+                         8.0 * images * (double)layout_global_size(&t->model->image), &due));
+    t->unfinished = t->run->timer.stopping;
+    *actions = (due ? MONITOR_SAVE : 0) | (t->unfinished ? MONITOR_STOP : 0);
     return PETSC_SUCCESS;
 }
 
 PetscErrorCode task_save(task *t, json_t *notes, const layout *shape, const Vec *vectors, int count)
 {
-    enum { MOST = 80 };
+    enum { MAX_COUNT = 80 };
     MPI_Comm comm = t->model->comm;
-    const double start = pace_now();
+    const double start = clock_now();
     const phase before = run_phase(t->run, PHASE_WRITE);
-    checkpoint_array arrays[MOST];
-    char names[MOST][20];
+    checkpoint_array arrays[MAX_COUNT];
+    char names[MAX_COUNT][20];
     json_t *state = comm_rank(comm) == 0 ? json_pack("{sO sO}", "notes", notes, "tables", t->tables) : NULL;
     json_decref(notes);
     PetscCall(json_share(comm, &state));
@@ -104,7 +104,7 @@ PetscErrorCode task_save(task *t, json_t *notes, const layout *shape, const Vec 
     for (int i = 0; i < count; i++)
         PetscCall(VecRestoreArrayRead(vectors[i], &arrays[i].values));
     json_decref(state);
-    pace_saved(&t->run->pace, start);
+    timer_note_save(&t->run->timer, start);
     run_phase(t->run, before);
     return code;
 }

@@ -48,7 +48,7 @@ static void erase(void)
 static void draw(void)
 {
     enum { WIDTH = 16 };
-    const double now = pace_now(),
+    const double now = clock_now(),
                  quiet_for = bar.on_terminal ? 0.1 : fmin(60, fmax(5, (now - bar.start) / 2));
     if (!bar.active || now - bar.shown < quiet_for)
         return;
@@ -76,7 +76,7 @@ void progress_begin(double total, const char *unit)
     bar.unit = unit;
     bar.done = 0;
     bar.first = NAN;
-    bar.start = bar.shown = pace_now();
+    bar.start = bar.shown = clock_now();
     bar.detail.text[0] = '\0';
 }
 
@@ -84,7 +84,7 @@ void progress_reach(double done)
 {
     if (isnan(bar.first)) {
         bar.first = done;
-        bar.start = pace_now();
+        bar.start = clock_now();
     }
     bar.done = fmax(bar.done, done);
     draw();
@@ -124,15 +124,15 @@ void say(const char *format, ...)
 
 void warn(const char *format, ...)
 {
-    enum { MOST = 10 };
+    enum { MAX_COUNT = 10 };
     static int count;
     va_list arguments;
     va_start(arguments, format);
-    if (count < MOST)
+    if (count < MAX_COUNT)
         say_line("warning: ", format, arguments);
-    else if (count == MOST)
+    else if (count == MAX_COUNT)
         say("further warnings are only in the run's files");
-    count += count <= MOST;
+    count += count <= MAX_COUNT;
     va_end(arguments);
 }
 
@@ -146,10 +146,10 @@ static string cell_text(const json_t *cell)
 
 void print_table(const char *const *columns, const json_t *rows)
 {
-    enum { MOST_COLUMNS = 32 };
+    enum { MAX_COLUMNS = 32 };
     const ptrdiff_t count = (ptrdiff_t)json_array_size(rows);
-    int width[MOST_COLUMNS] = {0};
-    for (int c = 0; columns[c] && c < MOST_COLUMNS; c++)
+    int width[MAX_COLUMNS] = {0};
+    for (int c = 0; columns[c] && c < MAX_COLUMNS; c++)
         for (ptrdiff_t r = 0; r < count; r++) {
             const int length =
                 (int)strlen(cell_text(json_object_get(json_array_get(rows, r), columns[c])).text);
@@ -157,7 +157,7 @@ void print_table(const char *const *columns, const json_t *rows)
         }
     for (ptrdiff_t r = -1; r < count && count > 0; r++) {
         string line = {""};
-        for (int c = 0; columns[c] && c < MOST_COLUMNS; c++)
+        for (int c = 0; columns[c] && c < MAX_COLUMNS; c++)
             if (width[c])
                 string_add(&line, "%-*s", width[c] + 2,
                            r < 0 ? columns[c]

@@ -37,7 +37,7 @@ PetscErrorCode striate_model_set(striate_model *m, const char *key, double value
     json_t *before = model_dump(m);
     PetscErrorCode code = parameters_set(&m->parameters, "striate_model_set", key, value);
     if (!code)
-        code = model_check_settled(m, before);
+        code = model_check_frozen(m, before);
     json_decref(before);
     if (code)
         m->parameters = held;

@@ -154,12 +154,12 @@ json_t *json_text(const char *text)
     return json_string(mended.text);
 }
 
-json_t *json_figure(double value)
+json_t *json_finite(double value)
 {
     return isfinite(value) ? json_real(value) : json_null();
 }
 
-double json_figure_at(const json_t *object, const char *key)
+double json_number_at(const json_t *object, const char *key)
 {
     const json_t *value = json_object_get(object, key);
     return json_is_number(value) ? json_number_value(value) : NAN;
@@ -171,13 +171,13 @@ const char *json_text_at(const json_t *object, const char *key)
     return value ? value : "";
 }
 
-json_t *json_add_figures(json_t *object, const named_figure *figures)
+json_t *json_add_numbers(json_t *object, const named_number *numbers)
 {
     json_t *result = object ? object : json_object();
-    for (const named_figure *f = figures; f->name; f++)
+    for (const named_number *f = numbers; f->name; f++)
         json_object_set_new(result, f->name,
                             fabs(f->value) < 1e15 && f->value == floor(f->value)
                                 ? json_integer((json_int_t)f->value)
-                                : json_figure(f->value));
+                                : json_finite(f->value));
     return result;
 }

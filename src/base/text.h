@@ -51,19 +51,19 @@ uint64_t text_hash(uint64_t hash, const char *text);
 
 /** JSON has no room for bytes that are not UTF-8, which become U+FFFD, nor for NaN, which becomes null. */
 json_t *json_text(const char *text);
-json_t *json_figure(double value);
+json_t *json_finite(double value);
 
 /** A member's value: NaN or "" where it is absent. */
-double json_figure_at(const json_t *object, const char *key);
+double json_number_at(const json_t *object, const char *key);
 const char *json_text_at(const json_t *object, const char *key);
 
 typedef struct {
     const char *name;
     double value;
-} named_figure;
+} named_number;
 
-/** Adds numbers to an object, or to a new one for NULL, and returns it: FIGURES(row, {"steps", 3}, ...). */
-#define FIGURES(object, ...) json_add_figures(object, (const named_figure[]){__VA_ARGS__, {NULL, 0}})
-json_t *json_add_figures(json_t *object, const named_figure *figures);
+/** Adds numbers to an object, or to a new one for NULL, and returns it: NUMBERS(row, {"steps", 3}, ...). */
+#define NUMBERS(object, ...) json_add_numbers(object, (const named_number[]){__VA_ARGS__, {NULL, 0}})
+json_t *json_add_numbers(json_t *object, const named_number *numbers);
 
 #endif

@@ -16,7 +16,7 @@ static PetscErrorCode find_white(const char *path, picture *p)
     const ptrdiff_t below = (ptrdiff_t)place, wanted = pixels - below;
     double *top, least = -INFINITY;
     ptrdiff_t kept = 0;
-    PetscCall(memory_get(2 * wanted * sizeof *top, &top));
+    PetscCall(memory_allocate(2 * wanted * sizeof *top, &top));
     for (ptrdiff_t i = 0; i < pixels; i++) {
         const double value = picture_sample(p, i * step + p->colours / 2);
         if (value > least)
@@ -109,7 +109,7 @@ static PetscErrorCode convert(picture *p, const image_options *reading, const la
     const double opaque = p->white;
     double *table, seen[2] = {0, 0}; /* transparency, and the most light */
     p->white = reading->white > 0 ? reading->white : p->white;
-    PetscCall(memory_get(codes * sizeof *table, &table));
+    PetscCall(memory_allocate(codes * sizeof *table, &table));
     for (ptrdiff_t code = 0; code < codes; code++)
         table[code] = encoding_to_light(p->encoding, (double)code / p->white);
     const int plain = codes && step == 1;
@@ -154,7 +154,7 @@ static PetscErrorCode draw(const input *item, const image_options *reading, cons
     const layout full = layout_image(shape->comm, g.channels, g.rows, g.columns);
     const ptrdiff_t n = full.channel_size;
     if (g.channels > shape->channels)
-        PetscCall(memory_get(layout_size(&full) * sizeof *drawn, &drawn));
+        PetscCall(memory_allocate(layout_size(&full) * sizeof *drawn, &drawn));
     generator_draw(&g, reading->seed, PetscMax(0, item->index), &full, drawn);
     if (drawn == light)
         return PETSC_SUCCESS;
@@ -173,7 +173,7 @@ static PetscErrorCode spread(const input *item, const image_options *reading, co
     if (generator_named(item->path))
         return draw(item, reading, shape, light);
     if (comm_rank(shape->comm) > 0)
-        PetscCall(memory_get(shape->group[0].own.count * picture_row_bytes(p), &p->samples));
+        PetscCall(memory_allocate(shape->group[0].own.count * picture_row_bytes(p), &p->samples));
     PetscCall(move_rows(shape->comm, p, PETSC_TRUE));
     return convert(p, reading, shape, light);
 }
@@ -222,7 +222,7 @@ static PetscErrorCode write_whole(const picture *p, const char *folder, const ch
 PetscErrorCode image_write_png(const layout *shape, Vec light, const json_t *assumptions, const char *folder,
                                const char *name)
 {
-    const double white = json_figure_at(assumptions, "white");
+    const double white = json_number_at(assumptions, "white");
     const encoding source = encoding_named(json_text_at(assumptions, "encoding"));
     const int as_source = (white == 255 || white == 65535) && source.curve != ENCODING_UNKNOWN;
     picture p = {.rows = shape->group[0].rows,
@@ -232,7 +232,7 @@ PetscErrorCode image_write_png(const layout *shape, Vec light, const json_t *ass
                  .white = as_source ? white : 65535,
                  .encoding = as_source ? source : SRGB_ENCODING};
     const double *values;
-    PetscCall(memory_get(
+    PetscCall(memory_allocate(
         (comm_rank(shape->comm) ? shape->group[0].own.count : p.rows) * picture_row_bytes(&p), &p.samples));
     PetscCall(VecGetArrayRead(light, &values));
     for (ptrdiff_t c = 0; c < p.colours; c++)

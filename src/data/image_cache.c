@@ -17,27 +17,27 @@ PetscErrorCode plane_from_light(const layout *shape, Vec light, grey_plane *imag
     return comm_gather_rows(shape->comm, g->own, g->columns, image->values);
 }
 
-void stock_release(image_stock *stock)
+void image_cache_release(image_cache *cache)
 {
-    while (stock->count > 0)
-        memory_release(stock->image[--stock->count].values);
+    while (cache->count > 0)
+        memory_release(cache->image[--cache->count].values);
 }
 
-static PetscErrorCode keep_part(const grey_plane *whole, random_source draws, struct stocked_image *kept)
+static PetscErrorCode keep_part(const grey_plane *whole, random_source draws, struct cached_image *kept)
 {
-    kept->rows = PetscMin(STOCK_SIDE, whole->rows);
-    kept->columns = PetscMin(STOCK_SIDE, whole->columns);
+    kept->rows = PetscMin(CACHE_SIDE, whole->rows);
+    kept->columns = PetscMin(CACHE_SIDE, whole->columns);
     const double *corner = whole->values +
                            random_below(draws, 0, whole->rows - kept->rows + 1) * whole->columns +
                            random_below(draws, 1, whole->columns - kept->columns + 1);
-    PetscCall(memory_get(kept->rows * kept->columns * sizeof *kept->values, &kept->values));
+    PetscCall(memory_allocate(kept->rows * kept->columns * sizeof *kept->values, &kept->values));
     for (ptrdiff_t row = 0; row < kept->rows; row++)
         for (ptrdiff_t i = 0; i < kept->columns; i++)
             kept->values[row * kept->columns + i] = (float)corner[row * whole->columns + i];
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode plane_read(const stock_source *source, ptrdiff_t number, grey_plane *image)
+PetscErrorCode plane_read(const image_source *source, ptrdiff_t number, grey_plane *image)
 {
     const input *item = &source->inputs->item[number];
     double size = 0;
@@ -61,12 +61,12 @@ PetscErrorCode plane_read(const stock_source *source, ptrdiff_t number, grey_pla
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode stock_refuse(ptrdiff_t inputs, const char *reason)
+PetscErrorCode image_cache_refuse(ptrdiff_t inputs, const char *reason)
 {
     REFUSE("%s%s", inputs > 1 ? "no input can be used; the first: " : "", reason);
 }
 
-static PetscErrorCode read_one(const stock_source *source, struct stocked_image *kept)
+static PetscErrorCode read_one(const image_source *source, struct cached_image *kept)
 {
     grey_plane whole;
     PetscCall(plane_read(source, kept->number, &whole));
@@ -76,26 +76,27 @@ static PetscErrorCode read_one(const stock_source *source, struct stocked_image 
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode share(MPI_Comm comm, int holder, struct stocked_image *image)
+static PetscErrorCode share(MPI_Comm comm, int holder, struct cached_image *image)
 {
     ptrdiff_t size[] = {image->rows, image->columns};
     PetscCallMPI(MPI_Bcast(size, sizeof size, MPI_BYTE, holder, comm));
     image->rows = size[0];
     image->columns = size[1];
     if (comm_rank(comm) != holder)
-        PetscCall(memory_get(size[0] * size[1] * sizeof *image->values, &image->values));
+        PetscCall(memory_allocate(size[0] * size[1] * sizeof *image->values, &image->values));
     PetscCallMPI(MPI_Bcast(image->values, (int)(size[0] * size[1]), MPI_FLOAT, holder, comm));
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode stock_load(const stock_source *source, const ptrdiff_t *numbers, int count, image_stock *stock)
+PetscErrorCode image_cache_load(const image_source *source, const ptrdiff_t *numbers, int count,
+                                image_cache *cache)
 {
     MPI_Comm comm = source->comm;
     const int ranks = comm_size(comm);
-    stock_release(stock);
+    image_cache_release(cache);
     for (int first = 0; first < count; first += ranks) {
         const int mine = first + comm_rank(comm);
-        struct stocked_image own = {.number = numbers[PetscMin(mine, count - 1)]};
+        struct cached_image own = {.number = numbers[PetscMin(mine, count - 1)]};
         const PetscErrorCode code = mine < count ? read_one(source, &own) : PETSC_SUCCESS;
         const string trouble = string_of("%s", code ? error_message() : "");
         if (code != PETSC_ERR_USER_INPUT)
@@ -109,30 +110,30 @@ PetscErrorCode stock_load(const stock_source *source, const ptrdiff_t *numbers, 
                                     json_text(reason.text));
                 continue;
             }
-            stock->image[stock->count] = own;
-            PetscCall(share(comm, holder, &stock->image[stock->count++]));
+            cache->image[cache->count] = own;
+            PetscCall(share(comm, holder, &cache->image[cache->count++]));
         }
     }
-    return stock->count
+    return cache->count
                ? PETSC_SUCCESS
-               : stock_refuse(count, json_text_at(source->skipped, string_of("%td", numbers[0]).text));
+               : image_cache_refuse(count, json_text_at(source->skipped, string_of("%td", numbers[0]).text));
 }
 
-PetscErrorCode stock_load_spread(const stock_source *source, ptrdiff_t first, ptrdiff_t step,
-                                 image_stock *stock)
+PetscErrorCode image_cache_load_spread(const image_source *source, ptrdiff_t first, ptrdiff_t step,
+                                       image_cache *cache)
 {
     const ptrdiff_t offered = (source->inputs->count - first + step - 1) / step,
-                    count = PetscMin(STOCK_IMAGES, offered);
-    ptrdiff_t numbers[STOCK_IMAGES] = {0};
+                    count = PetscMin(CACHE_IMAGES, offered);
+    ptrdiff_t numbers[CACHE_IMAGES] = {0};
     for (ptrdiff_t i = 0; i < count; i++)
         numbers[i] = first + i * offered / count * step;
-    return stock_load(source, numbers, (int)count, stock);
+    return image_cache_load(source, numbers, (int)count, cache);
 }
 
-PetscErrorCode stock_change(MPI_Comm comm, const image_stock *from, plane_change *change, const void *context,
-                            image_stock *to)
+PetscErrorCode image_cache_change(MPI_Comm comm, const image_cache *from, plane_change *change,
+                                  const void *context, image_cache *to)
 {
-    image_stock made = *from;
+    image_cache made = *from;
     for (int k = comm_rank(comm); k < from->count; k += comm_size(comm)) {
         grey_plane image;
         PetscCall(plane_create(from->image[k].rows, from->image[k].columns, &image));
@@ -142,7 +143,7 @@ PetscErrorCode stock_change(MPI_Comm comm, const image_stock *from, plane_change
         PetscCall(keep_part(&image, (random_source){0, 0}, &made.image[k]));
         memory_release(image.values);
     }
-    stock_release(to);
+    image_cache_release(to);
     for (int k = 0; k < made.count; k++)
         PetscCall(share(comm, k % comm_size(comm), &made.image[k]));
     *to = made;
@@ -156,10 +157,11 @@ static ptrdiff_t draw_place(random_source draws, uint64_t index, ptrdiff_t room)
     return margin + random_below(draws, index, room + 1 - 2 * margin);
 }
 
-void stock_cut(const image_stock *stock, ptrdiff_t side, random_source draws, slab which, double *patches)
+void image_cache_cut(const image_cache *cache, ptrdiff_t side, random_source draws, slab which,
+                     double *patches)
 {
     for (uint64_t k = which.first; k < (uint64_t)(which.first + which.count); k++) {
-        const struct stocked_image *image = &stock->image[random_below(draws, 3 * k, stock->count)];
+        const struct cached_image *image = &cache->image[random_below(draws, 3 * k, cache->count)];
         const float *corner = image->values +
                               draw_place(draws, 3 * k + 1, image->rows - side) * image->columns +
                               draw_place(draws, 3 * k + 2, image->columns - side);

@@ -1,4 +1,4 @@
-/* A bounded stock of grey images, the same on every rank, from which any rank can cut any patch.
+/* A bounded cache of grey images, the same on every rank, from which any rank can cut any patch.
  *
  * Values are sRGB pixel values, from 0 to 1. A large image gives a part of itself. */
 #ifndef STRIATE_DATA_IMAGE_CACHE_H
@@ -8,15 +8,15 @@
 #include "data/plane.h"
 #include "partition/random.h"
 
-enum { STOCK_IMAGES = 48, STOCK_SIDE = 1024 };
+enum { CACHE_IMAGES = 48, CACHE_SIDE = 1024 };
 
 typedef struct {
     int count;
-    struct stocked_image {
+    struct cached_image {
         ptrdiff_t rows, columns, number; /* the last among the inputs */
         float *values;
-    } image[STOCK_IMAGES];
-} image_stock;
+    } image[CACHE_IMAGES];
+} image_cache;
 
 typedef struct {
     MPI_Comm comm;
@@ -24,42 +24,43 @@ typedef struct {
     const image_options *reading; /* of grey */
     ptrdiff_t least_side;
     json_t *skipped; /* gets the reasons, by the input's number, on the ranks that read it at least */
-} stock_source;
+} image_source;
 
-/** Replaces the stock by those of these inputs that can be used, and refuses if none can. Ranks read them in
+/** Replaces the cache by those of these inputs that can be used, and refuses if none can. Ranks read them in
  * turn. Collective. */
-PetscErrorCode stock_load(const stock_source *source, const ptrdiff_t *numbers, int count,
-                          image_stock *stock);
+PetscErrorCode image_cache_load(const image_source *source, const ptrdiff_t *numbers, int count,
+                                image_cache *cache);
 
 /** The same with inputs spread evenly over first, first + step and so on. */
-PetscErrorCode stock_load_spread(const stock_source *source, ptrdiff_t first, ptrdiff_t step,
-                                 image_stock *stock);
-void stock_release(image_stock *stock);
+PetscErrorCode image_cache_load_spread(const image_source *source, ptrdiff_t first, ptrdiff_t step,
+                                       image_cache *cache);
+void image_cache_release(image_cache *cache);
 
-/** The most that a stock from this many inputs takes on each rank. */
-static inline double stock_bytes(ptrdiff_t inputs)
+/** The most that a cache from this many inputs takes on each rank. */
+static inline double image_cache_bytes(ptrdiff_t inputs)
 {
-    return 4.0 * STOCK_SIDE * STOCK_SIDE * (double)PetscMin(inputs, STOCK_IMAGES);
+    return 4.0 * CACHE_SIDE * CACHE_SIDE * (double)PetscMin(inputs, CACHE_IMAGES);
 }
 
 /** Changes a plane in place. */
 typedef PetscErrorCode plane_change(const void *context, ptrdiff_t number, grey_plane *image);
 
 /** Replaces `to`, which may be `from`, by the changed images. Ranks take them in turn. Collective. */
-PetscErrorCode stock_change(MPI_Comm comm, const image_stock *from, plane_change *change, const void *context,
-                            image_stock *to);
+PetscErrorCode image_cache_change(MPI_Comm comm, const image_cache *from, plane_change *change,
+                                  const void *context, image_cache *to);
 
-/** Patches by their numbers in an endless table, as [patch, row, column]. Stocks of the same images give the
+/** Patches by their numbers in an endless table, as [patch, row, column]. Caches of the same images give the
  * same places. */
-void stock_cut(const image_stock *stock, ptrdiff_t side, random_source draws, slab which, double *patches);
+void image_cache_cut(const image_cache *cache, ptrdiff_t side, random_source draws, slab which,
+                     double *patches);
 
 /** Every rank's copy of a grey image, as pixel values. Collective. */
 PetscErrorCode plane_from_light(const layout *shape, Vec light, grey_plane *image);
 
 /** One of the inputs, whole. It has no values if this fails. Not collective. */
-PetscErrorCode plane_read(const stock_source *source, ptrdiff_t number, grey_plane *image);
+PetscErrorCode plane_read(const image_source *source, ptrdiff_t number, grey_plane *image);
 
 /** Raises the error of inputs of which none can be used. */
-PetscErrorCode stock_refuse(ptrdiff_t inputs, const char *reason);
+PetscErrorCode image_cache_refuse(ptrdiff_t inputs, const char *reason);
 
 #endif

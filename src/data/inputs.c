@@ -193,7 +193,7 @@ PetscErrorCode inputs_list(MPI_Comm comm, const char *const *arguments, int coun
     PetscCall(bytes_share(comm, &list->storage, &size));
     PetscCallMPI(MPI_Bcast(&l, sizeof l, MPI_BYTE, 0, comm));
     list->fingerprint = l.fingerprint;
-    PetscCall(memory_get(l.count * sizeof *list->item, &list->item));
+    PetscCall(memory_allocate(l.count * sizeof *list->item, &list->item));
     for (const char *path = list->storage; list->count < l.count;) {
         char *end;
         const ptrdiff_t images = strtol(path + strlen(path) + 1, &end, 10);

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 typedef struct {
-    const stock_source *source;
+    const image_source *source;
     grey_plane image; /* the one in hand; it has no values if it cannot be used */
     ptrdiff_t number;
 } cutter;
@@ -37,14 +37,15 @@ static PetscErrorCode cut(cutter *c, ptrdiff_t number, ptrdiff_t k, double *patc
 }
 
 /* A batch is its count and then its patches. */
-static PetscErrorCode write_batches(cutter *c, ptrdiff_t wanted, const char *folder, double *values, spool *s)
+static PetscErrorCode write_batches(cutter *c, ptrdiff_t wanted, const char *folder, double *values,
+                                    patch_file *s)
 {
     string path = string_of("%s/.striate-scratch-XXXXXX", folder);
     const int descriptor = mkstemp(path.text);
     if (descriptor < 0 || unlink(path.text) != 0 || !(s->file = fdopen(descriptor, "w+b")))
         return output_failed(path.text);
-    for (ptrdiff_t first = 0; first < wanted; first += SPOOL_BATCH) {
-        const slab own = comm_share(s->comm, PetscMin(SPOOL_BATCH, wanted - first));
+    for (ptrdiff_t first = 0; first < wanted; first += PATCH_BATCH) {
+        const slab own = comm_share(s->comm, PetscMin(PATCH_BATCH, wanted - first));
         size_t count = 0;
         for (ptrdiff_t k = first + own.first; k < first + own.first + own.count; k++) {
             PetscBool made = PETSC_FALSE;
@@ -59,8 +60,8 @@ static PetscErrorCode write_batches(cutter *c, ptrdiff_t wanted, const char *fol
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode spool_fill(const stock_source *source, ptrdiff_t wanted, ptrdiff_t usual, const char *folder,
-                          spool *s)
+PetscErrorCode patch_file_fill(const image_source *source, ptrdiff_t wanted, ptrdiff_t usual,
+                               const char *folder, patch_file *s)
 {
     const ptrdiff_t side = source->least_side;
     cutter c = {source, .number = -1};
@@ -71,8 +72,8 @@ PetscErrorCode spool_fill(const stock_source *source, ptrdiff_t wanted, ptrdiff_
                          first.rows == side && first.columns == side
                      ? source->inputs->count
                      : usual;
-    *s = (spool){source->comm, side * side, 0, (wanted + SPOOL_BATCH - 1) / SPOOL_BATCH, NULL};
-    PetscCall(memory_get(SPOOL_BATCH * s->pixels * sizeof *values, &values));
+    *s = (patch_file){source->comm, side * side, 0, (wanted + PATCH_BATCH - 1) / PATCH_BATCH, NULL};
+    PetscCall(memory_allocate(PATCH_BATCH * s->pixels * sizeof *values, &values));
     const PetscErrorCode code = write_batches(&c, wanted, folder, values, s);
     memory_release(values);
     memory_release(c.image.values);
@@ -81,19 +82,19 @@ PetscErrorCode spool_fill(const stock_source *source, ptrdiff_t wanted, ptrdiff_
     PetscCall(comm_sum(s->comm, &count, 1));
     s->count = (ptrdiff_t)count;
     const char *reason = json_string_value(json_object_iter_value(json_object_iter(source->skipped)));
-    CALL_TOGETHER(s->comm,
-                  s->count == 0 && reason ? stock_refuse(source->inputs->count, reason) : PETSC_SUCCESS);
+    CALL_TOGETHER(s->comm, s->count == 0 && reason ? image_cache_refuse(source->inputs->count, reason)
+                                                   : PETSC_SUCCESS);
     return PETSC_SUCCESS;
 }
 
-void spool_close(spool *s)
+void patch_file_close(patch_file *s)
 {
     if (s->file)
         fclose(s->file);
     s->file = NULL;
 }
 
-PetscErrorCode spool_read(const spool *s, ptrdiff_t index, spool_batch *batch)
+PetscErrorCode patch_file_read(const patch_file *s, ptrdiff_t index, patch_batch *batch)
 {
     size_t count = 0;
     double end, all;

@@ -5,28 +5,28 @@
 
 #include "data/image_cache.h"
 
-enum { SPOOL_BATCH = 1024 };
+enum { PATCH_BATCH = 1024 };
 
 typedef struct {
     MPI_Comm comm;
     ptrdiff_t pixels, count, batches;
     FILE *file;
-} spool;
+} patch_file;
 
 /** Takes `wanted` patches, as many from each input. With 0 it takes one from each if the first input is one
- * patch, and else `usual`. The scratch file goes in `folder`, and has no name there. Close the spool even if
- * this fails. */
-PetscErrorCode spool_fill(const stock_source *source, ptrdiff_t wanted, ptrdiff_t usual, const char *folder,
-                          spool *s);
-void spool_close(spool *s);
+ * patch, and else `usual`. The scratch file goes in `folder`, and has no name there. Close the patch_file
+ * even if this fails. */
+PetscErrorCode patch_file_fill(const image_source *source, ptrdiff_t wanted, ptrdiff_t usual,
+                               const char *folder, patch_file *s);
+void patch_file_close(patch_file *s);
 
 typedef struct {
     ptrdiff_t first, count; /* the number of its first patch */
     slab own;               /* this rank's part of it */
-    double *values;         /* the caller's: [SPOOL_BATCH, pixel] */
-} spool_batch;
+    double *values;         /* the caller's: [PATCH_BATCH, pixel] */
+} patch_batch;
 
 /** Batches come in their order, from 0. It fills this rank's part of `values`. */
-PetscErrorCode spool_read(const spool *s, ptrdiff_t index, spool_batch *batch);
+PetscErrorCode patch_file_read(const patch_file *s, ptrdiff_t index, patch_batch *batch);
 
 #endif

@@ -8,7 +8,7 @@
 PetscErrorCode plane_create(ptrdiff_t rows, ptrdiff_t columns, grey_plane *p)
 {
     *p = (grey_plane){rows, columns, NULL};
-    return memory_get(rows * columns * sizeof *p->values, &p->values);
+    return memory_allocate(rows * columns * sizeof *p->values, &p->values);
 }
 
 PetscErrorCode plane_copy(const grey_plane *from, grey_plane *p)
@@ -67,7 +67,7 @@ PetscErrorCode mirror_multiply(grey_plane *transform, const double *kernel, ptrd
 {
     const ptrdiff_t rows = transform->rows, columns = transform->columns;
     double *down;
-    PetscCall(memory_get(((2 * rows + columns) * side + rows * columns) * sizeof *down, &down));
+    PetscCall(memory_allocate(((2 * rows + columns) * side + rows * columns) * sizeof *down, &down));
     double *half = down + rows * side, *along = half + rows * side, *gain = along + columns * side;
     fill_cosines(rows, side, down);
     fill_cosines(columns, side, along);

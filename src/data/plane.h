@@ -6,7 +6,7 @@
 
 typedef struct {
     ptrdiff_t rows, columns;
-    double *values; /* from memory_get */
+    double *values; /* from memory_allocate */
 } grey_plane;
 
 /** A plane of zeros; and a copy. */
@@ -20,7 +20,7 @@ static inline ptrdiff_t plane_size(const grey_plane *p)
 
 void plane_moments(const grey_plane *p, double *mean, double *variance);
 
-/** The orthonormal cosine transform or its inverse, in place. Entry k of n is at k / 2n cycles a pixel. */
+/** The orthonormal cosine transform or its inverse, in place. Entry k of n is at k / 2n cycles per pixel. */
 void mirror_transform(grey_plane *p, PetscBool inverse);
 
 /** Multiplies a transform by the gain of a square kernel's even part. The kernel's side is odd. */

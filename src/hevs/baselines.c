@@ -37,7 +37,7 @@ PetscErrorCode baseline_gaussian(const grey_plane *clean, grey_plane *observed)
     double low = log(0.05), high = log(50), *gains;
     grey_plane truth;
     PetscCall(transform_both(clean, &truth, observed));
-    PetscCall(memory_get(clean->columns * sizeof *gains, &gains));
+    PetscCall(memory_allocate(clean->columns * sizeof *gains, &gains));
     while (high - low > 0.01) {
         const double middle = (low + high) / 2;
         const int falls = gaussian_error(&truth, observed, exp(middle + 1e-3), gains, PETSC_FALSE) <

@@ -14,7 +14,7 @@ PetscErrorCode eye_blur(eye e, grey_plane *image)
     double *disc, area = 0;
     if (radius == 0)
         return PETSC_SUCCESS;
-    PetscCall(memory_get(side * side * sizeof *disc, &disc));
+    PetscCall(memory_allocate(side * side * sizeof *disc, &disc));
     for (ptrdiff_t i = 0; i < side * side; i++) {
         const ptrdiff_t y = i / side - radius, x = i % side - radius;
         area += disc[i] = 4 * (double)(x * x + y * y) <= e.blur * e.blur;

@@ -12,7 +12,7 @@
 
 static const parameter whitening_parameters[] = {
     {"cutoff",
-     "cycles a pixel",
+     "cycles per pixel",
      {0.4},
      0,
      10,
@@ -84,7 +84,7 @@ PetscErrorCode hevs_front_create(MPI_Comm comm, const model *m, hevs_front *fron
     if (parameter_of(&m->parameters, "retina", "nodes", 0) == 0)
         return PETSC_SUCCESS;
     const size_t bytes = front->dimension * front->pixels * sizeof *front->weights;
-    PetscCall(memory_get(bytes, &front->weights));
+    PetscCall(memory_allocate(bytes, &front->weights));
     if (!trained)
         return retina_solve(comm, &m->parameters, front->weights);
     memcpy(front->weights, trained->values, bytes);
@@ -161,12 +161,12 @@ static ptrdiff_t stride_of(const parameters *p)
 static PetscErrorCode prepare(stage *s)
 {
     const size_t row = s->out.group[0].columns * sizeof(double);
-    PetscCall(memory_get(sizeof(patch_work), &s->data));
+    PetscCall(memory_allocate(sizeof(patch_work), &s->data));
     patch_work *w = s->data;
     PetscCall(s->layer == 2 ? hevs_front_create(s->in.comm, s->recipe, &w->front)
                             : hevs_coder(s->in.comm, s->recipe, &w->coder));
-    PetscCall(memory_get(row * w->front.pixels, &w->patches));
-    return memory_get(row * (w->front.dimension + w->coder.dimension), &w->signals);
+    PetscCall(memory_allocate(row * w->front.pixels, &w->patches));
+    return memory_allocate(row * (w->front.dimension + w->coder.dimension), &w->signals);
 }
 
 static void release(void *data)
@@ -209,7 +209,7 @@ static PetscErrorCode apply_codes(stage *s, Vec in, Vec out)
 {
     patch_work *w = s->data;
     const layout_group *g = &s->out.group[0];
-    code_figures unused = {0};
+    code_statistics unused = {0};
     vector_pair pair;
     PetscCall(VecSet(out, 0));
     PetscCall(vector_pair_open(in, out, &pair));
@@ -250,7 +250,7 @@ static PetscErrorCode declare(model *m)
     display_declare(model_add(m, "display", 1, NULL));
     stage *s = model_add(m, "whitening", 1, "layer1");
     linear_declare(s, &m->image, &whitening);
-    s->obstacle = "whitening removes the mean and the finest detail";
+    s->why_not_invertible = "whitening removes the mean and the finest detail";
     declare_patchwise(m, model_add(m, "retina", 2, "layer2"), &retina, "nodes", front.dimension);
     if (m->layer < 3)
         return PETSC_SUCCESS;
@@ -275,5 +275,5 @@ const model_kind hevs_kind = {.schema = {{"Y", "U", "V"}, sections},
                               .grey = encoding_luma_grey,
                               .declare = declare,
                               .grey_only = PETSC_TRUE,
-                              .settled = {"retina.", NULL, "retina. whitening."},
+                              .frozen = {"retina.", NULL, "retina. whitening."},
                               .arrays = {"retina", "scale", "dictionary"}};

@@ -12,8 +12,8 @@ static PetscErrorCode orthonormalize(restorer *r, const double *fields)
 {
     const ptrdiff_t pixels = r->side * r->side;
     ptrdiff_t kept = 0;
-    PetscCall(memory_get(r->nodes * pixels * sizeof *r->basis, &r->basis));
-    PetscCall(memory_get(r->nodes * sizeof *r->flat, &r->flat));
+    PetscCall(memory_allocate(r->nodes * pixels * sizeof *r->basis, &r->basis));
+    PetscCall(memory_allocate(r->nodes * sizeof *r->flat, &r->flat));
     for (const double *field = fields; field < fields + r->nodes * pixels; field += pixels) {
         double *row = memcpy(r->basis + kept * pixels, field, pixels * sizeof *row);
         for (ptrdiff_t k = 0; k < 2 * kept; k++) {
@@ -71,17 +71,17 @@ static void remove_level(const restorer *r, ptrdiff_t count, double *signals)
 
 typedef struct {
     const restorer *restorer;
-    image_stock blurred;
+    image_cache blurred;
 } scene;
 
 static PetscErrorCode respond(const scene *s, random_source draws, slab which, double *signals)
 {
     const restorer *r = s->restorer;
     double *patches;
-    PetscCall(memory_get(PetscMin(CHUNK, which.count) * r->side * r->side * sizeof *patches, &patches));
+    PetscCall(memory_allocate(PetscMin(CHUNK, which.count) * r->side * r->side * sizeof *patches, &patches));
     for (ptrdiff_t at = 0; at < which.count; at += CHUNK) {
         const ptrdiff_t count = PetscMin(CHUNK, which.count - at);
-        stock_cut(&s->blurred, r->side, draws, (slab){which.first + at, count}, patches);
+        image_cache_cut(&s->blurred, r->side, draws, (slab){which.first + at, count}, patches);
         blas_correlate(count, r->nodes, r->side * r->side, patches, r->basis, signals + at * r->nodes);
     }
     memory_release(patches);
@@ -98,14 +98,14 @@ static PetscErrorCode draw_contrasts(void *context, random_source draws, slab wh
 static PetscErrorCode learn_atoms(restorer *r, scene *s)
 {
     const signal_source source = {draw_contrasts, s};
-    code_figures figures;
+    code_statistics totals;
     r->layer3 = (dictionary){
         r->comm,          {2 * r->nodes, r->nodes, NULL, .beta = LEARNING_BETA}, UPDATE_COORDINATE, 1, 1000,
         .draws = r->draws};
     PetscCall(dictionary_create(&r->layer3));
     PetscCall(dictionary_start(&r->layer3, &source));
     while (r->layer3.steps < BATCHES) {
-        const PetscErrorCode code = dictionary_step(&r->layer3, &source, &figures);
+        const PetscErrorCode code = dictionary_step(&r->layer3, &source, &totals);
         CHECK_INPUT(
             code != PETSC_ERR_USER_INPUT,
             "the training images have too little contrast to learn from; give photographs as --train");
@@ -114,24 +114,25 @@ static PetscErrorCode learn_atoms(restorer *r, scene *s)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode restorer_create(restorer *r, const double *fields, const image_stock *images)
+PetscErrorCode restorer_create(restorer *r, const double *fields, const image_cache *images)
 {
     const slab own = comm_share(r->comm, PATCHES);
-    image_stock clean = {0};
+    image_cache clean = {0};
     scene s = {r, {0}};
     r->count = own.count;
     PetscCall(orthonormalize(r, fields));
-    PetscCall(memory_get(own.count * r->side * r->side * sizeof *r->clean, &r->clean));
-    PetscCall(memory_get(own.count * r->nodes * sizeof *r->signals, &r->signals));
-    PetscCall(stock_change(r->comm, images, standardize,
-                           &(standardizing){r, PETSC_FALSE, 1.0 / images->count}, &clean));
+    PetscCall(memory_allocate(own.count * r->side * r->side * sizeof *r->clean, &r->clean));
+    PetscCall(memory_allocate(own.count * r->nodes * sizeof *r->signals, &r->signals));
+    PetscCall(image_cache_change(r->comm, images, standardize,
+                                 &(standardizing){r, PETSC_FALSE, 1.0 / images->count}, &clean));
     PetscCall(comm_sum(r->comm, &r->gain, 1));
-    stock_cut(&clean, r->side, r->draws, own, r->clean);
-    stock_release(&clean);
-    PetscCall(stock_change(r->comm, images, standardize, &(standardizing){r, PETSC_TRUE, 0}, &s.blurred));
+    image_cache_cut(&clean, r->side, r->draws, own, r->clean);
+    image_cache_release(&clean);
+    PetscCall(
+        image_cache_change(r->comm, images, standardize, &(standardizing){r, PETSC_TRUE, 0}, &s.blurred));
     PetscCall(respond(&s, r->draws, own, r->signals));
     const PetscErrorCode code = learn_atoms(r, &s);
-    stock_release(&s.blurred);
+    image_cache_release(&s.blurred);
     return code;
 }
 
@@ -153,7 +154,7 @@ double restorer_gain(const restorer *r, double snr)
 static PetscErrorCode encode(const restoration *d, ptrdiff_t count, double *signals)
 {
     dictionary *layer3 = &d->restorer->layer3;
-    code_figures unused = {0};
+    code_statistics unused = {0};
     layer3->coder.beta = 2 * THRESHOLD * fmax(0.02, pow(10, -d->snr / 20));
     layer3->codes.rows = 0;
     remove_level(d->restorer, count, signals);
@@ -169,7 +170,7 @@ static PetscErrorCode accumulate(const restoration *d, ptrdiff_t width, double *
     const sparse_codes *codes = &r->layer3.codes;
     const double deviation = pow(10, -d->snr / 20);
     double *features;
-    PetscCall(memory_get(CHUNK * (width + n) * sizeof *features, &features));
+    PetscCall(memory_allocate(CHUNK * (width + n) * sizeof *features, &features));
     double *signals = features + CHUNK * width;
     for (ptrdiff_t at = 0; at < r->count; at += CHUNK) {
         const ptrdiff_t count = PetscMin(CHUNK, r->count - at);
@@ -197,8 +198,8 @@ static PetscErrorCode keep_map(restoration *d, ptrdiff_t width, const double *ma
     const restorer *r = d->restorer;
     const ptrdiff_t side = r->side, pixels = side * side, reach = 2 * side - 1;
     double *weights;
-    PetscCall(memory_get(pixels * pixels * sizeof *weights, &weights));
-    PetscCall(memory_get(reach * reach * sizeof *d->kernel, &d->kernel));
+    PetscCall(memory_allocate(pixels * pixels * sizeof *weights, &weights));
+    PetscCall(memory_allocate(reach * reach * sizeof *d->kernel, &d->kernel));
     blas_product(pixels, pixels, r->nodes, 1, (matrix_view){map, width, 0},
                  (matrix_view){r->basis, pixels, 0}, 0, weights);
     for (ptrdiff_t out = 0; out < pixels; out++)
@@ -207,7 +208,7 @@ static PetscErrorCode keep_map(restoration *d, ptrdiff_t width, const double *ma
                 weights[out * pixels + in] / (double)pixels;
     memory_release(weights);
     if (width > r->nodes)
-        PetscCall(memory_get((width - r->nodes) * pixels * sizeof *d->patterns, &d->patterns));
+        PetscCall(memory_allocate((width - r->nodes) * pixels * sizeof *d->patterns, &d->patterns));
     for (ptrdiff_t i = 0; i < (width - r->nodes) * pixels; i++)
         d->patterns[i] = map[i % pixels * width + r->nodes + i / pixels];
     return PETSC_SUCCESS;
@@ -218,7 +219,7 @@ PetscErrorCode restoration_create(restorer *r, double snr, PetscBool with_codes,
     const ptrdiff_t width = r->nodes + (with_codes ? r->layer3.coder.atoms : 0), pixels = r->side * r->side;
     double *sums;
     *result = (restoration){r, snr, NULL, NULL};
-    PetscCall(memory_get((width + pixels) * width * sizeof *sums, &sums));
+    PetscCall(memory_allocate((width + pixels) * width * sizeof *sums, &sums));
     PetscCall(accumulate(result, width, sums));
     /* The ridge matters for atoms that few patches use. */
     for (ptrdiff_t k = 0; k < width; k++)
@@ -285,7 +286,8 @@ static PetscErrorCode add_codes(const restoration *d, const grey_plane *observed
     double *work;
     PetscCall(plane_create(image->rows + 2 * rim, image->columns + 2 * rim, &padded));
     PetscCall(plane_create(padded.rows, padded.columns, &sum));
-    PetscCall(memory_get((padded.columns / stride + 1) * (side * side + r->nodes) * sizeof *work, &work));
+    PetscCall(
+        memory_allocate((padded.columns / stride + 1) * (side * side + r->nodes) * sizeof *work, &work));
     for (ptrdiff_t row = 0; row < padded.rows; row++) {
         const double *from = observed->values + mirrored(row - rim, image->rows) * image->columns;
         for (ptrdiff_t i = -rim; i < image->columns + rim; i++)

@@ -24,7 +24,7 @@ typedef struct {
 
 /** The caller sets the first five members. `fields` is U. The struct must not move. Collective, like what
  * follows. */
-PetscErrorCode restorer_create(restorer *r, const double *fields, const image_stock *images);
+PetscErrorCode restorer_create(restorer *r, const double *fields, const image_cache *images);
 void restorer_destroy(restorer *r);
 
 /** A least-squares map to the clean patch, from the nodes alone or from them and layer 3's codes. */

@@ -85,7 +85,7 @@ PetscErrorCode retina_solve(MPI_Comm comm, const parameters *p, double *weights)
                     pixels = (ptrdiff_t)PetscSqr(value_of(p, "patch"));
     const slab own = comm_share(comm, pixels);
     double *lambda, failed = 0;
-    PetscCall(memory_get((2 * n + 1) * n * sizeof *lambda, &lambda));
+    PetscCall(memory_allocate((2 * n + 1) * n * sizeof *lambda, &lambda));
     double *reduced = lambda + n * n, *u = reduced + n * n;
     fill_lateral(p, side, lambda);
     memset(weights, 0, n * pixels * sizeof *weights);
@@ -95,7 +95,7 @@ PetscErrorCode retina_solve(MPI_Comm comm, const parameters *p, double *weights)
             weights[i * pixels + j] = u[i];
     }
     memory_release(lambda);
-    PetscCall(comm_largest(comm, &failed, 1));
+    PetscCall(comm_max(comm, &failed, 1));
     CHECK_INPUT(failed == 0,
                 "the retina's energy has no minimum: retina.alpha = %.6g outweighs retina.penalty = %.6g; "
                 "lower retina.alpha "
@@ -110,7 +110,7 @@ PetscErrorCode retina_least_eigenvalue(const parameters *p, double *value)
                     patch = (ptrdiff_t)value_of(p, "patch");
     const ptrdiff_t first = side / 2 * patch / side, cell = PetscMax(1, patch / side);
     double *lambda;
-    PetscCall(memory_get((n + 1) * n * sizeof *lambda, &lambda));
+    PetscCall(memory_allocate((n + 1) * n * sizeof *lambda, &lambda));
     *value = INFINITY;
     for (ptrdiff_t i = 0; i < cell * cell; i++) {
         fill_lateral(p, side, lambda);
@@ -127,11 +127,11 @@ PetscErrorCode retina_scale(MPI_Comm comm, const retina_sample *sample, ptrdiff_
     const ptrdiff_t n = sample->side * sample->side;
     const slab own = comm_share(comm, sample->patches);
     double *sums;
-    PetscCall(memory_get(4 * n * sizeof *sums, &sums));
+    PetscCall(memory_allocate(4 * n * sizeof *sums, &sums));
     double *x = sums + 2 * n, *y = x + n;
     for (ptrdiff_t k = own.first; k < own.first + own.count; k++) {
-        stock_cut(sample->clean, sample->side, sample->draws, (slab){k, 1}, x);
-        stock_cut(sample->observed, sample->side, sample->draws, (slab){k, 1}, y);
+        image_cache_cut(sample->clean, sample->side, sample->draws, (slab){k, 1}, x);
+        image_cache_cut(sample->observed, sample->side, sample->draws, (slab){k, 1}, y);
         for (ptrdiff_t j = 0; j < n; j++) {
             sums[j] += x[j] * y[j];
             sums[n + j] += y[j] * y[j];
@@ -149,7 +149,7 @@ PetscErrorCode retina_filter(const double *weights, ptrdiff_t nodes, ptrdiff_t p
 {
     const ptrdiff_t side = patch | 1, pixels = patch * patch;
     double *kernel, total = 0;
-    PetscCall(memory_get(side * side * sizeof *kernel, &kernel));
+    PetscCall(memory_allocate(side * side * sizeof *kernel, &kernel));
     for (ptrdiff_t i = 0; i < nodes * pixels; i++)
         total += weights[i];
     for (ptrdiff_t i = 0; i < nodes * pixels; i++)

@@ -16,7 +16,7 @@ PetscErrorCode retina_solve(MPI_Comm comm, const parameters *p, double *weights)
 PetscErrorCode retina_least_eigenvalue(const parameters *p, double *value);
 
 typedef struct {
-    const image_stock *clean, *observed;
+    const image_cache *clean, *observed;
     ptrdiff_t side, patches;
     random_source draws;
 } retina_sample;

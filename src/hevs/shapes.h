@@ -7,7 +7,7 @@
 typedef struct {
     double row, column;
     double frequency,
-        orientation;      /* cycles a pixel; degrees of the wave from along a row, turning downward */
+        orientation;      /* cycles per pixel; degrees of the wave from along a row, turning downward */
     double width, length; /* of the envelope, along the wave and across it */
     double r2;
     double zero_power; /* the field's power at zero frequency, over its peak */

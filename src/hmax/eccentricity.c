@@ -55,7 +55,7 @@ PetscErrorCode pool_grid_create(const visual_field *f, ptrdiff_t size, ptrdiff_t
     const ptrdiff_t side[] = {f->rows, f->columns};
     *g = (pool_grid){f, size, step, .distances = (ptrdiff_t)farthest(f) + 3};
     if (fisheye) {
-        PetscCall(memory_get(g->distances * sizeof *g->shrunk, &g->shrunk));
+        PetscCall(memory_allocate(g->distances * sizeof *g->shrunk, &g->shrunk));
         for (ptrdiff_t r = 1; r < g->distances; r++)
             g->shrunk[r] = g->shrunk[r - 1] + 1 / field_growth(f, GROW_POOL, (double)r - 0.5);
     }

@@ -4,7 +4,7 @@
 #include "stage/display.h"
 
 static const parameter viewing_parameters[] = {
-    {"ppd", "", {20}, 1, 1000, PARAMETER_SHARED, "pixels a degree of visual angle"}, {0}};
+    {"ppd", "", {20}, 1, 1000, PARAMETER_SHARED, "pixels per degree of visual angle"}, {0}};
 
 static const parameter fixation_parameters[] = {
     {"x", "pixels", {-1}, -1e6, 1e6, PARAMETER_SHARED, "column of the fixation point; -1 for the centre"},
@@ -13,15 +13,15 @@ static const parameter fixation_parameters[] = {
 
 static const parameter slope_parameters[] = {
     {"wavelength",
-     "a degree",
+     "per degree",
      {0},
      0,
      10,
      PARAMETER_SHARED,
      "growth of the filters' wavelength, as a share of its central value"},
-    {"sigma", "a degree", {0}, 0, 10, PARAMETER_SHARED, "of their width and size"},
-    {"aspect", "a degree", {0}, 0, 10, PARAMETER_SHARED, "of their aspect ratio"},
-    {"pool", "a degree", {0}, 0, 10, PARAMETER_SHARED, "of the side of C1's pools"},
+    {"sigma", "per degree", {0}, 0, 10, PARAMETER_SHARED, "of their width and size"},
+    {"aspect", "per degree", {0}, 0, 10, PARAMETER_SHARED, "of their aspect ratio"},
+    {"pool", "per degree", {0}, 0, 10, PARAMETER_SHARED, "of the side of C1's pools"},
     {"limit", "degrees", {12}, 0, 180, PARAMETER_SHARED, "the eccentricity at which growth ends"},
     {0}};
 
@@ -84,12 +84,12 @@ PetscErrorCode hmax_keep_growth(model *m, PetscBool tuning, PetscBool pooling)
     const visual_field f = growth_of(m, &m->parameters);
     const ptrdiff_t count = f.table_rows * (GROWTHS + 1);
     double *kept, *factors = NULL;
-    PetscCall(memory_get(count * sizeof *kept, &kept));
+    PetscCall(memory_allocate(count * sizeof *kept, &kept));
     for (ptrdiff_t i = 0; i < count; i++) {
         const ptrdiff_t what = i % (GROWTHS + 1) - 1;
         kept[i] = what < 0 || (what == GROW_POOL ? pooling : tuning) ? f.table[i] : 1;
     }
-    PetscCall(model_train(m, "growth", f.table_rows, GROWTHS + 1, &factors));
+    PetscCall(model_allocate_array(m, "growth", f.table_rows, GROWTHS + 1, &factors));
     if (factors)
         memcpy(factors, kept, count * sizeof *kept);
     memory_release(kept);
@@ -150,7 +150,7 @@ const hmax_plan *hmax_plan_of(const model *m)
 
 static PetscErrorCode declare(model *m)
 {
-    PetscCall(memory_get(sizeof(hmax_plan), &m->plan));
+    PetscCall(memory_allocate(sizeof(hmax_plan), &m->plan));
     hmax_plan *plan = m->plan;
     *plan = (hmax_plan){.bands = (int)value_of(m, "s1", "bands"),
                         .wavelength = value_of(m, "s1", "wavelength"),

@@ -13,7 +13,7 @@ extern const model_kind hmax_kind;
 const hmax_plan *hmax_plan_of(const model *m);
 
 /** Gives the model prototypes, cut at random from the first band of C1 without eccentricity. Collective. */
-PetscErrorCode hmax_draw_prototypes(MPI_Comm comm, model *m, const image_stock *images, random_source draws);
+PetscErrorCode hmax_draw_prototypes(MPI_Comm comm, model *m, const image_cache *images, random_source draws);
 PetscBool hmax_has_prototypes(const model *m);
 
 /** Takes from a model the growth of its filters, of its pools, or of both. */

@@ -3,10 +3,10 @@
 #include "kernel/blas.h"
 #include "partition/memory.h"
 
-PetscErrorCode reading_declare(const reading_task *t, ptrdiff_t eccentricity)
+PetscErrorCode letter_task_declare(const letter_task *t, ptrdiff_t eccentricity)
 {
     const ptrdiff_t middle = t->rows / 2;
-    const named_figure settings[] = {{"fixation.x", (double)t->margin},
+    const named_number settings[] = {{"fixation.x", (double)t->margin},
                                      {"fixation.y", (double)middle},
                                      {"c2.radius", t->attention},
                                      {"c2.x", t->attention > 0 ? (double)(t->margin + eccentricity) : 0},
@@ -16,15 +16,15 @@ PetscErrorCode reading_declare(const reading_task *t, ptrdiff_t eccentricity)
     return model_declare(t->model, 1, t->rows, t->columns, 0);
 }
 
-static PetscErrorCode attend(const reading_task *t, ptrdiff_t eccentricity)
+static PetscErrorCode attend(const letter_task *t, ptrdiff_t eccentricity)
 {
-    PetscCall(reading_declare(t, eccentricity));
+    PetscCall(letter_task_declare(t, eccentricity));
     return model_prepare(t->model);
 }
 
 /* `shown` is the target and its two flankers. The page is pixel values already. The vector gets a mean of 0
  * and a norm of 1. */
-static PetscErrorCode look(const reading_task *t, const int shown[3], const ptrdiff_t centre[2],
+static PetscErrorCode look(const letter_task *t, const int shown[3], const ptrdiff_t centre[2],
                            ptrdiff_t spacing, double *vector)
 {
     const double *c2;
@@ -48,28 +48,28 @@ static PetscErrorCode look(const reading_task *t, const int shown[3], const ptrd
     return VecRestoreArrayRead(t->response, &c2);
 }
 
-PetscErrorCode reading_open(reading_task *t)
+PetscErrorCode letter_task_open(letter_task *t)
 {
     PetscCall(attend(t, 0));
     t->features = layout_size(model_response_shape(t->model));
     PetscCall(layout_vector(&t->model->image, &t->page));
     PetscCall(layout_vector(model_response_shape(t->model), &t->response));
-    PetscCall(memory_get((LETTERS + 1) * t->features * sizeof *t->gallery, &t->gallery));
+    PetscCall(memory_allocate((LETTERS + 1) * t->features * sizeof *t->gallery, &t->gallery));
     for (int letter = 0; letter < LETTERS; letter++)
         PetscCall(look(t, (int[3]){letter}, (ptrdiff_t[]){t->rows / 2, t->margin}, 0,
                        t->gallery + letter * t->features));
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode reading_close(reading_task *t)
+PetscErrorCode letter_task_close(letter_task *t)
 {
     memory_release(t->gallery);
     t->gallery = NULL;
     return VECTORS_DESTROY(&t->page, &t->response);
 }
 
-PetscErrorCode reading_try(reading_task *t, ptrdiff_t eccentricity, ptrdiff_t spacing, slab trials,
-                           double *correct)
+PetscErrorCode letter_task_run(letter_task *t, ptrdiff_t eccentricity, ptrdiff_t spacing, slab trials,
+                               double *correct)
 {
     double *seen = t->gallery + LETTERS * t->features;
     PetscCall(attend(t, eccentricity));
@@ -100,8 +100,8 @@ void binomial_interval(double correct, double trials, double bounds[2])
     bounds[1] = fmin(1, (centre + reach) / (trials + z * z));
 }
 
-double reading_critical_spacing(double trials, double alone, int count, const double *spacing,
-                                const double *flanked)
+double crowding_critical_spacing(double trials, double alone, int count, const double *spacing,
+                                 const double *flanked)
 {
     const double chance = trials / LETTERS, level = chance + 0.75 * (alone - chance);
     int k = count;

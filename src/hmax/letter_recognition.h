@@ -18,25 +18,25 @@ typedef struct {
     double *gallery; /* [letter, prototype], standardized */
     ptrdiff_t features;
     Vec page, response;
-} reading_task;
+} letter_task;
 
 /** The caller sets the first eight members. */
-PetscErrorCode reading_open(reading_task *t);
-PetscErrorCode reading_close(reading_task *t);
+PetscErrorCode letter_task_open(letter_task *t);
+PetscErrorCode letter_task_close(letter_task *t);
 
 /** Declares the model for a target, and allocates nothing. It needs no open task. */
-PetscErrorCode reading_declare(const reading_task *t, ptrdiff_t eccentricity);
+PetscErrorCode letter_task_declare(const letter_task *t, ptrdiff_t eccentricity);
 
 /** Trial k shows letter k mod 26, jittered. With a `spacing` above 0, random letters flank it on either side.
  * The last trial stays on the page. */
-PetscErrorCode reading_try(reading_task *t, ptrdiff_t eccentricity, ptrdiff_t spacing, slab trials,
-                           double *correct);
+PetscErrorCode letter_task_run(letter_task *t, ptrdiff_t eccentricity, ptrdiff_t spacing, slab trials,
+                               double *correct);
 
 /** The spacing below which flankers take away a quarter of what is read above chance, from the counts of
  * correct trials at rising spacings. An infinity if it lies outside them, and NaN if the letters are hardly
  * read alone. */
-double reading_critical_spacing(double trials, double alone, int count, const double *spacing,
-                                const double *flanked);
+double crowding_critical_spacing(double trials, double alone, int count, const double *spacing,
+                                 const double *flanked);
 
 /** Wilson's 95% interval. */
 void binomial_interval(double correct, double trials, double bounds[2]);

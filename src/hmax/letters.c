@@ -21,7 +21,7 @@ static PetscErrorCode render(FT_Library library, const char *font, int size, alp
     CHECK_INPUT(FT_New_Face(library, font, 0, &face) == 0 && FT_Set_Pixel_Sizes(face, 0, size) == 0,
                 "%s is not a font that can be scaled; name a TrueType or OpenType file", font);
     a->side = 2 * (ptrdiff_t)size;
-    PetscCall(memory_get(LETTERS * a->side * a->side * sizeof *a->ink, &a->ink));
+    PetscCall(memory_allocate(LETTERS * a->side * a->side * sizeof *a->ink, &a->ink));
     for (int letter = 0; letter < LETTERS; letter++) {
         CHECK_INPUT(FT_Get_Char_Index(face, 'A' + letter) &&
                         FT_Load_Char(face, 'A' + letter,

@@ -8,7 +8,7 @@ enum { LETTERS = 26 };
 
 typedef struct {
     ptrdiff_t side;
-    double *ink; /* [letter, row, column], from 0 to 1, each centred; from memory_get */
+    double *ink; /* [letter, row, column], from 0 to 1, each centred; from memory_allocate */
 } alphabet;
 
 /** `font` is a file, or NULL for a bold sans-serif from the usual places. `size` is the font's, in pixels. */

@@ -58,7 +58,7 @@ static slab share_work(const stage *s, int band, const pool_grid *grid)
 static PetscErrorCode prepare(stage *s)
 {
     const hmax_plan *plan = s->recipe;
-    PetscCall(memory_get(sizeof(first_layers), &s->data));
+    PetscCall(memory_allocate(sizeof(first_layers), &s->data));
     first_layers *d = s->data;
     for (int band = 0; s->layer == 2 && band < plan->bands; band++) {
         PetscCall(hmax_grid(plan, band, &d->grid[band]));
@@ -104,7 +104,7 @@ static PetscErrorCode clear_strip(first_layers *d, ptrdiff_t rows, ptrdiff_t col
     }
     memory_release(d->strip);
     d->strip_rows = rows;
-    return memory_get(bytes, &d->strip);
+    return memory_allocate(bytes, &d->strip);
 }
 
 static PetscErrorCode apply_s1(stage *s, Vec in, Vec out)
@@ -141,7 +141,7 @@ static PetscErrorCode pool_strip(const stage *s, int band, slab rows, double *un
         for (ptrdiff_t column = 0; column < grid->columns; column++) {
             const pool_place p = pool_grid_place(grid, row, column);
             if (p.rows.count)
-                kernels()->pool_fours(
+                hmax_kernels(kernels())->pool_fours(
                     d->strip + (p.rows.first - cover.first) * stride + S1_ORIENTATIONS * p.columns.first,
                     stride, p.rows.count, p.columns.count, plan->averages,
                     units + S1_ORIENTATIONS * ((row - d->work[band].first) * grid->columns + column));
@@ -163,7 +163,7 @@ static PetscErrorCode deliver(const stage *s, int band, const double *units, dou
     const slab work = ((const first_layers *)s->data)->work[band];
     void **own;
     halo *exchange;
-    PetscCall(memory_get(g->own.count * sizeof *own, (void *)&own));
+    PetscCall(memory_allocate(g->own.count * sizeof *own, (void *)&own));
     PetscCall(halo_create(s->in.comm, g->rows, g->columns * sizeof *out, work, &exchange));
     for (ptrdiff_t o = 0; o < S1_ORIENTATIONS; o++) {
         for (ptrdiff_t row = 0; row < g->own.count; row++)
@@ -191,7 +191,8 @@ static PetscErrorCode apply_c1(stage *s, Vec in, Vec out)
         const slab work = d->work[band];
         const ptrdiff_t strips = 1 + work.count * d->grid[band].step / STRIP;
         double *units;
-        PetscCall(memory_get(work.count * d->grid[band].columns * S1_ORIENTATIONS * sizeof *units, &units));
+        PetscCall(
+            memory_allocate(work.count * d->grid[band].columns * S1_ORIENTATIONS * sizeof *units, &units));
         for (ptrdiff_t k = 0; k < strips; k++) {
             const slab part = share_of(work.count, k, strips);
             PetscCall(pool_strip(s, band, (slab){work.first + part.first, part.count}, units));
@@ -207,7 +208,7 @@ static PetscErrorCode annotate_c1(stage *s, array_file *file)
 {
     const first_layers *d = s->data;
     double *places;
-    PetscCall(memory_get(layout_size(&s->out) * sizeof *places, &places));
+    PetscCall(memory_allocate(layout_size(&s->out) * sizeof *places, &places));
     for (int band = 0; band < s->out.groups; band++) {
         const layout_group *g = &s->out.group[band];
         for (ptrdiff_t i = 0, n = layout_plane_size(g); i < n; i++) {

@@ -45,21 +45,22 @@ static PetscErrorCode prepare(stage *s)
 {
     const hmax_plan *plan = s->recipe;
     const ptrdiff_t total = total_of(plan);
-    PetscCall(memory_get(sizeof(second_layers), &s->data));
+    PetscCall(memory_allocate(sizeof(second_layers), &s->data));
     second_layers *d = s->data;
     for (int band = 0; band < plan->bands; band++)
         PetscCall(hmax_grid(plan, band, &d->grid[band]));
     for (int k = 0; k < plan->sizes; k++) {
         const struct prototype_set *set = &plan->prototypes[k];
-        PetscCall(memory_get(set->count * length_of(set) * sizeof(float), &d->prototypes[k]));
+        PetscCall(memory_allocate(set->count * length_of(set) * sizeof(float), &d->prototypes[k]));
         kernels()->rows_float.convert(set->values, set->count * length_of(set), d->prototypes[k]);
     }
-    PetscCall(memory_get(CHUNK * length_of(&plan->prototypes[plan->sizes - 1]) * sizeof(float), &d->patches));
-    PetscCall(memory_get(CHUNK * total * sizeof(float), &d->products));
-    PetscCall(memory_get(total * sizeof(float), &d->best));
-    PetscCall(memory_get(total * sizeof(int), &d->where));
-    PetscCall(memory_get(3 * total * sizeof(double), &d->responses));
-    return memory_get(BEST_FIGURES * total * sizeof(double), &d->places);
+    PetscCall(
+        memory_allocate(CHUNK * length_of(&plan->prototypes[plan->sizes - 1]) * sizeof(float), &d->patches));
+    PetscCall(memory_allocate(CHUNK * total * sizeof(float), &d->products));
+    PetscCall(memory_allocate(total * sizeof(float), &d->best));
+    PetscCall(memory_allocate(total * sizeof(int), &d->where));
+    PetscCall(memory_allocate(3 * total * sizeof(double), &d->responses));
+    return memory_allocate(BEST_FIGURES * total * sizeof(double), &d->places);
 }
 
 static void release(void *data)
@@ -86,7 +87,7 @@ static PetscErrorCode view_band(const stage *s, int band, const double *c1, band
     window w;
     *v = (band_view){band, g->own, g->rows, g->columns, NULL, NULL};
     PetscCall(window_create(&s->in, band, rows, c1, &w));
-    PetscCall(memory_get(n * S1_ORIENTATIONS * (sizeof(double) + sizeof(float)), &v->cells));
+    PetscCall(memory_allocate(n * S1_ORIENTATIONS * (sizeof(double) + sizeof(float)), &v->cells));
     v->rounded = (float *)(v->cells + n * S1_ORIENTATIONS);
     for (ptrdiff_t i = 0; i < n * S1_ORIENTATIONS; i++) {
         v->cells[i] = w.values[i % S1_ORIENTATIONS * n + i / S1_ORIENTATIONS];
@@ -206,12 +207,12 @@ static void search(const stage *s, const band_view *v, int size)
         }
         blas_correlate_single(count, set->count, length, d->patches, d->prototypes[size], d->products);
         for (ptrdiff_t i = 0; i < count; i++)
-            kernels()->keep_best(d->products + i * set->count,
-                                 !plan->by_dot_product ? 2
-                                 : squares[i] > 1e-20f ? 1 / sqrtf(squares[i])
-                                                       : 0,
-                                 plan->by_dot_product ? 0 : -squares[i], units[i], set->count, d->best,
-                                 d->where);
+            hmax_kernels(kernels())->keep_best(d->products + i * set->count,
+                                               !plan->by_dot_product ? 2
+                                               : squares[i] > 1e-20f ? 1 / sqrtf(squares[i])
+                                                                     : 0,
+                                               plan->by_dot_product ? 0 : -squares[i], units[i], set->count,
+                                               d->best, d->where);
     }
 }
 
@@ -260,10 +261,10 @@ static PetscErrorCode apply_c2(stage *s, Vec in, Vec out)
         take_band(s, &v);
         memory_release(v.cells);
     }
-    PetscCall(comm_largest(s->in.comm, memcpy(overall, d->responses, n * sizeof *overall), n));
+    PetscCall(comm_max(s->in.comm, memcpy(overall, d->responses, n * sizeof *overall), n));
     for (ptrdiff_t p = 0; p < n; p++)
         holder[p] = d->responses[p] == overall[p] && overall[p] >= 0 ? precedence(s, p) : -INFINITY;
-    PetscCall(comm_largest(s->in.comm, holder, n));
+    PetscCall(comm_max(s->in.comm, holder, n));
     for (ptrdiff_t p = 0; p < n; p++)
         if (holder[p] != precedence(s, p))
             memset(d->places + p * BEST_FIGURES, 0, BEST_FIGURES * sizeof *d->places);

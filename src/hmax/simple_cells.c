@@ -6,7 +6,7 @@ static const double TRANSFORM_RUNS = 24;
 
 PetscErrorCode simple_cells_create(const visual_field *field, simple_cells **result)
 {
-    PetscCall(memory_get(sizeof **result, result));
+    PetscCall(memory_allocate(sizeof **result, result));
     **result = (simple_cells){.field = field, .stride = field->columns + GABOR_RUN};
     return PETSC_SUCCESS;
 }
@@ -41,7 +41,7 @@ PetscErrorCode simple_cells_show(simple_cells *c, slab rows, const double *value
     const ptrdiff_t n = c->field->columns, size = rows.count * c->stride;
     if (!c->image || rows.count != c->shown.count) {
         memory_release(c->image);
-        PetscCall(memory_get(3 * size * sizeof *c->image, &c->image));
+        PetscCall(memory_allocate(3 * size * sizeof *c->image, &c->image));
     }
     c->shown = rows;
     c->flipped = c->image + size;
@@ -113,9 +113,9 @@ static void apply_directly(const simple_work *w, ptrdiff_t pixel)
     const ptrdiff_t n = c->field->columns, row = w->rows.first + pixel / n - c->shown.first,
                     column = pixel % n;
     double sums[S1_ORIENTATIONS + 1];
-    kernels()->gabor_sums(c->image + row * c->stride + column,
-                          c->flipped + (c->shown.count - 1 - row) * c->stride + n - 1 - column, c->stride,
-                          &w->filter[pixel]->disc, sums);
+    hmax_kernels(kernels())->gabor_sums(c->image + row * c->stride + column,
+                                        c->flipped + (c->shown.count - 1 - row) * c->stride + n - 1 - column,
+                                        c->stride, &w->filter[pixel]->disc, sums);
     if (sums[S1_ORIENTATIONS] > 0)
         simple_store(w, pixel, sums, 1 / sqrt(sums[S1_ORIENTATIONS]));
 }
@@ -133,7 +133,7 @@ static PetscErrorCode apply_filters(const simple_work *w, ptrdiff_t pixels)
         if (transformed)
             PetscCall(simple_cells_transform(w, f));
     }
-    PetscCall(memory_get(direct * sizeof *order, &order));
+    PetscCall(memory_allocate(direct * sizeof *order, &order));
     for (ptrdiff_t i = 0; i < pixels; i++)
         if (w->filter[i] && w->filter[i]->start >= 0)
             order[w->filter[i]->start++] = i;
@@ -153,7 +153,7 @@ PetscErrorCode simple_cells_respond(simple_cells *cells, gabor_shape shape, slab
         PetscCall(gabor_filter_find(cells, shape, (ptrdiff_t[]){shape.size, shape.size, shape.size}, &f));
         return simple_cells_transform(&w, f);
     }
-    PetscCall(memory_get(pixels * sizeof *w.filter, (void *)&w.filter));
+    PetscCall(memory_allocate(pixels * sizeof *w.filter, (void *)&w.filter));
     PetscCall(assign_filters(&w, shape));
     PetscCall(apply_filters(&w, pixels));
     memory_release((void *)w.filter);

@@ -8,7 +8,7 @@
 #define STRIATE_HMAX_SIMPLE_CELLS_H
 
 #include "hmax/eccentricity.h"
-#include "kernel/kernel.h"
+#include "hmax/kernels.h"
 
 enum { S1_ORIENTATIONS = 4 };
 

@@ -39,17 +39,17 @@ PetscErrorCode gabor_filter_find(simple_cells *cells, gabor_shape shape, const p
     const gabor_shape grown = {key[GROW_WIDTH], shape.wavelength * (double)key[GROW_WAVELENGTH] / base,
                                shape.width * (double)key[GROW_WIDTH] / base,
                                shape.aspect * (double)key[GROW_ASPECT] / base};
-    PetscCall(memory_get(sizeof **result, result));
+    PetscCall(memory_allocate(sizeof **result, result));
     **result = (gabor_filter){
         shape.size, {key[0], key[1], key[2]}, {.radius = grown.size / 2}, .next = cells->filters};
     cells->filters = *result;
     gabor_disc *d = &(*result)->disc;
-    PetscCall(memory_get((d->radius + 1) * sizeof *d->reach, &d->reach));
+    PetscCall(memory_allocate((d->radius + 1) * sizeof *d->reach, &d->reach));
     for (ptrdiff_t y = 0; y <= d->radius; y++) {
         d->reach[y] = (ptrdiff_t)(sqrt((double)(grown.size * grown.size - 4 * y * y)) / 2);
         d->runs += 2 * d->reach[y] / GABOR_RUN + 1;
     }
-    PetscCall(memory_get(d->runs * GABOR_RUN * (S1_ORIENTATIONS + 1) * sizeof *d->taps, &d->taps));
+    PetscCall(memory_allocate(d->runs * GABOR_RUN * (S1_ORIENTATIONS + 1) * sizeof *d->taps, &d->taps));
     d->inside = d->taps + d->runs * GABOR_RUN * S1_ORIENTATIONS;
     for (int o = 0; o < S1_ORIENTATIONS; o++)
         fill_taps(grown, o, d);
@@ -91,10 +91,10 @@ static PetscErrorCode plan_tiles(simple_cells *c, ptrdiff_t radius)
     memcpy(c->tile, tile, sizeof tile);
     const size_t bytes = tile[0] * (tile[1] + 2) * sizeof(double);
     for (int o = 0; o < S1_ORIENTATIONS; o++)
-        PetscCall(memory_get(bytes, &c->real[o]));
-    PetscCall(memory_get(bytes, &c->spectrum));
-    PetscCall(memory_get(bytes, &c->product));
-    PetscCall(memory_get(tile[1] * sizeof *c->norms, &c->norms));
+        PetscCall(memory_allocate(bytes, &c->real[o]));
+    PetscCall(memory_allocate(bytes, &c->spectrum));
+    PetscCall(memory_allocate(bytes, &c->product));
+    PetscCall(memory_allocate(tile[1] * sizeof *c->norms, &c->norms));
     c->forward = fftw_plan_dft_r2c_2d((int)tile[0], (int)tile[1], c->real[0], (fftw_complex *)c->spectrum,
                                       FFTW_ESTIMATE);
     c->backward = fftw_plan_dft_c2r_2d((int)tile[0], (int)tile[1], (fftw_complex *)c->product, c->real[0],
@@ -107,7 +107,7 @@ static PetscErrorCode find_spectra(const simple_cells *c, gabor_filter *f)
 {
     const gabor_disc *d = &f->disc;
     const ptrdiff_t area = c->tile[0] * c->tile[1], n = c->tile[0] * (c->tile[1] / 2 + 1);
-    PetscCall(memory_get(S1_ORIENTATIONS * n * sizeof *f->spectra, &f->spectra));
+    PetscCall(memory_allocate(S1_ORIENTATIONS * n * sizeof *f->spectra, &f->spectra));
     for (int o = 0; o < S1_ORIENTATIONS; o++) {
         memset(c->real[0], 0, area * sizeof(double));
         for (ptrdiff_t y = 0, run = 0; y <= d->radius; run += 2 * d->reach[y++] / GABOR_RUN + 1)

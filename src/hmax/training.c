@@ -25,10 +25,10 @@ ptrdiff_t hmax_prototype_pixels(const model *m)
 }
 
 /* Image `number` gives every prototype whose own number leaves that remainder. */
-static PetscErrorCode cut_from(model *plain, const image_stock *images, int number, random_source draws,
+static PetscErrorCode cut_from(model *plain, const image_cache *images, int number, random_source draws,
                                double *const *sets)
 {
-    const struct stocked_image *image = &images->image[number];
+    const struct cached_image *image = &images->image[number];
     const ptrdiff_t count = count_of(plain, "s2", "prototypes");
     const double *c1;
     double *values;
@@ -58,25 +58,25 @@ static PetscErrorCode cut_from(model *plain, const image_stock *images, int numb
     return VECTORS_DESTROY(&pixels, &response);
 }
 
-PetscErrorCode hmax_draw_prototypes(MPI_Comm comm, model *m, const image_stock *images, random_source draws)
+PetscErrorCode hmax_draw_prototypes(MPI_Comm comm, model *m, const image_cache *images, random_source draws)
 {
-    static const named_figure standard[] = {
+    static const named_number standard[] = {
         {"s1.bands", 1}, {"fixation.x", -1}, {"fixation.y", -1}, {"c2.radius", 0}};
     const ptrdiff_t count = count_of(m, "s2", "prototypes"), sizes = count_of(m, "s2", "sizes"),
                     cells = PetscSqr(count_of(m, "s2", "side"));
     double *sets[HMAX_SIZES];
     model *plain;
-    CHECK_INPUT(hmax_prototype_pixels(m) <= STOCK_SIDE,
+    CHECK_INPUT(hmax_prototype_pixels(m) <= CACHE_SIDE,
                 "a prototype would span %td pixels, and the limit is %d; lower c1.pool, s2.side or s2.sizes",
-                hmax_prototype_pixels(m), STOCK_SIDE);
+                hmax_prototype_pixels(m), CACHE_SIDE);
     PetscCall(model_copy(m, PETSC_COMM_SELF, &plain));
     PetscCall(hmax_keep_growth(plain, PETSC_FALSE, PETSC_FALSE));
     model_forget(plain);
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(standard); i++)
         PetscCall(parameters_set(&plain->parameters, "prototypes", standard[i].name, standard[i].value));
     for (ptrdiff_t k = 0; k < HMAX_SIZES; k++)
-        PetscCall(model_train(m, hmax_kind.arrays[k], k < sizes ? count : 0,
-                              PetscSqr(k + 1) * cells * S1_ORIENTATIONS, &sets[k]));
+        PetscCall(model_allocate_array(m, hmax_kind.arrays[k], k < sizes ? count : 0,
+                                       PetscSqr(k + 1) * cells * S1_ORIENTATIONS, &sets[k]));
     for (int number = comm_rank(comm); number < images->count; number += comm_size(comm))
         PetscCall(cut_from(plain, images, number, draws, sets));
     for (ptrdiff_t k = 0; k < sizes; k++)
@@ -136,8 +136,8 @@ PetscErrorCode hmax_read_growth(MPI_Comm comm, const char *path, model *m)
     size_t bytes = rows * (GROWTHS + 1) * sizeof *factors;
     if (!code) {
         PetscCall(bytes_share(comm, (char **)&factors, &bytes));
-        PetscCall(model_train(m, "growth", (ptrdiff_t)(bytes / sizeof *factors) / (GROWTHS + 1), GROWTHS + 1,
-                              &values));
+        PetscCall(model_allocate_array(m, "growth", (ptrdiff_t)(bytes / sizeof *factors) / (GROWTHS + 1),
+                                       GROWTHS + 1, &values));
         memcpy(values, factors, bytes);
     }
     free(factors);

@@ -110,7 +110,7 @@ static PetscErrorCode read_cube(const picture_source *source, array_header a, ar
                 source->path, bands);
     PetscCall(picture_check_size(source, &(picture){.rows = a.length[0], .columns = a.length[1]}));
     const size_t bytes = source->header_only ? 0 : (size_t)array_count(&a) * a.type.size;
-    PetscCall(memory_get(bytes, &values));
+    PetscCall(memory_allocate(bytes, &values));
     PetscErrorCode code = bytes ? read(context, bytes, values) : PETSC_SUCCESS;
     if (!code)
         code = picture_from_cube(source, &a, source->spectra->wavelength, values, p);
@@ -139,7 +139,7 @@ PetscErrorCode picture_from_array(const picture_source *source, array_header a, 
 
     void *values;
     const size_t bytes = (size_t)array_count(&a) * t.size;
-    PetscCall(memory_get(bytes, &values));
+    PetscCall(memory_allocate(bytes, &values));
     const PetscErrorCode code = read(context, bytes, values);
     if (!code)
         fill(&a, values, p);

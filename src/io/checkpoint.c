@@ -97,7 +97,7 @@ static PetscErrorCode verify_array(const array_file *f, json_t *entry)
     }
     double *values;
     string found = {""};
-    PetscCall(memory_get(layout_size(&shape) * sizeof *values, &values));
+    PetscCall(memory_allocate(layout_size(&shape) * sizeof *values, &values));
     PetscErrorCode code = array_file_get(f, name, &shape, values);
     if (!code)
         code = checksum(&shape, values, &found);

@@ -65,7 +65,7 @@ static PetscErrorCode read_dataset(const char *path, hid_t dataset, array_header
     array_pack(a, reversed);
     if (!values)
         return PETSC_SUCCESS;
-    PetscCall(memory_get((size_t)bytes, values));
+    PetscCall(memory_allocate((size_t)bytes, values));
     CHECK_INPUT(H5Dread(dataset, wanted, H5S_ALL, H5S_ALL, H5P_DEFAULT, *values) >= 0,
                 "%s is damaged, or uses a compression that this HDF5 lacks; save it again", path);
     return PETSC_SUCCESS;

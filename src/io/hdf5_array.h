@@ -7,7 +7,8 @@
 /** Parts FILE:/DATASET. Returns the dataset's name, or NULL if `path` names a file as it stands. */
 const char *hdf5_dataset_in(const char *path, string *file);
 
-/** With no dataset named, the file must have just one. `values`, unless NULL, gets storage from memory_get.
+/** With no dataset named, the file must have just one. `values`, unless NULL, gets storage from
+ * memory_allocate.
  */
 PetscErrorCode hdf5_array_read(const char *path, array_header *a, void **values);
 

@@ -68,26 +68,18 @@ typedef struct {
     int order, quarter_turns;
 } steering;
 
-/** The lower half of four even filters on a disc. Each row is filled out to runs of GABOR_RUN values, and the
- * middle row counts half. */
-enum { GABOR_RUN = 8 };
-typedef struct {
-    ptrdiff_t radius, runs;
-    ptrdiff_t *reach;      /* of each row, to either side */
-    double *taps, *inside; /* [run, filter, value]; [run, value], 1 on the disc */
-} gabor_disc;
-
-enum { FINE_BINS = 1024, MOST_PIECES = 96 };
+enum { FINE_BINS = 1024, MAX_PIECES = 96 };
 
 /** A function that is linear on runs of bins. */
 typedef struct {
     unsigned char piece_of[FINE_BINS];
-    int count, first_bin[MOST_PIECES]; /* 0 for the first piece, and FINE_BINS for those past the last */
-    float slope[MOST_PIECES], offset[MOST_PIECES], log_slope[MOST_PIECES];
+    int count, first_bin[MAX_PIECES]; /* 0 for the first piece, and FINE_BINS for those past the last */
+    float slope[MAX_PIECES], offset[MAX_PIECES], log_slope[MAX_PIECES];
 } linear_pieces;
 
 typedef struct {
     const char *name;
+    int vector_bytes; /* the width of the instruction set's registers */
     row_kernels rows_double, rows_float;
 
     void (*power)(const double *in, double exponent, ptrdiff_t n, double *out);
@@ -157,19 +149,6 @@ typedef struct {
     void (*solve_lower)(const double *factor, ptrdiff_t n, double *x);
     void (*solve_upper)(const double *factor, ptrdiff_t n, double *x);
     void (*drop_row)(double *factor, ptrdiff_t n, ptrdiff_t gone, double *z, double *work);
-
-    /** A patch's products with the four filters, and its squared norm. `flipped` is its centre in the image
-     * turned by half a turn. Both may be read up to GABOR_RUN values past a row's end. */
-    void (*gabor_sums)(const double *centre, const double *flipped, ptrdiff_t stride, const gabor_disc *disc,
-                       double sums[5]);
-
-    /** The largest, or the mean, of a rectangle of fours of values that are not negative. */
-    void (*pool_fours)(const double *corner, ptrdiff_t stride, ptrdiff_t rows, ptrdiff_t columns,
-                       int averages, double out[4]);
-
-    /** Where gain products + offset beats `best`, it replaces that, and `place` goes into `where`. */
-    void (*keep_best)(const float *products, float gain, float offset, int place, ptrdiff_t n, float *best,
-                      int *where);
 } kernel_set;
 
 /** The set in use: the one that STRIATE_KERNELS names, else the widest that the CPU has. NULL if that

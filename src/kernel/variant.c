@@ -1,25 +1,9 @@
 /* One set of kernels. The build compiles this file once for each instruction set. */
+#include "kernel/instruction_set.h"
 #include "kernel/kernel.h"
 
 #include <math.h>
 #include <string.h>
-
-#if defined(KERNELS_AVX512)
-#include <immintrin.h>
-#define SET_SYMBOL kernels_avx512
-#define SET_NAME "avx512"
-#define VECTOR_BYTES 64
-#define LIBMVEC(arguments, function) _ZGVeN8##arguments##_##function
-#elif defined(KERNELS_AVX2)
-#define SET_SYMBOL kernels_avx2
-#define SET_NAME "avx2"
-#define VECTOR_BYTES 32
-#define LIBMVEC(arguments, function) _ZGVdN4##arguments##_##function
-#else
-#define SET_SYMBOL kernels_portable
-#define SET_NAME "portable"
-#define VECTOR_BYTES 16
-#endif
 
 #define INLINED inline __attribute__((always_inline))
 
@@ -57,14 +41,14 @@ enum { NARROW = 8 };
 #include "kernel/variant/contrast.h"
 #include "kernel/variant/filter.h"
 #include "kernel/variant/flow.h"
-#include "kernel/variant/matching.h"
 #include "kernel/variant/normalization.h"
 #include "kernel/variant/spectrum.h"
 #include "kernel/variant/triangle.h"
 
-extern const kernel_set SET_SYMBOL;
-const kernel_set SET_SYMBOL = {
+extern const kernel_set SET_SYMBOL(kernels);
+const kernel_set SET_SYMBOL(kernels) = {
     .name = SET_NAME,
+    .vector_bytes = VECTOR_BYTES,
     .rows_double = {sizeof(double), convert_double, blur_down_double, blur_along_double, mix_double,
                     add_double, shrink_add_double, spread_add_double},
     .rows_float = {sizeof(float), convert_float, blur_down_float, blur_along_float, mix_float, add_float,
@@ -96,7 +80,4 @@ const kernel_set SET_SYMBOL = {
     .solve_lower = solve_lower,
     .solve_upper = solve_upper,
     .drop_row = drop_row,
-    .gabor_sums = gabor_sums,
-    .pool_fours = pool_fours,
-    .keep_best = keep_best,
 };

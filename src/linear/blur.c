@@ -32,12 +32,12 @@ static PetscErrorCode make_taps(blur *b, double sigma)
 {
     const int count = 2 * b->radius + 2 * BLUR_ROWS - 1;
     double *taps, total = 0;
-    PetscCall(memory_get(count * sizeof *taps, &taps));
+    PetscCall(memory_allocate(count * sizeof *taps, &taps));
     for (int k = -b->radius; k <= b->radius; k++)
         total += bell(k, sigma);
     for (int k = -b->radius; k <= b->radius; k++)
         taps[count / 2 + k] = bell(k, sigma) / total;
-    PetscCall(memory_get(count * b->rows->size, &b->taps));
+    PetscCall(memory_allocate(count * b->rows->size, &b->taps));
     b->rows->convert(taps, count, b->taps);
     memory_release(taps);
     return PETSC_SUCCESS;
@@ -47,7 +47,7 @@ static PetscErrorCode make_mixing(blur *b, double sigma)
 {
     const ptrdiff_t n = b->group.planes;
     double *weights, total = 0;
-    PetscCall(memory_get(n * n * sizeof *weights, &weights));
+    PetscCall(memory_allocate(n * n * sizeof *weights, &weights));
     for (ptrdiff_t k = 0; k < n * n; k++) {
         const ptrdiff_t apart = wrap_index(k / n - k % n, n);
         weights[k] = bell(180 * (double)PetscMin(apart, n - apart) / (double)n, sigma);
@@ -55,10 +55,10 @@ static PetscErrorCode make_mixing(blur *b, double sigma)
     }
     for (ptrdiff_t k = 0; k < n * n; k++)
         weights[k] /= total;
-    PetscCall(memory_get(n * n * b->rows->size, &b->mixing));
+    PetscCall(memory_allocate(n * n * b->rows->size, &b->mixing));
     b->rows->convert(weights, n * n, b->mixing);
     memory_release(weights);
-    return memory_get(n * b->stride, &b->unmixed);
+    return memory_allocate(n * b->stride, &b->unmixed);
 }
 
 static PetscBool is_edge(const blur *b, ptrdiff_t row)
@@ -71,14 +71,14 @@ static PetscErrorCode place_rows(blur *b, MPI_Comm comm)
     const ptrdiff_t count = b->group.own.count, radius = b->radius, ring = 2 * radius + BLUR_ROWS;
     const ptrdiff_t edges = PetscMin(count, 2 * radius);
     const size_t row_bytes = b->group.planes * b->stride;
-    PetscCall(memory_get((edges + PetscMin(ring, count - edges)) * row_bytes, &b->storage));
-    PetscCall(memory_get(count * sizeof *b->own, &b->own));
+    PetscCall(memory_allocate((edges + PetscMin(ring, count - edges)) * row_bytes, &b->storage));
+    PetscCall(memory_allocate(count * sizeof *b->own, &b->own));
     for (ptrdiff_t row = 0, edge = 0; row < count; row++)
         b->own[row] = b->storage + (is_edge(b, row) ? edge++ : edges + (row - radius) % ring) * row_bytes;
 
     const slab wanted = {b->group.own.first - radius, count ? count + 2 * radius : 0};
     PetscCall(halo_create(comm, b->group.rows, row_bytes, wanted, &b->halo));
-    PetscCall(memory_get((wanted.count + BLUR_ROWS) * sizeof *b->window, &b->window));
+    PetscCall(memory_allocate((wanted.count + BLUR_ROWS) * sizeof *b->window, &b->window));
     for (ptrdiff_t i = 0; count && i < wanted.count + BLUR_ROWS; i++)
         b->window[i] = halo_row(b->halo, b->own, wanted.first + PetscMin(i, wanted.count - 1));
     return PETSC_SUCCESS;
@@ -88,7 +88,7 @@ PetscErrorCode blur_create(MPI_Comm comm, const layout_group *group, double sigm
                            double sigma_orientation, const row_kernels *precision, blur **result)
 {
     blur *b;
-    PetscCall(memory_get(sizeof *b, &b));
+    PetscCall(memory_allocate(sizeof *b, &b));
     *b = (blur){.group = *group, .rows = precision, .radius = radius ? radius : (int)ceil(4 * sigma)};
     /* The extra cache line keeps rows whose length is a power of two out of each other's cache sets. */
     b->stride = padded(group->columns * precision->size) + 64;
@@ -98,10 +98,10 @@ PetscErrorCode blur_create(MPI_Comm comm, const layout_group *group, double sigm
     PetscCall(place_rows(b, comm));
 
     const size_t margin = padded(b->radius * precision->size), line = b->stride + 2 * margin;
-    PetscCall(memory_get(BLUR_ROWS * line, &b->lines));
+    PetscCall(memory_allocate(BLUR_ROWS * line, &b->lines));
     for (size_t r = 0; r < BLUR_ROWS; r++)
         b->line[r] = b->lines + r * line + margin;
-    PetscCall(memory_get(b->stride, &b->result));
+    PetscCall(memory_allocate(b->stride, &b->result));
     *result = b;
     return PETSC_SUCCESS;
 }

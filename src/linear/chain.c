@@ -47,7 +47,7 @@ PetscErrorCode chain_create(const Mat *factors, int count, Mat *result)
 {
     PetscInt rows, columns;
     chain *c;
-    PetscCall(memory_get(sizeof *c + count * sizeof *c->factor, &c));
+    PetscCall(memory_allocate(sizeof *c + count * sizeof *c->factor, &c));
     c->count = count;
     for (int i = 0; i < count; i++) {
         c->factor[i].matrix = factors[i];

@@ -86,7 +86,7 @@ static PetscErrorCode transpose(void *context, const double *in, double *out)
     return PETSC_SUCCESS;
 }
 
-static double volume(const void *context)
+static double log_determinant(const void *context)
 {
     const colour_change *c = context;
     const double(*m)[3] = c->forward.entry;
@@ -100,12 +100,12 @@ static double volume(const void *context)
 PetscErrorCode colour_operator(const layout *image, colour_matrix m, Mat *result)
 {
     colour_change *c;
-    PetscCall(memory_get(sizeof *c, &c));
+    PetscCall(memory_allocate(sizeof *c, &c));
     c->forward = m;
     c->pixels = image->channel_size;
     for (int i = 0; i < 3; i++)
         for (int j = 0; j < 3; j++)
             c->transposed.entry[i][j] = m.entry[j][i];
     PetscCall(operator_create(image, image, (operator_actions){apply, transpose, memory_release}, c, result));
-    return operator_set_volume(*result, volume);
+    return operator_set_log_determinant(*result, log_determinant);
 }

@@ -9,6 +9,6 @@ PetscErrorCode csf_create(const layout *image, double pixels_per_degree, const d
                           Mat *inverse);
 
 /** The inverse as far as the filter passes much, fading to nothing beyond. Collective. */
-PetscErrorCode csf_tame_inverse(const layout *image, double pixels_per_degree, Mat *inverse);
+PetscErrorCode csf_regularized_inverse(const layout *image, double pixels_per_degree, Mat *inverse);
 
 #endif

@@ -23,7 +23,7 @@ static PetscErrorCode divide(void *context, const double *in, double *out)
     return PETSC_SUCCESS;
 }
 
-static double volume(const void *context)
+static double log_determinant(const void *context)
 {
     const diagonal *d = context;
     double sum = 0;
@@ -36,11 +36,11 @@ PetscErrorCode diagonal_entries(const layout *shape, Mat *matrix, double **entri
 {
     if (!*matrix) {
         diagonal *d;
-        PetscCall(memory_get(sizeof *d + layout_size(shape) * sizeof *d->entry, &d));
+        PetscCall(memory_allocate(sizeof *d + layout_size(shape) * sizeof *d->entry, &d));
         d->size = layout_size(shape);
         PetscCall(
             operator_create(shape, shape, (operator_actions){multiply, multiply, memory_release}, d, matrix));
-        PetscCall(operator_set_volume(*matrix, volume));
+        PetscCall(operator_set_log_determinant(*matrix, log_determinant));
     }
     *entries = ((diagonal *)operator_context(*matrix))->entry;
     return PETSC_SUCCESS;

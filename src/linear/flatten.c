@@ -3,11 +3,11 @@
 #include "linear/fourier_filter.h"
 #include "partition/random.h"
 
-enum { MOST_RINGS = 48 };
+enum { MAX_RINGS = 48 };
 
 typedef struct {
     int rings, ring;
-    double log_gain[MOST_RINGS][3];
+    double log_gain[MAX_RINGS][3];
 } profile;
 
 /* Ring 0 is at the corner of the spectrum, and the last has the mean alone. */
@@ -25,8 +25,8 @@ static void pass_ring(const void *context, int channel, double fx, const double 
         gain[i] = lround(ring_of(p, fx, fy[i])) == p->ring;
 }
 
-static void undo_profile(const void *context, int channel, double fx, const double *fy, ptrdiff_t n,
-                         double *gain)
+static void inverse_profile(const void *context, int channel, double fx, const double *fy, ptrdiff_t n,
+                            double *gain)
 {
     const profile *p = context;
     for (ptrdiff_t i = 0; i < n; i++) {
@@ -73,5 +73,5 @@ PetscErrorCode flatten_create(Mat matrix, const layout *image, const layout *out
                                                                   : 0;
     }
     PetscCall(VECTORS_DESTROY(&noise, &probe, &effect));
-    return fourier_filter_create(image, undo_profile, &p, filter, NULL);
+    return fourier_filter_create(image, inverse_profile, &p, filter, NULL);
 }

@@ -50,13 +50,13 @@ static PetscErrorCode apply(void *context, const double *in, double *out)
     return run(context, PETSC_FALSE, in, out);
 }
 
-static PetscErrorCode undo(void *context, const double *in, double *out)
+static PetscErrorCode solve(void *context, const double *in, double *out)
 {
     return run(context, PETSC_TRUE, in, out);
 }
 
 /* The spectrum that is kept stands for its mirror images too. */
-static double volume(const void *context)
+static double log_determinant(const void *context)
 {
     const fourier_filter *f = context;
     double sum = 0;
@@ -83,11 +83,12 @@ PetscErrorCode fourier_filter_create(const layout *image, filter_gains *gains, c
 {
     const ptrdiff_t rows = image->group[0].rows, columns = image->group[0].columns;
     fourier_filter *f;
-    PetscCall(memory_get(sizeof *f, &f));
+    PetscCall(memory_allocate(sizeof *f, &f));
     *f = (fourier_filter){.image = *image, .rows = rows, .half = rows / 2 + 1};
     PetscCall(fft_create(image->comm, rows, columns, columns, &f->transform));
-    PetscCall(memory_get(image->channels * fft_columns(f->transform) * f->half * sizeof(double), &f->gain));
-    PetscCall(memory_get(rows * sizeof(double), &f->column));
+    PetscCall(
+        memory_allocate(image->channels * fft_columns(f->transform) * f->half * sizeof(double), &f->gain));
+    PetscCall(memory_allocate(rows * sizeof(double), &f->column));
 
     for (ptrdiff_t k = 0; k < f->half; k++)
         f->column[k] = (double)k / (double)rows;
@@ -97,7 +98,7 @@ PetscErrorCode fourier_filter_create(const layout *image, filter_gains *gains, c
                   f->half, gains_of(f, channel, index));
 
     PetscCall(operator_create(image, image, (operator_actions){apply, apply, destroy}, f, filter));
-    PetscCall(operator_set_volume(*filter, volume));
-    return inverse ? operator_create(image, image, (operator_actions){undo, undo, NULL}, f, inverse)
+    PetscCall(operator_set_log_determinant(*filter, log_determinant));
+    return inverse ? operator_create(image, image, (operator_actions){solve, solve, NULL}, f, inverse)
                    : PETSC_SUCCESS;
 }

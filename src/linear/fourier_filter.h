@@ -4,7 +4,7 @@
 
 #include "linear/operator.h"
 
-/** Fills gain[i] for the frequencies (fx, fy[i]), none negative, in cycles a pixel. */
+/** Fills gain[i] for the frequencies (fx, fy[i]), none negative, in cycles per pixel. */
 typedef void filter_gains(const void *context, int channel, double fx, const double *fy, ptrdiff_t n,
                           double *gain);
 

@@ -5,7 +5,7 @@
 typedef struct {
     operator_actions actions;
     void *context;
-    operator_volume *volume;
+    operator_determinant *log_determinant;
 } shell;
 
 static PetscErrorCode act(Mat matrix, PetscBool transposed, Vec in, Vec out)
@@ -42,7 +42,7 @@ PetscErrorCode operator_create(const layout *in, const layout *out, operator_act
                                Mat *result)
 {
     shell *s;
-    PetscCall(memory_get(sizeof *s, &s));
+    PetscCall(memory_allocate(sizeof *s, &s));
     *s = (shell){actions, context, NULL};
     PetscCall(MatCreateShell(in->comm, (PetscInt)layout_size(out), (PetscInt)layout_size(in),
                              (PetscInt)layout_global_size(out), (PetscInt)layout_global_size(in), s, result));
@@ -57,11 +57,11 @@ void *operator_context(Mat matrix)
     return MatShellGetContext(matrix, &s) == PETSC_SUCCESS ? s->context : NULL;
 }
 
-PetscErrorCode operator_set_volume(Mat matrix, operator_volume *volume)
+PetscErrorCode operator_set_log_determinant(Mat matrix, operator_determinant *log_determinant)
 {
     shell *s;
     PetscCall(MatShellGetContext(matrix, &s));
-    s->volume = volume;
+    s->log_determinant = log_determinant;
     return PETSC_SUCCESS;
 }
 
@@ -72,6 +72,6 @@ PetscErrorCode operator_log_determinant(Mat matrix, double *result)
     PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATSHELL, &is_shell));
     if (is_shell)
         PetscCall(MatShellGetContext(matrix, &s));
-    *result = s && s->volume ? s->volume(s->context) : NAN;
+    *result = s && s->log_determinant ? s->log_determinant(s->context) : NAN;
     return comm_sum(PetscObjectComm((PetscObject)matrix), result, 1);
 }

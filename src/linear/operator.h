@@ -21,8 +21,8 @@ PetscErrorCode operator_create(const layout *in, const layout *out, operator_act
 void *operator_context(Mat matrix);
 
 /** Gives this rank's part of log abs det, for a square operator that has it in closed form. */
-typedef double operator_volume(const void *context);
-PetscErrorCode operator_set_volume(Mat matrix, operator_volume *volume);
+typedef double operator_determinant(const void *context);
+PetscErrorCode operator_set_log_determinant(Mat matrix, operator_determinant *log_determinant);
 
 /** NaN for any other matrix. Collective. */
 PetscErrorCode operator_log_determinant(Mat matrix, double *result);

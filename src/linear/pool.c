@@ -38,12 +38,12 @@ static PetscErrorCode share_rows(MPI_Comm comm, const level *coarse, const layou
     const size_t row_bytes = group->planes * blur_stride(coarse->blur);
     const ptrdiff_t last = (fine->own.first + fine->own.count - 1 + fine->rows % 2) / 2;
     const slab under = {fine->own.first / 2, fine->own.count ? last - fine->own.first / 2 + 1 : 0};
-    PetscCall(memory_get(group->own.count * row_bytes, &s->storage));
-    PetscCall(memory_get(group->own.count * sizeof *s->own, &s->own));
+    PetscCall(memory_allocate(group->own.count * row_bytes, &s->storage));
+    PetscCall(memory_allocate(group->own.count * sizeof *s->own, &s->own));
     for (ptrdiff_t row = 0; row < group->own.count; row++)
         s->own[row] = s->storage + row * row_bytes;
     PetscCall(halo_create(comm, group->rows, row_bytes, under, &s->halo));
-    PetscCall(memory_get(under.count * sizeof *s->under, &s->under));
+    PetscCall(memory_allocate(under.count * sizeof *s->under, &s->under));
     s->first_under = under.first;
     for (ptrdiff_t i = 0; i < under.count; i++)
         s->under[i] = halo_row(s->halo, s->own, under.first + i);
@@ -62,7 +62,7 @@ static PetscErrorCode create(const layout *shape, pool_shape widths, const row_k
                              pool **result)
 {
     pool *p;
-    PetscCall(memory_get(sizeof *p, &p));
+    PetscCall(memory_allocate(sizeof *p, &p));
     p->shape = widths;
     p->rows = precision;
     p->coupling = widths.levels > 1 ? exp(-1 / (2 * widths.sigma_scale * widths.sigma_scale)) : 0;

@@ -64,7 +64,7 @@ static double tap(ptrdiff_t place, int offset)
 static PetscErrorCode make_axis(ptrdiff_t n, double gain, double *diagonals[FORMS])
 {
     for (int f = 0; f < FORMS; f++)
-        PetscCall(memory_get(TAPS * n * sizeof(double), &diagonals[f]));
+        PetscCall(memory_allocate(TAPS * n * sizeof(double), &diagonals[f]));
     for (ptrdiff_t i = 0; i < n; i++)
         for (int k = -REACH; k <= REACH; k++) {
             const ptrdiff_t j = i + k < n ? labs(i + k) : 2 * (n - 1) - i - k;
@@ -216,10 +216,10 @@ PetscErrorCode qmf_create(const layout *image, const layout *bands, double gain,
                           Mat *synthesis)
 {
     pyramid *p;
-    PetscCall(memory_get(sizeof *p, &p));
+    PetscCall(memory_allocate(sizeof *p, &p));
     *p = (pyramid){.image = *image, .bands = *bands, .levels = bands->groups - 1};
-    PetscCall(memory_get((image->group[0].columns + TAPS) * sizeof(double), &p->line));
-    PetscCall(memory_get((image->group[0].columns + TAPS) * sizeof(double), &p->filtered));
+    PetscCall(memory_allocate((image->group[0].columns + TAPS) * sizeof(double), &p->line));
+    PetscCall(memory_allocate((image->group[0].columns + TAPS) * sizeof(double), &p->filtered));
     for (int e = 0; e < p->levels; e++) {
         level *l = &p->level[e];
         l->fine = e ? bands->group[e - 1] : image->group[0];
@@ -227,7 +227,7 @@ PetscErrorCode qmf_create(const layout *image, const layout *bands, double gain,
         PetscCall(plan_borrowing(image->comm, l));
         PetscCall(make_axis(l->fine.rows, e ? 1 : gain, l->down));
         PetscCall(make_axis(l->fine.columns, 1, l->along));
-        PetscCall(memory_get(layout_plane_size(&l->coarse) * sizeof(double), &l->low));
+        PetscCall(memory_allocate(layout_plane_size(&l->coarse) * sizeof(double), &l->low));
     }
     PetscCall(operator_create(image, bands, (operator_actions){analyse, transpose, destroy}, p, analysis));
     return operator_create(bands, image, (operator_actions){.apply = synthesize}, p, synthesis);

@@ -80,8 +80,8 @@ static PetscErrorCode create_level(pyramid *p, int g)
         l->transform = p->levels[0].transform;
     else
         PetscCall(fft_create(p->image.comm, band->rows, band->columns, image->columns, &l->transform));
-    PetscCall(memory_get(fft_columns(l->transform) * band->rows * sizeof(double), &l->radial));
-    PetscCall(memory_get(band->rows * sizeof(double), &l->v));
+    PetscCall(memory_allocate(fft_columns(l->transform) * band->rows * sizeof(double), &l->radial));
+    PetscCall(memory_allocate(band->rows * sizeof(double), &l->v));
     for (ptrdiff_t k = 0; k < band->rows; k++)
         l->v[k] = 2 * (double)(k < (band->rows + 1) / 2 ? k : k - band->rows) / (double)image->rows;
 
@@ -209,11 +209,11 @@ static void destroy(void *context)
 PetscErrorCode steerable_create(const layout *image, const layout *bands, Mat *result)
 {
     pyramid *p;
-    PetscCall(memory_get(sizeof *p, &p));
+    PetscCall(memory_allocate(sizeof *p, &p));
     p->image = *image;
     p->bands = *bands;
     for (int g = 0; g < bands->groups; g++)
         PetscCall(create_level(p, g));
-    PetscCall(memory_get(spectrum_bytes(p), &p->spectrum));
+    PetscCall(memory_allocate(spectrum_bytes(p), &p->spectrum));
     return operator_create(image, bands, (operator_actions){analyse, synthesise, destroy}, p, result);
 }

@@ -9,8 +9,8 @@ PetscErrorCode window_create(const layout *shape, int group, slab rows, const do
     void **own;
     halo *h;
     *w = (window){rows, g->columns, g->planes, NULL};
-    PetscCall(memory_get((size_t)shape->channels * g->planes * rows.count * row_bytes, &w->values));
-    PetscCall(memory_get(g->own.count * sizeof *own, &own));
+    PetscCall(memory_allocate((size_t)shape->channels * g->planes * rows.count * row_bytes, &w->values));
+    PetscCall(memory_allocate(g->own.count * sizeof *own, &own));
     PetscCall(halo_create(shape->comm, g->rows, row_bytes, rows, &h));
     for (int c = 0; c < shape->channels; c++)
         for (int plane = 0; plane < g->planes; plane++) {
@@ -35,7 +35,7 @@ void window_destroy(window *w)
 PetscErrorCode borrowed_rows_create(MPI_Comm comm, const layout_group *group, slab wanted, borrowed_rows *b)
 {
     *b = (borrowed_rows){.rows = group->own.count, .columns = group->columns};
-    PetscCall(memory_get(b->rows * sizeof *b->own, &b->own));
+    PetscCall(memory_allocate(b->rows * sizeof *b->own, &b->own));
     return halo_create(comm, group->rows, b->columns * sizeof(double), wanted, &b->exchange);
 }
 

@@ -9,7 +9,7 @@
 #include "stage/normalization.h"
 
 static const parameter viewing_parameters[] = {
-    {"ppd", "", {64}, 1, 1000, PARAMETER_SHARED, "pixels a degree of visual angle"}, {0}};
+    {"ppd", "", {64}, 1, 1000, PARAMETER_SHARED, "pixels per degree of visual angle"}, {0}};
 
 static const parameter masking_parameters[] = {
     {"floor", "", {5e-5, 5e-5, 5e-5}, 0, 10, 0, "added to the contrast sensitivity"},
@@ -52,9 +52,9 @@ static PetscErrorCode make_csf(const stage *s, Mat *forward, Mat *inverse)
     return csf_create(&s->in, parameter_of(s->parameters, "", "ppd", 0), floor, forward, inverse);
 }
 
-static PetscErrorCode make_tame_csf(const stage *s, Mat *inverse)
+static PetscErrorCode make_regularized_csf(const stage *s, Mat *inverse)
 {
-    return csf_tame_inverse(&s->in, parameter_of(s->parameters, "", "ppd", 0), inverse);
+    return csf_regularized_inverse(&s->in, parameter_of(s->parameters, "", "ppd", 0), inverse);
 }
 
 static PetscErrorCode make_pyramid(const stage *s, Mat *forward, Mat *inverse)
@@ -113,7 +113,7 @@ static PetscErrorCode declare_pyramid(model *m)
 static PetscErrorCode declare(model *m)
 {
     static const linear_recipe colour = {.make = make_colour},
-                               csf = {.make = make_csf, .make_tame = make_tame_csf};
+                               csf = {.make = make_csf, .make_regularized = make_regularized_csf};
     static const normalization_recipe masking = {describe_masking}, wavelet = {describe_wavelet};
     double least_gain = 1e-2;
     for (int c = 0; c < m->image.channels; c++)

@@ -104,11 +104,11 @@ double model_bytes(const model *m)
     return bytes;
 }
 
-const char *model_obstacle(const model *m)
+const char *model_why_not_invertible(const model *m)
 {
     for (const stage *s = m->stage; s < m->stage + m->stages; s++)
-        if (s->obstacle || !s->kind->methods)
-            return s->obstacle ? s->obstacle : "it loses information";
+        if (s->why_not_invertible || !s->kind->methods)
+            return s->why_not_invertible ? s->why_not_invertible : "it loses information";
     return NULL;
 }
 

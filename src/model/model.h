@@ -28,9 +28,9 @@ typedef struct {
     PetscErrorCode (*accept)(const model *m, const char *name, Vec image);
     const char *fitted[4]; /* by layer: the parameters that a fit frees unless told otherwise */
     PetscBool grey_only;
-    const char *arrays[MAX_ARRAYS];  /* that training gives it */
-    const char *settled[MAX_ARRAYS]; /* for each of those, the sections that made it, each with its dot */
-    PetscBool lowpass_unseen;        /* the low-pass residual stays out of the pooled distance */
+    const char *arrays[MAX_ARRAYS]; /* that training gives it */
+    const char *frozen[MAX_ARRAYS]; /* for each of those, the sections that made it, each with its dot */
+    PetscBool lowpass_unseen;       /* the low-pass residual stays out of the pooled distance */
 
     /** For a model that ends in a pyramid and its normalization. Scales count from 1. */
     model_band (*band)(const model *m, int scale, band_direction direction);
@@ -78,7 +78,7 @@ struct striate_model {
     layout image;
     int stages, layer;
     stage stage[MAX_STAGES];
-    void *plan; /* what a kind's stages share, from memory_get; may be NULL */
+    void *plan; /* what a kind's stages share, from memory_allocate; may be NULL */
     PetscBool prepared;
     string note; /* what was adapted to this image, if anything */
     int scratch_count;
@@ -119,7 +119,7 @@ static inline const layout *model_response_shape(const model *m)
 double model_bytes(const model *m);
 
 /** Why a declared model has no inverse; NULL if it has one. */
-const char *model_obstacle(const model *m);
+const char *model_why_not_invertible(const model *m);
 
 /** One of the model's scratch vectors, other than `busy`. Collective. */
 PetscErrorCode model_scratch(model *m, const layout *shape, Vec busy, Vec *result);

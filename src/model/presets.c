@@ -60,7 +60,7 @@ static string preset_names(void)
 
 static PetscErrorCode allocate(MPI_Comm comm, const model_preset *preset, model **result)
 {
-    PetscCall(memory_get(sizeof **result, result));
+    PetscCall(memory_allocate(sizeof **result, result));
     PetscCallMPI(MPI_Comm_dup(comm, &(*result)->comm));
     (*result)->preset = preset;
     (*result)->parameters.schema = &preset->kind->schema;

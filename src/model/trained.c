@@ -26,13 +26,14 @@ static void let_go(trained_array **a)
     *a = NULL;
 }
 
-PetscErrorCode model_train(model *m, const char *name, ptrdiff_t rows, ptrdiff_t columns, double **values)
+PetscErrorCode model_allocate_array(model *m, const char *name, ptrdiff_t rows, ptrdiff_t columns,
+                                    double **values)
 {
     trained_array **a = &m->trained[slot_of(m, name)];
     let_go(a);
     if (rows == 0)
         return PETSC_SUCCESS;
-    PetscCall(memory_get(sizeof **a + rows * columns * sizeof(double), a));
+    PetscCall(memory_allocate(sizeof **a + rows * columns * sizeof(double), a));
     **a = (trained_array){1, rows, columns};
     *values = (*a)->values;
     return PETSC_SUCCESS;
@@ -44,9 +45,9 @@ void model_forget(model *m)
         let_go(&m->trained[i]);
 }
 
-PetscErrorCode model_check_settled(const model *m, const json_t *earlier)
+PetscErrorCode model_check_frozen(const model *m, const json_t *earlier)
 {
-    const char *const *sections = m->preset->kind->settled;
+    const char *const *sections = m->preset->kind->frozen;
     json_t *now = model_dump(m);
     string changed = {""};
     for (void *i = json_object_iter(now); i; i = json_object_iter_next(now, i)) {
@@ -105,7 +106,7 @@ static PetscErrorCode read_model(const array_file *f, model **result)
         array_file_lengths(f, *name, length);
         CHECK_INPUT(length[0] > 0 && length[1] > 0 && 8 * (double)length[0] * (double)length[1] < 1e12,
                     "%s: /%s is not a matrix; make the file again", f->output.path.text, *name);
-        PetscCall(model_train(*result, *name, length[0], length[1], &values));
+        PetscCall(model_allocate_array(*result, *name, length[0], length[1], &values));
         PetscCall(array_file_get_plain(
             f, *name, (array_extent){{length[0], length[1]}, {0, length[0]}, PETSC_FALSE}, values));
     }

@@ -11,13 +11,14 @@ const trained_array *model_trained(const model *m, const char *name);
 
 /** Replaces an array by one of zeros, for the caller to fill before the model is declared. With no rows it
  * removes it. */
-PetscErrorCode model_train(model *m, const char *name, ptrdiff_t rows, ptrdiff_t columns, double **values);
+PetscErrorCode model_allocate_array(model *m, const char *name, ptrdiff_t rows, ptrdiff_t columns,
+                                    double **values);
 
 /** Lets go of every array. */
 void model_forget(model *m);
 
-/** Refuses parameters that training settled, if they differ from an earlier model_dump. Not collective. */
-PetscErrorCode model_check_settled(const model *m, const json_t *earlier);
+/** Refuses parameters that training frozen, if they differ from an earlier model_dump. Not collective. */
+PetscErrorCode model_check_frozen(const model *m, const json_t *earlier);
 
 /** Joins the arrays to a hash. */
 uint64_t model_fingerprint(const model *m, uint64_t hash);

@@ -5,9 +5,9 @@
 
 typedef struct {
     const neurons *neurons;
-    const spool *patches;
+    const patch_file *patches;
     stimulus shown;
-    spool_batch batch;
+    patch_batch batch;
     double *seen, *block; /* the batch as the neurons get it */
     const double **rows;
     double *peak;      /* each neuron's largest current */
@@ -19,14 +19,14 @@ double decoders_bytes(const neurons *n, int ranks)
 {
     const double count = (double)n->count, pixels = (double)(n->side * n->side);
     return 8 *
-           ((count * (count + pixels) + SPOOL_BATCH * (count + pixels)) / ranks + 2 * SPOOL_BATCH * pixels);
+           ((count * (count + pixels) + PATCH_BATCH * (count + pixels)) / ranks + 2 * PATCH_BATCH * pixels);
 }
 
 static PetscErrorCode next_batch(regression *r, ptrdiff_t index)
 {
-    const spool_batch *b = &r->batch;
+    const patch_batch *b = &r->batch;
     const ptrdiff_t pixels = r->patches->pixels;
-    PetscCall(spool_read(r->patches, index, &r->batch));
+    PetscCall(patch_file_read(r->patches, index, &r->batch));
     for (ptrdiff_t k = b->own.first; r->shown.show && k < b->own.first + b->own.count; k++)
         r->shown.show(r->shown.context, b->first + k, b->values + k * pixels, r->seen + k * pixels);
     return PETSC_SUCCESS;
@@ -55,7 +55,7 @@ static PetscErrorCode find_firing(regression *r, activity *seen)
             }
         }
     }
-    PetscCall(comm_largest(r->patches->comm, r->peak, n->count));
+    PetscCall(comm_max(r->patches->comm, r->peak, n->count));
     for (ptrdiff_t i = 0; i < n->count; i++) {
         r->firing[r->count] = i;
         r->count += r->peak[i] > 1;
@@ -131,15 +131,15 @@ static PetscErrorCode solve(regression *r, const dense_grid *grid, double ridge,
     return comm_sum(grid->comm, decoders, r->patches->pixels * all);
 }
 
-PetscErrorCode decoders_solve(const neurons *n, const spool *patches, stimulus shown, double share,
+PetscErrorCode decoders_solve(const neurons *n, const patch_file *patches, stimulus shown, double share,
                               double *decoders, activity *seen)
 {
-    const ptrdiff_t size = SPOOL_BATCH * patches->pixels;
+    const ptrdiff_t size = PATCH_BATCH * patches->pixels;
     regression r = {n, patches, shown, .count = 0};
-    PetscCall(
-        memory_get((2 * size + NEURON_BLOCK * patches->pixels + n->count) * sizeof(double), &r.batch.values));
-    PetscCall(memory_get(n->widest * n->widest * sizeof *r.rows, (void *)&r.rows));
-    PetscCall(memory_get((n->count + 1) * sizeof *r.firing, &r.firing));
+    PetscCall(memory_allocate((2 * size + NEURON_BLOCK * patches->pixels + n->count) * sizeof(double),
+                              &r.batch.values));
+    PetscCall(memory_allocate(n->widest * n->widest * sizeof *r.rows, (void *)&r.rows));
+    PetscCall(memory_allocate((n->count + 1) * sizeof *r.firing, &r.firing));
     r.seen = r.batch.values + (shown.show ? size : 0);
     r.block = r.batch.values + 2 * size;
     r.peak = r.block + NEURON_BLOCK * patches->pixels;

@@ -19,7 +19,7 @@ typedef struct {
 
 /** Fills `decoders`, [pixel, neuron], on every rank. The ridge is the patch count times (share times the top
  * rate)^2. Collective. */
-PetscErrorCode decoders_solve(const neurons *n, const spool *patches, stimulus shown, double share,
+PetscErrorCode decoders_solve(const neurons *n, const patch_file *patches, stimulus shown, double share,
                               double *decoders, activity *seen);
 
 /** What that takes on each of some ranks. */

@@ -125,21 +125,21 @@ static void draw_gabor(const parameters *p, ptrdiff_t size, random_source draws,
 /* Even centres step through the pixels by a stride near the golden section of their count, and prime to it. A
  * field may then hang over the edge, where it sees nothing. */
 static void draw_place(const parameters *p, const neurons *n, ptrdiff_t number, ptrdiff_t size,
-                       random_source draws, double *figures)
+                       random_source draws, double *properties)
 {
     const ptrdiff_t pixels = n->side * n->side,
                     pixel = number * (n->side * lround(0.618 * (double)n->side) + 1) % pixels;
     const ptrdiff_t even[] = {pixel / n->side - size / 2, pixel % n->side - size / 2};
     for (int axis = 0; axis < 2; axis++)
-        figures[NEURON_TOP + axis] =
+        properties[NEURON_TOP + axis] =
             (double)(field_value(p, "even") > 0 ? even[axis]
                                                 : random_below(draws, 3 + axis, n->side - size + 1));
 }
 
-void neurons_draw(const parameters *p, const neurons *n, random_source draws, double *figures,
+void neurons_draw(const parameters *p, const neurons *n, random_source draws, double *properties,
                   double *encoders)
 {
-    for (ptrdiff_t i = 0; i < n->count; i++, figures += NEURON_FIGURES) {
+    for (ptrdiff_t i = 0; i < n->count; i++, properties += NEURON_PROPERTIES) {
         const random_source own = random_numbered(draws, i);
         const ptrdiff_t size = draw_size(p, n, i, own);
         const double top_rate = between(neuron_value(p, "max_rate_low"), neuron_value(p, "max_rate_high"),
@@ -147,12 +147,12 @@ void neurons_draw(const parameters *p, const neurons *n, random_source draws, do
         const double intercept = between(neuron_value(p, "intercept_low"), neuron_value(p, "intercept_high"),
                                          random_uniform(own, 6));
         draw_gabor(p, size, own, encoders + i * n->widest * n->widest);
-        draw_place(p, n, i, size, own, figures);
-        figures[NEURON_SIZE] = (double)size;
-        figures[NEURON_GAIN] = 1 / expm1((1 / top_rate - n->tau_ref) / n->tau_rc) / (1 - intercept);
-        figures[NEURON_BIAS] = 1 - figures[NEURON_GAIN] * intercept;
-        figures[NEURON_MAX_RATE] = top_rate;
-        figures[NEURON_INTERCEPT] = intercept;
+        draw_place(p, n, i, size, own, properties);
+        properties[NEURON_SIZE] = (double)size;
+        properties[NEURON_GAIN] = 1 / expm1((1 / top_rate - n->tau_ref) / n->tau_rc) / (1 - intercept);
+        properties[NEURON_BIAS] = 1 - properties[NEURON_GAIN] * intercept;
+        properties[NEURON_MAX_RATE] = top_rate;
+        properties[NEURON_INTERCEPT] = intercept;
     }
 }
 
@@ -167,7 +167,7 @@ void neurons_currents(const neurons *n, ptrdiff_t neuron, const double *block, c
                       double *currents)
 {
     static const double nothing[NEURON_BLOCK];
-    const double *f = n->figures + neuron * NEURON_FIGURES;
+    const double *f = n->properties + neuron * NEURON_PROPERTIES;
     const ptrdiff_t size = (ptrdiff_t)f[NEURON_SIZE], top = (ptrdiff_t)f[NEURON_TOP],
                     left = (ptrdiff_t)f[NEURON_LEFT];
     for (ptrdiff_t y = top, at = 0; y < top + size; y++)
@@ -208,8 +208,8 @@ PetscErrorCode neurons_encode(const neurons *n, const double *patches, ptrdiff_t
     const ptrdiff_t pixels = n->side * n->side;
     const double **rows, *some[NEURON_BLOCK];
     double *block, out[NEURON_BLOCK];
-    PetscCall(memory_get(pixels * NEURON_BLOCK * sizeof *block, &block));
-    PetscCall(memory_get(n->widest * n->widest * sizeof *rows, (void *)&rows));
+    PetscCall(memory_allocate(pixels * NEURON_BLOCK * sizeof *block, &block));
+    PetscCall(memory_allocate(n->widest * n->widest * sizeof *rows, (void *)&rows));
     for (ptrdiff_t first = 0; first < count; first += NEURON_BLOCK) {
         const ptrdiff_t taken = PetscMin(NEURON_BLOCK, count - first);
         for (ptrdiff_t k = 0; k < taken; k++)

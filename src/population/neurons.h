@@ -17,13 +17,13 @@ enum {
     NEURON_BIAS,
     NEURON_MAX_RATE,
     NEURON_INTERCEPT,
-    NEURON_FIGURES
+    NEURON_PROPERTIES
 };
 
 typedef struct {
     ptrdiff_t count, side, widest;
     double tau_rc, tau_ref, level; /* the last is taken off each pixel */
-    const double *figures;         /* [neuron, figure] */
+    const double *properties;      /* [neuron, property] */
     const double *encoders;        /* [neuron, widest^2]: each field's values first, row by row */
 } neurons;
 
@@ -31,7 +31,7 @@ typedef struct {
 PetscErrorCode neurons_describe(const parameters *p, neurons *n);
 
 /** A neuron depends on the seed and its number alone, so a small population is the start of a large one. */
-void neurons_draw(const parameters *p, const neurons *n, random_source draws, double *figures,
+void neurons_draw(const parameters *p, const neurons *n, random_source draws, double *properties,
                   double *encoders);
 
 enum { NEURON_BLOCK = 32 };

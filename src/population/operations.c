@@ -101,7 +101,7 @@ void sight_show(const void *context, ptrdiff_t number, const double *clean, doub
 PetscErrorCode power_meter_create(ptrdiff_t side, power_meter *m)
 {
     m->pixels = side * side;
-    PetscCall(memory_get(m->pixels * sizeof(fftw_complex), &m->spectrum));
+    PetscCall(memory_allocate(m->pixels * sizeof(fftw_complex), &m->spectrum));
     fftw_complex *z = (fftw_complex *)m->spectrum;
     m->transform = fftw_plan_dft_2d((int)side, (int)side, z, z, FFTW_FORWARD, FFTW_ESTIMATE);
     return PETSC_SUCCESS;

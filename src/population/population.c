@@ -28,36 +28,36 @@ static const parameter decoder_parameters[] = {
 
 PetscErrorCode population_draw(model *m, random_source draws)
 {
-    double *figures, *encoders;
+    double *properties, *encoders;
     neurons n;
     model_forget(m);
     PetscCall(neurons_describe(&m->parameters, &n));
-    PetscCall(model_train(m, "neurons", n.count, NEURON_FIGURES, &figures));
-    PetscCall(model_train(m, "encoders", n.count, n.widest * n.widest, &encoders));
-    neurons_draw(&m->parameters, &n, draws, figures, encoders);
+    PetscCall(model_allocate_array(m, "neurons", n.count, NEURON_PROPERTIES, &properties));
+    PetscCall(model_allocate_array(m, "encoders", n.count, n.widest * n.widest, &encoders));
+    neurons_draw(&m->parameters, &n, draws, properties, encoders);
     return PETSC_SUCCESS;
 }
 
 PetscErrorCode population_neurons(const model *m, neurons *n)
 {
-    const trained_array *figures = model_trained(m, "neurons"), *encoders = model_trained(m, "encoders");
+    const trained_array *properties = model_trained(m, "neurons"), *encoders = model_trained(m, "encoders");
     PetscCall(neurons_describe(&m->parameters, n));
-    CHECK_INPUT(figures && encoders,
+    CHECK_INPUT(properties && encoders,
                 "the model %s is not trained; give as --model the model.h5 that striate population saves",
                 m->preset->name);
-    int fits = figures->rows == n->count && figures->columns == NEURON_FIGURES &&
+    int fits = properties->rows == n->count && properties->columns == NEURON_PROPERTIES &&
                encoders->rows == n->count && encoders->columns == n->widest * n->widest;
     for (int seen = 0; seen < SIGHTS; seen++) {
         const trained_array *decoders = model_trained(m, population_decoders[seen]);
         fits = fits && (!decoders || (decoders->rows == n->side * n->side && decoders->columns == n->count));
     }
-    for (const double *f = figures->values; fits && f < figures->values + n->count * NEURON_FIGURES;
-         f += NEURON_FIGURES)
+    for (const double *f = properties->values; fits && f < properties->values + n->count * NEURON_PROPERTIES;
+         f += NEURON_PROPERTIES)
         fits = f[NEURON_SIZE] >= 1 && f[NEURON_SIZE] <= (double)n->widest &&
                fabs(f[NEURON_TOP]) + fabs(f[NEURON_LEFT]) < 1e6;
     CHECK_INPUT(fits, "the trained neurons do not fit the parameters; a trained population keeps its "
                       "neurons.count and its section fields");
-    n->figures = figures->values;
+    n->properties = properties->values;
     n->encoders = encoders->values;
     return PETSC_SUCCESS;
 }
@@ -70,7 +70,7 @@ static PetscErrorCode apply_currents(stage *s, Vec in, Vec out)
     double *patches;
     vector_pair pair;
     window image;
-    PetscCall(memory_get(g->columns * (n->side * n->side + n->count) * sizeof *patches, &patches));
+    PetscCall(memory_allocate(g->columns * (n->side * n->side + n->count) * sizeof *patches, &patches));
     double *currents = patches + g->columns * n->side * n->side;
     PetscCall(vector_pair_open(in, out, &pair));
     PetscCall(
@@ -134,7 +134,7 @@ static PetscErrorCode declare(model *m)
                             rates = {.in_place = PETSC_TRUE, .apply = apply_rates},
                             decoders = {.apply = apply_decoders};
     const layout_group *image = &m->image.group[0];
-    PetscCall(memory_get(sizeof(neurons), &m->plan));
+    PetscCall(memory_allocate(sizeof(neurons), &m->plan));
     const neurons *n = m->plan;
     PetscCall(population_neurons(m, m->plan));
     CHECK_INPUT(PetscMin(image->rows, image->columns) >= n->side,
@@ -162,5 +162,5 @@ const model_kind population_kind = {
     .grey = encoding_luma_grey,
     .declare = declare,
     .grey_only = PETSC_TRUE,
-    .settled = {"neurons. fields."},
+    .frozen = {"neurons. fields."},
     .arrays = {"neurons", "encoders", "top_rates", "decoders", "decoders_deblur", "decoders_denoise"}};

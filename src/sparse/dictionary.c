@@ -18,10 +18,10 @@ PetscErrorCode dictionary_create(dictionary *d)
     d->grid = dense_grid_create(d->comm);
     PetscCall(dense_create(&d->grid, n, n, &d->a));
     PetscCall(dense_create(&d->grid, size, n, &d->b));
-    PetscCall(memory_get(n * size * sizeof *d->atom, &d->atom));
-    PetscCall(memory_get(2 * n * sizeof *d->notes, &d->notes));
-    PetscCall(memory_get(comm_share(d->comm, d->batch).count * size * sizeof *d->signals, &d->signals));
-    PetscCall(memory_get(DICTIONARY_PANEL * (n + size) * sizeof *d->panel, &d->panel));
+    PetscCall(memory_allocate(n * size * sizeof *d->atom, &d->atom));
+    PetscCall(memory_allocate(2 * n * sizeof *d->notes, &d->notes));
+    PetscCall(memory_allocate(comm_share(d->comm, d->batch).count * size * sizeof *d->signals, &d->signals));
+    PetscCall(memory_allocate(DICTIONARY_PANEL * (n + size) * sizeof *d->panel, &d->panel));
     d->coder.atom = d->atom;
     return lasso_create(&d->coder);
 }
@@ -117,28 +117,29 @@ static PetscErrorCode note_use(dictionary *d)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode dictionary_judge(dictionary *d, const double *signals, ptrdiff_t count, code_figures *figures)
+PetscErrorCode dictionary_evaluate(dictionary *d, const double *signals, ptrdiff_t count,
+                                   code_statistics *totals)
 {
-    *figures = (code_figures){0};
+    *totals = (code_statistics){0};
     d->codes.rows = 0;
-    PetscCall(lasso_code(&d->coder, signals, count, &d->codes, figures));
-    return code_figures_join(d->comm, figures);
+    PetscCall(lasso_code(&d->coder, signals, count, &d->codes, totals));
+    return code_statistics_join(d->comm, totals);
 }
 
 /* The statistics remember about a fortieth of the batches so far, since older codes came from worse atoms. */
-PetscErrorCode dictionary_step(dictionary *d, const signal_source *source, code_figures *figures)
+PetscErrorCode dictionary_step(dictionary *d, const signal_source *source, code_statistics *totals)
 {
     const slab own = comm_share(d->comm, d->batch);
     const double k = (double)d->steps;
     PetscCall(replace_dead(d, source));
     PetscCall(source->draw(source->context, random_named(d->draws, "batches"),
                            (slab){d->steps * d->batch + own.first, own.count}, d->signals));
-    PetscCall(dictionary_judge(d, d->signals, own.count, figures));
-    CHECK_INPUT(d->steps > 0 || figures->energy > 0,
+    PetscCall(dictionary_evaluate(d, d->signals, own.count, totals));
+    CHECK_INPUT(d->steps > 0 || totals->energy > 0,
                 "every sample is zero, as flat patches are; there is nothing to learn from");
-    CHECK_INPUT(d->steps > 0 || figures->active > 0,
+    CHECK_INPUT(d->steps > 0 || totals->active > 0,
                 "beta is %.6g, at which every code is zero; for these samples it has to be well below %.3g",
-                d->coder.beta, figures->reach);
+                d->coder.beta, totals->reach);
     PetscCall(note_use(d));
     PetscCall(dictionary_improve(d, fmin(0.95, k / (k + 40))));
     d->steps++;

@@ -47,10 +47,11 @@ PetscErrorCode dictionary_start(dictionary *d, const signal_source *source);
 
 /** Codes the next batch, improves the atoms, and replaces dead ones. Refuses a first batch whose codes are
  * all zero. */
-PetscErrorCode dictionary_step(dictionary *d, const signal_source *source, code_figures *figures);
+PetscErrorCode dictionary_step(dictionary *d, const signal_source *source, code_statistics *totals);
 
 /** Each rank passes its own signals. */
-PetscErrorCode dictionary_judge(dictionary *d, const double *signals, ptrdiff_t count, code_figures *figures);
+PetscErrorCode dictionary_evaluate(dictionary *d, const double *signals, ptrdiff_t count,
+                                   code_statistics *totals);
 
 /** What it takes on each rank. Not collective. */
 double dictionary_bytes(const dictionary *d);

@@ -17,10 +17,10 @@ static PetscErrorCode find_uses(const dictionary *d, uses *u)
 {
     const sparse_codes *c = &d->codes;
     const ptrdiff_t n = d->coder.atoms, count = c->start[c->rows];
-    PetscCall(memory_get((n + 2) * sizeof *u->start, &u->start));
-    PetscCall(memory_get(count * sizeof *u->signal, &u->signal));
-    PetscCall(memory_get(count * sizeof *u->value, &u->value));
-    PetscCall(memory_get((DICTIONARY_PANEL + 1) * sizeof *u->rows, (void *)&u->rows));
+    PetscCall(memory_allocate((n + 2) * sizeof *u->start, &u->start));
+    PetscCall(memory_allocate(count * sizeof *u->signal, &u->signal));
+    PetscCall(memory_allocate(count * sizeof *u->value, &u->value));
+    PetscCall(memory_allocate((DICTIONARY_PANEL + 1) * sizeof *u->rows, (void *)&u->rows));
     for (ptrdiff_t k = 0; k < count; k++)
         u->start[c->atom[k] + 2]++;
     for (ptrdiff_t j = 0; j < n; j++)
@@ -118,7 +118,7 @@ static PetscErrorCode solve_dual(dictionary *d)
     dual problem;
     PetscCall(dual_create(&d->a, &d->b, &problem));
     PetscCall(dual_maximize(&problem, d->notes));
-    PetscCall(memory_get(d->coder.atoms * size * sizeof *found, &found));
+    PetscCall(memory_allocate(d->coder.atoms * size * sizeof *found, &found));
     PetscCall(dense_get(&problem.atoms, found));
     for (ptrdiff_t at = 0; at < d->coder.atoms * size; at += size) {
         const double square = blas_dot(size, found + at, found + at);

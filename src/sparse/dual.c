@@ -5,7 +5,7 @@
 PetscErrorCode dual_create(const dense *a, const dense *b, dual *d)
 {
     *d = (dual){.a = a, .b = b};
-    PetscCall(memory_get((a->rows + 1) * sizeof *d->gradient, &d->gradient));
+    PetscCall(memory_allocate((a->rows + 1) * sizeof *d->gradient, &d->gradient));
     PetscCall(dense_create(a->grid, b->rows, b->columns, &d->atoms));
     PetscCall(dense_create(a->grid, a->rows, a->rows, &d->inverse));
     return dense_create(a->grid, a->rows, a->rows, &d->hessian);
@@ -92,7 +92,7 @@ static PetscErrorCode find_floor(const dense *a, double *floor)
     *floor = 1e-100;
     for (ptrdiff_t at = 0; at < (ptrdiff_t)a->local_rows * a->local_columns; at++)
         *floor = fmax(*floor, 1e-11 * a->values[at]);
-    return comm_largest(a->grid->comm, floor, 1);
+    return comm_max(a->grid->comm, floor, 1);
 }
 
 PetscErrorCode dual_maximize(dual *d, double *gamma)
@@ -100,7 +100,7 @@ PetscErrorCode dual_maximize(dual *d, double *gamma)
     const ptrdiff_t n = d->a->rows;
     double floor, worst, *step;
     PetscCall(find_floor(d->a, &floor));
-    PetscCall(memory_get(4 * n * sizeof *step, &step));
+    PetscCall(memory_allocate(4 * n * sizeof *step, &step));
     double *from = step + n;
     for (ptrdiff_t j = 0; j < n; j++)
         gamma[j] = fmax(gamma[j], floor);

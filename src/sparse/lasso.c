@@ -4,7 +4,7 @@
 #include "kernel/kernel.h"
 #include "partition/memory.h"
 
-enum { CHUNK = 128, MOST_CANDIDATES = 48 };
+enum { CHUNK = 128, MAX_CANDIDATES = 48 };
 
 /* With c the signal's products with the atoms and G their Gram matrix, the active atoms' best values for
  * their signs solve G x = c - beta/2 sign. L is G's Cholesky factor on them, and z = L^-1 (c - beta/2 sign).
@@ -35,19 +35,19 @@ double lasso_bytes(ptrdiff_t atoms, ptrdiff_t dimension)
 PetscErrorCode lasso_create(lasso *l)
 {
     const ptrdiff_t most = most_active(l->atoms, l->dimension);
-    PetscCall(memory_get(l->atoms * l->atoms * sizeof *l->gram, &l->gram));
-    PetscCall(memory_get(sizeof *l->work, &l->work));
+    PetscCall(memory_allocate(l->atoms * l->atoms * sizeof *l->gram, &l->gram));
+    PetscCall(memory_allocate(sizeof *l->work, &l->work));
     lasso_work *w = l->work;
     double **const vectors[] = {&w->sign, &w->x, &w->z, &w->target, &w->spare, &w->weights};
     *w = (lasso_work){.kernels = kernels(), .most = most};
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++)
-        PetscCall(memory_get((most + 1) * sizeof(double), vectors[i]));
-    PetscCall(memory_get((most + 1) * (most + 2) / 2 * sizeof *w->factor, &w->factor));
-    PetscCall(memory_get((most + 1) * sizeof *w->rows, (void *)&w->rows));
-    PetscCall(memory_get(most * sizeof *w->atom, &w->atom));
-    PetscCall(memory_get(CHUNK * l->atoms * sizeof *w->products, &w->products));
-    PetscCall(memory_get(l->atoms * sizeof *w->left, &w->left));
-    return memory_get(l->atoms, &w->is_active);
+        PetscCall(memory_allocate((most + 1) * sizeof(double), vectors[i]));
+    PetscCall(memory_allocate((most + 1) * (most + 2) / 2 * sizeof *w->factor, &w->factor));
+    PetscCall(memory_allocate((most + 1) * sizeof *w->rows, (void *)&w->rows));
+    PetscCall(memory_allocate(most * sizeof *w->atom, &w->atom));
+    PetscCall(memory_allocate(CHUNK * l->atoms * sizeof *w->products, &w->products));
+    PetscCall(memory_allocate(l->atoms * sizeof *w->left, &w->left));
+    return memory_allocate(l->atoms, &w->is_active);
 }
 
 void lasso_destroy(lasso *l)
@@ -214,13 +214,13 @@ static void settle(const lasso *l, lasso_work *w)
 
 static void solve(const lasso *l, lasso_work *w, double slack)
 {
-    int candidates[MOST_CANDIDATES];
+    int candidates[MAX_CANDIDATES];
     w->n = 0;
     w->strained = PETSC_FALSE;
     memcpy(w->left, w->c, l->atoms * sizeof *w->left);
     for (ptrdiff_t round = 0; round < 50 + 20 * w->most; round++) {
         const int wanted =
-            l->solver == LASSO_FEATURE_SIGN || w->strained ? 1 : (int)PetscMin(MOST_CANDIDATES, 12 + w->n);
+            l->solver == LASSO_FEATURE_SIGN || w->strained ? 1 : (int)PetscMin(MAX_CANDIDATES, 12 + w->n);
         const int count = find_candidates(l, w, slack, wanted, candidates);
         if (count == 0 || w->n == w->most)
             return;
@@ -263,7 +263,7 @@ static PetscErrorCode make_room(sparse_codes *codes, ptrdiff_t more)
 }
 
 static PetscErrorCode record(const lasso *l, lasso_work *w, double energy, sparse_codes *codes,
-                             code_figures *f)
+                             code_statistics *f)
 {
     double error = energy, size = 0, worst = 0;
     PetscCall(make_room(codes, w->n));
@@ -285,18 +285,18 @@ static PetscErrorCode record(const lasso *l, lasso_work *w, double energy, spars
         codes->value[at++] = w->left[j];
     }
     codes->start[++codes->rows] = at;
-    *f = (code_figures){f->signals + 1,
-                        f->objective + error + l->beta * size,
-                        f->energy + energy,
-                        f->error + error,
-                        f->active + (double)w->n,
-                        fmax(f->violation, 2 * worst),
-                        f->reach};
+    *f = (code_statistics){f->signals + 1,
+                           f->objective + error + l->beta * size,
+                           f->energy + energy,
+                           f->error + error,
+                           f->active + (double)w->n,
+                           fmax(f->violation, 2 * worst),
+                           f->reach};
     return PETSC_SUCCESS;
 }
 
 PetscErrorCode lasso_code(const lasso *l, const double *signals, ptrdiff_t count, sparse_codes *codes,
-                          code_figures *figures)
+                          code_statistics *totals)
 {
     lasso_work *w = l->work;
     PetscCall(make_room(codes, 0));
@@ -309,19 +309,19 @@ PetscErrorCode lasso_code(const lasso *l, const double *signals, ptrdiff_t count
 #pragma omp simd reduction(max : largest)
         for (ptrdiff_t j = 0; j < l->atoms; j++)
             largest = PetscMax(largest, fabs(w->c[j]));
-        figures->reach = fmax(figures->reach, 2 * largest);
+        totals->reach = fmax(totals->reach, 2 * largest);
         solve(l, w, 1e-12 * largest);
-        PetscCall(record(l, w, blas_dot(l->dimension, signal, signal), codes, figures));
+        PetscCall(record(l, w, blas_dot(l->dimension, signal, signal), codes, totals));
     }
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode code_figures_join(MPI_Comm comm, code_figures *f)
+PetscErrorCode code_statistics_join(MPI_Comm comm, code_statistics *f)
 {
     double sums[] = {f->signals, f->objective, f->energy, f->error, f->active},
            largest[] = {f->violation, f->reach};
     PetscCall(comm_sum(comm, sums, 5));
-    PetscCall(comm_largest(comm, largest, 2));
-    *f = (code_figures){sums[0], sums[1], sums[2], sums[3], sums[4], largest[0], largest[1]};
+    PetscCall(comm_max(comm, largest, 2));
+    *f = (code_statistics){sums[0], sums[1], sums[2], sums[3], sums[4], largest[0], largest[1]};
     return PETSC_SUCCESS;
 }

@@ -24,9 +24,9 @@ typedef struct {
     double signals, objective, energy, error, active; /* the fourth is the squared error */
     double violation,
         reach; /* largest: of the optimality conditions; and the least beta at which every code is zero */
-} code_figures;
+} code_statistics;
 
-PetscErrorCode code_figures_join(MPI_Comm comm, code_figures *figures);
+PetscErrorCode code_statistics_join(MPI_Comm comm, code_statistics *totals);
 
 typedef struct lasso_work lasso_work;
 
@@ -46,9 +46,9 @@ void lasso_destroy(lasso *l);
 /** Call it before coding, and whenever the atoms have changed. Collective. */
 PetscErrorCode lasso_refresh(MPI_Comm comm, lasso *l);
 
-/** Appends the codes of `count` signals, and adds to `figures`. */
+/** Appends the codes of `count` signals, and adds to `totals`. */
 PetscErrorCode lasso_code(const lasso *l, const double *signals, ptrdiff_t count, sparse_codes *codes,
-                          code_figures *figures);
+                          code_statistics *totals);
 
 /** What one takes on each rank. */
 double lasso_bytes(ptrdiff_t atoms, ptrdiff_t dimension);

@@ -64,7 +64,7 @@ static PetscErrorCode newton(stage *s, Vec response, const inverse_request *requ
         most[0] = fmax(most[0], steps);
         most[1] = fmax(most[1], residual);
     }
-    PetscCall(comm_largest(s->in.comm, most, 2));
+    PetscCall(comm_max(s->in.comm, most, 2));
     *outcome = (striate_outcome){most[1] <= tolerance ? STRIATE_CONVERGED : STRIATE_STEP_LIMIT, (int)most[0],
                                  most[1]};
     return vector_pair_close(&pair);
@@ -109,7 +109,7 @@ static PetscErrorCode fixed_point(stage *s, Vec response, const inverse_request 
     inverse_mark mark;
     vector_pair pair;
     double *y, change = INFINITY;
-    PetscCall(memory_get(size * sizeof *y, &y));
+    PetscCall(memory_allocate(size * sizeof *y, &y));
     PetscCall(inverse_resume(request, &mark, &s->in, y));
     PetscCall(vector_pair_open(response, input, &pair));
     while (change > tolerance && !stop && mark.step < PetscMin(request->max_steps, hopeless)) {
@@ -117,7 +117,7 @@ static PetscErrorCode fixed_point(stage *s, Vec response, const inverse_request 
         for (int c = 0; c < s->in.channels; c++)
             change = fmax(change, substitute(curve_of(s, c), (PetscBool)(mark.step == 0), pair.in + c * n, n,
                                              y + c * n));
-        PetscCall(comm_largest(s->in.comm, &change, 1));
+        PetscCall(comm_max(s->in.comm, &change, 1));
         mark.step++;
         PetscCall(inverse_show(request, mark, change, &s->in, y, (slab){0, size}, &stop));
     }
@@ -152,7 +152,7 @@ void brightness_declare(stage *s)
     static const stage_kind kind = {.in_place = PETSC_TRUE,
                                     .apply = apply,
                                     .linearize = linearize,
-                                    .precondition = stage_undo_diagonal,
+                                    .precondition = stage_diagonal_preconditioner,
                                     .preconditions_exactly = PETSC_TRUE,
                                     .methods = methods};
     s->kind = &kind;
@@ -160,6 +160,7 @@ void brightness_declare(stage *s)
     s->precision = 1e-4;
     for (int c = 0; c < s->in.channels; c++)
         if (!rises(curve_of(s, c)))
-            s->obstacle = "its curve turns back, so that two lights look alike; lower brightness.m, or bring "
-                          "gamma_low and gamma_high closer";
+            s->why_not_invertible =
+                "its curve turns back, so that two lights look alike; lower brightness.m, or bring "
+                "gamma_low and gamma_high closer";
 }

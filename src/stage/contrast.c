@@ -13,7 +13,7 @@ const parameter contrast_parameters[] = {
 static PetscErrorCode prepare(stage *s)
 {
     static const char *const widths[MEANS] = {"sigma_a", "sigma_b", "sigma_c"};
-    PetscCall(memory_get(sizeof(contrast_data), &s->data));
+    PetscCall(memory_allocate(sizeof(contrast_data), &s->data));
     contrast_data *d = s->data;
     d->bank.shape = s->in;
     for (int c = 0; c < s->in.channels; c++) {
@@ -28,7 +28,7 @@ static PetscErrorCode prepare(stage *s)
         }
     }
     for (int m = 0; m < MEANS - 1; m++)
-        PetscCall(memory_get(s->in.channel_size * sizeof(double), &d->plane[m]));
+        PetscCall(memory_allocate(s->in.channel_size * sizeof(double), &d->plane[m]));
     return PETSC_SUCCESS;
 }
 
@@ -120,7 +120,7 @@ void contrast_declare(stage *s)
                                     .apply = apply,
                                     .linearize = contrast_linearize,
                                     .precondition = contrast_precondition,
-                                    .guess = contrast_rough,
+                                    .guess = contrast_regularized,
                                     .methods = methods,
                                     .release = release};
     s->kind = &kind;
@@ -129,5 +129,6 @@ void contrast_declare(stage *s)
     s->bytes = s->in.channels > 1 ? 8.0 * (double)s->in.global_channel_size : 0;
     for (int c = 0; c < s->in.channels; c++)
         if (stage_parameter(s, "alpha1", c) == 0)
-            s->obstacle = "with contrast.alpha1 at 0 all flat images respond alike; make it positive";
+            s->why_not_invertible =
+                "with contrast.alpha1 at 0 all flat images respond alike; make it positive";
 }

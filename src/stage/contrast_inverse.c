@@ -49,7 +49,7 @@ static PetscErrorCode sweep_for_worst(const stage *s, int channel, contrast_visi
 {
     it->worst = 0;
     PetscCall(contrast_sweep(s, channel, it->x, visit, it));
-    return comm_largest(s->in.comm, &it->worst, 1);
+    return comm_max(s->in.comm, &it->worst, 1);
 }
 
 static PetscErrorCode iterate(const stage *s, const inverse_request *request, inverse_mark mark,
@@ -60,7 +60,7 @@ static PetscErrorCode iterate(const stage *s, const inverse_request *request, in
     double peak = 0;
     for (ptrdiff_t i = 0; i < n; i++)
         peak = PetscMax(peak, fabs(it->x[i]));
-    PetscCall(comm_largest(s->in.comm, &peak, 1));
+    PetscCall(comm_max(s->in.comm, &peak, 1));
     const double low = 0.9 * fmin(1, w.alpha1 * w.b / w.alpha2);
     const double high = 1.25 * fmax(1, w.alpha1 * (w.b + peak) / w.alpha2);
     const double centre = (high + low) / 2, spread = (high - low) / 2, to_response = w.alpha2 / w.b;
@@ -110,7 +110,7 @@ static PetscErrorCode guess_all(const stage *s, Vec response, Vec input)
 }
 
 /* A few plain steps, kept within the range that the brightness of a picture has. */
-PetscErrorCode contrast_rough(stage *s, Vec response, Vec input)
+PetscErrorCode contrast_regularized(stage *s, Vec response, Vec input)
 {
     const contrast_data *d = s->data;
     const ptrdiff_t n = s->in.channel_size;
@@ -118,7 +118,7 @@ PetscErrorCode contrast_rough(stage *s, Vec response, Vec input)
     vector_pair pair;
     iteration it = {.step = 1};
     PetscCall(guess_all(s, response, input));
-    PetscCall(memory_get(n * sizeof *it.velocity, &it.velocity));
+    PetscCall(memory_allocate(n * sizeof *it.velocity, &it.velocity));
     PetscCall(vector_pair_open(response, input, &pair));
     for (int k = 0; k < steps * s->in.channels; k++) {
         const contrast_channel *c = &d->channel[k / steps];
@@ -167,7 +167,7 @@ PetscErrorCode contrast_chebyshev(stage *s, Vec response, const inverse_request 
     inverse_mark mark;
     vector_pair pair;
     double *velocity;
-    PetscCall(memory_get(n * sizeof *velocity, &velocity));
+    PetscCall(memory_allocate(n * sizeof *velocity, &velocity));
     PetscCall(vector_pair_open(response, input, &pair));
     PetscCall(inverse_resume(request, &mark, &s->in, pair.out));
     *outcome = (striate_outcome){mark.part == NEWTON_PART ? STRIATE_DIVERGED : STRIATE_CONVERGED, 0, 0};

@@ -94,11 +94,11 @@ PetscErrorCode contrast_linearize(stage *s, Vec at, Mat *jacobian)
     contrast_jacobian *j;
     if (!*jacobian) {
         const size_t bytes = layout_size(&s->in) * sizeof(double);
-        PetscCall(memory_get(sizeof *j, &j));
+        PetscCall(memory_allocate(sizeof *j, &j));
         j->stage = s;
-        PetscCall(memory_get(bytes, &j->gain));
-        PetscCall(memory_get(bytes, &j->ratio));
-        PetscCall(memory_get(bytes, &j->sign));
+        PetscCall(memory_allocate(bytes, &j->gain));
+        PetscCall(memory_allocate(bytes, &j->ratio));
+        PetscCall(memory_allocate(bytes, &j->sign));
         PetscCall(
             operator_create(&s->in, &s->out, (operator_actions){forward, backward, destroy}, j, jacobian));
     }
@@ -171,7 +171,7 @@ static void destroy_preconditioner(void *context)
 PetscErrorCode contrast_precondition(stage *s, Mat jacobian, Mat *approximate_inverse)
 {
     preconditioner *p;
-    PetscCall(memory_get(sizeof *p, &p));
+    PetscCall(memory_allocate(sizeof *p, &p));
     p->jacobian = operator_context(jacobian);
     for (int c = 0; c < s->in.channels; c++)
         for (ptrdiff_t i = 0; i < s->in.channel_size; i++)

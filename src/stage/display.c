@@ -39,8 +39,8 @@ static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
     return VecRestoreArrayRead(at, &light);
 }
 
-static PetscErrorCode undo(stage *s, Vec response, const inverse_request *request, Vec input,
-                           striate_outcome *outcome)
+static PetscErrorCode solve(stage *s, Vec response, const inverse_request *request, Vec input,
+                            striate_outcome *outcome)
 {
     (void)request;
     vector_pair pair;
@@ -53,11 +53,11 @@ static PetscErrorCode undo(stage *s, Vec response, const inverse_request *reques
 
 void display_declare(stage *s)
 {
-    static const inverse_method methods[] = {{.name = "direct", .run = undo}, {0}};
+    static const inverse_method methods[] = {{.name = "direct", .run = solve}, {0}};
     static const stage_kind kind = {.in_place = PETSC_TRUE,
                                     .apply = apply,
                                     .linearize = linearize,
-                                    .precondition = stage_undo_diagonal,
+                                    .precondition = stage_diagonal_preconditioner,
                                     .preconditions_exactly = PETSC_TRUE,
                                     .methods = methods};
     s->kind = &kind;

@@ -3,20 +3,20 @@
 PetscErrorCode inverse_resume(const inverse_request *request, inverse_mark *mark, const layout *shape,
                               double *iterate)
 {
-    const inverse_watcher *w = request->watcher;
+    const striate_monitor *w = request->monitor;
     *mark = (inverse_mark){0, 0};
     return w && w->load ? w->load(w->context, mark, shape, iterate) : PETSC_SUCCESS;
 }
 
-PetscErrorCode inverse_tell(const inverse_request *request, inverse_mark mark, double residual,
-                            unsigned *wishes)
+PetscErrorCode inverse_report(const inverse_request *request, inverse_mark mark, double residual,
+                              unsigned *actions)
 {
-    const inverse_watcher *w = request->watcher;
-    *wishes = 0;
+    const striate_monitor *w = request->monitor;
+    *actions = 0;
     if (w)
-        PetscCall(w->step(w->context, mark, residual, wishes));
+        PetscCall(w->step(w->context, mark, residual, actions));
     if (!request->truth)
-        *wishes &= ~(unsigned)WISH_ERROR;
+        *actions &= ~(unsigned)MONITOR_MEASURE;
     return PETSC_SUCCESS;
 }
 
@@ -28,20 +28,20 @@ PetscErrorCode inverse_measure(const inverse_request *request, const double *val
     for (ptrdiff_t i = 0; i < range.count; i++)
         error = fmax(error, fabs(values[i] - truth[range.first + i]));
     PetscCall(VecRestoreArrayRead(request->truth, &truth));
-    PetscCall(comm_largest(PetscObjectComm((PetscObject)request->truth), &error, 1));
-    return request->watcher->error(request->watcher->context, error);
+    PetscCall(comm_max(PetscObjectComm((PetscObject)request->truth), &error, 1));
+    return request->monitor->error(request->monitor->context, error);
 }
 
 PetscErrorCode inverse_show(const inverse_request *request, inverse_mark mark, double residual,
                             const layout *shape, const double *iterate, slab range, PetscBool *stop)
 {
-    unsigned wishes;
-    PetscCall(inverse_tell(request, mark, residual, &wishes));
-    if (wishes & WISH_ERROR)
+    unsigned actions;
+    PetscCall(inverse_report(request, mark, residual, &actions));
+    if (actions & MONITOR_MEASURE)
         PetscCall(inverse_measure(request, iterate + range.first, range));
-    if (wishes & WISH_SAVE)
-        PetscCall(request->watcher->save(request->watcher->context, mark, shape, iterate));
-    *stop = (PetscBool)((wishes & WISH_STOP) != 0);
+    if (actions & MONITOR_SAVE)
+        PetscCall(request->monitor->save(request->monitor->context, mark, shape, iterate));
+    *stop = (PetscBool)((actions & MONITOR_STOP) != 0);
     return PETSC_SUCCESS;
 }
 

@@ -9,7 +9,7 @@ typedef struct {
 static PetscErrorCode prepare(stage *s)
 {
     const linear_recipe *recipe = s->recipe;
-    PetscCall(memory_get(sizeof(matrices), &s->data));
+    PetscCall(memory_allocate(sizeof(matrices), &s->data));
     matrices *m = s->data;
     return recipe->make(s, &m->forward, &m->inverse);
 }
@@ -36,8 +36,8 @@ static PetscErrorCode precondition(stage *s, Mat jacobian, Mat *inverse)
     return PetscObjectReference((PetscObject)*inverse);
 }
 
-static PetscErrorCode undo(stage *s, Vec response, const inverse_request *request, Vec input,
-                           striate_outcome *outcome)
+static PetscErrorCode solve(stage *s, Vec response, const inverse_request *request, Vec input,
+                            striate_outcome *outcome)
 {
     (void)request;
     const matrices *m = s->data;
@@ -78,12 +78,12 @@ static PetscErrorCode guess(stage *s, Vec response, Vec input)
 {
     const linear_recipe *recipe = s->recipe;
     striate_outcome outcome;
-    Mat tame;
-    if (!recipe->make_tame)
-        return undo(s, response, NULL, input, &outcome);
-    PetscCall(recipe->make_tame(s, &tame));
-    PetscCall(MatMult(tame, response, input));
-    return MatDestroy(&tame);
+    Mat regularized;
+    if (!recipe->make_regularized)
+        return solve(s, response, NULL, input, &outcome);
+    PetscCall(recipe->make_regularized(s, &regularized));
+    PetscCall(MatMult(regularized, response, input));
+    return MatDestroy(&regularized);
 }
 
 static void release(void *data)
@@ -102,7 +102,7 @@ static void release(void *data)
 
 void linear_declare(stage *s, const layout *out, const linear_recipe *recipe)
 {
-    static const inverse_method methods[] = {{.name = "direct", .run = undo}, {0}};
+    static const inverse_method methods[] = {{.name = "direct", .run = solve}, {0}};
     static const inverse_method refining[] = {{"refinement", refine, 16, PER_VECTOR}, {0}};
     static const stage_kind kind = LINEAR_KIND(methods), approximate = LINEAR_KIND(refining);
     s->kind = recipe->approximate ? &approximate : &kind;

@@ -8,7 +8,7 @@ typedef struct {
     /** Leaves `inverse` NULL for a tight frame, whose transpose undoes it. */
     PetscErrorCode (*make)(const stage *s, Mat *forward, Mat *inverse);
     /** An inverse that does not magnify noise; NULL where the exact one does not. */
-    PetscErrorCode (*make_tame)(const stage *s, Mat *inverse);
+    PetscErrorCode (*make_regularized)(const stage *s, Mat *inverse);
     PetscBool approximate; /* the inverse is only close, and is refined by iteration */
 } linear_recipe;
 

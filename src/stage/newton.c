@@ -2,7 +2,7 @@
 
 #include <petscsnes.h>
 
-enum { MOST_NEWTON_STEPS = 60, MOST_KRYLOV_STEPS = 200, KRYLOV_RESTART = 20 };
+enum { MAX_NEWTON_STEPS = 60, MAX_KRYLOV_STEPS = 200, KRYLOV_RESTART = 20 };
 
 typedef struct {
     stage *stage;
@@ -28,8 +28,8 @@ static PetscErrorCode linearize(SNES solver, Vec x, Mat jacobian, Mat same, void
 }
 
 /* Convergence is judged by the largest residual, which does not grow with the image as a sum does. */
-static PetscErrorCode judge(SNES solver, PetscInt step, PetscReal x_norm, PetscReal step_norm, PetscReal norm,
-                            SNESConvergedReason *reason, void *context)
+static PetscErrorCode test_convergence(SNES solver, PetscInt step, PetscReal x_norm, PetscReal step_norm,
+                                       PetscReal norm, SNESConvergedReason *reason, void *context)
 {
     (void)x_norm;
     (void)step_norm;
@@ -75,7 +75,7 @@ PetscErrorCode newton_configure_krylov(stage *s, Mat jacobian, KSP solver)
     PetscCall(KSPSetType(solver, KSPGMRES));
     PetscCall(KSPGMRESSetRestart(solver, KRYLOV_RESTART));
     PetscCall(KSPSetPCSide(solver, PC_RIGHT));
-    PetscCall(KSPSetTolerances(solver, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, MOST_KRYLOV_STEPS));
+    PetscCall(KSPSetTolerances(solver, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, MAX_KRYLOV_STEPS));
     PetscCall(KSPGetPC(solver, &pc));
     if (!s->kind->precondition)
         return PCSetType(pc, PCNONE);
@@ -93,8 +93,8 @@ static PetscErrorCode create_solver(newton *n, Mat jacobian, Vec residual, SNES 
     PetscCall(SNESSetOptionsPrefix(*solver, "newton_"));
     PetscCall(SNESSetFunction(*solver, residual, respond, n));
     PetscCall(SNESSetJacobian(*solver, jacobian, jacobian, linearize, n));
-    PetscCall(SNESSetConvergenceTest(*solver, judge, n, NULL));
-    PetscCall(SNESSetTolerances(*solver, 0, 0, 0, PetscMin(n->request->max_steps, MOST_NEWTON_STEPS), -1));
+    PetscCall(SNESSetConvergenceTest(*solver, test_convergence, n, NULL));
+    PetscCall(SNESSetTolerances(*solver, 0, 0, 0, PetscMin(n->request->max_steps, MAX_NEWTON_STEPS), -1));
     PetscCall(SNESSetMaxLinearSolveFailures(*solver, 3));
     PetscCall(SNESKSPSetUseEW(*solver, PETSC_TRUE));
     PetscCall(SNESGetKSP(*solver, &krylov));

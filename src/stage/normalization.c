@@ -4,7 +4,7 @@
 static PetscErrorCode prepare(stage *s)
 {
     const normalization_recipe *recipe = s->recipe;
-    PetscCall(memory_get(sizeof(normalization_data), &s->data));
+    PetscCall(memory_allocate(sizeof(normalization_data), &s->data));
     normalization_data *d = s->data;
     d->bank.shape = s->in;
     for (int c = 0; c < s->in.channels; c++) {

@@ -83,7 +83,7 @@ static PetscErrorCode refresh(solver *c, double fall, double square_before)
     PetscCall(pool_sweep(c->system->pool, absorb, take_residual, c));
     double extremes[] = {c->worst, -c->lowest};
     PetscCall(comm_sum(comm, &c->square, 1));
-    PetscCall(comm_largest(comm, extremes, 2));
+    PetscCall(comm_max(comm, extremes, 2));
     c->worst = extremes[0];
     c->lowest = -extremes[1];
     c->alpha = 0;
@@ -100,7 +100,7 @@ static PetscErrorCode substitute(solver *c)
 }
 
 /* Steps in single precision until the true residual is due. `definite` is false if the matrix is not. */
-static PetscErrorCode descend(solver *c, normalization_system *s, unsigned *wishes, PetscBool *definite)
+static PetscErrorCode descend(solver *c, normalization_system *s, unsigned *actions, PetscBool *definite)
 {
     const double tolerance = system_tolerance(s), start = c->square / (c->scale * c->scale);
     for (;;) {
@@ -124,13 +124,13 @@ static PetscErrorCode descend(solver *c, normalization_system *s, unsigned *wish
         const double next = fmax(0, c->alpha * c->alpha * c->sums[2] - square), fall = next / start;
         const double estimate = c->worst * sqrt(fall);
         c->beta = next / square;
-        PetscCall(inverse_tell(s->request, s->mark, estimate, wishes));
+        PetscCall(inverse_report(s->request, s->mark, estimate, actions));
         /* A periodic save takes d as it is, so that the clock does not change the digits of the result. */
-        if (*wishes == WISH_SAVE) {
-            PetscCall(system_grant(s, *wishes));
-            *wishes = 0;
+        if (*actions == MONITOR_SAVE) {
+            PetscCall(system_act(s, *actions));
+            *actions = 0;
         }
-        if (*wishes || fall <= FALL || c->beta < 1e-4 || estimate <= tolerance / 2 ||
+        if (*actions || fall <= FALL || c->beta < 1e-4 || estimate <= tolerance / 2 ||
             s->mark.step >= s->request->max_steps)
             return refresh(c, fall, c->beta < 1e-4 ? 0 : square * c->scale * c->scale);
     }
@@ -146,19 +146,19 @@ static PetscErrorCode solve(solver *c, normalization_system *s, striate_reason *
         PetscCall(system_substitute(s, &change, &lowest, &highest));
     PetscCall(refresh(c, 1, 0));
     for (int idle = 0; c->worst > tolerance;) {
-        unsigned wishes = 0;
+        unsigned actions = 0;
         *reason = STRIATE_STEP_LIMIT;
         if (s->mark.step >= s->request->max_steps)
             return PETSC_SUCCESS;
-        PetscCall(descend(c, s, &wishes, &definite));
+        PetscCall(descend(c, s, &actions, &definite));
         *reason = STRIATE_NO_IMAGE;
         if (!definite)
             return PETSC_SUCCESS;
-        PetscCall(system_grant(s, wishes));
+        PetscCall(system_act(s, actions));
         *reason = STRIATE_INTERRUPTED;
-        if (wishes & WISH_STOP)
+        if (actions & MONITOR_STOP)
             return PETSC_SUCCESS;
-        if (!wishes && c->worst > best / 2) {
+        if (!actions && c->worst > best / 2) {
             PetscCall(substitute(c));
             if (c->worst <= rounding)
                 break;
@@ -180,7 +180,7 @@ PetscErrorCode normalization_fused_cg(normalization_system *s, striate_outcome *
     pool_bank bank = {.shape = s->stage->in};
     PetscCall(pool_bank_get(&bank, s->shape, &kernels()->rows_float, &c.single));
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(arrays); i++)
-        PetscCall(memory_get(s->range.count * sizeof(float), arrays[i]));
+        PetscCall(memory_allocate(s->range.count * sizeof(float), arrays[i]));
     const PetscErrorCode code = solve(&c, s, &outcome->reason);
     outcome->steps = s->mark.step;
     outcome->residual = c.worst;

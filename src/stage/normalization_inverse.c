@@ -64,19 +64,19 @@ PetscErrorCode system_substitute(const normalization_system *s, double *change, 
     sweep w = {.system = s, .lowest = INFINITY};
     PetscCall(pool_sweep(s->pool, fill_excitation, take_denominator, &w));
     double extremes[] = {w.change, -w.lowest, w.highest};
-    PetscCall(comm_largest(s->stage->in.comm, extremes, 3));
+    PetscCall(comm_max(s->stage->in.comm, extremes, 3));
     *highest = extremes[2];
     *change = extremes[0];
     *lowest = -extremes[1];
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode system_grant(const normalization_system *s, unsigned wishes)
+PetscErrorCode system_act(const normalization_system *s, unsigned actions)
 {
-    const inverse_watcher *watcher = s->request->watcher;
-    if (wishes & WISH_ERROR) {
+    const striate_monitor *monitor = s->request->monitor;
+    if (actions & MONITOR_MEASURE) {
         sweep w = {.system = s};
-        PetscCall(memory_get(s->range.count * sizeof *w.y, &w.y));
+        PetscCall(memory_allocate(s->range.count * sizeof *w.y, &w.y));
         pool_visit_rows(s->pool, unexcite, &w);
         PetscCall(
             inverse_measure(s->request, w.y,
@@ -84,8 +84,8 @@ PetscErrorCode system_grant(const normalization_system *s, unsigned wishes)
         memory_release(w.y);
     }
     const layout channel = layout_one_channel(&s->stage->in);
-    return wishes & WISH_SAVE ? watcher->save(watcher->context, s->mark, &channel, s->denominator)
-                              : PETSC_SUCCESS;
+    return actions & MONITOR_SAVE ? monitor->save(monitor->context, s->mark, &channel, s->denominator)
+                                  : PETSC_SUCCESS;
 }
 
 static slab range_of(const layout *shape, pool_shape system)
@@ -134,7 +134,7 @@ static PetscErrorCode invert(const stage *s, system_solver *solve, Vec response,
     double *values;
     PetscCall(VecCopy(response, input));
     PetscCall(VecGetArray(input, &values));
-    PetscCall(memory_get(s->in.channel_size * sizeof(double), &system.denominator));
+    PetscCall(memory_allocate(s->in.channel_size * sizeof(double), &system.denominator));
     const PetscErrorCode code = solve_all(&system, solve, values, outcome);
     memory_release(system.denominator);
     PetscCall(VecRestoreArray(input, &values));

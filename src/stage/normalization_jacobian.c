@@ -100,8 +100,8 @@ PetscErrorCode normalization_linearize(stage *s, Vec at, Mat *jacobian)
         const ptrdiff_t size = layout_size(&s->in);
         normalization_jacobian *j;
         double *storage;
-        PetscCall(memory_get(sizeof *j, &j));
-        PetscCall(memory_get(3 * size * sizeof *storage, &storage));
+        PetscCall(memory_allocate(sizeof *j, &j));
+        PetscCall(memory_allocate(3 * size * sizeof *storage, &storage));
         *j = (normalization_jacobian){s, storage, storage + size, storage + 2 * size};
         PetscCall(
             operator_create(&s->in, &s->out, (operator_actions){forward, backward, destroy}, j, jacobian));
@@ -111,7 +111,7 @@ PetscErrorCode normalization_linearize(stage *s, Vec at, Mat *jacobian)
     return VecRestoreArrayRead(at, &y);
 }
 
-static PetscErrorCode undo_direct(void *context, const double *in, double *out)
+static PetscErrorCode divide_by_direct(void *context, const double *in, double *out)
 {
     const normalization_jacobian *j = context;
     const ptrdiff_t size = layout_size(&j->stage->in);
@@ -123,6 +123,6 @@ static PetscErrorCode undo_direct(void *context, const double *in, double *out)
 
 PetscErrorCode normalization_precondition(stage *s, Mat jacobian, Mat *approximate_inverse)
 {
-    return operator_create(&s->out, &s->in, (operator_actions){undo_direct, undo_direct, NULL},
+    return operator_create(&s->out, &s->in, (operator_actions){divide_by_direct, divide_by_direct, NULL},
                            operator_context(jacobian), approximate_inverse);
 }

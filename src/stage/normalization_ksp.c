@@ -75,22 +75,23 @@ static PetscErrorCode set_scaled(solver *c, PetscBool from_iterate, Vec u)
     return VecRestoreArray(u, &c->out);
 }
 
-static PetscErrorCode judge(KSP ksp, PetscInt step, PetscReal norm, KSPConvergedReason *reason, void *context)
+static PetscErrorCode test_convergence(KSP ksp, PetscInt step, PetscReal norm, KSPConvergedReason *reason,
+                                       void *context)
 {
     solver *c = context;
     normalization_system *s = c->system;
-    unsigned wishes = 0;
+    unsigned actions = 0;
     if (step > 0) {
         s->mark.step++;
-        PetscCall(inverse_tell(s->request, s->mark, norm / c->first_norm, &wishes));
+        PetscCall(inverse_report(s->request, s->mark, norm / c->first_norm, &actions));
     }
-    if (wishes) {
+    if (actions) {
         Vec u;
         PetscCall(KSPBuildSolution(ksp, NULL, &u));
         PetscCall(set_denominator(c, u));
-        PetscCall(system_grant(s, wishes));
+        PetscCall(system_act(s, actions));
     }
-    c->stopped = (PetscBool)((wishes & WISH_STOP) != 0);
+    c->stopped = (PetscBool)((actions & MONITOR_STOP) != 0);
     /* A norm hides its largest entry, hence the margin. */
     *reason = !isfinite(norm)                                       ? KSP_DIVERGED_NANORINF
               : norm <= system_tolerance(s) / 10 * c->first_norm    ? KSP_CONVERGED_RTOL
@@ -115,7 +116,7 @@ static PetscErrorCode run(solver *c, Mat matrix, Vec right, Vec u, KSPConvergedR
     PetscCall(KSPSetInitialGuessNonzero(ksp, PETSC_TRUE));
     PetscCall(
         KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, c->system->request->max_steps));
-    PetscCall(KSPSetConvergenceTest(ksp, judge, c, NULL));
+    PetscCall(KSPSetConvergenceTest(ksp, test_convergence, c, NULL));
     PetscCall(KSPSetFromOptions(ksp));
     PetscCall(KSPSolve(ksp, right, u));
     PetscCall(KSPGetConvergedReason(ksp, reason));
@@ -131,7 +132,7 @@ PetscErrorCode normalization_petsc_cg(normalization_system *s, striate_outcome *
     Mat matrix;
     Vec right, u;
     double lowest, highest;
-    PetscCall(memory_get(s->range.count * sizeof *c.root, &c.root));
+    PetscCall(memory_allocate(s->range.count * sizeof *c.root, &c.root));
     PetscCall(operator_create(&shape, &shape, (operator_actions){multiply, multiply, NULL}, &c, &matrix));
     PetscCall(layout_vector(&shape, &right));
     PetscCall(layout_vector(&shape, &u));

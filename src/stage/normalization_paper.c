@@ -13,17 +13,17 @@ PetscErrorCode normalization_series(normalization_system *s, striate_outcome *ou
     *outcome = (striate_outcome){STRIATE_STEP_LIMIT, 0, 0};
     for (int steps = 1; outcome->reason == STRIATE_STEP_LIMIT && s->mark.step < s->request->max_steps;
          steps++) {
-        unsigned wishes;
+        unsigned actions;
         double highest;
         PetscCall(system_substitute(s, &change, &lowest, &highest));
         s->mark.step++;
-        PetscCall(inverse_tell(s->request, s->mark, change, &wishes));
-        PetscCall(system_grant(s, wishes));
+        PetscCall(inverse_report(s->request, s->mark, change, &actions));
+        PetscCall(system_act(s, actions));
         const double rate = fmin(change / change_before, 0.9999);
         const int doubled = steps >= 256 && (steps & (steps - 1)) == 0;
         if (change <= rounding || (steps > 2 && change * rate / (1 - rate) <= s->request->tolerance))
             outcome->reason = STRIATE_CONVERGED;
-        else if (wishes & WISH_STOP)
+        else if (actions & MONITOR_STOP)
             outcome->reason = STRIATE_INTERRUPTED;
         else if (highest > overflow || (doubled && change > 0.9 * change_at_doubling))
             outcome->reason = change > 1e-10 ? STRIATE_NO_IMAGE : STRIATE_CONVERGED;
@@ -83,7 +83,7 @@ static PetscErrorCode solve_dense(normalization_system *s, const dense_grid *gri
     PetscCall(MatDestroy(&matrix));
     PetscCall(code);
     PetscCall(dense_create(grid, n, 1, &b));
-    PetscCall(memory_get(n * sizeof *whole, &whole));
+    PetscCall(memory_allocate(n * sizeof *whole, &whole));
     pool_visit_rows(s->pool, set_to_b, s);
     layout_to_global(&shape, d, whole);
     PetscCall(comm_sum(shape.comm, whole, n));
@@ -102,7 +102,7 @@ static PetscErrorCode solve_dense(normalization_system *s, const dense_grid *gri
 PetscErrorCode normalization_analytic(normalization_system *s, striate_outcome *outcome)
 {
     PetscBool solved = PETSC_TRUE;
-    unsigned wishes = 0;
+    unsigned actions = 0;
     double lowest, highest;
     const PetscBool resumed = (PetscBool)(s->mark.step > 0);
     if (!resumed) {
@@ -117,7 +117,7 @@ PetscErrorCode normalization_analytic(normalization_system *s, striate_outcome *
         return PETSC_SUCCESS;
     PetscCall(system_substitute(s, &outcome->residual, &lowest, &highest));
     if (!resumed)
-        PetscCall(inverse_tell(s->request, s->mark, outcome->residual, &wishes));
-    outcome->reason = wishes & WISH_STOP ? STRIATE_INTERRUPTED : STRIATE_CONVERGED;
-    return system_grant(s, wishes);
+        PetscCall(inverse_report(s->request, s->mark, outcome->residual, &actions));
+    outcome->reason = actions & MONITOR_STOP ? STRIATE_INTERRUPTED : STRIATE_CONVERGED;
+    return system_act(s, actions);
 }

@@ -50,8 +50,8 @@ layout system_layout(const normalization_system *s);
 PetscErrorCode system_substitute(const normalization_system *s, double *change, double *lowest,
                                  double *highest);
 
-/** Meets a watcher's wishes from the denominator as it stands. */
-PetscErrorCode system_grant(const normalization_system *s, unsigned wishes);
+/** Meets a monitor's actions from the denominator as it stands. */
+PetscErrorCode system_act(const normalization_system *s, unsigned actions);
 
 /** The request's tolerance, or what rounding allows. */
 double system_tolerance(const normalization_system *s);

@@ -4,7 +4,7 @@
 
 #include <petscts.h>
 
-enum { MOST_PATHS = 4, MOST_STEPS_ON_A_PATH = 400 };
+enum { MAX_PATHS = 4, MAX_STEPS_ON_A_PATH = 400 };
 
 typedef struct {
     stage *stage;
@@ -74,7 +74,7 @@ static PetscErrorCode follow(path *p, int steps, double tolerance, Vec x)
     PetscCall(TSSetExactFinalTime(solver, TS_EXACTFINALTIME_MATCHSTEP));
     PetscCall(TSSetTimeStep(solver, steps ? 1.0 / steps : p->mark.step ? 1 : 0.25));
     PetscCall(TSSetMaxSteps(
-        solver, PetscMin(p->request->max_steps - p->mark.step, steps ? steps : MOST_STEPS_ON_A_PATH)));
+        solver, PetscMin(p->request->max_steps - p->mark.step, steps ? steps : MAX_STEPS_ON_A_PATH)));
     PetscCall(TSSetErrorIfStepFails(solver, PETSC_FALSE));
     PetscCall(TSSetTolerances(solver, 100 * tolerance, NULL, 0, NULL));
     PetscCall(TSGetAdapt(solver, &adapt));
@@ -117,7 +117,7 @@ PetscErrorCode path_invert(stage *s, Vec response, const inverse_request *reques
     PetscCall(find_residual(&p, input));
     if (fixed > p.mark.step)
         PetscCall(follow(&p, fixed - p.mark.step, tolerance, input));
-    for (int k = 0; !fixed && k < MOST_PATHS && p.residual > tolerance && !p.stopped && !p.singular &&
+    for (int k = 0; !fixed && k < MAX_PATHS && p.residual > tolerance && !p.stopped && !p.singular &&
                     p.mark.step < request->max_steps;
          k++)
         PetscCall(follow(&p, 0, tolerance, input));

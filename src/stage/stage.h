@@ -36,7 +36,8 @@ typedef struct {
      * exists. */
     PetscErrorCode (*precondition)(stage *s, Mat jacobian, Mat *approximate_inverse);
     PetscBool preconditions_exactly; /* if the stage keeps its shape */
-    /** A tame, rough inverse of any response, to start a fit from. NULL where the exact one is tame. */
+    /** A regularized, rough inverse of any response, to start a fit from. NULL where the exact one is
+     * regularized. */
     PetscErrorCode (*guess)(stage *s, Vec response, Vec input);
     /** The fastest comes first, and a NULL name ends them. */
     const inverse_method *methods;
@@ -52,13 +53,13 @@ struct stage {
     const parameters *parameters;
     layout in, out;
     int layer;
-    const char *dataset;   /* where its output is stored; NULL for the inside of a layer */
-    const char *obstacle;  /* why these parameters allow no inverse; NULL if they do */
-    const char *papers[2]; /* the method of the model's paper, and one for when that does not fit */
-    PetscBool encodes;     /* its output is the image, on a scale on which equal steps look alike */
-    double precision;      /* the residual that its inverse needs, over the error wanted of the image */
-    double bytes;          /* that it holds once prepared, over all ranks */
-    const void *recipe;    /* what its kind needs in order to prepare it */
+    const char *dataset;            /* where its output is stored; NULL for the inside of a layer */
+    const char *why_not_invertible; /* why these parameters allow no inverse; NULL if they do */
+    const char *papers[2];          /* the method of the model's paper, and one for when that does not fit */
+    PetscBool encodes;              /* its output is the image, on a scale on which equal steps look alike */
+    double precision;   /* the residual that its inverse needs, over the error wanted of the image */
+    double bytes;       /* that it holds once prepared, over all ranks */
+    const void *recipe; /* what its kind needs in order to prepare it */
     void *data;
 };
 
@@ -75,7 +76,7 @@ static inline double stage_pixels(const stage *s, const char *name, int channel)
 }
 
 /** `precondition` for a stage that treats each value alone. */
-static inline PetscErrorCode stage_undo_diagonal(stage *s, Mat jacobian, Mat *inverse)
+static inline PetscErrorCode stage_diagonal_preconditioner(stage *s, Mat jacobian, Mat *inverse)
 {
     return diagonal_inverse(&s->in, jacobian, inverse);
 }

@@ -51,8 +51,8 @@ static PetscErrorCode spearman(const paired_values *p, int groups, double *witho
     const ptrdiff_t n = p->count;
     PetscInt *order;
     double *ranks;
-    PetscCall(memory_get(2 * n * sizeof *order, &order));
-    PetscCall(memory_get(2 * n * sizeof *ranks, &ranks));
+    PetscCall(memory_allocate(2 * n * sizeof *order, &order));
+    PetscCall(memory_allocate(2 * n * sizeof *ranks, &ranks));
     PetscCall(sort(p->x, n, ranks, order));
     PetscCall(sort(p->y, n, ranks, order + n));
     for (int g = -1; g < groups; g++) {
@@ -68,7 +68,7 @@ static PetscErrorCode spearman(const paired_values *p, int groups, double *witho
 static PetscErrorCode kendall(const paired_values *p, int groups, double *without)
 {
     double(*lost)[3], all[3] = {0, 0, 0}; /* concordance, and pairs not tied in x and in y */
-    PetscCall(memory_get(groups * sizeof *lost, &lost));
+    PetscCall(memory_allocate(groups * sizeof *lost, &lost));
     for (ptrdiff_t i = 0; i < p->count; i++) {
         double twice[3] = {0, 0, 0}, within[3] = {0, 0, 0};
         for (ptrdiff_t j = 0; j < p->count; j++) {
@@ -98,14 +98,14 @@ static double fisher(double r)
 
 /* The variances for ranks are from Fieller, Hartley and Pearson, "Tests for Rank Correlation Coefficients.
  * I". */
-PetscErrorCode agreement_correlate(const paired_values *p, correlation_kind kind, correlation *result)
+PetscErrorCode correlation_estimate(const paired_values *p, correlation_kind kind, correlation *result)
 {
     const double n = (double)p->count, variance[] = {1 / (n - 3), 1.06 / (n - 3), 0.437 / (n - 4)};
     int groups = 0, present = 0;
     double *all;
     for (ptrdiff_t i = 0; i < p->count; i++)
         groups = PetscMax(groups, p->group[i] + 1);
-    PetscCall(memory_get((2 * groups + 1) * sizeof *all, &all));
+    PetscCall(memory_allocate((2 * groups + 1) * sizeof *all, &all));
     double *without = all + 1, *members = without + groups;
     for (int g = -1; kind == PEARSON && g < groups; g++)
         without[g] = pearson(p, p->x, p->y, g);
@@ -162,11 +162,11 @@ static double try_curve(const paired_values *p, const double *line, double slope
     return of_line * by_line + of_curve * by_curve;
 }
 
-PetscErrorCode agreement_logistic(const paired_values *p, double *fitted)
+PetscErrorCode correlation_fit_logistic(const paired_values *p, double *fitted)
 {
     const ptrdiff_t n = p->count;
     double *line, best = -1, found[2] = {0, 0}, mean = 0;
-    PetscCall(memory_get(2 * n * sizeof *line, &line));
+    PetscCall(memory_allocate(2 * n * sizeof *line, &line));
     double *curve = line + n;
     memcpy(line, p->x, n * sizeof *line);
     standardize(n, line);

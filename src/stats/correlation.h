@@ -20,10 +20,10 @@ typedef enum { PEARSON, SPEARMAN, KENDALL } correlation_kind;
 
 /** On Fisher's scale, the interval is the wider of the textbook one for independent pairs and, given three
  * groups or more, the jackknife's over groups. */
-PetscErrorCode agreement_correlate(const paired_values *p, correlation_kind kind, correlation *result);
+PetscErrorCode correlation_estimate(const paired_values *p, correlation_kind kind, correlation *result);
 
 /** The monotone least-squares fit of y by b1 / (1 + exp(-b2 (x - b3))) + b4 x + b5 (Sheikh, Sabir and Bovik,
  * "A Statistical Evaluation of Recent Full Reference Image Quality Assessment Algorithms"), at each x. */
-PetscErrorCode agreement_logistic(const paired_values *p, double *fitted);
+PetscErrorCode correlation_fit_logistic(const paired_values *p, double *fitted);
 
 #endif

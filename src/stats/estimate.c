@@ -39,7 +39,7 @@ PetscErrorCode estimate_from_terms(const samples *s, const double *terms, double
                                    estimate *result)
 {
     const double n = (double)s->rows;
-    double sums[MOST_GROUPS][3] = {{0}}, total = 0, without[MOST_GROUPS];
+    double sums[MAX_GROUPS][3] = {{0}}, total = 0, without[MAX_GROUPS];
     int groups = 0;
     for (ptrdiff_t i = 0; i < s->own.count; i++) {
         double *sum = sums[s->groups ? s->group[i] : 0];
@@ -47,8 +47,8 @@ PetscErrorCode estimate_from_terms(const samples *s, const double *terms, double
         sum[1] += terms[i];
         sum[2] += terms[i] * terms[i];
     }
-    PetscCall(comm_sum(s->comm, sums[0], 3 * (ptrdiff_t)MOST_GROUPS));
-    for (int g = 0; g < MOST_GROUPS; g++)
+    PetscCall(comm_sum(s->comm, sums[0], 3 * (ptrdiff_t)MAX_GROUPS));
+    for (int g = 0; g < MAX_GROUPS; g++)
         total += sums[g][1];
     for (int g = 0; g < s->groups; g++)
         if (sums[g][0] > 0)

@@ -102,7 +102,7 @@ static PetscErrorCode careful_first_step(const flow *f, double *log_determinant)
     const samples *s = f->samples;
     const ptrdiff_t d = f->d, size = d * d + d;
     double *sums, *block, *gram = f->matrix;
-    PetscCall(memory_get((2 * size + 2 * d * SAMPLE_BLOCK) * sizeof *sums, &sums));
+    PetscCall(memory_allocate((2 * size + 2 * d * SAMPLE_BLOCK) * sizeof *sums, &sums));
     block = sums + 2 * size;
     for (ptrdiff_t b = 0; b < f->blocks; b++) {
         const ptrdiff_t n = block_rows(f, b);
@@ -353,12 +353,12 @@ PetscErrorCode gaussianize(samples *s, int white, PetscBool replace, random_sour
     memset(terms, 0, own * sizeof *terms);
     if (d == 1)
         return PETSC_SUCCESS;
-    PetscCall(memory_get((own * (d + 3) + d * SAMPLE_BLOCK + 2 * small) * sizeof(float), &f.y));
-    PetscCall(memory_get(2 * small * sizeof(double), &f.moments));
-    PetscCall(memory_get(d * FINE_BINS * sizeof(int), &f.counts));
-    PetscCall(memory_get(d * sizeof(knot_map), &f.maps));
+    PetscCall(memory_allocate((own * (d + 3) + d * SAMPLE_BLOCK + 2 * small) * sizeof(float), &f.y));
+    PetscCall(memory_allocate(2 * small * sizeof(double), &f.moments));
+    PetscCall(memory_allocate(d * FINE_BINS * sizeof(int), &f.counts));
+    PetscCall(memory_allocate(d * sizeof(knot_map), &f.maps));
     if (replace)
-        PetscCall(memory_get(own * d * sizeof(float), &f.kept));
+        PetscCall(memory_allocate(own * d * sizeof(float), &f.kept));
     f.log_slopes = f.y + own * d;
     f.terms = f.log_slopes + own;
     f.radii = f.terms + own;

@@ -19,14 +19,14 @@ static void set_edges(ptrdiff_t rows, const double *values, const int *order, co
             began = at;
         }
     }
-    while (count < MOST_BINS)
+    while (count < MAX_BINS)
         edges->edge[count++] = INFINITY;
 }
 
 PetscErrorCode histogram_bin_column(ptrdiff_t rows, double *values, int bins, bin_edges *edges)
 {
     int *order;
-    PetscCall(memory_get(rows * (sizeof *order + 1) + 1, &order));
+    PetscCall(memory_allocate(rows * (sizeof *order + 1) + 1, &order));
     unsigned char *tied = (unsigned char *)(order + rows);
     PetscCall(column_order(rows, values, order, tied));
     set_edges(rows, values, order, tied, bins, edges);
@@ -66,7 +66,7 @@ typedef struct {
 /* Chance alone spreads the terms twice as much as it moves their mean, so half of its part is taken off. */
 static reading read_table(const double *counts, int bins)
 {
-    double rows[MOST_BINS] = {0}, columns[MOST_BINS] = {0}, n = 0, mean = 0, square = 0, freedom = 1;
+    double rows[MAX_BINS] = {0}, columns[MAX_BINS] = {0}, n = 0, mean = 0, square = 0, freedom = 1;
     for (int i = 0; i < bins * bins; i++) {
         rows[i / bins] += counts[i];
         columns[i % bins] += counts[i];
@@ -90,9 +90,9 @@ PetscErrorCode histogram_estimate(const double *counts, int bins, int groups, Pe
                                   estimate *result)
 {
     const ptrdiff_t cells = (ptrdiff_t)bins * bins;
-    double *total, without[MOST_GROUPS];
+    double *total, without[MAX_GROUPS];
     int present = 0;
-    PetscCall(memory_get(2 * cells * sizeof *total, &total));
+    PetscCall(memory_allocate(2 * cells * sizeof *total, &total));
     for (ptrdiff_t i = 0; i < PetscMax(1, groups) * cells; i++)
         total[i % cells] += counts[i];
     for (int g = 0; g < groups; g++) {
@@ -128,7 +128,7 @@ static PetscErrorCode count_and_estimate(const samples *s, ptrdiff_t bins, Petsc
     const ptrdiff_t size = PetscMax(1, s->groups) * bins * bins;
     const double *x = samples_column(s, 0), *y = samples_column(s, 1);
     double *counts;
-    PetscCall(memory_get(size * sizeof *counts, &counts));
+    PetscCall(memory_allocate(size * sizeof *counts, &counts));
     for (ptrdiff_t i = 0; i < s->own.count; i++)
         counts[((s->groups ? s->group[i] : 0) * bins + (ptrdiff_t)x[i]) * bins + (ptrdiff_t)y[i]]++;
     PetscCall(comm_sum(s->comm, counts, size));

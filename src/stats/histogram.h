@@ -6,11 +6,11 @@
 #include "partition/random.h"
 #include "stats/estimate.h"
 
-enum { MOST_BINS = 256 };
+enum { MAX_BINS = 256 };
 
 /** A value's bin is the number of edges at or below it. Edges past the last are infinite. */
 typedef struct {
-    double edge[MOST_BINS];
+    double edge[MAX_BINS];
 } bin_edges;
 
 /** Finds edges, and replaces each value by its bin. Equal values share a bin, and a variable with no more

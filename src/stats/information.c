@@ -47,7 +47,7 @@ PetscErrorCode information_estimate(const samples *s, const information_request 
     double *terms, marginals = 0, fault = 0;
     samples normal;
     gaussianization g;
-    PetscCall(memory_get(s->own.count * sizeof *terms, &terms));
+    PetscCall(memory_allocate(s->own.count * sizeof *terms, &terms));
     PetscCall(samples_select(s, NULL, s->columns, &normal));
     PetscCall(marginal_gaussianize(&normal, random_named(request->draws, "ties")));
     if (mutual)

@@ -9,7 +9,7 @@ static const double TAIL = 12;
 
 knot_plan knots_plan(double rows)
 {
-    knot_plan plan = {.count = (int)fmax(3, fmin(MOST_KNOTS, 0.7 * cbrt(rows))), .rows = rows};
+    knot_plan plan = {.count = (int)fmax(3, fmin(MAX_KNOTS, 0.7 * cbrt(rows))), .rows = rows};
     const double lowest = normal_quantile(fmin(0.2, TAIL / rows));
     for (int k = 0; k < plan.count; k++)
         plan.share[k] = erfc(-lowest * (1 - 2.0 * k / (plan.count - 1)) * M_SQRT1_2) / 2;
@@ -18,8 +18,8 @@ knot_plan knots_plan(double rows)
 
 void knots_fit(const knot_plan *plan, const int *counts, int dimension, knot_map *map)
 {
-    int edge[MOST_KNOTS], knots = 0;
-    double score[MOST_KNOTS], below[MOST_KNOTS], sum = 0;
+    int edge[MAX_KNOTS], knots = 0;
+    double score[MAX_KNOTS], below[MAX_KNOTS], sum = 0;
     for (int bin = 0, k = 0; bin + 1 < FINE_BINS && k < plan->count; bin++) {
         sum += counts[bin];
         if (sum < plan->share[k] * plan->rows || sum >= plan->rows)
@@ -34,7 +34,7 @@ void knots_fit(const knot_plan *plan, const int *counts, int dimension, knot_map
     linear_pieces *pieces = &map->pieces;
     *map = (knot_map){.pieces = {.count = PetscMax(1, knots - 1), .slope = {1}},
                       .freedom = PetscMax(0, knots - 2)};
-    for (int k = 1; k < MOST_PIECES; k++)
+    for (int k = 1; k < MAX_PIECES; k++)
         pieces->first_bin[k] = k + 1 < knots ? edge[k] : FINE_BINS;
     for (int k = 0; k + 1 < knots; k++) {
         const int first = k ? edge[k] : 0, end = k + 2 < knots ? edge[k + 1] : FINE_BINS;

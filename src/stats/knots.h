@@ -4,12 +4,12 @@
 
 #include "kernel/kernel.h"
 
-enum { FINE_REACH = 6 /* deviations on either side of 0 */, MOST_KNOTS = MOST_PIECES };
+enum { FINE_REACH = 6 /* deviations on either side of 0 */, MAX_KNOTS = MAX_PIECES };
 
 /** The normal probabilities at which knots are wanted, which are equally spaced in normal scores. */
 typedef struct {
     int count;
-    double rows, share[MOST_KNOTS];
+    double rows, share[MAX_KNOTS];
 } knot_plan;
 
 knot_plan knots_plan(double rows);

@@ -26,7 +26,7 @@ static PetscErrorCode find_facts(void *context, int column, ptrdiff_t rows, doub
     column_facts *facts = (column_facts *)context + column;
     uint64_t rising = 0, falling = 0;
     int *order;
-    PetscCall(memory_get(rows * (sizeof *order + 1) + 1, &order));
+    PetscCall(memory_allocate(rows * (sizeof *order + 1) + 1, &order));
     unsigned char *tied = (unsigned char *)(order + rows);
     PetscCall(column_order(rows, values, order, tied));
     for (ptrdiff_t at = 0, end; at < rows; facts->distinct++, at = end) {
@@ -143,8 +143,8 @@ PetscErrorCode marginal_gaussianize(samples *s, random_source draws)
 {
     scoring context = {.draws = draws};
     const ptrdiff_t rows = comm_rank(s->comm) < s->columns ? s->rows : 0;
-    PetscCall(memory_get(rows * sizeof(double), &context.score));
-    PetscCall(memory_get(rows * (sizeof(int) + 1) + 1, &context.order));
+    PetscCall(memory_allocate(rows * sizeof(double), &context.score));
+    PetscCall(memory_allocate(rows * (sizeof(int) + 1) + 1, &context.order));
     if (rows)
         fill_scores(rows, context.score);
     PetscCall(samples_each_column(s, score_column, &context));
@@ -188,9 +188,9 @@ PetscErrorCode marginal_surprise(void *context, int column, ptrdiff_t rows, doub
     const double whole = digamma((double)rows + 1), usual = digamma(2 * (double)widest);
     double *sorted;
     int *order;
-    PetscCall(memory_get(rows * sizeof *order, &order));
+    PetscCall(memory_allocate(rows * sizeof *order, &order));
     PetscCall(column_order(rows, values, order, NULL));
-    PetscCall(memory_get(rows * sizeof *sorted, &sorted));
+    PetscCall(memory_allocate(rows * sizeof *sorted, &sorted));
     for (ptrdiff_t i = 0; i < rows; i++)
         sorted[i] = values[order[i]];
     for (ptrdiff_t i = 0; i < rows; i++) {

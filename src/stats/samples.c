@@ -16,8 +16,8 @@ PetscErrorCode samples_create(MPI_Comm comm, ptrdiff_t rows, int columns, sample
     CHECK_INPUT(rows <= SAMPLE_ROW_LIMIT, "there are %td samples, past the limit of %d; draw some of them",
                 rows, SAMPLE_ROW_LIMIT);
     s->own = rows_of(s, comm_rank(comm));
-    PetscCall(memory_get(s->own.count, &s->group));
-    return memory_get(s->own.count * columns * sizeof(double), &s->values);
+    PetscCall(memory_allocate(s->own.count, &s->group));
+    return memory_allocate(s->own.count * columns * sizeof(double), &s->values);
 }
 
 void samples_destroy(samples *s)
@@ -42,7 +42,7 @@ PetscErrorCode samples_select(const samples *s, const int *which, int count, sam
 static PetscErrorCode list_slabs(const samples *s, int **slabs)
 {
     const int ranks = comm_size(s->comm);
-    PetscCall(memory_get(2 * sizeof(int) * ranks, slabs));
+    PetscCall(memory_allocate(2 * sizeof(int) * ranks, slabs));
     for (int rank = 0; rank < ranks; rank++) {
         (*slabs)[rank] = (int)rows_of(s, rank).count;
         (*slabs)[ranks + rank] = (int)rows_of(s, rank).first;
@@ -72,7 +72,7 @@ PetscErrorCode samples_each_column(samples *s, column_work *work, void *context)
         return PETSC_SUCCESS;
     }
     PetscCall(list_slabs(s, &slabs));
-    PetscCall(memory_get(me < s->columns ? s->rows * sizeof *whole : 0, &whole));
+    PetscCall(memory_allocate(me < s->columns ? s->rows * sizeof *whole : 0, &whole));
     for (int first = 0; first < s->columns && !code; first += ranks) {
         const int count = PetscMin(ranks, s->columns - first);
         for (int k = 0; k < count; k++)

@@ -9,7 +9,7 @@
 #include "partition/slab.h"
 
 /* Blocks of a power of two would put all their columns in the same cache sets. */
-enum { SAMPLE_BLOCK = 480, SAMPLE_ROW_LIMIT = 1 << 30, MOST_GROUPS = 40 };
+enum { SAMPLE_BLOCK = 480, SAMPLE_ROW_LIMIT = 1 << 30, MAX_GROUPS = 40 };
 
 typedef struct {
     MPI_Comm comm;

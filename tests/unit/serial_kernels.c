@@ -146,7 +146,7 @@ static void filters_and_flows(const kernel_set *k, ptrdiff_t n, arrays *a)
     k->moments(2, m, a->f[1], a->f[5]);
     k->log_squares(5, m, a->f[1], a->f[6]);
     k->stretch(5, m, a->f[6], a->f[7]);
-    for (int piece = 0; piece < MOST_PIECES; piece++) {
+    for (int piece = 0; piece < MAX_PIECES; piece++) {
         map.first_bin[piece] = piece < map.count ? piece * FINE_BINS / map.count : FINE_BINS;
         memset(map.piece_of + map.first_bin[piece], piece, FINE_BINS - map.first_bin[piece]);
         map.slope[piece] = a->f[9][piece];

@@ -25,7 +25,7 @@ PetscErrorCode report_error(PetscErrorCode code)
 double largest_over_ranks(double value)
 {
     value = isnan(value) ? INFINITY : value;
-    OK(comm_largest(PETSC_COMM_WORLD, &value, 1));
+    OK(comm_max(PETSC_COMM_WORLD, &value, 1));
     return value;
 }
 

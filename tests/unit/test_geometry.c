@@ -48,12 +48,12 @@ TEST(closed_determinants_match_dense_ones)
         model *m = test_model(PETSC_COMM_WORLD, MODELS[0], 3, (test_size){8 + odd, 9 - odd}, 3);
         Vec image = test_image(&m->image, 1);
         int closed = 0;
-        tangent t;
-        OK(tangent_create(m, image, &t));
+        linearization t;
+        OK(linearization_create(m, image, &t));
         for (int i = 0; i < m->stages; i++) {
             double ours, theirs;
             dense a;
-            assert_at_most(adjoint_defect(t.rough[i], &m->image, &m->image), 1e-12);
+            assert_at_most(adjoint_defect(t.preconditioner[i], &m->image, &m->image), 1e-12);
             OK(operator_log_determinant(t.factor[i], &ours));
             if (isnan(ours))
                 continue;
@@ -64,7 +64,7 @@ TEST(closed_determinants_match_dense_ones)
             closed++;
         }
         assert_int_equal(closed, 3);
-        OK(tangent_destroy(&t));
+        OK(linearization_destroy(&t));
         OK(VecDestroy(&image));
         OK(striate_model_destroy(&m));
     }

@@ -91,7 +91,7 @@ TEST(intervals_cover_the_truth_about_95_times_in_100)
         for (int trial = comm_rank(PETSC_COMM_WORLD); trial < TRIALS; trial += comm_size(PETSC_COMM_WORLD)) {
             samples s = correlated(PETSC_COMM_SELF, 5000, 2, rhos[k], 0, 100 + trial);
             estimate e[2];
-            OK(histogram_information(&s, histogram_bins_for(5000, MOST_BINS), PETSC_TRUE,
+            OK(histogram_information(&s, histogram_bins_for(5000, MAX_BINS), PETSC_TRUE,
                                      (random_source){1, 0}, &e[0]));
             e[1] = measured(s, TOTAL_CORRELATION, 0);
             for (int i = 0; i < 2; i++)
@@ -138,17 +138,18 @@ TEST(equation_30_matches_the_linear_gaussian_case)
     model *m = test_model(PETSC_COMM_WORLD, "model: cascade", 1, (test_size){SIDE, SIDE}, 3);
     stage *csf = &m->stage[m->stages - 2];
     dense_grid grid = dense_grid_create(m->comm);
-    const ptrdiff_t size = change_record_size(csf);
+    const ptrdiff_t size = multi_information_record_size(csf);
     Vec in = new_vector(&m->image), out = new_vector(&m->image);
     double *records;
-    change found;
-    OK(memory_get(PATCHES * size * sizeof *records, &records));
+    multi_information found;
+    OK(memory_allocate(PATCHES * size * sizeof *records, &records));
     for (int k = 0; k < PATCHES; k++) {
         OK(random_fill_normal((random_source){5, k}, &m->image, in));
-        OK(change_record(csf, &grid, in, out, records + k * size));
+        OK(multi_information_record(csf, &grid, in, out, records + k * size));
     }
     OK(comm_sum(m->comm, records, PATCHES * size));
-    OK(change_estimate(csf, &(change_records){records, PATCHES, size, 0, NULL}, &found));
+    OK(multi_information_estimate(csf, &(multi_information_records){records, PATCHES, size, 0, NULL},
+                                  &found));
     const double added = filtered_noise_bits(csf, in, out, SIDE);
     print_message("added %g, found %g (%g to %g)\n", added, -found.removed.bits, -found.removed.high,
                   -found.removed.low);

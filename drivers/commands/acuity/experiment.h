@@ -27,6 +27,6 @@ static inline double *experiment_cells(const experiment *e, int condition, int e
 }
 
 /** The tables and the report. On the first rank. */
-PetscErrorCode experiment_publish(const experiment *e);
+PetscErrorCode acuity_write_results(const experiment *e);
 
 #endif

@@ -8,7 +8,7 @@ static json_t *row_of(const experiment *e, int c, int i, int cell)
     const double correct = experiment_cells(e, c, i)[cell], trials = e->trials[cell > 0];
     double bounds[2];
     binomial_interval(correct, trials, bounds);
-    return FIGURES(json_pack("{ss}", "condition", condition_names[e->condition[c]]),
+    return NUMBERS(json_pack("{ss}", "condition", condition_names[e->condition[c]]),
                    {"eccentricity", e->eccentricity[i]}, {"spacing", cell > 1 ? e->spacing[cell - 2] : NAN},
                    {"accuracy", correct / trials}, {"low", bounds[0]}, {"high", bounds[1]},
                    {"trials", trials});
@@ -18,12 +18,12 @@ static json_t *critical_spacing(const experiment *e, int c, int i)
 {
     const double *cells = experiment_cells(e, c, i);
     const double spacing =
-        reading_critical_spacing(e->trials[1], cells[1], e->spacings, e->spacing, cells + 2);
+        crowding_critical_spacing(e->trials[1], cells[1], e->spacings, e->spacing, cells + 2);
     const char *remark = isnan(spacing)      ? "hardly read even alone"
                          : isfinite(spacing) ? ""
                          : spacing > 0       ? "above the widest spacing"
                                              : "below the closest spacing";
-    return FIGURES(json_pack("{ss ss}", "condition", condition_names[e->condition[c]], "remark", remark),
+    return NUMBERS(json_pack("{ss ss}", "condition", condition_names[e->condition[c]], "remark", remark),
                    {"eccentricity", e->eccentricity[i]}, {"alone", cells[1] / e->trials[1]},
                    {"critical_spacing", spacing});
 }
@@ -39,7 +39,7 @@ static PetscErrorCode show(run *r, const char *name, const char *const *columns,
     return csv_write(r->out.text, string_of("%s.csv", name).text, columns, rows);
 }
 
-static PetscErrorCode publish_crowding(const experiment *e)
+static PetscErrorCode write_crowding(const experiment *e)
 {
     static const char *const columns[] = {"condition", "eccentricity", "spacing", "accuracy",
                                           "low",       "high",         "trials",  NULL};
@@ -59,12 +59,12 @@ static PetscErrorCode publish_crowding(const experiment *e)
         for (int i = 0; i < e->eccentricities; i++) {
             json_t *row = critical_spacing(e, c, i);
             plot_point(summary, name, SERIES_MARKED, e->eccentricity[i],
-                       json_figure_at(row, "critical_spacing"));
+                       json_number_at(row, "critical_spacing"));
             json_array_append_new(critical, row);
             for (int cell = 1; cell < e->cells; cell++) {
                 row = row_of(e, c, i, cell);
                 plot_point(plot, string_of("%.6g degrees", e->eccentricity[i]).text, SERIES_MARKED,
-                           json_figure_at(row, "spacing"), json_figure_at(row, "accuracy"));
+                           json_number_at(row, "spacing"), json_number_at(row, "accuracy"));
                 json_array_append_new(rows, row);
             }
         }
@@ -73,7 +73,7 @@ static PetscErrorCode publish_crowding(const experiment *e)
     return show(r, "critical_spacing", critical_columns, critical, PETSC_TRUE);
 }
 
-PetscErrorCode experiment_publish(const experiment *e)
+PetscErrorCode acuity_write_results(const experiment *e)
 {
     static const char *const columns[] = {"condition", "eccentricity", "accuracy", "low",
                                           "high",      "trials",       NULL};
@@ -84,9 +84,9 @@ PetscErrorCode experiment_publish(const experiment *e)
         for (int i = 0; i < e->eccentricities; i++) {
             json_t *row = row_of(e, c, i, 0);
             plot_point(plot, condition_names[e->condition[c]], SERIES_MARKED, e->eccentricity[i],
-                       json_figure_at(row, "accuracy"));
+                       json_number_at(row, "accuracy"));
             json_array_append_new(rows, row);
         }
     PetscCall(show(r, "acuity", columns, rows, PETSC_TRUE));
-    return e->spacings ? publish_crowding(e) : PETSC_SUCCESS;
+    return e->spacings ? write_crowding(e) : PETSC_SUCCESS;
 }

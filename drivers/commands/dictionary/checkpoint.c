@@ -21,7 +21,7 @@ static PetscErrorCode parts_create(const dictionary *d, parts *p)
         p->shape[i] = layout_image(d->comm, 1, n, columns[i]);
         p->own[i] = (i == ATOMS ? d->atom : d->notes) + (i < A) * p->shape[i].group[0].own.first * columns[i];
         if (i >= A)
-            PetscCall(memory_get(layout_size(&p->shape[i]) * sizeof(double), &p->own[i]));
+            PetscCall(memory_allocate(layout_size(&p->shape[i]) * sizeof(double), &p->own[i]));
         p->array[i] = (checkpoint_array){names[i], &p->shape[i], p->own[i]};
     }
     return PETSC_SUCCESS;
@@ -37,12 +37,12 @@ PetscErrorCode training_save(training *t)
 {
     dictionary *d = &t->learner;
     run *r = t->samples.data->run;
-    const double start = pace_now();
+    const double start = clock_now();
     const phase before = run_phase(r, PHASE_WRITE);
     json_t *state =
         comm_rank(d->comm)
             ? NULL
-            : FIGURES(json_pack("{sO sO}", "history", t->history, "skipped", t->samples.data->skipped),
+            : NUMBERS(json_pack("{sO sO}", "history", t->history, "skipped", t->samples.data->skipped),
                       {"steps", (double)d->steps}, {"replaced", (double)d->replaced},
                       {"seconds", t->seconds});
     parts p;
@@ -53,7 +53,7 @@ PetscErrorCode training_save(training *t)
     const PetscErrorCode code = checkpoint_save(d->comm, r->out.text, "checkpoint", state, p.array, ARRAYS);
     json_decref(state);
     parts_destroy(&p);
-    pace_saved(&r->pace, start);
+    timer_note_save(&r->timer, start);
     run_phase(r, before);
     return code;
 }
@@ -68,9 +68,9 @@ static PetscErrorCode restore(training *t, const checkpoint *saved, const parts 
     PetscCall(comm_gather_rows(d->comm, own, 2, d->notes));
     PetscCall(dense_exchange_columns(&d->a, PETSC_TRUE, p->own[A]));
     PetscCall(dense_exchange_columns(&d->b, PETSC_TRUE, p->own[B]));
-    d->steps = (ptrdiff_t)json_figure_at(saved->state, "steps");
-    d->replaced = (ptrdiff_t)json_figure_at(saved->state, "replaced");
-    t->seconds = json_figure_at(saved->state, "seconds");
+    d->steps = (ptrdiff_t)json_number_at(saved->state, "steps");
+    d->replaced = (ptrdiff_t)json_number_at(saved->state, "replaced");
+    t->seconds = json_number_at(saved->state, "seconds");
     json_array_extend(t->history, json_object_get(saved->state, "history"));
     json_object_update(t->samples.data->skipped, json_object_get(saved->state, "skipped"));
     return lasso_refresh(d->comm, &d->coder);

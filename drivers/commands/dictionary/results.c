@@ -16,14 +16,15 @@ static PetscErrorCode save_model(const training *t)
     const lasso *coder = &t->learner.coder;
     double *values;
     model_forget(d->model);
-    PetscCall(model_train(d->model, "dictionary", coder->atoms, t->samples.whole_dimension, &values));
+    PetscCall(
+        model_allocate_array(d->model, "dictionary", coder->atoms, t->samples.whole_dimension, &values));
     sample_stream_expand(&t->samples, coder->atoms, coder->atom, values);
     if (front->weights) {
-        PetscCall(model_train(d->model, "retina", front->dimension, front->pixels, &values));
+        PetscCall(model_allocate_array(d->model, "retina", front->dimension, front->pixels, &values));
         memcpy(values, front->weights, front->dimension * front->pixels * sizeof *values);
     }
     if (!d->no_images) {
-        PetscCall(model_train(d->model, "scale", 1, 1, &values));
+        PetscCall(model_allocate_array(d->model, "scale", 1, 1, &values));
         *values = front->scale;
     }
     return model_save(d->model, d->run->comm, d->run->out.text);
@@ -36,19 +37,19 @@ static PetscErrorCode list_fits(run *r, const gabor_fit *fits, ptrdiff_t count)
                                           "column",    "zero_power", "extent", NULL};
     json_t *rows = json_array();
     json_t *plot = page_plot(r->page, "tuning", "The Gabor-like atoms", "orientation of the wave, degrees",
-                             "cycles a pixel", 0);
+                             "cycles per pixel", 0);
     double like = 0;
     for (const gabor_fit *f = fits; f < fits + count; f++) {
         like += gabor_is_like(f);
         if (gabor_is_like(f) && f - fits < 2000)
             plot_point(plot, "atoms", SERIES_POINTS, f->orientation, f->frequency);
         json_array_append_new(
-            rows, FIGURES(NULL, {"atom", (double)(f - fits)}, {"gabor_like", gabor_is_like(f)}, {"r2", f->r2},
+            rows, NUMBERS(NULL, {"atom", (double)(f - fits)}, {"gabor_like", gabor_is_like(f)}, {"r2", f->r2},
                           {"orientation", f->orientation}, {"frequency", f->frequency}, {"width", f->width},
                           {"length", f->length}, {"row", f->row}, {"column", f->column},
                           {"zero_power", f->zero_power}, {"extent", f->extent}));
     }
-    FIGURES(r->results, {"gabor_share", like / (double)count});
+    NUMBERS(r->results, {"gabor_share", like / (double)count});
     const PetscErrorCode code = csv_write(r->out.text, "atoms.csv", columns, rows);
     json_decref(rows);
     return code;
@@ -64,12 +65,12 @@ static PetscErrorCode examine_atoms(const training *t, ptrdiff_t side, album a)
     double *drawn = NULL;
     gabor_fit *fits;
     if (t->samples.front.weights) {
-        PetscCall(memory_get(coder->atoms * side * side * sizeof *drawn, &drawn));
+        PetscCall(memory_allocate(coder->atoms * side * side * sizeof *drawn, &drawn));
         blas_multiply(coder->atoms, side * side, t->samples.whole_dimension, fields, t->samples.front.weights,
                       drawn);
         fields = drawn;
     }
-    PetscCall(memory_get(coder->atoms * sizeof *fits, &fits));
+    PetscCall(memory_allocate(coder->atoms * sizeof *fits, &fits));
     for (ptrdiff_t j = own.first; j < own.first + own.count; j++)
         PetscCall(gabor_fit_to(fields + j * side * side, (int)side, &fits[j]));
     PetscCall(comm_gather_rows(r->comm, own, sizeof *fits / sizeof(double), (double *)fits));
@@ -96,14 +97,14 @@ static PetscErrorCode describe(const training *t, album a)
                              "for each sample", 0);
     json_t *summary = json_pack("[O]", r->results);
     for (size_t i = 1; i < json_array_size(t->history); i++)
-        plot_point(plot, "held out", SERIES_MARKED, json_figure_at(json_array_get(t->history, i), "samples"),
-                   json_figure_at(json_array_get(t->history, i), "objective"));
+        plot_point(plot, "held out", SERIES_MARKED, json_number_at(json_array_get(t->history, i), "samples"),
+                   json_number_at(json_array_get(t->history, i), "objective"));
     json_object_update(r->results, json_array_get(t->history, json_array_size(t->history) - 1));
     json_object_set_new(r->results, "held_out", json_string(t->samples.held_out_from));
-    FIGURES(r->results, {"atoms", (double)t->learner.coder.atoms},
+    NUMBERS(r->results, {"atoms", (double)t->learner.coder.atoms},
             {"dimension", (double)t->samples.whole_dimension}, {"components", (double)t->samples.dimension});
     if (!t->samples.data->no_images)
-        FIGURES(r->results, {"training_images", (double)t->samples.images_reached});
+        NUMBERS(r->results, {"training_images", (double)t->samples.images_reached});
     print_table(shown, summary);
     page_table(r->page, shown, summary, 1, "");
     page_text(r->page,
@@ -120,13 +121,13 @@ static PetscErrorCode describe(const training *t, album a)
 }
 
 /* A table's samples are taken as square patches where their length allows. */
-PetscErrorCode training_publish(training *t)
+PetscErrorCode training_write_results(training *t)
 {
     dataset *d = t->samples.data;
     const ptrdiff_t side = d->no_images ? lround(sqrt((double)t->samples.dimension)) : t->samples.front.side;
     const album pictures = {d->run->out.text, json_array()};
     run_phase(d->run, PHASE_WRITE);
-    FIGURES(d->run->results, {"gabor_share", NAN});
+    NUMBERS(d->run->results, {"gabor_share", NAN});
     PetscErrorCode code = save_model(t);
     if (!code && side >= 4 && (!d->no_images || side * side == t->samples.dimension))
         code = examine_atoms(t, side, pictures);

@@ -4,7 +4,7 @@
 #include "partition/memory.h"
 #include "run/terminal.h"
 
-enum { HELD_OUT = 2000, JUDGING_IMAGES = 8, CHUNK = 128, PILOT = 20000, SAMPLES_A_STOCK = 50000 };
+enum { HELD_OUT = 2000, HELD_OUT_IMAGES = 8, CHUNK = 128, PILOT = 20000, SAMPLES_PER_CACHE = 50000 };
 
 static PetscErrorCode draw_rows(void *context, random_source draws, slab which, double *signals)
 {
@@ -36,7 +36,7 @@ static PetscErrorCode open_table(sample_stream *s)
     const ptrdiff_t step = PetscMax(1, s->spacing);
     const slab own = comm_share(d->run->comm, s->table.rows / step);
     s->held_out_count = own.count;
-    PetscCall(memory_get(own.count * s->dimension * sizeof *s->held_out, &s->held_out));
+    PetscCall(memory_allocate(own.count * s->dimension * sizeof *s->held_out, &s->held_out));
     for (ptrdiff_t i = 0; i < own.count; i++)
         sample_table_row(&s->table, (own.first + i + 1) * step - 1, s->held_out + i * s->dimension);
     return PETSC_SUCCESS;
@@ -47,12 +47,12 @@ static PetscErrorCode draw_patches(void *context, random_source draws, slab whic
     const sample_stream *s = context;
     const ptrdiff_t chunk = PetscMin(CHUNK, which.count);
     double *patches;
-    PetscCall(memory_get(chunk * (s->front.pixels + s->whole_dimension) * sizeof *patches, &patches));
+    PetscCall(memory_allocate(chunk * (s->front.pixels + s->whole_dimension) * sizeof *patches, &patches));
     for (ptrdiff_t at = 0; at < which.count; at += CHUNK) {
         const ptrdiff_t count = PetscMin(CHUNK, which.count - at);
         double *out = signals + at * s->dimension,
                *whole = s->components ? patches + chunk * s->front.pixels : out;
-        stock_cut(&s->stock, s->front.side, draws, (slab){which.first + at, count}, patches);
+        image_cache_cut(&s->cache, s->front.side, draws, (slab){which.first + at, count}, patches);
         hevs_front_apply(&s->front, count, patches, whole);
         if (s->components)
             sample_stream_reduce(s, count, whole, out);
@@ -82,7 +82,7 @@ static PetscErrorCode keep_components(sample_stream *s, const double *vectors, p
 {
     const ptrdiff_t n = s->whole_dimension;
     s->dimension = count;
-    PetscCall(memory_get(count * n * sizeof *vectors, &s->components));
+    PetscCall(memory_allocate(count * n * sizeof *vectors, &s->components));
     for (ptrdiff_t k = 0; k < count; k++) {
         double lean = 0;
         for (ptrdiff_t i = 0; i < n; i++)
@@ -93,54 +93,56 @@ static PetscErrorCode keep_components(sample_stream *s, const double *vectors, p
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode restock(sample_stream *s, const ptrdiff_t *numbers, int count)
+static PetscErrorCode reload_cache(sample_stream *s, const ptrdiff_t *numbers, int count)
 {
     const dataset *d = s->data;
     const phase before = run_phase(d->run, PHASE_READ);
-    PetscCall(stock_load(&(stock_source){d->run->comm, &d->inputs, &d->reading, s->front.side, d->skipped},
-                         numbers, count, &s->stock));
+    PetscCall(
+        image_cache_load(&(image_source){d->run->comm, &d->inputs, &d->reading, s->front.side, d->skipped},
+                         numbers, count, &s->cache));
     run_phase(d->run, before);
-    return stock_change(d->run->comm, &s->stock, hevs_whiten, d->model, &s->stock);
+    return image_cache_change(d->run->comm, &s->cache, hevs_whiten, d->model, &s->cache);
 }
 
-static ptrdiff_t count_stocks(const sample_stream *s)
+static ptrdiff_t count_caches(const sample_stream *s)
 {
-    return (s->training_images + STOCK_IMAGES - 1) / STOCK_IMAGES;
+    return (s->training_images + CACHE_IMAGES - 1) / CACHE_IMAGES;
 }
 
-/* Every tenth image is held out. Stock k has the training images k, k + stocks, k + 2 stocks and so on. One
+/* Every tenth image is held out. Cache k has the training images k, k + caches, k + 2 caches and so on. One
  * that has no usable image gives its turn to the next. */
 PetscErrorCode sample_stream_reach(sample_stream *s, ptrdiff_t drawn)
 {
-    const ptrdiff_t stocks = count_stocks(s);
-    if (s->data->no_images || drawn / s->turn % stocks == s->stocked)
+    const ptrdiff_t caches = count_caches(s);
+    if (s->data->no_images || drawn / s->turn % caches == s->cached)
         return PETSC_SUCCESS;
     PetscErrorCode code = PETSC_ERR_USER_INPUT;
-    s->stocked = drawn / s->turn % stocks;
-    for (ptrdiff_t tries = 0; code == PETSC_ERR_USER_INPUT && tries < stocks; tries++) {
-        ptrdiff_t numbers[STOCK_IMAGES];
+    s->cached = drawn / s->turn % caches;
+    for (ptrdiff_t tries = 0; code == PETSC_ERR_USER_INPUT && tries < caches; tries++) {
+        ptrdiff_t numbers[CACHE_IMAGES];
         int count = 0;
-        for (ptrdiff_t k = (s->stocked + tries) % stocks; k < s->training_images; k += stocks)
+        for (ptrdiff_t k = (s->cached + tries) % caches; k < s->training_images; k += caches)
             numbers[count++] = k + k / 9;
-        code = restock(s, numbers, count);
+        code = reload_cache(s, numbers, count);
     }
     return code;
 }
 
-/* Turns are whole batches, and short enough for every stock to have one if the batches suffice. */
+/* Turns are whole batches, and short enough for every cache to have one if the batches suffice. */
 static void plan_turns(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch)
 {
-    const ptrdiff_t stocks = count_stocks(s), usual = PetscMax(SAMPLES_A_STOCK / 5, SAMPLES_A_STOCK / stocks);
-    const ptrdiff_t reached = PetscMin(stocks, batches);
-    s->turn = batch * PetscMax(1, PetscMin(usual / batch, batches / stocks));
+    const ptrdiff_t caches = count_caches(s),
+                    usual = PetscMax(SAMPLES_PER_CACHE / 5, SAMPLES_PER_CACHE / caches);
+    const ptrdiff_t reached = PetscMin(caches, batches);
+    s->turn = batch * PetscMax(1, PetscMin(usual / batch, batches / caches));
     s->images_reached =
-        s->training_images / stocks * reached + PetscMin(reached, s->training_images % stocks);
-    if (reached < stocks && comm_rank(s->data->run->comm) == 0)
+        s->training_images / caches * reached + PetscMin(reached, s->training_images % caches);
+    if (reached < caches && comm_rank(s->data->run->comm) == 0)
         warn("%td batches reach %td of the %td training images; --samples %td reaches all", batches,
-             s->images_reached, s->training_images, stocks * batch);
+             s->images_reached, s->training_images, caches * batch);
 }
 
-/* The scale, and the principal components if they are wanted, from a sample of the first stock. */
+/* The scale, and the principal components if they are wanted, from a sample of the first cache. */
 static PetscErrorCode calibrate(sample_stream *s, random_source draws)
 {
     const parameters *p = &s->data->model->parameters;
@@ -148,8 +150,8 @@ static PetscErrorCode calibrate(sample_stream *s, random_source draws)
     const ptrdiff_t n = s->whole_dimension, wanted = s->dimension, entries = wanted < n ? n * n : 0;
     const slab own = comm_share(comm, PILOT);
     double *sums, *signals;
-    PetscCall(memory_get((entries + 1 + n) * sizeof *sums, &sums));
-    PetscCall(memory_get(4 * CHUNK * n * sizeof *signals, &signals));
+    PetscCall(memory_allocate((entries + 1 + n) * sizeof *sums, &sums));
+    PetscCall(memory_allocate(4 * CHUNK * n * sizeof *signals, &signals));
     s->front.scale = 1;
     s->dimension = n;
     for (ptrdiff_t at = 0; at < own.count; at += 4 * CHUNK) {
@@ -184,7 +186,7 @@ static PetscErrorCode open_images(sample_stream *s)
     s->dimension = wanted > 0 ? PetscMin(wanted, s->whole_dimension) : s->whole_dimension;
     s->source = (signal_source){draw_patches, s};
     s->training_images = d->inputs.count - d->inputs.count / 10;
-    s->stocked = -1;
+    s->cached = -1;
     return PETSC_SUCCESS;
 }
 
@@ -196,16 +198,16 @@ double sample_stream_bytes(const sample_stream *s)
                         parameter_of(&s->data->model->parameters, "retina", "nodes", 0) > 0;
     return s->data->no_images
                ? 0
-               : stock_bytes(s->data->inputs.count) + 8 * n * (HELD_OUT + squares * (2 * n + pixels));
+               : image_cache_bytes(s->data->inputs.count) + 8 * n * (HELD_OUT + squares * (2 * n + pixels));
 }
 
 PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch)
 {
     const dataset *d = s->data;
     const random_source draws = {d->reading.seed, 0};
-    const ptrdiff_t spare = d->inputs.count - s->training_images, count = PetscMin(spare, JUDGING_IMAGES);
+    const ptrdiff_t spare = d->inputs.count - s->training_images, count = PetscMin(spare, HELD_OUT_IMAGES);
     const slab own = comm_share(d->run->comm, HELD_OUT);
-    ptrdiff_t numbers[JUDGING_IMAGES];
+    ptrdiff_t numbers[HELD_OUT_IMAGES];
     plan_turns(s, batches, batch);
     PetscCall(hevs_front_create(d->run->comm, d->model, &s->front));
     PetscCall(sample_stream_reach(s, 0));
@@ -213,20 +215,20 @@ PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdif
 
     s->held_out_count = own.count;
     s->held_out_from = "other patches of the training images, which are too few to hold any out";
-    PetscCall(memory_get(own.count * s->dimension * sizeof *s->held_out, &s->held_out));
+    PetscCall(memory_allocate(own.count * s->dimension * sizeof *s->held_out, &s->held_out));
     PetscCall(draw_patches(s, random_named(draws, "held out"), own, s->held_out));
     for (ptrdiff_t i = 0; i < count; i++)
         numbers[i] = 10 * (i * spare / count) + 9;
-    const image_stock training = s->stock;
-    s->stock.count = 0;
-    const PetscErrorCode code = count > 0 ? restock(s, numbers, (int)count) : PETSC_ERR_USER_INPUT;
+    const image_cache training = s->cache;
+    s->cache.count = 0;
+    const PetscErrorCode code = count > 0 ? reload_cache(s, numbers, (int)count) : PETSC_ERR_USER_INPUT;
     if (code != PETSC_ERR_USER_INPUT) {
         PetscCall(code);
         s->held_out_from = "patches of images that training never saw";
         PetscCall(draw_patches(s, random_named(draws, "held out"), own, s->held_out));
     }
-    stock_release(&s->stock);
-    s->stock = training;
+    image_cache_release(&s->cache);
+    s->cache = training;
     return PETSC_SUCCESS;
 }
 
@@ -240,7 +242,7 @@ void sample_stream_close(sample_stream *s)
 {
     sample_table_close(&s->table);
     hevs_front_destroy(&s->front);
-    stock_release(&s->stock);
+    image_cache_release(&s->cache);
     memory_release(s->held_out);
     memory_release(s->components);
 }

@@ -21,10 +21,10 @@ typedef struct {
     ptrdiff_t spacing; /* between the rows that are held out; 0 if none is */
 
     hevs_front front;
-    image_stock stock;
-    ptrdiff_t training_images, stocked; /* the second numbers the stock in hand */
-    ptrdiff_t turn, images_reached;     /* samples from one stock at a time; images that get a turn */
-    double *components;                 /* [dimension, whole dimension]; NULL if all are kept */
+    image_cache cache;
+    ptrdiff_t training_images, cached; /* the second numbers the cache in hand */
+    ptrdiff_t turn, images_reached;    /* samples from one cache at a time; images that get a turn */
+    double *components;                /* [dimension, whole dimension]; NULL if all are kept */
 } sample_stream;
 
 /** The struct begins as zeros, and must not move. Close it even if this fails. */

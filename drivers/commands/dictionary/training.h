@@ -17,6 +17,6 @@ PetscErrorCode training_resume(training *t);
 PetscErrorCode training_save(training *t);
 
 /** Writes the model, the tables and the report. */
-PetscErrorCode training_publish(training *t);
+PetscErrorCode training_write_results(training *t);
 
 #endif

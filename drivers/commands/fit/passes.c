@@ -38,7 +38,7 @@ static PetscErrorCode measure_pairs(fitting *f, ptrdiff_t group, comparison *c, 
     for (ptrdiff_t i = 0; i < f->problem.pairs; i++) {
         const json_t *pair = json_array_get(pairs, i);
         double *row = rows + i * row_size(f);
-        if (json_figure_at(pair, "group") != (double)group)
+        if (json_number_at(pair, "group") != (double)group)
             continue;
         progress_detail("pass %zu, %s", json_object_size(f->saved), json_text_at(pair, "distorted"));
         PetscCall(comparison_take(c, &(input){json_text_at(pair, "path"), -1, NULL}, NULL));
@@ -58,7 +58,7 @@ static PetscBool group_is_done(const fitting *f, ptrdiff_t group, const double *
 {
     const json_t *pairs = json_object_get(f->ratings, "pairs");
     ptrdiff_t i = 0;
-    while (json_figure_at(json_array_get(pairs, i), "group") != (double)group)
+    while (json_number_at(json_array_get(pairs, i), "group") != (double)group)
         i++;
     return (PetscBool)(rows[i * row_size(f) + f->problem.bands] == 1);
 }
@@ -68,7 +68,7 @@ static PetscErrorCode work_through(fitting *f, work_queue *queue, const double *
 {
     static comparison c;
     dataset *d = &f->data;
-    specimen reference = {0};
+    input_image reference = {0};
     PetscErrorCode code = PETSC_SUCCESS;
     PetscBool due = PETSC_FALSE;
     for (ptrdiff_t group = 0; !code && !due;) {
@@ -84,9 +84,9 @@ static PetscErrorCode work_through(fitting *f, work_queue *queue, const double *
         if (!code)
             code = measure_pairs(f, group, &c, fresh);
         PetscCall(comparison_close(&c));
-        PetscCall(specimen_release(&reference));
+        PetscCall(input_image_release(&reference));
         if (!code)
-            PetscCall(pace_poll(&d->run->pace, d->team.comm, 0, &due));
+            PetscCall(timer_poll(&d->run->timer, d->team.comm, 0, &due));
     }
     return code;
 }
@@ -135,19 +135,19 @@ static PetscErrorCode complete(fitting *f, const char *name, double *rows)
     double *own = rows + 2 * n;
     PetscCall(load(f, name, &shape, own, rows));
     while (!is_complete(f, rows)) {
-        double stopping = r->pace.stopping;
-        PetscCall(comm_largest(r->comm, &stopping, 1));
+        double stopping = r->timer.stopping;
+        PetscCall(comm_max(r->comm, &stopping, 1));
         if (stopping > 0)
             return run_interrupt(r);
         PetscCall(advance(f, n, rows));
-        const double start = pace_now();
+        const double start = clock_now();
         layout_from_global(&shape, rows, own);
         json_t *state = json_object();
         const PetscErrorCode code =
             checkpoint_save(r->comm, r->out.text, name, state, &(checkpoint_array){"norms", &shape, own}, 1);
         json_decref(state);
         PetscCall(code);
-        pace_saved(&r->pace, start);
+        timer_note_save(&r->timer, start);
     }
     return PETSC_SUCCESS;
 }
@@ -160,14 +160,14 @@ PetscErrorCode passes_measure(void *context, const double *logs, double *norms, 
     double *rows;
     PetscCall(passes_apply(f, logs));
     *usable = (PetscBool)(!model_declare(f->data.model, 3, 512, 512, f->data.layer) &&
-                          !(f->inverts && model_obstacle(f->data.model)));
+                          !(f->inverts && model_why_not_invertible(f->data.model)));
     if (!*usable)
         return PETSC_SUCCESS;
     for (int k = 0; k < p->free; k++)
         hash = text_hash(hash, string_of("%.9f ", logs[k]).text);
     const string name = string_of("pass-%016" PRIx64, hash);
     json_object_set_new(f->saved, name.text, json_true());
-    PetscCall(memory_get(3 * p->pairs * row_size(f) * sizeof *rows, &rows));
+    PetscCall(memory_allocate(3 * p->pairs * row_size(f) * sizeof *rows, &rows));
     const PetscErrorCode code = complete(f, name.text, rows);
     for (ptrdiff_t i = 0; i < p->pairs; i++)
         memcpy(norms + i * p->bands, rows + i * row_size(f), p->bands * sizeof *norms);

@@ -12,7 +12,7 @@ typedef struct {
     fit_problem problem;
     parameters start;
     json_t *keys; /* the free parameters, as named... */
-    assignment key[MOST_FREE];
+    assignment key[MAX_FREE];
     PetscBool by_band; /* else each pair has one norm, its distance */
     PetscBool inverts; /* the model did at the start, and has to go on doing so */
     json_t *saved;     /* the names of the passes, as keys */

@@ -5,12 +5,12 @@
 
 #include <ctype.h>
 
-enum { MOST_COLUMNS = 4096 };
+enum { MAX_COLUMNS = 4096 };
 
 typedef struct {
     int count, split, labels;
     ptrdiff_t rows;
-    int column[MOST_COLUMNS + 1];
+    int column[MAX_COLUMNS + 1];
 } choice;
 
 static PetscErrorCode choose(const number_source *source, int column, choice *c)
@@ -19,9 +19,9 @@ static PetscErrorCode choose(const number_source *source, int column, choice *c)
         CHECK_INPUT(c->column[j] != column, "%s: column %s is chosen twice; name each column once",
                     source->path, json_string_value(json_array_get(source->names, column)));
     CHECK_INPUT(
-        c->count < MOST_COLUMNS,
+        c->count < MAX_COLUMNS,
         "%s has %zu columns, and an estimate takes at most %d; put each sample on a row, or give --columns",
-        source->path, json_array_size(source->names), MOST_COLUMNS);
+        source->path, json_array_size(source->names), MAX_COLUMNS);
     c->column[c->count++] = column;
     return PETSC_SUCCESS;
 }
@@ -95,7 +95,7 @@ static PetscErrorCode spread(const choice *chosen, const double *values, samples
     const int width = chosen->count + (chosen->labels >= 0);
     const ptrdiff_t held = values ? s->rows : 0;
     double *whole, *labels, most = -1;
-    PetscCall(memory_get((held + s->own.count) * sizeof *whole, &whole));
+    PetscCall(memory_allocate((held + s->own.count) * sizeof *whole, &whole));
     labels = whole + held;
     for (int j = 0; j < width; j++) {
         for (ptrdiff_t i = 0; i < held; i++)
@@ -103,11 +103,11 @@ static PetscErrorCode spread(const choice *chosen, const double *values, samples
         PetscCall(samples_scatter(s, whole, j < s->columns ? samples_column(s, j) : labels));
     }
     for (ptrdiff_t i = 0; i < s->own.count && chosen->labels >= 0; i++) {
-        s->group[i] = (unsigned char)fmod(labels[i], MOST_GROUPS);
+        s->group[i] = (unsigned char)fmod(labels[i], MAX_GROUPS);
         most = fmax(most, s->group[i]);
     }
     memory_release(whole);
-    PetscCall(comm_largest(s->comm, &most, 1));
+    PetscCall(comm_max(s->comm, &most, 1));
     s->groups = (int)most + 1;
     CHECK_INPUT(s->groups != 1,
                 "--group: the column has one value, and an interval needs at least two groups");

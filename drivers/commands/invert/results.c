@@ -6,15 +6,15 @@
 
 static void add_to_mean(json_t *sums, const json_t *row, const char *column, double count)
 {
-    const double before = count > 1 ? json_figure_at(sums, column) : 0;
-    json_object_set_new(sums, column, json_figure(before + (json_figure_at(row, column) - before) / count));
+    const double before = count > 1 ? json_number_at(sums, column) : 0;
+    json_object_set_new(sums, column, json_finite(before + (json_number_at(row, column) - before) / count));
 }
 
-void study_tally(json_t *results, const json_t *row)
+void study_accumulate(json_t *results, const json_t *row)
 {
     static const char *const kept[] = {"trial", "degradation", "level", "decoder", "method"};
-    const double error = json_figure_at(row, "max_error");
-    json_object_set_new(results, "max_error", json_figure(fmax(json_figure_at(results, "max_error"), error)));
+    const double error = json_number_at(row, "max_error");
+    json_object_set_new(results, "max_error", json_finite(fmax(json_number_at(results, "max_error"), error)));
     if (!json_object_get(results, "trials"))
         json_object_set_new(results, "trials", json_array());
     json_t *trials = json_object_get(results, "trials"), *sums = NULL;
@@ -28,11 +28,11 @@ void study_tally(json_t *results, const json_t *row)
         json_object_update_new(sums, json_pack("{si si}", "decoded", 0, "failed", 0));
     }
     const char *counter = json_object_get(row, "file") ? "decoded" : "failed";
-    const double count = json_figure_at(sums, counter) + 1;
+    const double count = json_number_at(sums, counter) + 1;
     json_object_set_new(sums, counter, json_integer((json_int_t)count));
     if (!json_object_get(row, "file"))
         return;
-    json_object_set_new(sums, "max_error", json_figure(fmax(json_figure_at(sums, "max_error"), error)));
+    json_object_set_new(sums, "max_error", json_finite(fmax(json_number_at(sums, "max_error"), error)));
     add_to_mean(sums, row, "psnr", count);
     add_to_mean(sums, row, "ssim", count);
     add_to_mean(sums, row, "seconds_inverse", count);
@@ -46,7 +46,7 @@ static json_t *slowest_parts(const json_t *steps, const char *stage_name)
         json_t *row = json_array_get(steps, i);
         const json_t *best = json_object_get(slowest, json_text_at(row, "trial"));
         if (strcmp(json_text_at(row, "stage"), stage_name) == 0 &&
-            !(json_figure_at(best, "seconds") >= json_figure_at(row, "seconds")))
+            !(json_number_at(best, "seconds") >= json_number_at(row, "seconds")))
             json_object_set(slowest, json_text_at(row, "trial"), row);
     }
     return slowest;
@@ -72,13 +72,13 @@ static void plot_stage(json_t *page, int number, const json_t *steps, const char
         const json_t *row = json_array_get(steps, i),
                      *best = json_object_get(slowest, json_text_at(row, "trial"));
         if (strcmp(json_text_at(row, "stage"), stage_name) != 0 ||
-            json_figure_at(row, "part") != json_figure_at(best, "part"))
+            json_number_at(row, "part") != json_number_at(best, "part"))
             continue;
         const string label =
             string_of(whole ? "%s" : "%s: %s", json_text_at(row, "trial"), json_text_at(row, "solver"));
         for (int k = 0; k < 2; k++)
-            plot_point(plots[k], label.text, SERIES_LINE, json_figure_at(row, k ? "seconds" : "step"),
-                       json_figure_at(row, errors ? "error" : "residual"));
+            plot_point(plots[k], label.text, SERIES_LINE, json_number_at(row, k ? "seconds" : "step"),
+                       json_number_at(row, errors ? "error" : "residual"));
     }
     json_decref(slowest);
 }
@@ -107,13 +107,13 @@ static void plot_degradation(json_t *page, const json_t *trials, const char *nam
         for (size_t i = 0; i < json_array_size(trials); i++) {
             const json_t *row = json_array_get(trials, i);
             if (strcmp(json_text_at(row, "degradation"), name) != 0 ||
-                isnan(json_figure_at(row, measures[k][0])))
+                isnan(json_number_at(row, measures[k][0])))
                 continue;
             if (!plot)
                 plot = page_plot(page, string_of("%s-%s", name, measures[k][0]).text,
                                  string_of("Decoders under --%s", name).text, "level", measures[k][1], 0);
-            plot_point(plot, json_text_at(row, "decoder"), SERIES_MARKED, json_figure_at(row, "level"),
-                       json_figure_at(row, measures[k][0]));
+            plot_point(plot, json_text_at(row, "decoder"), SERIES_MARKED, json_number_at(row, "level"),
+                       json_number_at(row, measures[k][0]));
         }
     }
 }
@@ -130,7 +130,7 @@ PetscErrorCode study_summarize(run *r)
     page_table(r->page, columns, trials, (ptrdiff_t)json_array_size(trials), "trials.csv");
     for (int kind = DEGRADE_NOTHING + 1; kind < DEGRADATIONS; kind++)
         plot_degradation(r->page, trials, degradation_name((degradation_kind)kind));
-    if (json_figure_at(r->results, "images") > 1) {
+    if (json_number_at(r->results, "images") > 1) {
         puts("\nmeans over images:");
         print_table(columns, trials);
     }

@@ -56,7 +56,7 @@ PetscErrorCode study_create(const options *o, study *s)
     for (const char *c = option_text(o, "--method"); *c; c++)
         per_condition += *c == ',';
     PetscCall(read_decoders(option_text(o, "--decoder"), s->uses));
-    PetscCall(memory_get(per_condition * MAX_CONDITIONS * sizeof *s->trial, &s->trial));
+    PetscCall(memory_allocate(per_condition * MAX_CONDITIONS * sizeof *s->trial, &s->trial));
     for (int kind = DEGRADE_NOTHING + 1; kind < DEGRADATIONS; kind++) {
         double levels[OPTION_LIST_LIMIT];
         const int count =

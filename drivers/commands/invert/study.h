@@ -51,7 +51,7 @@ PetscErrorCode study_regression(task *t, const trial *which, const regression **
 PetscErrorCode study_image(task *t);
 
 /* Tables and the report, on the first rank. */
-void study_tally(json_t *results, const json_t *row);
+void study_accumulate(json_t *results, const json_t *row);
 void study_illustrate(json_t *page, int number, const json_t *record);
 PetscErrorCode study_summarize(run *r);
 

@@ -4,7 +4,7 @@
 
 #define GENERATED_TRAINING "gen:dead-leaves,size=256,count=8,seed=1000003"
 
-enum { MOST_TRAINING_IMAGES = 64 };
+enum { MAX_TRAINING_IMAGES = 64 };
 
 PetscErrorCode study_list_training(dataset *d)
 {
@@ -18,45 +18,45 @@ PetscErrorCode study_list_training(dataset *d)
 
 /* A grey input is served by any image, but a colour one only by colour, and either only by an image large
  * enough for the same bands. `used` stays as it is for the others. */
-static PetscErrorCode learn_from(dataset *school, const trial *which, ptrdiff_t number, ptrdiff_t samples,
-                                 specimen *example, regression *r, int *used)
+static PetscErrorCode learn_from(dataset *training_set, const trial *which, ptrdiff_t number,
+                                 ptrdiff_t samples, input_image *example, regression *r, int *used)
 {
-    const study *s = school->context;
-    model *m = school->model;
-    const PetscErrorCode code = dataset_load(school, &s->training.item[number], example);
+    const study *s = training_set->context;
+    model *m = training_set->model;
+    const PetscErrorCode code = dataset_load(training_set, &s->training.item[number], example);
     if (code == PETSC_ERR_USER_INPUT && comm_rank(m->comm) == 0)
         warn("not trained on: %s", error_message());
     if (code || !regression_suits(r, &m->image, model_response_shape(m)))
         return code == PETSC_ERR_USER_INPUT ? PETSC_SUCCESS : code;
     PetscCall(model_respond(m, example->image, NULL, example->response));
-    PetscCall(degrade(which->damage, study_noise(school, which, "training", number), model_response_shape(m),
-                      example->response));
+    PetscCall(degrade(which->damage, study_noise(training_set, which, "training", number),
+                      model_response_shape(m), example->response));
     ++*used;
     return regression_sample(
         r, &m->image, example->image, model_response_shape(m), example->response, samples,
-        random_numbered(random_named((random_source){school->reading.seed, 0}, "patches"), number));
+        random_numbered(random_named((random_source){training_set->reading.seed, 0}, "patches"), number));
 }
 
 static PetscErrorCode train(const task *t, const trial *which, regression **r)
 {
-    dataset school = *t->data;
-    const study *s = school.context;
-    const ptrdiff_t images = PetscMin(s->training.count, MOST_TRAINING_IMAGES);
+    dataset training_set = *t->data;
+    const study *s = training_set.context;
+    const ptrdiff_t images = PetscMin(s->training.count, MAX_TRAINING_IMAGES);
     const ptrdiff_t samples = (ptrdiff_t)option_number(&t->run->options, "--patches");
-    specimen example = {0};
+    input_image example = {0};
     int used = 0;
-    school.takes_responses = PETSC_FALSE;
-    school.layer = t->model->layer;
-    school.reading.grey = t->model->image.channels == 1 ? t->model->preset->kind->grey : NULL;
-    PetscCall(model_copy(t->model, t->model->comm, &school.model));
+    training_set.takes_responses = PETSC_FALSE;
+    training_set.layer = t->model->layer;
+    training_set.reading.grey = t->model->image.channels == 1 ? t->model->preset->kind->grey : NULL;
+    PetscCall(model_copy(t->model, t->model->comm, &training_set.model));
     PetscCall(regression_create(&t->model->image, model_response_shape(t->model), samples, r));
     for (ptrdiff_t i = 0; i < images; i++) {
         progress_detail("training for %s, image %td of %td", trial_label(which).text, i + 1, images);
-        PetscCall(learn_from(&school, which, i * s->training.count / images, samples / images, &example, *r,
-                             &used));
+        PetscCall(learn_from(&training_set, which, i * s->training.count / images, samples / images, &example,
+                             *r, &used));
     }
-    PetscCall(specimen_release(&example));
-    PetscCall(striate_model_destroy(&school.model));
+    PetscCall(input_image_release(&example));
+    PetscCall(striate_model_destroy(&training_set.model));
     CHECK_INPUT(
         used > 0,
         "%s: no training image has its channels and bands; give --train images of like size, or --grey",

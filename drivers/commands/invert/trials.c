@@ -33,7 +33,7 @@ static PetscErrorCode make_response(experiment *e)
 {
     task *t = e->task;
     model *m = t->model;
-    const specimen *in = &t->specimen;
+    const input_image *in = &t->input_image;
     const int exact = e->trial->decoder == DECODER_EXACT, resumed = exact && solve_is_under_way(&e->solve);
     const int with_truth = exact && compares_methods(e) && !in->is_response;
     if (with_truth && !e->truth[0])
@@ -67,7 +67,7 @@ static PetscErrorCode decode_exactly(experiment *e)
                      json_pack("{so ss ss ss si so sf}", "trial", json_text(e->label.text), "stage",
                                t->model->stage[i].name, "solver", plan.method[i]->name, "outcome",
                                outcome_name(v->outcome[i].reason), "steps", v->outcome[i].steps, "residual",
-                               json_figure(v->outcome[i].residual), "seconds", v->seconds[i]));
+                               json_finite(v->outcome[i].residual), "seconds", v->seconds[i]));
     json_object_set_new(e->row, "method", json_text(e->trial->method));
     if (v->stage >= 0) {
         json_object_set_new(e->row, "outcome", json_string(outcome_name(v->outcome[v->stage].reason)));
@@ -81,10 +81,10 @@ static PetscErrorCode regress(const experiment *e, PetscBool with_kernel, double
     task *t = e->task;
     const regression *r;
     PetscCall(study_regression(t, e->trial, &r));
-    const double start = pace_now();
-    PetscCall(regression_decode(r, with_kernel, model_response_shape(t->model), t->specimen.response,
+    const double start = clock_now();
+    PetscCall(regression_decode(r, with_kernel, model_response_shape(t->model), t->input_image.response,
                                 &t->model->image, e->back));
-    *seconds = pace_now() - start;
+    *seconds = clock_now() - start;
     return PETSC_SUCCESS;
 }
 
@@ -96,10 +96,10 @@ static PetscErrorCode decode_with_prior(experiment *e)
     if (option_given(o, "--train"))
         PetscCall(regress(e, PETSC_TRUE, &unused));
     const regularized_request request = {e->trial->damage, option_number(o, "--prior"),
-                                         (int)option_number(o, "--fit-steps"), solve_watch_whole(&e->solve),
+                                         (int)option_number(o, "--fit-steps"), solve_monitor_whole(&e->solve),
                                          option_given(o, "--train") ? e->back : NULL};
     striate_outcome outcome;
-    PetscCall(regularized_invert(t->model, t->specimen.response, &request, e->back, &outcome));
+    PetscCall(regularized_invert(t->model, t->input_image.response, &request, e->back, &outcome));
     solve_end_whole(&e->solve, outcome);
     if (outcome.reason == STRIATE_DIVERGED) {
         json_object_set_new(e->row, "outcome", json_string(outcome_name(outcome.reason)));
@@ -127,10 +127,10 @@ static PetscErrorCode compare_with_image(experiment *e)
     const options *o = &e->task->run->options;
     const double tolerance = option_number(o, "--tolerance");
     fidelity f;
-    PetscCall(fidelity_of(&e->task->model->image, e->task->specimen.image, e->back, &f));
-    json_object_update_new(e->row, json_pack("{so so so so}", "max_error", json_figure(f.max_error), "rmse",
-                                             json_figure(f.rmse), "psnr", json_figure(f.psnr), "ssim",
-                                             json_figure(f.ssim)));
+    PetscCall(fidelity_of(&e->task->model->image, e->task->input_image.image, e->back, &f));
+    json_object_update_new(e->row, json_pack("{so so so so}", "max_error", json_finite(f.max_error), "rmse",
+                                             json_finite(f.rmse), "psnr", json_finite(f.psnr), "ssim",
+                                             json_finite(f.ssim)));
     /* A fixed number of Runge-Kutta steps asks for an effort, not for an error. */
     if (f.max_error <= tolerance || e->trial->decoder != DECODER_EXACT ||
         e->trial->damage.kind != DEGRADE_NOTHING ||
@@ -153,9 +153,9 @@ static PetscErrorCode compare_with_response(experiment *e)
     Vec again;
     PetscCall(layout_vector(model_response_shape(t->model), &again));
     PetscCall(model_respond(t->model, e->back, NULL, again));
-    PetscCall(responses_read(t->model, t->name.text, t->specimen.response));
-    PetscCall(vector_largest_difference(again, t->specimen.response, &error));
-    json_object_set_new(e->row, "response_error", json_figure(error));
+    PetscCall(responses_read(t->model, t->name.text, t->input_image.response));
+    PetscCall(vector_largest_difference(again, t->input_image.response, &error));
+    json_object_set_new(e->row, "response_error", json_finite(error));
     if (error > telling && e->trial->decoder == DECODER_EXACT && e->trial->damage.kind == DEGRADE_NOTHING)
         task_warn(
             t,
@@ -177,20 +177,20 @@ static PetscErrorCode write_reconstruction(experiment *e)
     PetscCall(array_file_create(shape->comm, t->folder.text, string_of("%s.h5", name.text).text,
                                 "reconstruction", &f));
     PetscCall(array_file_finish(&f, array_file_put_vector(&f, "image", shape, e->back)));
-    PetscCall(image_write_png(shape, e->back, t->specimen.source, t->folder.text,
+    PetscCall(image_write_png(shape, e->back, t->input_image.source, t->folder.text,
                               string_of("%s.png", name.text).text));
     json_object_set_new(e->row, "file", json_string(string_of("%s.png", name.text).text));
     if (task_is_pictured(t)) {
-        const double psnr = json_figure_at(e->row, "psnr");
+        const double psnr = json_number_at(e->row, "psnr");
         PetscCall(preview_light(task_album(t, "reconstructions"), name.text,
                                 string_of(psnr < 100 ? "Reconstruction (%s): %.1f dB" : "Reconstruction (%s)",
                                           e->label.text, psnr)
                                     .text,
                                 shape, e->back));
     }
-    if (task_is_pictured(t) && !t->specimen.is_response)
+    if (task_is_pictured(t) && !t->input_image.is_response)
         PetscCall(preview_difference(task_album(t, "errors"), string_of("error-%d", e->number + 1).text,
-                                     string_of("Error (%s)", e->label.text).text, shape, t->specimen.image,
+                                     string_of("Error (%s)", e->label.text).text, shape, t->input_image.image,
                                      e->back));
     run_phase(t->run, before);
     return PETSC_SUCCESS;
@@ -206,7 +206,7 @@ static void note_failure(const experiment *e)
     json_object_set_new(e->row, "explanation", json_text(e->failure.text));
     if (finding && (s->uses[DECODER_LINEAR] || s->uses[DECODER_KERNEL] || s->uses[DECODER_REGULARIZED]))
         return;
-    if (finding || e->task->specimen.is_response)
+    if (finding || e->task->input_image.is_response)
         string_add(&words, "; --decoder regularized finds the image that fits it best");
     if (!json_object_get(e->solve.notes, "failure"))
         json_object_set_new(e->solve.notes, "failure", json_text(words.text));
@@ -223,14 +223,14 @@ static PetscErrorCode run_trial(experiment *e)
     json_decref(e->row);
     e->row = json_pack("{so ss ss so ss}", "trial", json_text(e->label.text), "decoder",
                        decoder_name(e->trial->decoder), "degradation", degradation_name(damage.kind), "level",
-                       json_figure(damage.kind ? damage.level : NAN), "outcome", "done");
+                       json_finite(damage.kind ? damage.level : NAN), "outcome", "done");
     PetscCall(make_response(e));
     PetscCall(decode(e));
     if (t->unfinished)
         return PETSC_SUCCESS;
     json_object_set(e->row, "seconds_forward", json_object_get(e->solve.notes, "seconds_forward"));
     if (!e->failure.text[0]) {
-        PetscCall(t->specimen.is_response ? compare_with_response(e) : compare_with_image(e));
+        PetscCall(t->input_image.is_response ? compare_with_response(e) : compare_with_image(e));
         PetscCall(write_reconstruction(e));
     }
     if (e->failure.text[0])

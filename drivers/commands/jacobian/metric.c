@@ -18,7 +18,7 @@ static PetscErrorCode keep_diagonals(geometry *g, const Vec *metric, const Vec *
     if (!task_is_pictured(g->task))
         return PETSC_SUCCESS;
     const album a = task_album(g->task, "the metric");
-    PetscCall(preview_light(a, "original", "Original", &m->image, g->task->specimen.image));
+    PetscCall(preview_light(a, "original", "Original", &m->image, g->task->input_image.image));
     PetscCall(VecSqrtAbs(metric[0]));
     PetscCall(preview_heat(a, "metric",
                            "How visible a change of one pixel is (the root of the metric's diagonal)",
@@ -42,8 +42,9 @@ PetscErrorCode geometry_diagonals(geometry *g)
         if (m->stage[i].dataset)
             PetscCall(layout_vector(&m->stage[i].out, &variance[i]));
     }
-    PetscCall(local_diagonals(&g->tangent, g->noise, (int)option_number(g->options, "--diagonal-probes"),
-                              random_named(g->draws, "diagonals"), metric, variance));
+    PetscCall(metric_diagonals(&g->linearization, g->noise,
+                               (int)option_number(g->options, "--diagonal-probes"),
+                               random_named(g->draws, "diagonals"), metric, variance));
     const PetscErrorCode code = keep_diagonals(g, metric, variance);
     for (int i = 0; i < m->stages; i++)
         PetscCall(VECTORS_DESTROY(&metric[i], &variance[i]));
@@ -53,17 +54,18 @@ PetscErrorCode geometry_diagonals(geometry *g)
 static PetscErrorCode add_threshold(geometry *g, Vec direction, const char *name, double frequency)
 {
     double sensitivity;
-    PetscCall(local_sensitivity(&g->tangent, direction, &sensitivity));
+    PetscCall(direction_sensitivity(&g->linearization, direction, &sensitivity));
     task_add_row(g->task, "thresholds",
-                 FIGURES(json_pack("{so}", "direction", json_text(name)), {"cycles_a_degree", frequency},
+                 NUMBERS(json_pack("{so}", "direction", json_text(name)), {"cycles_a_degree", frequency},
                          {"sensitivity", sensitivity},
                          {"threshold", option_number(g->options, "--criterion") / sensitivity}));
     for (int step = -14; isnan(frequency) && step <= -2; step++) {
         const double rmse = pow(10, step / 2.0);
         double distance, miss;
-        PetscCall(local_linearity(&g->tangent, g->task->specimen.image, direction, rmse, &distance, &miss));
+        PetscCall(direction_linearity(&g->linearization, g->task->input_image.image, direction, rmse,
+                                      &distance, &miss));
         task_add_row(g->task, "linearity",
-                     FIGURES(json_pack("{so}", "direction", json_text(name)), {"rmse", rmse},
+                     NUMBERS(json_pack("{so}", "direction", json_text(name)), {"rmse", rmse},
                              {"distance", distance}, {"linear_distance", sensitivity * rmse},
                              {"miss", miss}));
     }
@@ -101,7 +103,7 @@ static PetscErrorCode add_given(geometry *g, const char *name, Vec direction)
         if (warning.text[0])
             task_warn(g->task, warning.text);
         if (strcmp(name, "--toward") == 0)
-            PetscCall(VecAXPY(direction, -1, g->task->specimen.image));
+            PetscCall(VecAXPY(direction, -1, g->task->input_image.image));
         PetscCall(VecNorm(direction, NORM_2, &size));
         CHECK_INPUT(size > 0 && isfinite(size), "%s %s gives no direction: the change is zero, or not finite",
                     name, item.path);
@@ -134,8 +136,8 @@ static void plot_table(json_t *plot, const json_t *rows, const char *x, const ch
 {
     for (size_t i = 0; i < json_array_size(rows); i++) {
         const json_t *row = json_array_get(rows, i);
-        plot_point(plot, json_text_at(row, "direction"), SERIES_MARKED, json_figure_at(row, x),
-                   json_figure_at(row, y));
+        plot_point(plot, json_text_at(row, "direction"), SERIES_MARKED, json_number_at(row, x),
+                   json_number_at(row, y));
     }
 }
 
@@ -149,7 +151,7 @@ void geometry_illustrate(json_t *page, int number, const json_t *record)
     const int both = PLOT_LOG_X | PLOT_LOG_Y;
     page_table(page, columns, json_object_get(tables, "sensors"), 0, "sensors.csv");
     plot_table(page_plot(page, string_of("thresholds-%d", number + 1).text,
-                         "Thresholds of gratings on this image", "cycles a degree", "RMS change of light",
+                         "Thresholds of gratings on this image", "cycles per degree", "RMS change of light",
                          both),
                json_object_get(tables, "thresholds"), "cycles_a_degree", "threshold");
     plot_table(page_plot(page, string_of("linearity-%d", number + 1).text,
@@ -160,6 +162,6 @@ void geometry_illustrate(json_t *page, int number, const json_t *record)
                                         "Singular values of the Jacobian", "number", "value", PLOT_LOG_Y)
                             : NULL;
     for (size_t i = 0; i < json_array_size(singular); i++)
-        plot_point(plot, "dense", SERIES_LINE, json_figure_at(json_array_get(singular, i), "number"),
-                   json_figure_at(json_array_get(singular, i), "value"));
+        plot_point(plot, "dense", SERIES_LINE, json_number_at(json_array_get(singular, i), "number"),
+                   json_number_at(json_array_get(singular, i), "value"));
 }

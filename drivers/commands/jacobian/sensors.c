@@ -8,7 +8,7 @@ typedef struct {
     int number;
     sensor sensor;
     model *model; /* up to the sensor's layer */
-    tangent tangent;
+    linearization linearization;
     string suffix, background; /* of its datasets; as a caption has it */
     Vec pattern;
     json_t *row;
@@ -30,7 +30,7 @@ static PetscErrorCode keep(const probe *p, const char *name, const char *title)
     const string stored = string_of("%s%s", name, p->suffix.text);
     double peak;
     PetscCall(VecNorm(p->pattern, NORM_INFINITY, &peak));
-    FIGURES(p->row, {string_of("%s_peak", name).text, peak});
+    NUMBERS(p->row, {string_of("%s_peak", name).text, peak});
     PetscCall(array_file_put_vector(&g->file, stored.text, image, p->pattern));
     if (!task_is_pictured(g->task) || p->number > 8)
         return PETSC_SUCCESS;
@@ -45,9 +45,9 @@ static PetscErrorCode keep(const probe *p, const char *name, const char *title)
 static PetscErrorCode find_features(probe *p)
 {
     geometry *g = p->geometry;
-    string obstacle;
-    PetscCall(local_linear_feature(&p->tangent, p->sensor.index, p->pattern));
-    if (p->tangent.fell_short) {
+    string why_not_invertible;
+    PetscCall(linear_feature(&p->linearization, p->sensor.index, p->pattern));
+    if (p->linearization.fell_short) {
         task_warn(g->task,
                   string_of("sensor %d has no feature on %s: the Jacobian is singular there, or nearly so",
                             p->number, p->background.text)
@@ -55,19 +55,20 @@ static PetscErrorCode find_features(probe *p)
         return PETSC_SUCCESS;
     }
     PetscCall(keep(p, "linear_feature", "linear feature"));
-    const double peak = json_figure_at(p->row, "linear_feature_peak");
+    const double peak = json_number_at(p->row, "linear_feature_peak");
     const PetscBool given = option_given(g->options, "--amplitude");
     /* A step that no image can give is cut back, unless it is the user's. */
-    for (int tries = 0; tries == 0 || (obstacle.text[0] && !given && tries < 3); tries++) {
+    for (int tries = 0; tries == 0 || (why_not_invertible.text[0] && !given && tries < 3); tries++) {
         const double amplitude =
             given ? option_number(g->options, "--amplitude") : pow(0.1, 3 + tries) / (peak > 0 ? peak : 1);
-        FIGURES(p->row, {"amplitude", amplitude});
-        PetscCall(local_exact_feature(&p->tangent, p->sensor.index, amplitude, p->pattern, &obstacle));
+        NUMBERS(p->row, {"amplitude", amplitude});
+        PetscCall(
+            exact_feature(&p->linearization, p->sensor.index, amplitude, p->pattern, &why_not_invertible));
     }
-    if (!obstacle.text[0])
+    if (!why_not_invertible.text[0])
         return keep(p, "exact_feature", "exact feature");
     task_warn(g->task, string_of("sensor %d has no exact feature on %s: %s", p->number, p->background.text,
-                                 obstacle.text)
+                                 why_not_invertible.text)
                            .text);
     return PETSC_SUCCESS;
 }
@@ -78,10 +79,10 @@ static PetscErrorCode find_covariance(const probe *p)
     Vec column, unit;
     double variance;
     PetscCall(LAYOUT_VECTORS(p->sensor.shape, &column, &unit));
-    PetscCall(local_covariance(&p->tangent, g->noise, p->sensor.index, column));
+    PetscCall(sensor_covariance(&p->linearization, g->noise, p->sensor.index, column));
     PetscCall(layout_unit_vector(p->sensor.shape, p->sensor.index, unit));
     PetscCall(VecDot(column, unit, &variance));
-    FIGURES(p->row, {"variance", variance});
+    NUMBERS(p->row, {"variance", variance});
     const PetscErrorCode code = array_file_put_vector(
         &g->file, string_of("covariance%s", p->suffix.text).text, p->sensor.shape, column);
     PetscCall(VECTORS_DESTROY(&column, &unit));
@@ -90,18 +91,18 @@ static PetscErrorCode find_covariance(const probe *p)
 
 static PetscErrorCode examine(probe *p, Vec background)
 {
-    p->row = FIGURES(json_pack("{ss}", "background", p->background.text), {"sensor", p->number});
+    p->row = NUMBERS(json_pack("{ss}", "background", p->background.text), {"sensor", p->number});
     task_add_row(p->geometry->task, "sensors", p->row);
     sensor_describe(p->model, &p->sensor, p->row);
     progress_detail("sensor %d on %s", p->number, p->background.text);
-    PetscCall(tangent_create(p->model, background, &p->tangent));
-    PetscCall(local_field(&p->tangent, p->sensor.index, p->pattern));
+    PetscCall(linearization_create(p->model, background, &p->linearization));
+    PetscCall(receptive_field(&p->linearization, p->sensor.index, p->pattern));
     PetscErrorCode code = keep(p, "field", "receptive field");
     if (!code)
         code = find_covariance(p);
-    if (!code && !model_obstacle(p->model) && !option_given(p->geometry->options, "--no-features"))
+    if (!code && !model_why_not_invertible(p->model) && !option_given(p->geometry->options, "--no-features"))
         code = find_features(p);
-    PetscCall(tangent_destroy(&p->tangent));
+    PetscCall(linearization_destroy(&p->linearization));
     return code;
 }
 
@@ -110,13 +111,13 @@ static PetscErrorCode examine_all(probe *p, Vec flat)
     task *t = p->geometry->task;
     double levels[OPTION_LIST_LIMIT];
     const int count = option_list(p->geometry->options, "--backgrounds", levels);
-    if (model_obstacle(p->model))
+    if (model_why_not_invertible(p->model))
         task_warn(t, string_of("sensor %d has no features, since layer %d has no inverse", p->number,
                                p->sensor.layer)
                          .text);
     p->suffix = string_of("%d", p->number);
     p->background = string_of("the image");
-    PetscCall(examine(p, t->specimen.image));
+    PetscCall(examine(p, t->input_image.image));
     for (int i = 0; i < count; i++) {
         p->suffix = string_of("%d_flat%d", p->number, i + 1);
         p->background = string_of("flat %.6g", levels[i]);

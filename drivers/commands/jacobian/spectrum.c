@@ -15,10 +15,10 @@ static PetscErrorCode keep_pairs(geometry *g, const eigenpairs *pairs)
     const char *end = EXTREME_NAMES[pairs->smallest];
     const layout *image = &g->task->model->image;
     if (pairs->reason != STRIATE_CONVERGED && option_given(g->options, "--eigenpairs"))
-        g->task->failure = spectrum_explain(pairs);
+        g->task->failure = eigendistortion_explain(pairs);
     else if (pairs->reason != STRIATE_CONVERGED)
-        task_warn(g->task, spectrum_explain(pairs).text);
-    FIGURES(g->row, {pairs->smallest ? "smallest_eigenvalue" : "largest_eigenvalue", pairs->value[0]});
+        task_warn(g->task, eigendistortion_explain(pairs).text);
+    NUMBERS(g->row, {pairs->smallest ? "smallest_eigenvalue" : "largest_eigenvalue", pairs->value[0]});
     for (int k = 0; k < pairs->count; k++) {
         const string name = string_of("%s_vector%d", end, k + 1);
         task_add_row(g->task, "eigenpairs", extremes_row(pairs, k));
@@ -39,15 +39,17 @@ PetscErrorCode geometry_spectrum(geometry *g)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode geometry_volume(geometry *g)
+PetscErrorCode geometry_log_determinant(geometry *g)
 {
-    const int probes = geometry_count(g->options, "--probes", model_obstacle(g->task->model) ? 0 : 32);
-    volume_estimate estimate;
+    const int probes =
+        geometry_count(g->options, "--probes", model_why_not_invertible(g->task->model) ? 0 : 32);
+    determinant_estimate estimate;
     if (probes == 0)
         return PETSC_SUCCESS;
     progress_detail("the determinant");
-    PetscCall(volume_estimate_of(&g->tangent, probes, random_named(g->draws, "volume"), &estimate));
-    FIGURES(g->row, {"log_determinant_estimate", estimate.value}, {"log_determinant_error", estimate.error});
+    PetscCall(
+        log_determinant_estimate(&g->linearization, probes, random_named(g->draws, "volume"), &estimate));
+    NUMBERS(g->row, {"log_determinant_estimate", estimate.value}, {"log_determinant_error", estimate.error});
     if (!isfinite(estimate.value))
         task_warn(g->task, "the Jacobian is singular at this image, so it has no log-determinant");
     return PETSC_SUCCESS;
@@ -66,7 +68,7 @@ static PetscErrorCode put_matrix(geometry *g, const char *name, const dense *a, 
                                  slab_of(a->rows - first, comm_size(a->grid->comm), comm_rank(a->grid->comm)),
                                  PETSC_FALSE};
     double *rows;
-    PetscCall(memory_get(extent.own.count * a->columns * sizeof *rows, &rows));
+    PetscCall(memory_allocate(extent.own.count * a->columns * sizeof *rows, &rows));
     PetscCall(dense_get_rows(a, (slab){first + extent.own.first, extent.own.count}, rows));
     const PetscErrorCode code = array_file_put_plain(&g->file, name, extent, rows);
     memory_release(rows);
@@ -88,9 +90,9 @@ static PetscErrorCode decompose(geometry *g, dense *jacobian, dense *square, dou
         rank += values[i] > jacobian->rows * PETSC_MACHINE_EPSILON * values[0];
         log_determinant += log(values[i]);
         if (i % (1 + n / 300) == 0 || i == n - 1)
-            task_add_row(g->task, "singular values", FIGURES(NULL, {"number", i + 1}, {"value", values[i]}));
+            task_add_row(g->task, "singular values", NUMBERS(NULL, {"number", i + 1}, {"value", values[i]}));
     }
-    FIGURES(g->row, {"log_determinant", rank == n ? log_determinant : NAN}, {"null_space", n - rank});
+    NUMBERS(g->row, {"log_determinant", rank == n ? log_determinant : NAN}, {"null_space", n - rank});
     PetscCall(
         array_file_put_plain(&g->file, "singular_values", array_extent_shared(g->file.comm, n, 0), values));
     PetscCall(put_matrix(g, "singular_vectors", square, 0));
@@ -106,8 +108,9 @@ PetscErrorCode geometry_dense(geometry *g)
         return PETSC_SUCCESS;
     progress_detail("the dense Jacobian");
     dense_grid grid = dense_grid_create(m->comm);
-    PetscCall(dense_from_operator(&grid, g->tangent.jacobian, &m->image, model_response_shape(m), &jacobian));
-    PetscCall(memory_get(jacobian.columns * sizeof *values, &values));
+    PetscCall(
+        dense_from_operator(&grid, g->linearization.jacobian, &m->image, model_response_shape(m), &jacobian));
+    PetscCall(memory_allocate(jacobian.columns * sizeof *values, &values));
     const PetscErrorCode code = decompose(g, &jacobian, &square, values);
     memory_release(values);
     dense_destroy(&jacobian);

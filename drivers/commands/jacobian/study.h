@@ -10,7 +10,7 @@
 typedef struct {
     task *task;
     const options *options;
-    tangent tangent;
+    linearization linearization;
     eigenpairs ends[2];
     array_file file;
     json_t *row; /* the image's own */
@@ -20,8 +20,8 @@ typedef struct {
 
 /** Collective on the team. */
 typedef PetscErrorCode geometry_part(geometry *g);
-geometry_part geometry_sensors, geometry_diagonals, geometry_thresholds, geometry_spectrum, geometry_volume,
-    geometry_dense;
+geometry_part geometry_sensors, geometry_diagonals, geometry_thresholds, geometry_spectrum,
+    geometry_log_determinant, geometry_dense;
 
 /** The sensors that were asked for, or one in each layer. Empty after the last. */
 string geometry_sensor(const options *o, const model *m, int index);

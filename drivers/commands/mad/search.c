@@ -5,7 +5,7 @@
 typedef struct {
     task *task;
     const mad_request *request;
-    tangent tangent;
+    linearization linearization;
     int end;             /* that is being sought */
     eigenpairs found[2]; /* for the iterative methods, one vector each: the image */
     json_t *progress;    /* of that search, as saved */
@@ -21,7 +21,7 @@ static PetscErrorCode save(const study *s, json_t *progress)
 /* Adds to `row` what is measured on the image itself. */
 static PetscErrorCode describe(study *s, Vec image, json_t *row)
 {
-    const tangent *t = &s->tangent;
+    const linearization *t = &s->linearization;
     distance_from d;
     Vec change;
     double distance, linear, error, lowest, highest;
@@ -30,13 +30,13 @@ static PetscErrorCode describe(study *s, Vec image, json_t *row)
     PetscCall(distance_open(t->model, t->response, &d));
     PetscCall(distance_to(&d, image, &distance, NULL));
     PetscCall(VecDuplicate(image, &change));
-    PetscCall(VecWAXPY(change, -1, s->task->specimen.image, image));
+    PetscCall(VecWAXPY(change, -1, s->task->input_image.image, image));
     PetscCall(VecNorm(change, NORM_2, &error));
     PetscCall(MatMult(t->jacobian, change, d.change));
     PetscCall(distance_of_change(t->model, d.change, &linear));
     PetscCall(VecMin(image, NULL, &lowest));
     PetscCall(VecMax(image, NULL, &highest));
-    FIGURES(row, {"distance", distance}, {"linear_distance", linear},
+    NUMBERS(row, {"distance", distance}, {"linear_distance", linear},
             {"rmse", error / sqrt((double)layout_global_size(&t->model->image))}, {"lowest", lowest},
             {"highest", highest});
     PetscCall(VecDestroy(&change));
@@ -47,8 +47,8 @@ static json_t *dump_progress(const mad_progress *p)
 {
     json_t *recent = json_array();
     for (int k = 0; k < MAD_MEMORY; k++)
-        json_array_append_new(recent, json_figure(p->recent[k]));
-    return FIGURES(json_pack("{so}", "recent", recent), {"steps", p->steps}, {"length", p->length});
+        json_array_append_new(recent, json_finite(p->recent[k]));
+    return NUMBERS(json_pack("{so}", "recent", recent), {"steps", p->steps}, {"length", p->length});
 }
 
 static PetscErrorCode descend(study *s, mad_search *m)
@@ -58,7 +58,7 @@ static PetscErrorCode descend(study *s, mad_search *m)
     PetscCall(mad_open(m));
     if (s->progress) {
         m->progress = (mad_progress){
-            (int)json_figure_at(s->progress, "steps"), json_figure_at(s->progress, "length"), {0}};
+            (int)json_number_at(s->progress, "steps"), json_number_at(s->progress, "length"), {0}};
         for (int k = 0; k < MAD_MEMORY; k++)
             m->progress.recent[k] =
                 json_number_value(json_array_get(json_object_get(s->progress, "recent"), k));
@@ -72,10 +72,10 @@ static PetscErrorCode descend(study *s, mad_search *m)
             extremes_record_step(t, s->end, step, m->progress.recent[0], m->residual);
         PetscCall(mad_step(m));
         PetscCall(VecCopy(m->image, image));
-        unsigned wishes = 0;
+        unsigned actions = 0;
         if (m->outcome == MAD_UNDER_WAY)
-            PetscCall(task_poll(t, 2, &wishes));
-        if (wishes & WISH_SAVE)
+            PetscCall(task_poll(t, 2, &actions));
+        if (actions & MONITOR_SAVE)
             PetscCall(save(s, dump_progress(&m->progress)));
     }
     if (t->unfinished)
@@ -88,15 +88,15 @@ static PetscErrorCode descend(study *s, mad_search *m)
                             EXTREME_NAMES[s->end], m->progress.steps, m->residual)
                       .text);
     return describe(s, image,
-                    FIGURES(json_pack("{ss}", "outcome", mad_outcome_name(m->outcome)), {"number", 1},
+                    NUMBERS(json_pack("{ss}", "outcome", mad_outcome_name(m->outcome)), {"number", 1},
                             {"steps", m->progress.steps}, {"residual", m->residual}));
 }
 
 static PetscErrorCode search_iteratively(study *s)
 {
     const mad_request *r = s->request;
-    mad_search m = {.tangent = &s->tangent,
-                    .reference = s->task->specimen.image,
+    mad_search m = {.linearization = &s->linearization,
+                    .reference = s->task->input_image.image,
                     .rmse = r->rmse,
                     .tolerance = r->tolerance,
                     .max_steps = r->max_steps,
@@ -110,7 +110,7 @@ static PetscErrorCode search_iteratively(study *s)
 static PetscErrorCode add_distortion(const study *s, Vec direction, Vec image)
 {
     const double size = s->request->rmse * sqrt((double)layout_global_size(&s->task->model->image));
-    return VecWAXPY(image, size, direction, s->task->specimen.image);
+    return VecWAXPY(image, size, direction, s->task->input_image.image);
 }
 
 static PetscErrorCode describe_pairs(study *s, Vec image)
@@ -118,12 +118,12 @@ static PetscErrorCode describe_pairs(study *s, Vec image)
     const eigenpairs *pairs = &s->found[s->end];
     double outside = 0;
     if (pairs->reason != STRIATE_CONVERGED)
-        s->task->failure = spectrum_explain(pairs);
+        s->task->failure = eigendistortion_explain(pairs);
     for (int k = 0; k < pairs->count; k++) {
         json_t *row = extremes_row(pairs, k);
         PetscCall(add_distortion(s, pairs->vector[k], image));
         PetscCall(describe(s, image, row));
-        outside = fmax(outside, fmax(-json_figure_at(row, "lowest"), json_figure_at(row, "highest") - 1));
+        outside = fmax(outside, fmax(-json_number_at(row, "lowest"), json_number_at(row, "highest") - 1));
     }
     if (outside > 0.5 / 255)
         task_warn(s->task,
@@ -137,7 +137,7 @@ static PetscErrorCode describe_pairs(study *s, Vec image)
 static PetscErrorCode search_spectrum(study *s)
 {
     Vec image;
-    PetscCall(extremes_find(s->task, &s->tangent, s->found));
+    PetscCall(extremes_find(s->task, &s->linearization, s->found));
     PetscCall(layout_vector(&s->task->model->image, &image));
     for (; s->end < 2 && !s->task->unfinished; s->end++)
         PetscCall(describe_pairs(s, image));
@@ -167,8 +167,8 @@ static PetscErrorCode write_one(study *s, array_file *file, int end, int k, Vec 
         string_of(k ? "The %s visible, number %d" : "The %s visible", EXTREME_NAMES[end], k + 1);
     PetscCall(preview_light(a, name.text, caption.text, shape, image));
     PetscCall(preview_difference(a, string_of("%s-where", name.text).text, "Where it differs", shape, image,
-                                 t->specimen.image));
-    PetscCall(VecAXPY(image, -1, t->specimen.image));
+                                 t->input_image.image));
+    PetscCall(VecAXPY(image, -1, t->input_image.image));
     return preview_peak(a, string_of("%s-close", name.text).text, "The difference round its peak", shape,
                         image);
 }
@@ -181,7 +181,7 @@ static PetscErrorCode write_results(study *s)
     run_phase(t->run, PHASE_WRITE);
     if (task_is_pictured(t))
         PetscCall(preview_light(task_album(t, "original"), "original", "Original", &t->model->image,
-                                t->specimen.image));
+                                t->input_image.image));
     PetscCall(array_file_create(t->model->comm, t->folder.text, "mad.h5", "distortions", &file));
     PetscCall(layout_vector(&t->model->image, &image));
     PetscErrorCode code = PETSC_SUCCESS;
@@ -198,7 +198,7 @@ static PetscErrorCode resume(study *s)
     PetscErrorCode code = PETSC_SUCCESS;
     PetscCall(task_resume(s->task, &saved, &notes));
     if (notes) {
-        s->end = (int)json_figure_at(notes, "end");
+        s->end = (int)json_number_at(notes, "end");
         s->progress = json_incref(json_object_get(notes, "progress"));
         code = task_restore(&saved, &s->task->model->image,
                             (Vec[]){s->found[0].vector[0], s->found[1].vector[0]}, 2);
@@ -227,13 +227,13 @@ static PetscErrorCode conduct(study *s)
 PetscErrorCode mad_image(task *t)
 {
     study s = {.task = t, .request = t->data->context};
-    PetscCall(tangent_create(t->model, t->specimen.image, &s.tangent));
+    PetscCall(linearization_create(t->model, t->input_image.image, &s.linearization));
     for (int end = 0; end < 2; end++)
         PetscCall(eigenpairs_create(&t->model->image, (PetscBool)end, s.request->count, &s.found[end]));
     const PetscErrorCode code = conduct(&s);
     json_decref(s.progress);
     PetscCall(eigenpairs_destroy(&s.found[0]));
     PetscCall(eigenpairs_destroy(&s.found[1]));
-    PetscCall(tangent_destroy(&s.tangent));
+    PetscCall(linearization_destroy(&s.linearization));
     return code;
 }

@@ -41,8 +41,8 @@ static void add_to_table(run *r, json_t *row, PetscBool compared, json_t *rows)
     json_t *errors = json_object_get(r->results, "rmse");
     for (int k = 0; k < 4; k++)
         if (compared && has(row, "population", PAPER_POPULATIONS[k]))
-            FIGURES(row, {"paper", TABLE_1[paper_row(row)][k]},
-                    {"ratio", json_figure_at(row, "rmse") / TABLE_1[paper_row(row)][k]});
+            NUMBERS(row, {"paper", TABLE_1[paper_row(row)][k]},
+                    {"ratio", json_number_at(row, "rmse") / TABLE_1[paper_row(row)][k]});
     if (!json_object_get(errors, name)) {
         json_object_set_new(errors, name, json_array());
         json_object_set(json_object_get(r->results, "silent"), name, json_object_get(row, "silent"));
@@ -67,8 +67,8 @@ static void plot_study(run *r, const json_t *rows, const char *study, const char
                     : page_plot(r->page, study, title, label, "RMSE",
                                 PLOT_LOG_Y | (strcmp(study, "spikes") == 0 ? PLOT_LOG_X : 0));
         plot_point(plot, json_text_at(row, "operation"), SERIES_MARKED,
-                   x ? json_figure_at(row, x) : strtod(json_text_at(row, "population") + 1, NULL),
-                   json_figure_at(row, "rmse"));
+                   x ? json_number_at(row, x) : strtod(json_text_at(row, "population") + 1, NULL),
+                   json_number_at(row, "rmse"));
     }
 }
 
@@ -80,7 +80,7 @@ static void plot_all(run *r, const population_study *s)
     plot_study(r, rows, "spikes", "Spiking neurons", "window", "window, seconds");
     json_t *plot = spectrum && json_array_size(spectrum)
                        ? page_plot(r->page, "spectrum", "The error of decoding the image itself",
-                                   "cycles a pixel", "power", PLOT_LOG_Y)
+                                   "cycles per pixel", "power", PLOT_LOG_Y)
                        : NULL;
     for (size_t i = 0; i < json_array_size(spectrum); i++)
         plot_point(plot, "along the axes", SERIES_MARKED,
@@ -88,7 +88,7 @@ static void plot_all(run *r, const population_study *s)
                    json_number_value(json_array_get(json_array_get(spectrum, i), 1)));
 }
 
-PetscErrorCode population_publish(const population_study *s)
+PetscErrorCode population_write_results(const population_study *s)
 {
     static const char *const columns[] = {"population", "operation",  "rmse",      "paper",
                                           "ratio",      "rmse_noisy", "predicted", "silent",
@@ -101,7 +101,7 @@ PetscErrorCode population_publish(const population_study *s)
     PetscCall(follows_paper(s, &compared));
     json_t *paper = json_array(), *beyond = json_array(), *shown = json_array();
     json_object_update_new(r->results, json_pack("{s{} s{}}", "rmse", "silent"));
-    FIGURES(r->results, {"training_patches", (double)s->training.count},
+    NUMBERS(r->results, {"training_patches", (double)s->training.count},
             {"test_patches", (double)s->testing.count});
     for (size_t i = 0; i < json_array_size(rows); i++) {
         json_t *row = json_array_get(rows, i);

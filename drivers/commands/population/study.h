@@ -9,7 +9,7 @@
 typedef struct {
     dataset *data;
     input_list tests;
-    spool training, testing;
+    patch_file training, testing;
     int operations;
     operation operation[NAMED_OPERATIONS + 1];
     json_t *notes; /* `rows` of results; `done` populations, by key; `pictures`; the first one's `spectrum` */
@@ -28,6 +28,6 @@ typedef struct {
 PetscErrorCode population_examine(population_study *s, const population_trial *t);
 
 /** The tables and the report. On the first rank. */
-PetscErrorCode population_publish(const population_study *s);
+PetscErrorCode population_write_results(const population_study *s);
 
 #endif

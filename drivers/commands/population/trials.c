@@ -21,9 +21,9 @@ typedef struct {
     double squares[MODES][NAMED_OPERATIONS + 1];
     double *currents, *rates, *errors, *filtered, *power, *examples;
     power_meter meter;
-} exam;
+} evaluation;
 
-static PetscBool is_asked(const exam *e, int k)
+static PetscBool is_asked(const evaluation *e, int k)
 {
     const operation *o = &e->study->operation[k];
     PetscBool of_paper = (PetscBool)(strcmp(o->name, "identity") == 0);
@@ -34,7 +34,7 @@ static PetscBool is_asked(const exam *e, int k)
                         option_given(&e->study->data->run->options, "--operations")));
 }
 
-static void find_rates(const exam *e, int mode, ptrdiff_t first, ptrdiff_t count)
+static void find_rates(const evaluation *e, int mode, ptrdiff_t first, ptrdiff_t count)
 {
     const ptrdiff_t n = count * e->neurons.count, at = first * e->neurons.count;
     const random_source draws = random_named(e->sight.draws, "rates");
@@ -52,7 +52,7 @@ static void find_rates(const exam *e, int mode, ptrdiff_t first, ptrdiff_t count
                           : 0;
 }
 
-static PetscErrorCode test_chunk(exam *e, ptrdiff_t first, ptrdiff_t count, const double *clean)
+static PetscErrorCode test_chunk(evaluation *e, ptrdiff_t first, ptrdiff_t count, const double *clean)
 {
     const ptrdiff_t side = e->neurons.side, pixels = side * side;
     for (ptrdiff_t k = 0; k < count; k++)
@@ -82,7 +82,7 @@ static PetscErrorCode test_chunk(exam *e, ptrdiff_t first, ptrdiff_t count, cons
 }
 
 /* A row each of targets, decoded results and errors, on one scale. */
-static PetscErrorCode draw_examples(const exam *e, const operation *o)
+static PetscErrorCode draw_examples(const evaluation *e, const operation *o)
 {
     const ptrdiff_t side = e->neurons.side, pixels = side * side,
                     shown = PetscMin(SHOWN, e->study->testing.count), n = shown * pixels;
@@ -108,7 +108,7 @@ static PetscErrorCode draw_examples(const exam *e, const operation *o)
 /* A further draw joins the mean in the row of the first. */
 static void keep_row(json_t *rows, json_t *row, int draw)
 {
-    static const char *const keys[] = {"study", "population", "operation"}, *const figures[] = {
+    static const char *const keys[] = {"study", "population", "operation"}, *const numbers[] = {
                                                                                 "rmse", "rmse_noisy",
                                                                                 "predicted", "silent"};
     for (size_t i = json_array_size(rows); draw > 0 && i-- > 0;) {
@@ -117,8 +117,8 @@ static void keep_row(json_t *rows, json_t *row, int draw)
         for (int k = 0; k < 3; k++)
             same = same && json_equal(json_object_get(mean, keys[k]), json_object_get(row, keys[k]));
         for (int k = 0; same && k < 4; k++)
-            FIGURES(mean,
-                    {figures[k], (draw * json_figure_at(mean, figures[k]) + json_figure_at(row, figures[k])) /
+            NUMBERS(mean,
+                    {numbers[k], (draw * json_number_at(mean, numbers[k]) + json_number_at(row, numbers[k])) /
                                      (draw + 1)},
                     {"draws", draw + 1});
         if (same)
@@ -129,7 +129,7 @@ static void keep_row(json_t *rows, json_t *row, int draw)
     json_decref(row);
 }
 
-static PetscErrorCode record(const exam *e)
+static PetscErrorCode record(const evaluation *e)
 {
     const population_study *s = e->study;
     const ptrdiff_t side = e->neurons.side;
@@ -139,12 +139,12 @@ static PetscErrorCode record(const exam *e)
             continue;
         json_t *row = json_pack("{ss ss ss}", "study", mode ? "spikes" : e->trial->study, "population",
                                 e->trial->name, "operation", s->operation[o].name);
-        FIGURES(row, {"neurons", (double)e->neurons.count}, {"draws", 1}, {"rmse", sqrt(e->squares[mode][o])},
+        NUMBERS(row, {"neurons", (double)e->neurons.count}, {"draws", 1}, {"rmse", sqrt(e->squares[mode][o])},
                 {"silent", e->seen.silent});
         if (mode)
-            FIGURES(row, {"window", e->windows[mode - 2]});
+            NUMBERS(row, {"window", e->windows[mode - 2]});
         else
-            FIGURES(row, {"rmse_noisy", sqrt(e->squares[NOISY][o])},
+            NUMBERS(row, {"rmse_noisy", sqrt(e->squares[NOISY][o])},
                     {"predicted", sqrt(operation_predict(&s->operation[o], side, e->power))});
         keep_row(json_object_get(s->notes, "rows"), row, e->trial->draw);
         if (!mode && e->trial->is_first)
@@ -157,14 +157,14 @@ static PetscErrorCode record(const exam *e)
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode test(exam *e)
+static PetscErrorCode test(evaluation *e)
 {
-    const spool *patches = &e->study->testing;
+    const patch_file *patches = &e->study->testing;
     const ptrdiff_t pixels = patches->pixels, side = e->neurons.side;
-    spool_batch batch = {0};
-    PetscCall(memory_get((2 * e->neurons.count * CHUNK + (CHUNK + SPOOL_BATCH + 2 * SHOWN + 2) * pixels) *
-                             sizeof(double),
-                         &e->currents));
+    patch_batch batch = {0};
+    PetscCall(memory_allocate(
+        (2 * e->neurons.count * CHUNK + (CHUNK + PATCH_BATCH + 2 * SHOWN + 2) * pixels) * sizeof(double),
+        &e->currents));
     e->rates = e->currents + CHUNK * e->neurons.count;
     e->errors = e->rates + CHUNK * e->neurons.count;
     e->filtered = e->errors + CHUNK * pixels;
@@ -173,7 +173,7 @@ static PetscErrorCode test(exam *e)
     batch.values = e->examples + pixels * 2 * SHOWN;
     PetscCall(power_meter_create(side, &e->meter));
     for (ptrdiff_t index = 0; index < patches->batches; index++) {
-        PetscCall(spool_read(patches, index, &batch));
+        PetscCall(patch_file_read(patches, index, &batch));
         for (ptrdiff_t at = batch.own.first, end = at + batch.own.count; at < end; at += CHUNK)
             PetscCall(test_chunk(e, batch.first + at, PetscMin(CHUNK, end - at), batch.values + at * pixels));
     }
@@ -186,21 +186,21 @@ static PetscErrorCode test(exam *e)
 }
 
 /* The model keeps each sight's top rate and silent share. */
-static PetscErrorCode train(exam *e, double *top_rates)
+static PetscErrorCode train(evaluation *e, double *top_rates)
 {
     model *m = e->trial->model;
     json_t *results = e->study->data->run->results;
-    const double start = pace_now();
+    const double start = clock_now();
     double *decoders;
-    PetscCall(model_train(m, population_decoders[e->sight.input], e->study->training.pixels, e->neurons.count,
-                          &decoders));
+    PetscCall(model_allocate_array(m, population_decoders[e->sight.input], e->study->training.pixels,
+                                   e->neurons.count, &decoders));
     PetscCall(decoders_solve(&e->neurons, &e->study->training,
                              (stimulus){e->sight.input == SEES_CLEAN ? NULL : sight_show, &e->sight},
                              parameter_of(&m->parameters, "decoder", "ridge", 0), decoders, &e->seen));
     memcpy(top_rates + 2 * e->sight.input, (double[]){e->seen.top_rate, e->seen.silent},
            2 * sizeof *top_rates);
-    FIGURES(results,
-            {"seconds_training", fmax(0, json_figure_at(results, "seconds_training")) + pace_now() - start});
+    NUMBERS(results,
+            {"seconds_training", fmax(0, json_number_at(results, "seconds_training")) + clock_now() - start});
     return PETSC_SUCCESS;
 }
 
@@ -213,10 +213,10 @@ PetscErrorCode population_examine(population_study *s, const population_trial *t
         PetscCall(population_draw(t->model,
                                   t->draw ? random_numbered(random_named(draws, "further neurons"), t->draw)
                                           : random_named(draws, "neurons")));
-        PetscCall(model_train(t->model, "top_rates", SIGHTS, 2, &top_rates));
+        PetscCall(model_allocate_array(t->model, "top_rates", SIGHTS, 2, &top_rates));
     }
     for (int seen = 0; seen < SIGHTS; seen++) {
-        exam e = {s, t, .modes = 2};
+        evaluation e = {s, t, .modes = 2};
         int wanted = 0;
         PetscCall(population_neurons(t->model, &e.neurons));
         e.sight = (sight_plan){(sight)seen, e.neurons.side,

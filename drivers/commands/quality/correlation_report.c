@@ -40,7 +40,7 @@ typedef struct {
 static PetscErrorCode selection_create(const json_t *pairs, selection *s)
 {
     const size_t n = json_array_size(pairs);
-    PetscCall(memory_get(n * (3 * sizeof(double) + sizeof(int)), &s->x));
+    PetscCall(memory_allocate(n * (3 * sizeof(double) + sizeof(int)), &s->x));
     s->y = s->x + n;
     s->fitted = s->y + n;
     s->group = (int *)(s->fitted + n);
@@ -50,11 +50,11 @@ static PetscErrorCode selection_create(const json_t *pairs, selection *s)
 
 static PetscBool has_value(const json_t *pair, const char *metric)
 {
-    return (PetscBool)isfinite(json_figure_at(pair, metric));
+    return (PetscBool)isfinite(json_number_at(pair, metric));
 }
 
 /* `type` is NULL for all. */
-static void select_pairs(const json_t *pairs, judged_metric metric, const char *type, selection *s)
+static void select_pairs(const json_t *pairs, rated_metric metric, const char *type, selection *s)
 {
     s->values.count = 0;
     for (size_t i = 0; i < json_array_size(pairs); i++) {
@@ -62,23 +62,23 @@ static void select_pairs(const json_t *pairs, judged_metric metric, const char *
         if (!has_value(pair, metric.name) || (type && strcmp(type, json_text_at(pair, "type")) != 0))
             continue;
         const ptrdiff_t k = s->values.count++;
-        s->x[k] = metric.sign * json_figure_at(pair, metric.name);
-        s->y[k] = json_figure_at(pair, "score");
-        s->fitted[k] = json_figure_at(pair, "logistic");
-        s->group[k] = (int)json_figure_at(pair, "group");
+        s->x[k] = metric.sign * json_number_at(pair, metric.name);
+        s->y[k] = json_number_at(pair, "score");
+        s->fitted[k] = json_number_at(pair, "logistic");
+        s->group[k] = (int)json_number_at(pair, "group");
     }
 }
 
-PetscErrorCode verdict_direction(run *r, const json_t *ratings, const json_t *pairs, const char *witness,
-                                 double witness_sign, double *sign)
+PetscErrorCode correlation_report_direction(run *r, const json_t *ratings, const json_t *pairs,
+                                            const char *witness, double witness_sign, double *sign)
 {
     const char *claimed = json_text_at(ratings, "higher_is"), *column = json_text_at(ratings, "column");
     const int certain = json_is_true(json_object_get(ratings, "certain"));
     selection s;
     correlation c;
     PetscCall(selection_create(pairs, &s));
-    select_pairs(pairs, (judged_metric){witness, witness_sign}, NULL, &s);
-    PetscCall(agreement_correlate(&s.values, SPEARMAN, &c));
+    select_pairs(pairs, (rated_metric){witness, witness_sign}, NULL, &s);
+    PetscCall(correlation_estimate(&s.values, SPEARMAN, &c));
     memory_release(s.x);
     const char *seen = c.value < 0 ? "worse" : "better";
     const int clashes = claimed[0] && strcmp(claimed, seen) != 0 && c.low * c.high > 0;
@@ -104,37 +104,37 @@ PetscErrorCode verdict_direction(run *r, const json_t *ratings, const json_t *pa
 static PetscErrorCode correlate(const selection *s, json_t *row)
 {
     static const char *const names[] = {"pearson", "spearman", "kendall", "pearson_logistic"};
-    FIGURES(row, {"pairs", (double)s->values.count});
+    NUMBERS(row, {"pairs", (double)s->values.count});
     for (int k = 0; k < 4; k++) {
         paired_values values = s->values;
         correlation c;
         values.x = k == 3 ? s->fitted : s->x;
-        PetscCall(agreement_correlate(&values, (correlation_kind)(k % 3), &c));
-        FIGURES(row, {names[k], c.value}, {string_of("%s_low", names[k]).text, c.low},
+        PetscCall(correlation_estimate(&values, (correlation_kind)(k % 3), &c));
+        NUMBERS(row, {names[k], c.value}, {string_of("%s_low", names[k]).text, c.low},
                 {string_of("%s_high", names[k]).text, c.high});
     }
     return PETSC_SUCCESS;
 }
 
 /* Leaves the fit with each pair, so that every distortion is judged by the one curve. */
-static PetscErrorCode fit_and_plot(run *r, const json_t *pairs, judged_metric metric, PetscBool by_type,
+static PetscErrorCode fit_and_plot(run *r, const json_t *pairs, rated_metric metric, PetscBool by_type,
                                    selection *s)
 {
     json_t *plot =
         page_plot(r->page, string_of("scatter-%s", metric.name).text, metric.name, metric.name, "score", 0);
     const size_t stride = 1 + json_array_size(pairs) / 1500;
-    PetscCall(agreement_logistic(&s->values, s->fitted));
+    PetscCall(correlation_fit_logistic(&s->values, s->fitted));
     for (size_t i = 0, k = 0; i < json_array_size(pairs); i++) {
         json_t *pair = json_array_get(pairs, i);
         if (!has_value(pair, metric.name))
             continue;
-        FIGURES(pair, {"logistic", s->fitted[k++]});
+        NUMBERS(pair, {"logistic", s->fitted[k++]});
         if (i % stride == 0)
             plot_point(plot, by_type ? json_text_at(pair, "type") : "pairs", SERIES_POINTS,
-                       json_figure_at(pair, metric.name), json_figure_at(pair, "score"));
+                       json_number_at(pair, metric.name), json_number_at(pair, "score"));
     }
     PetscInt *order;
-    PetscCall(memory_get(s->values.count * sizeof *order, &order));
+    PetscCall(memory_allocate(s->values.count * sizeof *order, &order));
     for (PetscInt i = 0; i < s->values.count; i++)
         order[i] = i;
     PetscCall(PetscSortRealWithPermutation((PetscInt)s->values.count, s->x, order));
@@ -144,7 +144,7 @@ static PetscErrorCode fit_and_plot(run *r, const json_t *pairs, judged_metric me
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode judge(run *r, const json_t *pairs, judged_metric metric, json_t *types, json_t *overall,
+static PetscErrorCode judge(run *r, const json_t *pairs, rated_metric metric, json_t *types, json_t *overall,
                             json_t *rows)
 {
     json_t *result = json_object(), *by_type = json_object();
@@ -169,7 +169,7 @@ static PetscErrorCode judge(run *r, const json_t *pairs, judged_metric metric, j
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode verdict_publish(run *r, const json_t *pairs, const judged_metric *metrics)
+PetscErrorCode correlation_report_write(run *r, const json_t *pairs, const rated_metric *metrics)
 {
     static const char *const shown[] = {
         "metric",        "distortion", "pairs",   "spearman",         "spearman_low",

@@ -23,15 +23,15 @@ void ratings_stamp(const json_t *ratings, dataset *d);
  * Settles and states which way the scores run, from the database's `higher_is` and `certain` and from the
  * metric `witness`, which is higher for better images if `witness_sign` is 1. `sign` is then 1 if higher
  * scores are better. */
-PetscErrorCode verdict_direction(run *r, const json_t *ratings, const json_t *pairs, const char *witness,
-                                 double witness_sign, double *sign);
+PetscErrorCode correlation_report_direction(run *r, const json_t *ratings, const json_t *pairs,
+                                            const char *witness, double witness_sign, double *sign);
 
 typedef struct {
     const char *name;
     double sign; /* 1 if it should rise with the score, else -1 */
-} judged_metric;
+} rated_metric;
 
 /** Fills results.metrics, correlations.csv, the report and the terminal. `metrics` ends with a NULL name. */
-PetscErrorCode verdict_publish(run *r, const json_t *pairs, const judged_metric *metrics);
+PetscErrorCode correlation_report_write(run *r, const json_t *pairs, const rated_metric *metrics);
 
 #endif

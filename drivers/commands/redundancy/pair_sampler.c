@@ -1,13 +1,13 @@
-/* One image's part in the tally. */
+/* One image's part in the accumulate. */
 #include "commands/redundancy/pair_statistics.h"
 #include "linear/window.h"
 #include "partition/memory.h"
 
-PetscErrorCode surveyor_create(census *c, dataset *d, surveyor *s)
+PetscErrorCode pair_sampler_create(pair_statistics *c, dataset *d, pair_sampler *s)
 {
     MPI_Comm comm = c->patch ? PETSC_COMM_SELF : d->team.comm;
     const string key = string_of("%s.gamma", c->dense_model->stage[c->dense_model->stages - 1].name);
-    *s = (surveyor){c, d, .grid = dense_grid_create(d->team.comm)};
+    *s = (pair_sampler){c, d, .grid = dense_grid_create(d->team.comm)};
     for (int i = 0; i < c->gammas; i++) {
         PetscCall(model_copy(d->model, comm, &s->variant[i]));
         PetscCall(parameters_set(&s->variant[i]->parameters, "--gamma", key.text, c->gamma[i]));
@@ -15,16 +15,16 @@ PetscErrorCode surveyor_create(census *c, dataset *d, surveyor *s)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode surveyor_destroy(surveyor *s)
+PetscErrorCode pair_sampler_destroy(pair_sampler *s)
 {
-    for (int i = 0; i < s->census->gammas; i++)
+    for (int i = 0; i < s->pair_statistics->gammas; i++)
         PetscCall(striate_model_destroy(&s->variant[i]));
     dense_grid_destroy(&s->grid);
-    return specimen_release(&s->specimen);
+    return input_image_release(&s->input_image);
 }
 
 typedef struct {
-    const surveyor *surveyor;
+    const pair_sampler *pair_sampler;
     int row;
     ptrdiff_t slot;
 } destination;
@@ -32,12 +32,12 @@ typedef struct {
 static void keep_pairs(void *context, ptrdiff_t first, ptrdiff_t count, const double *x, const double *y)
 {
     const destination *to = context;
-    const census *c = to->surveyor->census;
+    const pair_statistics *c = to->pair_sampler->pair_statistics;
     double *slots = c->pairs + 3 * c->kept * to->row + to->slot + first;
     for (ptrdiff_t i = 0; i < count; i++) {
         slots[i] = x[i];
         slots[c->kept + i] = y[i];
-        slots[2 * c->kept + i] = to->surveyor->group + 1;
+        slots[2 * c->kept + i] = to->pair_sampler->group + 1;
     }
 }
 
@@ -45,12 +45,13 @@ static void count_pairs(void *context, ptrdiff_t first, ptrdiff_t count, const d
 {
     (void)first;
     const destination *to = context;
-    const census *c = to->surveyor->census;
+    const pair_statistics *c = to->pair_sampler->pair_statistics;
     histogram_count(c->edges[to->row], c->bins, count, x, y,
-                    c->counts + ((ptrdiff_t)to->row * c->groups + to->surveyor->group) * c->bins * c->bins);
+                    c->counts +
+                        ((ptrdiff_t)to->row * c->groups + to->pair_sampler->group) * c->bins * c->bins);
 }
 
-static void add_moments(const surveyor *s, const double *values)
+static void add_moments(const pair_sampler *s, const double *values)
 {
     const layout *shape = model_response_shape(s->model);
     for (ptrdiff_t k = 0; k < (ptrdiff_t)3 * MOMENT_SCALES; k++) {
@@ -65,17 +66,17 @@ static void add_moments(const surveyor *s, const double *values)
                 sum += w[i];
                 squares += w[i] * w[i];
             }
-            s->census->moments[3 * k] += (double)band.columns;
-            s->census->moments[3 * k + 1] += sum;
-            s->census->moments[3 * k + 2] += squares;
+            s->pair_statistics->moments[3 * k] += (double)band.columns;
+            s->pair_statistics->moments[3 * k + 1] += sum;
+            s->pair_statistics->moments[3 * k + 2] += squares;
         }
     }
 }
 
 /* Every domain draws the same places, so rows differ by the domain alone. */
-static PetscErrorCode survey_domain(const surveyor *s, const char *domain, int variant, Vec vector)
+static PetscErrorCode survey_domain(const pair_sampler *s, const char *domain, int variant, Vec vector)
 {
-    const census *c = s->census;
+    const pair_statistics *c = s->pair_statistics;
     const slab slots = share_of(c->kept, s->unit, s->units);
     const random_source draws = random_numbered(random_named((random_source){c->seed, 0}, "pairs"), s->unit);
     const double *values;
@@ -97,7 +98,7 @@ static PetscErrorCode survey_domain(const surveyor *s, const char *domain, int v
 }
 
 /* The first gamma's model makes the linear response, and each gamma's last stage normalizes it. */
-static PetscErrorCode survey_unit(surveyor *s, Vec image, Vec response)
+static PetscErrorCode survey_unit(pair_sampler *s, Vec image, Vec response)
 {
     model *m = s->variant[0];
     Vec values = image;
@@ -112,7 +113,7 @@ static PetscErrorCode survey_unit(surveyor *s, Vec image, Vec response)
             PetscCall(survey_domain(s, each->dataset, -1, values));
     }
     PetscCall(survey_domain(s, "linear", -1, values));
-    for (int i = 0; i < s->census->gammas; i++) {
+    for (int i = 0; i < s->pair_statistics->gammas; i++) {
         PetscCall(model_respond_from(s->variant[i], m->stages - 1, values, NULL, response));
         PetscCall(survey_domain(s, "normalized", i, response));
     }
@@ -133,15 +134,15 @@ static PetscErrorCode cut_patch(const window *image, random_source draws, const 
     return VecRestoreArray(patch, &values);
 }
 
-static PetscErrorCode survey_patches(surveyor *s, const window *image, slab patches)
+static PetscErrorCode survey_patches(pair_sampler *s, const window *image, slab patches)
 {
     const model *m = s->variant[0];
-    const random_source draws = random_named((random_source){s->census->seed, 0}, "patches");
+    const random_source draws = random_named((random_source){s->pair_statistics->seed, 0}, "patches");
     MPI_Comm comm = s->data->team.comm;
     Vec patch, response;
     PetscCall(layout_vector(&m->image, &patch));
     PetscCall(layout_vector(model_response_shape(m), &response));
-    s->units = s->census->patches;
+    s->units = s->pair_statistics->patches;
     for (s->unit = patches.first + comm_rank(comm); s->unit < patches.first + patches.count;
          s->unit += comm_size(comm)) {
         PetscCall(cut_patch(image, random_numbered(draws, s->unit), &m->image, patch));
@@ -163,9 +164,9 @@ static PetscErrorCode dither(random_source draws, const layout *shape, Vec patch
     return VecRestoreArray(patch, &light);
 }
 
-static PetscErrorCode survey_jacobians(const surveyor *s, const window *image, ptrdiff_t number)
+static PetscErrorCode survey_jacobians(const pair_sampler *s, const window *image, ptrdiff_t number)
 {
-    const census *c = s->census;
+    const pair_statistics *c = s->pair_statistics;
     const random_source draws =
         random_numbered(random_named((random_source){c->seed, 0}, "jacobians"), number);
     model *m = c->dense_model;
@@ -178,20 +179,20 @@ static PetscErrorCode survey_jacobians(const surveyor *s, const window *image, p
     *record++ = comm_rank(m->comm) == 0 ? s->group + 1 : 0;
     for (stage *each = m->stage; each < m->stage + m->stages; each++, values = out) {
         PetscCall(model_scratch(m, &each->out, values, &out));
-        PetscCall(change_record(each, &s->grid, values, out, record));
-        /* A singular Jacobian is marked by a value that a saved tally can hold. */
+        PetscCall(multi_information_record(each, &s->grid, values, out, record));
+        /* A singular Jacobian is marked by a value that a saved accumulate can hold. */
         *record = isfinite(*record) ? *record : -1e300;
-        record += change_record_size(each);
+        record += multi_information_record_size(each);
     }
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode survey_image(surveyor *s, const input *item, ptrdiff_t place, ptrdiff_t places)
+PetscErrorCode survey_image(pair_sampler *s, const input *item, ptrdiff_t place, ptrdiff_t places)
 {
-    const census *c = s->census;
+    const pair_statistics *c = s->pair_statistics;
     const layout *shape = &s->data->model->image;
     const slab dense_patches = s->pilot ? (slab){0, 0} : share_of(c->dense_count, place, places);
-    PetscCall(dataset_load(s->data, item, &s->specimen));
+    PetscCall(dataset_load(s->data, item, &s->input_image));
     const ptrdiff_t rows = shape->group[0].rows, columns = shape->group[0].columns;
     for (int i = 0; i < c->gammas; i++) {
         PetscCall(
@@ -202,15 +203,15 @@ PetscErrorCode survey_image(surveyor *s, const input *item, ptrdiff_t place, ptr
     s->unit = place;
     s->units = places;
     if (!c->patch)
-        PetscCall(survey_unit(s, s->specimen.image, s->specimen.response));
+        PetscCall(survey_unit(s, s->input_image.image, s->input_image.response));
     if (!c->patch && dense_patches.count == 0)
         return PETSC_SUCCESS;
 
     const double *light;
     window whole;
-    PetscCall(VecGetArrayRead(s->specimen.image, &light));
+    PetscCall(VecGetArrayRead(s->input_image.image, &light));
     PetscCall(window_create(shape, 0, (slab){0, rows}, light, &whole));
-    PetscCall(VecRestoreArrayRead(s->specimen.image, &light));
+    PetscCall(VecRestoreArrayRead(s->input_image.image, &light));
     if (c->patch)
         PetscCall(survey_patches(s, &whole, share_of(c->patches, place, places)));
     for (ptrdiff_t k = 0; k < dense_patches.count; k++)

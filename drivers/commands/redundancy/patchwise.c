@@ -20,7 +20,7 @@ typedef struct {
     dataset *data;
     hevs_front front;
     lasso coder;
-    image_stock pixels, whitened;
+    image_cache pixels, whitened;
     samples pairs[ROWS];
     int rows;
     random_source draws;
@@ -48,7 +48,7 @@ static PetscErrorCode sample_codes(const survey *s, ptrdiff_t i, const double *s
     const ptrdiff_t other =
         (atom + 1 + random_below(random_named(s->draws, "atoms"), 2 * number + 1, n - 1)) % n;
     const double *products = s->coder.gram + atom * n;
-    code_figures unused = {0};
+    code_statistics unused = {0};
     ptrdiff_t nearest = other;
     for (ptrdiff_t j = 0; j < n; j++)
         nearest = j != atom && fabs(products[j]) > fabs(products[nearest]) ? j : nearest;
@@ -66,12 +66,12 @@ static PetscErrorCode sample(const survey *s)
     const slab own = s->pairs[0].own;
     sparse_codes codes = {0};
     double *patch;
-    PetscCall(memory_get((s->front.pixels + s->front.dimension + 1) * sizeof *patch, &patch));
+    PetscCall(memory_allocate((s->front.pixels + s->front.dimension + 1) * sizeof *patch, &patch));
     double *signal = patch + s->front.pixels;
     for (ptrdiff_t i = 0; i < own.count; i++) {
         for (int row = PIXELS; row <= WHITENED; row++) {
-            stock_cut(row == PIXELS ? &s->pixels : &s->whitened, side, s->draws, (slab){own.first + i, 1},
-                      patch);
+            image_cache_cut(row == PIXELS ? &s->pixels : &s->whitened, side, s->draws,
+                            (slab){own.first + i, 1}, patch);
             keep(s, row, i, patch[pixel], patch[pixel + 1]);
         }
         hevs_front_apply(&s->front, 1, patch, signal);
@@ -85,7 +85,7 @@ static PetscErrorCode sample(const survey *s)
 }
 
 /* Codes are mostly exactly zero, so they have no density to Gaussianize. */
-static PetscErrorCode publish(const survey *s, json_t *rows)
+static PetscErrorCode write_tables(const survey *s, json_t *rows)
 {
     static const char *const columns[] = {"pair", "domain", "gamma",    "estimator", "bits",
                                           "low",  "high",   "shuffled", "samples",   NULL};
@@ -102,7 +102,7 @@ static PetscErrorCode publish(const survey *s, json_t *rows)
                                                                    (int)option_number(&r->options, "--bins")),
                                                 PETSC_TRUE, s->draws, &e));
         json_array_append_new(
-            rows, FIGURES(json_pack("{ss ss ss}", "pair", NAMES[k / 2][0], "domain", NAMES[k / 2][1],
+            rows, NUMBERS(json_pack("{ss ss ss}", "pair", NAMES[k / 2][0], "domain", NAMES[k / 2][1],
                                     "estimator", k % 2 ? "gaussianization" : "histogram"),
                           {"bits", e.bits}, {"low", e.low}, {"high", e.high}, {"shuffled", e.shuffled},
                           {"samples", (double)pairs->rows}));
@@ -113,7 +113,7 @@ static PetscErrorCode publish(const survey *s, json_t *rows)
     page_table(r->page, columns, rows, 0, "pairs.csv");
     if (comm_rank(r->comm) == 0)
         print_table(columns, rows);
-    CALL_ON_FIRST(r->comm, csv_write(r->out.text, "pairs.csv", census_pair_columns, rows));
+    CALL_ON_FIRST(r->comm, csv_write(r->out.text, "pairs.csv", pair_statistics_pair_columns, rows));
     return dataset_report_skipped(s->data);
 }
 
@@ -136,30 +136,30 @@ static PetscErrorCode conduct(survey *s, json_t *rows)
         PetscCall(hevs_coder(r->comm, d->model, &s->coder));
         CHECK_INPUT(s->coder.atoms > 1, "the dictionary has one atom, and so no pairs");
     }
-    PetscCall(stock_load_spread(&(stock_source){r->comm, &d->inputs, &d->reading, s->front.side, d->skipped},
-                                0, 1, &s->pixels));
-    PetscCall(dataset_claim(d, 2 * stock_bytes(d->inputs.count) + 200 * count));
+    PetscCall(image_cache_load_spread(
+        &(image_source){r->comm, &d->inputs, &d->reading, s->front.side, d->skipped}, 0, 1, &s->pixels));
+    PetscCall(dataset_claim(d, 2 * image_cache_bytes(d->inputs.count) + 200 * count));
     if (!r->claimed || r->was_done)
         return PETSC_SUCCESS;
     r->worked = PETSC_TRUE;
     run_phase(r, PHASE_COMPUTE);
-    FIGURES(r->results, {"images", s->pixels.count});
-    PetscCall(stock_change(r->comm, &s->pixels, hevs_whiten, d->model, &s->whitened));
+    NUMBERS(r->results, {"images", s->pixels.count});
+    PetscCall(image_cache_change(r->comm, &s->pixels, hevs_whiten, d->model, &s->whitened));
     for (int row = 0; row < ROWS; row++)
         PetscCall(samples_create(r->comm, (ptrdiff_t)count, 2, &s->pairs[row]));
     PetscCall(sample(s));
-    return publish(s, rows);
+    return write_tables(s, rows);
 }
 
-PetscErrorCode census_of_patches(dataset *d)
+PetscErrorCode pair_statistics_of_patches(dataset *d)
 {
     survey s = {.data = d, .draws = {d->reading.seed, 0}};
     json_t *rows = json_array();
     const PetscErrorCode code = conduct(&s, rows);
     for (int row = 0; row < ROWS; row++)
         samples_destroy(&s.pairs[row]);
-    stock_release(&s.pixels);
-    stock_release(&s.whitened);
+    image_cache_release(&s.pixels);
+    image_cache_release(&s.whitened);
     lasso_destroy(&s.coder);
     hevs_front_destroy(&s.front);
     json_decref(rows);

@@ -42,12 +42,12 @@ static double cell_centre(int cell, double reach)
     return reach * ((2 * cell + 1.0) / CELLS - 1);
 }
 
-static PetscErrorCode plot_bow_tie(json_t *page, const census *c, int row)
+static PetscErrorCode plot_bow_tie(json_t *page, const pair_statistics *c, int row)
 {
     const int variant = c->row[row].variant;
     double density[CELLS * CELLS] = {0}, reach = 0;
     samples s;
-    PetscCall(census_samples(c, row, &s));
+    PetscCall(pair_statistics_samples(c, row, &s));
     PetscCall(size_quantile(&s, 0.8, &reach));
     for (ptrdiff_t i = 0; i < s.rows; i++) {
         const int x = cell_at(s.values[i], reach), y = cell_at(s.values[s.rows + i], reach);
@@ -69,7 +69,7 @@ static double predicted_below(double r, double gamma)
     return erfc(-copysign(pow(fabs(r), 1 / gamma), r) * M_SQRT1_2) / 2;
 }
 
-static PetscErrorCode plot_marginals(json_t *page, const census *c, int variant)
+static PetscErrorCode plot_marginals(json_t *page, const pair_statistics *c, int variant)
 {
     const double gamma = c->gamma[variant], reach = pow(3, gamma), width = 2 * reach / CELLS;
     json_t *plot = page_plot(page, string_of("marginal-gamma-%g", gamma).text,
@@ -84,7 +84,7 @@ static PetscErrorCode plot_marginals(json_t *page, const census *c, int variant)
         samples s;
         if (c->row[row].variant != variant || c->row[row].kind > 2)
             continue;
-        PetscCall(census_samples(c, row, &s));
+        PetscCall(pair_statistics_samples(c, row, &s));
         for (ptrdiff_t i = 0; i < s.rows; i++)
             counts[1 + cell_at(s.values[i], reach)]++;
         for (int k = 0; k < CELLS; k++)
@@ -123,7 +123,7 @@ static void plot_two_coefficients(json_t *page)
                    marginal[k] / total / (2 * REACH / CELLS));
 }
 
-PetscErrorCode census_illustrate(json_t *page, const census *c)
+PetscErrorCode pair_statistics_illustrate(json_t *page, const pair_statistics *c)
 {
     page_heading(page, "Bow-ties");
     page_text(page, "The density of a coefficient of band H at scale 3, given that of band V at the same "

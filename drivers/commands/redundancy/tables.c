@@ -1,4 +1,4 @@
-/* From the tally to estimates and tables. */
+/* From the accumulate to estimates and tables. */
 #include "commands/redundancy/pair_statistics.h"
 #include "io/parameter_file.h"
 #include "io/table/csv.h"
@@ -38,12 +38,12 @@ static verdict judge(const samples *s)
     return memcmp(s->values, samples_column(s, 1), s->rows * sizeof(double)) == 0 ? IDENTICAL : SOUND;
 }
 
-static PetscErrorCode estimate_row(const census *c, int row, cell *cells)
+static PetscErrorCode estimate_row(const pair_statistics *c, int row, cell *cells)
 {
     const random_source draws = {c->seed, 0};
     estimate e;
     samples s;
-    PetscCall(census_samples(c, row, &s));
+    PetscCall(pair_statistics_samples(c, row, &s));
     const verdict v = judge(&s);
     const double bits = v == CONSTANT ? 0 : NAN;
     cells[0] = cells[1] = (cell){bits, bits, bits, bits, (double)s.rows, v};
@@ -69,7 +69,7 @@ static PetscErrorCode estimate_row(const census *c, int row, cell *cells)
     return PETSC_SUCCESS;
 }
 
-static double paper_value(const census *c, const census_row *row, int estimator)
+static double paper_value(const pair_statistics *c, const pair_row *row, int estimator)
 {
     const double gamma = row->variant < 0 ? 0 : c->gamma[row->variant];
     const int column = row->variant < 0 ? 0 : gamma == 0.5 ? 1 : gamma == 1.7 ? 2 : -1;
@@ -77,14 +77,14 @@ static double paper_value(const census *c, const census_row *row, int estimator)
     return in_paper ? pair_kinds[row->kind].paper[column][estimator] : NAN;
 }
 
-static json_t *labelled(const census *c, const census_row *row, int estimator)
+static json_t *labelled(const pair_statistics *c, const pair_row *row, int estimator)
 {
     return json_pack("{ss so ss}", "domain", row->domain, "gamma",
-                     json_figure(row->variant < 0 ? NAN : c->gamma[row->variant]), "estimator",
+                     json_finite(row->variant < 0 ? NAN : c->gamma[row->variant]), "estimator",
                      estimators[estimator]);
 }
 
-static PetscErrorCode publish(run *r, const char *name, const char *const *columns, json_t *rows)
+static PetscErrorCode write_tables(run *r, const char *name, const char *const *columns, json_t *rows)
 {
     const string file = string_of("%s.csv", name);
     json_object_set_new(r->results, name, rows);
@@ -92,12 +92,12 @@ static PetscErrorCode publish(run *r, const char *name, const char *const *colum
     return csv_write(r->out.text, file.text, columns, rows);
 }
 
-const char *const census_pair_columns[] = {"pair", "domain",   "gamma", "estimator", "bits", "low",
-                                           "high", "shuffled", "paper", "samples",   "note", NULL};
+const char *const pair_statistics_pair_columns[] = {"pair", "domain",   "gamma", "estimator", "bits", "low",
+                                                    "high", "shuffled", "paper", "samples",   "note", NULL};
 
-static PetscErrorCode write_pairs(run *r, const census *c, cell (*cells)[ESTIMATORS])
+static PetscErrorCode write_pairs(run *r, const pair_statistics *c, cell (*cells)[ESTIMATORS])
 {
-    const char *const *columns = census_pair_columns;
+    const char *const *columns = pair_statistics_pair_columns;
     static const char *const notes[] = {"", "too few samples", "constant", "identical, so infinite"};
     json_t *rows = json_array();
     int flagged = 0;
@@ -107,9 +107,9 @@ static PetscErrorCode write_pairs(run *r, const census *c, cell (*cells)[ESTIMAT
             json_t *row = labelled(c, &c->row[i], e);
             json_object_update_new(
                 row, json_pack("{ss so so so so so sI ss}", "pair", pair_kinds[c->row[i].kind].name, "bits",
-                               json_figure(x->bits), "low", json_figure(x->low), "high", json_figure(x->high),
-                               "shuffled", json_figure(x->shuffled), "paper",
-                               json_figure(paper_value(c, &c->row[i], e)), "samples", (json_int_t)x->samples,
+                               json_finite(x->bits), "low", json_finite(x->low), "high", json_finite(x->high),
+                               "shuffled", json_finite(x->shuffled), "paper",
+                               json_finite(paper_value(c, &c->row[i], e)), "samples", (json_int_t)x->samples,
                                "note", notes[(int)x->verdict]));
             json_array_append_new(rows, row);
             flagged += x->verdict != SOUND;
@@ -123,24 +123,24 @@ static PetscErrorCode write_pairs(run *r, const census *c, cell (*cells)[ESTIMAT
     page_heading(r->page, "Every estimate");
     page_text(r->page, "Low and high bound a 95%% interval, by the jackknife over whole images. Shuffled is "
                        "the estimator's reading once the pairs are broken up.");
-    return publish(r, "pairs", columns, rows);
+    return write_tables(r, "pairs", columns, rows);
 }
 
-static string domain_label(const census *c, const census_row *row)
+static string domain_label(const pair_statistics *c, const pair_row *row)
 {
     return row->variant < 0 ? string_of("%s", row->domain) : string_of("gamma %g", c->gamma[row->variant]);
 }
 
 /* The paper's layout: a row for each pair, and a column for each domain. */
-static void show_table(run *r, const census *c, cell (*cells)[ESTIMATORS])
+static void show_table(run *r, const pair_statistics *c, cell (*cells)[ESTIMATORS])
 {
     json_t *rows = json_array(), *headers = json_pack("{sn}", "pair");
-    const char *columns[2 * (5 + MOST_GAMMAS) + 2] = {0};
+    const char *columns[2 * (5 + MAX_GAMMAS) + 2] = {0};
     int count = 0;
     for (int kind = 0; kind < PAIR_KINDS; kind++)
         json_array_append_new(rows, json_pack("{ss}", "pair", pair_kinds[kind].name));
     for (int i = 0; i < c->rows; i++) {
-        const census_row *row = &c->row[i];
+        const pair_row *row = &c->row[i];
         const string label = domain_label(c, row), paper = string_of("paper, %s", label.text);
         json_t *line = json_array_get(rows, row->kind);
         json_object_set_new(headers, label.text, json_null());
@@ -169,7 +169,7 @@ static void show_table(run *r, const census *c, cell (*cells)[ESTIMATORS])
 }
 
 /* Each domain's mean over its pairs, against that of the domain that it was made from. */
-static PetscErrorCode write_shares(run *r, const census *c, cell (*cells)[ESTIMATORS])
+static PetscErrorCode write_shares(run *r, const pair_statistics *c, cell (*cells)[ESTIMATORS])
 {
     static const char *const columns[] = {"domain",  "gamma",         "estimator", "mean_bits",
                                           "removed", "paper_removed", NULL};
@@ -184,9 +184,9 @@ static PetscErrorCode write_shares(run *r, const census *c, cell (*cells)[ESTIMA
                 paper += paper_value(c, &c->row[k], e) / count;
             }
             json_t *row = labelled(c, &c->row[i], e);
-            json_object_update_new(row, json_pack("{so so so}", "mean_bits", json_figure(mean), "removed",
-                                                  json_figure(1 - mean / before), "paper_removed",
-                                                  json_figure(1 - paper / paper_before)));
+            json_object_update_new(row, json_pack("{so so so}", "mean_bits", json_finite(mean), "removed",
+                                                  json_finite(1 - mean / before), "paper_removed",
+                                                  json_finite(1 - paper / paper_before)));
             json_array_append_new(rows, row);
             before = c->row[i].variant < 0 ? mean : before;
             paper_before = c->row[i].variant < 0 ? paper : paper_before;
@@ -195,20 +195,20 @@ static PetscErrorCode write_shares(run *r, const census *c, cell (*cells)[ESTIMA
     page_heading(r->page, "Share removed by each stage");
     printf("\nshare of the mean that each stage removes:\n");
     print_table(columns, rows);
-    return publish(r, "shares", columns, rows);
+    return write_tables(r, "shares", columns, rows);
 }
 
-static PetscErrorCode write_changes(run *r, const census *c)
+static PetscErrorCode write_changes(run *r, const pair_statistics *c)
 {
     static const char *const columns[] = {"layer",   "stage",      "bits",        "low",
                                           "high",    "entropy_in", "entropy_out", "log_determinant",
                                           "patches", NULL};
     const model *m = c->dense_model;
-    change_records records = {.stride = c->record_size};
+    multi_information_records records = {.stride = c->record_size};
     unsigned char *groups;
     double *present;
-    PetscCall(memory_get(c->dense_count * c->record_size * sizeof *present, &present));
-    PetscCall(memory_get(c->dense_count, &groups));
+    PetscCall(memory_allocate(c->dense_count * c->record_size * sizeof *present, &present));
+    PetscCall(memory_allocate(c->dense_count, &groups));
     for (const double *record = c->records; record < c->records + c->dense_count * c->record_size;
          record += c->record_size)
         if (record[0] > 0) {
@@ -220,19 +220,19 @@ static PetscErrorCode write_changes(run *r, const census *c)
     records.group = groups;
     json_t *rows = json_array();
     for (const stage *s = m->stage; s < m->stage + m->stages && records.count > 1; s++) {
-        change x;
-        if (change_record_size(s) == 0)
+        multi_information x;
+        if (multi_information_record_size(s) == 0)
             continue;
-        PetscCall(change_estimate(s, &records, &x));
+        PetscCall(multi_information_estimate(s, &records, &x));
         if (x.log_determinant < -1e200)
             x.log_determinant = x.removed.bits = x.removed.low = x.removed.high = NAN;
         json_array_append_new(
             rows, json_pack("{si ss so so so so so so sI}", "layer", s->layer, "stage", s->name, "bits",
-                            json_figure(x.removed.bits), "low", json_figure(x.removed.low), "high",
-                            json_figure(x.removed.high), "entropy_in", json_figure(x.input), "entropy_out",
-                            json_figure(x.output), "log_determinant", json_figure(x.log_determinant),
+                            json_finite(x.removed.bits), "low", json_finite(x.removed.low), "high",
+                            json_finite(x.removed.high), "entropy_in", json_finite(x.input), "entropy_out",
+                            json_finite(x.output), "log_determinant", json_finite(x.log_determinant),
                             "patches", (json_int_t)records.count));
-        records.first += change_record_size(s);
+        records.first += multi_information_record_size(s);
     }
     memory_release(present);
     memory_release(groups);
@@ -243,11 +243,11 @@ static PetscErrorCode write_changes(run *r, const census *c)
               c->dense_patch, c->dense_patch);
     printf("\nmulti-information removed, in bits a coefficient:\n");
     print_table(columns, rows);
-    return publish(r, "multi_information", columns, rows);
+    return write_tables(r, "multi_information", columns, rows);
 }
 
 /* The model with the paper's choice of beta: a multiple of each band's deviation. */
-static PetscErrorCode write_beta(const run *r, const census *c, const model *m)
+static PetscErrorCode write_beta(const run *r, const pair_statistics *c, const model *m)
 {
     json_t *dump = model_dump(m);
     for (int k = 0; k < 3 * MOMENT_SCALES; k++) {
@@ -267,22 +267,22 @@ static PetscErrorCode write_beta(const run *r, const census *c, const model *m)
     return code;
 }
 
-static PetscErrorCode write_all(run *r, const census *c, const model *m, cell (*cells)[ESTIMATORS])
+static PetscErrorCode write_all(run *r, const pair_statistics *c, const model *m, cell (*cells)[ESTIMATORS])
 {
-    json_object_update_new(r->results, json_pack("{ss so}", "unit", "bits", "plan", census_dump(c)));
+    json_object_update_new(r->results, json_pack("{ss so}", "unit", "bits", "plan", pair_statistics_dump(c)));
     show_table(r, c, cells);
     PetscCall(write_shares(r, c, cells));
     if (c->dense_count)
         PetscCall(write_changes(r, c));
     if (m->preset->kind == &wavelet_kind)
         PetscCall(write_beta(r, c, m));
-    PetscCall(census_illustrate(r->page, c));
+    PetscCall(pair_statistics_illustrate(r->page, c));
     return write_pairs(r, c, cells);
 }
 
-PetscErrorCode census_conclude(run *r, const census *c, const model *m)
+PetscErrorCode pair_statistics_conclude(run *r, const pair_statistics *c, const model *m)
 {
-    cell cells[MOST_ROWS][ESTIMATORS] = {0};
+    cell cells[MAX_ROWS][ESTIMATORS] = {0};
     run_phase(r, PHASE_COMPUTE);
     for (int i = comm_rank(r->comm); i < c->rows; i += comm_size(r->comm))
         PetscCall(estimate_row(c, i, cells[i]));

@@ -3,7 +3,7 @@
 #include "commands/shared/hevs_options.h"
 #include "run/terminal.h"
 
-static PetscErrorCode read_regions(dataset *d, clinic *c)
+static PetscErrorCode read_regions(dataset *d, decoder_cache *c)
 {
     const options *o = &d->run->options;
     string names = string_of("%s", option_given(o, "--degraded") && !option_given(o, "--region")
@@ -26,7 +26,7 @@ static PetscErrorCode read_regions(dataset *d, clinic *c)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode clinic_open(dataset *d, clinic *c)
+PetscErrorCode decoder_cache_open(dataset *d, decoder_cache *c)
 {
     const options *o = &d->run->options;
     d->layer = 1;
@@ -37,7 +37,7 @@ PetscErrorCode clinic_open(dataset *d, clinic *c)
                                  &c->training);
 }
 
-void clinic_close(clinic *c)
+void decoder_cache_close(decoder_cache *c)
 {
     for (int i = 0; i < c->restorations; i++)
         restoration_destroy(&c->made[i]);
@@ -45,19 +45,20 @@ void clinic_close(clinic *c)
         restorer_destroy(&c->trained[i].restorer);
     for (int i = 0; i < 2; i++) {
         hevs_front_destroy(&c->front[i]);
-        stock_release(&c->stock[i]);
+        image_cache_release(&c->cache[i]);
     }
     inputs_release(&c->training);
 }
 
 /* An input that cannot be read is reported when its own turn comes. */
-static PetscErrorCode load_stock(const task *t, clinic *c, int half)
+static PetscErrorCode load_cache(const task *t, decoder_cache *c, int half)
 {
     const dataset *d = t->data;
     const int own = c->training.count == 0;
-    const stock_source source = {t->model->comm, own ? &d->inputs : &c->training, &d->reading,
+    const image_source source = {t->model->comm, own ? &d->inputs : &c->training, &d->reading,
                                  PetscMax(c->front[0].side, c->front[1].side), json_object()};
-    const PetscErrorCode code = stock_load_spread(&source, own ? 1 - half : 0, own ? 2 : 1, &c->stock[half]);
+    const PetscErrorCode code =
+        image_cache_load_spread(&source, own ? 1 - half : 0, own ? 2 : 1, &c->cache[half]);
     if (!code && !own)
         dataset_warn_unused(source.comm, source.skipped);
     json_decref(source.skipped);
@@ -66,7 +67,7 @@ static PetscErrorCode load_stock(const task *t, clinic *c, int half)
 
 static PetscErrorCode find_restorer(const task *t, int region, double blur, restorer **result)
 {
-    clinic *c = t->data->context;
+    decoder_cache *c = t->data->context;
     const int half = c->training.count ? 0 : (int)((t->data->first + t->number) % 2);
     for (int i = 0; i < c->restorers; i++) {
         *result = &c->trained[i].restorer;
@@ -74,32 +75,32 @@ static PetscErrorCode find_restorer(const task *t, int region, double blur, rest
             return PETSC_SUCCESS;
     }
     progress_detail("training the %s for a blur of %.6g", c->region[region].text, blur);
-    if (c->stock[half].count == 0)
-        PetscCall(load_stock(t, c, half));
+    if (c->cache[half].count == 0)
+        PetscCall(load_cache(t, c, half));
     const hevs_front *front = &c->front[region];
     c->trained[c->restorers].region = region;
     c->trained[c->restorers].half = half;
     *result = &c->trained[c->restorers].restorer;
     **result =
         (restorer){t->model->comm, front->side, front->dimension, blur, .draws = {t->data->reading.seed, 0}};
-    const PetscErrorCode code = restorer_create(*result, front->weights, &c->stock[half]);
+    const PetscErrorCode code = restorer_create(*result, front->weights, &c->cache[half]);
     if (code)
         restorer_destroy(*result);
     c->restorers += !code;
     return code;
 }
 
-PetscErrorCode clinic_decoder(const task *t, int region, eye e, PetscBool with_codes,
-                              const restoration **result)
+PetscErrorCode decoder_cache_get(const task *t, int region, eye e, PetscBool with_codes,
+                                 const restoration **result)
 {
-    clinic *c = t->data->context;
+    decoder_cache *c = t->data->context;
     restorer *r = NULL;
     PetscCall(find_restorer(t, region, e.blur, &r));
     for (*result = c->made; *result < c->made + c->restorations; ++*result)
         if ((*result)->restorer == r && (*result)->snr == e.snr &&
             ((*result)->patterns != NULL) == with_codes)
             return PETSC_SUCCESS;
-    if (c->restorations == MOST_RESTORATIONS)
+    if (c->restorations == MAX_RESTORATIONS)
         restoration_destroy(&c->made[--c->restorations]);
     *result = &c->made[c->restorations];
     return restoration_create(r, e.snr, with_codes, &c->made[c->restorations++]);

@@ -6,7 +6,7 @@
 #include "hevs/restorer.h"
 #include "run/batch.h"
 
-enum { MOST_RESTORERS = 32, MOST_RESTORATIONS = 512 };
+enum { MAX_RESTORERS = 32, MAX_RESTORATIONS = 512 };
 
 typedef struct {
     int regions;
@@ -14,23 +14,23 @@ typedef struct {
     hevs_front front[2];
 
     input_list training; /* empty where each half of the inputs trains for the other */
-    image_stock stock[2];
+    image_cache cache[2];
 
     int restorers, restorations;
     struct {
         int region, half;
         restorer restorer;
-    } trained[MOST_RESTORERS];
-    restoration made[MOST_RESTORATIONS];
-} clinic;
+    } trained[MAX_RESTORERS];
+    restoration made[MAX_RESTORATIONS];
+} decoder_cache;
 
 /** Reads --region and --train. Collective. */
-PetscErrorCode clinic_open(dataset *d, clinic *c);
-void clinic_close(clinic *c);
+PetscErrorCode decoder_cache_open(dataset *d, decoder_cache *c);
+void decoder_cache_close(decoder_cache *c);
 
 /** The decoder for the task's image. Collective on the team. */
-PetscErrorCode clinic_decoder(const task *t, int region, eye e, PetscBool with_codes,
-                              const restoration **result);
+PetscErrorCode decoder_cache_get(const task *t, int region, eye e, PetscBool with_codes,
+                                 const restoration **result);
 
 /** The work on one image. */
 PetscErrorCode restore_image(task *t);

@@ -18,7 +18,7 @@ typedef struct {
 
 static PetscErrorCode decode(const trial *t, int region, int decoder, grey_plane *image)
 {
-    const clinic *c = t->task->data->context;
+    const decoder_cache *c = t->task->data->context;
     const restoration *trained;
     if (decoder >= GAUSSIAN)
         return decoder == OBSERVED
@@ -27,7 +27,7 @@ static PetscErrorCode decode(const trial *t, int region, int decoder, grey_plane
     if (decoder == FIELDS)
         return retina_filter(c->front[region].weights, c->front[region].dimension, c->front[region].side,
                              image);
-    PetscCall(clinic_decoder(t->task, region, t->eye, (PetscBool)(decoder == SPARSE), &trained));
+    PetscCall(decoder_cache_get(t->task, region, t->eye, (PetscBool)(decoder == SPARSE), &trained));
     if (decoder != GAIN)
         return restoration_apply(trained, image);
     const double gain = restorer_gain(trained->restorer, t->eye.snr);
@@ -62,11 +62,11 @@ static PetscErrorCode show(const trial *t, const grey_plane *image, const char *
                          (tile_set){middle, 1, 1, rows, columns, .across = 1, .high = 1});
 }
 
-/* The specimen's response has the image's shape, and is free. */
+/* The input_image's response has the image's shape, and is free. */
 static PetscErrorCode keep(task *job, const grey_plane *image)
 {
     const layout *shape = &job->model->image;
-    Vec light = job->specimen.response;
+    Vec light = job->input_image.response;
     array_file file;
     double *values;
     PetscCall(VecGetArray(light, &values));
@@ -81,7 +81,7 @@ static PetscErrorCode keep(task *job, const grey_plane *image)
 
 static PetscErrorCode try_decoder(const trial *t, int region, int decoder, grey_plane *image)
 {
-    const clinic *c = t->task->data->context;
+    const decoder_cache *c = t->task->data->context;
     const char *where = decoder < GAUSSIAN ? c->region[region].text : "";
     progress_detail("blur %.6g, %.6g dB, %s %s", t->eye.blur, t->eye.snr, where, NAMES[decoder]);
     memcpy(image->values, t->observed.values, plane_size(image) * sizeof *image->values);
@@ -90,7 +90,7 @@ static PetscErrorCode try_decoder(const trial *t, int region, int decoder, grey_
     const double before = t->clean.values ? squared_error(&t->clean, &t->observed) : NAN;
     if (t->clean.values || decoder != OBSERVED)
         task_add_row(t->task, "restoration",
-                     FIGURES(json_pack("{ss ss}", "region", where, "decoder", NAMES[decoder]),
+                     NUMBERS(json_pack("{ss ss}", "region", where, "decoder", NAMES[decoder]),
                              {"blur", t->eye.blur}, {"snr", t->eye.snr}, {"mse", error},
                              {"mse_observed", before}, {"cut", 1 - error / before},
                              {"psnr", -10 * log10(error)}));
@@ -106,7 +106,7 @@ static PetscErrorCode try_decoder(const trial *t, int region, int decoder, grey_
 
 static PetscErrorCode try_condition(trial *t, grey_plane *image)
 {
-    const clinic *c = t->task->data->context;
+    const decoder_cache *c = t->task->data->context;
     const random_source draws = random_named((random_source){t->task->data->reading.seed, 0}, "eye");
     memcpy(t->observed.values, t->clean.values, plane_size(image) * sizeof *image->values);
     PetscCall(eye_blur(t->eye, &t->observed));
@@ -147,7 +147,7 @@ PetscErrorCode restore_image(task *t)
 {
     trial one = {.task = t, .pictured = task_is_pictured(t)};
     grey_plane image;
-    PetscCall(plane_from_light(&t->model->image, t->specimen.image, &one.observed));
+    PetscCall(plane_from_light(&t->model->image, t->input_image.image, &one.observed));
     PetscCall(plane_copy(&one.observed, &image));
     const PetscErrorCode code = try_all(&one, &image);
     memory_release(image.values);

@@ -14,7 +14,7 @@ void extremes_record_step(task *t, int end, int step, double distance, double re
 /** Fills `ends`, which exist, under --tolerance and --max-steps. It takes up a checkpoint's tables, so call
  * it before any row is added. It leaves the task unfinished if the run has to stop. Collective on the team.
  */
-PetscErrorCode extremes_find(task *t, tangent *at, eigenpairs ends[2]);
+PetscErrorCode extremes_find(task *t, linearization *at, eigenpairs ends[2]);
 
 /** A new row about pair k. */
 json_t *extremes_row(const eigenpairs *pairs, int k);

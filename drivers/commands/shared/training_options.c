@@ -35,20 +35,20 @@ PetscErrorCode periphery_draw(dataset *d)
     if (d->model->preset->kind != &hmax_kind || d->layer == 1 || d->layer == 2 ||
         (hmax_has_prototypes(d->model) && !asked))
         return PETSC_SUCCESS;
-    image_stock stock = {0};
+    image_cache cache = {0};
     input_list training;
     PetscCall(dataset_list_training(d, "gen:dead-leaves,size=256,count=8,channels=1,seed=1000003",
                                     PETSC_FALSE, &training));
-    const stock_source source = {d->run->comm, &training, &d->reading, hmax_prototype_pixels(d->model),
+    const image_source source = {d->run->comm, &training, &d->reading, hmax_prototype_pixels(d->model),
                                  json_object()};
-    PetscErrorCode code = stock_load_spread(&source, 0, 1, &stock);
+    PetscErrorCode code = image_cache_load_spread(&source, 0, 1, &cache);
     if (!code) {
         dataset_warn_unused(d->run->comm, source.skipped);
-        code = hmax_draw_prototypes(d->run->comm, d->model, &stock,
+        code = hmax_draw_prototypes(d->run->comm, d->model, &cache,
                                     random_named((random_source){d->reading.seed, 0}, "prototypes"));
     }
     json_decref(source.skipped);
-    stock_release(&stock);
+    image_cache_release(&cache);
     inputs_release(&training);
     return code;
 }

@@ -15,7 +15,7 @@ static PetscErrorCode find_ritz(davidson *d)
     for (ptrdiff_t i = 0; i < d->size; i++)
         memcpy(d->ritz + i * d->size, d->projected + i * d->room, d->size * sizeof *d->ritz);
     if (blas_eigen(d->size, d->ritz, d->values) != 0)
-        d->tangent->fell_short = PETSC_TRUE;
+        d->linearization->fell_short = PETSC_TRUE;
     PetscCall(BVSetActiveColumns(d->basis, 0, d->size));
     PetscCall(BVSetActiveColumns(d->weighted, 0, d->size));
     return BVSetActiveColumns(d->applied, 0, d->size);
@@ -29,7 +29,7 @@ static double *ritz_vector(const davidson *d, ptrdiff_t k)
 /* Adds `work` to the basis. */
 static PetscErrorCode expand(davidson *d)
 {
-    tangent *t = d->tangent;
+    linearization *t = d->linearization;
     const ptrdiff_t n = d->size;
     double square;
     for (int pass = 0; n > 0 && pass < 2; pass++) {
@@ -44,8 +44,8 @@ static PetscErrorCode expand(davidson *d)
     PetscCall(VecScale(d->other, 1 / sqrt(square)));
     PetscCall(BVInsertVec(d->basis, d->size, d->work));
     PetscCall(BVInsertVec(d->weighted, d->size, d->other));
-    PetscCall(tangent_undo_square(t, PETSC_FALSE, d->accuracy, d->work));
-    PetscCall(tangent_undo_square(t, PETSC_TRUE, d->accuracy, d->work));
+    PetscCall(linearization_solve_square(t, PETSC_FALSE, d->accuracy, d->work));
+    PetscCall(linearization_solve_square(t, PETSC_TRUE, d->accuracy, d->work));
     PetscCall(BVInsertVec(d->applied, d->size, d->work));
     PetscCall(BVSetActiveColumns(d->basis, 0, ++d->size));
     PetscCall(BVDotVec(d->basis, d->work, d->projected + n * d->room));
@@ -70,11 +70,11 @@ static PetscErrorCode restart(davidson *d)
     return find_ritz(d);
 }
 
-PetscErrorCode davidson_open(tangent *t, const Vec *start, int wanted, double accuracy, davidson *d)
+PetscErrorCode davidson_open(linearization *t, const Vec *start, int wanted, double accuracy, davidson *d)
 {
     const ptrdiff_t room = davidson_room(wanted);
-    *d = (davidson){.tangent = t, .wanted = wanted, .room = (int)room, .accuracy = accuracy};
-    PetscCall(memory_get(2 * room * (room + 1) * sizeof(double), &d->projected));
+    *d = (davidson){.linearization = t, .wanted = wanted, .room = (int)room, .accuracy = accuracy};
+    PetscCall(memory_allocate(2 * room * (room + 1) * sizeof(double), &d->projected));
     d->ritz = d->projected + room * room;
     d->values = d->ritz + room * room;
     d->weights = d->values + room;
@@ -86,7 +86,7 @@ PetscErrorCode davidson_open(tangent *t, const Vec *start, int wanted, double ac
     PetscCall(BVDuplicate(d->basis, &d->applied));
     for (int k = 0; k < wanted; k++) {
         PetscCall(VecCopy(start[k], d->work));
-        PetscCall(tangent_apply_square(t, d->work));
+        PetscCall(linearization_apply_square(t, d->work));
         PetscCall(expand(d));
     }
     t->fell_short = (PetscBool)(t->fell_short || d->size < wanted);
@@ -110,7 +110,7 @@ PetscErrorCode davidson_step(davidson *d, int k, double *residual)
     PetscCall(BVMultVec(d->applied, 1 / value, 0, d->other, ritz_vector(d, k)));
     PetscCall(BVMultVec(d->weighted, -1, 1, d->other, ritz_vector(d, k)));
     PetscCall(VecCopy(d->other, d->work));
-    PetscCall(tangent_undo_gram(d->tangent, 0.1, INNER_STEPS, d->work));
+    PetscCall(linearization_solve_gram(d->linearization, 0.1, INNER_STEPS, d->work));
     PetscCall(VecDot(d->work, d->other, residual));
     *residual = sqrt(fabs(*residual));
     return expand(d);
@@ -120,7 +120,7 @@ PetscErrorCode davidson_vectors(const davidson *d, const Vec *vectors)
 {
     for (int k = 0; k < PetscMin(d->wanted, d->size); k++) {
         PetscCall(BVMultVec(d->basis, 1, 0, vectors[k], ritz_vector(d, k)));
-        PetscCall(tangent_undo_square(d->tangent, PETSC_FALSE, TANGENT_TIGHT, vectors[k]));
+        PetscCall(linearization_solve_square(d->linearization, PETSC_FALSE, TIGHTEST_TOLERANCE, vectors[k]));
         PetscCall(VecNormalize(vectors[k], NULL));
     }
     return PETSC_SUCCESS;

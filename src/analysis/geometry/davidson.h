@@ -12,7 +12,7 @@
 #include <slepcbv.h>
 
 typedef struct {
-    tangent *tangent;
+    linearization *linearization;
     int wanted, size, room;
     double accuracy;             /* of the solves with A */
     BV basis, weighted, applied; /* U, which is orthonormal under R'R; R'R U; (A A')^-1 U */
@@ -25,7 +25,7 @@ typedef struct {
 int davidson_room(int wanted);
 
 /** Starts from `wanted` changes of the image. */
-PetscErrorCode davidson_open(tangent *t, const Vec *start, int wanted, double accuracy, davidson *d);
+PetscErrorCode davidson_open(linearization *t, const Vec *start, int wanted, double accuracy, davidson *d);
 PetscErrorCode davidson_close(davidson *d);
 
 /** Improves pair k, from 0, and estimates the relative residual that it had. */

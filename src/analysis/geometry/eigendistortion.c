@@ -5,25 +5,25 @@
 #include <slepceps.h>
 
 typedef struct {
-    tangent *tangent;
-    const spectrum_request *request;
+    linearization *linearization;
+    const eigendistortion_request *request;
     eigenpairs *pairs;
     Vec work, other, change;
 } search;
 
-PetscErrorCode spectrum_bytes(const model *m, int count, double *bytes)
+PetscErrorCode eigendistortion_bytes(const model *m, int count, double *bytes)
 {
     const ptrdiff_t size = layout_global_size(&m->image);
-    CHECK_INPUT(!model_obstacle(m),
+    CHECK_INPUT(!model_why_not_invertible(m),
                 "the metric of the model %s is singular, so no one distortion is the least visible: %s",
-                m->preset->name, model_obstacle(m));
+                m->preset->name, model_why_not_invertible(m));
     CHECK_INPUT(davidson_room(count) <= size,
                 "an image of %td values has room for at most %td eigenpairs at each end", size, size / 3 - 3);
     *bytes = 8.0 * (3 * davidson_room(count) + 3 * count + 4) * (double)size;
     return PETSC_SUCCESS;
 }
 
-string spectrum_explain(const eigenpairs *pairs)
+string eigendistortion_explain(const eigenpairs *pairs)
 {
     return string_of("the %s eigenpairs did not converge in %d steps: %s",
                      pairs->smallest ? "smallest" : "largest", pairs->steps,
@@ -49,7 +49,7 @@ PetscErrorCode eigenpairs_destroy(eigenpairs *pairs)
 
 static PetscErrorCode measure_on_metric(const search *s, int k)
 {
-    const tangent *t = s->tangent;
+    const linearization *t = s->linearization;
     eigenpairs *pairs = s->pairs;
     double size;
     PetscCall(VecNormalize(pairs->vector[k], NULL));
@@ -77,15 +77,15 @@ static PetscErrorCode deflate(const eigenpairs *pairs, int k, Vec v)
  * itself. */
 static PetscErrorCode find_correction(const search *s, int k, double tolerance)
 {
-    tangent *t = s->tangent;
+    linearization *t = s->linearization;
     PetscCall(VecCopy(s->pairs->vector[k], s->other));
-    PetscCall(tangent_apply_square(t, s->other));
+    PetscCall(linearization_apply_square(t, s->other));
     PetscCall(t->gram ? MatMult(t->gram, s->other, s->work) : VecCopy(s->other, s->work));
     PetscCall(VecCopy(s->pairs->vector[k], s->other));
-    PetscCall(tangent_undo_square(t, PETSC_TRUE, TANGENT_TIGHT, s->other));
+    PetscCall(linearization_solve_square(t, PETSC_TRUE, TIGHTEST_TOLERANCE, s->other));
     PetscCall(VecAXPY(s->work, -s->pairs->value[k], s->other));
-    PetscCall(tangent_undo_gram(t, tolerance, 0, s->work));
-    PetscCall(tangent_undo_square(t, PETSC_FALSE, TANGENT_TIGHT, s->work));
+    PetscCall(linearization_solve_gram(t, tolerance, 0, s->work));
+    PetscCall(linearization_solve_square(t, PETSC_FALSE, TIGHTEST_TOLERANCE, s->work));
     return deflate(s->pairs, k, s->work);
 }
 
@@ -96,7 +96,7 @@ static PetscErrorCode finish_pair(const search *s, int k)
     eigenpairs *pairs = s->pairs;
     double product;
     PetscCall(measure_on_metric(s, k));
-    if (pairs->smallest && !s->tangent->fell_short) {
+    if (pairs->smallest && !s->linearization->fell_short) {
         PetscCall(find_correction(s, k, 1e-5));
         PetscCall(VecAXPY(pairs->vector[k], -1, s->work));
         PetscCall(deflate(pairs, k, pairs->vector[k]));
@@ -104,7 +104,7 @@ static PetscErrorCode finish_pair(const search *s, int k)
         PetscCall(find_correction(s, k, 1e-2));
         PetscCall(VecNorm(s->work, NORM_2, &pairs->residual[k]));
     }
-    PetscCall(random_fill_normal(s->request->draws, &s->tangent->model->image, s->work));
+    PetscCall(random_fill_normal(s->request->draws, &s->linearization->model->image, s->work));
     PetscCall(VecDot(pairs->vector[k], s->work, &product));
     return VecScale(pairs->vector[k], copysign(1, product));
 }
@@ -112,12 +112,12 @@ static PetscErrorCode finish_pair(const search *s, int k)
 /* Noise in the response, taken back by the transpose or by the inverse, already leans the right way. */
 static PetscErrorCode draw_start(const search *s)
 {
-    const tangent *t = s->tangent;
+    const linearization *t = s->linearization;
     for (int k = 0; k < s->pairs->count; k++) {
         Vec v = s->pairs->vector[k];
         PetscCall(random_fill_normal(random_numbered(s->request->draws, k), model_response_shape(t->model),
                                      s->change));
-        PetscCall(s->pairs->smallest ? tangent_rough_inverse(t, s->change, v)
+        PetscCall(s->pairs->smallest ? linearization_approximate_inverse(t, s->change, v)
                                      : MatMultTranspose(t->jacobian, s->change, v));
         PetscCall(VecNormalize(v, NULL));
     }
@@ -139,7 +139,7 @@ static PetscErrorCode multiply(Mat matrix, Vec in, Vec out)
     search *s;
     PetscCall(MatShellGetContext(matrix, &s));
     s->pairs->steps++;
-    return MatMult(s->tangent->metric, in, out);
+    return MatMult(s->linearization->metric, in, out);
 }
 
 static PetscErrorCode tell(EPS solver, PetscInt round, PetscInt converged, PetscScalar *values,
@@ -165,7 +165,7 @@ static PetscErrorCode find_next(search *s, Mat matrix, int k)
     const double tolerance = s->request->tolerance * (k + 1 < pairs->count ? 1e-3 : 0.5);
     PetscInt converged;
     EPS solver;
-    PetscCall(EPSCreate(s->tangent->model->comm, &solver));
+    PetscCall(EPSCreate(s->linearization->model->comm, &solver));
     PetscCall(EPSSetOperators(solver, matrix, NULL));
     PetscCall(EPSSetProblemType(solver, EPS_HEP));
     PetscCall(EPSSetWhichEigenpairs(solver, EPS_LARGEST_REAL));
@@ -188,7 +188,7 @@ static PetscErrorCode find_next(search *s, Mat matrix, int k)
  * products find a pair, so nothing is saved on the way. */
 static PetscErrorCode find_largest(search *s)
 {
-    const layout *image = &s->tangent->model->image;
+    const layout *image = &s->linearization->model->image;
     const PetscInt own = (PetscInt)layout_size(image), all = (PetscInt)layout_global_size(image);
     eigenpairs *pairs = s->pairs;
     double worst;
@@ -206,12 +206,12 @@ static PetscErrorCode find_largest(search *s)
 /* Works on each pair in turn, until a whole pass finds none above `aim`. */
 static PetscErrorCode iterate(const search *s, davidson *d, double aim)
 {
-    const spectrum_request *r = s->request;
+    const eigendistortion_request *r = s->request;
     eigenpairs *pairs = s->pairs;
     for (int k = 0, met = 0; met < pairs->count && pairs->reason == STRIATE_CONVERGED;) {
-        unsigned wishes = 0;
+        unsigned actions = 0;
         double residual = NAN;
-        if (!s->tangent->fell_short)
+        if (!s->linearization->fell_short)
             PetscCall(davidson_step(d, k, &residual));
         met = residual <= aim ? met + 1 : 0;
         k = (k + (residual <= aim || pairs->steps % 3 == 2)) % pairs->count;
@@ -219,12 +219,12 @@ static PetscErrorCode iterate(const search *s, davidson *d, double aim)
         if (r->note)
             r->note(r->context, pairs->steps, residual);
         if (r->poll)
-            PetscCall(r->poll(r->context, &wishes));
-        if (wishes & WISH_SAVE) {
+            PetscCall(r->poll(r->context, &actions));
+        if (actions & MONITOR_SAVE) {
             PetscCall(davidson_vectors(d, pairs->vector));
             PetscCall(r->save(r->context, pairs));
         }
-        pairs->reason = wishes & WISH_STOP             ? STRIATE_INTERRUPTED
+        pairs->reason = actions & MONITOR_STOP         ? STRIATE_INTERRUPTED
                         : !isfinite(residual)          ? STRIATE_DIVERGED
                         : pairs->steps >= r->max_steps ? STRIATE_STEP_LIMIT
                                                        : STRIATE_CONVERGED;
@@ -239,8 +239,8 @@ static PetscErrorCode find_smallest(const search *s)
     eigenpairs *pairs = s->pairs;
     double worst = INFINITY;
     davidson d;
-    PetscCall(
-        davidson_open(s->tangent, pairs->vector, pairs->count, fmax(TANGENT_TIGHT, 1e-4 * tolerance), &d));
+    PetscCall(davidson_open(s->linearization, pairs->vector, pairs->count,
+                            fmax(TIGHTEST_TOLERANCE, 1e-4 * tolerance), &d));
     for (int round = 0; !(worst <= tolerance) && pairs->reason == STRIATE_CONVERGED; round++) {
         PetscCall(iterate(s, &d, tolerance / pow(10, round)));
         if (pairs->reason == STRIATE_INTERRUPTED)
@@ -253,9 +253,10 @@ static PetscErrorCode find_smallest(const search *s)
     return davidson_close(&d);
 }
 
-PetscErrorCode spectrum_find(tangent *t, const spectrum_request *request, eigenpairs *pairs)
+PetscErrorCode eigendistortion_find(linearization *t, const eigendistortion_request *request,
+                                    eigenpairs *pairs)
 {
-    search s = {.tangent = t, .request = request, .pairs = pairs};
+    search s = {.linearization = t, .request = request, .pairs = pairs};
     PetscCall(SlepcInitializeNoArguments());
     PetscCall(LAYOUT_VECTORS(&t->model->image, &s.work, &s.other));
     PetscCall(VecDuplicate(t->response, &s.change));

@@ -4,9 +4,9 @@
 #include "linear/flatten.h"
 #include "partition/random.h"
 
-enum { MOST_STEPS = 3000 };
+enum { MAX_STEPS = 3000 };
 
-PetscErrorCode tangent_check(const model *m, int layer)
+PetscErrorCode linearization_check(const model *m, int layer)
 {
     const model_kind *kind = m->preset->kind;
     CHECK_INPUT(kind->smooth_layers > 0, "the model %s has no Jacobian; use cascade or wavelet",
@@ -16,7 +16,7 @@ PetscErrorCode tangent_check(const model *m, int layer)
     return PETSC_SUCCESS;
 }
 
-double tangent_bytes(const model *m)
+double linearization_bytes(const model *m)
 {
     double bytes = 8.0 * 40 * (double)layout_global_size(&m->image);
     for (const stage *s = m->stage; s < m->stage + m->stages; s++)
@@ -25,36 +25,36 @@ double tangent_bytes(const model *m)
 }
 
 /* Takes over both matrices. */
-static PetscErrorCode make_solver(KSPType type, Mat matrix, Mat rough, KSP *solver)
+static PetscErrorCode make_solver(KSPType type, Mat matrix, Mat preconditioner, KSP *solver)
 {
-    PC preconditioner;
+    PC pc;
     PetscCall(KSPCreate(PetscObjectComm((PetscObject)matrix), solver));
-    PetscCall(KSPSetOperators(*solver, matrix, rough));
+    PetscCall(KSPSetOperators(*solver, matrix, preconditioner));
     PetscCall(KSPSetType(*solver, type));
-    PetscCall(KSPGetPC(*solver, &preconditioner));
-    PetscCall(PCSetType(preconditioner, PCMAT));
+    PetscCall(KSPGetPC(*solver, &pc));
+    PetscCall(PCSetType(pc, PCMAT));
     if (strcmp(type, KSPPREONLY) != 0)
         PetscCall(KSPSetNormType(*solver, KSP_NORM_UNPRECONDITIONED));
     PetscCall(KSPSetOptionsPrefix(*solver, "tangent_"));
     PetscCall(KSPSetFromOptions(*solver));
     PetscCall(MatDestroy(&matrix));
-    return MatDestroy(&rough);
+    return MatDestroy(&preconditioner);
 }
 
-static PetscErrorCode prepare_stage(tangent *t, int i)
+static PetscErrorCode prepare_stage(linearization *t, int i)
 {
     const KSPType type = t->model->stage[i].kind->preconditions_exactly ? KSPPREONLY : KSPBCGS;
-    Mat transposed, rough_transposed;
+    Mat transposed, preconditioner_transposed;
     PetscCall(PetscObjectReference((PetscObject)t->factor[i]));
-    PetscCall(PetscObjectReference((PetscObject)t->rough[i]));
-    PetscCall(make_solver(type, t->factor[i], t->rough[i], &t->undo[i][0]));
+    PetscCall(PetscObjectReference((PetscObject)t->preconditioner[i]));
+    PetscCall(make_solver(type, t->factor[i], t->preconditioner[i], &t->solver[i][0]));
     PetscCall(MatCreateTranspose(t->factor[i], &transposed));
-    PetscCall(MatCreateTranspose(t->rough[i], &rough_transposed));
-    return make_solver(type, transposed, rough_transposed, &t->undo[i][1]);
+    PetscCall(MatCreateTranspose(t->preconditioner[i], &preconditioner_transposed));
+    return make_solver(type, transposed, preconditioner_transposed, &t->solver[i][1]);
 }
 
 /* The last stage's mean gain in each plane. */
-static PetscErrorCode measure_planes(const tangent *t, Mat *gains)
+static PetscErrorCode measure_planes(const linearization *t, Mat *gains)
 {
     const stage *last = &t->model->stage[t->model->stages - 1];
     const double *values;
@@ -80,32 +80,32 @@ static PetscErrorCode measure_planes(const tangent *t, Mat *gains)
 }
 
 /* Bands overlap in frequency, and their gains differ a thousandfold, so undoing each band's own gain would be
- * far off where they meet. The bands therefore undo only how the gain varies with place, and a filter the
+ * far off where they meet. The bands therefore solver only how the gain varies with place, and a filter the
  * rest. */
-static PetscErrorCode prepare_rest(tangent *t)
+static PetscErrorCode prepare_rest(linearization *t)
 {
     const model *m = t->model;
     const int count = m->stages - t->square;
-    Mat forth, rough, back[MAX_STAGES + 2] = {NULL};
+    Mat forth, preconditioner, back[MAX_STAGES + 2] = {NULL};
     PetscCall(chain_create(t->factor + t->square, count, &t->rest));
     PetscCall(MatCreateNormal(t->rest, &t->gram));
     PetscCall(PetscObjectReference((PetscObject)t->gram));
     PetscCall(measure_planes(t, &back[0]));
     for (int i = 0; i < count; i++)
-        back[1 + i] = t->rough[m->stages - 1 - i];
+        back[1 + i] = t->preconditioner[m->stages - 1 - i];
     PetscCall(flatten_create(t->rest, &m->image, model_response_shape(m), &back[count + 1]));
-    PetscCall(chain_create(back, count + 2, &t->rough_rest));
+    PetscCall(chain_create(back, count + 2, &t->rest_preconditioner));
     PetscCall(MatDestroy(&back[0]));
     PetscCall(MatDestroy(&back[count + 1]));
-    PetscCall(MatCreateTranspose(t->rough_rest, &forth));
-    PetscCall(MatCreateNormal(forth, &rough));
+    PetscCall(MatCreateTranspose(t->rest_preconditioner, &forth));
+    PetscCall(MatCreateNormal(forth, &preconditioner));
     PetscCall(MatDestroy(&forth));
-    return make_solver(KSPCG, t->gram, rough, &t->undo_rest);
+    return make_solver(KSPCG, t->gram, preconditioner, &t->rest_solver);
 }
 
-PetscErrorCode tangent_create(model *m, Vec image, tangent *t)
+PetscErrorCode linearization_create(model *m, Vec image, linearization *t)
 {
-    *t = (tangent){.model = m};
+    *t = (linearization){.model = m};
     PetscCall(layout_vector(model_response_shape(m), &t->response));
     PetscCall(LAYOUT_VECTORS(&m->image, &t->work));
     PetscCall(model_linearize(m, 0, image, t->response, &t->jacobian));
@@ -113,40 +113,40 @@ PetscErrorCode tangent_create(model *m, Vec image, tangent *t)
     for (int i = 0; i < m->stages; i++) {
         stage *s = &m->stage[i];
         PetscCall(chain_factor(t->jacobian, i, &t->factor[i]));
-        PetscCall(s->kind->precondition(s, t->factor[i], &t->rough[i]));
+        PetscCall(s->kind->precondition(s, t->factor[i], &t->preconditioner[i]));
         if (t->square == i && layout_equal(&s->in, &s->out))
             PetscCall(prepare_stage(t, t->square++));
     }
     return t->square < m->stages ? prepare_rest(t) : PETSC_SUCCESS;
 }
 
-PetscErrorCode tangent_destroy(tangent *t)
+PetscErrorCode linearization_destroy(linearization *t)
 {
-    PetscCall(KSPDestroy(&t->undo_rest));
+    PetscCall(KSPDestroy(&t->rest_solver));
     for (int i = 0; i < MAX_STAGES; i++) {
-        PetscCall(KSPDestroy(&t->undo[i][0]));
-        PetscCall(KSPDestroy(&t->undo[i][1]));
-        PetscCall(MatDestroy(&t->rough[i]));
+        PetscCall(KSPDestroy(&t->solver[i][0]));
+        PetscCall(KSPDestroy(&t->solver[i][1]));
+        PetscCall(MatDestroy(&t->preconditioner[i]));
     }
     PetscCall(MatDestroy(&t->gram));
     PetscCall(MatDestroy(&t->rest));
-    PetscCall(MatDestroy(&t->rough_rest));
+    PetscCall(MatDestroy(&t->rest_preconditioner));
     PetscCall(MatDestroy(&t->metric));
     PetscCall(MatDestroy(&t->jacobian));
     return VECTORS_DESTROY(&t->response, &t->work);
 }
 
-static PetscErrorCode solve(tangent *t, KSP solver, double tolerance, int steps, Vec values)
+static PetscErrorCode solve(linearization *t, KSP solver, double tolerance, int steps, Vec values)
 {
     KSPConvergedReason reason;
-    PetscCall(KSPSetTolerances(solver, tolerance, 1e-300, 1e12, steps ? steps : MOST_STEPS));
+    PetscCall(KSPSetTolerances(solver, tolerance, 1e-300, 1e12, steps ? steps : MAX_STEPS));
     PetscCall(KSPSolve(solver, values, t->work));
     PetscCall(KSPGetConvergedReason(solver, &reason));
     t->fell_short = (PetscBool)(t->fell_short || (reason < 0 && !(steps && reason == KSP_DIVERGED_ITS)));
     return VecCopy(t->work, values);
 }
 
-PetscErrorCode tangent_apply_square(const tangent *t, Vec values)
+PetscErrorCode linearization_apply_square(const linearization *t, Vec values)
 {
     for (int i = 0; i < t->square; i++) {
         PetscCall(MatMult(t->factor[i], values, t->work));
@@ -155,32 +155,35 @@ PetscErrorCode tangent_apply_square(const tangent *t, Vec values)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode tangent_undo_square(tangent *t, PetscBool transposed, double tolerance, Vec values)
+PetscErrorCode linearization_solve_square(linearization *t, PetscBool transposed, double tolerance,
+                                          Vec values)
 {
     for (int k = 0; k < t->square; k++)
-        PetscCall(solve(t, t->undo[transposed ? k : t->square - 1 - k][transposed], tolerance, 0, values));
+        PetscCall(solve(t, t->solver[transposed ? k : t->square - 1 - k][transposed], tolerance, 0, values));
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode tangent_undo_gram(tangent *t, double tolerance, int steps, Vec values)
+PetscErrorCode linearization_solve_gram(linearization *t, double tolerance, int steps, Vec values)
 {
-    return t->rest ? solve(t, t->undo_rest, tolerance, steps, values) : PETSC_SUCCESS;
+    return t->rest ? solve(t, t->rest_solver, tolerance, steps, values) : PETSC_SUCCESS;
 }
 
-PetscErrorCode tangent_pseudoinverse(tangent *t, double tolerance, Vec response_change, Vec image_change)
+PetscErrorCode linearization_pseudoinverse(linearization *t, double tolerance, Vec response_change,
+                                           Vec image_change)
 {
     PetscCall(t->rest ? MatMultTranspose(t->rest, response_change, image_change)
                       : VecCopy(response_change, image_change));
-    PetscCall(tangent_undo_gram(t, tolerance, 0, image_change));
-    return tangent_undo_square(t, PETSC_FALSE, tolerance, image_change);
+    PetscCall(linearization_solve_gram(t, tolerance, 0, image_change));
+    return linearization_solve_square(t, PETSC_FALSE, tolerance, image_change);
 }
 
-PetscErrorCode tangent_rough_inverse(const tangent *t, Vec response_change, Vec image_change)
+PetscErrorCode linearization_approximate_inverse(const linearization *t, Vec response_change,
+                                                 Vec image_change)
 {
-    PetscCall(t->rest ? MatMult(t->rough_rest, response_change, image_change)
+    PetscCall(t->rest ? MatMult(t->rest_preconditioner, response_change, image_change)
                       : VecCopy(response_change, image_change));
     for (int i = t->square; i-- > 0;) {
-        PetscCall(MatMult(t->rough[i], image_change, t->work));
+        PetscCall(MatMult(t->preconditioner[i], image_change, t->work));
         PetscCall(VecCopy(t->work, image_change));
     }
     return PETSC_SUCCESS;

@@ -6,13 +6,13 @@
 #include "partition/memory.h"
 #include "stats/estimate.h"
 
-enum { MOST_STEPS = 1024 };
+enum { MAX_STEPS = 1024 };
 
 /* The mean of the logarithm under the Gauss rule of a tridiagonal matrix. */
 static PetscErrorCode quadrature(const double *diagonal, const double *beside, int n, double *mean)
 {
-    double *matrix, nodes[MOST_STEPS];
-    PetscCall(memory_get((size_t)n * n * sizeof *matrix, &matrix));
+    double *matrix, nodes[MAX_STEPS];
+    PetscCall(memory_allocate((size_t)n * n * sizeof *matrix, &matrix));
     for (ptrdiff_t i = 0; i < n; i++) {
         matrix[i * n + i] = diagonal[i];
         if (i + 1 < n)
@@ -38,14 +38,14 @@ static PetscErrorCode draw_signs(random_source draws, const layout *shape, Vec v
 
 /* Adds half of z' log(gram) z. The steps grow until the last third of them changed little beside the scatter
  * of such terms, which is about the root of their size. */
-static PetscErrorCode add_probe(Mat gram, const layout *shape, random_source draws, volume_estimate *sum)
+static PetscErrorCode add_probe(Mat gram, const layout *shape, random_source draws, determinant_estimate *sum)
 {
     const double size = (double)layout_global_size(shape);
-    double diagonal[MOST_STEPS], beside[MOST_STEPS], mean = INFINITY, change = INFINITY;
+    double diagonal[MAX_STEPS], beside[MAX_STEPS], mean = INFINITY, change = INFINITY;
     Vec before, now, next;
     PetscCall(LAYOUT_VECTORS(shape, &before, &now, &next));
     PetscCall(draw_signs(draws, shape, now));
-    for (int n = 0, check = 8; n < MOST_STEPS && change > 0.02 * sqrt(size); n++) {
+    for (int n = 0, check = 8; n < MAX_STEPS && change > 0.02 * sqrt(size); n++) {
         PetscCall(MatMult(gram, now, next));
         PetscCall(VecAXPY(next, n ? -beside[n - 1] : 0, before));
         PetscCall(VecDot(next, now, &diagonal[n]));
@@ -56,7 +56,7 @@ static PetscErrorCode add_probe(Mat gram, const layout *shape, random_source dra
             const double earlier = mean;
             PetscCall(quadrature(diagonal, beside, n + 1, &mean));
             change = exhausted ? 0 : size / 2 * fabs(mean - earlier);
-            check = PetscMin(MOST_STEPS, check + check / 2);
+            check = PetscMin(MAX_STEPS, check + check / 2);
         }
         PetscCall(VecCopy(now, before));
         PetscCall(VecAXPBY(now, exhausted ? 0 : 1 / beside[n], 0, next));
@@ -68,7 +68,7 @@ static PetscErrorCode add_probe(Mat gram, const layout *shape, random_source dra
 
 /* A filter of known determinant first takes out most of the spread, and with it most of the variance. */
 static PetscErrorCode add_factor(Mat matrix, const layout *in, const layout *out, int probes,
-                                 random_source draws, volume_estimate *sums)
+                                 random_source draws, determinant_estimate *sums)
 {
     Mat factors[2] = {NULL, matrix}, flat, gram;
     double known;
@@ -91,18 +91,19 @@ static PetscErrorCode add_factor(Mat matrix, const layout *in, const layout *out
     return MatDestroy(&factors[0]);
 }
 
-PetscErrorCode volume_estimate_of(const tangent *t, int probes, random_source draws, volume_estimate *result)
+PetscErrorCode log_determinant_estimate(const linearization *t, int probes, random_source draws,
+                                        determinant_estimate *result)
 {
     const model *m = t->model;
-    volume_estimate *sums;
+    determinant_estimate *sums;
     double variance = 0;
-    PetscCall(memory_get(probes * sizeof *sums, &sums));
+    PetscCall(memory_allocate(probes * sizeof *sums, &sums));
     for (int i = 0; i < t->square; i++)
         PetscCall(add_factor(t->factor[i], &m->image, &m->image, probes, random_numbered(draws, i), sums));
     if (t->rest)
         PetscCall(add_factor(t->rest, &m->image, model_response_shape(m), probes,
                              random_numbered(draws, t->square), sums));
-    *result = (volume_estimate){0, 0};
+    *result = (determinant_estimate){0, 0};
     for (int k = 0; k < probes; k++) {
         result->value += sums[k].value / probes;
         result->error += sums[k].error / probes;

@@ -10,11 +10,12 @@
  */
 typedef struct {
     double value, error;
-} volume_estimate;
+} determinant_estimate;
 
 /** Stage by stage: in closed form where there is one, and else by stochastic Lanczos quadrature (Ubaru, Chen
  * and Saad, "Fast Estimation of tr(f(A)) via Stochastic Lanczos Quadrature"). At least 2 probes. Collective.
  */
-PetscErrorCode volume_estimate_of(const tangent *t, int probes, random_source draws, volume_estimate *result);
+PetscErrorCode log_determinant_estimate(const linearization *t, int probes, random_source draws,
+                                        determinant_estimate *result);
 
 #endif

@@ -14,14 +14,14 @@ static double limited(double reference, double change)
 
 static double squared_radius(const mad_search *s)
 {
-    return s->rmse * s->rmse * (double)layout_global_size(&s->tangent->model->image);
+    return s->rmse * s->rmse * (double)layout_global_size(&s->linearization->model->image);
 }
 
 /* The nearest image on the sphere and in the range is reference + limited(t change), for one t. The squared
  * error is concave and piecewise linear in t^2, so Newton's method from below finds t exactly. */
 static PetscErrorCode project(const mad_search *s, Vec image, PetscBool *reached)
 {
-    const layout *shape = &s->tangent->model->image;
+    const layout *shape = &s->linearization->model->image;
     const ptrdiff_t n = layout_size(shape);
     const double wanted = squared_radius(s);
     double t = 0;
@@ -52,17 +52,17 @@ static PetscErrorCode farthest(const mad_search *s, Vec image)
 {
     vector_pair p;
     PetscCall(vector_pair_open(s->reference, image, &p));
-    for (ptrdiff_t i = 0; i < layout_size(&s->tangent->model->image); i++)
+    for (ptrdiff_t i = 0; i < layout_size(&s->linearization->model->image); i++)
         p.out[i] = p.in[i] < 0.5 ? 1 - p.in[i] : -p.in[i];
     return vector_pair_close(&p);
 }
 
 PetscErrorCode mad_open(mad_search *s)
 {
-    model *m = s->tangent->model;
+    model *m = s->linearization->model;
     double reach;
     PetscCall(LAYOUT_VECTORS(&m->image, &s->image, &s->gradient, &s->trial, &s->trial_gradient, &s->work));
-    PetscCall(distance_open(m, s->tangent->response, &s->distance));
+    PetscCall(distance_open(m, s->linearization->response, &s->distance));
     PetscCall(farthest(s, s->work));
     PetscCall(VecNorm(s->work, NORM_2, &reach));
     reach /= sqrt((double)layout_global_size(&m->image));
@@ -80,7 +80,7 @@ PetscErrorCode mad_close(mad_search *s)
 /* The gradient points the way that the search wants to go. */
 static PetscErrorCode evaluate(mad_search *s, Vec image, double *distance, Vec gradient)
 {
-    const tangent *t = s->tangent;
+    const linearization *t = s->linearization;
     const double sign = s->most ? 1 : -1;
     if (!s->linear) {
         PetscCall(distance_to(&s->distance, image, distance, gradient));
@@ -97,7 +97,7 @@ static PetscErrorCode evaluate(mad_search *s, Vec image, double *distance, Vec g
 /* Takes from the gradient its part across the sphere, and measures what the limits leave of the rest. */
 static PetscErrorCode constrain(const mad_search *s, Vec image, Vec gradient, double *residual)
 {
-    const layout *shape = &s->tangent->model->image;
+    const layout *shape = &s->linearization->model->image;
     const double *reference;
     double sums[3] = {0, 0, 0}, left = 0;
     vector_pair p;
@@ -125,12 +125,12 @@ static PetscErrorCode constrain(const mad_search *s, Vec image, Vec gradient, do
  * cannot reach the sphere within the range, it is bent toward the farther limits. */
 static PetscErrorCode draw_start(mad_search *s, random_source draws)
 {
-    const tangent *t = s->tangent;
+    const linearization *t = s->linearization;
     PetscBool reached = PETSC_FALSE;
     double size;
     PetscCall(random_fill_normal(draws, model_response_shape(t->model), s->distance.change));
     PetscCall(s->most ? MatMultTranspose(t->jacobian, s->distance.change, s->trial)
-                      : tangent_rough_inverse(t, s->distance.change, s->trial));
+                      : linearization_approximate_inverse(t, s->distance.change, s->trial));
     PetscCall(VecNorm(s->trial, NORM_2, &size));
     if (!(size > 0 && isfinite(size)))
         PetscCall(random_fill_normal(draws, &t->model->image, s->trial));

@@ -20,7 +20,7 @@ typedef struct {
 } mad_progress;
 
 typedef struct {
-    tangent *tangent;
+    linearization *linearization;
     Vec reference;
     double rmse, tolerance;
     int max_steps;

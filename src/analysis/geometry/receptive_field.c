@@ -4,13 +4,13 @@
 #include "analysis/invert/invert.h"
 #include "analysis/quality/distance.h"
 
-static PetscErrorCode new_unit(const tangent *t, ptrdiff_t index, Vec *unit)
+static PetscErrorCode new_unit(const linearization *t, ptrdiff_t index, Vec *unit)
 {
     PetscCall(VecDuplicate(t->response, unit));
     return layout_unit_vector(model_response_shape(t->model), index, *unit);
 }
 
-PetscErrorCode local_field(const tangent *t, ptrdiff_t index, Vec field)
+PetscErrorCode receptive_field(const linearization *t, ptrdiff_t index, Vec field)
 {
     Vec unit;
     PetscCall(new_unit(t, index, &unit));
@@ -18,43 +18,43 @@ PetscErrorCode local_field(const tangent *t, ptrdiff_t index, Vec field)
     return VecDestroy(&unit);
 }
 
-PetscErrorCode local_linear_feature(tangent *t, ptrdiff_t index, Vec feature)
+PetscErrorCode linear_feature(linearization *t, ptrdiff_t index, Vec feature)
 {
     Vec unit;
     PetscCall(new_unit(t, index, &unit));
-    PetscCall(tangent_pseudoinverse(t, 1e-11, unit, feature));
+    PetscCall(linearization_pseudoinverse(t, 1e-11, unit, feature));
     return VecDestroy(&unit);
 }
 
 /* The image that is taken off comes through the inverse too, so that most of the inverse's own error cancels.
  */
-PetscErrorCode local_exact_feature(const tangent *t, ptrdiff_t index, double amplitude, Vec feature,
-                                   string *obstacle)
+PetscErrorCode exact_feature(const linearization *t, ptrdiff_t index, double amplitude, Vec feature,
+                             string *why_not_invertible)
 {
     inverse_plan plan;
     Vec response;
-    obstacle->text[0] = '\0';
+    why_not_invertible->text[0] = '\0';
     PetscCall(invert_plan(t->model, "auto", 1e-10, 0, &plan));
-    for (int moved = 0; moved < 2 && !obstacle->text[0]; moved++) {
+    for (int moved = 0; moved < 2 && !why_not_invertible->text[0]; moved++) {
         PetscCall(new_unit(t, index, &response));
         PetscCall(VecAYPX(response, moved * amplitude, t->response));
         inversion state = {.stage = t->model->stages - 1, .values = response};
         PetscCall(invert_run(t->model, &plan, &state, moved ? feature : t->work));
         if (state.stage >= 0)
-            *obstacle = invert_explain(t->model, &plan, &state);
+            *why_not_invertible = invert_explain(t->model, &plan, &state);
         PetscCall(VecDestroy(&response));
     }
     return VecAXPBY(feature, -1 / amplitude, 1 / amplitude, t->work);
 }
 
-static PetscErrorCode rms_of(const tangent *t, Vec direction, double *rms)
+static PetscErrorCode rms_of(const linearization *t, Vec direction, double *rms)
 {
     PetscCall(VecNorm(direction, NORM_2, rms));
     *rms /= sqrt((double)layout_global_size(&t->model->image));
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode local_sensitivity(const tangent *t, Vec direction, double *sensitivity)
+PetscErrorCode direction_sensitivity(const linearization *t, Vec direction, double *sensitivity)
 {
     Vec change;
     double rms;
@@ -66,8 +66,8 @@ PetscErrorCode local_sensitivity(const tangent *t, Vec direction, double *sensit
     return VecDestroy(&change);
 }
 
-PetscErrorCode local_linearity(const tangent *t, Vec image, Vec direction, double rmse, double *distance,
-                               double *miss)
+PetscErrorCode direction_linearity(const linearization *t, Vec image, Vec direction, double rmse,
+                                   double *distance, double *miss)
 {
     distance_from d;
     Vec linear;
@@ -86,16 +86,16 @@ PetscErrorCode local_linearity(const tangent *t, Vec image, Vec direction, doubl
 }
 
 /* The symmetric root of the noise's covariance, in place. */
-static PetscErrorCode shape_noise(const tangent *t, input_noise noise, Vec values)
+static PetscErrorCode shape_noise(const linearization *t, input_noise noise, Vec values)
 {
     if (noise.width > 0)
         PetscCall(degrade_linearly((degradation){DEGRADE_POOL, noise.width}, &t->model->image, values));
     return VecScale(values, noise.deviation);
 }
 
-PetscErrorCode local_covariance(const tangent *t, input_noise noise, ptrdiff_t index, Vec column)
+PetscErrorCode sensor_covariance(const linearization *t, input_noise noise, ptrdiff_t index, Vec column)
 {
-    PetscCall(local_field(t, index, t->work));
+    PetscCall(receptive_field(t, index, t->work));
     PetscCall(shape_noise(t, noise, t->work));
     PetscCall(shape_noise(t, noise, t->work));
     return MatMult(t->jacobian, t->work, column);
@@ -112,8 +112,8 @@ static PetscErrorCode add_squares(const layout *shape, Vec values, double weight
     return vector_pair_close(&pair);
 }
 
-PetscErrorCode local_diagonals(const tangent *t, input_noise noise, int probes, random_source draws,
-                               const Vec metric[MAX_STAGES], const Vec variance[MAX_STAGES])
+PetscErrorCode metric_diagonals(const linearization *t, input_noise noise, int probes, random_source draws,
+                                const Vec metric[MAX_STAGES], const Vec variance[MAX_STAGES])
 {
     const model *m = t->model;
     Vec between[MAX_STAGES + 1] = {NULL};

@@ -7,24 +7,24 @@
 #include "partition/random.h"
 
 /** A sensor's receptive field (Eqs. 9 and 22): its row of the Jacobian. */
-PetscErrorCode local_field(const tangent *t, ptrdiff_t index, Vec field);
+PetscErrorCode receptive_field(const linearization *t, ptrdiff_t index, Vec field);
 
 /** The change of image that moves that sensor alone, for each unit that it moves: to first order (Eq. 18)...
  */
-PetscErrorCode local_linear_feature(tangent *t, ptrdiff_t index, Vec feature);
+PetscErrorCode linear_feature(linearization *t, ptrdiff_t index, Vec feature);
 
-/** ...and through the model's inverse, for a step of `amplitude` (Eqs. 17 and 23). `obstacle` says why, if
- * that fails. */
-PetscErrorCode local_exact_feature(const tangent *t, ptrdiff_t index, double amplitude, Vec feature,
-                                   string *obstacle);
+/** ...and through the model's inverse, for a step of `amplitude` (Eqs. 17 and 23). `why_not_invertible` says
+ * why, if that fails. */
+PetscErrorCode exact_feature(const linearization *t, ptrdiff_t index, double amplitude, Vec feature,
+                             string *why_not_invertible);
 
 /** The distance for each unit of root-mean-square change along a direction (Eq. 25). */
-PetscErrorCode local_sensitivity(const tangent *t, Vec direction, double *sensitivity);
+PetscErrorCode direction_sensitivity(const linearization *t, Vec direction, double *sensitivity);
 
 /** For a step of this root-mean-square size: the true distance, and the share of the true change of response
  * that Eq. 8 misses. */
-PetscErrorCode local_linearity(const tangent *t, Vec image, Vec direction, double rmse, double *distance,
-                               double *miss);
+PetscErrorCode direction_linearity(const linearization *t, Vec image, Vec direction, double rmse,
+                                   double *distance, double *miss);
 
 /** Noise in the image: white, of this deviation, and then blurred by a Gaussian this many pixels wide. */
 typedef struct {
@@ -32,12 +32,12 @@ typedef struct {
 } input_noise;
 
 /** Eq. 29: one sensor's covariance with all the others. */
-PetscErrorCode local_covariance(const tangent *t, input_noise noise, ptrdiff_t index, Vec column);
+PetscErrorCode sensor_covariance(const linearization *t, input_noise noise, ptrdiff_t index, Vec column);
 
 /** Diagonals, from random probes, each within about sqrt(2 / probes) of itself. `metric[i]` is on the input
  * of stage i (Eq. 27), and `variance[i]` on its output (Eq. 29). NULL vectors are left out, and the others
  * begin as zeros. */
-PetscErrorCode local_diagonals(const tangent *t, input_noise noise, int probes, random_source draws,
-                               const Vec metric[MAX_STAGES], const Vec variance[MAX_STAGES]);
+PetscErrorCode metric_diagonals(const linearization *t, input_noise noise, int probes, random_source draws,
+                                const Vec metric[MAX_STAGES], const Vec variance[MAX_STAGES]);
 
 #endif

@@ -89,6 +89,6 @@ void sensor_describe(const model *m, const sensor *s, json_t *row)
     const layout_group *g = &s->shape->group[s->group];
     json_object_update_new(
         row, json_pack("{ss ss}", "channel", m->preset->kind->schema.channels[s->channel], "band", g->name));
-    FIGURES(row, {"layer", s->layer}, {"orientation", g->planes > 1 ? s->plane + 1 : NAN},
+    NUMBERS(row, {"layer", s->layer}, {"orientation", g->planes > 1 ? s->plane + 1 : NAN},
             {"row", (double)s->pixel[0]}, {"column", (double)s->pixel[1]}, {"index", (double)s->index});
 }

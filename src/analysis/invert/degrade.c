@@ -116,7 +116,7 @@ static PetscErrorCode find_least(const layout *shape, const double *x, double *l
     double negated = -INFINITY;
     for (ptrdiff_t i = 0; i < layout_size(shape); i++)
         negated = x[i] != 0 ? PetscMax(negated, -fabs(x[i])) : negated;
-    PetscCall(comm_largest(shape->comm, &negated, 1));
+    PetscCall(comm_max(shape->comm, &negated, 1));
     *least = -negated;
     return PETSC_SUCCESS;
 }

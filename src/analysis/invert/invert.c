@@ -72,8 +72,9 @@ PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance
     *plan = (inverse_plan){.tolerance = tolerance, .max_steps = DEFAULT_MAX_STEPS};
     for (int i = 0; i < m->stages; i++) {
         const stage *s = &m->stage[i];
-        CHECK_INPUT(s->kind->methods && !s->obstacle, "the model %s cannot be inverted at its stage %s: %s",
-                    m->preset->name, s->name, s->obstacle ? s->obstacle : "it loses information");
+        CHECK_INPUT(s->kind->methods && !s->why_not_invertible,
+                    "the model %s cannot be inverted at its stage %s: %s", m->preset->name, s->name,
+                    s->why_not_invertible ? s->why_not_invertible : "it loses information");
         plan->method[i] = s->kind->methods;
     }
     string copy = string_of("%s", methods);
@@ -105,7 +106,7 @@ PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, 
         const int i = state->stage;
         stage *s = &m->stage[i];
         const inverse_request request = {plan->tolerance * s->precision, plan->max_steps, plan->path_steps,
-                                         state->watcher, state->truth ? state->truth[i] : NULL};
+                                         state->monitor, state->truth ? state->truth[i] : NULL};
         Vec input = state->values;
         if (!s->kind->in_place && i == 0)
             input = image;

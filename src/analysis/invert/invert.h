@@ -28,7 +28,7 @@ typedef struct {
     Vec values; /* its response, which is used up */
     striate_outcome outcome[MAX_STAGES];
     double seconds[MAX_STAGES], stage_began;
-    const inverse_watcher *watcher; /* may be NULL */
+    const striate_monitor *monitor; /* may be NULL */
     const Vec *truth;               /* each stage's input; may be NULL */
 } inversion;
 

@@ -15,7 +15,7 @@ static const double PULL = 6, WALL = 2500, DARKEST = -0.4, LIGHTEST = 0.82;
 PetscErrorCode prior_create(const layout *shape, double weight, image_prior *p)
 {
     *p = (image_prior){.shape = *shape, .weight = VARIATION * weight, .bank.shape = *shape};
-    PetscCall(memory_get(4 * shape->channel_size * sizeof(double), &p->scratch));
+    PetscCall(memory_allocate(4 * shape->channel_size * sizeof(double), &p->scratch));
     p->by_level = p->scratch + shape->channel_size;
     p->by_detail = p->by_level + shape->channel_size;
     p->centre = p->by_detail + shape->channel_size;

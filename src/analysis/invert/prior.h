@@ -36,7 +36,7 @@ PetscErrorCode prior_variables(const image_prior *p, Vec values);
 /** Adds this rank's part of minus the log density, and of its gradient. */
 PetscErrorCode prior_add(const image_prior *p, Vec w, double *value, Vec gradient);
 
-/** The prior's curvature along a grating, in a typical photograph. Frequencies are in cycles a pixel. */
+/** The prior's curvature along a grating, in a typical photograph. Frequencies are in cycles per pixel. */
 double prior_curvature(const image_prior *p, double fx, double fy);
 
 #endif

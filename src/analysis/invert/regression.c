@@ -30,17 +30,17 @@ PetscErrorCode regression_create(const layout *image, const layout *response, pt
 {
     regression *r;
     int summaries;
-    PetscCall(memory_get(sizeof *r, &r));
+    PetscCall(memory_allocate(sizeof *r, &r));
     r->comm = image->comm;
     r->features = patch_features(image, response, &summaries) + 1;
     r->summaries = summaries;
     r->outputs = (ptrdiff_t)image->channels * PATCH_SIDE * PATCH_SIDE;
     r->cues = r->outputs + r->summaries;
-    PetscCall(memory_get(samples * r->features * sizeof(double), &r->x));
-    PetscCall(memory_get(samples * r->outputs * sizeof(double), &r->y));
-    PetscCall(memory_get(samples * sizeof(double), &r->number));
+    PetscCall(memory_allocate(samples * r->features * sizeof(double), &r->x));
+    PetscCall(memory_allocate(samples * r->outputs * sizeof(double), &r->y));
+    PetscCall(memory_allocate(samples * sizeof(double), &r->number));
     *result = r;
-    return memory_get(r->outputs * r->features * sizeof(double), &r->weights);
+    return memory_allocate(r->outputs * r->features * sizeof(double), &r->weights);
 }
 
 void regression_destroy(regression *r)
@@ -119,7 +119,7 @@ static PetscErrorCode train_linear(regression *r, const dense_grid *grid)
     const ptrdiff_t n = r->features;
     double *gram, trace = 0;
     dense a;
-    PetscCall(memory_get(n * n * sizeof *gram, &gram));
+    PetscCall(memory_allocate(n * n * sizeof *gram, &gram));
     blas_gram(r->mine, n, r->x, gram);
     blas_product(r->outputs, n, r->mine, 1, (matrix_view){r->y, r->outputs, 1}, (matrix_view){r->x, n, 0}, 0,
                  r->weights);
@@ -185,9 +185,9 @@ static PetscErrorCode train_kernel(regression *r, const dense_grid *grid)
     double predicted[3 * PATCH_SIDE * PATCH_SIDE];
     dense a;
     r->centres = (r->total + every - 1) / every;
-    PetscCall(memory_get(r->cues * sizeof(double), &r->cue_scale));
-    PetscCall(memory_get(r->centres * r->cues * sizeof(double), &r->centre));
-    PetscCall(memory_get(r->centres * r->outputs * sizeof(double), &r->kernel_weights));
+    PetscCall(memory_allocate(r->cues * sizeof(double), &r->cue_scale));
+    PetscCall(memory_allocate(r->centres * r->cues * sizeof(double), &r->centre));
+    PetscCall(memory_allocate(r->centres * r->outputs * sizeof(double), &r->kernel_weights));
     for (ptrdiff_t k = 0; k < r->cues; k++)
         r->cue_scale[k] = 1;
     for (ptrdiff_t i = 0; i < r->mine; i++) {
@@ -263,7 +263,7 @@ PetscErrorCode regression_decode(const regression *r, PetscBool kernel, const la
     patch_reader reader;
     double *values;
     batch b;
-    PetscCall(memory_get(
+    PetscCall(memory_allocate(
         (BATCH * (r->features + r->outputs + r->cues + r->centres) + r->centres) * sizeof(double), &b.x));
     b.y = b.x + BATCH * r->features;
     b.cue = b.y + BATCH * r->outputs;

@@ -13,7 +13,7 @@
 
 #include <petsctao.h>
 
-enum { MOST_PROBES = 32, FIRST_ROUND = 8, LONGEST_ROUND = 48 };
+enum { MAX_PROBES = 32, FIRST_ROUND = 8, LONGEST_ROUND = 48 };
 
 typedef struct {
     model *model;
@@ -29,7 +29,7 @@ typedef struct {
     double objective, gain;
     PetscBool stopped;
     int probes;
-    double frequency[MOST_PROBES], curvature[3][MOST_PROBES];
+    double frequency[MAX_PROBES], curvature[3][MAX_PROBES];
 } problem;
 
 static PetscErrorCode move_to(const problem *p, Vec u)
@@ -274,7 +274,7 @@ PetscErrorCode regularized_invert(model *m, Vec response, const regularized_requ
 {
     problem p = {.model = m,
                  .request = request,
-                 .watch.watcher = request->watcher,
+                 .watch.monitor = request->monitor,
                  .target = response,
                  .shape = &m->image};
     Vec *const vectors[] = {&p.weights, &p.residual, &p.start, &p.w, &p.v, &p.gradient, &p.u};

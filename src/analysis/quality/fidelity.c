@@ -27,7 +27,7 @@ static PetscErrorCode find_luma(const layout *shape, Vec original, Vec other, co
     double x[CHUNK], y[CHUNK];
     *c = (comparison){.shape = layout_one_channel(shape)};
     for (int i = 0; i < 2; i++)
-        PetscCall(memory_get(shape->channel_size * sizeof(double), &c->luma[i]));
+        PetscCall(memory_allocate(shape->channel_size * sizeof(double), &c->luma[i]));
     PetscCall(VecGetArrayRead(original, &a));
     PetscCall(VecGetArrayRead(other, &b));
     for (ptrdiff_t k = 0; k < shape->channels; k++)
@@ -96,7 +96,7 @@ static PetscErrorCode compare(comparison *c)
     c->similarity[0] = c->similarity[1] = 0;
     PetscCall(blur_create(c->shape.comm, &moments, 1.5, WINDOW_RADIUS, 0, &kernels()->rows_double, &local));
     c->stride = blur_stride(local);
-    PetscCall(memory_get(sizeof(double) * BLUR_ROWS * MOMENTS * moments.columns, &c->means));
+    PetscCall(memory_allocate(sizeof(double) * BLUR_ROWS * MOMENTS * moments.columns, &c->means));
     PetscCall(blur_run(local, &(blur_client){.fill = fill, .take = take, .context = c, .gain = 1}));
     blur_destroy(local);
     memory_release(c->means);
@@ -134,7 +134,7 @@ static PetscErrorCode halve(comparison *c)
     for (int k = 0; k < 2; k++) {
         borrowed_rows rows;
         double *out;
-        PetscCall(memory_get(half.channel_size * sizeof *out, &out));
+        PetscCall(memory_allocate(half.channel_size * sizeof *out, &out));
         PetscCall(borrowed_rows_open(half.comm, fine, c->luma[k],
                                      (slab){2 * coarse->own.first, 2 * coarse->own.count}, &rows));
         for (ptrdiff_t row = 0; row < coarse->own.count; row++) {

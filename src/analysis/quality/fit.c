@@ -9,11 +9,11 @@ enum { FLOOR, HEIGHT, MIDDLE, SLOPE, LINK };
 typedef struct {
     const fit_problem *problem;
     const PetscBool *training;
-    double mean, deviation;   /* of the training scores */
-    double centre[MOST_FREE]; /* where `norms` and `slopes` were measured; 0 for gains */
+    double mean, deviation;  /* of the training scores */
+    double centre[MAX_FREE]; /* where `norms` and `slopes` were measured; 0 for gains */
     double *norms, *trial, *powers;
-    double *slopes[MOST_FREE]; /* [pair, band]; NULL for gains */
-    int measured;              /* parameters that are not gains */
+    double *slopes[MAX_FREE]; /* [pair, band]; NULL for gains */
+    int measured;             /* parameters that are not gains */
 } stand_in;
 
 double fit_distance(const fit_problem *p, const double *norms)
@@ -100,7 +100,7 @@ static PetscErrorCode objective(Tao solver, Vec at, PetscReal *loss, Vec gradien
 static PetscErrorCode minimize(stand_in *s, double gain_reach, double reach, fit_result *r)
 {
     const int n = LINK + s->problem->free;
-    double x[3][LINK + MOST_FREE], gradient[LINK + MOST_FREE];
+    double x[3][LINK + MAX_FREE], gradient[LINK + MAX_FREE];
     Vec vectors[3];
     Tao solver;
     memcpy(x[0], r->link, sizeof r->link);
@@ -162,7 +162,7 @@ static PetscErrorCode measure_slopes(stand_in *s, int k)
 {
     const fit_problem *p = s->problem;
     const ptrdiff_t n = p->pairs * p->bands;
-    double logs[MOST_FREE], step = 0.02;
+    double logs[MAX_FREE], step = 0.02;
     PetscBool usable = PETSC_FALSE;
     memcpy(logs, s->centre, sizeof logs);
     for (int side = 0; side < 2 && !usable; side++) {
@@ -235,7 +235,7 @@ PetscErrorCode fit_solve(const fit_problem *p, const PetscBool *training, fit_re
     *result = (fit_result){.loss = 0};
     for (int k = 0; k < p->free; k++)
         s.measured += !p->exact[k];
-    PetscCall(memory_get(((2 + s.measured) * n + p->bands) * sizeof *storage, &storage));
+    PetscCall(memory_allocate(((2 + s.measured) * n + p->bands) * sizeof *storage, &storage));
     s.powers = storage;
     s.norms = storage + p->bands;
     s.trial = s.norms + n;

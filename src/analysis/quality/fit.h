@@ -9,14 +9,14 @@
 
 #include "base/parameters.h"
 
-enum { MOST_FREE = 64 };
+enum { MAX_FREE = 64 };
 
 typedef struct {
     int free;
     ptrdiff_t pairs, bands;
     double exponent; /* of the sum over bands */
     const double *scores;
-    const double *exact[MOST_FREE]; /* for a gain, 1 or 0 by band; else NULL */
+    const double *exact[MAX_FREE]; /* for a gain, 1 or 0 by band; else NULL */
     double prior; /* weight of the squared logarithms of the factors, beside squared scores in deviations */
     int rounds;
 
@@ -27,8 +27,8 @@ typedef struct {
 } fit_problem;
 
 typedef struct {
-    double logs[MOST_FREE]; /* of the factors */
-    double link[4];         /* the logistic's floor, height, middle and slope */
+    double logs[MAX_FREE]; /* of the factors */
+    double link[4];        /* the logistic's floor, height, middle and slope */
     double loss, first_loss;
 } fit_result;
 

@@ -86,7 +86,7 @@ static PetscErrorCode spread(const model *m, int band, const double *change, con
     const slab wanted = {first, image->own.count ? (end - 1) * g->rows / image->rows + 1 - first : 0};
     borrowed_rows rows;
     double *powers;
-    PetscCall(memory_get(g->columns * sizeof *powers, &powers));
+    PetscCall(memory_allocate(g->columns * sizeof *powers, &powers));
     PetscCall(borrowed_rows_open(m->comm, g, change + piece.offset, wanted, &rows));
     for (ptrdiff_t row = image->own.first, at = 0; row < end; row++) {
         const ptrdiff_t coarse = row * g->rows / image->rows,
@@ -117,7 +117,7 @@ static PetscErrorCode pool_by_pixel(const model *m, const double *change, double
     raise_to(map, 1 / bands, n, map);
     if (pooling_parameter(m, "bands_first") == 0)
         return PETSC_SUCCESS;
-    PetscCall(memory_get(n * sizeof *weights, &weights));
+    PetscCall(memory_allocate(n * sizeof *weights, &weights));
     for (ptrdiff_t i = 0; i < n; i++)
         weights[i] = map[i] > 0 ? pow(map[i], space - bands) / (double)m->image.global_channel_size : 0;
     for (int b = 0; b < r->bands; b++) {
@@ -148,7 +148,8 @@ PetscErrorCode pooling_apply(const model *m, Vec change, Vec map, pooled_distanc
         result->share[b] = pow(result->norm[b], bands);
     }
     if (map || bands_first) {
-        PetscCall(map ? VecGetArray(map, &plane) : memory_get(m->image.channel_size * sizeof *plane, &plane));
+        PetscCall(map ? VecGetArray(map, &plane)
+                      : memory_allocate(m->image.channel_size * sizeof *plane, &plane));
         PetscCall(pool_by_pixel(m, values, plane, result));
         if (map)
             PetscCall(VecRestoreArray(map, &plane));

@@ -6,14 +6,14 @@
 
 #include "model/model.h"
 
-enum { MOST_BANDS = 3 * LAYOUT_MAX_GROUPS * 16 };
+enum { MAX_BANDS = 3 * LAYOUT_MAX_GROUPS * 16 };
 
 /** Bands are the pieces of the response's layout. */
 typedef struct {
     double distance;
     int bands;
-    double norm[MOST_BANDS];  /* each band's sum over space alone */
-    double share[MOST_BANDS]; /* of the distance, summing to 1: the derivative of its logarithm by that of the
+    double norm[MAX_BANDS];  /* each band's sum over space alone */
+    double share[MAX_BANDS]; /* of the distance, summing to 1: the derivative of its logarithm by that of the
                                  band's gain */
 } pooled_distance;
 

@@ -3,7 +3,7 @@
 #include "partition/memory.h"
 #include "stats/marginal.h"
 
-ptrdiff_t change_record_size(const stage *s)
+ptrdiff_t multi_information_record_size(const stage *s)
 {
     const ptrdiff_t n = layout_global_size(&s->in);
     return n == layout_global_size(&s->out) ? 1 + 2 * n : 0;
@@ -17,13 +17,13 @@ static PetscErrorCode store(const layout *shape, Vec vector, double *whole)
     return VecRestoreArrayRead(vector, &values);
 }
 
-PetscErrorCode change_record(stage *s, const dense_grid *grid, Vec in, Vec out, double *record)
+PetscErrorCode multi_information_record(stage *s, const dense_grid *grid, Vec in, Vec out, double *record)
 {
     Mat jacobian = NULL;
     dense matrix;
     double log_determinant;
     PetscCall(s->kind->apply(s, in, out));
-    if (change_record_size(s) == 0)
+    if (multi_information_record_size(s) == 0)
         return PETSC_SUCCESS;
     PetscCall(store(&s->in, in, record + 1));
     PetscCall(store(&s->out, out, record + 1 + layout_global_size(&s->in)));
@@ -36,14 +36,14 @@ PetscErrorCode change_record(stage *s, const dense_grid *grid, Vec in, Vec out, 
 }
 
 /* Adds `weight` times each record's summed surprise to `terms`, and to their mean. */
-static PetscErrorCode add_entropies(const layout *shape, const change_records *records, ptrdiff_t at,
-                                    double weight, double *terms, double *mean)
+static PetscErrorCode add_entropies(const layout *shape, const multi_information_records *records,
+                                    ptrdiff_t at, double weight, double *terms, double *mean)
 {
     for (int i = 0; i < layout_pieces(shape); i++) {
         const layout_group *g = &shape->group[layout_piece_at(shape, i).group];
         const ptrdiff_t size = g->rows * g->columns;
         double *values;
-        PetscCall(memory_get(records->count * size * sizeof *values, &values));
+        PetscCall(memory_allocate(records->count * size * sizeof *values, &values));
         for (ptrdiff_t k = 0; k < records->count; k++)
             memcpy(values + k * size, records->first + k * records->stride + at, size * sizeof *values);
         PetscCall(marginal_surprise(NULL, 0, records->count * size, values));
@@ -57,11 +57,12 @@ static PetscErrorCode add_entropies(const layout *shape, const change_records *r
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode change_estimate(const stage *s, const change_records *records, change *result)
+PetscErrorCode multi_information_estimate(const stage *s, const multi_information_records *records,
+                                          multi_information *result)
 {
     const ptrdiff_t n = layout_global_size(&s->in);
     samples patches;
-    *result = (change){0};
+    *result = (multi_information){0};
     PetscCall(samples_create(PETSC_COMM_SELF, records->count, 1, &patches));
     patches.groups = records->groups;
     for (ptrdiff_t k = 0; k < records->count; k++) {

@@ -9,25 +9,26 @@
 
 /** One patch's record is its log-determinant, its input and its output. 0 for a stage that changes the
  * dimension. */
-ptrdiff_t change_record_size(const stage *s);
+ptrdiff_t multi_information_record_size(const stage *s);
 
 /** Applies a prepared stage, and adds this rank's part of the record to zeros. `out` is not `in`. Collective.
  */
-PetscErrorCode change_record(stage *s, const dense_grid *grid, Vec in, Vec out, double *record);
+PetscErrorCode multi_information_record(stage *s, const dense_grid *grid, Vec in, Vec out, double *record);
 
 typedef struct {
     const double *first; /* whole records... */
     ptrdiff_t count, stride;
     int groups; /* ...and their groups, as samples have them */
     const unsigned char *group;
-} change_records;
+} multi_information_records;
 
 typedef struct {
     estimate removed;
     double input, output, log_determinant;
-} change;
+} multi_information;
 
 /** In bits a coefficient. All positions in a plane share one marginal. On one rank. */
-PetscErrorCode change_estimate(const stage *s, const change_records *records, change *result);
+PetscErrorCode multi_information_estimate(const stage *s, const multi_information_records *records,
+                                          multi_information *result);
 
 #endif

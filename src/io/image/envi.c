@@ -163,7 +163,7 @@ static PetscErrorCode read_cube(const picture_source *source, header *h, picture
 PetscErrorCode picture_decode_envi(const picture_source *source, picture *p)
 {
     header *h;
-    PetscCall(memory_get(sizeof *h, &h));
+    PetscCall(memory_allocate(sizeof *h, &h));
     h->order = -1;
     const PetscErrorCode code = read_cube(source, h, p);
     memory_release(h);

@@ -114,7 +114,7 @@ PetscErrorCode picture_check_size(const picture_source *source, const picture *p
 PetscErrorCode picture_allocate(const picture_source *source, picture *p)
 {
     PetscCall(picture_check_size(source, p));
-    return source->header_only ? PETSC_SUCCESS : memory_get(p->rows * picture_row_bytes(p), &p->samples);
+    return source->header_only ? PETSC_SUCCESS : memory_allocate(p->rows * picture_row_bytes(p), &p->samples);
 }
 
 void picture_release(picture *p)
@@ -152,7 +152,7 @@ static PetscErrorCode turn_upright(picture *p)
     p->columns = transposed ? stored.rows : stored.columns;
     if (!stored.samples)
         return PETSC_SUCCESS;
-    PetscCall(memory_get(p->rows * picture_row_bytes(p), &p->samples));
+    PetscCall(memory_allocate(p->rows * picture_row_bytes(p), &p->samples));
     for (ptrdiff_t r = 0; r < p->rows; r++)
         for (ptrdiff_t c = 0; c < p->columns; c++) {
             ptrdiff_t row = transposed ? c : r, column = transposed ? r : c;

@@ -18,7 +18,7 @@ typedef struct {
     int orientation; /* EXIF's, while it is still to be applied */
     char format[16];
     char warning[512];
-    void *samples; /* [row, column, colour and opacity], from memory_get */
+    void *samples; /* [row, column, colour and opacity], from memory_allocate */
 } picture;
 
 typedef struct spectral spectral;

@@ -231,7 +231,7 @@ PetscErrorCode picture_from_cube(const picture_source *source, const array_heade
     p->type = SAMPLE_DOUBLE;
     p->white = 0;
     p->encoding = LINEAR_ENCODING;
-    PetscCall(memory_get(cube->length[2] * sizeof *weight, &weight));
+    PetscCall(memory_allocate(cube->length[2] * sizeof *weight, &weight));
     PetscErrorCode code = find_weights(source, wavelength, cube->length[2], weight, p);
     if (!code)
         code = picture_allocate(source, p);

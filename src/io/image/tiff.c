@@ -97,7 +97,7 @@ static PetscErrorCode read_blocks(const picture_source *source, form *f, picture
         TIFFGetField(f->tiff, TIFFTAG_TILEWIDTH, &f->width);
     CHECK_TIFF(source, size > 0 && f->width > 0 && f->height > 0 &&
                            (double)size <= 0x1p26 + 16 * (double)p->rows * (double)picture_row_bytes(p));
-    PetscCall(memory_get(size * (f->planar == PLANARCONFIG_SEPARATE ? 5 : 1), &buffer));
+    PetscCall(memory_allocate(size * (f->planar == PLANARCONFIG_SEPARATE ? 5 : 1), &buffer));
     PetscErrorCode code = PETSC_SUCCESS;
     for (ptrdiff_t top = 0; top < p->rows && !code; top += f->height)
         for (ptrdiff_t left = 0; left < p->columns && !code; left += f->width)
@@ -111,7 +111,7 @@ static PetscErrorCode read_blocks(const picture_source *source, form *f, picture
 static PetscErrorCode read_converted(const picture_source *source, TIFF *tiff, picture *p)
 {
     uint32_t *packed;
-    PetscCall(memory_get(p->rows * p->columns * sizeof *packed, &packed));
+    PetscCall(memory_allocate(p->rows * p->columns * sizeof *packed, &packed));
     const int read =
         TIFFReadRGBAImageOriented(tiff, (uint32_t)p->columns, (uint32_t)p->rows, packed, p->orientation, 1);
     for (ptrdiff_t i = 0; read && i < 3 * p->rows * p->columns; i++)

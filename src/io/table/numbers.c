@@ -10,7 +10,7 @@ static PetscErrorCode read_npy(FILE *file, number_source *source)
 {
     PetscCall(npy_header(file, source->path, &source->array));
     const size_t bytes = (size_t)array_count(&source->array) * source->array.type.size;
-    PetscCall(memory_get(bytes, &source->bytes));
+    PetscCall(memory_allocate(bytes, &source->bytes));
     return array_read_next(&(picture_source){.path = source->path, .file = file}, bytes, source->bytes);
 }
 

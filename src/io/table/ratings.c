@@ -178,15 +178,15 @@ static PetscErrorCode read_all(reader *r, const char *path, const char *score)
         if (!found)
             break;
         PetscCall(add_pair(r));
-        varies |= json_figure_at(json_array_get(pairs, json_array_size(pairs) - 1), "score") !=
-                  json_figure_at(json_array_get(pairs, 0), "score");
+        varies |= json_number_at(json_array_get(pairs, json_array_size(pairs) - 1), "score") !=
+                  json_number_at(json_array_get(pairs, 0), "score");
     }
     PetscCall(table_check_commas(&r->rows));
     CHECK_INPUT(json_array_size(pairs) >= 3, "%s has %zu pairs; a correlation needs at least 3", r->path.text,
                 json_array_size(pairs));
     CHECK_INPUT(varies,
                 "%s: the scores are constant, all %.6g, so nothing can correlate with them; check the column",
-                r->path.text, json_figure_at(json_array_get(pairs, 0), "score"));
+                r->path.text, json_number_at(json_array_get(pairs, 0), "score"));
     const string name =
         lower(r->form == TID ? "mos" : json_string_value(json_array_get(r->rows.names, r->column[SCORE])));
     const char *higher = r->form != PLAIN                ? "better"

@@ -39,7 +39,7 @@ static PetscErrorCode read_whole(const char *path, sample_table *t)
     int *all = NULL;
     PetscErrorCode code = numbers_open(path, &source);
     int columns = 0;
-    PetscCall(memory_get(json_array_size(source.names) * sizeof *all, &all));
+    PetscCall(memory_allocate(json_array_size(source.names) * sizeof *all, &all));
     for (int j = 0; j < (int)json_array_size(source.names); j++)
         if (!numbers_is_index(&source, j))
             all[columns++] = j;
@@ -95,7 +95,7 @@ PetscErrorCode sample_table_open(MPI_Comm comm, const char *path, sample_table *
     t->rows = t->array.length[0];
     t->columns = t->array.length[1];
     CHECK_INPUT(t->rows > 0, "%s has no samples", path);
-    PetscCall(memory_get(t->columns * sizeof *row, &row));
+    PetscCall(memory_allocate(t->columns * sizeof *row, &row));
     const PetscErrorCode code = check_rows(path, comm_share(comm, t->rows), row, t);
     memory_release(row);
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &t->fingerprint, 1, MPI_UINT64_T, MPI_SUM, comm));

@@ -1,7 +1,6 @@
 /* Short filters on rows of any length and alignment. */
 
-typedef double filter_lanes __attribute__((vector_size(VECTOR_BYTES), aligned(8), may_alias));
-enum { FILTER_LANES = VECTOR_BYTES / 8, FILTER_SUMS = 8, FILTER_RUN = FILTER_LANES * FILTER_SUMS };
+enum { FILTER_SUMS = 8, FILTER_RUN = FILTER_LANES * FILTER_SUMS };
 
 static void combine(const double *const *rows, const double *weights, int count, ptrdiff_t n, double *out)
 {

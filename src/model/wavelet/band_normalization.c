@@ -6,7 +6,7 @@ static PetscErrorCode prepare(stage *s)
 {
     const band_recipe *recipe = s->recipe;
     const size_t bytes = QMF_BANDS * layout_plane_size(&s->in.group[0]) * sizeof(double);
-    PetscCall(memory_get(sizeof(band_normalization), &s->data));
+    PetscCall(memory_allocate(sizeof(band_normalization), &s->data));
     band_normalization *n = s->data;
     for (int c = 0; c < s->in.channels; c++)
         for (int g = 0; g + 1 < s->in.groups; g++) {
@@ -18,8 +18,8 @@ static PetscErrorCode prepare(stage *s)
                                        &b->pool));
         }
     /* A rank may hold rows of a coarse scale and none of the finest. */
-    PetscCall(memory_get(bytes + QMF_BANDS * s->in.group[0].columns * sizeof(double), &n->work));
-    return memory_get(bytes + QMF_BANDS * s->in.group[0].columns * sizeof(double), &n->pooled);
+    PetscCall(memory_allocate(bytes + QMF_BANDS * s->in.group[0].columns * sizeof(double), &n->work));
+    return memory_allocate(bytes + QMF_BANDS * s->in.group[0].columns * sizeof(double), &n->pooled);
 }
 
 static void release(void *data)
@@ -138,8 +138,8 @@ static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
     const double *w;
     slopes *j;
     if (!*jacobian) {
-        PetscCall(memory_get(sizeof *j, &j));
-        PetscCall(memory_get(3 * layout_size(&s->in) * sizeof(double), &j->direct));
+        PetscCall(memory_allocate(sizeof *j, &j));
+        PetscCall(memory_allocate(3 * layout_size(&s->in) * sizeof(double), &j->direct));
         j->stage = s;
         j->left = j->direct + layout_size(&s->in);
         j->right = j->left + layout_size(&s->in);

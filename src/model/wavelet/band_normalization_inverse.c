@@ -143,7 +143,7 @@ PetscErrorCode band_normalization_invert(stage *s, Vec response, const inverse_r
                      .mark.part = part,
                      .outcome.reason = STRIATE_NO_IMAGE};
         layout_add(&p.shape, g->name, g->planes, g->rows, g->columns);
-        PetscCall(memory_get(p.shape.channel_size * sizeof(double), &p.root));
+        PetscCall(memory_allocate(p.shape.channel_size * sizeof(double), &p.root));
         PetscCall(layout_vector(&p.shape, &p.u));
         PetscCall(VecGetArray(p.u, &u));
         if (part == saved.part)

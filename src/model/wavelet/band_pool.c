@@ -10,7 +10,7 @@ static double gaussian(double distance, double width)
 
 static PetscErrorCode sum_taps(const band_pool *p, ptrdiff_t places, ptrdiff_t present, double **sums)
 {
-    PetscCall(memory_get(places * sizeof **sums, sums));
+    PetscCall(memory_allocate(places * sizeof **sums, sums));
     for (ptrdiff_t i = 0; i < places; i++)
         for (ptrdiff_t j = PetscMax(0, i - p->radius); j < PetscMin(present, i + p->radius + 1); j++)
             (*sums)[i] += p->taps[j - i + p->radius];
@@ -26,10 +26,10 @@ PetscErrorCode band_pool_create(const layout *image, const layout *bands, int gr
     const int count = 2 * p->radius + 1;
     const ptrdiff_t first = PetscMax(0, g->own.first - p->radius), end = g->own.first + g->own.count;
     const slab wanted = {first, g->own.count ? PetscMin(g->rows, end + p->radius) - first : 0};
-    PetscCall(memory_get(count * sizeof(double), &p->taps));
-    PetscCall(memory_get(count * sizeof(double *), &p->rows));
-    PetscCall(memory_get((g->columns + count) * sizeof(double), &p->line));
-    PetscCall(memory_get((QMF_BANDS + 1) * g->columns * sizeof(double), &p->blurred));
+    PetscCall(memory_allocate(count * sizeof(double), &p->taps));
+    PetscCall(memory_allocate(count * sizeof(double *), &p->rows));
+    PetscCall(memory_allocate((g->columns + count) * sizeof(double), &p->line));
+    PetscCall(memory_allocate((QMF_BANDS + 1) * g->columns * sizeof(double), &p->blurred));
     for (int k = 0; k < count; k++)
         p->taps[k] = gaussian(k - p->radius, width);
     for (int o = 0; o < QMF_BANDS; o++) {

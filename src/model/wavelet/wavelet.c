@@ -7,7 +7,7 @@
 #include "stage/linear.h"
 
 static const parameter shared_parameters[] = {
-    {"ppd", "", {64}, 1, 1000, PARAMETER_SHARED, "pixels a degree of visual angle"},
+    {"ppd", "", {64}, 1, 1000, PARAMETER_SHARED, "pixels per degree of visual angle"},
     {"scales", "", {4}, 1, QMF_MAX_SCALES, PARAMETER_WHOLE | PARAMETER_SHARED, "scales of the pyramid"},
     {0}};
 
@@ -69,7 +69,7 @@ static band_values describe(const stage *s, int channel, int group)
     return v;
 }
 
-static const char *find_obstacle(const stage *s)
+static const char *find_why_not_invertible(const stage *s)
 {
     for (int c = 0; c < s->in.channels; c++)
         for (int g = 0; g + 1 < s->in.groups; g++)
@@ -100,7 +100,7 @@ static PetscErrorCode declare(model *m)
     s->bytes = (3.0 + 8 * (m->image.channels - 1)) * (double)m->image.global_channel_size;
     s = model_add(m, "normalization", 2, "normalized");
     band_normalization_declare(s, &normalization);
-    s->obstacle = find_obstacle(s);
+    s->why_not_invertible = find_why_not_invertible(s);
     s->precision = 1e-3;
     return PETSC_SUCCESS;
 }

@@ -1,4 +1,6 @@
-/* HMAX's inner loops. */
+/* HMAX's inner loops. The build compiles this file once for each instruction set. */
+#include "hmax/kernels.h"
+#include "kernel/instruction_set.h"
 
 static void gabor_sums(const double *centre, const double *flipped, ptrdiff_t stride, const gabor_disc *disc,
                        double sums[5])
@@ -35,15 +37,20 @@ static void pool_fours(const double *corner, ptrdiff_t stride, ptrdiff_t rows, p
             for (int k = 0; k < 8; k++)
                 even[k] = row[4 * i + k] > even[k] ? row[4 * i + k] : even[k];
         for (; i < columns; i++)
-            for (int k = 0; k < 4; k++)
-                even[k] = averages                   ? even[k] + row[4 * i + k]
-                          : row[4 * i + k] > even[k] ? row[4 * i + k]
-                                                     : even[k];
+            for (int k = 0; k < 4; k++) {
+                const double value = row[4 * i + k];
+                if (averages)
+                    even[k] += value;
+                else
+                    even[k] = value > even[k] ? value : even[k];
+            }
     }
-    for (int k = 0; k < 4; k++)
-        out[k] = averages                ? even[k] / (double)(rows * columns)
-                 : even[k] > even[4 + k] ? even[k]
-                                         : even[4 + k];
+    for (int k = 0; k < 4; k++) {
+        if (averages)
+            out[k] = even[k] / (double)(rows * columns);
+        else
+            out[k] = even[k] > even[4 + k] ? even[k] : even[4 + k];
+    }
 }
 
 static void keep_best(const float *restrict products, float gain, float offset, int place, ptrdiff_t n,
@@ -57,3 +64,6 @@ static void keep_best(const float *restrict products, float gain, float offset, 
         best[i] = better ? score : best[i];
     }
 }
+
+extern const hmax_kernel_set SET_SYMBOL(hmax_kernels);
+const hmax_kernel_set SET_SYMBOL(hmax_kernels) = {gabor_sums, pool_fours, keep_best};
