@@ -88,6 +88,16 @@ int pilaenv_(const int *context, const char *precision)
     return 256;
 }
 
+/* The library's messages name an argument such as max_steps, which users of the program know as a flag. */
+static argument_text spell_as_flag(const char *name)
+{
+    argument_text flag;
+    snprintf(flag.text, sizeof flag.text, "--%s", name);
+    for (char *underscore; (underscore = strchr(flag.text, '_'));)
+        *underscore = '-';
+    return flag;
+}
+
 static PetscErrorCode start_libraries(int argc, char **argv, int last)
 {
     static char *passed[256];
@@ -114,6 +124,7 @@ static PetscErrorCode start_libraries(int argc, char **argv, int last)
         return code;
     hdf5_quieten();
     timer_listen();
+    argument_set_spelling(spell_as_flag);
     return error_capture();
 }
 

@@ -166,7 +166,7 @@ PetscErrorCode dense_solve(dense *a, PetscBool positive, dense *b, PetscBool *so
         pdgesv_(&a->rows, &b->columns, a->values, &ONE, &ONE, a->descriptor, pivots, b->values, &ONE, &ONE,
                 b->descriptor, &info);
     memory_release(pivots);
-    PetscCheck(info >= 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "ScaLAPACK refused its argument %d", -info);
+    RAISE_UNLESS(info >= 0, PETSC_ERR_LIB, "ScaLAPACK refused its argument %d", -info);
     double failed = info;
     PetscCall(comm_max(a->grid->comm, &failed, 1));
     *solved = (PetscBool)(failed == 0);
@@ -236,8 +236,8 @@ PetscErrorCode dense_singular(dense *a, double *values, dense *right)
     if (work != &wanted)
         memory_release(work);
     /* One past the order says only that ranks differ in the last digits. */
-    PetscCheck(info == 0 || info == a->columns + 1, PETSC_COMM_SELF, PETSC_ERR_LIB,
-               "ScaLAPACK's singular value decomposition failed with code %d", info);
+    RAISE_UNLESS(info == 0 || info == a->columns + 1, PETSC_ERR_LIB,
+                 "ScaLAPACK's singular value decomposition failed with code %d", info);
     return PETSC_SUCCESS;
 }
 

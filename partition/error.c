@@ -2,10 +2,25 @@
 
 static char message[ERROR_MESSAGE_SIZE];
 
+static argument_text (*front_end_spelling)(const char *name);
+
 PetscBool error_is_shared(PetscErrorCode code)
 {
     return (PetscBool)(code == PETSC_ERR_USER_INPUT || code == PETSC_ERR_FILE_WRITE ||
-                       code == PETSC_ERR_NOT_CONVERGED);
+                       code == PETSC_ERR_NOT_CONVERGED || code == STRIATE_ERR_INTERRUPTED);
+}
+
+void error_raise(PetscErrorCode code, int line, const char *function, const char *file, const char *format,
+                 ...)
+{
+    /* The new text may quote the one before. */
+    char text[ERROR_MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    (void)PetscError(PETSC_COMM_SELF, line, function, file, code, PETSC_ERROR_INITIAL, "%s", text);
+    memcpy(message, text, sizeof message);
 }
 
 static PetscErrorCode keep_message(MPI_Comm comm, int line, const char *function, const char *file,
@@ -43,5 +58,19 @@ PetscErrorCode error_agree(MPI_Comm comm, PetscErrorCode local)
     PetscCallMPI(MPI_Bcast(text, sizeof text, MPI_CHAR, first, comm));
     if (first == comm_rank(comm))
         return local;
-    SETERRQ(PETSC_COMM_SELF, (PetscErrorCode)code, "%s", text[0] ? text : "another rank failed");
+    RAISE((PetscErrorCode)code, "%s", text[0] ? text : "another rank failed");
+}
+
+argument_text argument_spelling(const char *name)
+{
+    argument_text plain;
+    if (front_end_spelling)
+        return front_end_spelling(name);
+    snprintf(plain.text, sizeof plain.text, "`%s`", name);
+    return plain;
+}
+
+void argument_set_spelling(argument_text (*spell)(const char *name))
+{
+    front_end_spelling = spell;
 }

@@ -151,8 +151,8 @@ static PetscErrorCode plan_transposition(const fft *f, tiled_engine *e)
         mine += sent;
         theirs += e->theirs_count[rank];
     }
-    PetscCheck(PetscMax(mine, theirs) <= INT_MAX, PETSC_COMM_SELF, PETSC_ERR_SUP,
-               "one rank's share of a plane exceeds what MPI can count; use more ranks");
+    RAISE_UNLESS(PetscMax(mine, theirs) <= INT_MAX, PETSC_ERR_SUP,
+                 "one rank's share of a plane exceeds what MPI can count; use more ranks");
     PetscCall(memory_allocate(f->frequencies * sizeof *e->mine_at, &e->mine_at));
     for (ptrdiff_t k = 0; k < f->frequencies; k++)
         e->mine_at[k] = e->mine_start[k % ranks] + k / ranks * height;

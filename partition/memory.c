@@ -30,9 +30,9 @@ PetscErrorCode memory_allocate(size_t bytes, void *result)
     } else if (posix_memalign(&header.base, HEADER, lead + bytes) == 0) {
         memset(header.base, 0, lead + bytes);
     }
-    PetscCheck(header.base, PETSC_COMM_SELF, PETSC_ERR_MEM,
-               "out of memory when asking for %s; use more machines, or see --dry-run",
-               memory_text((double)bytes).text);
+    RAISE_UNLESS(header.base, PETSC_ERR_MEM,
+                 "out of memory when asking for %s; use more machines, or a smaller image",
+                 memory_text((double)bytes).text);
     char *block = (char *)header.base + lead;
     memcpy(block - HEADER, &header, sizeof header);
     memcpy(result, &block, sizeof block);

@@ -112,7 +112,7 @@ static PetscErrorCode examine(study *s)
     column_facts *facts;
     CHECK_INPUT(all->rows >= information_least_rows(all->columns),
                 "%s has too few samples: %td row%s, and %d column%s at least %td; each sample is a row", path,
-                all->rows, all->rows == 1 ? "" : "s", all->columns, all->columns == 1 ? " needs" : "s need",
+                all->rows, text_plural(all->rows), all->columns, all->columns == 1 ? " needs" : "s need",
                 information_least_rows(all->columns));
     CHECK_INPUT(all->columns > (s->request.what != JOINT_ENTROPY),
                 "%s: total correlation needs at least two columns; for one, give --entropy", path);

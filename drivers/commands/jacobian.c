@@ -52,7 +52,7 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
                 "the dense Jacobian of %.0f x %td needs %s, and %d rank%s can hold %s; give a smaller patch, "
                 "or leave out --dense",
                 rows, layout_global_size(&m->image), memory_text(dense).text, d->team_size,
-                d->team_size == 1 ? "" : "s", memory_text(fmin(room, 16.0 * INT_MAX * d->team_size)).text);
+                text_plural(d->team_size), memory_text(fmin(room, 16.0 * INT_MAX * d->team_size)).text);
     CHECK_INPUT(!model_why_not_invertible(m) || geometry_count(o, "--probes", 0) == 0,
                 "the Jacobian of the model %s is singular, so it has no log-determinant: %s", m->preset->name,
                 model_why_not_invertible(m));

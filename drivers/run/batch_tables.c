@@ -86,7 +86,7 @@ static PetscErrorCode fill(tables *t, record_source *next, void *context)
 
 static void show_rows(const tables *t)
 {
-    page_heading(t->run->page, "%td image%s", t->images, t->images == 1 ? "" : "s");
+    page_heading(t->run->page, "%td image%s", t->images, text_plural(t->images));
     page_table(t->run->page, t->job->shown, t->shown, t->rows, "images.csv");
     while (json_array_size(t->shown) > ROWS_SHOWN)
         json_array_remove(t->shown, ROWS_SHOWN);

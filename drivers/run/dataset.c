@@ -159,14 +159,6 @@ static PetscErrorCode check_saved(const dataset *d, const char *path, const resp
     return PETSC_SUCCESS;
 }
 
-/* Gives the error just raised the input's name. */
-static PetscErrorCode blame(const input *item, PetscErrorCode code)
-{
-    if (code != PETSC_ERR_USER_INPUT || strncmp(error_message(), "the image", 9) != 0)
-        return code;
-    REFUSE("%s", string_of("%s%s", input_name(item).text, error_message() + 9).text);
-}
-
 PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, input_image *s, double *bytes)
 {
     const int layer = d->layer;
@@ -185,10 +177,12 @@ PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, in
         header = (responses_header){
             .channels = image_channels(&p, &d->reading), .rows = p.rows, .columns = p.columns};
     }
-    if (!code)
-        code = model_declare(m, header.channels, header.rows, header.columns, layer ? layer : header.layer);
-    responses_header_release(&header);
-    PetscCall(blame(item, code));
+    json_decref(header.parameters);
+    json_decref(header.source);
+    PetscCall(code);
+    code = model_declare(m, header.channels, header.rows, header.columns, layer ? layer : header.layer);
+    CHECK_INPUT(code != PETSC_ERR_USER_INPUT, "%s: %s", input_name(item).text, error_message());
+    PetscCall(code);
     PetscCall(d->cost(d, m, bytes));
     *bytes += model_bytes(m) +
               8.0 * (double)(layout_global_size(&m->image) + layout_global_size(model_response_shape(m)));
@@ -228,7 +222,7 @@ PetscErrorCode dataset_load(dataset *d, const input *item, input_image *s)
         bytes / ranks <= d->rank_bytes,
         "%s needs %s on each of %d rank%s, and %s is free for each; use more memory or more machines, or "
         "raise --ranks-per-image",
-        input_name(item).text, memory_text(bytes / ranks).text, ranks, ranks == 1 ? "" : "s",
+        input_name(item).text, memory_text(bytes / ranks).text, ranks, text_plural(ranks),
         memory_text(d->rank_bytes).text);
     if (!m->prepared || !s->image) {
         PetscCall(VecDestroy(&s->image));

@@ -74,7 +74,7 @@ static void print_memory(const dataset *d, double each)
     printf("memory per rank  %s (%.0f bytes)%s\n", memory_text(each).text, each,
            each > d->rank_bytes + RANK_BYTES ? ", which is more than is free here" : "");
     printf("for SLURM        --mem=%.0fM with %d rank%s a node, or --mem-per-cpu=%.0fM (a tenth to spare)\n",
-           ceil(1.1 * each * neighbours / 0x1p20), neighbours, neighbours == 1 ? "" : "s",
+           ceil(1.1 * each * neighbours / 0x1p20), neighbours, text_plural(neighbours),
            ceil(1.1 * each / 0x1p20));
 }
 
@@ -84,10 +84,10 @@ static void print_plan(const dataset *d, const largest_input *largest)
     const double each = RANK_BYTES + largest->bytes / team_size + 150 * (double)d->inputs.count;
     printf("inputs           %td of %td\n", d->count, d->inputs.count);
     printf("largest          %td x %td, %d channel%s\n", largest->columns, largest->rows, largest->channels,
-           largest->channels == 1 ? "" : "s");
+           text_plural(largest->channels));
     printf("partition        %d team%s of %d%s rank%s, up to %td rows each\n", d->team.count,
-           d->team.count == 1 ? "" : "s", team_size, ranks % d->team.count ? " or more" : "",
-           team_size == 1 ? "" : "s", slab_block(largest->rows, team_size));
+           text_plural(d->team.count), team_size, ranks % d->team.count ? " or more" : "",
+           text_plural(team_size), slab_block(largest->rows, team_size));
     print_memory(d, each);
 }
 
@@ -135,7 +135,7 @@ PetscErrorCode dataset_start(dataset *d)
     model *whole = d->model;
     CHECK_INPUT(wanted <= ranks,
                 "--ranks-per-image is %d, but there %s only %d rank%s; lower it, or start more ranks", wanted,
-                ranks == 1 ? "is" : "are", ranks, ranks == 1 ? "" : "s");
+                ranks == 1 ? "is" : "are", ranks, text_plural(ranks));
     PetscCall(find_room(r->comm, &d->rank_bytes, &d->neighbours));
     d->team_size = wanted ? wanted : ranks;
     CALL_ON_FIRST(r->comm, find_largest(d, &largest));

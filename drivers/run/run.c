@@ -80,7 +80,7 @@ void run_stop(run *r)
 PetscErrorCode run_interrupt(run *r)
 {
     run_stop(r);
-    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_FILE_WRITE, "stopped");
+    RAISE(STRIATE_ERR_INTERRUPTED, "stopped");
 }
 
 PetscErrorCode run_recall(const run *r, json_t **notes)
@@ -154,7 +154,8 @@ static PetscErrorCode conclude(run *r, PetscErrorCode code)
 PetscErrorCode run_end(run *r, PetscErrorCode code)
 {
     progress_end();
-    code = code == PETSC_ERR_FILE_WRITE && strcmp(error_message(), "stopped") == 0 ? PETSC_SUCCESS : code;
+    if (code == STRIATE_ERR_INTERRUPTED)
+        code = PETSC_SUCCESS;
     if (code)
         run_fail(r, error_message());
     if (code == PETSC_ERR_USER_INPUT)

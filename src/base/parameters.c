@@ -130,10 +130,9 @@ static PetscBool intersect(int *own, int other)
  * key. */
 PetscErrorCode parameters_scale(parameters *p, const assignment *key, double factor)
 {
-    static parameters before;
+    const parameters before = *p;
     const parameter *what = key->what;
     const int initials = what->flags & PARAMETER_SHARED ? 1 : 3;
-    before = *p;
     for (int i = -initials; i < before.count; i++) {
         assignment a = i >= 0 ? before.assigned[i]
                               : (assignment){key->section,

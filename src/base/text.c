@@ -181,3 +181,35 @@ json_t *json_add_numbers(json_t *object, const named_number *numbers)
                                 : json_finite(f->value));
     return result;
 }
+
+const char *text_plural(ptrdiff_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
+string text_word_at(const char *words, int index)
+{
+    for (; index > 0 && strchr(words, '|'); index--)
+        words = strchr(words, '|') + 1;
+    if (index > 0)
+        return string_of("%s", "");
+    return string_of("%.*s", (int)strcspn(words, "|"), words);
+}
+
+int text_word_index(const char *words, const char *word)
+{
+    for (int index = 0; text_word_at(words, index).text[0]; index++)
+        if (strcasecmp(text_word_at(words, index).text, word) == 0)
+            return index;
+    return -1;
+}
+
+string text_word_choices(const char *words)
+{
+    string list = text_word_at(words, 0);
+    for (int index = 1; text_word_at(words, index).text[0]; index++) {
+        const char *joint = text_word_at(words, index + 1).text[0] ? ", " : " or ";
+        string_add(&list, "%s%s", joint, text_word_at(words, index).text);
+    }
+    return list;
+}

@@ -20,6 +20,19 @@ void string_add(string *s, const char *format, ...) PRINTF_LIKE(2);
 /** The fewest digits that read back as the same number. */
 string string_of_number(double value);
 
+/** The ending of a noun that follows this count: "s", or nothing. */
+const char *text_plural(ptrdiff_t count);
+
+/** The place, from 0, of a word in a list such as "periodic|mirror", in any letter case; -1 if it is not
+ * there. */
+int text_word_index(const char *words, const char *word);
+
+/** The word at a place in such a list. */
+string text_word_at(const char *words, int index);
+
+/** Such a list for a message: "auto, histogram or gaussianization". */
+string text_word_choices(const char *words);
+
 /** Without blanks at either end, in place. */
 char *text_trim(char *text);
 

@@ -30,7 +30,8 @@ static PetscErrorCode find_white(const char *path, picture *p)
     p->white = least + (place - (double)below) * (-top[PetscMax(0, wanted - 2)] - least);
     memory_release(top);
     CHECK_INPUT(p->white > 0 && isfinite(p->white),
-                "%s is uncalibrated and nearly all black, so its white cannot be found; give --white", path);
+                "%s is uncalibrated and nearly all black, so its white cannot be found; give %s", path,
+                ARGUMENT("white"));
     return PETSC_SUCCESS;
 }
 
@@ -139,9 +140,8 @@ static PetscErrorCode convert(picture *p, const image_options *reading, const la
     if (seen[0] > 0)
         picture_warn(p, "its transparent parts were laid over mid-grey");
     if (isfinite(seen[1]) && seen[1] > 2 * (double)shape->global_channel_size && reading->white == 0)
-        picture_warn(p,
-                     "its mean is %.3g times white, which is 1; if it runs from 0 to 255, give --white 255",
-                     seen[1] / (double)shape->global_channel_size);
+        picture_warn(p, "its mean is %.3g times white, which is 1; if it runs from 0 to 255, give %s 255",
+                     seen[1] / (double)shape->global_channel_size, ARGUMENT("white"));
     return PETSC_SUCCESS;
 }
 

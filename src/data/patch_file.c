@@ -108,7 +108,6 @@ PetscErrorCode patch_file_read(const patch_file *s, ptrdiff_t index, patch_batch
     batch->own = (slab){(ptrdiff_t)end - (ptrdiff_t)count, (ptrdiff_t)count};
     sound = sound && fread(batch->values + batch->own.first * s->pixels, s->pixels * sizeof(double), count,
                            s->file) == count;
-    PetscCheck(sound, PETSC_COMM_SELF, PETSC_ERR_FILE_READ,
-               "the scratch file of patches cannot be read back");
+    RAISE_UNLESS(sound, PETSC_ERR_FILE_READ, "the scratch file of patches cannot be read back");
     return PETSC_SUCCESS;
 }

@@ -119,8 +119,8 @@ PetscErrorCode hevs_check_dictionary(const model *m, ptrdiff_t dimension)
     const trained_array *atoms = model_trained(m, "dictionary");
     CHECK_INPUT(atoms,
                 "the model %s has no dictionary; train one with striate dictionary, and give its model.h5 as "
-                "--model; respond also takes --layer 2",
-                m->preset->name);
+                "%s; respond also takes %s 2",
+                m->preset->name, ARGUMENT("model"), ARGUMENT("layer"));
     CHECK_INPUT(atoms->columns == dimension,
                 "the dictionary's atoms have %td values, and these samples have %td", atoms->columns,
                 dimension);

@@ -106,9 +106,9 @@ static PetscErrorCode learn_atoms(restorer *r, scene *s)
     PetscCall(dictionary_start(&r->layer3, &source));
     while (r->layer3.steps < BATCHES) {
         const PetscErrorCode code = dictionary_step(&r->layer3, &source, &totals);
-        CHECK_INPUT(
-            code != PETSC_ERR_USER_INPUT,
-            "the training images have too little contrast to learn from; give photographs as --train");
+        CHECK_INPUT(code != PETSC_ERR_USER_INPUT,
+                    "the training images have too little contrast to learn from; give photographs as %s",
+                    ARGUMENT("train"));
         PetscCall(code);
     }
     return PETSC_SUCCESS;
@@ -224,8 +224,8 @@ PetscErrorCode restoration_create(restorer *r, double snr, PetscBool with_codes,
     /* The ridge matters for atoms that few patches use. */
     for (ptrdiff_t k = 0; k < width; k++)
         sums[k * width + k] += k < r->nodes ? 1e-6 : 10 * fmax(1e-3, pow(10, -snr / 10));
-    PetscCheck(blas_solve((int)width, sums, (int)pixels, sums + width * width) == 0, PETSC_COMM_SELF,
-               PETSC_ERR_LIB, "the decoder's regression is singular");
+    RAISE_UNLESS(blas_solve((int)width, sums, (int)pixels, sums + width * width) == 0, PETSC_ERR_LIB,
+                 "the decoder's regression is singular");
     PetscCall(keep_map(result, width, sums + width * width));
     memory_release(sums);
     return PETSC_SUCCESS;

@@ -116,7 +116,7 @@ static PetscErrorCode plan_field(const model *m, visual_field *f)
                 "the image has columns 0 to %.0f and rows 0 to %.0f, so c2.x and c2.y lie outside it", right,
                 bottom);
     CHECK_INPUT(!table || table->columns == GROWTHS + 1,
-                "the model's table of growth is damaged; give --growth again");
+                "the model's table of growth is damaged; give %s again", ARGUMENT("growth"));
     CHECK_INPUT(
         f->fixation[0] >= 0 && f->fixation[0] <= bottom && f->fixation[1] >= 0 && f->fixation[1] <= right,
         "the image has columns 0 to %.0f and rows 0 to %.0f, so the fixation point %.6g,%.6g lies outside it",
@@ -136,8 +136,8 @@ static PetscErrorCode plan_prototypes(const model *m, hmax_plan *plan)
                         count = (ptrdiff_t)value_of(m, "s2", "prototypes");
         CHECK_INPUT(a && a->columns == side * side * S1_ORIENTATIONS && a->rows >= count,
                     "the saved model lacks %td prototypes of %td cells; leave the section s2 as it was, or "
-                    "draw new ones with --train",
-                    count, side);
+                    "draw new ones with %s",
+                    count, side, ARGUMENT("train"));
         plan->prototypes[k] = (struct prototype_set){side, count, a->values};
     }
     return PETSC_SUCCESS;

@@ -15,9 +15,9 @@ static PetscErrorCode render(FT_Library library, const char *font, int size, alp
 {
     FT_Face face;
     CHECK_INPUT(access(font, R_OK) == 0,
-                "the font %s is missing; name a TrueType or OpenType file with --font, or install DejaVu "
+                "the font %s is missing; name a TrueType or OpenType file with %s, or install DejaVu "
                 "Sans (fonts-dejavu-core)",
-                font);
+                font, ARGUMENT("font"));
     CHECK_INPUT(FT_New_Face(library, font, 0, &face) == 0 && FT_Set_Pixel_Sizes(face, 0, size) == 0,
                 "%s is not a font that can be scaled; name a TrueType or OpenType file", font);
     a->side = 2 * (ptrdiff_t)size;
@@ -43,7 +43,7 @@ PetscErrorCode alphabet_read(const char *font, int size, alphabet *a)
     FT_Library library;
     for (size_t i = 0; !font && i < PETSC_STATIC_ARRAY_LENGTH(USUAL); i++)
         font = access(USUAL[i], R_OK) == 0 ? USUAL[i] : NULL;
-    PetscCheck(FT_Init_FreeType(&library) == 0, PETSC_COMM_SELF, PETSC_ERR_LIB, "FreeType could not start");
+    RAISE_UNLESS(FT_Init_FreeType(&library) == 0, PETSC_ERR_LIB, "FreeType could not start");
     const PetscErrorCode code = render(library, font ? font : USUAL[0], size, a);
     FT_Done_FreeType(library);
     return code;

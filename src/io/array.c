@@ -81,8 +81,8 @@ static PetscErrorCode arrange(const char *path, array_header *a)
     CHECK_INPUT(
         a->axes == 3 && a->length[2] >= 1 && a->length[2] <= 4,
         "%s holds an array of shape [%s], which is not an image; save it as [row, column], or with 1 to 4 "
-        "channels on the first or last axis, or give --wavelengths for a cube",
-        path, shape.text);
+        "channels on the first or last axis, or give %s for a cube",
+        path, shape.text, ARGUMENT("wavelengths"));
     return PETSC_SUCCESS;
 }
 
@@ -106,8 +106,8 @@ static PetscErrorCode read_cube(const picture_source *source, array_header a, ar
     if (a.length[2] != bands)
         a = (array_header){
             a.type, 3, {a.length[1], a.length[2], a.length[0]}, {a.stride[1], a.stride[2], a.stride[0]}};
-    CHECK_INPUT(a.length[2] == bands, "%s has no first or last axis of %d bands, which --wavelengths names",
-                source->path, bands);
+    CHECK_INPUT(a.length[2] == bands, "%s has no first or last axis of %d bands, which %s names",
+                source->path, bands, ARGUMENT("wavelengths"));
     PetscCall(picture_check_size(source, &(picture){.rows = a.length[0], .columns = a.length[1]}));
     const size_t bytes = source->header_only ? 0 : (size_t)array_count(&a) * a.type.size;
     PetscCall(memory_allocate(bytes, &values));

@@ -103,7 +103,8 @@ PetscErrorCode output_begin(const char *folder, const char *name, output *file)
         return PETSC_SUCCESS;
     if (output_exists(folder, name)) {
         clashed = PETSC_TRUE;
-        REFUSE("%s exists and Striate did not write it; move it, or choose another --out", file->path.text);
+        REFUSE("%s exists and Striate did not write it; move it, or choose another %s", file->path.text,
+               ARGUMENT("out"));
     }
     FILE *journal = fopen(string_of("%s/" JOURNAL, folder).text, "a");
     if (!journal)

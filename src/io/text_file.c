@@ -52,7 +52,7 @@ static PetscErrorCode make_room(text_file *t, size_t bytes)
     if (bytes <= t->room)
         return PETSC_SUCCESS;
     char *line = realloc(t->line, 2 * bytes);
-    PetscCheck(line, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory while reading %s", t->path);
+    RAISE_UNLESS(line, PETSC_ERR_MEM, "out of memory while reading %s", t->path);
     t->line = line;
     t->room = 2 * bytes;
     return PETSC_SUCCESS;
@@ -151,8 +151,7 @@ PetscErrorCode bytes_share(MPI_Comm comm, char **bytes, size_t *size)
     *size = count;
     if (comm_rank(comm) != 0)
         *bytes = calloc(count + 1, 1);
-    PetscCheck(*bytes || !count, PETSC_COMM_SELF, PETSC_ERR_MEM,
-               "out of memory for what the first rank read");
+    RAISE_UNLESS(*bytes || !count, PETSC_ERR_MEM, "out of memory for what the first rank read");
     return comm_broadcast(comm, *bytes, (ptrdiff_t)count);
 }
 

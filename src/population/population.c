@@ -43,8 +43,8 @@ PetscErrorCode population_neurons(const model *m, neurons *n)
     const trained_array *properties = model_trained(m, "neurons"), *encoders = model_trained(m, "encoders");
     PetscCall(neurons_describe(&m->parameters, n));
     CHECK_INPUT(properties && encoders,
-                "the model %s is not trained; give as --model the model.h5 that striate population saves",
-                m->preset->name);
+                "the model %s is not trained; give as %s the model.h5 that striate population saves",
+                m->preset->name, ARGUMENT("model"));
     int fits = properties->rows == n->count && properties->columns == NEURON_PROPERTIES &&
                encoders->rows == n->count && encoders->columns == n->widest * n->widest;
     for (int seen = 0; seen < SIGHTS; seen++) {
@@ -141,7 +141,7 @@ static PetscErrorCode declare(model *m)
                 "the image is too small at %td x %td pixels for patches of %td", image->columns, image->rows,
                 n->side);
     CHECK_INPUT(m->layer < 3 || model_trained(m, population_decoders[SEES_CLEAN]),
-                "the population has no decoders for clean images; give --layer 2");
+                "the population has no decoders for clean images; give %s 2", ARGUMENT("layer"));
     layout each = layout_empty(m->comm, 1);
     layout_add(&each, "neurons", (int)n->count, image->rows / n->side, image->columns / n->side);
     const layout decoded =

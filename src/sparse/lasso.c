@@ -242,7 +242,7 @@ void sparse_codes_release(sparse_codes *codes)
 static PetscErrorCode enlarge(void *pointer, size_t bytes)
 {
     void *block = realloc(*(void **)pointer, bytes);
-    PetscCheck(block, PETSC_COMM_SELF, PETSC_ERR_MEM, "out of memory for sparse codes");
+    RAISE_UNLESS(block, PETSC_ERR_MEM, "out of memory for sparse codes");
     *(void **)pointer = block;
     return PETSC_SUCCESS;
 }

@@ -192,7 +192,7 @@ static void sort_rows(ptrdiff_t n, const double *values, sort_level level, int *
 PetscErrorCode column_order(ptrdiff_t rows, const double *values, int *order, unsigned char *tied)
 {
     uint64_t *keys = malloc(2 * (rows + 1) * sizeof *keys);
-    PetscCheck(keys, PETSC_COMM_SELF, PETSC_ERR_MEM, "no memory to sort %td values", rows);
+    RAISE_UNLESS(keys, PETSC_ERR_MEM, "no memory to sort %td values", rows);
     for (int i = 0; i < rows; i++)
         order[i] = i;
     if (tied)

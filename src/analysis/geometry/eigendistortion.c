@@ -25,11 +25,13 @@ PetscErrorCode eigendistortion_bytes(const model *m, int count, double *bytes)
 
 string eigendistortion_explain(const eigenpairs *pairs)
 {
-    return string_of("the %s eigenpairs did not converge in %d steps: %s",
-                     pairs->smallest ? "smallest" : "largest", pairs->steps,
-                     pairs->reason == STRIATE_STEP_LIMIT
-                         ? "raise --max-steps or --tolerance"
-                         : "the metric is singular at this image, or nearly so");
+    string text = string_of("the %s eigenpairs did not converge in %d steps: ",
+                            pairs->smallest ? "smallest" : "largest", pairs->steps);
+    if (pairs->reason == STRIATE_STEP_LIMIT)
+        string_add(&text, "raise %s or %s", ARGUMENT("max_steps"), ARGUMENT("tolerance"));
+    else
+        string_add(&text, "the metric is singular at this image, or nearly so");
+    return text;
 }
 
 PetscErrorCode eigenpairs_create(const layout *image, PetscBool smallest, int count, eigenpairs *pairs)

@@ -12,7 +12,8 @@ PetscErrorCode linearization_check(const model *m, int layer)
     CHECK_INPUT(kind->smooth_layers > 0, "the model %s has no Jacobian; use cascade or wavelet",
                 m->preset->name);
     CHECK_INPUT(kind->smooth_layers == kind->layers || (layer > 0 && layer <= kind->smooth_layers),
-                "the model %s has a Jacobian only up to --layer %d", m->preset->name, kind->smooth_layers);
+                "the model %s has a Jacobian only up to %s %d", m->preset->name, ARGUMENT("layer"),
+                kind->smooth_layers);
     return PETSC_SUCCESS;
 }
 

@@ -66,8 +66,8 @@ PetscErrorCode mad_open(mad_search *s)
     PetscCall(farthest(s, s->work));
     PetscCall(VecNorm(s->work, NORM_2, &reach));
     reach /= sqrt((double)layout_global_size(&m->image));
-    CHECK_INPUT(s->rmse < reach, "no displayable image is %.3g dB from this one; --psnr must be above %.3g",
-                -20 * log10(s->rmse), -20 * log10(reach));
+    CHECK_INPUT(s->rmse < reach, "no displayable image is %.3g dB from this one; %s must be above %.3g",
+                -20 * log10(s->rmse), ARGUMENT("psnr"), -20 * log10(reach));
     return PETSC_SUCCESS;
 }
 

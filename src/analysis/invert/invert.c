@@ -53,8 +53,8 @@ static PetscErrorCode choose_one(const model *m, const char *where, const char *
         if (strcmp(where, s->name) != 0 && strcmp(where, string_of("%d", s->layer).text) != 0)
             continue;
         const inverse_method *method = plan->method[i] = choose(s, name, room);
-        CHECK_INPUT(method, "--method: layer %d (%s) has no method '%s'; it has %s", s->layer, s->name, name,
-                    method_names(s).text);
+        CHECK_INPUT(method, "%s: layer %d (%s) has no method '%s'; it has %s", ARGUMENT("method"), s->layer,
+                    s->name, name, method_names(s).text);
         CHECK_INPUT(method->per != PER_ENTRY || method_bytes(s, method) <= room,
                     "the image is too large for the analytic inverse of layer %d: its dense matrix of %td x "
                     "%td needs "
@@ -63,7 +63,7 @@ static PetscErrorCode choose_one(const model *m, const char *where, const char *
                     memory_text(method_bytes(s, method)).text, memory_text(room).text, s->layer, s->layer);
         return PETSC_SUCCESS;
     }
-    REFUSE("--method: there is no layer '%s' here; the layers are %s", where, stages.text);
+    REFUSE("%s: there is no layer '%s' here; the layers are %s", ARGUMENT("method"), where, stages.text);
 }
 
 PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance, double room,
@@ -85,7 +85,8 @@ PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance
             continue;
         }
         CHECK_INPUT(strcmp(where, "auto") == 0 || strcmp(where, "paper") == 0,
-                    "--method is '%s'; use auto or paper, or choose by layer, as in paper+3=series", where);
+                    "%s is '%s'; use auto or paper, or choose by layer, as in paper+3=series",
+                    ARGUMENT("method"), where);
         for (int i = 0; i < m->stages; i++)
             plan->method[i] = choose(&m->stage[i], where, room);
     }
@@ -131,10 +132,13 @@ string invert_explain(const model *m, const inverse_plan *plan, const inversion 
             "no image has this response: at layer %d (%s) it is stronger than normalization allows "
             "(the spectral radius of diag(abs x) H is not below 1)",
             s->layer, s->name);
+    const char *ending = "stopped gaining";
+    string remedy = string_of("perhaps no image has this response");
+    if (outcome.reason == STRIATE_STEP_LIMIT) {
+        ending = "reached its limit";
+        remedy = string_of("raise %s or %s", ARGUMENT("max_steps"), ARGUMENT("tolerance"));
+    }
     return string_of("layer %d (%s) did not converge: %s %s after %d step%s with a residual of %.2g; %s",
-                     s->layer, s->name, plan->method[state->stage]->name,
-                     outcome.reason == STRIATE_STEP_LIMIT ? "reached its limit" : "stopped gaining",
-                     outcome.steps, outcome.steps == 1 ? "" : "s", outcome.residual,
-                     outcome.reason == STRIATE_STEP_LIMIT ? "raise --max-steps or --tolerance"
-                                                          : "perhaps no image has this response");
+                     s->layer, s->name, plan->method[state->stage]->name, ending, outcome.steps,
+                     text_plural(outcome.steps), outcome.residual, remedy.text);
 }

@@ -109,8 +109,7 @@ static PetscErrorCode solve_positive(dense *a, ptrdiff_t outputs, double *right)
     PetscCall(dense_get(&b, right));
     dense_destroy(a);
     dense_destroy(&b);
-    PetscCheck(solved, PETSC_COMM_SELF, PETSC_ERR_NOT_CONVERGED,
-               "the regression cannot be solved; train on other images");
+    RAISE_UNLESS(solved, PETSC_ERR_NOT_CONVERGED, "the regression cannot be solved; train on other images");
     return PETSC_SUCCESS;
 }
 

@@ -54,7 +54,7 @@ string envi_data_of(const char *path)
 /* A value in braces runs over lines, so each line's part of the wavelengths is added to those before. */
 static void take_wavelengths(char *text, header *h)
 {
-    static double part[SPECTRAL_BAND_LIMIT];
+    double part[SPECTRAL_BAND_LIMIT];
     text[strcspn(text, "}")] = '\0';
     const int count = spectral_list(text + strspn(text, "{ \t"), part);
     const int fits = h->wavelengths >= 0 && count >= 0 && h->wavelengths + count <= SPECTRAL_BAND_LIMIT;
@@ -123,8 +123,8 @@ static PetscErrorCode read_values(const picture_source *source, const picture_so
     array_header cube = {0};
     PetscCall(describe(source->path, h, &cube));
     CHECK_INPUT((s->bands ? s->bands : h->wavelengths) == cube.length[2],
-                "%s has %td bands but %d wavelengths; mend the header or give --wavelengths", source->path,
-                cube.length[2], s->bands ? s->bands : PetscMax(0, h->wavelengths));
+                "%s has %td bands but %d wavelengths; mend the header or give %s", source->path,
+                cube.length[2], s->bands ? s->bands : PetscMax(0, h->wavelengths), ARGUMENT("wavelengths"));
     const double bytes = h->offset + array_count(&cube) * cube.type.size;
     PetscCall(picture_expect(data, bytes));
     if (h->order < 0 && cube.type.size > 1)

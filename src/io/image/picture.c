@@ -221,11 +221,11 @@ void picture_guess_white(picture *p)
     for (ptrdiff_t i = 0; i < p->rows * p->columns * (p->colours + p->alpha); i++)
         largest = fmax(largest, picture_sample(p, i));
     if (largest > 65535) {
-        picture_warn(p,
-                     "its integer type has no usual white, so its 99.9th percentile was taken (see --white)");
+        picture_warn(p, "its integer type has no usual white, so its 99.9th percentile was taken (see %s)",
+                     ARGUMENT("white"));
         return;
     }
     p->white = largest <= 255 ? 255 : 65535;
-    picture_warn(p, "its integer type has no usual white, so %g was taken from the values (see --white)",
-                 p->white);
+    picture_warn(p, "its integer type has no usual white, so %g was taken from the values (see %s)", p->white,
+                 ARGUMENT("white"));
 }

@@ -133,7 +133,7 @@ static PetscErrorCode read_wavelengths(const char *text, spectral *s)
     if (count == 3) {
         const double steps = (range[1] - range[0]) / range[2];
         CHECK_INPUT(steps >= 2 && steps < SPECTRAL_BAND_LIMIT - 1,
-                    "--wavelengths is '%s'; write FIRST:LAST:STEP, such as 400:700:10", text);
+                    "%s is '%s'; write FIRST:LAST:STEP, such as 400:700:10", ARGUMENT("wavelengths"), text);
         for (s->bands = 0; s->bands <= steps + 1e-6; s->bands++)
             s->wavelength[s->bands] = range[0] + s->bands * range[2];
         return PETSC_SUCCESS;
@@ -175,9 +175,8 @@ static PetscErrorCode find_weights(const picture_source *source, const double *w
     for (ptrdiff_t b = 0; b + 1 < bands; b++) {
         const double from = nanometres(wavelength[b]) - SPECTRAL_FIRST,
                      to = nanometres(wavelength[b + 1]) - SPECTRAL_FIRST;
-        CHECK_INPUT((to - from) * direction > 0,
-                    "%s: its wavelengths are out of order at band %td; give --wavelengths", source->path,
-                    b + 2);
+        CHECK_INPUT((to - from) * direction > 0, "%s: its wavelengths are out of order at band %td; give %s",
+                    source->path, b + 2, ARGUMENT("wavelengths"));
         for (int i = (int)PetscClipInterval(ceil(fmin(from, to)), 0, SPECTRAL_STEPS);
              i < fmax(from, to) && i < SPECTRAL_STEPS; i++)
             for (int c = 0; c < 3; c++) {

@@ -117,8 +117,7 @@ PetscErrorCode numbers_read(number_source *source, const int *chosen, int count,
         if (*rows == room) {
             room = PetscMax(source->array.length[0], 2 * room + 1024);
             double *larger = realloc(*values, room * count * sizeof *larger);
-            PetscCheck(larger, PETSC_COMM_SELF, PETSC_ERR_MEM, "no memory for %td rows of %s", room,
-                       source->path);
+            RAISE_UNLESS(larger, PETSC_ERR_MEM, "no memory for %td rows of %s", room, source->path);
             *values = larger;
         }
         double *row = *values + *rows * count;

@@ -75,8 +75,8 @@ static const char *find_why_not_invertible(const stage *s)
         for (int g = 0; g + 1 < s->in.groups; g++)
             for (int o = 0; o < QMF_BANDS; o++)
                 if (describe(s, c, g).gain[o] < 1e-12)
-                    return "its gains are all but zero at the finest scales; use --model wavelet-flat, or "
-                           "--layer 1";
+                    return "its gains are all but zero at the finest scales; use the model wavelet-flat, or "
+                           "layer 1";
     return NULL;
 }
 
