@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-file(STRINGS src/include/striate/striate.h version REGEX "define STRIATE_VERSION_")
+file(STRINGS src/include/striate/base.h version REGEX "define STRIATE_VERSION_")
 string(REGEX REPLACE "#define [A-Z_]+ " "" version "${version}")
 string(REPLACE ";" "." version "${version}")
 project(striate VERSION ${version} LANGUAGES C

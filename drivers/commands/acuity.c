@@ -175,6 +175,7 @@ static PetscErrorCode conduct(experiment *e)
     }
     progress_end();
     CALL_ON_FIRST(r->comm, acuity_write_results(e));
+    run_remove_checkpoint(r);
     return PETSC_SUCCESS;
 }
 

@@ -1,3 +1,4 @@
+#include "base/result_table.h"
 #include "commands/commands.h"
 #include "io/array_file.h"
 #include "io/table/csv.h"
@@ -6,27 +7,19 @@
 #include "run/comparison.h"
 #include "run/terminal.h"
 
-static PetscErrorCode write_tables(run *r, const model *m, const pooled_distance *pooled,
-                                   const json_t *pictures)
+static PetscErrorCode write_tables(run *r, const striate_reference *reference, const json_t *pictures)
 {
     static const char *const columns[] = {"distance", "layer", "ppd", "psnr", "ssim", "ms-ssim", NULL};
     static const char *const band_columns[] = {"channel", "band", "orientation", "share", "alone", NULL};
-    const layout *shape = model_response_shape(m);
-    json_t *bands = json_array(), *rows = json_pack("[o]", json_copy(r->results));
-    for (int b = 0; b < pooled->bands; b++) {
-        const layout_piece piece = layout_piece_at(shape, b);
-        const layout_group *g = &shape->group[piece.group];
-        json_array_append_new(
-            bands, NUMBERS(json_pack("{ss ss}", "channel", m->preset->kind->schema.channels[piece.channel],
-                                     "band", g->name),
-                           {"orientation", g->planes > 1 ? piece.plane + 1 : NAN},
-                           {"share", pooled->share[b]}, {"alone", pooled->norm[b]}));
-    }
+    striate_table *by_band;
+    PetscCall(striate_distance_bands(reference, &by_band));
+    json_t *bands = json_incref(by_band->rows), *rows = json_pack("[o]", json_copy(r->results));
+    PetscCall(striate_table_destroy(&by_band));
     print_table(columns, rows);
     page_table(r->page, columns, rows, 1, "");
     page_album(r->page, r->out.text, pictures);
     page_heading(r->page, "Share by band");
-    page_table(r->page, band_columns, bands, pooled->bands, "bands.csv");
+    page_table(r->page, band_columns, bands, (ptrdiff_t)json_array_size(bands), "bands.csv");
     json_object_set_new(r->results, "bands", bands);
     json_decref(rows);
     return csv_write(r->out.text, "bands.csv", band_columns, bands);
@@ -41,7 +34,7 @@ static PetscErrorCode write_results(const dataset *d, const comparison *c, Vec m
     PetscCall(preview_light(a, "reference", "Reference", image, c->reference->image));
     PetscCall(preview_light(a, "test", "Test", image, c->image));
     PetscCall(preview_heat(a, "map", "Where the difference is visible", &plane, map));
-    CALL_ON_FIRST(image->comm, write_tables(d->run, d->model, &c->pooled, a.list));
+    CALL_ON_FIRST(image->comm, write_tables(d->run, c->from, a.list));
     return PETSC_SUCCESS;
 }
 
@@ -57,8 +50,8 @@ static PetscErrorCode measure(dataset *d, input_image *reference, comparison *c,
     PetscCall(comparison_take(c, &d->inputs.item[1], *map));
     if (c->warning.text[0] && comm_rank(r->comm) == 0)
         warn("%s", c->warning.text);
-    NUMBERS(r->results, {"distance", c->pooled.distance}, {"layer", d->model->layer},
-            {"ppd", parameter_of(&d->model->in_use, "", "ppd", 0)});
+    NUMBERS(r->results, {"distance", c->distance}, {"layer", d->model->layer},
+            {"ppd", model_pixels_per_degree(d->model)});
     PetscCall(comparison_baselines(c, r->results));
     r->worked = PETSC_TRUE;
     run_phase(r, PHASE_WRITE);
@@ -81,7 +74,7 @@ static PetscErrorCode check_pair(dataset *d)
 
 static PetscErrorCode distance(run *r)
 {
-    static comparison c;
+    comparison c = {0};
     dataset d = {.run = r, .admit = pooling_check, .cost = comparison_cost, .one_team = PETSC_TRUE};
     input_image reference = {0};
     Vec map = NULL;

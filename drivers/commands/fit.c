@@ -64,8 +64,8 @@ static PetscErrorCode pose(fitting *f, double **storage)
                               strcmp(f->key[k].section->name, m->stage[m->stages - 1].name) == 0;
         separable &= strcmp(f->key[k].what->name, "bands") != 0;
     }
-    const int scales = (int)fmax(0, parameter_of(&f->start, "wavelet", "scales", 0));
-    const int orientations = (int)fmax(0, parameter_of(&f->start, "wavelet", "orientations", 0));
+    const int scales = gains ? (int)parameter_of(&f->start, "wavelet", "scales", 0) : 0;
+    const int orientations = gains ? (int)parameter_of(&f->start, "wavelet", "orientations", 0) : 0;
     f->by_band = (PetscBool)(gains && separable);
     p->pairs = (ptrdiff_t)json_array_size(pairs);
     p->bands = f->by_band ? 3 * (2 + scales * orientations) : 1;

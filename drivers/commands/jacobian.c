@@ -1,3 +1,4 @@
+#include "analysis/geometry/dense_jacobian.h"
 #include "analysis/geometry/eigendistortion.h"
 #include "analysis/geometry/sensor.h"
 #include "commands/commands.h"
@@ -26,7 +27,7 @@ static const option own_options[] = {
      "width of a Gaussian that correlates that noise"},
     {"--diagonal-probes", "N", OPTION_WHOLE, "32", 1, 1e6, 0,
      "for the diagonals of the metric and the covariance"},
-    {"--eigenpairs", "K", OPTION_WHOLE, NULL, 0, MAX_PAIRS, 0,
+    {"--eigenpairs", "K", OPTION_WHOLE, NULL, 0, MAX_EIGENPAIRS, 0,
      "at each end of the spectrum (none; 1 with --dense)"},
     {"--tolerance", "RESIDUAL", OPTION_NUMBER, "1e-5", 1e-13, 1, 0, "of the eigenpairs"},
     {"--max-steps", "N", OPTION_WHOLE, "5000", 1, 2e9, 0, "toward each end of the spectrum"},
@@ -42,23 +43,23 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
     const int pairs = geometry_count(o, "--eigenpairs", !model_why_not_invertible(m));
     const double room = d->rank_bytes * d->team_size,
                  rows = (double)layout_global_size(model_response_shape(m));
-    const double dense = option_given(o, "--dense") ? geometry_dense_bytes(m) : 0;
+    const double dense_bytes = option_given(o, "--dense") ? dense_jacobian_bytes(m) : 0;
     double search = 0;
     sensor unused;
     *bytes = linearization_bytes(m);
     for (int i = 0; geometry_sensor(o, m, i).text[0]; i++)
         PetscCall(sensor_find(m, geometry_sensor(o, m, i).text, &unused));
-    CHECK_INPUT(dense <= room && dense < 16.0 * INT_MAX * d->team_size,
+    CHECK_INPUT(dense_bytes <= room && dense_bytes < 16.0 * INT_MAX * d->team_size,
                 "the dense Jacobian of %.0f x %td needs %s, and %d rank%s can hold %s; give a smaller patch, "
                 "or leave out --dense",
-                rows, layout_global_size(&m->image), memory_text(dense).text, d->team_size,
+                rows, layout_global_size(&m->image), memory_text(dense_bytes).text, d->team_size,
                 text_plural(d->team_size), memory_text(fmin(room, 16.0 * INT_MAX * d->team_size)).text);
     CHECK_INPUT(!model_why_not_invertible(m) || geometry_count(o, "--probes", 0) == 0,
                 "the Jacobian of the model %s is singular, so it has no log-determinant: %s", m->preset->name,
                 model_why_not_invertible(m));
     if (pairs)
         PetscCall(eigendistortion_bytes(m, pairs, &search));
-    *bytes += fmax(*bytes + model_bytes(m), fmax(dense, search));
+    *bytes += fmax(*bytes + model_bytes(m), fmax(dense_bytes, search));
     return PETSC_SUCCESS;
 }
 
@@ -72,6 +73,8 @@ static PetscErrorCode do_parts(geometry *g)
     g->row = NUMBERS(json_pack("{ss}", "determinant_of", rows == columns ? "J" : "sqrt(J'J)"),
                      {"rows", (double)rows}, {"columns", (double)columns});
     task_add_row(t, "images", g->row);
+    PetscCall(linearization_create(t->model, t->input_image.image, &g->linearization));
+    PetscCall(linearization_prepare_solves(&g->linearization));
     PetscCall(array_file_create(t->model->comm, t->folder.text, "jacobian.h5", "geometry", &g->file));
     PetscErrorCode code = PETSC_SUCCESS;
     for (size_t i = 0; !code && i < PETSC_STATIC_ARRAY_LENGTH(parts); i++)
@@ -84,16 +87,16 @@ static PetscErrorCode examine(task *t)
 {
     const options *o = &t->run->options;
     const int pairs = geometry_count(o, "--eigenpairs", !model_why_not_invertible(t->model));
-    geometry g = {t, o, .draws = {t->data->reading.seed, 0},
+    geometry g = {.task = t,
+                  .options = o,
+                  .draws = {t->data->reading.seed, 0},
                   .noise = {option_number(o, "--input-noise"), option_number(o, "--input-sigma")}};
-    PetscCall(linearization_create(t->model, t->input_image.image, &g.linearization));
-    for (int end = 0; end < 2; end++)
-        PetscCall(eigenpairs_create(&t->model->image, (PetscBool)end, pairs, &g.ends[end]));
-    PetscErrorCode code = pairs ? extremes_find(t, &g.linearization, g.ends) : PETSC_SUCCESS;
+    PetscErrorCode code = extremes_create(t, pairs, &g.extremes);
+    if (!code && pairs > 0)
+        code = extremes_find_eigenpairs(t, &g.extremes);
     if (!code && !t->unfinished)
         code = do_parts(&g);
-    for (int end = 0; end < 2; end++)
-        PetscCall(eigenpairs_destroy(&g.ends[end]));
+    PetscCall(extremes_destroy(&g.extremes));
     PetscCall(linearization_destroy(&g.linearization));
     return code;
 }

@@ -8,7 +8,7 @@ static const option own_options[] = {
      "iterative (on the true distance), linear (on the local metric) or eigen"},
     {"--psnr", "DB", OPTION_NUMBER, "30", 0, 200, 0,
      "the pixel error of both images, in linear light with white at 1"},
-    {"--eigenpairs", "K", OPTION_WHOLE, "1", 1, MAX_PAIRS, 0, "at each end of the spectrum"},
+    {"--eigenpairs", "K", OPTION_WHOLE, "1", 1, MAX_EIGENPAIRS, 0, "at each end of the spectrum"},
     {"--tolerance", "RESIDUAL", OPTION_NUMBER, NULL, 1e-13, 1, 0,
      "at which a search ends (1e-5 for eigen, else 1e-3)"},
     {"--max-steps", "N", OPTION_WHOLE, NULL, 1, 2e9, 0, "of each search (5000 for eigen, else 300)"},
@@ -28,10 +28,11 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 static PetscErrorCode begin(dataset *d)
 {
     const parameters *p = &d->model->parameters;
-    const double space = parameter_of(p, "pooling", "space", 0),
-                 bands = parameter_of(p, "pooling", "bands", 0);
-    if (isfinite(space) && (space != 2 || bands != 2) && comm_rank(d->run->comm) == 0)
-        warn("mad uses the Euclidean distance between responses, not this model's pooling exponents");
+    if (!parameters_have(p, "pooling", "space"))
+        return PETSC_SUCCESS;
+    if (parameter_of(p, "pooling", "space", 0) != 2 || parameter_of(p, "pooling", "bands", 0) != 2)
+        warn_once(d->run->comm,
+                  "mad uses the Euclidean distance between responses, not this model's pooling exponents");
     return PETSC_SUCCESS;
 }
 
@@ -84,13 +85,11 @@ static PetscErrorCode mad(run *r)
     const options *o = &r->options;
     int method;
     PetscCall(option_choice(o, "--method", methods, &method));
-    mad_request request = {(mad_method)method, pow(10, -option_number(o, "--psnr") / 20), 1e-3, 300,
-                           (int)option_number(o, "--eigenpairs")};
+    mad_request request = {.method = (mad_method)method,
+                           .psnr = option_number(o, "--psnr"),
+                           .count = (int)option_number(o, "--eigenpairs")};
     CHECK_INPUT(method == MAD_EIGEN || request.count == 1, "--eigenpairs needs --method eigen");
-    if (option_given(o, "--tolerance"))
-        request.tolerance = option_number(o, "--tolerance");
-    if (option_given(o, "--max-steps"))
-        request.max_steps = (int)option_number(o, "--max-steps");
+
     return batch_run(r, &job, &request);
 }
 

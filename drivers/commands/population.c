@@ -189,6 +189,7 @@ static PetscErrorCode conduct(population_study *s, json_t *plan)
     }
     progress_end();
     CALL_ON_FIRST(r->comm, population_write_results(s));
+    run_remove_checkpoint(r);
     return dataset_report_skipped(d);
 }
 

@@ -28,8 +28,8 @@ static PetscErrorCode rate_pair(task *t, comparison *c, const json_t *pair, size
     PetscCall(code);
     if (c->warning.text[0])
         task_warn(t, c->warning.text);
-    json_t *row = NUMBERS(json_deep_copy(pair), {"number", (double)number},
-                          {t->model->preset->name, c->pooled.distance});
+    json_t *row =
+        NUMBERS(json_deep_copy(pair), {"number", (double)number}, {t->model->preset->name, c->distance});
     json_array_append_new(done, row);
     PetscCall(comparison_baselines(c, row));
     if (!isfinite(json_number_at(row, "psnr")))
@@ -42,7 +42,7 @@ static PetscErrorCode rate_pair(task *t, comparison *c, const json_t *pair, size
 /* A reference's row carries its pairs, and what a merge needs to know of the database. */
 static PetscErrorCode rate_reference(task *t)
 {
-    static comparison c;
+    comparison c = {0};
     const json_t *ratings = t->data->context, *pairs = json_object_get(ratings, "pairs");
     json_t *done = json_array();
     json_t *row =

@@ -32,7 +32,7 @@ static PetscErrorCode write_record(const task *t, const input *item)
     const PetscErrorCode code = output_json(t->folder.text, BATCH_RECORD, record);
     json_decref(record);
     if (!code)
-        checkpoint_remove(t->folder.text, "checkpoint");
+        checkpoint_remove(t->folder.text, CHECKPOINT);
     return code;
 }
 
@@ -61,8 +61,7 @@ static PetscErrorCode work_on(const batch_job *job, task *t)
         return PETSC_SUCCESS;
     const json_t *warnings = json_object_get(t->tables, "warnings");
     for (size_t i = 0; i < json_array_size(warnings); i++)
-        string_add(&t->input_image.warning, "%s%s", t->input_image.warning.text[0] ? "; " : "",
-                   json_string_value(json_array_get(warnings, i)));
+        string_add_item(&t->input_image.warning, "; ", json_string_value(json_array_get(warnings, i)));
     if (comm_rank(d->team.comm) == 0 && t->input_image.warning.text[0])
         warn("%s: %s", t->name.text, t->input_image.warning.text);
     run_phase(t->run, PHASE_WRITE);
@@ -70,25 +69,30 @@ static PetscErrorCode work_on(const batch_job *job, task *t)
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode work_through(const batch_job *job, work_queue *queue, task *t)
+typedef struct {
+    const batch_job *job;
+    task *task;
+} batch;
+
+static PetscErrorCode work_unless_finished(void *context, ptrdiff_t number, PetscBool *leave)
 {
+    const batch *b = context;
+    task *t = b->task;
     MPI_Comm comm = t->data->team.comm;
-    for (PetscBool save; !t->unfinished;) {
-        PetscCall(work_queue_next(queue, &t->number));
-        if (t->number < 0)
-            break;
-        t->folder = folder_of(t->data, t->number);
-        int finished = comm_rank(comm) == 0 && is_finished(t->folder.text);
-        PetscCallMPI(MPI_Bcast(&finished, 1, MPI_INT, 0, comm));
-        if (finished)
-            continue;
-        /* However little time is allowed, each run gets something done. */
-        if (t->run->worked)
-            PetscCall(timer_poll(&t->run->timer, comm, 0, &save));
-        t->unfinished = t->run->timer.stopping;
-        if (!t->unfinished)
-            PetscCall(work_on(job, t));
-    }
+    unsigned unused;
+    t->number = number;
+    t->folder = folder_of(t->data, number);
+    int finished = comm_rank(comm) == 0 && is_finished(t->folder.text);
+    PetscCallMPI(MPI_Bcast(&finished, 1, MPI_INT, 0, comm));
+    if (finished)
+        return PETSC_SUCCESS;
+
+    /* However little time is allowed, each run gets something done. */
+    if (t->run->worked)
+        PetscCall(task_poll(t, 0, &unused));
+    if (!t->unfinished)
+        PetscCall(work_on(b->job, t));
+    *leave = t->unfinished;
     return PETSC_SUCCESS;
 }
 
@@ -126,19 +130,18 @@ static PetscErrorCode run_teams(dataset *d, const batch_job *job)
 {
     run *r = d->run;
     task t = {.data = d, .run = r, .model = d->model, .tables = json_object()};
-    work_queue *queue;
+
     json_t *skipped = NULL;
     inputs_name_folders(&d->inputs);
-    PetscCall(work_queue_create(&d->team, d->count, &queue));
+
     if (run_shows_progress(r))
         progress_begin((double)d->count, "images");
-    PetscErrorCode code = work_through(job, queue, &t);
+    PetscErrorCode code = dataset_work_through(d, d->count, work_unless_finished, &(batch){job, &t});
     if (code && !error_is_shared(code))
         return code;
     PetscCall(input_image_release(&t.input_image));
     json_decref(t.tables);
-    PetscCall(work_queue_destroy(queue));
-    CALL_TOGETHER(r->comm, code);
+    PetscCall(code);
 
     double unfinished = t.unfinished;
     PetscCall(comm_max(r->comm, &unfinished, 1));

@@ -78,17 +78,21 @@ typedef PetscErrorCode record_source(void *context, json_t **record, string *fol
 PetscErrorCode batch_conclude(run *r, const batch_job *job, record_source *next, void *context,
                               const json_t *skipped);
 
-/** After a step of work whose checkpoint is so many images: whether to save and to stop, which leaves the
+/** After a step of work whose checkpoint has this many values: whether to save and to stop, which leaves the
  * task unfinished. Collective on the team. */
-PetscErrorCode task_poll(task *t, int images, unsigned *actions);
+PetscErrorCode task_poll(task *t, double save_values, unsigned *actions);
 
-/** Saves the task's rows with the command's own `notes`, which it takes over, and some vectors of one shape.
- * Collective on the team, like what follows. */
-PetscErrorCode task_save(task *t, json_t *notes, const layout *shape, const Vec *vectors, int count);
+/** The checkpoint in the image's own folder. */
+checkpoint_place task_checkpoint(const task *t);
 
-/** Opens what was saved, if anything was, and takes up its rows. `notes` is then borrowed from it, or NULL.
- */
-PetscErrorCode task_resume(task *t, checkpoint *saved, const json_t **notes);
-PetscErrorCode task_restore(const checkpoint *saved, const layout *shape, const Vec *vectors, int count);
+enum { MAX_SAVED_IMAGES = 80 };
+
+/** Saves the task's rows with the command's own `notes`, which it takes over, and some images. Collective on
+ * the team. */
+PetscErrorCode task_save(task *t, json_t *notes, const Vec *images, int count);
+
+/** Takes up the rows and the images that were saved. `notes` is the caller's to release, and NULL if nothing
+ * was saved. Collective on the team. */
+PetscErrorCode task_resume(task *t, json_t **notes, const Vec *images, int count);
 
 #endif

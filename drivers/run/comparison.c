@@ -15,13 +15,13 @@ PetscErrorCode comparison_open(const dataset *d, const input_image *reference, c
     c->reference = reference;
     c->name = string_of("%s", name);
     PetscCall(layout_vector(&d->model->image, &c->image));
-    PetscCall(layout_vector(model_response_shape(d->model), &c->change));
-    return model_respond(d->model, reference->image, NULL, reference->response);
+    return striate_reference_create(d->model, reference->image, NULL, &c->from);
 }
 
 PetscErrorCode comparison_close(comparison *c)
 {
-    return VECTORS_DESTROY(&c->image, &c->change);
+    PetscCall(striate_reference_destroy(&c->from));
+    return VecDestroy(&c->image);
 }
 
 PetscErrorCode comparison_take(comparison *c, const input *item, Vec map)
@@ -31,9 +31,7 @@ PetscErrorCode comparison_take(comparison *c, const input *item, Vec map)
     PetscCall(dataset_read_like(c->data, item, c->name.text, c->image, &c->warning));
     PetscCall(model_accept(m, input_name(item).text, c->image));
     run_phase(c->data->run, PHASE_COMPUTE);
-    PetscCall(model_respond(m, c->image, NULL, c->change));
-    PetscCall(VecAXPY(c->change, -1, c->reference->response));
-    return pooling_apply(m, c->change, map, &c->pooled);
+    return striate_distance(c->from, c->image, &c->distance, map, NULL);
 }
 
 PetscErrorCode comparison_baselines(const comparison *c, json_t *row)

@@ -2,8 +2,8 @@
 #ifndef STRIATE_DRIVERS_RUN_COMPARISON_H
 #define STRIATE_DRIVERS_RUN_COMPARISON_H
 
+#include "analysis/quality/distance.h"
 #include "analysis/quality/fidelity.h"
-#include "analysis/quality/pooling.h"
 #include "run/dataset.h"
 
 typedef struct {
@@ -11,8 +11,9 @@ typedef struct {
     const input_image *reference;
     string name;    /* the reference's */
     string warning; /* from reading the last image */
-    Vec image, change;
-    pooled_distance pooled;
+    Vec image;
+    striate_reference *from;
+    double distance; /* of the last image */
 } comparison;
 
 /** A dataset_cost. */
@@ -23,7 +24,7 @@ PetscErrorCode comparison_open(const dataset *d, const input_image *reference, c
                                comparison *c);
 PetscErrorCode comparison_close(comparison *c);
 
-/** Reads an image, and fills `pooled`. `map` may be NULL. */
+/** Reads an image, and measures its distance. `map` may be NULL. */
 PetscErrorCode comparison_take(comparison *c, const input *item, Vec map);
 
 /** Adds psnr, ssim and ms-ssim of the last image's luma to a row. */

@@ -207,7 +207,7 @@ static PetscErrorCode read_input(dataset *d, const input *item, input_image *s)
     PetscCall(image_read(item, &d->reading, &m->image, s->image, &p));
     s->source = image_assumptions(&p);
     if (p.warning[0])
-        string_add(&s->warning, "%s%s", s->warning.text[0] ? "; " : "", p.warning);
+        string_add_item(&s->warning, "; ", p.warning);
     return model_accept(m, input_name(item).text, s->image);
 }
 
@@ -360,6 +360,25 @@ PetscErrorCode dataset_report_skipped(dataset *d)
     if (!code && comm_rank(d->run->comm) == 0)
         code = report_skipped(d->run, rows);
     json_decref(rows);
+    return error_agree(d->run->comm, code);
+}
+
+PetscErrorCode dataset_work_through(dataset *d, ptrdiff_t count, item_work *work, void *context)
+{
+    PetscErrorCode code = PETSC_SUCCESS;
+    PetscBool leave = PETSC_FALSE;
+    work_queue *queue;
+    PetscCall(work_queue_create(&d->team, count, &queue));
+    while (!code && !leave) {
+        ptrdiff_t item;
+        PetscCall(work_queue_next(queue, &item));
+        if (item < 0)
+            break;
+        code = work(context, item, &leave);
+    }
+    if (code && !error_is_shared(code))
+        return code;
+    PetscCall(work_queue_destroy(queue));
     return error_agree(d->run->comm, code);
 }
 

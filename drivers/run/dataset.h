@@ -5,7 +5,7 @@
 #include "data/image.h"
 #include "model/responses.h"
 #include "partition/team.h"
-#include "run/run.h"
+#include "run/saving.h"
 
 typedef struct dataset dataset;
 
@@ -65,6 +65,14 @@ void dataset_warn_unused(MPI_Comm comm, json_t *reasons);
  * Collective. */
 PetscErrorCode dataset_start(dataset *d);
 PetscErrorCode dataset_close(dataset *d);
+
+/** A team's work on one item. It sets `leave` to take no further item, as when it is time to save. Collective
+ * on the team. */
+typedef PetscErrorCode item_work(void *context, ptrdiff_t item, PetscBool *leave);
+
+/** The teams take the items from 0 to count - 1 from a queue, until those run out or each has left or failed.
+ * Then all fail together, or none. Collective. */
+PetscErrorCode dataset_work_through(dataset *d, ptrdiff_t count, item_work *work, void *context);
 
 /** Opens the data set, does `work` and closes it again. Collective. */
 PetscErrorCode dataset_run(dataset *d, PetscErrorCode (*work)(dataset *d));

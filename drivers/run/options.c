@@ -221,6 +221,23 @@ json_t *options_identity(const options *o)
     return identity;
 }
 
+void options_pass_on(const options *o, const char *const *names, striate_options *call)
+{
+    if (!call->values)
+        call->values = json_object();
+    for (; *names; names++) {
+        if (!option_given(o, *names))
+            continue;
+        string argument = string_of("%s", *names + strlen("--"));
+        for (char *dash; (dash = strchr(argument.text, '-'));)
+            *dash = '_';
+        if (find(o->own, *names, NULL)->kind == OPTION_TEXT)
+            json_object_set_new(call->values, argument.text, json_text(option_text(o, *names)));
+        else
+            json_object_set_new(call->values, argument.text, json_real(option_number(o, *names)));
+    }
+}
+
 void options_print(const option *table, FILE *out)
 {
     for (const option *what = table; what->name; what++)

@@ -2,7 +2,7 @@
 #ifndef STRIATE_DRIVERS_RUN_OPTIONS_H
 #define STRIATE_DRIVERS_RUN_OPTIONS_H
 
-#include "base/text.h"
+#include "base/call_options.h"
 
 typedef enum { OPTION_FLAG, OPTION_TEXT, OPTION_WHOLE, OPTION_NUMBER, OPTION_TIME } option_kind;
 
@@ -59,6 +59,10 @@ int option_list(const options *o, const char *name, double values[OPTION_LIST_LI
 
 /** The options that bear on results and differ from their initial values. */
 json_t *options_identity(const options *o);
+
+/** Copies the options that the user gave, of a list that ends with NULL, into a library function's:
+ * --max-steps as max_steps. */
+void options_pass_on(const options *o, const char *const *names, striate_options *call);
 
 void options_print(const option *table, FILE *out);
 

@@ -5,8 +5,6 @@
 #include "report/page.h"
 #include "run/terminal.h"
 
-#define NOTES ".striate-notes"
-
 static PetscErrorCode read_shard(run *r)
 {
     const char *text = option_text(&r->options, "--shard");
@@ -83,29 +81,6 @@ PetscErrorCode run_interrupt(run *r)
     RAISE(STRIATE_ERR_INTERRUPTED, "stopped");
 }
 
-PetscErrorCode run_recall(const run *r, json_t **notes)
-{
-    json_t *saved = comm_rank(r->comm) ? NULL : json_from(r->out.text, NOTES);
-    *notes = json_incref(json_object_get(saved, "notes"));
-    json_decref(saved);
-    return json_share(r->comm, notes);
-}
-
-PetscErrorCode run_pause(run *r, json_t *notes)
-{
-    const double start = clock_now();
-    PetscBool due;
-    PetscCall(timer_poll(&r->timer, r->comm, 0, &due));
-    if (!due)
-        return PETSC_SUCCESS;
-    json_t *saved = json_pack("{si sO}", "format", RUN_FORMAT, "notes", notes);
-    const PetscErrorCode code = comm_rank(r->comm) ? PETSC_SUCCESS : output_json(r->out.text, NOTES, saved);
-    json_decref(saved);
-    CALL_TOGETHER(r->comm, code);
-    timer_note_save(&r->timer, start);
-    return r->timer.stopping ? run_interrupt(r) : PETSC_SUCCESS;
-}
-
 void run_fail(run *r, const char *message)
 {
     r->status = "failed";
@@ -128,14 +103,6 @@ static PetscErrorCode recall_finished(run *r)
     const PetscErrorCode code = page_render(out, r->earlier, page ? page : r->page);
     json_decref(page);
     return code;
-}
-
-PetscErrorCode run_open_checkpoint(MPI_Comm comm, const char *folder, const char *name, checkpoint *saved)
-{
-    PetscCall(checkpoint_open(comm, folder, name, saved));
-    if (saved->warning.text[0] && comm_rank(comm) == 0)
-        warn("%s", saved->warning.text);
-    return PETSC_SUCCESS;
 }
 
 static PetscErrorCode conclude(run *r, PetscErrorCode code)

@@ -73,14 +73,6 @@ PetscErrorCode run_interrupt(run *r);
 
 void run_fail(run *r, const char *message);
 
-/** For work whose state is a little JSON. The first gives what was saved, or NULL. The second saves the first
- * rank's `notes` if that is due, and interrupts the run if it has to stop. */
-PetscErrorCode run_recall(const run *r, json_t **notes);
-PetscErrorCode run_pause(run *r, json_t *notes);
-
-/** checkpoint_open, with a warning of any damage. */
-PetscErrorCode run_open_checkpoint(MPI_Comm comm, const char *folder, const char *name, checkpoint *saved);
-
 /** Warns of each of these options, a list that ends with NULL, that was given. */
 void run_warn_unused(const run *r, const char *const *names);
 

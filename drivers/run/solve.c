@@ -1,68 +1,64 @@
 #include "run/solve.h"
 
-#include "io/text_file.h"
 #include "run/terminal.h"
 
-/* A solve on the whole model keeps its time and its steps in a slot that no stage uses. */
-enum { WHOLE = MAX_STAGES - 1 };
+/* Checkpoints keep the time and the steps of a solve on the whole model as if it were this stage. */
+enum { WHOLE_MODEL_SLOT = 11 };
+
+static PetscBool is_on_whole_model(const solve *s)
+{
+    return (PetscBool)(s->plan == NULL);
+}
 
 static double stage_clock(const solve *s)
 {
     return s->inversion.seconds[s->inversion.stage] + MPI_Wtime() - s->inversion.stage_began;
 }
 
-static json_t *state_of(const solve *s, int at, inverse_mark mark)
+/* `at` is the stage that is under way, or -1 between two solves. */
+static json_t *state_of(const solve *s, int at)
 {
     json_t *stages = json_array();
     for (int i = 0; at >= 0 && i < MAX_STAGES; i++) {
         const striate_outcome o = s->inversion.outcome[i];
-        json_array_append_new(stages, json_pack("[iff]", o.steps, isfinite(o.residual) ? o.residual : 0,
-                                                i == at ? stage_clock(s) : s->inversion.seconds[i]));
+        const double seconds = i == at ? stage_clock(s) : s->inversion.seconds[i];
+        json_array_append_new(stages,
+                              json_pack("[iff]", o.steps, isfinite(o.residual) ? o.residual : 0, seconds));
     }
-    return json_pack("{si s[ii] sf so sO sO}", "stage", at, "mark", mark.part, mark.step, "part_began",
-                     s->part_began, "stages", stages, "notes", s->notes, "tables", s->task->tables);
+    return json_pack("{si sf so sO sO}", "stage", at, "part_began", s->part_began, "stages", stages, "notes",
+                     s->notes, "tables", s->task->tables);
 }
 
-static PetscErrorCode save(solve *s, int at, inverse_mark mark, const checkpoint_array *arrays, int count)
-{
-    task *t = s->task;
-    const double start = clock_now();
-    const phase before = run_phase(t->run, PHASE_WRITE);
-    json_t *state = comm_rank(t->model->comm) == 0 ? state_of(s, at, mark) : NULL;
-    PetscCall(json_share(t->model->comm, &state));
-    const PetscErrorCode code =
-        checkpoint_save(t->model->comm, t->folder.text, "checkpoint", state, arrays, count);
-    json_decref(state);
-    timer_note_save(&t->run->timer, start);
-    if (at >= 0)
-        s->inversion.seconds[at] -= clock_now() - start;
-    run_phase(t->run, before);
-    return code;
-}
-
-static PetscErrorCode on_save(void *context, inverse_mark mark, const layout *shape, const double *iterate)
+/* A stage is inverted in place, so what is left of its response is saved with the iterate. */
+static PetscErrorCode on_save(void *context, json_t *solver_state, const layout *shape, const double *iterate)
 {
     solve *s = context;
+    task *t = s->task;
     const int at = s->inversion.stage;
-    checkpoint_array arrays[] = {{"iterate", shape, iterate},
-                                 {"response", &s->task->model->stage[at].out, NULL}};
-    if (at == WHOLE)
-        return save(s, at, mark, arrays, 1);
+    const double start = clock_now();
+    checkpoint_array arrays[] = {{"iterate", shape, iterate}, {"response", &t->model->stage[at].out, NULL}};
+    json_t *state = state_of(s, at);
+    json_object_update(state, solver_state);
     PetscCall(VecGetArrayRead(s->inversion.values, &arrays[1].values));
-    const PetscErrorCode code = save(s, at, mark, arrays, 2);
+    const PetscErrorCode code =
+        run_save(t->run, task_checkpoint(t), state, arrays, is_on_whole_model(s) ? 1 : 2);
     PetscCall(VecRestoreArrayRead(s->inversion.values, &arrays[1].values));
+    s->inversion.seconds[at] -= clock_now() - start;
     return code;
 }
 
-static PetscErrorCode on_load(void *context, inverse_mark *mark, const layout *shape, double *iterate)
+static PetscErrorCode on_load(void *context, const json_t **state, const layout *shape, double *iterate)
 {
     solve *s = context;
     if (s->saved_stage != s->inversion.stage)
         return PETSC_SUCCESS;
-    json_unpack(s->saved.state, "{s[ii] sF}", "mark", &mark->part, &mark->step, "part_began", &s->part_began);
+    *state = s->saved.state;
+    s->part_began = json_number_at(*state, "part_began");
     s->last_stage = s->saved_stage;
-    s->last_part = mark->part;
-    return iterate ? array_file_get(&s->saved.file, "iterate", shape, iterate) : PETSC_SUCCESS;
+    s->last_part = (int)json_integer_value(json_array_get(json_object_get(*state, "mark"), 0));
+    if (!iterate)
+        return PETSC_SUCCESS;
+    return array_file_get(&s->saved.file, "iterate", shape, iterate);
 }
 
 static void record_last_step(solve *s)
@@ -73,26 +69,30 @@ static void record_last_step(solve *s)
 }
 
 /* Records about 15 steps in each factor of ten, and the last. Returns whether this is one of the former. */
-static PetscBool record(solve *s, inverse_mark mark, double residual)
+static PetscBool record(solve *s, const striate_progress *progress)
 {
     const int at = s->inversion.stage;
-    if (at != s->last_stage || mark.part != s->last_part) {
+    if (at != s->last_stage || progress->part != s->last_part) {
         record_last_step(s);
-        s->part_began = at == s->last_stage ? s->last_told : 0;
+        s->part_began = at == s->last_stage ? s->last_reported : 0;
         s->next_recorded = 0;
     }
     s->last_stage = at;
-    s->last_part = mark.part;
-    s->last_told = stage_clock(s);
+    s->last_part = progress->part;
+    s->last_reported = stage_clock(s);
+
+    const char *stage_name = WHOLE_MODEL, *solver = "l-bfgs";
+    if (!is_on_whole_model(s)) {
+        stage_name = progress->task;
+        solver = s->plan->method[at]->name;
+    }
     json_decref(s->unrecorded);
-    s->unrecorded =
-        json_pack("{so ss ss si si sf so}", "trial", json_text(s->label), "stage",
-                  at == WHOLE ? WHOLE_MODEL : s->task->model->stage[at].name, "solver",
-                  at == WHOLE ? "l-bfgs" : s->plan->method[at]->name, "part", mark.part + 1, "step",
-                  mark.step, "seconds", s->last_told - s->part_began, "residual", json_finite(residual));
-    if (mark.step < s->next_recorded)
+    s->unrecorded = json_pack("{so ss ss si si sf so}", "trial", json_text(s->label), "stage", stage_name,
+                              "solver", solver, "part", progress->part + 1, "step", progress->step, "seconds",
+                              s->last_reported - s->part_began, "residual", json_finite(progress->residual));
+    if (progress->step < s->next_recorded)
         return PETSC_FALSE;
-    s->next_recorded = 1.15 * mark.step;
+    s->next_recorded = 1.15 * progress->step;
     record_last_step(s);
     return PETSC_TRUE;
 }
@@ -102,37 +102,36 @@ static PetscErrorCode on_error(void *context, double error)
     solve *s = context;
     const json_t *rows = json_object_get(s->task->tables, "convergence");
     json_object_set_new(json_array_get(rows, json_array_size(rows) - 1), "error", json_finite(error));
-    s->inversion.seconds[s->inversion.stage] -= stage_clock(s) - s->last_told;
+    s->inversion.seconds[s->inversion.stage] -= stage_clock(s) - s->last_reported;
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode on_step(void *context, inverse_mark mark, double residual, unsigned *actions)
+static PetscErrorCode on_step(void *context, const striate_progress *progress, unsigned *actions)
 {
     solve *s = context;
     const model *m = s->task->model;
-    const int whole = s->inversion.stage == WHOLE;
-    const layout *shape = whole ? &m->image : &m->stage[s->inversion.stage].out;
-    checkpoint_timer *p = &s->task->run->timer;
-    PetscBool due;
+    const layout *shape = is_on_whole_model(s) ? &m->image : &m->stage[s->inversion.stage].out;
     s->saved_stage = -1;
     checkpoint_close(&s->saved);
-    progress_detail("%s, step %d, residual %.0e", whole ? s->label : m->stage[s->inversion.stage].name,
-                    mark.step, residual);
-    *actions = s->records_steps && record(s, mark, residual) ? MONITOR_MEASURE : 0;
-    PetscCall(
-        timer_poll(p, m->comm, 8.0 * (double)(layout_global_size(shape) + shape->global_channel_size), &due));
-    *actions |= (due ? MONITOR_SAVE : 0) | (p->stopping ? MONITOR_STOP : 0);
+    progress_detail("%s, step %d, residual %.0e", is_on_whole_model(s) ? s->label : progress->task,
+                    progress->step, progress->residual);
+    const PetscBool recorded = (PetscBool)(s->records_steps && record(s, progress));
+    PetscCall(run_poll(s->task->run, m->comm,
+                       8.0 * (double)(layout_global_size(shape) + shape->global_channel_size), actions));
+    if (recorded)
+        *actions |= MONITOR_MEASURE;
     return PETSC_SUCCESS;
 }
 
 PetscErrorCode solve_open(task *t, solve *s)
 {
-    *s = (solve){.task = t,
-                 .notes = json_object(),
-                 .monitor = {s, on_step, on_error, on_save, on_load},
-                 .saved_stage = -1};
+    *s = (solve){
+        .task = t,
+        .notes = json_object(),
+        .monitor = {.context = s, .step = on_step, .measured = on_error, .save = on_save, .load = on_load},
+        .saved_stage = -1};
     const phase before = run_phase(t->run, PHASE_READ);
-    PetscCall(run_open_checkpoint(t->model->comm, t->folder.text, "checkpoint", &s->saved));
+    PetscCall(run_open_checkpoint(task_checkpoint(t), &s->saved));
     json_unpack(s->saved.state, "{si}", "stage", &s->saved_stage);
     json_object_update(s->notes, json_object_get(s->saved.state, "notes"));
     json_object_update(t->tables, json_object_get(s->saved.state, "tables"));
@@ -185,25 +184,25 @@ PetscErrorCode solve_run(solve *s, const inverse_plan *plan, Vec image)
     return PETSC_SUCCESS;
 }
 
-const striate_monitor *solve_monitor_whole(solve *s)
+const iteration_monitor *solve_monitor_whole(solve *s)
 {
-    begin(s, NULL, WHOLE);
+    begin(s, NULL, WHOLE_MODEL_SLOT);
     return &s->monitor;
 }
 
 void solve_end_whole(solve *s, striate_outcome outcome)
 {
-    s->inversion.seconds[WHOLE] = stage_clock(s);
+    s->inversion.seconds[WHOLE_MODEL_SLOT] = stage_clock(s);
     end(s, outcome.reason);
 }
 
 PetscErrorCode solve_pause(solve *s)
 {
-    checkpoint_timer *p = &s->task->run->timer;
-    PetscBool due;
-    PetscCall(timer_poll(p, s->task->model->comm, 0, &due));
-    s->task->unfinished = p->stopping;
-    return due ? save(s, -1, (inverse_mark){0, 0}, NULL, 0) : PETSC_SUCCESS;
+    unsigned actions;
+    PetscCall(task_poll(s->task, 0, &actions));
+    if (actions & MONITOR_SAVE)
+        PetscCall(run_save(s->task->run, task_checkpoint(s->task), state_of(s, -1), NULL, 0));
+    return PETSC_SUCCESS;
 }
 
 double solve_seconds(const solve *s)

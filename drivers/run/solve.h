@@ -19,12 +19,12 @@ typedef struct {
 
     const inverse_plan *plan; /* NULL for a solve on the whole model */
     inversion inversion;
-    striate_monitor monitor;
+    iteration_monitor monitor;
     checkpoint saved;
     int saved_stage; /* whose iterate `saved` holds, until that stage takes a step; else -1 */
     int last_stage, last_part;
-    double part_began, last_told, next_recorded; /* two times on the stage's clock, and a step */
-    json_t *unrecorded;                          /* the latest step, if it was not recorded */
+    double part_began, last_reported, next_recorded; /* two times on the stage's clock, and a step */
+    json_t *unrecorded;                              /* the latest step, if it was not recorded */
 } solve;
 
 /** Takes up the task's checkpoint, if it has one. Collective, like all that takes a solve and may fail. */
@@ -41,7 +41,7 @@ static inline PetscBool solve_is_under_way(const solve *s)
 PetscErrorCode solve_run(solve *s, const inverse_plan *plan, Vec image);
 
 /** The same care for a solve that the caller makes itself, on the whole model, between these two calls. */
-const striate_monitor *solve_monitor_whole(solve *s);
+const iteration_monitor *solve_monitor_whole(solve *s);
 void solve_end_whole(solve *s, striate_outcome outcome);
 
 /** Between two solves: saves if that is due, and marks the task unfinished if it has to stop. */

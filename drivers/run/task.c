@@ -1,6 +1,5 @@
 /* What the work on one image adds to its record: rows, warnings and pictures. Warnings and pictures are kept
  * as tables too, so that a checkpoint holds all three alike. */
-#include "io/text_file.h"
 #include "run/batch.h"
 #include "run/terminal.h"
 
@@ -74,52 +73,43 @@ PetscErrorCode task_respond(task *t, PetscBool with_pictures, double *seconds)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode task_poll(task *t, int images, unsigned *actions)
+PetscErrorCode task_poll(task *t, double save_values, unsigned *actions)
 {
-    PetscBool due;
-    PetscCall(timer_poll(&t->run->timer, t->model->comm,
-                         8.0 * images * (double)layout_global_size(&t->model->image), &due));
+    PetscCall(run_poll(t->run, t->model->comm, 8 * save_values, actions));
     t->unfinished = t->run->timer.stopping;
-    *actions = (due ? MONITOR_SAVE : 0) | (t->unfinished ? MONITOR_STOP : 0);
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode task_save(task *t, json_t *notes, const layout *shape, const Vec *vectors, int count)
+checkpoint_place task_checkpoint(const task *t)
 {
-    enum { MAX_COUNT = 80 };
-    MPI_Comm comm = t->model->comm;
-    const double start = clock_now();
-    const phase before = run_phase(t->run, PHASE_WRITE);
-    checkpoint_array arrays[MAX_COUNT];
-    char names[MAX_COUNT][20];
-    json_t *state = comm_rank(comm) == 0 ? json_pack("{sO sO}", "notes", notes, "tables", t->tables) : NULL;
-    json_decref(notes);
-    PetscCall(json_share(comm, &state));
+    return (checkpoint_place){t->model->comm, t->folder.text, CHECKPOINT};
+}
+
+PetscErrorCode task_save(task *t, json_t *notes, const Vec *images, int count)
+{
+    checkpoint_array arrays[MAX_SAVED_IMAGES];
+    char names[MAX_SAVED_IMAGES][20];
     for (int i = 0; i < count; i++) {
         snprintf(names[i], sizeof names[i], "vector%d", i);
-        arrays[i] = (checkpoint_array){names[i], shape, NULL};
-        PetscCall(VecGetArrayRead(vectors[i], &arrays[i].values));
+        arrays[i] = (checkpoint_array){.name = names[i], .shape = &t->model->image};
+        PetscCall(VecGetArrayRead(images[i], &arrays[i].values));
     }
-    const PetscErrorCode code = checkpoint_save(comm, t->folder.text, "checkpoint", state, arrays, count);
+    json_t *state = json_pack("{so sO}", "notes", notes, "tables", t->tables);
+    const PetscErrorCode code = run_save(t->run, task_checkpoint(t), state, arrays, count);
     for (int i = 0; i < count; i++)
-        PetscCall(VecRestoreArrayRead(vectors[i], &arrays[i].values));
-    json_decref(state);
-    timer_note_save(&t->run->timer, start);
-    run_phase(t->run, before);
+        PetscCall(VecRestoreArrayRead(images[i], &arrays[i].values));
     return code;
 }
 
-PetscErrorCode task_resume(task *t, checkpoint *saved, const json_t **notes)
+PetscErrorCode task_resume(task *t, json_t **notes, const Vec *images, int count)
 {
-    PetscCall(run_open_checkpoint(t->model->comm, t->folder.text, "checkpoint", saved));
-    json_object_update(t->tables, json_object_get(saved->state, "tables"));
-    *notes = json_object_get(saved->state, "notes");
-    return PETSC_SUCCESS;
-}
-
-PetscErrorCode task_restore(const checkpoint *saved, const layout *shape, const Vec *vectors, int count)
-{
-    for (int i = 0; i < count; i++)
-        PetscCall(array_file_get_vector(&saved->file, string_of("vector%d", i).text, shape, vectors[i]));
-    return PETSC_SUCCESS;
+    PetscErrorCode code = PETSC_SUCCESS;
+    checkpoint saved;
+    PetscCall(run_open_checkpoint(task_checkpoint(t), &saved));
+    json_object_update(t->tables, json_object_get(saved.state, "tables"));
+    *notes = json_incref(json_object_get(saved.state, "notes"));
+    for (int i = 0; *notes && !code && i < count; i++)
+        code = array_file_get_vector(&saved.file, string_of("vector%d", i).text, &t->model->image, images[i]);
+    checkpoint_close(&saved);
+    return code;
 }

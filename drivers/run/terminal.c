@@ -136,6 +136,17 @@ void warn(const char *format, ...)
     va_end(arguments);
 }
 
+void warn_once(MPI_Comm comm, const char *format, ...)
+{
+    string line;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line.text, sizeof line.text, format, arguments);
+    va_end(arguments);
+    if (comm_rank(comm) == 0)
+        warn("%s", line.text);
+}
+
 static string cell_text(const json_t *cell)
 {
     return json_is_string(cell)    ? printable(string_of("%s", json_string_value(cell)))

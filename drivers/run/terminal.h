@@ -21,6 +21,9 @@ void say(const char *format, ...) PRINTF_LIKE(1);
 /** The same, but a rank falls silent after ten. */
 void warn(const char *format, ...) PRINTF_LIKE(1);
 
+/** A warning that all ranks of a communicator have, which only the first gives. */
+void warn_once(MPI_Comm comm, const char *format, ...) PRINTF_LIKE(2);
+
 /** Aligned columns; one that is empty in every row is left out. `columns` ends with NULL. */
 void print_table(const char *const *columns, const json_t *rows);
 

@@ -187,13 +187,56 @@ static double look_up(const parameters *p, const parameter_section *section, con
     return what->initial[what->flags & PARAMETER_SHARED ? 0 : place.channel];
 }
 
+parameter_place parameter_place_of(const layout *shape, int channel, int group, int plane)
+{
+    const layout_group *g = &shape->group[group];
+    if (strcmp(g->name, "highpass") == 0)
+        return (parameter_place){channel, BAND_HIGHPASS, EVERY};
+    if (strcmp(g->name, "lowpass") == 0)
+        return (parameter_place){channel, BAND_LOWPASS, EVERY};
+    if (numbered(g->name, "scale"))
+        return (parameter_place){channel, numbered(g->name, "scale"), plane};
+    return (parameter_place){channel, EVERY, plane};
+}
+
+parameter_place parameter_place_of_piece(const layout *shape, int piece)
+{
+    const layout_piece at = layout_piece_at(shape, piece);
+    return parameter_place_of(shape, at.channel, at.group, at.plane);
+}
+
+const parameter *parameter_named(const parameter *table, const char *name)
+{
+    for (; table->name; table++)
+        if (strcmp(table->name, name) == 0)
+            return table;
+    return NULL;
+}
+
+static const parameter_section *section_named(const parameters *p, const char *name)
+{
+    for (const parameter_section *section = p->schema->sections; section->name; section++)
+        if (strcmp(section->name, name) == 0)
+            return section;
+    return NULL;
+}
+
+const parameter *parameters_have(const parameters *p, const char *section, const char *name)
+{
+    const parameter_section *found = section_named(p, section);
+    if (!found)
+        return NULL;
+    return parameter_named(found->table, name);
+}
+
 double parameter_at(const parameters *p, const char *section, const char *name, parameter_place place)
 {
-    for (const parameter_section *s = p->schema->sections; s->name; s++)
-        for (const parameter *what = s->table; what->name; what++)
-            if (strcmp(s->name, section) == 0 && strcmp(what->name, name) == 0)
-                return look_up(p, s, what, place);
-    return NAN;
+    const parameter *what = parameters_have(p, section, name);
+    if (!what) {
+        fprintf(stderr, "striate: internal error: the model has no parameter '%s' in '%s'\n", name, section);
+        abort();
+    }
+    return look_up(p, section_named(p, section), what, place);
 }
 
 double parameter_of(const parameters *p, const char *section, const char *name, int channel)

@@ -7,6 +7,7 @@
 #define STRIATE_BASE_PARAMETERS_H
 
 #include "base/text.h"
+#include "partition/layout.h"
 
 enum {
     PARAMETER_WHOLE = 1,     /* an integer */
@@ -70,6 +71,18 @@ PetscBool parameter_covers(parameter_place wide, parameter_place narrow_one);
 /** Multiplies every value that `key` reaches, as far as its range allows. */
 PetscErrorCode parameters_scale(parameters *p, const assignment *key, double factor);
 
+/** The place of one plane of a layout. Planes that belong to no pyramid have no band. */
+parameter_place parameter_place_of(const layout *shape, int channel, int group, int plane);
+parameter_place parameter_place_of_piece(const layout *shape, int piece);
+
+/** The entry of a table; NULL if it has none of that name. */
+const parameter *parameter_named(const parameter *table, const char *name);
+
+/** The declaration of a parameter; NULL if the model has none of that name. */
+const parameter *parameters_have(const parameters *p, const char *section, const char *name);
+
+/** The value at a place, or in a channel. To ask for one that the model lacks is a fault of the code, and
+ * ends the program. */
 double parameter_at(const parameters *p, const char *section, const char *name, parameter_place place);
 double parameter_of(const parameters *p, const char *section, const char *name, int channel);
 

@@ -213,3 +213,10 @@ string text_word_choices(const char *words)
     }
     return list;
 }
+
+void string_add_item(string *list, const char *separator, const char *item)
+{
+    if (list->text[0])
+        string_add(list, "%s", separator);
+    string_add(list, "%s", item);
+}

@@ -17,6 +17,9 @@ typedef struct {
 string string_of(const char *format, ...) PRINTF_LIKE(1);
 void string_add(string *s, const char *format, ...) PRINTF_LIKE(2);
 
+/** Adds an item to a list, with `separator` before it unless it is the first. */
+void string_add_item(string *list, const char *separator, const char *item);
+
 /** The fewest digits that read back as the same number. */
 string string_of_number(double value);
 

@@ -17,6 +17,7 @@ static PetscErrorCode clear(model *m)
         PetscCall(VecDestroy(&m->scratch[--m->scratch_count].vector));
     memory_release(m->plan);
     m->plan = NULL;
+    m->generation++;
     m->prepared = PETSC_FALSE;
     return PETSC_SUCCESS;
 }
@@ -94,6 +95,13 @@ PetscErrorCode model_prepare(model *m)
             PetscCall(m->stage[i].kind->prepare(&m->stage[i]));
     m->prepared = PETSC_TRUE;
     return PETSC_SUCCESS;
+}
+
+double model_pixels_per_degree(const model *m)
+{
+    if (!parameters_have(&m->parameters, "", "ppd"))
+        return NAN;
+    return parameter_of(&m->parameters, "", "ppd", 0);
 }
 
 double model_bytes(const model *m)

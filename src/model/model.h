@@ -4,6 +4,8 @@
 
 #include "stage/stage.h"
 
+#include <striate/model.h>
+
 enum { MAX_STAGES = 12, MAX_ARRAYS = 8, SHORTEST_SIDE = 8 };
 
 typedef struct striate_model model;
@@ -80,7 +82,8 @@ struct striate_model {
     stage stage[MAX_STAGES];
     void *plan; /* what a kind's stages share, from memory_allocate; may be NULL */
     PetscBool prepared;
-    string note; /* what was adapted to this image, if anything */
+    int generation; /* counts the times that its stages were dropped */
+    string note;    /* what was adapted to this image, if anything */
     int scratch_count;
     struct {
         layout shape;
@@ -115,6 +118,9 @@ static inline const layout *model_response_shape(const model *m)
     return &m->stage[m->stages - 1].out;
 }
 
+/** NaN for a model that has no viewing distance. */
+double model_pixels_per_degree(const model *m);
+
 /** What the stages and their scratch vectors take over all ranks, without the image and the response. */
 double model_bytes(const model *m);
 
@@ -126,6 +132,16 @@ PetscErrorCode model_scratch(model *m, const layout *shape, Vec busy, Vec *resul
 
 /** Refuses values that are not finite, and whatever else the model cannot take. Collective. */
 PetscErrorCode model_accept(const model *m, const char *name, Vec image);
+
+/** For public functions: refuses a model that is not set up. Not collective. */
+PetscErrorCode model_check_ready(const model *m);
+
+/** For public functions: refuses a vector that lacks this shape. `role` names it, as in "the image".
+ * Collective. */
+PetscErrorCode model_check_vector(const layout *shape, const char *role, Vec vector);
+
+/** Both of those, and model_accept. Collective. */
+PetscErrorCode model_check_image(const model *m, const char *role, Vec image);
 
 /** Sees the input of a stage before it is applied, or its output afterwards. Collective. */
 typedef PetscErrorCode model_visit(void *context, stage *s, Vec values);

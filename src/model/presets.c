@@ -54,7 +54,7 @@ static string preset_names(void)
 {
     string names = {""};
     for (const model_preset *preset = model_presets; preset->name; preset++)
-        string_add(&names, "%s%s", names.text[0] ? ", " : "", preset->name);
+        string_add_item(&names, ", ", preset->name);
     return names;
 }
 

@@ -3,21 +3,29 @@
 PetscErrorCode inverse_resume(const inverse_request *request, inverse_mark *mark, const layout *shape,
                               double *iterate)
 {
-    const striate_monitor *w = request->monitor;
-    *mark = (inverse_mark){0, 0};
-    return w && w->load ? w->load(w->context, mark, shape, iterate) : PETSC_SUCCESS;
+    const json_t *state;
+    PetscCall(monitor_load(request->monitor, &state, shape, iterate));
+    const json_t *saved = json_object_get(state, "mark");
+    mark->part = (int)json_integer_value(json_array_get(saved, 0));
+    mark->step = (int)json_integer_value(json_array_get(saved, 1));
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode inverse_report(const inverse_request *request, inverse_mark mark, double residual,
                               unsigned *actions)
 {
-    const striate_monitor *w = request->monitor;
-    *actions = 0;
-    if (w)
-        PetscCall(w->step(w->context, mark, residual, actions));
+    const striate_progress progress = {
+        .task = request->task, .part = mark.part, .step = mark.step, .residual = residual, .value = NAN};
+    PetscCall(monitor_step(request->monitor, request->comm, progress, actions));
     if (!request->truth)
         *actions &= ~(unsigned)MONITOR_MEASURE;
     return PETSC_SUCCESS;
+}
+
+PetscErrorCode inverse_save(const inverse_request *request, inverse_mark mark, const layout *shape,
+                            const double *iterate)
+{
+    return monitor_save(request->monitor, json_pack("{s[ii]}", "mark", mark.part, mark.step), shape, iterate);
 }
 
 PetscErrorCode inverse_measure(const inverse_request *request, const double *values, slab range)
@@ -29,7 +37,7 @@ PetscErrorCode inverse_measure(const inverse_request *request, const double *val
         error = fmax(error, fabs(values[i] - truth[range.first + i]));
     PetscCall(VecRestoreArrayRead(request->truth, &truth));
     PetscCall(comm_max(PetscObjectComm((PetscObject)request->truth), &error, 1));
-    return request->monitor->error(request->monitor->context, error);
+    return request->monitor->measured(request->monitor->context, error);
 }
 
 PetscErrorCode inverse_show(const inverse_request *request, inverse_mark mark, double residual,
@@ -40,19 +48,7 @@ PetscErrorCode inverse_show(const inverse_request *request, inverse_mark mark, d
     if (actions & MONITOR_MEASURE)
         PetscCall(inverse_measure(request, iterate + range.first, range));
     if (actions & MONITOR_SAVE)
-        PetscCall(request->monitor->save(request->monitor->context, mark, shape, iterate));
+        PetscCall(inverse_save(request, mark, shape, iterate));
     *stop = (PetscBool)((actions & MONITOR_STOP) != 0);
     return PETSC_SUCCESS;
-}
-
-striate_outcome outcome_join(striate_outcome a, striate_outcome b)
-{
-    return (striate_outcome){a.reason != STRIATE_CONVERGED ? a.reason : b.reason, PetscMax(a.steps, b.steps),
-                             fmax(a.residual, b.residual)};
-}
-
-const char *outcome_name(striate_reason reason)
-{
-    static const char *const names[] = {"converged", "step limit", "diverged", "interrupted", "no image"};
-    return names[reason];
 }

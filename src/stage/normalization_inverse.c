@@ -73,7 +73,7 @@ PetscErrorCode system_substitute(const normalization_system *s, double *change, 
 
 PetscErrorCode system_act(const normalization_system *s, unsigned actions)
 {
-    const striate_monitor *monitor = s->request->monitor;
+
     if (actions & MONITOR_MEASURE) {
         sweep w = {.system = s};
         PetscCall(memory_allocate(s->range.count * sizeof *w.y, &w.y));
@@ -84,8 +84,9 @@ PetscErrorCode system_act(const normalization_system *s, unsigned actions)
         memory_release(w.y);
     }
     const layout channel = layout_one_channel(&s->stage->in);
-    return actions & MONITOR_SAVE ? monitor->save(monitor->context, s->mark, &channel, s->denominator)
-                                  : PETSC_SUCCESS;
+    if (actions & MONITOR_SAVE)
+        PetscCall(inverse_save(s->request, s->mark, &channel, s->denominator));
+    return PETSC_SUCCESS;
 }
 
 static slab range_of(const layout *shape, pool_shape system)

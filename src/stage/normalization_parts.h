@@ -50,7 +50,7 @@ layout system_layout(const normalization_system *s);
 PetscErrorCode system_substitute(const normalization_system *s, double *change, double *lowest,
                                  double *highest);
 
-/** Meets a monitor's actions from the denominator as it stands. */
+/** Measures and saves, as a monitor has asked, from the denominator as it stands. */
 PetscErrorCode system_act(const normalization_system *s, unsigned actions);
 
 /** The request's tolerance, or what rounding allows. */

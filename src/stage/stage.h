@@ -11,6 +11,9 @@
 #include "linear/diagonal.h"
 #include "stage/inverse.h"
 
+/** The most planes in one group that a normalization takes: orientations, or the filters of a bank. */
+enum { MAX_PLANES = 64 };
+
 typedef struct stage stage;
 
 /** Finds the input that has this response. Collective. */

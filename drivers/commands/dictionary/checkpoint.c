@@ -37,24 +37,15 @@ PetscErrorCode training_save(training *t)
 {
     dictionary *d = &t->learner;
     run *r = t->samples.data->run;
-    const double start = clock_now();
-    const phase before = run_phase(r, PHASE_WRITE);
     json_t *state =
-        comm_rank(d->comm)
-            ? NULL
-            : NUMBERS(json_pack("{sO sO}", "history", t->history, "skipped", t->samples.data->skipped),
-                      {"steps", (double)d->steps}, {"replaced", (double)d->replaced},
-                      {"seconds", t->seconds});
+        NUMBERS(json_pack("{sO sO}", "history", t->history, "skipped", t->samples.data->skipped),
+                {"steps", (double)d->steps}, {"replaced", (double)d->replaced}, {"seconds", t->seconds});
     parts p;
-    PetscCall(json_share(d->comm, &state));
     PetscCall(parts_create(d, &p));
     PetscCall(dense_exchange_columns(&d->a, PETSC_FALSE, p.own[A]));
     PetscCall(dense_exchange_columns(&d->b, PETSC_FALSE, p.own[B]));
-    const PetscErrorCode code = checkpoint_save(d->comm, r->out.text, "checkpoint", state, p.array, ARRAYS);
-    json_decref(state);
+    const PetscErrorCode code = run_save(r, run_checkpoint(r), state, p.array, ARRAYS);
     parts_destroy(&p);
-    timer_note_save(&r->timer, start);
-    run_phase(r, before);
     return code;
 }
 
@@ -81,7 +72,7 @@ PetscErrorCode training_resume(training *t)
     PetscErrorCode code = PETSC_SUCCESS;
     checkpoint saved;
     parts p;
-    PetscCall(run_open_checkpoint(t->learner.comm, t->samples.data->run->out.text, "checkpoint", &saved));
+    PetscCall(run_open_checkpoint(run_checkpoint(t->samples.data->run), &saved));
     if (saved.state) {
         PetscCall(parts_create(&t->learner, &p));
         code = restore(t, &saved, &p);

@@ -46,9 +46,10 @@ static PetscErrorCode measure_pairs(fitting *f, ptrdiff_t group, comparison *c, 
             continue;
         if (c->warning.text[0] && json_object_size(f->saved) == 1)
             warn("%s", c->warning.text);
-        row[0] = f->by_band ? 0 : c->pooled.distance;
-        for (int b = 0; f->by_band && b < c->pooled.bands; b++)
-            row[passes_band_index(f, pooling_place(model_response_shape(m), b))] = c->pooled.norm[b];
+        row[0] = f->by_band ? 0 : c->from->pooled.distance;
+        for (int b = 0; f->by_band && b < c->from->pooled.bands; b++)
+            row[passes_band_index(f, parameter_place_of_piece(model_response_shape(m), b))] =
+                c->from->pooled.norm[b];
         row[f->problem.bands] = 1;
     }
     return PETSC_SUCCESS;
@@ -63,38 +64,37 @@ static PetscBool group_is_done(const fitting *f, ptrdiff_t group, const double *
     return (PetscBool)(rows[i * row_size(f) + f->problem.bands] == 1);
 }
 
-/* Works until the references run out or it is time to save. */
-static PetscErrorCode work_through(fitting *f, work_queue *queue, const double *done, double *fresh)
+/* One turn of the teams through the references. */
+typedef struct {
+    fitting *fitting;
+    const double *done; /* the rows of earlier turns */
+    double *fresh;      /* this rank's rows of this turn */
+} turn;
+
+static PetscErrorCode measure_reference(void *context, ptrdiff_t group, PetscBool *leave)
 {
-    static comparison c;
-    dataset *d = &f->data;
+    const turn *t = context;
+    dataset *d = &t->fitting->data;
     input_image reference = {0};
-    PetscErrorCode code = PETSC_SUCCESS;
-    PetscBool due = PETSC_FALSE;
-    for (ptrdiff_t group = 0; !code && !due;) {
-        PetscCall(work_queue_next(queue, &group));
-        if (group < 0)
-            break;
-        if (group_is_done(f, group, done))
-            continue;
-        d->run->worked = PETSC_TRUE;
-        code = dataset_load(d, &d->inputs.item[group], &reference);
-        if (!code)
-            code = comparison_open(d, &reference, d->inputs.item[group].path, &c);
-        if (!code)
-            code = measure_pairs(f, group, &c, fresh);
-        PetscCall(comparison_close(&c));
-        PetscCall(input_image_release(&reference));
-        if (!code)
-            PetscCall(timer_poll(&d->run->timer, d->team.comm, 0, &due));
-    }
-    return code;
+    comparison c = {0};
+    if (group_is_done(t->fitting, group, t->done))
+        return PETSC_SUCCESS;
+    d->run->worked = PETSC_TRUE;
+    PetscErrorCode code = dataset_load(d, &d->inputs.item[group], &reference);
+    if (!code)
+        code = comparison_open(d, &reference, d->inputs.item[group].path, &c);
+    if (!code)
+        code = measure_pairs(t->fitting, group, &c, t->fresh);
+    PetscCall(comparison_close(&c));
+    PetscCall(input_image_release(&reference));
+    PetscCall(code);
+    return timer_poll(&d->run->timer, d->team.comm, 0, leave);
 }
 
 static PetscErrorCode load(const fitting *f, const char *name, const layout *shape, double *own, double *rows)
 {
     checkpoint saved;
-    PetscCall(run_open_checkpoint(shape->comm, f->data.run->out.text, name, &saved));
+    PetscCall(run_open_checkpoint((checkpoint_place){shape->comm, f->data.run->out.text, name}, &saved));
     const PetscErrorCode code =
         saved.state ? array_file_get(&saved.file, "norms", shape, own) : PETSC_SUCCESS;
     checkpoint_close(&saved);
@@ -113,13 +113,8 @@ static PetscBool is_complete(const fitting *f, const double *rows)
 static PetscErrorCode advance(fitting *f, ptrdiff_t n, double *rows)
 {
     double *fresh = memset(rows + n, 0, n * sizeof *rows);
-    work_queue *queue;
-    PetscCall(work_queue_create(&f->data.team, f->data.inputs.count, &queue));
-    const PetscErrorCode code = work_through(f, queue, rows, fresh);
-    if (code && !error_is_shared(code))
-        return code;
-    PetscCall(work_queue_destroy(queue));
-    CALL_TOGETHER(f->data.run->comm, code);
+    PetscCall(
+        dataset_work_through(&f->data, f->data.inputs.count, measure_reference, &(turn){f, rows, fresh}));
     PetscCall(comm_sum(f->data.run->comm, fresh, n));
     for (ptrdiff_t i = 0; i < n; i++)
         rows[i] += fresh[i];
@@ -140,14 +135,9 @@ static PetscErrorCode complete(fitting *f, const char *name, double *rows)
         if (stopping > 0)
             return run_interrupt(r);
         PetscCall(advance(f, n, rows));
-        const double start = clock_now();
         layout_from_global(&shape, rows, own);
-        json_t *state = json_object();
-        const PetscErrorCode code =
-            checkpoint_save(r->comm, r->out.text, name, state, &(checkpoint_array){"norms", &shape, own}, 1);
-        json_decref(state);
-        PetscCall(code);
-        timer_note_save(&r->timer, start);
+        PetscCall(run_save(r, (checkpoint_place){r->comm, r->out.text, name}, json_object(),
+                           &(checkpoint_array){"norms", &shape, own}, 1));
     }
     return PETSC_SUCCESS;
 }

@@ -72,23 +72,13 @@ static PetscErrorCode add_threshold(geometry *g, Vec direction, const char *name
     return PETSC_SUCCESS;
 }
 
-/* Whole numbers of cycles, so that they meet round the edges. */
 static PetscErrorCode add_gratings(geometry *g, PetscBool oblique, Vec direction)
 {
     const model *m = g->task->model;
-    const layout_group *image = &m->image.group[0];
-    for (ptrdiff_t cycles = 1; 2 * cycles < image->columns; cycles += 1 + cycles / 2) {
-        const double fx = (double)cycles / (double)image->columns;
-        const double fy = oblique ? round(fx * (double)image->rows) / (double)image->rows : 0;
-        double *values;
-        PetscCall(VecGetArray(direction, &values));
-        for (ptrdiff_t i = 0; i < layout_size(&m->image); i++) {
-            const ptrdiff_t row = image->own.first + i % m->image.channel_size / image->columns;
-            values[i] = cos(2 * M_PI * (fx * (double)(i % image->columns) + fy * (double)row));
-        }
-        PetscCall(VecRestoreArray(direction, &values));
-        PetscCall(add_threshold(g, direction, oblique ? "oblique grating" : "vertical grating",
-                                hypot(fx, fy) * parameter_of(&m->in_use, "", "ppd", 0)));
+    for (ptrdiff_t cycles = 1; 2 * cycles < m->image.group[0].columns; cycles += 1 + cycles / 2) {
+        double frequency;
+        PetscCall(grating_direction(m, cycles, oblique, direction, &frequency));
+        PetscCall(add_threshold(g, direction, oblique ? "oblique grating" : "vertical grating", frequency));
     }
     return PETSC_SUCCESS;
 }

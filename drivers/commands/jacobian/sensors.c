@@ -46,6 +46,7 @@ static PetscErrorCode find_features(probe *p)
 {
     geometry *g = p->geometry;
     string why_not_invertible;
+    PetscCall(linearization_prepare_solves(&p->linearization));
     PetscCall(linear_feature(&p->linearization, p->sensor.index, p->pattern));
     if (p->linearization.fell_short) {
         task_warn(g->task,
@@ -55,16 +56,10 @@ static PetscErrorCode find_features(probe *p)
         return PETSC_SUCCESS;
     }
     PetscCall(keep(p, "linear_feature", "linear feature"));
-    const double peak = json_number_at(p->row, "linear_feature_peak");
-    const PetscBool given = option_given(g->options, "--amplitude");
-    /* A step that no image can give is cut back, unless it is the user's. */
-    for (int tries = 0; tries == 0 || (why_not_invertible.text[0] && !given && tries < 3); tries++) {
-        const double amplitude =
-            given ? option_number(g->options, "--amplitude") : pow(0.1, 3 + tries) / (peak > 0 ? peak : 1);
-        NUMBERS(p->row, {"amplitude", amplitude});
-        PetscCall(
-            exact_feature(&p->linearization, p->sensor.index, amplitude, p->pattern, &why_not_invertible));
-    }
+    double amplitude = option_given(g->options, "--amplitude") ? option_number(g->options, "--amplitude") : 0;
+    PetscCall(exact_feature(&p->linearization, p->sensor.index, json_number_at(p->row, "linear_feature_peak"),
+                            &amplitude, p->pattern, &why_not_invertible));
+    NUMBERS(p->row, {"amplitude", amplitude});
     if (!why_not_invertible.text[0])
         return keep(p, "exact_feature", "exact feature");
     task_warn(g->task, string_of("sensor %d has no exact feature on %s: %s", p->number, p->background.text,
@@ -76,16 +71,14 @@ static PetscErrorCode find_features(probe *p)
 static PetscErrorCode find_covariance(const probe *p)
 {
     geometry *g = p->geometry;
-    Vec column, unit;
+    Vec column;
     double variance;
-    PetscCall(LAYOUT_VECTORS(p->sensor.shape, &column, &unit));
-    PetscCall(sensor_covariance(&p->linearization, g->noise, p->sensor.index, column));
-    PetscCall(layout_unit_vector(p->sensor.shape, p->sensor.index, unit));
-    PetscCall(VecDot(column, unit, &variance));
+    PetscCall(layout_vector(p->sensor.shape, &column));
+    PetscCall(sensor_covariance(&p->linearization, g->noise, p->sensor.index, column, &variance));
     NUMBERS(p->row, {"variance", variance});
     const PetscErrorCode code = array_file_put_vector(
         &g->file, string_of("covariance%s", p->suffix.text).text, p->sensor.shape, column);
-    PetscCall(VECTORS_DESTROY(&column, &unit));
+    PetscCall(VecDestroy(&column));
     return code;
 }
 

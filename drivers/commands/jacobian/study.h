@@ -11,7 +11,7 @@ typedef struct {
     task *task;
     const options *options;
     linearization linearization;
-    eigenpairs ends[2];
+    extremes extremes;
     array_file file;
     json_t *row; /* the image's own */
     random_source draws;
@@ -28,9 +28,6 @@ string geometry_sensor(const options *o, const model *m, int index);
 
 /** The option's value, or with --dense a default that gives something to compare with. */
 int geometry_count(const options *o, const char *name, int when_dense);
-
-/** What --dense takes over all ranks. */
-double geometry_dense_bytes(const model *m);
 
 void geometry_illustrate(json_t *page, int number, const json_t *record);
 

@@ -1,147 +1,129 @@
 #include "commands/mad/search.h"
 
+#include "analysis/geometry/mad.h"
 #include "commands/shared/extremes.h"
 
 typedef struct {
     task *task;
     const mad_request *request;
-    linearization linearization;
+    extremes found;      /* directions; or for the iterative methods, one image at each end */
     int end;             /* that is being sought */
-    eigenpairs found[2]; /* for the iterative methods, one vector each: the image */
-    json_t *progress;    /* of that search, as saved */
+    const json_t *saved; /* the state of that search, from a checkpoint */
+    striate_progress latest;
+    PetscBool latest_is_recorded;
 } study;
 
-/* Takes over `progress`. */
-static PetscErrorCode save(const study *s, json_t *progress)
+/* Every step is recorded at first, and later about one in fifty. */
+static PetscErrorCode on_step(void *context, const striate_progress *progress, unsigned *actions)
 {
-    return task_save(s->task, json_pack("{si so}", "end", s->end, "progress", progress),
-                     &s->task->model->image, (Vec[]){s->found[0].vector[0], s->found[1].vector[0]}, 2);
+    study *s = context;
+    s->latest = *progress;
+    s->latest_is_recorded = (PetscBool)(progress->step % (1 + progress->step / 50) == 0);
+    if (s->latest_is_recorded)
+        extremes_record_step(s->task, progress);
+    if (progress->step == 0)
+        return PETSC_SUCCESS;
+    return task_poll(s->task, 2 * (double)layout_global_size(&s->task->model->image), actions);
 }
 
-/* Adds to `row` what is measured on the image itself. */
-static PetscErrorCode describe(study *s, Vec image, json_t *row)
+static PetscErrorCode on_save(void *context, json_t *state, const layout *shape, const double *iterate)
 {
-    const linearization *t = &s->linearization;
-    distance_from d;
-    Vec change;
-    double distance, linear, error, lowest, highest;
-    json_object_set_new(row, "end", json_string(EXTREME_NAMES[s->end]));
-    task_add_row(s->task, "images", row);
-    PetscCall(distance_open(t->model, t->response, &d));
-    PetscCall(distance_to(&d, image, &distance, NULL));
-    PetscCall(VecDuplicate(image, &change));
-    PetscCall(VecWAXPY(change, -1, s->task->input_image.image, image));
-    PetscCall(VecNorm(change, NORM_2, &error));
-    PetscCall(MatMult(t->jacobian, change, d.change));
-    PetscCall(distance_of_change(t->model, d.change, &linear));
-    PetscCall(VecMin(image, NULL, &lowest));
-    PetscCall(VecMax(image, NULL, &highest));
-    NUMBERS(row, {"distance", distance}, {"linear_distance", linear},
-            {"rmse", error / sqrt((double)layout_global_size(&t->model->image))}, {"lowest", lowest},
-            {"highest", highest});
-    PetscCall(VecDestroy(&change));
-    return distance_close(&d);
+    (void)shape;
+    (void)iterate;
+    const study *s = context;
+    const Vec images[] = {s->found.vector[0][0], s->found.vector[1][0]};
+    return task_save(s->task, json_pack("{si sO}", "end", s->end, "progress", state), images, 2);
 }
 
-static json_t *dump_progress(const mad_progress *p)
+static PetscErrorCode on_load(void *context, const json_t **state, const layout *shape, double *iterate)
 {
-    json_t *recent = json_array();
-    for (int k = 0; k < MAD_MEMORY; k++)
-        json_array_append_new(recent, json_finite(p->recent[k]));
-    return NUMBERS(json_pack("{so}", "recent", recent), {"steps", p->steps}, {"length", p->length});
+    (void)shape;
+    (void)iterate;
+    *state = ((const study *)context)->saved;
+    return PETSC_SUCCESS;
 }
 
-static PetscErrorCode descend(study *s, mad_search *m)
+static PetscErrorCode search_one_way(study *s, const striate_options *call)
 {
     task *t = s->task;
-    Vec image = s->found[s->end].vector[0];
-    PetscCall(mad_open(m));
-    if (s->progress) {
-        m->progress = (mad_progress){
-            (int)json_number_at(s->progress, "steps"), json_number_at(s->progress, "length"), {0}};
-        for (int k = 0; k < MAD_MEMORY; k++)
-            m->progress.recent[k] =
-                json_number_value(json_array_get(json_object_get(s->progress, "recent"), k));
-        PetscCall(VecCopy(image, m->image));
-    }
-    PetscCall(mad_begin(m, (random_source){t->data->reading.seed, 0}));
-    PetscCall(VecCopy(m->image, image));
-    while (m->outcome == MAD_UNDER_WAY && !t->unfinished) {
-        const int step = m->progress.steps;
-        if (step % (1 + step / 50) == 0)
-            extremes_record_step(t, s->end, step, m->progress.recent[0], m->residual);
-        PetscCall(mad_step(m));
-        PetscCall(VecCopy(m->image, image));
-        unsigned actions = 0;
-        if (m->outcome == MAD_UNDER_WAY)
-            PetscCall(task_poll(t, 2, &actions));
-        if (actions & MONITOR_SAVE)
-            PetscCall(save(s, dump_progress(&m->progress)));
-    }
+    s->latest_is_recorded = PETSC_TRUE;
+    PetscCall(striate_mad(t->model, t->input_image.image, (striate_extreme)s->end, call,
+                          s->found.vector[s->end][0], &s->found.report[s->end]));
+    json_t *row = result_table_row(s->found.report[s->end], 0);
+    t->unfinished = outcome_is(row, STRIATE_INTERRUPTED);
     if (t->unfinished)
         return PETSC_SUCCESS;
-    extremes_record_step(t, s->end, m->progress.steps, m->progress.recent[0], m->residual);
-    if (m->outcome == MAD_STALLED)
-        task_warn(t,
-                  string_of("the search for the %s visible image stalled after %d steps: no step along the "
-                            "gradient gains, though %.2g of it is free",
-                            EXTREME_NAMES[s->end], m->progress.steps, m->residual)
-                      .text);
-    return describe(s, image,
-                    NUMBERS(json_pack("{ss}", "outcome", mad_outcome_name(m->outcome)), {"number", 1},
-                            {"steps", m->progress.steps}, {"residual", m->residual}));
+    if (!s->latest_is_recorded)
+        extremes_record_step(t, &s->latest);
+    if (outcome_is(row, STRIATE_STALLED))
+        task_warn(t, string_of("the search for the %s visible image stalled after %.0f steps: no step along "
+                               "the gradient gains, though %.2g of it is free",
+                               EXTREME_NAMES[s->end], json_number_at(row, "steps"),
+                               json_number_at(row, "residual"))
+                         .text);
+    task_add_row(t, "images", NUMBERS(json_incref(row), {"number", 1}));
+    return PETSC_SUCCESS;
 }
 
-static PetscErrorCode search_iteratively(study *s)
+static PetscErrorCode search_both_ways(study *s)
 {
-    const mad_request *r = s->request;
-    mad_search m = {.linearization = &s->linearization,
-                    .reference = s->task->input_image.image,
-                    .rmse = r->rmse,
-                    .tolerance = r->tolerance,
-                    .max_steps = r->max_steps,
-                    .most = (PetscBool)(s->end == 0),
-                    .linear = (PetscBool)(r->method == MAD_LINEAR)};
-    const PetscErrorCode code = descend(s, &m);
-    PetscCall(mad_close(&m));
+    striate_options call = {.monitor = {.context = s, .step = on_step, .save = on_save, .load = on_load}};
+    const Vec images[] = {s->found.vector[0][0], s->found.vector[1][0]};
+    json_t *notes;
+    options_pass_on(&s->task->run->options,
+                    (const char *const[]){"--psnr", "--method", "--tolerance", "--max-steps", "--seed", NULL},
+                    &call);
+    PetscErrorCode code = task_resume(s->task, &notes, images, 2);
+    s->saved = json_object_get(notes, "progress");
+    for (s->end = (int)json_integer_value(json_object_get(notes, "end"));
+         !code && s->end < 2 && !s->task->unfinished; s->end++) {
+        code = search_one_way(s, &call);
+        s->saved = NULL;
+    }
+    json_decref(notes);
+    json_decref(call.values);
     return code;
 }
 
 static PetscErrorCode add_distortion(const study *s, Vec direction, Vec image)
 {
-    const double size = s->request->rmse * sqrt((double)layout_global_size(&s->task->model->image));
-    return VecWAXPY(image, size, direction, s->task->input_image.image);
+    return distortion_along(s->task->model, s->task->input_image.image, direction, s->request->psnr, image);
 }
 
-static PetscErrorCode describe_pairs(study *s, Vec image)
+static PetscErrorCode describe_pairs(study *s, const linearization *at, Vec image)
 {
-    const eigenpairs *pairs = &s->found[s->end];
     double outside = 0;
-    if (pairs->reason != STRIATE_CONVERGED)
-        s->task->failure = eigendistortion_explain(pairs);
-    for (int k = 0; k < pairs->count; k++) {
-        json_t *row = extremes_row(pairs, k);
-        PetscCall(add_distortion(s, pairs->vector[k], image));
-        PetscCall(describe(s, image, row));
+    for (int k = 0; k < s->found.count; k++) {
+        json_t *row = result_table_row(s->found.report[s->end], k);
+        if (!outcome_is(row, STRIATE_CONVERGED))
+            s->task->failure = string_of("%s", json_text_at(row, "explanation"));
+        PetscCall(add_distortion(s, s->found.vector[s->end][k], image));
+        PetscCall(distortion_describe(at, s->task->input_image.image, image, row));
+        task_add_row(s->task, "images", json_incref(row));
         outside = fmax(outside, fmax(-json_number_at(row, "lowest"), json_number_at(row, "highest") - 1));
     }
     if (outside > 0.5 / 255)
-        task_warn(s->task,
-                  string_of("the PNG of the %s visible image is clipped, by up to %.2g of white; mad.h5 "
-                            "is exact, and a higher --psnr clips less",
-                            EXTREME_NAMES[s->end], outside)
-                      .text);
+        task_warn(s->task, string_of("the PNG of the %s visible image is clipped, by up to %.2g of white; "
+                                     "mad.h5 is exact, and a higher --psnr clips less",
+                                     EXTREME_NAMES[s->end], outside)
+                               .text);
     return PETSC_SUCCESS;
 }
 
 static PetscErrorCode search_spectrum(study *s)
 {
+    task *t = s->task;
+    linearization at;
     Vec image;
-    PetscCall(extremes_find(s->task, &s->linearization, s->found));
-    PetscCall(layout_vector(&s->task->model->image, &image));
-    for (; s->end < 2 && !s->task->unfinished; s->end++)
-        PetscCall(describe_pairs(s, image));
-    return VecDestroy(&image);
+    PetscCall(extremes_find_eigenpairs(t, &s->found));
+    if (t->unfinished)
+        return PETSC_SUCCESS;
+    PetscCall(linearization_create(t->model, t->input_image.image, &at));
+    PetscCall(layout_vector(&t->model->image, &image));
+    for (s->end = 0; s->end < 2; s->end++)
+        PetscCall(describe_pairs(s, &at, image));
+    PetscCall(VecDestroy(&image));
+    return linearization_destroy(&at);
 }
 
 static PetscErrorCode write_one(study *s, array_file *file, int end, int k, Vec image)
@@ -150,7 +132,7 @@ static PetscErrorCode write_one(study *s, array_file *file, int end, int k, Vec 
     const layout *shape = &t->model->image;
     const string name =
         k ? string_of("%s%d", EXTREME_NAMES[end], k + 1) : string_of("%s", EXTREME_NAMES[end]);
-    Vec found = s->found[end].vector[k];
+    Vec found = s->found.vector[end][k];
     if (s->request->method == MAD_EIGEN) {
         PetscCall(array_file_put_vector(file, string_of("%s_vector%d", EXTREME_NAMES[end], k + 1).text, shape,
                                         found));
@@ -191,49 +173,13 @@ static PetscErrorCode write_results(study *s)
     return array_file_finish(&file, code);
 }
 
-static PetscErrorCode resume(study *s)
-{
-    checkpoint saved;
-    const json_t *notes;
-    PetscErrorCode code = PETSC_SUCCESS;
-    PetscCall(task_resume(s->task, &saved, &notes));
-    if (notes) {
-        s->end = (int)json_number_at(notes, "end");
-        s->progress = json_incref(json_object_get(notes, "progress"));
-        code = task_restore(&saved, &s->task->model->image,
-                            (Vec[]){s->found[0].vector[0], s->found[1].vector[0]}, 2);
-    }
-    checkpoint_close(&saved);
-    return code;
-}
-
-static PetscErrorCode search_both_ways(study *s)
-{
-    PetscCall(resume(s));
-    for (; s->end < 2 && !s->task->unfinished; s->end++) {
-        PetscCall(search_iteratively(s));
-        json_decref(s->progress);
-        s->progress = NULL;
-    }
-    return PETSC_SUCCESS;
-}
-
-static PetscErrorCode conduct(study *s)
-{
-    PetscCall(s->request->method == MAD_EIGEN ? search_spectrum(s) : search_both_ways(s));
-    return s->task->unfinished ? PETSC_SUCCESS : write_results(s);
-}
-
 PetscErrorCode mad_image(task *t)
 {
     study s = {.task = t, .request = t->data->context};
-    PetscCall(linearization_create(t->model, t->input_image.image, &s.linearization));
-    for (int end = 0; end < 2; end++)
-        PetscCall(eigenpairs_create(&t->model->image, (PetscBool)end, s.request->count, &s.found[end]));
-    const PetscErrorCode code = conduct(&s);
-    json_decref(s.progress);
-    PetscCall(eigenpairs_destroy(&s.found[0]));
-    PetscCall(eigenpairs_destroy(&s.found[1]));
-    PetscCall(linearization_destroy(&s.linearization));
+    PetscCall(extremes_create(t, s.request->count, &s.found));
+    PetscErrorCode code = s.request->method == MAD_EIGEN ? search_spectrum(&s) : search_both_ways(&s);
+    if (!code && !t->unfinished)
+        code = write_results(&s);
+    PetscCall(extremes_destroy(&s.found));
     return code;
 }

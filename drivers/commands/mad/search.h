@@ -10,9 +10,8 @@ typedef enum { MAD_ITERATIVE, MAD_LINEAR, MAD_EIGEN } mad_method;
 
 typedef struct {
     mad_method method;
-    double rmse;
-    double tolerance; /* this and the next are for the iterative methods */
-    int max_steps, count;
+    double psnr;
+    int count; /* at each end */
 } mad_request;
 
 /** The task's data set has a mad_request as its context. */

@@ -136,7 +136,7 @@ PetscErrorCode pair_statistics_add_saved(pair_statistics *c, const char *folder,
     const layout shape = layout_image(PETSC_COMM_SELF, 1, 1, c->size);
     checkpoint saved;
     double *values;
-    PetscCall(run_open_checkpoint(PETSC_COMM_SELF, folder, PAIR_CHECKPOINT, &saved));
+    PetscCall(run_open_checkpoint((checkpoint_place){PETSC_COMM_SELF, folder, CHECKPOINT}, &saved));
     *state = json_incref(saved.state);
     PetscCall(memory_allocate(*state ? c->size * sizeof *values : 0, &values));
     const PetscErrorCode code = *state ? array_file_get(&saved.file, "tally", &shape, values) : PETSC_SUCCESS;

@@ -2,75 +2,77 @@
 
 #include "run/terminal.h"
 
-const char *const EXTREME_NAMES[2] = {"most", "least"};
-
-typedef struct {
-    task *task;
-    const eigenpairs *pairs;
-} search;
-
-void extremes_record_step(task *t, int end, int step, double distance, double residual)
+PetscErrorCode extremes_create(const task *t, int count, extremes *e)
 {
-    progress_detail("%s visible, step %d", EXTREME_NAMES[end], step);
-    task_add_row(t, "convergence",
-                 NUMBERS(json_pack("{ss}", "end", EXTREME_NAMES[end]), {"step", step}, {"distance", distance},
-                         {"residual", residual}));
-}
-
-static void note(void *context, int step, double residual)
-{
-    const search *s = context;
-    extremes_record_step(s->task, s->pairs->smallest, step, NAN, residual);
-}
-
-static PetscErrorCode poll(void *context, unsigned *actions)
-{
-    const search *s = context;
-    return task_poll(s->task, s->pairs->count, actions);
-}
-
-static PetscErrorCode save(void *context, const eigenpairs *pairs)
-{
-    task *t = ((const search *)context)->task;
-    return task_save(t, NUMBERS(NULL, {"steps", pairs->steps}), &t->model->image, pairs->vector,
-                     pairs->count);
-}
-
-static PetscErrorCode resume(task *t, eigenpairs *pairs)
-{
-    checkpoint saved;
-    const json_t *notes;
-    PetscCall(task_resume(t, &saved, &notes));
-    pairs->steps = notes ? (int)json_number_at(notes, "steps") : 0;
-    const PetscErrorCode code =
-        notes ? task_restore(&saved, &t->model->image, pairs->vector, pairs->count) : PETSC_SUCCESS;
-    checkpoint_close(&saved);
-    return code;
-}
-
-/* The smallest come first, since only they take long enough to be saved. */
-PetscErrorCode extremes_find(task *t, linearization *at, eigenpairs ends[2])
-{
-    const options *o = &t->run->options;
-    search s = {t, NULL};
-    eigendistortion_request request = {
-        EIGENDISTORTION_TOLERANCE, EIGENDISTORTION_STEPS, {t->data->reading.seed, 0}, note, poll, save, &s};
-    if (option_given(o, "--tolerance"))
-        request.tolerance = option_number(o, "--tolerance");
-    if (option_given(o, "--max-steps"))
-        request.max_steps = (int)option_number(o, "--max-steps");
-    PetscCall(resume(t, &ends[1]));
-    for (int end = 1; end >= 0 && !t->unfinished; end--) {
-        s.pairs = &ends[end];
-        PetscCall(eigendistortion_find(at, &request, &ends[end]));
-    }
+    *e = (extremes){.count = count};
+    for (int k = 0; k < count; k++)
+        PetscCall(LAYOUT_VECTORS(&t->model->image, &e->vector[0][k], &e->vector[1][k]));
     return PETSC_SUCCESS;
 }
 
-json_t *extremes_row(const eigenpairs *pairs, int k)
+PetscErrorCode extremes_destroy(extremes *e)
 {
-    return NUMBERS(
-        json_pack("{ss ss}", "end", EXTREME_NAMES[pairs->smallest], "outcome", outcome_name(pairs->reason)),
-        {"number", k + 1}, {"steps", pairs->steps}, {"eigenvalue", pairs->value[k]},
-        {"residual", pairs->residual[k]}, {"metric_residual", pairs->metric_residual[k]});
+    for (int k = 0; k < e->count; k++)
+        PetscCall(VECTORS_DESTROY(&e->vector[0][k], &e->vector[1][k]));
+    PetscCall(striate_table_destroy(&e->report[0]));
+    return striate_table_destroy(&e->report[1]);
+}
+
+void extremes_record_step(task *t, const striate_progress *progress)
+{
+    progress_detail("%s visible, step %d", progress->task, progress->step);
+    task_add_row(t, "convergence",
+                 NUMBERS(json_pack("{ss}", "end", progress->task), {"step", progress->step},
+                         {"distance", progress->value}, {"residual", progress->residual}));
+}
+
+typedef struct {
+    task *task;
+    const extremes *found;
+    striate_extreme which;
+    json_t *saved;
+} search;
+
+/* The most visible take a few dozen products, so that search is never stopped. */
+static PetscErrorCode on_step(void *context, const striate_progress *progress, unsigned *actions)
+{
+    const search *s = context;
+    extremes_record_step(s->task, progress);
+    if (s->which == STRIATE_MOST_VISIBLE)
+        return PETSC_SUCCESS;
+    return task_poll(s->task, s->found->count * (double)layout_global_size(&s->task->model->image), actions);
+}
+
+static PetscErrorCode on_save(void *context, json_t *state, const layout *shape, const double *iterate)
+{
+    (void)shape;
+    (void)iterate;
+    const search *s = context;
+    return task_save(s->task, json_incref(state), s->found->vector[STRIATE_LEAST_VISIBLE], s->found->count);
+}
+
+static PetscErrorCode on_load(void *context, const json_t **state, const layout *shape, double *iterate)
+{
+    (void)shape;
+    (void)iterate;
+    *state = ((const search *)context)->saved;
+    return PETSC_SUCCESS;
+}
+
+/* The least visible come first, since only they are saved. */
+PetscErrorCode extremes_find_eigenpairs(task *t, extremes *e)
+{
+    search s = {.task = t, .found = e};
+    striate_options call = {.monitor = {.context = &s, .step = on_step, .save = on_save, .load = on_load}};
+    options_pass_on(&t->run->options, (const char *const[]){"--tolerance", "--max-steps", "--seed", NULL},
+                    &call);
+    PetscErrorCode code = task_resume(t, &s.saved, e->vector[STRIATE_LEAST_VISIBLE], e->count);
+    for (int end = STRIATE_LEAST_VISIBLE; !code && !t->unfinished && end >= STRIATE_MOST_VISIBLE; end--) {
+        s.which = (striate_extreme)end;
+        code = striate_eigendistortions(t->model, t->input_image.image, s.which, e->count, &call,
+                                        e->vector[end], &e->report[end]);
+    }
+    json_decref(s.saved);
+    json_decref(call.values);
+    return code;
 }

@@ -16,7 +16,9 @@ PetscErrorCode coding_read(const run *r, coding_choices *c)
     if (option_given(o, "--model")) {
         model *m;
         PetscCall(striate_model_create(r->comm, option_text(o, "--model"), &m));
-        c->from_table = (PetscBool)(c->from_table || parameter_of(&m->parameters, "retina", "patch", 0) == 0);
+        if (parameters_have(&m->parameters, "retina", "patch") &&
+            parameter_of(&m->parameters, "retina", "patch", 0) == 0)
+            c->from_table = PETSC_TRUE;
         PetscCall(striate_model_destroy(&m));
     }
     if (!c->from_table && o->input_count == 1 && ending && strcmp(ending, ".npy") == 0 &&

@@ -107,18 +107,27 @@ static PetscErrorCode prepare_rest(linearization *t)
 PetscErrorCode linearization_create(model *m, Vec image, linearization *t)
 {
     *t = (linearization){.model = m};
+    PetscCall(linearization_check(m, m->layer));
     PetscCall(layout_vector(model_response_shape(m), &t->response));
-    PetscCall(LAYOUT_VECTORS(&m->image, &t->work));
+    PetscCall(layout_vector(&m->image, &t->work));
     PetscCall(model_linearize(m, 0, image, t->response, &t->jacobian));
-    PetscCall(MatCreateNormal(t->jacobian, &t->metric));
+    for (int i = 0; i < m->stages; i++)
+        PetscCall(chain_factor(t->jacobian, i, &t->factor[i]));
+    return MatCreateNormal(t->jacobian, &t->metric);
+}
+
+PetscErrorCode linearization_prepare_solves(linearization *t)
+{
+    model *m = t->model;
     for (int i = 0; i < m->stages; i++) {
         stage *s = &m->stage[i];
-        PetscCall(chain_factor(t->jacobian, i, &t->factor[i]));
         PetscCall(s->kind->precondition(s, t->factor[i], &t->preconditioner[i]));
         if (t->square == i && layout_equal(&s->in, &s->out))
             PetscCall(prepare_stage(t, t->square++));
     }
-    return t->square < m->stages ? prepare_rest(t) : PETSC_SUCCESS;
+    if (t->square < m->stages)
+        PetscCall(prepare_rest(t));
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode linearization_destroy(linearization *t)

@@ -30,6 +30,9 @@ typedef struct {
 PetscErrorCode linearization_create(model *m, Vec image, linearization *t);
 PetscErrorCode linearization_destroy(linearization *t);
 
+/** Splits J and makes the preconditioners and solvers, which the functions below need. */
+PetscErrorCode linearization_prepare_solves(linearization *t);
+
 /** Refuses a model that has no Jacobian up to this layer (0 for the last). Not collective. */
 PetscErrorCode linearization_check(const model *m, int layer);
 

@@ -28,8 +28,8 @@ PetscErrorCode linear_feature(linearization *t, ptrdiff_t index, Vec feature)
 
 /* The image that is taken off comes through the inverse too, so that most of the inverse's own error cancels.
  */
-PetscErrorCode exact_feature(const linearization *t, ptrdiff_t index, double amplitude, Vec feature,
-                             string *why_not_invertible)
+static PetscErrorCode feature_for_step(const linearization *t, ptrdiff_t index, double amplitude, Vec feature,
+                                       string *why_not_invertible)
 {
     inverse_plan plan;
     Vec response;
@@ -47,11 +47,43 @@ PetscErrorCode exact_feature(const linearization *t, ptrdiff_t index, double amp
     return VecAXPBY(feature, -1 / amplitude, 1 / amplitude, t->work);
 }
 
+PetscErrorCode exact_feature(const linearization *t, ptrdiff_t index, double linear_peak, double *amplitude,
+                             Vec feature, string *why_not)
+{
+    if (*amplitude > 0)
+        return feature_for_step(t, index, *amplitude, feature, why_not);
+
+    /* The step moves the most affected pixel by 0.001. One that no image can give is cut back. */
+    for (int digits = 3; digits <= 5; digits++) {
+        *amplitude = pow(0.1, digits) / (linear_peak > 0 ? linear_peak : 1);
+        PetscCall(feature_for_step(t, index, *amplitude, feature, why_not));
+        if (!why_not->text[0])
+            break;
+    }
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode rms_of(const linearization *t, Vec direction, double *rms)
 {
     PetscCall(VecNorm(direction, NORM_2, rms));
     *rms /= sqrt((double)layout_global_size(&t->model->image));
     return PETSC_SUCCESS;
+}
+
+PetscErrorCode grating_direction(const model *m, ptrdiff_t cycles, PetscBool oblique, Vec direction,
+                                 double *frequency)
+{
+    const layout_group *image = &m->image.group[0];
+    const double fx = (double)cycles / (double)image->columns;
+    const double fy = oblique ? round(fx * (double)image->rows) / (double)image->rows : 0;
+    double *values;
+    PetscCall(VecGetArray(direction, &values));
+    for (ptrdiff_t channel = 0, i = 0; channel < m->image.channels; channel++)
+        for (ptrdiff_t row = image->own.first; row < image->own.first + image->own.count; row++)
+            for (ptrdiff_t column = 0; column < image->columns; column++)
+                values[i++] = cos(2 * M_PI * (fx * (double)column + fy * (double)row));
+    *frequency = hypot(fx, fy) * model_pixels_per_degree(m);
+    return VecRestoreArray(direction, &values);
 }
 
 PetscErrorCode direction_sensitivity(const linearization *t, Vec direction, double *sensitivity)
@@ -69,20 +101,20 @@ PetscErrorCode direction_sensitivity(const linearization *t, Vec direction, doub
 PetscErrorCode direction_linearity(const linearization *t, Vec image, Vec direction, double rmse,
                                    double *distance, double *miss)
 {
-    distance_from d;
+    striate_reference *reference;
     Vec linear;
     double rms;
     PetscCall(rms_of(t, direction, &rms));
-    PetscCall(distance_open(t->model, t->response, &d));
+    PetscCall(reference_from_response(t->model, EUCLIDEAN_POOLING, t->response, &reference));
     PetscCall(VecDuplicate(t->response, &linear));
     PetscCall(VecWAXPY(t->work, rmse / rms, direction, image));
-    PetscCall(distance_to(&d, t->work, distance, NULL));
+    PetscCall(distance_to(reference, t->work, distance, NULL, NULL));
     PetscCall(MatMult(t->jacobian, direction, linear));
-    PetscCall(VecAXPY(d.change, -rmse / rms, linear));
-    PetscCall(distance_of_change(t->model, d.change, miss));
+    PetscCall(VecAXPY(reference->change, -rmse / rms, linear));
+    PetscCall(distance_of_change(t->model, reference->change, miss));
     *miss /= *distance;
     PetscCall(VecDestroy(&linear));
-    return distance_close(&d);
+    return striate_reference_destroy(&reference);
 }
 
 /* The symmetric root of the noise's covariance, in place. */
@@ -93,10 +125,12 @@ static PetscErrorCode shape_noise(const linearization *t, input_noise noise, Vec
     return VecScale(values, noise.deviation);
 }
 
-PetscErrorCode sensor_covariance(const linearization *t, input_noise noise, ptrdiff_t index, Vec column)
+PetscErrorCode sensor_covariance(const linearization *t, input_noise noise, ptrdiff_t index, Vec column,
+                                 double *variance)
 {
     PetscCall(receptive_field(t, index, t->work));
     PetscCall(shape_noise(t, noise, t->work));
+    PetscCall(VecDot(t->work, t->work, variance));
     PetscCall(shape_noise(t, noise, t->work));
     return MatMult(t->jacobian, t->work, column);
 }

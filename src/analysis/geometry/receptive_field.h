@@ -1,4 +1,5 @@
-/* What the Jacobian at one image says of sensors, of thresholds and of noise. Every function is collective.
+/* What the Jacobian at one image says of sensors, of thresholds and of noise. Equations are those of
+ * Martinez-Garcia et al. Every function is collective.
  */
 #ifndef STRIATE_ANALYSIS_GEOMETRY_RECEPTIVE_FIELD_H
 #define STRIATE_ANALYSIS_GEOMETRY_RECEPTIVE_FIELD_H
@@ -13,10 +14,15 @@ PetscErrorCode receptive_field(const linearization *t, ptrdiff_t index, Vec fiel
  */
 PetscErrorCode linear_feature(linearization *t, ptrdiff_t index, Vec feature);
 
-/** ...and through the model's inverse, for a step of `amplitude` (Eqs. 17 and 23). `why_not_invertible` says
- * why, if that fails. */
-PetscErrorCode exact_feature(const linearization *t, ptrdiff_t index, double amplitude, Vec feature,
-                             string *why_not_invertible);
+/** The same through the model's inverse (Eqs. 17 and 23), for a step of *amplitude in the response. If that
+ * is 0, it is chosen from the linear feature's largest value. `why_not` is empty unless the inverse fails. */
+PetscErrorCode exact_feature(const linearization *t, ptrdiff_t index, double linear_peak, double *amplitude,
+                             Vec feature, string *why_not);
+
+/** A grating with a whole number of cycles across the image, so that it meets itself round the edges:
+ * vertical, or near 45 degrees. Its frequency is in cycles per degree. Not collective. */
+PetscErrorCode grating_direction(const model *m, ptrdiff_t cycles, PetscBool oblique, Vec direction,
+                                 double *frequency);
 
 /** The distance for each unit of root-mean-square change along a direction (Eq. 25). */
 PetscErrorCode direction_sensitivity(const linearization *t, Vec direction, double *sensitivity);
@@ -31,8 +37,9 @@ typedef struct {
     double deviation, width;
 } input_noise;
 
-/** Eq. 29: one sensor's covariance with all the others. */
-PetscErrorCode sensor_covariance(const linearization *t, input_noise noise, ptrdiff_t index, Vec column);
+/** Eq. 29: one sensor's covariance with all the others, and its own variance. */
+PetscErrorCode sensor_covariance(const linearization *t, input_noise noise, ptrdiff_t index, Vec column,
+                                 double *variance);
 
 /** Diagonals, from random probes, each within about sqrt(2 / probes) of itself. `metric[i]` is on the input
  * of stage i (Eq. 27), and `variance[i]` on its output (Eq. 29). NULL vectors are left out, and the others

@@ -6,7 +6,7 @@ static string method_names(const stage *s)
 {
     string names = {""};
     for (const inverse_method *method = s->kind->methods; method->name; method++)
-        string_add(&names, "%s%s", names.text[0] ? ", " : "", method->name);
+        string_add_item(&names, ", ", method->name);
     return names;
 }
 
@@ -106,8 +106,13 @@ PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, 
     for (; state->stage >= 0; state->stage--) {
         const int i = state->stage;
         stage *s = &m->stage[i];
-        const inverse_request request = {plan->tolerance * s->precision, plan->max_steps, plan->path_steps,
-                                         state->monitor, state->truth ? state->truth[i] : NULL};
+        const inverse_request request = {.task = s->name,
+                                         .comm = m->comm,
+                                         .tolerance = plan->tolerance * s->precision,
+                                         .max_steps = plan->max_steps,
+                                         .path_steps = plan->path_steps,
+                                         .monitor = state->monitor,
+                                         .truth = state->truth ? state->truth[i] : NULL};
         Vec input = state->values;
         if (!s->kind->in_place && i == 0)
             input = image;

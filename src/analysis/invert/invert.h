@@ -28,8 +28,8 @@ typedef struct {
     Vec values; /* its response, which is used up */
     striate_outcome outcome[MAX_STAGES];
     double seconds[MAX_STAGES], stage_began;
-    const striate_monitor *monitor; /* may be NULL */
-    const Vec *truth;               /* each stage's input; may be NULL */
+    const iteration_monitor *monitor; /* may be NULL */
+    const Vec *truth;                 /* each stage's input; may be NULL */
 } inversion;
 
 /** Stops at the first stage that does not converge, leaving `stage` there; else that ends at -1. Collective.

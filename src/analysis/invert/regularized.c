@@ -18,7 +18,7 @@ enum { MAX_PROBES = 32, FIRST_ROUND = 8, LONGEST_ROUND = 48 };
 typedef struct {
     model *model;
     const regularized_request *request;
-    inverse_request watch;
+    inverse_request reporting;
     inverse_mark mark;
     int first; /* the stage whose input is v */
     const layout *shape;
@@ -169,7 +169,7 @@ static PetscErrorCode after_step(Tao tao, void *context)
     p->mark.step++;
     PetscCall(move_to(p, p->u));
     PetscCall(VecGetArrayRead(p->w, &values));
-    PetscCall(inverse_show(&p->watch, p->mark, p->gain, p->shape, values, (slab){0, 0}, &p->stopped));
+    PetscCall(inverse_show(&p->reporting, p->mark, p->gain, p->shape, values, (slab){0, 0}, &p->stopped));
     PetscCall(VecRestoreArrayRead(p->w, &values));
     return p->stopped ? TaoSetConvergedReason(tao, TAO_CONVERGED_USER) : PETSC_SUCCESS;
 }
@@ -238,7 +238,7 @@ static PetscErrorCode minimize(problem *p)
         PetscCall(centre_prior(p));
     PetscCall(find_start(p));
     PetscCall(VecGetArray(p->start, &values));
-    PetscCall(inverse_resume(&p->watch, &p->mark, p->shape, values));
+    PetscCall(inverse_resume(&p->reporting, &p->mark, p->shape, values));
     PetscCall(VecRestoreArray(p->start, &values));
     for (int before = -1; !p->stopped && p->mark.step > before && p->mark.step < p->request->steps;) {
         before = p->mark.step;
@@ -274,7 +274,7 @@ PetscErrorCode regularized_invert(model *m, Vec response, const regularized_requ
 {
     problem p = {.model = m,
                  .request = request,
-                 .watch.monitor = request->monitor,
+                 .reporting = {.task = "regularized", .comm = m->comm, .monitor = request->monitor},
                  .target = response,
                  .shape = &m->image};
     Vec *const vectors[] = {&p.weights, &p.residual, &p.start, &p.w, &p.v, &p.gradient, &p.u};

@@ -10,7 +10,7 @@ typedef struct {
     degradation damage;
     double prior_weight; /* 1 for the usual */
     int steps;
-    const striate_monitor *monitor; /* may be NULL */
+    const iteration_monitor *monitor; /* may be NULL */
     Vec expected; /* an image whose smooth part centres the prior, and may be the output; NULL for grey */
 } regularized_request;
 

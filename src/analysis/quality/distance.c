@@ -1,33 +1,124 @@
 #include "analysis/quality/distance.h"
 
-PetscErrorCode distance_open(model *m, Vec reference_response, distance_from *d)
+#include "base/call_options.h"
+#include "base/result_table.h"
+#include "partition/memory.h"
+
+PetscErrorCode reference_from_response(model *m, pooling_rule rule, Vec response, striate_reference **result)
 {
-    *d = (distance_from){.model = m, .reference = reference_response};
-    return layout_vector(model_response_shape(m), &d->change);
+    striate_reference *r;
+    PetscCall(memory_allocate(sizeof *r, &r));
+    r->model = m;
+    r->generation = m->generation;
+    r->rule = rule;
+    r->response = response;
+    *result = r;
+    PetscCall(PetscObjectReference((PetscObject)response));
+    return layout_vector(model_response_shape(m), &r->change);
 }
 
-PetscErrorCode distance_close(distance_from *d)
+PetscErrorCode striate_reference_create(striate_model *m, Vec image, const striate_options *options,
+                                        striate_reference **reference)
 {
-    PetscCall(MatDestroy(&d->jacobian));
-    return VecDestroy(&d->change);
+    enum { OF_MODEL, EUCLIDEAN };
+    static const call_option table[] = {{"pooling", CALL_WORD, OF_MODEL, 0, 0, "model|euclidean"}, {0}};
+    pooling_rule rule = EUCLIDEAN_POOLING;
+    call_value pooling;
+    Vec response;
+    *reference = NULL;
+    PetscCall(call_options_read(options, __func__, table, &pooling));
+    PetscCall(model_check_image(m, "the reference", image));
+    if (pooling.number == OF_MODEL) {
+        PetscCall(pooling_check(m, 0));
+        rule = pooling_of(m);
+    }
+    PetscCall(layout_vector(model_response_shape(m), &response));
+    PetscErrorCode code = model_respond(m, image, NULL, response);
+    if (!code)
+        code = reference_from_response(m, rule, response, reference);
+    PetscCall(VecDestroy(&response));
+    return code;
+}
+
+PetscErrorCode striate_reference_destroy(striate_reference **reference)
+{
+    striate_reference *r = *reference;
+    if (!r)
+        return PETSC_SUCCESS;
+    PetscCall(MatDestroy(&r->jacobian));
+    PetscCall(VECTORS_DESTROY(&r->response, &r->change));
+    memory_release(r);
+    *reference = NULL;
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode distance_of_change(const model *m, Vec change, double *distance)
 {
-    PetscCall(VecNorm(change, NORM_2, distance));
-    *distance /= sqrt((double)m->image.global_channel_size);
+    pooled_distance pooled;
+    PetscCall(pooling_apply(m, EUCLIDEAN_POOLING, change, NULL, PETSC_FALSE, &pooled));
+    *distance = pooled.distance;
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode distance_to(distance_from *d, Vec image, double *distance, Vec gradient)
+/* The gradient is the pooling's derivative, taken back through the Jacobian (Martinez-Garcia et al., Eq. 28).
+ */
+PetscErrorCode distance_to(striate_reference *r, Vec image, double *distance, Vec map, Vec gradient)
 {
-    model *m = d->model;
-    PetscCall(gradient ? model_linearize(m, 0, image, d->change, &d->jacobian)
-                       : model_respond(m, image, NULL, d->change));
-    PetscCall(VecAXPY(d->change, -1, d->reference));
-    PetscCall(distance_of_change(m, d->change, distance));
-    if (!gradient)
-        return PETSC_SUCCESS;
-    PetscCall(MatMultTranspose(d->jacobian, d->change, gradient));
-    return VecScale(gradient, *distance > 0 ? 1 / (*distance * (double)m->image.global_channel_size) : 0);
+    if (gradient)
+        PetscCall(model_linearize(r->model, 0, image, r->change, &r->jacobian));
+    else
+        PetscCall(model_respond(r->model, image, NULL, r->change));
+    PetscCall(VecAXPY(r->change, -1, r->response));
+    PetscCall(pooling_apply(r->model, r->rule, r->change, map, (PetscBool)(gradient != NULL), &r->pooled));
+    *distance = r->pooled.distance;
+    if (gradient)
+        PetscCall(MatMultTranspose(r->jacobian, r->change, gradient));
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode check_current(const striate_reference *r)
+{
+    CHECK_INPUT(r, "the reference is NULL");
+    CHECK_INPUT(r->generation == r->model->generation,
+                "the model has been set up anew since this reference was made; make the reference again");
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_distance(striate_reference *r, Vec image, double *distance, Vec map, Vec gradient)
+{
+    PetscCall(check_current(r));
+    const layout plane = layout_one_channel(&r->model->image);
+    PetscCall(model_check_image(r->model, "the image", image));
+    CHECK_INPUT(image != map && image != gradient && (!map || map != gradient),
+                "the image, the map and the gradient must be three vectors");
+    if (map)
+        PetscCall(model_check_vector(&plane, "the map", map));
+    if (gradient)
+        PetscCall(model_check_vector(&r->model->image, "the gradient", gradient));
+    return distance_to(r, image, distance, map, gradient);
+}
+
+PetscErrorCode striate_distance_map_vector(const striate_reference *r, Vec *map)
+{
+    PetscCall(check_current(r));
+    const layout plane = layout_one_channel(&r->model->image);
+    return layout_vector(&plane, map);
+}
+
+PetscErrorCode striate_distance_bands(const striate_reference *r, striate_table **bands)
+{
+    PetscCall(check_current(r));
+    CHECK_INPUT(r->pooled.bands > 0, "there is no distance yet; call striate_distance first");
+    const layout *shape = model_response_shape(r->model);
+    json_t *rows = json_array();
+    for (int band = 0; band < r->pooled.bands; band++) {
+        const layout_piece piece = layout_piece_at(shape, band);
+        const layout_group *g = &shape->group[piece.group];
+        json_t *row = json_pack("{ss ss}", "channel", r->model->parameters.schema->channels[piece.channel],
+                                "band", g->name);
+        NUMBERS(row, {"orientation", g->planes > 1 ? piece.plane + 1 : NAN}, {"share", r->pooled.share[band]},
+                {"alone", r->pooled.norm[band]});
+        json_array_append_new(rows, row);
+    }
+    return result_table_create(rows, bands);
 }

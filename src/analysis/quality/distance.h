@@ -1,24 +1,29 @@
-/* Perceptual distance: Euclidean distance between responses (Eq. 24), over the root of the pixel count. */
+/* Perceptual distance: the pooled difference between two responses, with its gradient. Every function is
+ * collective. */
 #ifndef STRIATE_ANALYSIS_QUALITY_DISTANCE_H
 #define STRIATE_ANALYSIS_QUALITY_DISTANCE_H
 
-#include "model/model.h"
+#include "analysis/quality/pooling.h"
 
-/** The distance from one image, as a function of another. Every function is collective. */
-typedef struct {
+#include <striate/distance.h>
+
+struct striate_reference {
     model *model;
-    Vec reference; /* its response; the caller's */
-    Vec change;    /* the last image's response, less that */
+    int generation; /* the model's, when this was made */
+    pooling_rule rule;
+    Vec response;
+    Vec change; /* the last image's response less the reference's, unless its gradient was taken */
     Mat jacobian;
-} distance_from;
+    pooled_distance pooled; /* the last distance */
+};
 
-PetscErrorCode distance_open(model *m, Vec reference_response, distance_from *d);
-PetscErrorCode distance_close(distance_from *d);
+/** A reference that shares a response which the caller has computed. */
+PetscErrorCode reference_from_response(model *m, pooling_rule rule, Vec response, striate_reference **result);
 
-/** `gradient` may be NULL. It is Eq. 28, and zero at zero distance. */
-PetscErrorCode distance_to(distance_from *d, Vec image, double *distance, Vec gradient);
+/** striate_distance without its checks, for an image that an iteration has made. */
+PetscErrorCode distance_to(striate_reference *r, Vec image, double *distance, Vec map, Vec gradient);
 
-/** Of a change of response. */
+/** The Euclidean distance that a change of response amounts to. */
 PetscErrorCode distance_of_change(const model *m, Vec change, double *distance);
 
 #endif

@@ -176,7 +176,7 @@ static PetscErrorCode decode(const picture_source *source, picture *p)
     string known = {""};
     for (const format *each = formats; each->name; each++)
         if (!strstr(known.text, each->name))
-            string_add(&known, "%s%s", known.text[0] ? ", " : "", each->name);
+            string_add_item(&known, ", ", each->name);
     CHECK_INPUT(f,
                 "%s is not an image that Striate reads, or its first bytes are damaged; the formats are %s",
                 source->path, known.text);

@@ -1,34 +1,34 @@
-/* The public interface: checks on what a caller hands over, then the calls that the program also makes. */
-#include "analysis/invert/invert.h"
+/* The public functions of a model: checks on what a caller hands over, then the calls that the program also
+ * makes. */
 #include "model/trained.h"
 
-const char *striate_version(void)
-{
-    return STRIATE_VERSION;
-}
-
-static PetscErrorCode check_ready(const model *m)
+PetscErrorCode model_check_ready(const model *m)
 {
     CHECK_INPUT(m && m->prepared, "the model is not set up; call striate_model_setup first");
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode check_size(const layout *shape, const char *role, Vec vector)
+static PetscErrorCode check_own_size(const layout *shape, const char *role, Vec vector)
 {
     PetscInt size;
+    CHECK_INPUT(vector, "%s is NULL", role);
     PetscCall(VecGetLocalSize(vector, &size));
     CHECK_INPUT(size == layout_size(shape),
-                "the %s has %td values on this rank, not %td; use striate_model_vectors", role,
-                (ptrdiff_t)size, layout_size(shape));
+                "%s has %td values on this rank, not %td; use striate_model_vectors", role, (ptrdiff_t)size,
+                layout_size(shape));
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode check_vectors(const model *m, Vec image, Vec response)
+PetscErrorCode model_check_vector(const layout *shape, const char *role, Vec vector)
 {
-    PetscCall(check_ready(m));
-    CHECK_INPUT(image != response, "the image and the response must be two vectors");
-    CALL_TOGETHER(m->comm, check_size(&m->image, "image", image));
-    return error_agree(m->comm, check_size(model_response_shape(m), "response", response));
+    return error_agree(shape->comm, check_own_size(shape, role, vector));
+}
+
+PetscErrorCode model_check_image(const model *m, const char *role, Vec image)
+{
+    PetscCall(model_check_ready(m));
+    PetscCall(model_check_vector(&m->image, role, image));
+    return model_accept(m, role, image);
 }
 
 PetscErrorCode striate_model_set(striate_model *m, const char *key, double value)
@@ -52,7 +52,7 @@ PetscErrorCode striate_model_setup(striate_model *m, int channels, PetscInt rows
 
 PetscErrorCode striate_model_vectors(striate_model *m, Vec *image, Vec *response)
 {
-    PetscCall(check_ready(m));
+    PetscCall(model_check_ready(m));
     if (image)
         PetscCall(layout_vector(&m->image, image));
     return response ? layout_vector(model_response_shape(m), response) : PETSC_SUCCESS;
@@ -60,7 +60,7 @@ PetscErrorCode striate_model_vectors(striate_model *m, Vec *image, Vec *response
 
 PetscErrorCode striate_model_rows(const striate_model *m, PetscInt *first, PetscInt *count)
 {
-    PetscCall(check_ready(m));
+    PetscCall(model_check_ready(m));
     *first = (PetscInt)m->image.group[0].own.first;
     *count = (PetscInt)m->image.group[0].own.count;
     return PETSC_SUCCESS;
@@ -68,7 +68,7 @@ PetscErrorCode striate_model_rows(const striate_model *m, PetscInt *first, Petsc
 
 PetscErrorCode striate_model_planes(const striate_model *m, int *count)
 {
-    PetscCall(check_ready(m));
+    PetscCall(model_check_ready(m));
     *count = layout_pieces(model_response_shape(m));
     return PETSC_SUCCESS;
 }
@@ -94,8 +94,9 @@ PetscErrorCode striate_model_plane(const striate_model *m, int index, striate_pl
 
 PetscErrorCode striate_respond(striate_model *m, Vec image, Vec response)
 {
-    PetscCall(check_vectors(m, image, response));
-    PetscCall(model_accept(m, "the image", image));
+    PetscCall(model_check_image(m, "the image", image));
+    PetscCall(model_check_vector(model_response_shape(m), "the response", response));
+    CHECK_INPUT(image != response, "the image and the response must be two vectors");
     return model_respond(m, image, NULL, response);
 }
 
@@ -103,34 +104,9 @@ PetscErrorCode striate_jacobian(striate_model *m, Vec image, Mat *jacobian)
 {
     Vec response;
     *jacobian = NULL;
-    PetscCall(check_ready(m));
-    CALL_TOGETHER(m->comm, check_size(&m->image, "image", image));
-    PetscCall(model_accept(m, "the image", image));
+    PetscCall(model_check_image(m, "the image", image));
     PetscCall(layout_vector(model_response_shape(m), &response));
     const PetscErrorCode code = model_linearize(m, 0, image, response, jacobian);
     PetscCall(VecDestroy(&response));
     return code;
-}
-
-PetscErrorCode striate_invert(striate_model *m, Vec response, double tolerance, Vec image,
-                              striate_outcome *outcome)
-{
-    inverse_plan plan;
-    double sum;
-    PetscCall(check_vectors(m, image, response));
-    CHECK_INPUT(tolerance > 0, "the tolerance is %g; it must be positive", tolerance);
-    PetscCall(VecNorm(response, NORM_1, &sum));
-    CHECK_INPUT(isfinite(sum), "the response has a NaN or an infinite value");
-    PetscCall(invert_plan(m, "auto", tolerance, INFINITY, &plan));
-    inversion state = {.stage = m->stages - 1};
-    PetscCall(model_scratch(m, model_response_shape(m), NULL, &state.values));
-    PetscCall(VecCopy(response, state.values));
-    PetscCall(invert_run(m, &plan, &state, image));
-    *outcome = (striate_outcome){STRIATE_CONVERGED, 0, 0};
-    for (int i = 0; i < m->stages; i++) {
-        const int steps = outcome->steps + state.outcome[i].steps;
-        *outcome = outcome_join(*outcome, state.outcome[i]);
-        outcome->steps = steps;
-    }
-    return PETSC_SUCCESS;
 }
