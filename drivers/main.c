@@ -2,6 +2,7 @@
 #include "io/array_file.h"
 #include "model/model.h"
 #include "run/terminal.h"
+#include "stage/registry.h"
 
 #include <dlfcn.h>
 #include <malloc.h>
@@ -32,7 +33,7 @@ static void print_command(const command *c)
         options_print(c->options, stdout);
     options_print(shared_options, stdout);
     for (const model_preset *preset = model_presets; preset->name; preset++) {
-        static parameters initial;
+        parameters initial = {0};
         const char *const *channels = preset->kind->schema.channels;
         printf("\nmodel %s: %s\n", preset->name, preset->help);
         if (preset->settings)
@@ -45,6 +46,9 @@ static void print_command(const command *c)
         initial.schema = &preset->kind->schema;
         parameters_print(&initial, stdout);
     }
+    printf("\nA parameter file with `stages` defines a model of your own, from these types. Their keys are "
+           "NAME.PARAMETER.\n");
+    stage_types_print(stdout);
 }
 
 /* Answers --help and --version without MPI. Under a launcher, only the first rank speaks. */

@@ -2,6 +2,7 @@
  * parameters. */
 #include "commands/commands.h"
 #include "model/model.h"
+#include "stage/registry.h"
 
 typedef enum { MAN, MARKDOWN } style;
 
@@ -82,7 +83,7 @@ static void print_reference(void)
     for (const model_preset *p = model_presets; p->name; p++)
         entry(MARKDOWN, p->name, p->help);
     for (const model_preset *p = model_presets; p->name; p++) {
-        static parameters initial;
+        parameters initial = {0};
         if (p->settings)
             continue;
         initial.schema = &p->kind->schema;
@@ -90,6 +91,9 @@ static void print_reference(void)
         parameters_print(&initial, stdout);
         printf("```\n");
     }
+    printf("\n## Types of stage\n\n[models.md](models.md) shows how a parameter file lists them.\n\n```\n");
+    stage_types_print(stdout);
+    printf("```\n");
 }
 
 static void print_names(const option *table)

@@ -22,8 +22,13 @@ typedef struct {
     ptrdiff_t offset, global_offset; /* from the start of a channel */
 } layout_group;
 
+/** How filters and pools continue a plane past its edges: from the opposite edge, or mirrored about the edge
+ * itself. */
+typedef enum { BOUNDARY_PERIODIC, BOUNDARY_MIRROR } boundary;
+
 typedef struct {
     MPI_Comm comm;
+    boundary boundary;
     int channels, groups;
     layout_group group[LAYOUT_MAX_GROUPS];
     ptrdiff_t channel_size, global_channel_size;
@@ -34,6 +39,12 @@ void layout_add(layout *shape, const char *name, int planes, ptrdiff_t rows, ptr
 layout layout_image(MPI_Comm comm, int channels, ptrdiff_t rows, ptrdiff_t columns);
 layout layout_one_channel(const layout *shape);
 PetscBool layout_equal(const layout *a, const layout *b);
+
+/** Whether each channel is one plane. */
+static inline PetscBool layout_is_image(const layout *shape)
+{
+    return (PetscBool)(shape->groups == 1 && shape->group[0].planes == 1);
+}
 
 /** Values that this rank holds of one plane, and of the whole vector. */
 static inline ptrdiff_t layout_plane_size(const layout_group *group)

@@ -26,8 +26,8 @@ static PetscErrorCode read_keys(fitting *f)
 {
     model *m = f->data.model;
     const options *o = &f->data.run->options;
-    string keys = string_of("%s", option_given(o, "--free") ? option_text(o, "--free")
-                                                            : m->preset->kind->fitted[m->layer - 1]);
+    string keys =
+        string_of("%s", option_given(o, "--free") ? option_text(o, "--free") : model_fitted_keys(m).text);
     for (char *rest = keys.text, *name; (name = text_next(&rest, ',')); f->problem.free++) {
         assignment *key = &f->key[f->problem.free];
         CHECK_INPUT(f->problem.free < MAX_FREE, "--free names more than %d parameters", MAX_FREE);

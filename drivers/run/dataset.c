@@ -22,13 +22,8 @@ static PetscErrorCode is_response(const dataset *d, MPI_Comm comm, const input *
 static PetscErrorCode apply_settings(const dataset *d, model *m)
 {
     const options *o = &d->run->options;
-    if (d->settings) {
-        json_t *entries;
-        PetscCall(parameter_file_parse("the options", d->settings, &entries));
-        const PetscErrorCode code = parameter_file_apply("the options", entries, &m->parameters);
-        json_decref(entries);
-        PetscCall(code);
-    }
+    if (d->settings)
+        PetscCall(parameter_file_apply_text("the options", d->settings, &m->parameters));
     for (int i = 0; option_repeated(o, "--set", i); i++) {
         string setting = string_of("%s", option_repeated(o, "--set", i));
         char *value = setting.text;

@@ -94,8 +94,13 @@ PetscErrorCode parameters_find(const parameter_schema *schema, const char *origi
 
 static string range_of(const parameter *what)
 {
-    return string_of(what->flags & PARAMETER_ABOVE_LOW ? "above %g, up to %g" : "%g to %g", what->low,
-                     what->high);
+    if (what->flags & PARAMETER_WORD)
+        return text_word_choices(what->unit);
+    string range = string_of(what->flags & PARAMETER_ABOVE_LOW ? "above %g, up to %g" : "%g to %g", what->low,
+                             what->high);
+    if (what->unit[0])
+        string_add(&range, " %s", what->unit);
+    return range;
 }
 
 PetscBool parameter_covers(parameter_place wide, parameter_place narrow_one)
@@ -156,8 +161,8 @@ PetscErrorCode parameters_set(parameters *p, const char *origin, const char *key
     const parameter *what = a.what;
     CHECK_INPUT(value >= what->low && value <= what->high &&
                     !(what->flags & PARAMETER_ABOVE_LOW && value == what->low),
-                "%s: %s is %g, which is out of range; its range is %s%s%s", origin, key, value,
-                range_of(what).text, what->unit[0] ? " " : "", what->unit);
+                "%s: %s is %g, which is out of range; its range is %s", origin, key, value,
+                range_of(what).text);
     CHECK_INPUT(!(what->flags & PARAMETER_WHOLE) || value == floor(value),
                 "%s: %s is %g; it must be a whole number", origin, key, value);
     a.value = value;
@@ -169,6 +174,11 @@ PetscErrorCode parameters_set_text(parameters *p, const char *origin, const char
     assignment a;
     double number;
     PetscCall(parameters_find(p->schema, origin, key, &a));
+    if (a.what->flags & PARAMETER_WORD) {
+        number = text_word_index(a.what->unit, value);
+        CHECK_INPUT(number >= 0, "%s: %s is '%s'; use %s", origin, key, value, range_of(a.what).text);
+        return parameters_set(p, origin, key, number);
+    }
     CHECK_INPUT(text_number(value, &number), "%s: %s is '%s', which is not a finite number; its range is %s",
                 origin, key, value, range_of(a.what).text);
     CHECK_INPUT(!text_may_group_thousands(value),
@@ -247,11 +257,16 @@ double parameter_of(const parameters *p, const char *section, const char *name, 
 PetscErrorCode parameters_check_bands(const parameters *p, const char *section, int scales, int orientations)
 {
     for (const assignment *a = p->assigned; a < p->assigned + p->count; a++) {
-        const PetscBool residual =
-            (PetscBool)(a->place.band == BAND_HIGHPASS || a->place.band == BAND_LOWPASS);
-        CHECK_INPUT(strcmp(a->section->name, section) != 0 ||
-                        (residual ? a->place.orientation == EVERY
-                                  : a->place.band <= scales && a->place.orientation < orientations),
+        if (strcmp(a->section->name, section) != 0)
+            continue;
+        int exists = a->place.band <= scales && a->place.orientation < orientations;
+        if (a->place.band == BAND_HIGHPASS || a->place.band == BAND_LOWPASS)
+            exists = scales > 0 && a->place.orientation == EVERY;
+        CHECK_INPUT(exists || scales > 0,
+                    "%s names a band that does not exist; the stage's input is no pyramid, and has %d "
+                    "plane%s in each channel",
+                    full_key(p, a).text, orientations, text_plural(orientations));
+        CHECK_INPUT(exists,
                     "%s names a band that does not exist; there are %d scales of %d orientations, and the "
                     "residuals have no orientation",
                     full_key(p, a).text, scales, orientations);
@@ -261,9 +276,14 @@ PetscErrorCode parameters_check_bands(const parameters *p, const char *section, 
 
 static void dump_one(const parameters *p, const assignment *a, json_t *object)
 {
-    json_object_set_new(object, full_key(p, a).text,
-                        a->what->flags & PARAMETER_WHOLE ? json_integer((json_int_t)a->value)
-                                                         : json_real(a->value));
+    json_t *value;
+    if (a->what->flags & PARAMETER_WORD)
+        value = json_string(text_word_at(a->what->unit, (int)a->value).text);
+    else if (a->what->flags & PARAMETER_WHOLE)
+        value = json_integer((json_int_t)a->value);
+    else
+        value = json_real(a->value);
+    json_object_set_new(object, full_key(p, a).text, value);
 }
 
 /* The value in each channel, and how many of them it takes to say so. */
@@ -300,6 +320,8 @@ void parameters_dump(const parameters *p, json_t *object)
         for (const parameter *what = section->table; what->name; what++) {
             double value[3];
             const int count = channel_values(p, section, what, value);
+            if (what->flags & PARAMETER_OPTIONAL && count == 1 && value[0] == what->initial[0])
+                continue;
             for (int c = 0; c < count; c++)
                 dump_one(p, &(assignment){section, what, {count > 1 ? c : EVERY, EVERY, EVERY}, value[c]},
                          object);
@@ -317,10 +339,43 @@ void parameters_print(const parameters *p, FILE *out)
     for (const parameter_section *section = p->schema->sections; section->name; section++)
         for (const parameter *what = section->table; what->name; what++) {
             double value[3];
-            const string shown = channel_values(p, section, what, value) == 1
-                                     ? string_of("%g", value[0])
-                                     : string_of("%g/%g/%g", value[0], value[1], value[2]);
-            fprintf(out, "  %-26s %-11s %s (%s%s%s)\n", plain_key(section, what).text, shown.text, what->help,
-                    range_of(what).text, what->unit[0] ? " " : "", what->unit);
+            const int count = channel_values(p, section, what, value);
+            string shown = string_of("%g", value[0]);
+            if (what->flags & PARAMETER_WORD)
+                shown = text_word_at(what->unit, (int)value[0]);
+            else if (count == 3)
+                string_add(&shown, "/%g/%g", value[1], value[2]);
+            fprintf(out, "  %-26s %-11s %s (%s)\n", plain_key(section, what).text, shown.text, what->help,
+                    range_of(what).text);
         }
+}
+
+void parameters_print_table(const parameter *table, FILE *out)
+{
+    const parameter_section sections[] = {{"", table}, {0}};
+    const parameter_schema schema = {.sections = sections};
+    parameters_print(&(parameters){.schema = &schema}, out);
+}
+
+json_t *parameters_describe(const parameters *p)
+{
+    json_t *rows = json_array();
+    for (const parameter_section *section = p->schema->sections; section->name; section++)
+        for (const parameter *what = section->table; what->name; what++) {
+            json_t *row = json_pack("{ss ss ss}", "key", plain_key(section, what).text, "range",
+                                    range_of(what).text, "meaning", what->help);
+            NUMBERS(row, {"value", look_up(p, section, what, (parameter_place){0, EVERY, EVERY})},
+                    {"low", what->low}, {"high", what->high});
+            json_array_append_new(rows, row);
+        }
+    return rows;
+}
+
+PetscErrorCode parameters_get(const parameters *p, const char *origin, const char *key, double *value)
+{
+    assignment a;
+    PetscCall(parameters_find(p->schema, origin, key, &a));
+    a.place.channel = PetscMax(0, a.place.channel);
+    *value = look_up(p, a.section, a.what, a.place);
+    return PETSC_SUCCESS;
 }

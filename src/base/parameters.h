@@ -15,6 +15,11 @@ enum {
     PARAMETER_BY_BAND = 4,   /* may differ by band */
     PARAMETER_ABOVE_LOW = 8, /* the low limit itself is not allowed */
     PARAMETER_GAIN = 16,     /* its bands of the stage's output are proportional to it */
+    PARAMETER_WORD =
+        32, /* one of the words in its `unit`, as in "periodic|mirror"; its value is the word's place */
+    PARAMETER_OPTIONAL =
+        64, /* dumps leave it out at its initial value, so runs from before it existed still resume */
+    SHARED_WORD = PARAMETER_SHARED | PARAMETER_WHOLE | PARAMETER_WORD,
     SHARED_COUNT = PARAMETER_SHARED | PARAMETER_WHOLE,
     SHARED_POSITIVE = PARAMETER_SHARED | PARAMETER_ABOVE_LOW,
 };
@@ -94,5 +99,14 @@ void parameters_dump(const parameters *p, json_t *object);
 
 /** A table of keys, values, ranges and meanings. */
 void parameters_print(const parameters *p, FILE *out);
+
+/** The same for one table, at its initial values. */
+void parameters_print_table(const parameter *table, FILE *out);
+
+/** The same as an array of rows, with the first channel's values. */
+json_t *parameters_describe(const parameters *p);
+
+/** The value that a key names, in the first channel unless it names another. Refuses an unknown key. */
+PetscErrorCode parameters_get(const parameters *p, const char *origin, const char *key, double *value);
 
 #endif

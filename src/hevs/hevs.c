@@ -258,8 +258,7 @@ static PetscErrorCode declare(model *m)
     const ptrdiff_t atoms = model_trained(m, "dictionary")->rows;
     s = model_add(m, "code", 3, "layer3");
     declare_patchwise(m, s, &codes, "atoms", atoms);
-    s->bytes =
-        comm_size(m->comm) * lasso_bytes(atoms, front.dimension) + 8.0 * (double)layout_global_size(&s->in);
+    s->bytes = comm_size(m->comm) * lasso_bytes(atoms, front.dimension);
     return PETSC_SUCCESS;
 }
 

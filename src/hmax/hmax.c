@@ -3,7 +3,7 @@
 #include "partition/memory.h"
 #include "stage/display.h"
 
-static const parameter viewing_parameters[] = {
+static const parameter distance_parameters[] = {
     {"ppd", "", {20}, 1, 1000, PARAMETER_SHARED, "pixels per degree of visual angle"}, {0}};
 
 static const parameter fixation_parameters[] = {
@@ -175,7 +175,7 @@ static PetscErrorCode declare(model *m)
                          : hmax_declare_c2(model_add(m, "c2", 4, "c2"), plan);
 }
 
-static const parameter_section sections[] = {{"", viewing_parameters},    {"fixation", fixation_parameters},
+static const parameter_section sections[] = {{"", distance_parameters},   {"fixation", fixation_parameters},
                                              {"slope", slope_parameters}, {"s1", s1_parameters},
                                              {"c1", c1_parameters},       {"s2", s2_parameters},
                                              {"c2", c2_parameters},       {0}};

@@ -17,13 +17,13 @@ typedef struct {
 static region region_of(const char *name, const layout *shape, int g)
 {
     const layout_group *group = &shape->group[g];
-    if (!group->name[0])
+    if (!group->name[0] && group->planes == 1)
         return (region){string_of("%s", name),
                         3,
                         {shape->channels, group->rows, group->columns},
                         {0, group->own.first, 0},
                         {1, group->own.count, group->columns}};
-    return (region){string_of("%s/%s", name, group->name),
+    return (region){group->name[0] ? string_of("%s/%s", name, group->name) : string_of("%s", name),
                     4,
                     {shape->channels, group->planes, group->rows, group->columns},
                     {0, 0, group->own.first, 0},

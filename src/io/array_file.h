@@ -1,8 +1,8 @@
 /* Distributed vectors in HDF5 files, in global row-major order, the same for any rank count.
  *
- * A plain image is one dataset [channel, row, column]. A pyramid is a group with a dataset [channel,
- * orientation, row, column] for each of its parts. Every function is collective, and fails on all ranks or on
- * none. */
+ * A plain image is one dataset [channel, row, column]. The planes of a filter bank are one dataset [channel,
+ * filter, row, column]. A pyramid is a group with a dataset [channel, orientation, row, column] for each of
+ * its parts. Every function is collective, and fails on all ranks or on none. */
 #ifndef STRIATE_IO_ARRAY_FILE_H
 #define STRIATE_IO_ARRAY_FILE_H
 

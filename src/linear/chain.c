@@ -4,20 +4,39 @@
 #include "partition/memory.h"
 
 typedef struct {
+    Mat matrix;
+    Vec output; /* of every factor but the last */
+    PetscBool is_logged;
+    PetscLogEvent event;
+} chain_link;
+
+typedef struct {
     int count;
-    struct {
-        Mat matrix;
-        Vec output; /* of every factor but the last */
-    } factor[];
+    chain_link factor[];
 } chain;
+
+static PetscErrorCode multiply_by(const chain_link *factor, PetscBool transposed, Vec in, Vec out)
+{
+    if (factor->is_logged)
+        PetscCall(PetscLogEventBegin(factor->event, 0, 0, 0, 0));
+    if (transposed)
+        PetscCall(MatMultTranspose(factor->matrix, in, out));
+    else
+        PetscCall(MatMult(factor->matrix, in, out));
+    if (factor->is_logged)
+        PetscCall(PetscLogEventEnd(factor->event, 0, 0, 0, 0));
+    return PETSC_SUCCESS;
+}
 
 static PetscErrorCode multiply(Mat product, Vec in, Vec out)
 {
     chain *c;
     PetscCall(MatShellGetContext(product, &c));
-    for (int i = 0; i < c->count; i++)
-        PetscCall(MatMult(c->factor[i].matrix, i ? c->factor[i - 1].output : in,
-                          i + 1 < c->count ? c->factor[i].output : out));
+    for (int i = 0; i < c->count; i++) {
+        Vec next = i + 1 < c->count ? c->factor[i].output : out;
+        PetscCall(multiply_by(&c->factor[i], PETSC_FALSE, in, next));
+        in = next;
+    }
     return PETSC_SUCCESS;
 }
 
@@ -25,9 +44,11 @@ static PetscErrorCode multiply_transposed(Mat product, Vec in, Vec out)
 {
     chain *c;
     PetscCall(MatShellGetContext(product, &c));
-    for (int i = c->count; i-- > 0;)
-        PetscCall(MatMultTranspose(c->factor[i].matrix, i + 1 < c->count ? c->factor[i].output : in,
-                                   i ? c->factor[i - 1].output : out));
+    for (int i = c->count - 1; i >= 0; i--) {
+        Vec next = i > 0 ? c->factor[i - 1].output : out;
+        PetscCall(multiply_by(&c->factor[i], PETSC_TRUE, in, next));
+        in = next;
+    }
     return PETSC_SUCCESS;
 }
 
@@ -69,5 +90,14 @@ PetscErrorCode chain_factor(Mat product, int index, Mat *factor)
     chain *c;
     PetscCall(MatShellGetContext(product, &c));
     *factor = c->factor[index].matrix;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode chain_log_factor(Mat product, int index, PetscLogEvent event)
+{
+    chain *c;
+    PetscCall(MatShellGetContext(product, &c));
+    c->factor[index].is_logged = PETSC_TRUE;
+    c->factor[index].event = event;
     return PETSC_SUCCESS;
 }

@@ -11,4 +11,7 @@ PetscErrorCode chain_create(const Mat *factors, int count, Mat *result);
 /** Borrowed. */
 PetscErrorCode chain_factor(Mat product, int index, Mat *factor);
 
+/** From now on the products with one factor are logged under this event. */
+PetscErrorCode chain_log_factor(Mat product, int index, PetscLogEvent event);
+
 #endif

@@ -27,12 +27,22 @@ colour_matrix colour_opponent(void)
     return m;
 }
 
+colour_matrix colour_space_matrix(colour_space space)
+{
+    colour_matrix m = {{{0.2990, 0.5870, 0.1140}, {-0.1726, -0.3388, 0.5114}, {0.5114, -0.4282, -0.0832}}};
+    if (space == COLOUR_OPPONENT)
+        return colour_opponent();
+    if (space == COLOUR_YUV)
+        return m;
+    for (int row = 0; row < 3; row++)
+        for (int primary = 0; primary < 3; primary++)
+            m.entry[row][primary] = share(row, primary);
+    return m;
+}
+
 colour_matrix colour_from_xyz(void)
 {
-    colour_matrix m;
-    for (int i = 0; i < 9; i++)
-        m.entry[i / 3][i % 3] = share(i / 3, i % 3);
-    return colour_inverse(m);
+    return colour_inverse(colour_space_matrix(COLOUR_XYZ));
 }
 
 colour_matrix colour_inverse(colour_matrix m)

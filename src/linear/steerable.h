@@ -5,7 +5,7 @@
 
 #include "linear/operator.h"
 
-enum { STEERABLE_MAX_SCALES = LAYOUT_MAX_GROUPS - 2 };
+enum { STEERABLE_MAX_SCALES = LAYOUT_MAX_GROUPS - 2, STEERABLE_MAX_ORIENTATIONS = 16 };
 
 /** The most scales that an image of this size supports. */
 int steerable_scale_limit(const layout *image);

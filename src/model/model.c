@@ -3,8 +3,13 @@
 
 #include "kernel/kernel.h"
 #include "linear/chain.h"
+#include "linear/colour.h"
+#include "model/composition.h"
 #include "model/trained.h"
 #include "partition/memory.h"
+
+const parameter viewing_parameters[] = {
+    {"ppd", "", {64}, 1, 1000, PARAMETER_SHARED, "pixels per degree of visual angle"}, {0}};
 
 static PetscErrorCode clear(model *m)
 {
@@ -28,6 +33,7 @@ PetscErrorCode striate_model_destroy(striate_model **m)
         return PETSC_SUCCESS;
     PetscCall(clear(*m));
     model_forget(*m);
+    composition_release((*m)->composition);
     PetscCallMPI(MPI_Comm_free(&(*m)->comm));
     memory_release(*m);
     *m = NULL;
@@ -38,12 +44,51 @@ stage *model_add(model *m, const char *name, int layer, const char *dataset)
 {
     stage *s = &m->stage[m->stages];
     *s = (stage){.name = name,
+                 .dataset = dataset,
                  .parameters = &m->in_use,
-                 .in = m->stages ? s[-1].out : m->image,
                  .layer = layer,
-                 .dataset = dataset};
+                 .in = m->image,
+                 .orientations = 1,
+                 .magnification = 1};
+    if (m->stages > 0) {
+        const stage *previous = s - 1;
+        s->in = previous->out;
+        s->in.boundary = m->image.boundary;
+        s->scales = previous->scales;
+        s->orientations = previous->orientations;
+    }
+    s->out = s->in;
     m->stages++;
     return s;
+}
+
+static int scales_in(const layout *shape)
+{
+    int count = 0;
+    for (int g = 0; g < shape->groups; g++)
+        count += strncmp(shape->group[g].name, "scale", 5) == 0;
+    return count;
+}
+
+/* The whole list is declared, so that a mistake in it shows at any layer. */
+static PetscErrorCode declare_list(model *m)
+{
+    int layer = 1;
+    for (const stage_entry *entry = m->preset->kind->stages; entry->type; entry++) {
+        stage *s = model_add(m, entry->name, layer, entry->dataset);
+        s->entry = entry;
+        PetscCall(entry->type->declare(s));
+        s->out.boundary = m->image.boundary;
+        PetscCall(parameters_check_bands(&m->in_use, stage_section(s), s->scales, s->orientations));
+        if (s->band && layer <= m->layer && scales_in(&s->out) < s->scales)
+            m->note = string_of("an image of this size has room for %d of the %d scales", scales_in(&s->out),
+                                s->scales);
+        if (!s->kind)
+            m->stages--;
+        if (entry->dataset)
+            layer++;
+    }
+    return PETSC_SUCCESS;
 }
 
 static PetscBool same_parameters(const parameters *a, const parameters *b)
@@ -80,7 +125,7 @@ PetscErrorCode model_declare(model *m, int channels, ptrdiff_t rows, ptrdiff_t c
     m->image = image;
     m->layer = layer;
     m->note.text[0] = '\0';
-    PetscErrorCode code = kind->declare(m);
+    PetscErrorCode code = kind->stages ? declare_list(m) : kind->declare(m);
     for (int i = 0; !code && i < m->stages && m->stage[i].layer <= layer; i++)
         code = layout_check(&m->stage[i].out);
     while (m->stages && (code || m->stage[m->stages - 1].layer > layer))
@@ -91,10 +136,36 @@ PetscErrorCode model_declare(model *m, int channels, ptrdiff_t rows, ptrdiff_t c
 PetscErrorCode model_prepare(model *m)
 {
     for (int i = 0; !m->prepared && i < m->stages; i++)
-        if (m->stage[i].kind->prepare)
-            PetscCall(m->stage[i].kind->prepare(&m->stage[i]));
+        PetscCall(stage_prepare(&m->stage[i]));
     m->prepared = PETSC_TRUE;
     return PETSC_SUCCESS;
+}
+
+string model_fitted_keys(const model *m)
+{
+    const model_kind *kind = m->preset->kind;
+    string keys = {""};
+    if (kind->fitted[0])
+        return string_of("%s", kind->fitted[m->layer - 1]);
+    for (const stage *s = m->stage; s < m->stage + m->stages; s++) {
+        if (!s->entry || !s->entry->type->fitted)
+            continue;
+        string names = string_of("%s", s->entry->type->fitted);
+        for (char *rest = names.text, *name; (name = text_next(&rest, ','));)
+            string_add_item(&keys, ",", string_of("%s.%s", stage_section(s), name).text);
+    }
+    if (!keys.text[0])
+        return string_of("pooling.space");
+    return keys;
+}
+
+/* The stages from this one on write into the response itself. */
+static int first_in_response(const model *m)
+{
+    int first = m->stages - 1;
+    while (first > 0 && m->stage[first].kind->in_place)
+        first--;
+    return first;
 }
 
 double model_pixels_per_degree(const model *m)
@@ -104,9 +175,25 @@ double model_pixels_per_degree(const model *m)
     return parameter_of(&m->parameters, "", "ppd", 0);
 }
 
+/* Follows model_respond. A shape has one scratch vector, or two if a stage reads one and writes the other. */
+static double scratch_bytes(const model *m)
+{
+    double bytes = 0;
+    for (int i = 0, copies = 0; i < first_in_response(m); i++) {
+        const stage *s = &m->stage[i];
+        if (!layout_equal(&s->in, &s->out))
+            copies = 0;
+        if (copies == 0 || (copies == 1 && !s->kind->in_place)) {
+            bytes += 8.0 * (double)layout_global_size(&s->out);
+            copies++;
+        }
+    }
+    return bytes;
+}
+
 double model_bytes(const model *m)
 {
-    double bytes = 8.0 * (double)layout_global_size(&m->image) * PetscMin(2, m->layer - 1);
+    double bytes = scratch_bytes(m);
     for (int i = 0; i < m->stages; i++)
         bytes += m->stage[i].bytes;
     return bytes;
@@ -115,8 +202,8 @@ double model_bytes(const model *m)
 const char *model_why_not_invertible(const model *m)
 {
     for (const stage *s = m->stage; s < m->stage + m->stages; s++)
-        if (s->why_not_invertible || !s->kind->methods)
-            return s->why_not_invertible ? s->why_not_invertible : "it loses information";
+        if (stage_why_not_invertible(s))
+            return stage_why_not_invertible(s);
     return NULL;
 }
 
@@ -143,14 +230,39 @@ static PetscErrorCode check_finite(const layout *shape, const char *name, const 
     return PETSC_SUCCESS;
 }
 
+static PetscErrorCode check_luminance(const layout *shape, const char *name, const double *light)
+{
+    const layout_group *image = &shape->group[0];
+    const ptrdiff_t n = shape->channel_size;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double y =
+            shape->channels == 1 ? light[i] : colour_luminance(light[i], light[n + i], light[2 * n + i]);
+        CHECK_INPUT(
+            y >= 0,
+            "%s has the negative luminance %g at row %td, column %td (counting from 0); light cannot be "
+            "negative, so clip or shift the values",
+            name, y, image->own.first + i / image->columns, i % image->columns);
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscBool needs_light(const model *m)
+{
+    for (int i = 0; i < m->stages; i++)
+        if (m->stage[i].needs_light)
+            return PETSC_TRUE;
+    return PETSC_FALSE;
+}
+
 PetscErrorCode model_accept(const model *m, const char *name, Vec image)
 {
     const double *values;
     PetscCall(VecGetArrayRead(image, &values));
-    const PetscErrorCode code = check_finite(&m->image, name, values);
+    PetscErrorCode code = error_agree(m->comm, check_finite(&m->image, name, values));
+    if (!code && needs_light(m))
+        code = error_agree(m->comm, check_luminance(&m->image, name, values));
     PetscCall(VecRestoreArrayRead(image, &values));
-    CALL_TOGETHER(m->comm, code);
-    return m->preset->kind->accept ? m->preset->kind->accept(m, name, image) : PETSC_SUCCESS;
+    return code;
 }
 
 PetscErrorCode model_respond(model *m, Vec image, const model_visitor *visitor, Vec response)
@@ -160,18 +272,16 @@ PetscErrorCode model_respond(model *m, Vec image, const model_visitor *visitor, 
 
 PetscErrorCode model_respond_from(model *m, int first, Vec start, const model_visitor *visitor, Vec response)
 {
-    int first_in_response = m->stages - 1;
-    while (first_in_response > 0 && m->stage[first_in_response].kind->in_place)
-        first_in_response--;
+    const int in_response = first_in_response(m);
     Vec in = start;
     for (int i = first; i < m->stages; i++) {
         stage *s = &m->stage[i];
-        Vec out = i >= first_in_response ? response : in;
+        Vec out = i >= in_response ? response : in;
         if (out != response && (in == start || !s->kind->in_place))
             PetscCall(model_scratch(m, &s->out, in, &out));
         if (visitor && visitor->before)
             PetscCall(visitor->before(visitor->context, s, in));
-        PetscCall(s->kind->apply(s, in, out));
+        PetscCall(stage_apply(s, in, out));
         if (visitor && visitor->after)
             PetscCall(visitor->after(visitor->context, s, out));
         in = out;
@@ -189,7 +299,7 @@ static PetscErrorCode linearize_stage(void *context, stage *s, Vec at)
     factors *f = context;
     CHECK_INPUT(s->kind->linearize, "the model %s has no Jacobian: its stage %s is not differentiable",
                 f->model->preset->name, s->name);
-    return s->kind->linearize(s, at, &f->factor[s - f->model->stage]);
+    return stage_linearize(s, at, &f->factor[s - f->model->stage]);
 }
 
 PetscErrorCode model_linearize(model *m, int first, Vec start, Vec response, Mat *jacobian)
@@ -202,7 +312,9 @@ PetscErrorCode model_linearize(model *m, int first, Vec start, Vec response, Mat
     if (*jacobian)
         return PETSC_SUCCESS;
     PetscCall(chain_create(f.factor + first, m->stages - first, jacobian));
-    for (int i = first; i < m->stages; i++)
+    for (int i = first; i < m->stages; i++) {
+        PetscCall(chain_log_factor(*jacobian, i - first, m->stage[i].event.multiply));
         PetscCall(MatDestroy(&f.factor[i]));
+    }
     return PETSC_SUCCESS;
 }

@@ -6,37 +6,40 @@
 
 #include <striate/model.h>
 
-enum { MAX_STAGES = 12, MAX_ARRAYS = 8, SHORTEST_SIDE = 8 };
+enum { MAX_STAGES = 32, MAX_ARRAYS = 8, SHORTEST_SIDE = 8 };
 
 typedef struct striate_model model;
+typedef struct composition composition;
 
-/** The direction of the edges that a band prefers. */
-typedef enum { BAND_HORIZONTAL, BAND_VERTICAL, BAND_DIAGONAL } band_direction;
-
-/** A plane of the response, and how much of it the band fills: nothing, if the model lacks that band. */
-typedef struct {
-    int group, plane;
-    ptrdiff_t rows, columns;
-} model_band;
-
+/** What the presets of one family share, or what a user's list of stages defines. */
 typedef struct {
     parameter_schema schema;
-    int layers, smooth_layers; /* in all; and how many of the first have a Jacobian */
+    int layers;
+    int smooth_layers; /* how many of the first have a Jacobian */
+
+    /** The list of stages, which ends with a NULL type. */
+    const stage_entry *stages;
+
+    /** In place of a list, for a model whose stages depend on its training or on the layer: declares them for
+     * `m->image`, through model_add. */
+    PetscErrorCode (*declare)(model *m);
+
     /** What the model takes as the luminance of linear sRGB. */
     double (*grey)(double red, double green, double blue);
-    /** Declares the stages for `m->image`, through model_add. */
-    PetscErrorCode (*declare)(model *m);
-    /** Refuses an image that the model cannot take. Collective. May be NULL. */
-    PetscErrorCode (*accept)(const model *m, const char *name, Vec image);
-    const char *fitted[4]; /* by layer: the parameters that a fit frees unless told otherwise */
     PetscBool grey_only;
-    const char *arrays[MAX_ARRAYS]; /* that training gives it */
-    const char *frozen[MAX_ARRAYS]; /* for each of those, the sections that made it, each with its dot */
-    PetscBool lowpass_unseen;       /* the low-pass residual stays out of the pooled distance */
 
-    /** For a model that ends in a pyramid and its normalization. Scales count from 1. */
-    model_band (*band)(const model *m, int scale, band_direction direction);
+    PetscBool lowpass_unseen; /* the low-pass residual stays out of the pooled distance */
+    const char
+        *fitted[4]; /* by layer: the parameters that a fit frees, if not those that its stages' types name */
+
+    const char *arrays[MAX_ARRAYS]; /* the names of the arrays that training gives it */
+
+    /** Parameter sections that are frozen once the array of the same index is trained, such as "retina." */
+    const char *frozen[MAX_ARRAYS];
 } model_kind;
+
+/** The top-level parameters of a chain of filters and pools: `ppd` and `boundary`. */
+extern const parameter viewing_parameters[];
 
 /** The section `pooling`, for a model's initial exponents. */
 #define POOLING_PARAMETERS(space, bands)                                                                    \
@@ -74,8 +77,9 @@ typedef struct {
 struct striate_model {
     MPI_Comm comm;
     const model_preset *preset;
-    parameters parameters;              /* as set... */
-    parameters in_use;                  /* ...and as they were when the stages were declared */
+    composition *composition;           /* which owns the preset, if a user listed the stages; else NULL */
+    parameters parameters;              /* as they are set now */
+    parameters in_use;                  /* as they were when the stages were declared */
     trained_array *trained[MAX_ARRAYS]; /* as its kind lists them; NULL for those that it lacks */
     layout image;
     int stages, layer;
@@ -120,6 +124,9 @@ static inline const layout *model_response_shape(const model *m)
 
 /** NaN for a model that has no viewing distance. */
 double model_pixels_per_degree(const model *m);
+
+/** The parameters that a fit of a declared model frees unless told otherwise, with commas between. */
+string model_fitted_keys(const model *m);
 
 /** What the stages and their scratch vectors take over all ranks, without the image and the response. */
 double model_bytes(const model *m);

@@ -4,6 +4,7 @@
 #include "io/parameter_file.h"
 #include "io/text_file.h"
 #include "model/cascade.h"
+#include "model/composition.h"
 #include "model/responses.h"
 #include "model/trained.h"
 #include "model/wavelet/wavelet.h"
@@ -69,18 +70,42 @@ static PetscErrorCode allocate(MPI_Comm comm, const model_preset *preset, model 
 
 static PetscErrorCode create(MPI_Comm comm, const model_preset *preset, model **result)
 {
-    json_t *entries;
     PetscCall(allocate(comm, preset, result));
-    if (!preset->settings)
-        return PETSC_SUCCESS;
-    PetscCall(parameter_file_parse(preset->name, preset->settings, &entries));
-    PetscCall(parameter_file_apply(preset->name, entries, &(*result)->parameters));
-    json_decref(entries);
+    if (preset->settings)
+        PetscCall(parameter_file_apply_text(preset->name, preset->settings, &(*result)->parameters));
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode create_from(MPI_Comm comm, const char *origin, json_t *entries, model **result)
+/* A model that lists its stages is declared once, so that what does not fit is refused before any image is
+ * read. */
+static PetscErrorCode compose(MPI_Comm comm, const char *origin, const char *folder, json_t *entries,
+                              model **result)
 {
+    const char *name = json_text_at(entries, "model");
+    composition *c = NULL;
+    CHECK_INPUT(
+        !name[0] || strcasecmp(name, COMPOSED_MODEL) == 0,
+        "%s has both stages and the model '%s'; a list of stages defines a model of its own, so keep one",
+        origin, name);
+    PetscErrorCode code = composition_create(comm, origin, folder, entries, &c);
+    if (code) {
+        composition_release(c);
+        return code;
+    }
+    PetscCall(allocate(comm, composition_preset(c), result));
+    (*result)->composition = c;
+    PetscCall(composition_apply(c, origin, entries, &(*result)->parameters));
+    PetscCall(parameter_file_apply(origin, entries, &(*result)->parameters));
+    code = model_declare(*result, 3, SHORTEST_SIDE, SHORTEST_SIDE, 0);
+    CHECK_INPUT(code != PETSC_ERR_USER_INPUT, "%s: %s", origin, error_message());
+    return code;
+}
+
+static PetscErrorCode create_from(MPI_Comm comm, const char *origin, const char *folder, json_t *entries,
+                                  model **result)
+{
+    if (json_object_get(entries, "stages"))
+        return compose(comm, origin, folder, entries, result);
     const char *name =
         json_object_get(entries, "model") ? json_text_at(entries, "model") : model_presets[0].name;
     const model_preset *preset = preset_named(name);
@@ -89,16 +114,22 @@ static PetscErrorCode create_from(MPI_Comm comm, const char *origin, json_t *ent
     return parameter_file_apply(origin, entries, &(*result)->parameters);
 }
 
-PetscErrorCode model_parse(MPI_Comm comm, const char *origin, const char *text, model **result)
+static PetscErrorCode parse_in(MPI_Comm comm, const char *origin, const char *folder, const char *text,
+                               model **result)
 {
     json_t *entries;
     *result = NULL;
     PetscCall(parameter_file_parse(origin, text, &entries));
-    const PetscErrorCode code = create_from(comm, origin, entries, result);
+    const PetscErrorCode code = create_from(comm, origin, folder, entries, result);
     json_decref(entries);
     if (code)
         PetscCall(striate_model_destroy(result));
     return code;
+}
+
+PetscErrorCode model_parse(MPI_Comm comm, const char *origin, const char *text, model **result)
+{
+    return parse_in(comm, origin, NULL, text, result);
 }
 
 static PetscErrorCode check_exists(const char *name)
@@ -110,7 +141,7 @@ static PetscErrorCode check_exists(const char *name)
 
 PetscErrorCode model_from_dump(MPI_Comm comm, const char *origin, const json_t *dump, model **result)
 {
-    char *text = json_dumps(dump, JSON_INDENT(1));
+    char *text = json_dumps(dump, 0);
     const PetscErrorCode code = model_parse(comm, origin, text, result);
     free(text);
     return code;
@@ -119,6 +150,8 @@ PetscErrorCode model_from_dump(MPI_Comm comm, const char *origin, const json_t *
 PetscErrorCode striate_model_create(MPI_Comm comm, const char *name, striate_model **m)
 {
     char *text;
+    *m = NULL;
+    CHECK_INPUT(name, "the model's name is NULL");
     const model_preset *preset = preset_named(name);
     if (preset)
         return create(comm, preset, m);
@@ -128,7 +161,9 @@ PetscErrorCode striate_model_create(MPI_Comm comm, const char *name, striate_mod
     if (trained)
         return model_load(comm, name, m);
     PetscCall(text_file_share(comm, name, &text));
-    const PetscErrorCode code = model_parse(comm, name, text, m);
+    const char *slash = strrchr(name, '/');
+    const string folder = string_of("%.*s", slash ? (int)(slash - name) : 0, name);
+    const PetscErrorCode code = parse_in(comm, name, slash ? folder.text : NULL, text, m);
     free(text);
     return code;
 }
@@ -136,6 +171,7 @@ PetscErrorCode striate_model_create(MPI_Comm comm, const char *name, striate_mod
 PetscErrorCode model_copy(const model *m, MPI_Comm comm, model **result)
 {
     PetscCall(allocate(comm, m->preset, result));
+    (*result)->composition = composition_share(m->composition);
     (*result)->parameters = m->parameters;
     for (int i = 0; i < MAX_ARRAYS; i++)
         if (((*result)->trained[i] = m->trained[i]))
@@ -146,6 +182,8 @@ PetscErrorCode model_copy(const model *m, MPI_Comm comm, model **result)
 json_t *model_dump(const model *m)
 {
     json_t *object = json_pack("{si ss}", "format", PARAMETER_FILE_FORMAT, "model", m->preset->name);
+    if (m->composition)
+        composition_dump(m->composition, object);
     parameters_dump(&m->parameters, object);
     return object;
 }

@@ -125,7 +125,6 @@ static void add_stage(model *m, const stage_kind *kind, const char *name, int la
     s->kind = kind;
     s->recipe = m;
     s->out = *out;
-    s->bytes = 8.0 * (double)layout_global_size(out);
 }
 
 static PetscErrorCode declare(model *m)
@@ -150,6 +149,9 @@ static PetscErrorCode declare(model *m)
     add_stage(m, &currents, "currents", 1, &each);
     add_stage(m, &rates, "rates", 2, &each);
     add_stage(m, &decoders, "decoded", 3, &decoded);
+
+    /* Decoding copies the rates. */
+    m->stage[m->stages - 1].bytes = 8.0 * (double)layout_global_size(&each);
     return PETSC_SUCCESS;
 }
 

@@ -3,6 +3,7 @@
 #include "kernel/kernel.h"
 #include "linear/diagonal.h"
 #include "partition/memory.h"
+#include "stage/registry.h"
 
 const parameter brightness_parameters[] = {
     {"gamma_low", "", {0.6, 0.6, 0.6}, 0.05, 4, 0, "exponent in the dark"},
@@ -145,7 +146,7 @@ static PetscBool rises(brightness_curve c)
     return PETSC_TRUE;
 }
 
-void brightness_declare(stage *s)
+static PetscErrorCode declare(stage *s)
 {
     static const inverse_method methods[] = {
         {"newton", newton, 0, PER_VECTOR}, {"fixed-point", fixed_point, 8, PER_VECTOR}, {0}};
@@ -156,11 +157,18 @@ void brightness_declare(stage *s)
                                     .preconditions_exactly = PETSC_TRUE,
                                     .methods = methods};
     s->kind = &kind;
-    s->out = s->in;
     s->precision = 1e-4;
+    s->encodes = layout_is_image(&s->in);
+    s->needs_light = PETSC_TRUE;
     for (int c = 0; c < s->in.channels; c++)
         if (!rises(curve_of(s, c)))
-            s->why_not_invertible =
-                "its curve turns back, so that two lights look alike; lower brightness.m, or bring "
-                "gamma_low and gamma_high closer";
+            s->why_not_invertible = "its curve turns back, so that two lights look alike; lower its m, or "
+                                    "bring gamma_low and gamma_high closer";
+    return PETSC_SUCCESS;
 }
+
+const stage_type brightness_type = {.name = "brightness",
+                                    .help = "a power of light whose exponent falls as the light grows",
+                                    .parameters = brightness_parameters,
+                                    .fitted = "gamma_low,gamma_high",
+                                    .declare = declare};

@@ -6,6 +6,4 @@
 
 extern const parameter brightness_parameters[];
 
-void brightness_declare(stage *s);
-
 #endif

@@ -1,5 +1,6 @@
 #include "partition/memory.h"
 #include "stage/contrast_parts.h"
+#include "stage/registry.h"
 
 const parameter contrast_parameters[] = {
     {"alpha1", "", {1, 1, 1}, 0, 1e6, 0, "weight of the local mean"},
@@ -110,7 +111,7 @@ static void release(void *data)
     memory_release(d);
 }
 
-void contrast_declare(stage *s)
+static PetscErrorCode declare(stage *s)
 {
     static const inverse_method methods[] = {{"chebyshev", contrast_chebyshev, 8, PER_CHANNEL},
                                              {"newton-krylov", contrast_newton, 300, PER_VECTOR},
@@ -123,12 +124,22 @@ void contrast_declare(stage *s)
                                     .guess = contrast_regularized,
                                     .methods = methods,
                                     .release = release};
+    PetscCall(stage_require_image(s));
     s->kind = &kind;
-    s->out = s->in;
+    s->needs_light = PETSC_TRUE;
     s->precision = 5e-2;
     s->bytes = s->in.channels > 1 ? 8.0 * (double)s->in.global_channel_size : 0;
-    for (int c = 0; c < s->in.channels; c++)
-        if (stage_parameter(s, "alpha1", c) == 0)
-            s->why_not_invertible =
-                "with contrast.alpha1 at 0 all flat images respond alike; make it positive";
+    for (int c = 0; c < s->in.channels; c++) {
+        const double alpha1 = stage_parameter(s, "alpha1", c);
+        s->magnification = fmax(s->magnification, 1 / alpha1);
+        if (alpha1 == 0)
+            s->why_not_invertible = "with alpha1 at 0 all flat images respond alike; make it positive";
+    }
+    return PETSC_SUCCESS;
 }
+
+const stage_type contrast_type = {.name = "contrast",
+                                  .help = "the local mean, plus the difference from it over the local mean",
+                                  .parameters = contrast_parameters,
+                                  .fitted = "b,alpha1",
+                                  .declare = declare};

@@ -7,6 +7,4 @@
 
 extern const parameter contrast_parameters[];
 
-void contrast_declare(stage *s);
-
 #endif

@@ -3,6 +3,7 @@
 #include "io/image/encoding.h"
 #include "kernel/kernel.h"
 #include "linear/diagonal.h"
+#include "stage/registry.h"
 
 static const double TOE = SRGB_KNEE / SRGB_SLOPE;
 
@@ -61,6 +62,18 @@ void display_declare(stage *s)
                                     .preconditions_exactly = PETSC_TRUE,
                                     .methods = methods};
     s->kind = &kind;
-    s->out = s->in;
-    s->encodes = PETSC_TRUE;
+    s->encodes = layout_is_image(&s->in);
 }
+
+static PetscErrorCode declare(stage *s)
+{
+    display_declare(s);
+    return PETSC_SUCCESS;
+}
+
+static const parameter no_parameters[] = {{0}};
+
+const stage_type srgb_type = {.name = "srgb",
+                              .help = "linear light to sRGB pixel values",
+                              .parameters = no_parameters,
+                              .declare = declare};

@@ -12,7 +12,7 @@ typedef struct {
     PetscBool approximate; /* the inverse is only close, and is refined by iteration */
 } linear_recipe;
 
-/** `s` comes with its name, parameters and input shape, here and in the other declarations. */
+/** Part of the declaration of a stage that is one matrix. */
 void linear_declare(stage *s, const layout *out, const linear_recipe *recipe);
 
 #endif

@@ -8,13 +8,15 @@
 
 #include "base/parameters.h"
 #include "io/array_file.h"
+#include "io/kernel_file.h"
 #include "linear/diagonal.h"
 #include "stage/inverse.h"
 
 /** The most planes in one group that a normalization takes: orientations, or the filters of a bank. */
 enum { MAX_PLANES = 64 };
 
-typedef struct stage stage;
+typedef struct striate_stage stage;
+typedef struct striate_stage_type stage_type;
 
 /** Finds the input that has this response. Collective. */
 typedef PetscErrorCode stage_inverse(stage *s, Vec response, const inverse_request *request, Vec input,
@@ -23,65 +25,135 @@ typedef PetscErrorCode stage_inverse(stage *s, Vec response, const inverse_reque
 typedef struct {
     const char *name;
     stage_inverse *run;
-    double bytes; /* that it takes while it runs, for each value of... */
-    enum { PER_CHANNEL, PER_VECTOR, PER_ENTRY /* of a dense matrix on one channel */ } per;
+    double bytes; /* of memory while it runs, for each unit of `per` */
+    enum {
+        PER_CHANNEL, /* a value of one channel of the response */
+        PER_VECTOR,  /* a value of the whole response */
+        PER_ENTRY    /* an entry of a dense matrix on one channel */
+    } per;
 } inverse_method;
 
-/** Every function is collective. */
+/** The direction of the edges that a band prefers. */
+typedef enum { BAND_HORIZONTAL, BAND_VERTICAL, BAND_DIAGONAL } band_direction;
+
+/** A plane of a pyramid, and how much of it the band fills: nothing, if the pyramid lacks that band. */
+typedef struct {
+    int group, plane;
+    ptrdiff_t rows, columns;
+} pyramid_band;
+
+/** What a declared stage can do. A capability that it lacks is NULL. Every function but `release` is
+ * collective. */
 typedef struct {
     PetscBool in_place; /* input and output may be one vector, in both directions */
     PetscErrorCode (*prepare)(stage *s);
     PetscErrorCode (*apply)(stage *s, Vec in, Vec out);
+
     /** Makes the Jacobian at a point or, if *jacobian is not NULL, moves that one there. It works while the
-     *  stage exists. NULL for a stage that has none. */
+     * stage exists. */
     PetscErrorCode (*linearize)(stage *s, Vec at, Mat *jacobian);
+
     /** A cheap stand-in for the inverse of a Jacobian, with its transpose. It works while the Jacobian
      * exists. */
     PetscErrorCode (*precondition)(stage *s, Mat jacobian, Mat *approximate_inverse);
-    PetscBool preconditions_exactly; /* if the stage keeps its shape */
-    /** A regularized, rough inverse of any response, to start a fit from. NULL where the exact one is
-     * regularized. */
+    PetscBool preconditions_exactly; /* the stand-in is the inverse itself, if the stage keeps its shape */
+
+    /** An approximate inverse that takes any response and does not magnify noise. The regularized inverse
+     * starts from it. */
     PetscErrorCode (*guess)(stage *s, Vec response, Vec input);
-    /** The fastest comes first, and a NULL name ends them. */
+
+    /** The methods of its exact inverse. The fastest comes first, and a NULL name ends them. */
     const inverse_method *methods;
-    /** Adds to saved responses what goes with the output that it has just made. May be NULL. */
+
+    /** Adds to saved responses what goes with the output that it has just made. */
     PetscErrorCode (*annotate)(stage *s, array_file *file);
 
     void (*release)(void *data);
 } stage_kind;
 
-struct stage {
-    const stage_kind *kind;
-    const char *name; /* also the section of its parameters */
-    const parameters *parameters;
-    layout in, out;
-    int layer;
-    const char *dataset;            /* where its output is stored; NULL for the inside of a layer */
-    const char *why_not_invertible; /* why these parameters allow no inverse; NULL if they do */
-    const char *papers[2];          /* the method of the model's paper, and one for when that does not fit */
-    PetscBool encodes;              /* its output is the image, on a scale on which equal steps look alike */
-    double precision;   /* the residual that its inverse needs, over the error wanted of the image */
-    double bytes;       /* that it holds once prepared, over all ranks */
-    const void *recipe; /* what its kind needs in order to prepare it */
-    void *data;
+/** What a model's list may name: a kind of stage with its parameters. */
+struct striate_stage_type {
+    const char *name, *help;
+    const parameter *parameters;
+    const char *array; /* the key of the matrix or kernel that it takes; NULL if it takes none */
+    const char
+        *fitted; /* the parameters that a fit frees unless told otherwise, with commas between; may be NULL */
+    PetscBool lacks_jacobian;
+
+    /** Fills in the stage, and refuses an input that does not fit. It leaves `kind` NULL if it has nothing to
+     * do for this image. Collective. */
+    PetscErrorCode (*declare)(stage *s);
 };
 
-/** One of the stage's own parameters. */
-static inline double stage_parameter(const stage *s, const char *name, int channel)
-{
-    return parameter_of(s->parameters, s->name, name, channel);
-}
+/** One line of a model's list. */
+typedef struct {
+    const stage_type *type;
+    const char *name;
+    const char *dataset;   /* under which its output is saved, which ends a layer; NULL inside a layer */
+    const char *section;   /* of the model's parameters, if that is not its name */
+    named_number fixed[2]; /* parameters that the section does not offer, where they differ from the type's
+                              initial values */
+    const kernel_bank *array;
+    const char *papers[2]; /* the inverse method of the model's paper, and one for when that does not fit */
+} stage_entry;
 
-/** A width that is given in degrees, in pixels. */
-static inline double stage_pixels(const stage *s, const char *name, int channel)
-{
-    return stage_parameter(s, name, channel) * parameter_of(s->parameters, "", "ppd", 0);
-}
+struct striate_stage {
+    /* The model sets these before the stage is declared. */
+    const char *name, *dataset;
+    const stage_entry *entry; /* NULL where a model declares its stages itself */
+    const parameters *parameters;
+    int layer;
+    layout in;
+
+    /* The declaration sets these. They begin as for a stage that keeps its shape and has nothing more to say.
+     */
+    const stage_kind *kind;
+    const void *recipe; /* what its kind needs in order to prepare it */
+    layout out;
+    int scales,
+        orientations; /* of the output, as parameters ask for them; a small image may have fewer scales */
+    const char *why_not_invertible; /* NULL unless these parameters rule out the inverse that its kind has */
+    PetscBool encodes;              /* its output is the image, on a scale on which equal steps look alike */
+    PetscBool needs_light;          /* it has no meaning for an image whose luminance is negative */
+    double precision;     /* the residual that its inverse needs, over the error wanted of its input */
+    double magnification; /* how much its inverse may enlarge an error of its response */
+    double bytes;         /* that it holds once prepared, over all ranks */
+
+    /** For a pyramid: one of its oriented bands. Scales count from 1. */
+    pyramid_band (*band)(const stage *s, int scale, band_direction direction);
+
+    /* These exist once it is prepared. */
+    void *data;
+    struct {
+        PetscLogEvent apply, linearize, multiply, invert;
+    } event;
+};
+
+/** Registers its log events and prepares its kind. Collective, like the next two. */
+PetscErrorCode stage_prepare(stage *s);
+
+/** Its kind's `apply` and `linearize`, under those events. */
+PetscErrorCode stage_apply(stage *s, Vec in, Vec out);
+PetscErrorCode stage_linearize(stage *s, Vec at, Mat *jacobian);
+
+/** The section of the model's parameters that has the stage's own. */
+const char *stage_section(const stage *s);
+
+/** One of the stage's own parameters, at a place or in a channel. A preset's section may offer only some of a
+ * type's. */
+double stage_parameter_at(const stage *s, const char *name, parameter_place place);
+double stage_parameter(const stage *s, const char *name, int channel);
+
+/** A width in samples. It is converted if its table gives it in degrees. */
+double stage_pixels(const stage *s, const char *name, int channel);
+
+/** Why a declared stage has no inverse; NULL if it has one. */
+const char *stage_why_not_invertible(const stage *s);
+
+/** Refuses a stage whose input is not an image: one plane in each channel. */
+PetscErrorCode stage_require_image(const stage *s);
 
 /** `precondition` for a stage that treats each value alone. */
-static inline PetscErrorCode stage_diagonal_preconditioner(stage *s, Mat jacobian, Mat *inverse)
-{
-    return diagonal_inverse(&s->in, jacobian, inverse);
-}
+PetscErrorCode stage_diagonal_preconditioner(stage *s, Mat jacobian, Mat *inverse);
 
 #endif

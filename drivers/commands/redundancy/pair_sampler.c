@@ -55,8 +55,7 @@ static void add_moments(const pair_sampler *s, const double *values)
 {
     const layout *shape = model_response_shape(s->model);
     for (ptrdiff_t k = 0; k < (ptrdiff_t)3 * MOMENT_SCALES; k++) {
-        const model_band band =
-            s->model->preset->kind->band(s->model, (int)k / 3 + 1, (band_direction)(k % 3));
+        const pyramid_band band = pairs_band(s->model, (int)k / 3 + 1, (band_direction)(k % 3));
         const layout_group *g = &shape->group[band.group];
         for (ptrdiff_t r = 0; r < PetscMin(g->own.count, band.rows - g->own.first); r++) {
             const double *w = values + g->offset + band.plane * layout_plane_size(g) + r * g->columns;

@@ -1,5 +1,6 @@
 #include "analysis/invert/invert.h"
 
+#include "base/events.h"
 #include "partition/memory.h"
 
 static string method_names(const stage *s)
@@ -21,23 +22,34 @@ static const inverse_method *method_named(const stage *s, const char *name)
 static double method_bytes(const stage *s, const inverse_method *method)
 {
     const double values = (double)s->out.global_channel_size;
-    return method->bytes * values *
-           (method->per == PER_ENTRY    ? values
-            : method->per == PER_VECTOR ? s->out.channels
-                                        : 1);
+    if (method->per == PER_ENTRY)
+        return method->bytes * values * values;
+    if (method->per == PER_VECTOR)
+        return method->bytes * values * s->out.channels;
+    return method->bytes * values;
 }
 
 /* A dense solve takes hours long before it fills a large machine, so `paper` gives it up at 128 x 128 pixels.
  */
-static const inverse_method *choose(const stage *s, const char *name, double room)
+static const inverse_method *paper_method(const stage *s, double room)
 {
     const double most = fmin(room / 2, 8 * pow(128, 4));
-    if (strcmp(name, "auto") == 0 || (strcmp(name, "paper") == 0 && !s->papers[0]))
+    if (!s->entry)
         return s->kind->methods;
-    if (strcmp(name, "paper") != 0)
-        return method_named(s, name);
-    const inverse_method *first = method_named(s, s->papers[0]);
-    return s->papers[1] && method_bytes(s, first) > most ? method_named(s, s->papers[1]) : first;
+    const inverse_method *first = method_named(s, s->entry->papers[0]),
+                         *second = method_named(s, s->entry->papers[1]);
+    if (second && (!first || method_bytes(s, first) > most))
+        return second;
+    return first ? first : s->kind->methods;
+}
+
+static const inverse_method *choose(const stage *s, const char *name, double room)
+{
+    if (strcmp(name, "auto") == 0)
+        return s->kind->methods;
+    if (strcmp(name, "paper") == 0)
+        return paper_method(s, room);
+    return method_named(s, name);
 }
 
 /* A layer's number stands for the stage that ends it. */
@@ -72,9 +84,8 @@ PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance
     *plan = (inverse_plan){.tolerance = tolerance, .max_steps = DEFAULT_MAX_STEPS};
     for (int i = 0; i < m->stages; i++) {
         const stage *s = &m->stage[i];
-        CHECK_INPUT(s->kind->methods && !s->why_not_invertible,
-                    "the model %s cannot be inverted at its stage %s: %s", m->preset->name, s->name,
-                    s->why_not_invertible ? s->why_not_invertible : "it loses information");
+        CHECK_INPUT(!stage_why_not_invertible(s), "the model %s cannot be inverted at its stage %s: %s",
+                    m->preset->name, s->name, stage_why_not_invertible(s));
         plan->method[i] = s->kind->methods;
     }
     string copy = string_of("%s", methods);
@@ -101,6 +112,15 @@ double invert_bytes(const model *m, const inverse_plan *plan)
     return most;
 }
 
+/* An error in a stage's input is enlarged by the inverses of all the stages before it. */
+static double stage_tolerance(const model *m, int index, double image_tolerance)
+{
+    double tolerance = image_tolerance * m->stage[index].precision;
+    for (int i = 0; i < index; i++)
+        tolerance /= m->stage[i].magnification;
+    return tolerance;
+}
+
 PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, Vec image)
 {
     for (; state->stage >= 0; state->stage--) {
@@ -108,7 +128,7 @@ PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, 
         stage *s = &m->stage[i];
         const inverse_request request = {.task = s->name,
                                          .comm = m->comm,
-                                         .tolerance = plan->tolerance * s->precision,
+                                         .tolerance = stage_tolerance(m, i, plan->tolerance),
                                          .max_steps = plan->max_steps,
                                          .path_steps = plan->path_steps,
                                          .monitor = state->monitor,
@@ -119,7 +139,11 @@ PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, 
         else if (!s->kind->in_place)
             PetscCall(model_scratch(m, &s->in, state->values, &input));
         state->stage_began = MPI_Wtime();
-        PetscCall(plan->method[i]->run(s, state->values, &request, input, &state->outcome[i]));
+        PetscCall(PetscLogEventBegin(s->event.invert, 0, 0, 0, 0));
+        const PetscErrorCode code =
+            plan->method[i]->run(s, state->values, &request, input, &state->outcome[i]);
+        PetscCall(event_end(s->event.invert));
+        PetscCall(code);
         state->seconds[i] += MPI_Wtime() - state->stage_began;
         if (state->outcome[i].reason != STRIATE_CONVERGED)
             return PETSC_SUCCESS;

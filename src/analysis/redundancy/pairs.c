@@ -19,18 +19,24 @@ const pair_kind pair_kinds[PAIR_KINDS] = {
 /* The partner of the coefficient at (r, c) is at (r >> coarser, (c >> coarser) + beside). */
 typedef struct {
     const layout *shape;
-    model_band band[2];
+    pyramid_band band[2];
     int coarser, beside;
     ptrdiff_t rows, columns;
 } pairing;
 
+pyramid_band pairs_band(const model *m, int scale, band_direction direction)
+{
+    const stage *pyramid = &m->stage[m->stages - 2];
+    return pyramid->band(pyramid, scale, direction);
+}
+
 static pairing pairing_of(const model *m, const pair_kind *kind)
 {
-    const model_band image = {0, 0, m->image.group[0].rows, m->image.group[0].columns};
+    const pyramid_band image = {0, 0, m->image.group[0].rows, m->image.group[0].columns};
     pairing p = {kind->scale[0] ? model_response_shape(m) : &m->image,
                  .coarser = kind->scale[1] - kind->scale[0]};
     for (int i = 0; i < 2; i++)
-        p.band[i] = kind->scale[i] ? m->preset->kind->band(m, kind->scale[i], kind->direction[i]) : image;
+        p.band[i] = kind->scale[i] ? pairs_band(m, kind->scale[i], kind->direction[i]) : image;
     p.beside = !p.coarser && kind->direction[0] == kind->direction[1];
     p.rows = PetscMin(p.band[0].rows, p.band[1].rows << p.coarser);
     p.columns = PetscMax(0, PetscMin(p.band[0].columns, (p.band[1].columns << p.coarser) - p.beside));

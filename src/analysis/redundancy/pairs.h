@@ -16,6 +16,9 @@ typedef struct {
 enum { PAIR_KINDS = 10 };
 extern const pair_kind pair_kinds[PAIR_KINDS];
 
+/** A band of a model that ends in a pyramid and its normalization. Scales count from 1. */
+pyramid_band pairs_band(const model *m, int scale, band_direction direction);
+
 /** Takes a run of pairs. `first` is the number, in the walk, of the first. */
 typedef void pair_sink(void *context, ptrdiff_t first, ptrdiff_t count, const double *x, const double *y);
 

@@ -34,14 +34,20 @@ static PetscErrorCode open_by_content(number_source *source)
     return source->is_text ? table_open(source->path, &source->text) : code;
 }
 
-PetscErrorCode numbers_open(const char *path, number_source *source)
+PetscErrorCode numbers_open_any_shape(const char *path, number_source *source)
 {
     *source = (number_source){.path = path};
     PetscCall(open_by_content(source));
-    if (source->is_text) {
+    if (source->is_text)
         source->names = json_incref(source->text.names);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode numbers_open(const char *path, number_source *source)
+{
+    PetscCall(numbers_open_any_shape(path, source));
+    if (source->is_text)
         return PETSC_SUCCESS;
-    }
     const array_header *a = &source->array;
     CHECK_INPUT(a->axes == 1 || a->axes == 2,
                 "%s has %d axes; a table has samples down its rows and variables across its columns", path,

@@ -16,6 +16,8 @@ typedef struct {
 
 /** `path` may be FILE:/DATASET. Close it even if this fails. */
 PetscErrorCode numbers_open(const char *path, number_source *source);
+/** The same for an array of any shape, which then has no `names`. */
+PetscErrorCode numbers_open_any_shape(const char *path, number_source *source);
 void numbers_close(number_source *source);
 
 /** Whether a column has no name, as a data frame's index has none. */

@@ -3,8 +3,7 @@
 #include "io/image/encoding.h"
 #include "linear/colour.h"
 #include "model/wavelet/band_normalization.h"
-#include "stage/display.h"
-#include "stage/linear.h"
+#include "stage/registry.h"
 
 static const parameter shared_parameters[] = {
     {"ppd", "", {64}, 1, 1000, PARAMETER_SHARED, "pixels per degree of visual angle"},
@@ -30,20 +29,6 @@ static const parameter normalization_parameters[] = {
     {0}};
 
 static const parameter pooling_parameters[] = POOLING_PARAMETERS(3.5, 2);
-
-static const colour_matrix YUV = {
-    {{0.2990, 0.5870, 0.1140}, {-0.1726, -0.3388, 0.5114}, {0.5114, -0.4282, -0.0832}}};
-
-static PetscErrorCode make_colour(const stage *s, Mat *forward, Mat *inverse)
-{
-    PetscCall(colour_operator(&s->in, YUV, forward));
-    return colour_operator(&s->in, colour_inverse(YUV), inverse);
-}
-
-static PetscErrorCode make_pyramid(const stage *s, Mat *forward, Mat *inverse)
-{
-    return qmf_create(&s->in, &s->out, 255, forward, inverse);
-}
 
 static band_values describe(const stage *s, int channel, int group)
 {
@@ -80,37 +65,26 @@ static const char *find_why_not_invertible(const stage *s)
     return NULL;
 }
 
-static PetscErrorCode declare(model *m)
+static PetscErrorCode declare_normalization(stage *s)
 {
-    static const linear_recipe colour = {.make = make_colour},
-                               pyramid = {.make = make_pyramid, .approximate = PETSC_TRUE};
-    static const band_recipe normalization = {describe};
-    const int wanted = (int)parameter_of(&m->in_use, "", "scales", 0);
-    const int scales = PetscMin(wanted, qmf_scale_limit(&m->image));
-    const layout bands = qmf_layout(&m->image, scales);
-    PetscCall(parameters_check_bands(&m->in_use, "gain", wanted, QMF_BANDS));
-    PetscCall(parameters_check_bands(&m->in_use, "normalization", wanted, QMF_BANDS));
-    if (scales < wanted)
-        m->note = string_of("an image of this size has room for %d of the %d scales", scales, wanted);
-    display_declare(model_add(m, "display", 1, NULL));
-    if (m->image.channels == 3)
-        linear_declare(model_add(m, "colour", 1, NULL), &m->image, &colour);
-    stage *s = model_add(m, "pyramid", 1, "linear");
-    linear_declare(s, &bands, &pyramid);
-    s->bytes = (3.0 + 8 * (m->image.channels - 1)) * (double)m->image.global_channel_size;
-    s = model_add(m, "normalization", 2, "normalized");
-    band_normalization_declare(s, &normalization);
+    static const band_recipe recipe = {describe};
+    PetscCall(parameters_check_bands(s->parameters, "gain", s->scales, QMF_BANDS));
+    band_normalization_declare(s, &recipe);
     s->why_not_invertible = find_why_not_invertible(s);
     s->precision = 1e-3;
     return PETSC_SUCCESS;
 }
 
-static model_band find_band(const model *m, int scale, band_direction direction)
-{
-    const band_size size = qmf_band_size(&m->image, scale - 1, direction);
-    const int present = scale < model_response_shape(m)->groups;
-    return present ? (model_band){scale - 1, direction, size.rows, size.columns} : (model_band){0};
-}
+static const stage_type band_normalization_type = {
+    .name = "band normalization", .parameters = normalization_parameters, .declare = declare_normalization};
+
+/* The paper's constants are for pixel values from 0 to 255. */
+static const stage_entry stages[] = {
+    {.type = &srgb_type, .name = "display"},
+    {.type = &colour_type, .name = "colour", .fixed = {{"space", COLOUR_YUV}}},
+    {.type = &qmf_type, .name = "pyramid", .dataset = "linear", .section = "", .fixed = {{"gain", 255}}},
+    {.type = &band_normalization_type, .name = "normalization", .dataset = "normalized"},
+    {0}};
 
 double wavelet_gain(const model *m, int scale, int orientation)
 {
@@ -126,8 +100,7 @@ static const parameter_section sections[] = {{"", shared_parameters},
 const model_kind wavelet_kind = {.schema = {{"Y", "U", "V"}, sections},
                                  .layers = 2,
                                  .grey = encoding_luma_grey,
-                                 .declare = declare,
+                                 .stages = stages,
                                  .smooth_layers = 2,
                                  .lowpass_unseen = PETSC_TRUE,
-                                 .fitted = {"pooling.space", "gain.width.Y,normalization.b,pooling.space"},
-                                 .band = find_band};
+                                 .fitted = {"pooling.space", "gain.width.Y,normalization.b,pooling.space"}};

@@ -1,0 +1,40 @@
+/* Contrast sensitivity: a filter on each of the opponent channels A, T and D. */
+#include "linear/csf.h"
+#include "stage/linear.h"
+#include "stage/registry.h"
+
+static const parameter csf_parameters[] = {
+    {"floor", "", {5e-5, 5e-5, 5e-5}, 0, 10, 0, "added to the contrast sensitivity"}, {0}};
+
+static PetscErrorCode make(const stage *s, Mat *forward, Mat *inverse)
+{
+    double floor[3];
+    for (int c = 0; c < 3; c++)
+        floor[c] = stage_parameter(s, "floor", c);
+    return csf_create(&s->in, parameter_of(s->parameters, "", "ppd", 0), floor, forward, inverse);
+}
+
+static PetscErrorCode make_regularized(const stage *s, Mat *inverse)
+{
+    return csf_regularized_inverse(&s->in, parameter_of(s->parameters, "", "ppd", 0), inverse);
+}
+
+static PetscErrorCode declare(stage *s)
+{
+    static const linear_recipe recipe = {.make = make, .make_regularized = make_regularized};
+    PetscCall(stage_require_image(s));
+    linear_declare(s, &s->in, &recipe);
+    s->bytes = (8.0 + 2 * s->in.channels) * (double)s->in.global_channel_size;
+
+    /* The sensitivity all but vanishes at the finest oblique frequencies, which leaves the floor. */
+    double least_gain = 1e-2;
+    for (int c = 0; c < s->in.channels; c++)
+        least_gain = fmin(least_gain, stage_parameter(s, "floor", c));
+    s->magnification = 1 / least_gain;
+    return PETSC_SUCCESS;
+}
+
+const stage_type csf_type = {.name = "csf",
+                             .help = "the contrast sensitivity of the opponent channels",
+                             .parameters = csf_parameters,
+                             .declare = declare};
