@@ -51,6 +51,19 @@ PetscBool layout_equal(const layout *a, const layout *b)
     return PETSC_TRUE;
 }
 
+slab layout_rows_near(const layout_group *group, boundary edges, ptrdiff_t radius)
+{
+    const slab own = group->own;
+    if (own.count == 0)
+        return own;
+    if (edges == BOUNDARY_PERIODIC)
+        return (slab){own.first - radius, own.count + 2 * radius};
+
+    /* A mirrored row lies no farther from the slab than the place that it stands for. */
+    const ptrdiff_t first = PetscMax(0, own.first - radius);
+    return (slab){first, PetscMin(group->rows, own.first + own.count + radius) - first};
+}
+
 int layout_pieces(const layout *shape)
 {
     int planes = 0;

@@ -13,6 +13,16 @@
 
 enum { LAYOUT_MAX_GROUPS = 16 };
 
+/** How filters and pools continue a plane past its edges: from the opposite edge, or mirrored about the edge
+ * itself. */
+typedef enum { BOUNDARY_PERIODIC, BOUNDARY_MIRROR } boundary;
+
+/** The row or column of a plane that stands at any index, even far outside it. */
+static inline ptrdiff_t boundary_index(boundary edges, ptrdiff_t index, ptrdiff_t size)
+{
+    return edges == BOUNDARY_MIRROR ? mirror_index(index, size) : wrap_index(index, size);
+}
+
 /** Planes of one size, such as the orientations of one scale. */
 typedef struct {
     char name[20]; /* empty for a plain image */
@@ -21,10 +31,6 @@ typedef struct {
     slab own;
     ptrdiff_t offset, global_offset; /* from the start of a channel */
 } layout_group;
-
-/** How filters and pools continue a plane past its edges: from the opposite edge, or mirrored about the edge
- * itself. */
-typedef enum { BOUNDARY_PERIODIC, BOUNDARY_MIRROR } boundary;
 
 typedef struct {
     MPI_Comm comm;
@@ -45,6 +51,9 @@ static inline PetscBool layout_is_image(const layout *shape)
 {
     return (PetscBool)(shape->groups == 1 && shape->group[0].planes == 1);
 }
+
+/** The rows that a halo has to borrow so that every row within `radius` of this rank's own can be found. */
+slab layout_rows_near(const layout_group *group, boundary edges, ptrdiff_t radius);
 
 /** Values that this rank holds of one plane, and of the whole vector. */
 static inline ptrdiff_t layout_plane_size(const layout_group *group)

@@ -32,6 +32,13 @@ static inline ptrdiff_t wrap_index(ptrdiff_t index, ptrdiff_t size)
     return (index % size + size) % size;
 }
 
+/** An index on the plane that is mirrored about its edges, so that -1 is 0 and `size` is size - 1. */
+static inline ptrdiff_t mirror_index(ptrdiff_t index, ptrdiff_t size)
+{
+    const ptrdiff_t wrapped = wrap_index(index, 2 * size);
+    return wrapped < size ? wrapped : 2 * size - 1 - wrapped;
+}
+
 /** The share of `total` things that goes with one of `parts` parts. Shares differ by at most one. */
 static inline slab share_of(ptrdiff_t total, ptrdiff_t part, ptrdiff_t parts)
 {

@@ -12,14 +12,20 @@ def from_srgb(v):
     return np.where(v <= 0.04045, v / 12.92, ((v + 0.055) / 1.055) ** 2.4)
 
 
-def circulant(n, sigma):
+def blur_matrix(n, sigma, mirror):
     reach = np.arange(-ceil(4 * sigma), ceil(4 * sigma) + 1)
     taps = np.exp(-(reach**2) / (2 * sigma**2))
-    return sum(tap * np.roll(np.eye(n), k, 1) for k, tap in zip(reach, taps / taps.sum())).reshape(n, n)
+    padded = np.pad(np.eye(n), ((reach[-1], reach[-1]), (0, 0)), "symmetric" if mirror else "wrap")
+    return sum(tap * padded[k : k + n] for k, tap in enumerate(taps / taps.sum()))
 
 
-def blur(x, sigma):
-    return circulant(x.shape[-2], sigma) @ x @ circulant(x.shape[-1], sigma)
+def blur(x, sigma, mirror=False):
+    return blur_matrix(x.shape[-2], sigma, mirror) @ x @ blur_matrix(x.shape[-1], sigma, mirror).T
+
+
+def reflected(x):
+    """One period of the image that is mirrored at its edges."""
+    return np.pad(x, [(0, size) for size in x.shape], "symmetric")
 
 
 def excite(y, gamma, knee=1e-3):
@@ -33,10 +39,11 @@ def brightness(y):
     return np.sign(y) * (curve(np.abs(y) + 1e-3) - curve(1e-3))
 
 
-def contrast(x, channel, sigma=0.066 * 64):
+def contrast(x, channel, mirror=False, sigma=0.066 * 64):
+    mean = blur(x, sigma, mirror)
     if channel == 0:
-        return blur(x, sigma) + (x - blur(x, sigma)) / (0.12 + blur(x, sigma))
-    return blur(x, sigma) + 4 * (x - blur(x, sigma)) / (4 + blur(np.abs(x), sigma))
+        return mean + (x - mean) / (0.12 + mean)
+    return mean + 4 * (x - mean) / (4 + blur(np.abs(x), sigma, mirror))
 
 
 def sensitivity(shape, channel):
@@ -51,21 +58,28 @@ def sensitivity(shape, channel):
     return gain / gain[0, 0] + 5e-5
 
 
-def masking(x, channel):
+def masking(x, channel, mirror=False):
+    if mirror:
+        return masking(reflected(x), channel)[: x.shape[0], : x.shape[1]]
     y = np.fft.ifft2(np.fft.fft2(x) * sensitivity(x.shape, channel)).real
     return np.sign(y) * excite(y, 1.5) / (0.04 + blur(excite(y, 1.5), 0.02 * 64))
 
 
-def pyramid(x, scales=4, orientations=4):
+def pyramid(x, scales=4, orientations=4, mirror=False):
+    shape, x = x.shape, reflected(x) if mirror else x
     spectrum, n = np.fft.fft2(x, norm="ortho"), orientations - 1
     gain = (-1j) ** n * 2**n * factorial(n) / np.sqrt((n + 1) * factorial(2 * n))
 
     def band(halvings, mask):
-        sizes = [-(-size // 2**halvings) for size in x.shape]
-        ky, kx = np.meshgrid(*[np.rint(np.fft.fftfreq(k) * k).astype(int) for k in sizes], indexing="ij")
+        sizes = [-(-size // 2**halvings) for size in shape]
+        periods = [2 * size for size in sizes] if mirror else sizes
+        ky, kx = np.meshgrid(*[np.rint(np.fft.fftfreq(k) * k).astype(int) for k in periods], indexing="ij")
         v, u = 2 * ky / x.shape[0], 2 * kx / x.shape[1]
         radius = np.log2(np.maximum(np.hypot(u, v), 1e-30))
-        return np.fft.ifft2(spectrum[ky, kx] * mask(radius, np.arctan2(v, u)), norm="ortho").real
+        # With mirrors, a coarse sample lies at the centre of its cell and not at its first pixel.
+        shift = mirror * (v * (shape[0] / sizes[0] - 1) + u * (shape[1] / sizes[1] - 1)) / 2
+        kept = spectrum[ky, kx] * mask(radius, np.arctan2(v, u)) * np.exp(1j * np.pi * shift)
+        return np.fft.ifft2(kept, norm="ortho").real[: sizes[0], : sizes[1]]
 
     def high(t):
         return np.cos(np.pi / 2 * np.clip(t, -1, 0))
@@ -86,11 +100,11 @@ def overlap(coarse, fine):
     return np.clip(np.minimum(edges[1:], cells + 1) - np.maximum(edges[:-1], cells), 0, None)
 
 
-def pool(a):
+def pool(a, mirror=False):
     def local(x):
         apart = np.abs(np.subtract.outer(range(len(x)), range(len(x))))
         weights = np.exp(-((180 * np.minimum(apart, len(x) - apart) / len(x)) ** 2) / (2 * 30**2))
-        return np.tensordot(weights / weights.sum(1, keepdims=True), blur(x, 1.5), 1)
+        return np.tensordot(weights / weights.sum(1, keepdims=True), blur(x, 1.5, mirror), 1)
 
     def areas(s):
         return [overlap(a[s + 1].shape[axis], a[s].shape[axis]) for axis in (1, 2)]
@@ -108,7 +122,7 @@ def pool(a):
     return pooled
 
 
-def respond(light):
+def respond(light, mirror=False):
     """From [channel, row, column] to the datasets of responses.h5."""
     planes = np.tensordot(OPPONENT, light, 1) if len(light) == 3 else light
     scales = min(4, int(np.log2(min(light.shape[1:]))) - 2)
@@ -116,10 +130,10 @@ def respond(light):
     channels = []
     for channel, plane in enumerate(planes):
         out = {"layer1": brightness(plane)}
-        out["layer2"] = contrast(out["layer1"], channel)
-        out["layer3"] = masking(out["layer2"], channel)
-        bands = pyramid(out["layer3"], scales)
-        for name, y, pooled in zip(names, bands, pool([excite(y, 0.6) for y in bands])):
+        out["layer2"] = contrast(out["layer1"], channel, mirror)
+        out["layer3"] = masking(out["layer2"], channel, mirror)
+        bands = pyramid(out["layer3"], scales, mirror=mirror)
+        for name, y, pooled in zip(names, bands, pool([excite(y, 0.6) for y in bands], mirror)):
             out[f"layer4/{name}"] = np.sign(y) * excite(y, 0.6) / (0.1 + pooled)
         channels.append(out)
     return {name: np.array([out[name] for out in channels]) for name in channels[0]}

@@ -19,8 +19,9 @@ typedef struct {
      *  BLUR_ROWS - 1 zeros before and after its 2 radius + 1 weights. */
     void (*blur_down)(void *const *rows, size_t offset, const void *taps, int radius, ptrdiff_t n,
                       void *const *out);
-    /** Periodic blur along a line that has `radius` spare values on either side. */
-    void (*blur_along)(void *line, const void *taps, int radius, double gain, ptrdiff_t n, void *out);
+    /** Blurs along a line, periodic or mirrored, that has `radius` spare values on either side. */
+    void (*blur_along)(void *line, const void *taps, int radius, int mirrored, double gain, ptrdiff_t n,
+                       void *out);
     /** out[k] = sum over l of weights[k, l] in[l], for rows `stride` values apart. */
     void (*mix)(const void *in, const void *weights, int planes, ptrdiff_t stride, ptrdiff_t n, void *out);
     void (*add)(const void *in, double weight, ptrdiff_t n, void *out);

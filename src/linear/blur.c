@@ -7,6 +7,7 @@
  * pass through a ring. */
 struct blur {
     layout_group group;
+    boundary edges;
     const row_kernels *rows;
     int radius;
     size_t stride;
@@ -76,26 +77,35 @@ static PetscErrorCode place_rows(blur *b, MPI_Comm comm)
     for (ptrdiff_t row = 0, edge = 0; row < count; row++)
         b->own[row] = b->storage + (is_edge(b, row) ? edge++ : edges + (row - radius) % ring) * row_bytes;
 
-    const slab wanted = {b->group.own.first - radius, count ? count + 2 * radius : 0};
-    PetscCall(halo_create(comm, b->group.rows, row_bytes, wanted, &b->halo));
-    PetscCall(memory_allocate((wanted.count + BLUR_ROWS) * sizeof *b->window, &b->window));
-    for (ptrdiff_t i = 0; count && i < wanted.count + BLUR_ROWS; i++)
-        b->window[i] = halo_row(b->halo, b->own, wanted.first + PetscMin(i, wanted.count - 1));
+    PetscCall(
+        halo_create(comm, b->group.rows, row_bytes, layout_rows_near(&b->group, b->edges, radius), &b->halo));
+
+    /* The last pass may make fewer than BLUR_ROWS rows, so the window's last row is repeated. */
+    const ptrdiff_t span = count + 2 * radius;
+    PetscCall(memory_allocate((span + BLUR_ROWS) * sizeof *b->window, &b->window));
+    for (ptrdiff_t i = 0; count && i < span + BLUR_ROWS; i++) {
+        const ptrdiff_t row = b->group.own.first - radius + PetscMin(i, span - 1);
+        b->window[i] = halo_row(b->halo, b->own, boundary_index(b->edges, row, b->group.rows));
+    }
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode blur_create(MPI_Comm comm, const layout_group *group, double sigma, int radius,
+PetscErrorCode blur_create(const layout *shape, int group_index, double sigma, int radius,
                            double sigma_orientation, const row_kernels *precision, blur **result)
 {
+    const layout_group *group = &shape->group[group_index];
     blur *b;
     PetscCall(memory_allocate(sizeof *b, &b));
-    *b = (blur){.group = *group, .rows = precision, .radius = radius ? radius : (int)ceil(4 * sigma)};
+    *b = (blur){.group = *group,
+                .edges = shape->boundary,
+                .rows = precision,
+                .radius = radius ? radius : (int)ceil(4 * sigma)};
     /* The extra cache line keeps rows whose length is a power of two out of each other's cache sets. */
     b->stride = padded(group->columns * precision->size) + 64;
     PetscCall(make_taps(b, sigma));
     if (group->planes > 1 && sigma_orientation > 0)
         PetscCall(make_mixing(b, sigma_orientation));
-    PetscCall(place_rows(b, comm));
+    PetscCall(place_rows(b, shape->comm));
 
     const size_t margin = padded(b->radius * precision->size), line = b->stride + 2 * margin;
     PetscCall(memory_allocate(BLUR_ROWS * line, &b->lines));
@@ -149,7 +159,8 @@ PetscErrorCode blur_run(blur *b, const blur_client *client)
         for (int plane = 0; plane < b->group.planes; plane++) {
             b->rows->blur_down(b->window + top, plane * b->stride, b->taps, b->radius, columns, b->line);
             for (ptrdiff_t r = 0; r < BLUR_ROWS && top + r < count; r++) {
-                b->rows->blur_along(b->line[r], b->taps, b->radius, client->gain, columns, b->result);
+                b->rows->blur_along(b->line[r], b->taps, b->radius, b->edges == BOUNDARY_MIRROR, client->gain,
+                                    columns, b->result);
                 client->take(client->context, top + r, plane, b->result);
             }
         }

@@ -2,7 +2,7 @@
  *
  * Rows are asked for once each, just before they are needed, and handed back as soon as they are blurred.
  * What the caller does before and after a blur so happens in cache, and a row may be overwritten by its own
- * result. The boundary is periodic. */
+ * result. */
 #ifndef STRIATE_LINEAR_BLUR_H
 #define STRIATE_LINEAR_BLUR_H
 
@@ -26,8 +26,8 @@ typedef struct {
 
 /** Widths are in samples, and in degrees of the 180 that the planes span. The Gaussian is cut at
  *  `radius` samples, or at ceil(4 sigma) if that is 0, and sums to 1. Collective. */
-PetscErrorCode blur_create(MPI_Comm comm, const layout_group *group, double sigma, int radius,
-                           double sigma_orientation, const row_kernels *precision, blur **result);
+PetscErrorCode blur_create(const layout *shape, int group, double sigma, int radius, double sigma_orientation,
+                           const row_kernels *precision, blur **result);
 void blur_destroy(blur *b);
 
 size_t blur_stride(const blur *b);

@@ -1,14 +1,17 @@
 #include "linear/fourier_filter.h"
 
 #include "kernel/kernel.h"
+#include "partition/cosine.h"
 #include "partition/fft.h"
 #include "partition/memory.h"
 
 typedef struct {
     layout image;
-    fft *transform;
-    ptrdiff_t rows, half; /* half: the vertical frequencies that are not negative */
-    double *gain;         /* [channel, column of the spectrum, half] */
+    fft *periodic; /* one of the two transforms exists */
+    cosine_transform *mirrored;
+    ptrdiff_t rows, columns; /* of this rank's part of the spectrum */
+    ptrdiff_t stored;        /* vertical frequencies with a gain of their own; the rest are their negatives */
+    double *gain;            /* [channel, column of the spectrum, stored frequency] */
     double *column;
     int channel;
     PetscBool inverting;
@@ -16,23 +19,38 @@ typedef struct {
 
 static double *gains_of(const fourier_filter *f, ptrdiff_t channel, ptrdiff_t index)
 {
-    return f->gain + (channel * fft_columns(f->transform) + index) * f->half;
+    return f->gain + (channel * f->columns + index) * f->stored;
 }
 
-static void filter_column(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
+static void filter_periodic(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
 {
     (void)frequency;
     const fourier_filter *f = context;
     const double *gain = gains_of(f, f->channel, index), unit = 1 / (double)f->image.global_channel_size;
-    if (f->inverting)
-        for (ptrdiff_t k = 0; k < f->half; k++)
+    if (f->inverting) {
+        for (ptrdiff_t k = 0; k < f->stored; k++)
             f->column[k] = unit / gain[k];
-    else
-        for (ptrdiff_t k = 0; k < f->half; k++)
+    } else {
+        for (ptrdiff_t k = 0; k < f->stored; k++)
             f->column[k] = unit * gain[k];
-    for (ptrdiff_t k = f->half; k < f->rows; k++)
+    }
+    for (ptrdiff_t k = f->stored; k < f->rows; k++)
         f->column[k] = f->column[f->rows - k];
     kernels()->scale_spectrum(f->column, f->rows, values);
+}
+
+static void filter_mirrored(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
+{
+    (void)frequency;
+    const fourier_filter *f = context;
+    const double *gain = gains_of(f, f->channel, index);
+    if (f->inverting) {
+        for (ptrdiff_t k = 0; k < f->rows; k++)
+            values[k] /= gain[k];
+    } else {
+        for (ptrdiff_t k = 0; k < f->rows; k++)
+            values[k] *= gain[k];
+    }
 }
 
 static PetscErrorCode run(fourier_filter *f, PetscBool inverting, const double *in, double *out)
@@ -40,7 +58,10 @@ static PetscErrorCode run(fourier_filter *f, PetscBool inverting, const double *
     f->inverting = inverting;
     for (f->channel = 0; f->channel < f->image.channels; f->channel++) {
         const ptrdiff_t start = f->channel * f->image.channel_size;
-        PetscCall(fft_pass(f->transform, in + start, filter_column, f, out + start));
+        if (f->mirrored)
+            PetscCall(cosine_pass(f->mirrored, 0, in + start, filter_mirrored, f, out + start));
+        else
+            PetscCall(fft_pass(f->periodic, in + start, filter_periodic, f, out + start));
     }
     return PETSC_SUCCESS;
 }
@@ -55,50 +76,97 @@ static PetscErrorCode solve(void *context, const double *in, double *out)
     return run(context, PETSC_TRUE, in, out);
 }
 
-/* The spectrum that is kept stands for its mirror images too. */
+/* How many frequencies of the whole spectrum have a stored gain. In a periodic one, a frequency that is
+ * neither 0 nor the highest also stands for its negative. */
+static int copies_of(const fourier_filter *f, ptrdiff_t index, ptrdiff_t k)
+{
+    int copies = 1;
+    if (f->mirrored)
+        return copies;
+    if (2 * fft_frequency(f->periodic, index) % f->image.group[0].columns != 0)
+        copies *= 2;
+    if (f->stored < f->rows && 2 * k % f->rows != 0)
+        copies *= 2;
+    return copies;
+}
+
 static double log_determinant(const void *context)
 {
     const fourier_filter *f = context;
     double sum = 0;
     for (int channel = 0; channel < f->image.channels; channel++)
-        for (ptrdiff_t index = 0; index < fft_columns(f->transform); index++) {
-            const int copies = 2 * fft_frequency(f->transform, index) % f->image.group[0].columns ? 2 : 1;
-            for (ptrdiff_t k = 0; k < f->half; k++)
-                sum += copies * (2 * k % f->rows ? 2 : 1) * log(fabs(gains_of(f, channel, index)[k]));
-        }
+        for (ptrdiff_t index = 0; index < f->columns; index++)
+            for (ptrdiff_t k = 0; k < f->stored; k++)
+                sum += copies_of(f, index, k) * log(fabs(gains_of(f, channel, index)[k]));
     return sum;
 }
 
 static void destroy(void *context)
 {
     fourier_filter *f = context;
-    fft_destroy(f->transform);
+    fft_destroy(f->periodic);
+    cosine_destroy(f->mirrored);
     memory_release(f->gain);
     memory_release(f->column);
     memory_release(f);
 }
 
-PetscErrorCode fourier_filter_create(const layout *image, filter_gains *gains, const void *context,
-                                     Mat *filter, Mat *inverse)
+static double horizontal_frequency(const fourier_filter *f, ptrdiff_t index)
+{
+    const double columns = (double)f->image.group[0].columns;
+    if (f->mirrored)
+        return (double)cosine_frequency(f->mirrored, index) / (2 * columns);
+    return (double)fft_frequency(f->periodic, index) / columns;
+}
+
+static double vertical_frequency(const fourier_filter *f, ptrdiff_t k)
+{
+    if (f->mirrored)
+        return (double)k / (double)(2 * f->rows);
+    return (double)(2 * k <= f->rows ? k : k - f->rows) / (double)f->rows;
+}
+
+static PetscErrorCode create(const layout *image, PetscBool oriented, filter_gains *gains,
+                             const void *context, Mat *filter)
 {
     const ptrdiff_t rows = image->group[0].rows, columns = image->group[0].columns;
     fourier_filter *f;
     PetscCall(memory_allocate(sizeof *f, &f));
-    *f = (fourier_filter){.image = *image, .rows = rows, .half = rows / 2 + 1};
-    PetscCall(fft_create(image->comm, rows, columns, columns, &f->transform));
-    PetscCall(
-        memory_allocate(image->channels * fft_columns(f->transform) * f->half * sizeof(double), &f->gain));
+    *f = (fourier_filter){.image = *image, .rows = rows, .stored = rows};
+    if (image->boundary == BOUNDARY_MIRROR) {
+        PetscCall(cosine_create(image->comm, rows, columns, &f->mirrored));
+        f->columns = cosine_columns(f->mirrored);
+    } else {
+        PetscCall(fft_create(image->comm, rows, columns, columns, &f->periodic));
+        f->columns = fft_columns(f->periodic);
+        if (!oriented)
+            f->stored = rows / 2 + 1;
+    }
+
+    PetscCall(memory_allocate(image->channels * f->columns * f->stored * sizeof(double), &f->gain));
     PetscCall(memory_allocate(rows * sizeof(double), &f->column));
-
-    for (ptrdiff_t k = 0; k < f->half; k++)
-        f->column[k] = (double)k / (double)rows;
+    for (ptrdiff_t k = 0; k < f->stored; k++)
+        f->column[k] = vertical_frequency(f, k);
     for (int channel = 0; channel < image->channels; channel++)
-        for (ptrdiff_t index = 0; index < fft_columns(f->transform); index++)
-            gains(context, channel, (double)fft_frequency(f->transform, index) / (double)columns, f->column,
-                  f->half, gains_of(f, channel, index));
-
+        for (ptrdiff_t index = 0; index < f->columns; index++)
+            gains(context, channel, horizontal_frequency(f, index), f->column, f->stored,
+                  gains_of(f, channel, index));
     PetscCall(operator_create(image, image, (operator_actions){apply, apply, destroy}, f, filter));
-    PetscCall(operator_set_log_determinant(*filter, log_determinant));
-    return inverse ? operator_create(image, image, (operator_actions){solve, solve, NULL}, f, inverse)
-                   : PETSC_SUCCESS;
+    return operator_set_log_determinant(*filter, log_determinant);
+}
+
+PetscErrorCode fourier_filter_create(const layout *image, filter_gains *gains, const void *context,
+                                     Mat *filter, Mat *inverse)
+{
+    PetscCall(create(image, PETSC_FALSE, gains, context, filter));
+    if (!inverse)
+        return PETSC_SUCCESS;
+    return operator_create(image, image, (operator_actions){solve, solve, NULL}, operator_context(*filter),
+                           inverse);
+}
+
+PetscErrorCode fourier_filter_create_oriented(const layout *image, filter_gains *gains, const void *context,
+                                              Mat *filter)
+{
+    return create(image, PETSC_TRUE, gains, context, filter);
 }

@@ -1,16 +1,22 @@
-/* Filters given by a real, even gain at each of the DFT's frequencies. */
+/* Filters given by a real gain at each frequency. They go through the Fourier transform, or with mirror
+ * boundaries through the cosine transform. */
 #ifndef STRIATE_LINEAR_FOURIER_FILTER_H
 #define STRIATE_LINEAR_FOURIER_FILTER_H
 
 #include "linear/operator.h"
 
-/** Fills gain[i] for the frequencies (fx, fy[i]), none negative, in cycles per pixel. */
+/** Fills gain[i] for the frequencies (fx, fy[i]), in cycles per pixel. */
 typedef void filter_gains(const void *context, int channel, double fx, const double *fy, ptrdiff_t n,
                           double *gain);
 
-/** The filter and, unless `inverse` is NULL, its inverse, which works only while the filter exists.
- *  `context` is not kept. Collective. */
+/** A filter that is even in each axis, so that no negative frequency is asked for; and, unless `inverse` is
+ * NULL, its inverse, which works only while the filter exists. `context` is not kept. Collective. */
 PetscErrorCode fourier_filter_create(const layout *image, filter_gains *gains, const void *context,
                                      Mat *filter, Mat *inverse);
+
+/** A periodic filter that may treat the two diagonals differently, so that fy takes both signs. Collective.
+ */
+PetscErrorCode fourier_filter_create_oriented(const layout *image, filter_gains *gains, const void *context,
+                                              Mat *filter);
 
 #endif

@@ -72,7 +72,7 @@ static PetscErrorCode create(const layout *shape, pool_shape widths, const row_k
         l->gain = 1 / (1 + p->coupling * ((s > 0) + (s + 1 < widths.levels)));
         l->weight = (double)(p->levels[0].group->rows * p->levels[0].group->columns) /
                     (double)(l->group->rows * l->group->columns) / l->gain;
-        PetscCall(blur_create(shape->comm, l->group, widths.sigma, widths.radius, widths.sigma_orientation,
+        PetscCall(blur_create(shape, widths.first + s, widths.sigma, widths.radius, widths.sigma_orientation,
                               precision, &l->blur));
         if (s > 0) {
             PetscCall(share_rows(shape->comm, l, p->levels[s - 1].group, &l->blurred));

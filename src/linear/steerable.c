@@ -1,6 +1,7 @@
 #include "linear/steerable.h"
 
 #include "kernel/kernel.h"
+#include "linear/steerable_masks.h"
 #include "partition/fft.h"
 #include "partition/memory.h"
 
@@ -41,32 +42,6 @@ layout steerable_layout(const layout *image, int scales, int orientations)
     return bands;
 }
 
-/* Hi and Lo at t = log2 of a radius, given its square. Their squares sum to 1. */
-static double high_mask(double square)
-{
-    return square >= 1 ? 1 : square <= 0.25 ? 0 : cos(M_PI / 4 * log2(square));
-}
-
-static double low_mask(double square)
-{
-    return square >= 1 ? 0 : square <= 0.25 ? 1 : -sin(M_PI / 4 * log2(square));
-}
-
-static double radial_mask(const pyramid *p, int group, double square)
-{
-    if (group == 0)
-        return high_mask(square);
-    const double scaled = square * (double)((int64_t)1 << (2 * (group - 1)));
-    if (group == p->bands.groups - 1)
-        return low_mask(scaled);
-    double mask = low_mask(scaled) * high_mask(4 * scaled), radius_power = 1;
-    if (mask == 0)
-        return 0;
-    for (int k = 0; k < p->levels[group].order; k++)
-        radius_power *= square;
-    return mask / sqrt(radius_power);
-}
-
 static double horizontal(const pyramid *p, ptrdiff_t frequency)
 {
     return 2 * (double)frequency / (double)p->image.group[0].columns;
@@ -85,15 +60,15 @@ static PetscErrorCode create_level(pyramid *p, int g)
     for (ptrdiff_t k = 0; k < band->rows; k++)
         l->v[k] = 2 * (double)(k < (band->rows + 1) / 2 ? k : k - band->rows) / (double)image->rows;
 
-    /* a_n, which makes the orientations' squares sum to 1, and the scale of two unitary transforms. */
-    const int n = l->order = band->planes - 1;
-    const double gain = ldexp(tgamma(n + 1), n) / sqrt((n + 1) * tgamma(2 * n + 1)) /
+    /* The gain includes the scale of two unitary transforms. */
+    l->order = band->planes - 1;
+    const double gain = steerable_angular_gain(l->order) /
                         sqrt((double)(image->rows * image->columns) * (double)(band->rows * band->columns));
     for (ptrdiff_t index = 0; index < fft_columns(l->transform); index++) {
         const double u = horizontal(p, fft_frequency(l->transform, index));
         double *radial = l->radial + index * band->rows;
         for (ptrdiff_t k = 0; k <= band->rows / 2; k++)
-            radial[k] = gain * radial_mask(p, g, u * u + l->v[k] * l->v[k]);
+            radial[k] = gain * steerable_radial_mask(&p->bands, g, u * u + l->v[k] * l->v[k]);
         for (ptrdiff_t k = band->rows / 2 + 1; k < band->rows; k++)
             radial[k] = radial[band->rows - k];
     }
@@ -209,6 +184,8 @@ static void destroy(void *context)
 PetscErrorCode steerable_create(const layout *image, const layout *bands, Mat *result)
 {
     pyramid *p;
+    if (image->boundary == BOUNDARY_MIRROR)
+        return steerable_create_mirrored(image, bands, result);
     PetscCall(memory_allocate(sizeof *p, &p));
     p->image = *image;
     p->bands = *bands;

@@ -1,5 +1,5 @@
 /* The real steerable pyramid, built in the frequency domain as a tight frame: its transpose is its inverse,
- * at any size. */
+ * at any size and with either boundary. */
 #ifndef STRIATE_LINEAR_STEERABLE_H
 #define STRIATE_LINEAR_STEERABLE_H
 

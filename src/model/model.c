@@ -9,7 +9,15 @@
 #include "partition/memory.h"
 
 const parameter viewing_parameters[] = {
-    {"ppd", "", {64}, 1, 1000, PARAMETER_SHARED, "pixels per degree of visual angle"}, {0}};
+    {"ppd", "", {64}, 1, 1000, PARAMETER_SHARED, "pixels per degree of visual angle"},
+    {"boundary",
+     "periodic|mirror",
+     {BOUNDARY_PERIODIC},
+     0,
+     1,
+     SHARED_WORD | PARAMETER_OPTIONAL,
+     "how filters and pools go on past the edges"},
+    {0}};
 
 static PetscErrorCode clear(model *m)
 {
@@ -123,6 +131,8 @@ PetscErrorCode model_declare(model *m, int channels, ptrdiff_t rows, ptrdiff_t c
     PetscCall(clear(m));
     m->in_use = m->parameters;
     m->image = image;
+    if (parameters_have(&m->in_use, "", "boundary"))
+        m->image.boundary = (boundary)parameter_of(&m->in_use, "", "boundary", 0);
     m->layer = layer;
     m->note.text[0] = '\0';
     PetscErrorCode code = kind->stages ? declare_list(m) : kind->declare(m);

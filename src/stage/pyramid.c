@@ -38,7 +38,7 @@ static PetscErrorCode declare_steerable(stage *s)
         steerable_layout(&s->in, PetscMin(s->scales, steerable_scale_limit(&s->in)), s->orientations);
     linear_declare(s, &bands, &recipe);
     s->band = steerable_band;
-    s->bytes = 28.0 * (double)s->in.global_channel_size;
+    s->bytes = (s->in.boundary == BOUNDARY_MIRROR ? 48.0 : 28.0) * (double)s->in.global_channel_size;
     return PETSC_SUCCESS;
 }
 

@@ -65,7 +65,7 @@ static void rows_in(const row_kernels *k, ptrdiff_t n, char *first)
     k->convert(taps, COUNT(taps), weights);
     k->blur_down(window, 0, weights, radius, n, row + 6);
     memcpy(line + MARGIN, row[6], n * k->size);
-    k->blur_along(line + MARGIN, weights, radius, 2, n, row[5]);
+    k->blur_along(line + MARGIN, weights, radius, n % 2 == 0, 2, n, row[5]);
     k->convert(mixing, COUNT(mixing), weights);
     k->mix(row[0], weights, 2, ROOM, n, row[10]);
     k->add(row[0], 0.3, n, row[1]);

@@ -9,7 +9,7 @@ static const char *const POOLINGS[] = {"model: cascade",
                                        "model: wavelet-flat",
                                        "model: cascade-fitted",
                                        "model: wavelet-toolbox",
-                                       "{pooling: {bands_first: 1, bands: 2, space: 3}}",
+                                       "{pooling: {bands_first: 1, bands: 2, space: 3}, boundary: mirror}",
                                        "pooling: {space: 1.5, bands: 1}"};
 
 TEST(the_gradient_matches_finite_differences)

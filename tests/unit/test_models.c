@@ -2,7 +2,9 @@
 #include "support.h"
 
 static const char *const settings[] = {
-    "model: cascade", "{model: wavelet-flat, normalization: {width: 0.1, beta.U.scale1: 2}}",
+    "model: cascade", "{boundary: mirror, contrast.sigma_a: 0.1}",
+    "{boundary: mirror, wavelet.orientations: 5}",
+    "{model: wavelet-flat, normalization: {width: 0.1, beta.U.scale1: 2}}",
     ("{contrast: {sigma_a: 0.03, sigma_c: 0.1, alpha1: 0.7}, masking.gamma.T: 1, "
      "wavelet: {orientations: 3, sigma_scale.D: 0, gain.scale1: 2, b.A.highpass: 0.3, b.orientation2: "
      "0.05}}")};

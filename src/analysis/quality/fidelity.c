@@ -89,14 +89,15 @@ static void take(void *context, ptrdiff_t row, int plane, void *values)
 
 static PetscErrorCode compare(comparison *c)
 {
-    layout_group moments = c->shape.group[0];
-    const ptrdiff_t rows = moments.rows - 2 * WINDOW_RADIUS, columns = moments.columns - 2 * WINDOW_RADIUS;
+    const layout_group *image = &c->shape.group[0];
+    const ptrdiff_t rows = image->rows - 2 * WINDOW_RADIUS, columns = image->columns - 2 * WINDOW_RADIUS;
+    layout moments = layout_empty(c->shape.comm, 1);
     blur *local;
-    moments.planes = MOMENTS;
+    layout_add(&moments, "moments", MOMENTS, image->rows, image->columns);
     c->similarity[0] = c->similarity[1] = 0;
-    PetscCall(blur_create(c->shape.comm, &moments, 1.5, WINDOW_RADIUS, 0, &kernels()->rows_double, &local));
+    PetscCall(blur_create(&moments, 0, 1.5, WINDOW_RADIUS, 0, &kernels()->rows_double, &local));
     c->stride = blur_stride(local);
-    PetscCall(memory_allocate(sizeof(double) * BLUR_ROWS * MOMENTS * moments.columns, &c->means));
+    PetscCall(memory_allocate(sizeof(double) * BLUR_ROWS * MOMENTS * image->columns, &c->means));
     PetscCall(blur_run(local, &(blur_client){.fill = fill, .take = take, .context = c, .gain = 1}));
     blur_destroy(local);
     memory_release(c->means);

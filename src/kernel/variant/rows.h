@@ -76,14 +76,17 @@ static void TYPED(blur_down)(void *const *rows, size_t offset, const void *taps,
     }
 }
 
-static void TYPED(blur_along)(void *line, const void *taps, int radius, double gain, ptrdiff_t n, void *out)
+static void TYPED(blur_along)(void *line, const void *taps, int radius, int mirrored, double gain,
+                              ptrdiff_t n, void *out)
 {
     enum { UNROLL = 4 };
     const REAL *weight = (const REAL *)taps + BLUR_ROWS - 1 + radius;
     REAL *x = line;
+    /* A margin that is wider than the line goes on from what has been filled already. */
     for (ptrdiff_t k = 0; k < radius; k++) {
-        x[n + k] = x[k];
-        x[-1 - k] = x[n - 1 - k];
+        const REAL from_start = x[k], from_end = x[n - 1 - k];
+        x[n + k] = mirrored ? from_end : from_start;
+        x[-1 - k] = mirrored ? from_start : from_end;
     }
     RETURN_IF_NARROW(radius, TYPED(narrow_along)(x, weight, fixed, gain, n, out))
     for (ptrdiff_t i = 0; i < n; i += UNROLL * LANES) {
