@@ -27,6 +27,8 @@ struct pool {
     const row_kernels *rows;
     double coupling;
     level levels[LAYOUT_MAX_GROUPS];
+    correlator *correlator; /* for a user's kernel, with two planes to work in */
+    double *planes;
     int at;
     pool_visit *fill, *take;
     void *context;
@@ -58,6 +60,14 @@ static void release_rows(shared_rows *s)
     memory_release(s->under);
 }
 
+static PetscErrorCode create_for_kernel(const layout *shape, pool *p)
+{
+    const layout_group *group = &shape->group[p->shape.first];
+    p->levels[0] = (level){.group = group, .gain = 1, .weight = 1};
+    PetscCall(correlator_create(shape, p->shape.first, p->shape.kernel, &p->correlator));
+    return memory_allocate(2 * layout_plane_size(group) * sizeof *p->planes, &p->planes);
+}
+
 static PetscErrorCode create(const layout *shape, pool_shape widths, const row_kernels *precision,
                              pool **result)
 {
@@ -65,6 +75,9 @@ static PetscErrorCode create(const layout *shape, pool_shape widths, const row_k
     PetscCall(memory_allocate(sizeof *p, &p));
     p->shape = widths;
     p->rows = precision;
+    *result = p;
+    if (widths.kernel.weights)
+        return create_for_kernel(shape, p);
     p->coupling = widths.levels > 1 ? exp(-1 / (2 * widths.sigma_scale * widths.sigma_scale)) : 0;
     for (int s = 0; s < widths.levels; s++) {
         level *l = &p->levels[s];
@@ -79,7 +92,6 @@ static PetscErrorCode create(const layout *shape, pool_shape widths, const row_k
             PetscCall(share_rows(shape->comm, l, p->levels[s - 1].group, &l->averaged));
         }
     }
-    *result = p;
     return PETSC_SUCCESS;
 }
 
@@ -88,6 +100,7 @@ PetscErrorCode pool_bank_get(pool_bank *bank, pool_shape shape, const row_kernel
     for (pool *p = bank->newest; p; p = p->older)
         if (p->rows == precision && p->shape.first == shape.first && p->shape.levels == shape.levels &&
             p->shape.sigma == shape.sigma && p->shape.radius == shape.radius &&
+            p->shape.kernel.weights == shape.kernel.weights &&
             p->shape.sigma_orientation == shape.sigma_orientation &&
             p->shape.sigma_scale == shape.sigma_scale) {
             *result = p;
@@ -109,6 +122,8 @@ void pool_bank_clear(pool_bank *bank)
             release_rows(&p->levels[s].blurred);
             release_rows(&p->levels[s].averaged);
         }
+        correlator_destroy(p->correlator);
+        memory_release(p->planes);
         memory_release(p);
     }
 }
@@ -210,11 +225,45 @@ static void add_returned(const void *context, void *own_row, const void *receive
     rows->add(received, 1, (ptrdiff_t)(row_bytes / rows->size), own_row);
 }
 
+static PetscErrorCode sweep_with_kernel(const pool *p, PetscBool transposed, pool_visit *fill,
+                                        pool_visit *take, void *context)
+{
+    const layout_group *group = p->levels[0].group;
+    double *in = p->planes, *out = in + layout_plane_size(group);
+    for (int plane = 0; plane < group->planes; plane++) {
+        for (ptrdiff_t row = 0; row < group->own.count; row++) {
+            const pool_row where = describe(p, 0, row, plane);
+            fill(context, &where, in + row * group->columns);
+        }
+        if (transposed) {
+            memset(out, 0, layout_plane_size(group) * sizeof *out);
+            PetscCall(correlator_add_transposed(p->correlator, p->shape.kernel, in, out));
+        } else {
+            PetscCall(correlator_load(p->correlator, in));
+            correlator_apply(p->correlator, p->shape.kernel, out);
+        }
+        for (ptrdiff_t row = 0; row < group->own.count; row++) {
+            const pool_row where = describe(p, 0, row, plane);
+            take(context, &where, out + row * group->columns);
+        }
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode pool_sweep_adjoint(pool *p, pool_visit *fill, pool_visit *take, void *context)
+{
+    if (p->correlator)
+        return sweep_with_kernel(p, PETSC_TRUE, fill, take, context);
+    return pool_sweep(p, fill, take, context);
+}
+
 /* The finest level, which is three quarters of the work, streams through once. It needs the next level
  * blurred beforehand, and the coarser levels are finished afterwards with what the finer ones sent down. */
 PetscErrorCode pool_sweep(pool *p, pool_visit *fill, pool_visit *take, void *context)
 {
     const int last = p->shape.levels - 1;
+    if (p->correlator)
+        return sweep_with_kernel(p, PETSC_FALSE, fill, take, context);
     p->fill = fill;
     p->take = take;
     p->context = context;

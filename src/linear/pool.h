@@ -2,12 +2,15 @@
  * between neighbouring scales. H is not negative, its rows sum to 1, and diag(weight) H is symmetric.
  *
  * With w the weight of a neighbouring scale, R area averaging onto the next coarser scale and P its adjoint,
- * scale s pools G_s (a_s + w R a_(s-1)) + w P G_(s+1) a_(s+1), over the sum of the weights present. */
+ * scale s pools G_s (a_s + w R a_(s-1)) + w P G_(s+1) a_(s+1), over the sum of the weights present.
+ *
+ * H may instead be the correlation of each plane with a user's kernel, which need be neither symmetric nor
+ * sum to 1. */
 #ifndef STRIATE_LINEAR_POOL_H
 #define STRIATE_LINEAR_POOL_H
 
 #include "kernel/kernel.h"
-#include "partition/layout.h"
+#include "linear/correlation.h"
 
 typedef struct pool pool;
 
@@ -17,6 +20,8 @@ typedef struct {
     double sigma_orientation; /* degrees */
     double sigma_scale;       /* octaves */
     int radius;               /* where the Gaussian is cut; 0 for ceil(4 sigma) */
+    kernel_view
+        kernel; /* if it has weights, they replace all the Gaussians, on one level in double precision */
 } pool_shape;
 
 typedef struct {
@@ -30,6 +35,9 @@ typedef void pool_visit(void *context, const pool_row *row, void *values);
 
 /** Applies H. Every row is given to `fill` once, and later, pooled, to `take` once. Collective. */
 PetscErrorCode pool_sweep(pool *p, pool_visit *fill, pool_visit *take, void *context);
+
+/** The same with diag(weight)^-1 H' diag(weight), which for Gaussian pools is H itself. */
+PetscErrorCode pool_sweep_adjoint(pool *p, pool_visit *fill, pool_visit *take, void *context);
 
 /** out = H in, on a channel's arrays, which may be the same. For pools in double precision. Collective. */
 PetscErrorCode pool_apply(pool *p, const double *in, double *out);

@@ -4,11 +4,13 @@
 #include "linear/steerable.h"
 #include "stage/brightness.h"
 #include "stage/contrast.h"
+#include "stage/normalization.h"
 #include "stage/registry.h"
 
 static const parameter masking_parameters[] = {
     {"floor", "", {5e-5, 5e-5, 5e-5}, 0, 10, 0, "added to the contrast sensitivity"},
     {"gamma", "", {1.5, 1.5, 1.5}, 0.1, 5, 0, "exponent of the excitation"},
+    GAMMA_POOL_PARAMETER,
     {"b", "", {0.04, 0.04, 0.04}, 0, 1e6, PARAMETER_ABOVE_LOW, "added to the pool that divides"},
     {"sigma", "degrees", {0.02, 0.02, 0.02}, 0, 2, 0, "width of the pool"},
     {"knee", "", {1e-3, 1e-3, 1e-3}, 0, 10, 0, "offset that keeps the slope at zero finite"},
@@ -23,6 +25,7 @@ static const parameter wavelet_parameters[] = {
     {"scales", "", {4}, 1, STEERABLE_MAX_SCALES, COUNT, "scales of the steerable pyramid"},
     {"orientations", "", {4}, 1, STEERABLE_MAX_ORIENTATIONS, COUNT, "orientations at each scale"},
     {"gamma", "", {0.6, 0.6, 0.6}, 0.1, 5, 0, "exponent of the excitation"},
+    GAMMA_POOL_PARAMETER,
     {"b", "", {0.1, 0.1, 0.1}, 0, 1e6, POSITIVE_BY_BAND, "added to the pool that divides; by band"},
     {"gain", "", {1, 1, 1}, 0, 1e6, POSITIVE_BY_BAND | PARAMETER_GAIN, "scale of the response; by band"},
     {"sigma", "samples of the band", {1.5, 1.5, 1.5}, 0, 100, 0, "width of the pool in space"},

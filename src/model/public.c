@@ -75,21 +75,8 @@ PetscErrorCode striate_model_planes(const striate_model *m, int *count)
 
 PetscErrorCode striate_model_plane(const striate_model *m, int index, striate_plane *plane)
 {
-    int count;
-    PetscCall(striate_model_planes(m, &count));
-    CHECK_INPUT(index >= 0 && index < count, "there is no plane %d; the planes are 0 to %d", index,
-                count - 1);
-    const layout_piece piece = layout_piece_at(model_response_shape(m), index);
-    const layout_group *group = &model_response_shape(m)->group[piece.group];
-    *plane = (striate_plane){.name = group->name,
-                             .channel = piece.channel,
-                             .member = piece.plane,
-                             .rows = (PetscInt)group->rows,
-                             .columns = (PetscInt)group->columns,
-                             .first_row = (PetscInt)group->own.first,
-                             .row_count = (PetscInt)group->own.count,
-                             .offset = (PetscInt)piece.offset};
-    return PETSC_SUCCESS;
+    PetscCall(model_check_ready(m));
+    return describe_plane(model_response_shape(m), index, plane);
 }
 
 PetscErrorCode striate_respond(striate_model *m, Vec image, Vec response)

@@ -45,17 +45,28 @@ static PetscErrorCode solve(stage *s, Vec response, const inverse_request *reque
     return m->inverse ? MatMult(m->inverse, response, input) : MatMultTranspose(m->forward, response, input);
 }
 
-/* The residual is the size of the last correction, over that of the answer. */
+/* The residual is the size of the last correction, over that of the answer. Rounding puts a floor under it,
+ * which rises with the stage's magnification. */
 static PetscErrorCode refine(stage *s, Vec response, const inverse_request *request, Vec input,
                              striate_outcome *outcome)
 {
     const matrices *m = s->data;
+    const double tolerance = fmax(request->tolerance, 1e-14 * s->magnification);
+    const int patience = 10;
+    double best = INFINITY, *values;
+    PetscBool stop = PETSC_FALSE;
+    inverse_mark mark;
     Vec correction, miss;
     PetscCall(VecDuplicate(input, &correction));
     PetscCall(VecDuplicate(response, &miss));
-    PetscCall(MatMult(m->inverse, response, input));
-    *outcome = (striate_outcome){STRIATE_STEP_LIMIT, 0, 1};
-    while (outcome->reason == STRIATE_STEP_LIMIT && outcome->steps < request->max_steps) {
+    PetscCall(VecGetArray(input, &values));
+    PetscCall(inverse_resume(request, &mark, &s->in, values));
+    PetscCall(VecRestoreArray(input, &values));
+    if (mark.step == 0)
+        PetscCall(MatMult(m->inverse, response, input));
+
+    *outcome = (striate_outcome){STRIATE_STEP_LIMIT, mark.step, 1};
+    for (int idle = 0; outcome->reason == STRIATE_STEP_LIMIT && mark.step < request->max_steps; idle++) {
         PetscReal change, size;
         PetscCall(MatMult(m->forward, input, miss));
         PetscCall(VecAYPX(miss, -1, response));
@@ -63,15 +74,26 @@ static PetscErrorCode refine(stage *s, Vec response, const inverse_request *requ
         PetscCall(VecAXPY(input, 1, correction));
         PetscCall(VecNorm(correction, NORM_INFINITY, &change));
         PetscCall(VecNorm(input, NORM_INFINITY, &size));
-        outcome->steps++;
+        outcome->steps = ++mark.step;
         outcome->residual = change == 0 ? 0 : change / size;
-        if (!isfinite(outcome->residual))
-            outcome->reason = STRIATE_DIVERGED;
-        else if (outcome->residual <= fmax(request->tolerance, 1e-14))
+        if (outcome->residual < best / 2) {
+            best = outcome->residual;
+            idle = 0;
+        }
+        if (outcome->residual <= tolerance) {
             outcome->reason = STRIATE_CONVERGED;
+            break;
+        }
+        PetscCall(VecGetArray(input, &values));
+        PetscCall(inverse_show(request, mark, outcome->residual, &s->in, values,
+                               (slab){0, layout_size(&s->in)}, &stop));
+        PetscCall(VecRestoreArray(input, &values));
+        if (stop)
+            outcome->reason = STRIATE_INTERRUPTED;
+        else if (!isfinite(outcome->residual) || idle > patience)
+            outcome->reason = STRIATE_DIVERGED;
     }
-    PetscCall(VecDestroy(&correction));
-    return VecDestroy(&miss);
+    return VECTORS_DESTROY(&correction, &miss);
 }
 
 static PetscErrorCode guess(stage *s, Vec response, Vec input)
@@ -94,18 +116,26 @@ static void release(void *data)
     memory_release(m);
 }
 
-#define LINEAR_KIND(inverses)                                                                          \
-    {                                                                                                  \
-        .prepare = prepare, .apply = apply, .linearize = linearize, .precondition = precondition,      \
-        .preconditions_exactly = PETSC_TRUE, .guess = guess, .methods = (inverses), .release = release \
-    }
-
 void linear_declare(stage *s, const layout *out, const linear_recipe *recipe)
 {
-    static const inverse_method methods[] = {{.name = "direct", .run = solve}, {0}};
+    static const inverse_method direct[] = {{.name = "direct", .run = solve}, {0}};
     static const inverse_method refining[] = {{"refinement", refine, 16, PER_VECTOR}, {0}};
-    static const stage_kind kind = LINEAR_KIND(methods), approximate = LINEAR_KIND(refining);
-    s->kind = recipe->approximate ? &approximate : &kind;
+    static const stage_kind exact = {.prepare = prepare,
+                                     .apply = apply,
+                                     .linearize = linearize,
+                                     .precondition = precondition,
+                                     .preconditions_exactly = PETSC_TRUE,
+                                     .guess = guess,
+                                     .methods = direct,
+                                     .release = release};
+    static const stage_kind approximate = {.prepare = prepare,
+                                           .apply = apply,
+                                           .linearize = linearize,
+                                           .precondition = precondition,
+                                           .guess = guess,
+                                           .methods = refining,
+                                           .release = release};
+    s->kind = recipe->approximate ? &approximate : &exact;
     s->out = *out;
     s->recipe = recipe;
 }

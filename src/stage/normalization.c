@@ -6,6 +6,7 @@ enum { POSITIVE_BY_BAND = PARAMETER_ABOVE_LOW | PARAMETER_BY_BAND };
 
 static const parameter normalization_parameters[] = {
     {"gamma", "", {2, 2, 2}, 0.1, 5, 0, "exponent of the excitation"},
+    GAMMA_POOL_PARAMETER,
     {"b", "", {0.1, 0.1, 0.1}, 0, 1e6, POSITIVE_BY_BAND, "added to the pool that divides; by band"},
     {"gain", "", {1, 1, 1}, 0, 1e6, POSITIVE_BY_BAND | PARAMETER_GAIN, "scale of the response; by band"},
     {"sigma",
@@ -35,6 +36,9 @@ static PetscBool is_scale(const layout *shape, int group)
 static void describe(const stage *s, int channel, normalization_channel *n)
 {
     n->p = (excitation){stage_parameter(s, "gamma", channel), stage_parameter(s, "knee", channel)};
+    n->q = n->p;
+    if (stage_parameter(s, "gamma_pool", channel) > 0)
+        n->q.gamma = stage_parameter(s, "gamma_pool", channel);
     for (int g = 0; g < s->in.groups; g++)
         for (int plane = 0; plane < s->in.group[g].planes; plane++) {
             const parameter_place place = parameter_place_of(&s->in, channel, g, plane);
@@ -43,7 +47,8 @@ static void describe(const stage *s, int channel, normalization_channel *n)
         }
     pool_shape widths = {.sigma = stage_pixels(s, "sigma", channel),
                          .sigma_orientation = stage_parameter(s, "sigma_orientation", channel),
-                         .sigma_scale = stage_parameter(s, "sigma_scale", channel)};
+                         .sigma_scale = stage_parameter(s, "sigma_scale", channel),
+                         .kernel = stage_kernel(s)};
     for (n->systems = 0; widths.first < s->in.groups; widths.first += widths.levels) {
         widths.levels = 1;
         while (widths.sigma_scale > 0 && is_scale(&s->in, widths.first) &&
@@ -74,10 +79,25 @@ typedef struct {
     double *x;
 } sweep;
 
+void normalization_excite(const normalization_channel *n, const double *y, ptrdiff_t count, double *pooled,
+                          double *numerator)
+{
+    enum { CHUNK = 512 };
+    double unused[CHUNK];
+    if (n->q.gamma == n->p.gamma) {
+        kernels()->excite(n->p, y, count, pooled, numerator);
+        return;
+    }
+    for (ptrdiff_t at = 0; at < count; at += CHUNK) {
+        kernels()->excite(n->q, y + at, PetscMin(CHUNK, count - at), pooled + at, unused);
+        kernels()->excite(n->p, y + at, PetscMin(CHUNK, count - at), unused, numerator + at);
+    }
+}
+
 static void excite(void *context, const pool_row *row, void *values)
 {
     const sweep *w = context;
-    kernels()->excite(w->values->p, w->y + row->offset, row->length, values, w->x + row->offset);
+    normalization_excite(w->values, w->y + row->offset, row->length, values, w->x + row->offset);
 }
 
 static void divide(void *context, const pool_row *row, void *values)
@@ -106,33 +126,96 @@ static void release(void *data)
     memory_release(data);
 }
 
-static PetscErrorCode declare(stage *s)
+static PetscErrorCode check_kernel(const stage *s)
 {
-    static const stage_kind kind = {.in_place = PETSC_TRUE,
-                                    .prepare = prepare,
-                                    .apply = apply,
-                                    .linearize = normalization_linearize,
-                                    .precondition = normalization_precondition,
-                                    .guess = normalization_guess,
-                                    .methods = normalization_methods,
-                                    .release = release};
-    s->kind = &kind;
-    s->precision = 0.2;
-    s->magnification = 5;
-
-    /* Coupled scales keep two copies of every level but the finest. */
-    normalization_channel first;
-    describe(s, 0, &first);
-    for (int k = 0; k < first.systems; k++)
-        for (int level = 1; level < first.system[k].levels; level++) {
-            const layout_group *group = &s->in.group[first.system[k].first + level];
-            s->bytes += 16.0 * (double)(group->planes * group->rows * group->columns);
-        }
+    const kernel_bank *bank = s->entry->array;
+    PetscCall(stage_check_kernel(s));
+    CHECK_INPUT(bank->count == 1, "the stage %s has a bank of %d kernels, and a pool takes one", s->name,
+                bank->count);
+    for (ptrdiff_t i = 0; i < bank->rows * bank->columns; i++)
+        CHECK_INPUT(bank->values[i] >= 0,
+                    "the kernel of the stage %s has the weight %g; a pool's weights cannot be negative, or "
+                    "it could divide by zero",
+                    s->name, bank->values[i]);
+    for (int c = 0; c < s->in.channels; c++)
+        CHECK_INPUT(stage_parameter(s, "sigma_orientation", c) == 0 &&
+                        stage_parameter(s, "sigma_scale", c) == 0,
+                    "the stage %s has a kernel, which pools each plane alone, so sigma_orientation and "
+                    "sigma_scale cannot apply",
+                    s->name);
     return PETSC_SUCCESS;
 }
 
-const stage_type normalization_type = {.name = "normalization",
-                                       .help = "divisive normalization by a Gaussian pool",
-                                       .parameters = normalization_parameters,
-                                       .fitted = "b,gamma",
-                                       .declare = declare};
+/* Coupled scales keep two copies of every level but the finest, and a kernel needs three planes for each
+ * group. */
+static double pool_bytes(const stage *s, const normalization_channel *n)
+{
+    double bytes = 0;
+    for (const pool_shape *system = n->system; system < n->system + n->systems; system++) {
+        const layout_group *first = &s->in.group[system->first];
+        if (system->kernel.weights)
+            bytes += correlator_bytes(&s->in, system->first, system->kernel) +
+                     16.0 * (double)(first->rows * first->columns);
+        for (const layout_group *g = first + 1; g < first + system->levels; g++)
+            bytes += 16.0 * (double)(g->planes * g->rows * g->columns);
+    }
+    return bytes;
+}
+
+/* Near saturation the inverse enlarges an error by the pool over b. A pool of 0.2 is typical of a photograph.
+ */
+static double magnification_of(const stage *s, const normalization_channel *n)
+{
+    double most = 5;
+    for (int g = 0; g < s->in.groups; g++)
+        for (int plane = 0; plane < s->in.group[g].planes; plane++)
+            most = fmax(most, 0.2 / n->b[g][plane]);
+    return most;
+}
+
+static PetscErrorCode declare(stage *s)
+{
+    static const stage_kind symmetric = {.in_place = PETSC_TRUE,
+                                         .prepare = prepare,
+                                         .apply = apply,
+                                         .linearize = normalization_linearize,
+                                         .precondition = normalization_precondition,
+                                         .guess = normalization_guess,
+                                         .methods = normalization_methods,
+                                         .release = release};
+    static const stage_kind general = {.in_place = PETSC_TRUE,
+                                       .prepare = prepare,
+                                       .apply = apply,
+                                       .linearize = normalization_linearize,
+                                       .precondition = normalization_precondition,
+                                       .guess = normalization_guess,
+                                       .methods = normalization_general_methods,
+                                       .release = release};
+    if (s->entry->array)
+        PetscCall(check_kernel(s));
+    s->kind = &symmetric;
+    s->precision = 0.2;
+    s->least_margin = 100;
+    for (int c = 0; c < s->in.channels; c++) {
+        normalization_channel n;
+        describe(s, c, &n);
+        CHECK_INPUT(n.q.gamma >= 0.1, "%s.gamma_pool is %g; give 0.1 to 5, or 0 for the same as gamma",
+                    stage_section(s), n.q.gamma);
+        if (!normalization_is_symmetric(&n))
+            s->kind = &general;
+        if (n.q.gamma > n.p.gamma)
+            s->why_not_invertible = "with gamma_pool above gamma the response falls again as the input "
+                                    "grows, so two inputs look alike; make gamma_pool at most gamma";
+        s->magnification = fmax(s->magnification, magnification_of(s, &n));
+        s->bytes = fmax(s->bytes, pool_bytes(s, &n));
+    }
+    return PETSC_SUCCESS;
+}
+
+const stage_type normalization_type = {
+    .name = "normalization",
+    .help = "divisive normalization by a Gaussian pool, or by a `kernel` in its place",
+    .parameters = normalization_parameters,
+    .array = "kernel",
+    .fitted = "b,gamma",
+    .declare = declare};

@@ -30,13 +30,29 @@ static void unexcite(void *context, const pool_row *row, void *values)
                         row->length, w->y + (row->offset - s->range.first));
 }
 
+void system_excitation(const normalization_system *s, const pool_row *row, const double *denominator,
+                       double *pooled)
+{
+    const excitation p = s->values->p, q = s->values->q;
+    const double *x = s->x + row->offset, inverse = 1 / system_gain(s, row);
+    for (ptrdiff_t i = 0; i < row->length; i++)
+        pooled[i] = fabs(x[i]) * inverse * denominator[i];
+    if (q.gamma == p.gamma)
+        return;
+
+    /* From p(u) to q(u), through (u + knee)^gamma. */
+    const double p_offset = pow(p.knee, p.gamma), q_offset = pow(q.knee, q.gamma);
+    for (ptrdiff_t i = 0; i < row->length; i++)
+        pooled[i] += p_offset;
+    kernels()->power(pooled, q.gamma / p.gamma, row->length, pooled);
+    for (ptrdiff_t i = 0; i < row->length; i++)
+        pooled[i] = PetscMax(0, pooled[i] - q_offset);
+}
+
 static void fill_excitation(void *context, const pool_row *row, void *values)
 {
     const normalization_system *s = ((const sweep *)context)->system;
-    const double *x = s->x + row->offset, *d = s->denominator + row->offset,
-                 inverse = 1 / system_gain(s, row);
-    for (ptrdiff_t i = 0; i < row->length; i++)
-        ((double *)values)[i] = fabs(x[i]) * inverse * d[i];
+    system_excitation(s, row, s->denominator + row->offset, values);
 }
 
 static void take_denominator(void *context, const pool_row *row, void *values)
@@ -159,6 +175,19 @@ static PetscErrorCode by_fused_cg(stage *s, Vec response, const inverse_request 
     return invert(s, fused_then_double, response, request, input, outcome);
 }
 
+static PetscErrorCode newton_unless_symmetric(normalization_system *s, striate_outcome *outcome)
+{
+    if (normalization_is_symmetric(s->values))
+        return fused_then_double(s, outcome);
+    return normalization_newton(s, outcome);
+}
+
+static PetscErrorCode by_newton(stage *s, Vec response, const inverse_request *request, Vec input,
+                                striate_outcome *outcome)
+{
+    return invert(s, newton_unless_symmetric, response, request, input, outcome);
+}
+
 static PetscErrorCode by_petsc_cg(stage *s, Vec response, const inverse_request *request, Vec input,
                                   striate_outcome *outcome)
 {
@@ -209,3 +238,6 @@ const inverse_method normalization_methods[] = {{"cg", by_fused_cg, 26.5, PER_CH
                                                 {"series", by_series, 8, PER_CHANNEL},
                                                 {"analytic", by_dense_solve, 8, PER_ENTRY},
                                                 {0}};
+
+const inverse_method normalization_general_methods[] = {
+    {"newton", by_newton, 104, PER_CHANNEL}, {"series", by_series, 8, PER_CHANNEL}, {0}};

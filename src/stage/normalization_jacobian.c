@@ -1,5 +1,6 @@
-/* Eq. 14: J v = direct v - ratio H (slope v), with D = b + H a, slope = sign(y) p'(abs y), direct = gain p' /
- * D and ratio = x / D. The transpose of H is W H / W, with W the rows' weights. */
+/* Martinez-Garcia et al., Eq. 14: J v = direct v - ratio H (slope v), with D the denominator, slope = sign(y)
+ * q'(abs y), direct = gain p'(abs y) / D and ratio = x / D. The transpose takes the pool's adjoint under the
+ * rows' weights. */
 #include "linear/operator.h"
 #include "partition/memory.h"
 #include "stage/normalization_parts.h"
@@ -29,8 +30,12 @@ static PetscErrorCode sweep_all(const normalization_jacobian *j, pool_visit *fil
                    whole.transposed,
                    whole.in + at,
                    whole.out ? whole.out + at : NULL};
-        for (int k = 0; k < d->channel[c].systems; k++)
-            PetscCall(pool_sweep(d->pool[c][k], fill, take, &w));
+        for (int k = 0; k < d->channel[c].systems; k++) {
+            if (w.transposed)
+                PetscCall(pool_sweep_adjoint(d->pool[c][k], fill, take, &w));
+            else
+                PetscCall(pool_sweep(d->pool[c][k], fill, take, &w));
+        }
     }
     return PETSC_SUCCESS;
 }
@@ -64,24 +69,28 @@ static PetscErrorCode backward(void *context, const double *in, double *out)
                      (sweep){.transposed = PETSC_TRUE, .in = in, .out = out});
 }
 
+/* Until the pool is known, `ratio` holds the numerator and `slope` the pool's own excitation. */
 static void fill_point(void *context, const pool_row *row, void *values)
 {
     const sweep *w = context;
-    kernels()->excite(w->values->p, w->in + row->offset, row->length, values, w->j.ratio + row->offset);
+    normalization_excite(w->values, w->in + row->offset, row->length, values, w->j.ratio + row->offset);
+    memcpy(w->j.slope + row->offset, values, row->length * sizeof(double));
 }
 
-/* With no knee the slope at zero is infinite for gamma below 1. It is taken as 0 there. */
+/* The slope of (u + knee)^gamma is gamma times that power over u + knee. With no knee the slope at zero is
+ * infinite for gamma below 1, and is taken as 0. */
 static void take_point(void *context, const pool_row *row, void *values)
 {
     const sweep *w = context;
-    const excitation p = w->values->p;
+    const excitation p = w->values->p, q = w->values->q;
     const double b = w->values->b[row->group][row->plane], gain = w->values->gain[row->group][row->plane];
-    const double offset = pow(p.knee, p.gamma), at_zero = p.gamma == 1, *pooled = values;
+    const double p_offset = pow(p.knee, p.gamma), q_offset = pow(q.knee, q.gamma), *pooled = values;
     for (ptrdiff_t i = 0, at = row->offset; i < row->length; i++, at++) {
         const double y = w->in[at], u = fabs(y) + p.knee, inverse = 1 / (b + pooled[i]);
-        const double slope = u > 0 ? p.gamma * (fabs(w->j.ratio[at]) + offset) / u : at_zero;
-        w->j.direct[at] = gain * slope * inverse;
-        w->j.slope[at] = y > 0 ? slope : y < 0 ? -slope : 0;
+        const double per_u = u > 0 ? 1 / u : 0, sign = (y > 0) - (y < 0);
+        const double p_slope = u > 0 ? p.gamma * (fabs(w->j.ratio[at]) + p_offset) * per_u : p.gamma == 1;
+        w->j.direct[at] = gain * p_slope * inverse;
+        w->j.slope[at] = sign * q.gamma * (w->j.slope[at] + q_offset) * per_u;
         w->j.ratio[at] *= gain * inverse * inverse;
     }
 }

@@ -1,8 +1,8 @@
 /* What the normalization stage shares with its Jacobian and its inverses.
- *
- * Every inverse finds the denominator d = b + H a. With X = diag(abs(x) / gain) it solves (I - H X) d = b,
- * and then a = X d, which keeps tiny coefficients accurate. A positive d exists exactly when the spectral
- * radius of H X is below 1; otherwise no input has this response. */
+ * Every inverse finds the denominator d. With X = diag(abs(x) / gain) the numerator is a = X d, which keeps
+ * tiny coefficients accurate. With one exponent, d solves (I - H X) d = b, and a positive d exists exactly
+ * when the spectral radius of H X is below 1; otherwise no input has this response. With a smaller exponent
+ * in the pool the equation is not linear, and every response has an input. */
 #ifndef STRIATE_STAGE_NORMALIZATION_PARTS_H
 #define STRIATE_STAGE_NORMALIZATION_PARTS_H
 
@@ -13,6 +13,16 @@ typedef struct {
     pool *pool[3][LAYOUT_MAX_GROUPS]; /* by channel and system */
     pool_bank bank;
 } normalization_data;
+
+/** Whether the equation for the denominator is linear, with a matrix that conjugate gradients can take. */
+static inline PetscBool normalization_is_symmetric(const normalization_channel *n)
+{
+    return (PetscBool)(n->q.gamma == n->p.gamma && !n->system[0].kernel.weights);
+}
+
+/** Gives q(abs y) for the pool, and the numerator sign(y) p(abs y), which may overwrite y. */
+void normalization_excite(const normalization_channel *n, const double *y, ptrdiff_t count, double *pooled,
+                          double *numerator);
 
 /** One system of one channel. Arrays are indexed from the start of the channel. */
 typedef struct {
@@ -41,12 +51,18 @@ static inline double system_gain(const normalization_system *s, const pool_row *
 /** Collective, like all that follows. */
 typedef PetscErrorCode system_solver(normalization_system *s, striate_outcome *outcome);
 
-system_solver normalization_fused_cg, normalization_petsc_cg, normalization_series, normalization_analytic;
+system_solver normalization_fused_cg, normalization_petsc_cg, normalization_series, normalization_analytic,
+    normalization_newton;
 
 /** The system's groups, as a layout of their own. */
 layout system_layout(const normalization_system *s);
 
-/** Replaces d by b + H X d. Gives the largest relative change, and the extremes of the new d. */
+/** What one row puts into the pool, if `denominator` is that row's. */
+void system_excitation(const normalization_system *s, const pool_row *row, const double *denominator,
+                       double *pooled);
+
+/** Replaces d by b plus the pool that it gives. Gives the largest relative change, and the extremes of the
+ * new d. */
 PetscErrorCode system_substitute(const normalization_system *s, double *change, double *lowest,
                                  double *highest);
 
@@ -61,6 +77,7 @@ PetscErrorCode normalization_linearize(stage *s, Vec at, Mat *jacobian);
 
 PetscErrorCode normalization_guess(stage *s, Vec response, Vec input);
 
-extern const inverse_method normalization_methods[];
+/** For a stage whose channels are all symmetric, and for any other. */
+extern const inverse_method normalization_methods[], normalization_general_methods[];
 
 #endif

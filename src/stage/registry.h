@@ -6,7 +6,7 @@
 #include "stage/stage.h"
 
 extern const stage_type colour_type, srgb_type, power_type, brightness_type, contrast_type, csf_type,
-    steerable_type, qmf_type, normalization_type;
+    filter_type, steerable_type, qmf_type, normalization_type;
 
 /** The types in order, from 0, and NULL past the last. */
 const stage_type *stage_type_at(int index);

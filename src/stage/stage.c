@@ -87,6 +87,41 @@ PetscErrorCode stage_require_image(const stage *s)
     return PETSC_SUCCESS;
 }
 
+kernel_view stage_kernel(const stage *s)
+{
+    const kernel_bank *bank = s->entry->array;
+    if (!bank)
+        return (kernel_view){0};
+    return (kernel_view){bank->rows, bank->columns, bank->values};
+}
+
+PetscErrorCode stage_check_kernel(const stage *s)
+{
+    const kernel_view kernel = stage_kernel(s);
+    CHECK_INPUT(kernel.rows % 2 == 1 && kernel.columns % 2 == 1,
+                "the kernel of the stage %s has %td x %td weights; its sides must be odd, so that it has a "
+                "centre, and an even one can be padded with zeros",
+                s->name, kernel.rows, kernel.columns);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode describe_plane(const layout *shape, int index, striate_plane *plane)
+{
+    CHECK_INPUT(index >= 0 && index < layout_pieces(shape), "there is no plane %d; the planes are 0 to %d",
+                index, layout_pieces(shape) - 1);
+    const layout_piece piece = layout_piece_at(shape, index);
+    const layout_group *group = &shape->group[piece.group];
+    *plane = (striate_plane){.name = group->name,
+                             .channel = piece.channel,
+                             .member = piece.plane,
+                             .rows = (PetscInt)group->rows,
+                             .columns = (PetscInt)group->columns,
+                             .first_row = (PetscInt)group->own.first,
+                             .row_count = (PetscInt)group->own.count,
+                             .offset = (PetscInt)piece.offset};
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode stage_diagonal_preconditioner(stage *s, Mat jacobian, Mat *inverse)
 {
     return diagonal_inverse(&s->in, jacobian, inverse);

@@ -9,8 +9,11 @@
 #include "base/parameters.h"
 #include "io/array_file.h"
 #include "io/kernel_file.h"
+#include "linear/correlation.h"
 #include "linear/diagonal.h"
 #include "stage/inverse.h"
+
+#include <striate/model.h>
 
 /** The most planes in one group that a normalization takes: orientations, or the filters of a bank. */
 enum { MAX_PLANES = 64 };
@@ -116,6 +119,7 @@ struct striate_stage {
     PetscBool encodes;              /* its output is the image, on a scale on which equal steps look alike */
     PetscBool needs_light;          /* it has no meaning for an image whose luminance is negative */
     double precision;     /* the residual that its inverse needs, over the error wanted of its input */
+    double least_margin;  /* by which that is tightened, even if the stages before it magnify nothing */
     double magnification; /* how much its inverse may enlarge an error of its response */
     double bytes;         /* that it holds once prepared, over all ranks */
 
@@ -152,6 +156,15 @@ const char *stage_why_not_invertible(const stage *s);
 
 /** Refuses a stage whose input is not an image: one plane in each channel. */
 PetscErrorCode stage_require_image(const stage *s);
+
+/** The first of the kernels that the model's list gives the stage; it has no weights if there is none. */
+kernel_view stage_kernel(const stage *s);
+
+/** Refuses a kernel with an even side. */
+PetscErrorCode stage_check_kernel(const stage *s);
+
+/** One plane of a layout, as the public interface has it. Refuses an index that it lacks. */
+PetscErrorCode describe_plane(const layout *shape, int index, striate_plane *plane);
 
 /** `precondition` for a stage that treats each value alone. */
 PetscErrorCode stage_diagonal_preconditioner(stage *s, Mat jacobian, Mat *inverse);

@@ -62,7 +62,9 @@ static void check_pool(test_size size, double sigma)
     vector_pair pair;
     Mat symmetric;
     pool *p;
-    OK(pool_bank_get(&bank, (pool_shape){0, 3, sigma, 30, 1.1, 0}, &kernels()->rows_double, &p));
+    OK(pool_bank_get(&bank,
+                     (pool_shape){.levels = 3, .sigma = sigma, .sigma_orientation = 30, .sigma_scale = 1.1},
+                     &kernels()->rows_double, &p));
     OK(VecSet(ones, 1));
     OK(vector_pair_open(ones, pooled, &pair));
     OK(pool_apply(p, pair.in, pair.out));

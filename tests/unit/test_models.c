@@ -2,7 +2,18 @@
 #include "support.h"
 
 static const char *const settings[] = {
-    "model: cascade", "{boundary: mirror, contrast.sigma_a: 0.1}",
+    "model: cascade",
+    "{masking.gamma_pool: 1, wavelet: {gamma: 0.9, gamma_pool.A: 0.5}}",
+    ("stages: [{type: colour, matrix: [[0.4, 0.5, 0.1], [0.2, 0.7, 0.1], [0.1, 0.3, 0.6]], name: cones}, "
+     "{type: power}, "
+     "{type: filter, kernel: [[0.1, 0, 0.2], [0.1, 1, -0.3], [0, 0.1, 0]]}, {type: normalization, gamma: "
+     "1.4, kernel: [[0, 0.3, 0.1, 0.2, 0.4]]}]"),
+    ("{boundary: mirror, stages: [{type: srgb}, {type: filter, kernel: [[[0.1, 0, 0.2], [0.1, 1, -0.3], [0, "
+     "0.1, 0]], [[1, 0, 0], [0, 0, 0], [0, 0, -1]]]}, "
+     "{type: normalization, gamma: 1.2, gamma_pool: 0.9, gain.orientation2: 3, kernel: [[0.5], [0.2], "
+     "[0.1]]}]}"),
+    "stages: [{type: brightness}, {type: qmf}, {type: normalization, gamma: 1, sigma_scale: 1}]",
+    "{boundary: mirror, contrast.sigma_a: 0.1}",
     "{boundary: mirror, wavelet.orientations: 5}",
     "{model: wavelet-flat, normalization: {width: 0.1, beta.U.scale1: 2}}",
     ("{contrast: {sigma_a: 0.03, sigma_c: 0.1, alpha1: 0.7}, masking.gamma.T: 1, "

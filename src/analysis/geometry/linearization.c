@@ -9,7 +9,8 @@ enum { MAX_STEPS = 3000 };
 PetscErrorCode linearization_check(const model *m, int layer)
 {
     const model_kind *kind = m->preset->kind;
-    CHECK_INPUT(kind->smooth_layers > 0, "the model %s has no Jacobian; use cascade or wavelet",
+    CHECK_INPUT(kind->smooth_layers > 0,
+                "the model %s has no Jacobian, since its first layer has none; cascade and wavelet have one",
                 m->preset->name);
     CHECK_INPUT(kind->smooth_layers == kind->layers || (layer > 0 && layer <= kind->smooth_layers),
                 "the model %s has a Jacobian only up to %s %d", m->preset->name, ARGUMENT("layer"),

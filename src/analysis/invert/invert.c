@@ -115,10 +115,11 @@ double invert_bytes(const model *m, const inverse_plan *plan)
 /* An error in a stage's input is enlarged by the inverses of all the stages before it. */
 static double stage_tolerance(const model *m, int index, double image_tolerance)
 {
-    double tolerance = image_tolerance * m->stage[index].precision;
+    const stage *s = &m->stage[index];
+    double magnification = 1;
     for (int i = 0; i < index; i++)
-        tolerance /= m->stage[i].magnification;
-    return tolerance;
+        magnification *= m->stage[i].magnification;
+    return image_tolerance * s->precision / fmax(magnification, s->least_margin);
 }
 
 PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, Vec image)

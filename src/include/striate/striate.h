@@ -15,6 +15,7 @@
 #include <striate/base.h>
 #include <striate/distance.h>
 #include <striate/model.h>
+#include <striate/stage.h>
 #include <striate/synthesis.h>
 
 #endif
