@@ -67,11 +67,18 @@ PetscErrorCode operator_set_log_determinant(Mat matrix, operator_determinant *lo
 
 PetscErrorCode operator_log_determinant(Mat matrix, double *result)
 {
+    /* Chains and users' stages are shells too, with contexts of their own. */
+    void (*product)(void) = NULL;
     PetscBool is_shell;
-    shell *s = NULL;
     PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATSHELL, &is_shell));
     if (is_shell)
+        PetscCall(MatShellGetOperation(matrix, MATOP_MULT, &product));
+    *result = NAN;
+    if (product == (void (*)(void))multiply) {
+        shell *s;
         PetscCall(MatShellGetContext(matrix, &s));
-    *result = s && s->log_determinant ? s->log_determinant(s->context) : NAN;
+        if (s->log_determinant)
+            *result = s->log_determinant(s->context);
+    }
     return comm_sum(PetscObjectComm((PetscObject)matrix), result, 1);
 }
