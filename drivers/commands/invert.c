@@ -55,7 +55,7 @@ static const batch_job job = {
 
 static PetscErrorCode invert(run *r)
 {
-    static study s;
+    study s = {0};
     PetscErrorCode code = study_create(&r->options, &s);
     if (!code)
         code = batch_run(r, &job, &s);

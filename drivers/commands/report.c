@@ -99,10 +99,9 @@ static PetscErrorCode merge(run *r, json_t **study)
                 json_text_at(mark, "command"));
     if (option_given(&r->options, "--dry-run"))
         return PETSC_SUCCESS;
-    static string seed;
-    seed = string_of("%s", json_text_at(json_object_get(mark, "options"), "--seed"));
-    if (seed.text[0])
-        PetscCall(options_add(&r->options, "--seed", seed.text));
+    const char *seed = json_text_at(json_object_get(mark, "options"), "--seed");
+    if (seed[0])
+        PetscCall(options_add(&r->options, "--seed", seed));
     char *text = json_dumps(mark, JSON_COMPACT);
     const uint64_t fingerprint = text_hash(TEXT_HASH_START, text);
     free(text);

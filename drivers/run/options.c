@@ -142,6 +142,7 @@ void options_release(options *o)
 {
     free((void *)o->inputs);
     free(o->given);
+    json_decref(o->added);
 }
 
 const char *option_repeated(const options *o, const char *name, int index)
@@ -154,7 +155,11 @@ const char *option_repeated(const options *o, const char *name, int index)
 
 PetscErrorCode options_add(options *o, const char *name, const char *value)
 {
-    o->given[o->given_count++] = (struct given_option){find(o->own, name, NULL), value};
+    json_t *copy = json_string_nocheck(value);
+    if (!o->added)
+        o->added = json_array();
+    json_array_append_new(o->added, copy);
+    o->given[o->given_count++] = (struct given_option){find(o->own, name, NULL), json_string_value(copy)};
     return PETSC_SUCCESS;
 }
 

@@ -33,6 +33,7 @@ typedef struct {
         const char *value;
     } * given;
     int given_count;
+    json_t *added;                   /* the texts of options_add */
     const char *stray, *stray_after; /* an input that may have been meant for the option before it */
 } options;
 
