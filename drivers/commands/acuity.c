@@ -19,27 +19,6 @@ static const option own_options[] = {
     PROTOTYPE_OPTION,
     {0}};
 
-const char *const condition_names[CONDITIONS] = {"uniform", "pooling", "pooling-fisheye", "tuning", "both"};
-
-static PetscBool grows(int condition, int what)
-{
-    return (PetscBool)(condition == BOTH ||
-                       (condition != UNIFORM && (condition == TUNING) == (what != GROW_POOL)));
-}
-
-static PetscErrorCode check_growth(const model *m, int condition)
-{
-    int tunes = 0;
-    for (int what = 0; what < GROW_POOL; what++)
-        tunes |= hmax_growth_within(m, what, 180) != 1;
-    CHECK_INPUT((tunes || !grows(condition, GROW_WIDTH)) &&
-                    (hmax_growth_within(m, GROW_POOL, 180) != 1 || !grows(condition, GROW_POOL)),
-                "the model lacks the growth of the condition %s; set its slopes, give --growth, or leave "
-                "that out of --conditions",
-                condition_names[condition]);
-    return PETSC_SUCCESS;
-}
-
 static PetscErrorCode read_design(experiment *e)
 {
     const options *o = &e->data->run->options;
@@ -51,7 +30,7 @@ static PetscErrorCode read_design(experiment *e)
         CHECK_INPUT(c < CONDITIONS && e->conditions < CONDITIONS,
                     "--conditions has '%s'; list some of uniform, pooling, pooling-fisheye, tuning and both",
                     name);
-        PetscCall(check_growth(e->data->model, c));
+        PetscCall(acuity_check_condition(e->data->model, (growth_condition)c));
         e->condition[e->conditions++] = c;
     }
     e->eccentricities = option_list(o, "--eccentricities", e->eccentricity);
@@ -59,62 +38,19 @@ static PetscErrorCode read_design(experiment *e)
     PetscCall(PetscSortReal(e->eccentricities, e->eccentricity));
     PetscCall(PetscSortReal(e->spacings, e->spacing));
     e->cells = e->spacings ? 2 + e->spacings : 1;
+    e->design = (acuity_design){.model = e->data->model,
+                                .letters = &e->letters,
+                                .letter_size = option_number(o, "--letter-size"),
+                                .jitter = option_number(o, "--jitter"),
+                                .farthest = e->eccentricity[e->eccentricities - 1],
+                                .widest_spacing = e->spacings ? e->spacing[e->spacings - 1] : 0,
+                                .seed = e->data->reading.seed};
     e->trials[0] = option_number(o, "--trials");
     e->trials[1] = ceil(e->trials[0] / 2);
     CALL_TOGETHER(e->data->run->comm, alphabet_read(option_text(o, "--font"),
                                                     (int)option_number(o, "--letter-size"), &e->letters));
     return memory_allocate((size_t)e->conditions * e->eccentricities * e->cells * sizeof *e->correct,
                            &e->correct);
-}
-
-static ptrdiff_t pixels_of(const experiment *e, double degrees)
-{
-    return lround(degrees * parameter_of(&e->data->model->parameters, "", "ppd", 0));
-}
-
-static ptrdiff_t whole_strides(const experiment *e, double pixels)
-{
-    const double stride = fmax(1, floor(parameter_of(&e->data->model->parameters, "c1", "pool", 0) / 2));
-    return (ptrdiff_t)(stride * ceil(pixels / stride));
-}
-
-/* The page leaves room for the largest filters and prototypes. Its margins are whole strides of the first
- * band, so that a letter meets the pools alike whatever else is listed. */
-static PetscErrorCode plan_task(const experiment *e, int condition, PetscBool crowding, letter_task *t)
-{
-    const options *o = &e->data->run->options;
-    const model *m = e->data->model;
-    const double farthest = e->eccentricity[e->eccentricities - 1], jitter = option_number(o, "--jitter"),
-                 size = option_number(o, "--letter-size");
-    const double growth = fmax(1, fmax(hmax_growth_within(m, GROW_WIDTH, farthest + 1),
-                                       hmax_growth_within(m, GROW_POOL, farthest + 1)));
-    const double reach =
-        fmax((double)hmax_prototype_pixels(m) / 2, 5 + 4 * parameter_of(&m->parameters, "s1", "bands", 0));
-    const ptrdiff_t half = whole_strides(e, size / 2 + jitter + growth * reach),
-                    flank =
-                        crowding ? whole_strides(e, (double)pixels_of(e, e->spacing[e->spacings - 1])) : 0;
-    *t = (letter_task){NULL,
-                       &e->letters,
-                       2 * half,
-                       2 * (half + flank) + pixels_of(e, farthest),
-                       half + flank,
-                       (ptrdiff_t)jitter,
-                       crowding ? 0.6 * size : 0,
-                       .draws = {e->data->reading.seed, 0}};
-    PetscCall(model_copy(e->data->model, PETSC_COMM_SELF, &t->model));
-    PetscCall(hmax_keep_growth(t->model, grows(condition, GROW_WIDTH), grows(condition, GROW_POOL)));
-    return parameters_set(&t->model->parameters, "acuity", "c1.fisheye", condition == POOLING_FISHEYE);
-}
-
-/* Each rank holds the widest page. */
-static PetscErrorCode forecast(const experiment *e, double *bytes)
-{
-    letter_task t;
-    PetscCall(plan_task(e, BOTH, (PetscBool)(e->spacings > 0), &t));
-    const PetscErrorCode code = letter_task_declare(&t, 0);
-    *bytes = code ? 0 : model_bytes(t.model) + 8.0 * (double)(t.rows * t.columns);
-    PetscCall(striate_model_destroy(&t.model));
-    return code;
 }
 
 /* Ranks share each cell's trials. */
@@ -128,12 +64,13 @@ static PetscErrorCode run_cells(const experiment *e, int c, PetscBool crowding, 
                 continue;
             progress_detail("%s, %.6g degrees", condition_names[e->condition[c]], e->eccentricity[i]);
             if (!t->model) {
-                PetscCall(plan_task(e, e->condition[c], crowding, t));
+                PetscCall(acuity_plan_task(&e->design, (growth_condition)e->condition[c], crowding, t));
                 PetscCall(letter_task_open(t));
             }
-            PetscCall(letter_task_run(t, pixels_of(e, e->eccentricity[i]),
-                                      cell > 1 ? PetscMax(1, pixels_of(e, e->spacing[cell - 2])) : 0,
-                                      comm_share(r->comm, (ptrdiff_t)e->trials[crowding]), correct));
+            PetscCall(
+                letter_task_run(t, acuity_pixels(&e->design, e->eccentricity[i]),
+                                cell > 1 ? PetscMax(1, acuity_pixels(&e->design, e->spacing[cell - 2])) : 0,
+                                comm_share(r->comm, (ptrdiff_t)e->trials[crowding]), correct));
             PetscCall(comm_sum(r->comm, correct, 1));
             json_array_set_new(e->answers, correct - e->correct, json_real(*correct));
             PetscCall(run_pause(r, e->answers));
@@ -141,20 +78,20 @@ static PetscErrorCode run_cells(const experiment *e, int c, PetscBool crowding, 
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode conduct(experiment *e)
+static PetscErrorCode run_experiment(experiment *e)
 {
     dataset *d = e->data;
     run *r = d->run;
     double bytes = 0;
-    PetscCall(periphery_read_field(d));
+    PetscCall(apply_field_options(d));
     PetscCall(read_design(e));
-    PetscCall(periphery_draw(d));
-    PetscCall(forecast(e, &bytes));
+    PetscCall(train_if_needed(d));
+    PetscCall(acuity_bytes(&e->design, &bytes));
     PetscCall(dataset_claim(d, bytes));
     if (!r->claimed || r->was_done)
         return PETSC_SUCCESS;
     r->worked = PETSC_TRUE;
-    PetscCall(periphery_save(d));
+    PetscCall(save_if_trained(d));
     PetscCall(run_recall(r, &e->answers));
     e->answers = e->answers ? e->answers : json_array();
     for (size_t k = 0; e->correct + k < experiment_cells(e, e->conditions, 0); k++) {
@@ -182,24 +119,21 @@ static PetscErrorCode conduct(experiment *e)
 static PetscErrorCode work(dataset *d)
 {
     experiment e = {.data = d};
-    const PetscErrorCode code = conduct(&e);
+    const PetscErrorCode code = run_experiment(&e);
     memory_release(e.letters.ink);
     memory_release(e.correct);
     json_decref(e.answers);
     return code;
 }
 
-/* One band of small prototypes, since coarse bands still see what fine ones have lost. Eq. 5 confuses
- * jittered letters even at the fixation point. */
 static PetscErrorCode acuity(run *r)
 {
     dataset d = {.run = r,
                  .default_model = "hmax-peripheral",
-                 .kind = &hmax_kind,
+                 .admit = hmax_check_kind,
+                 .own_layer = PETSC_TRUE,
                  .no_images = PETSC_TRUE,
-                 .settings = option_given(&r->options, "--model")
-                                 ? NULL
-                                 : "{s1.bands: 1, s2.sizes: 1, s2.prototypes: 400, s2.dot_product: 1}"};
+                 .settings = option_given(&r->options, "--model") ? NULL : ACUITY_SETTINGS};
     for (int i = 0; i < r->options.input_count; i++)
         PetscCall(options_add(&r->options, "--train", r->options.inputs[i]));
     return dataset_run(&d, work);

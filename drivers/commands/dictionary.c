@@ -1,7 +1,8 @@
 #include "commands/commands.h"
-#include "commands/dictionary/training.h"
+#include "commands/dictionary/results.h"
 #include "commands/shared/hevs_options.h"
 #include "run/terminal.h"
+#include "sparse/saved_dictionary.h"
 
 static const option own_options[] = {
     {"--atoms", "N", OPTION_WHOLE, NULL, 1, 1e5, 0,
@@ -16,135 +17,105 @@ static const option own_options[] = {
     {"--sweeps", "N", OPTION_WHOLE, "1", 1, 1e4, 0, "of coordinate descent in each update"},
     {0}};
 
-/* The clock leaves out the judging. */
-static PetscErrorCode note_progress(training *t, const code_statistics *batch)
+typedef struct {
+    run *run;
+    dictionary_training training;
+    checkpoint saved;
+} learning;
+
+static PetscErrorCode on_step(void *context, const striate_progress *progress, unsigned *actions)
 {
-    dictionary *d = &t->learner;
-    code_statistics f;
-    PetscCall(dictionary_evaluate(d, t->samples.held_out, t->samples.held_out_count, &f));
-    json_array_append_new(t->history,
-                          NUMBERS(NULL, {"batch", (double)d->steps},
-                                  {"samples", (double)(d->steps * d->batch)}, {"seconds", t->seconds},
-                                  {"training_objective", batch->objective / batch->signals},
-                                  {"objective", f.objective / f.signals}, {"active", f.active / f.signals},
-                                  {"explained", 1 - f.error / f.energy}, {"violation", f.violation},
-                                  {"replaced", (double)d->replaced}));
-    progress_detail("objective %.5g", f.objective / f.signals);
-    return PETSC_SUCCESS;
+    learning *s = context;
+    const lasso *coder = &s->training.learner.coder;
+    checkpoint_close(&s->saved);
+    progress_reach(progress->step);
+    progress_detail("objective %.5g", progress->value);
+    return run_poll(s->run, s->run->comm,
+                    8.0 * (double)coder->atoms * (double)(coder->atoms + 2 * coder->dimension), actions);
 }
 
-/* A trained model's dictionary is where learning goes on from. */
-static PetscErrorCode start(training *t)
+static PetscErrorCode on_save(void *context, json_t *state, const layout *shape, const double *iterate)
 {
-    dictionary *d = &t->learner;
-    const trained_array *earlier = model_trained(t->samples.data->model, "dictionary");
-    PetscCall(dictionary_start(d, &t->samples.source));
-    if (earlier) {
-        sample_stream_reduce(&t->samples, PetscMin(earlier->rows, d->coder.atoms), earlier->values, d->atom);
-        PetscCall(lasso_refresh(d->comm, &d->coder));
-    }
-    return note_progress(t, &(code_statistics){0});
-}
-
-static PetscErrorCode learn(training *t)
-{
-    dictionary *d = &t->learner;
-    run *r = t->samples.data->run;
-    const double save_bytes =
-        8.0 * (double)d->coder.atoms * (double)(d->coder.atoms + 2 * d->coder.dimension);
-    PetscCall(dictionary_create(d));
-    PetscCall(training_resume(t));
-    r->worked = PETSC_TRUE;
-    run_phase(r, PHASE_COMPUTE);
-    if (d->steps == 0)
-        PetscCall(start(t));
-    if (run_shows_progress(r))
-        progress_begin((double)t->batches, "batches");
-    while (d->steps < t->batches) {
-        const double began = clock_now();
-        PetscBool due = PETSC_FALSE;
-        code_statistics batch;
-        progress_reach((double)d->steps);
-        PetscCall(sample_stream_reach(&t->samples, d->steps * d->batch));
-        PetscCall(dictionary_step(d, &t->samples.source, &batch));
-        t->seconds += clock_now() - began;
-        if (d->steps % PetscMax(5, t->batches / 20) == 0 || d->steps == t->batches)
-            PetscCall(note_progress(t, &batch));
-        if (d->steps < t->batches)
-            PetscCall(timer_poll(&r->timer, r->comm, save_bytes, &due));
-        if (due)
-            PetscCall(training_save(t));
-        if (r->timer.stopping)
-            return run_interrupt(r);
-    }
-    progress_end();
-    return training_write_results(t);
-}
-
-static PetscErrorCode plan(dataset *data, training *t)
-{
-    static const char *const updates[] = {"coordinate", "dual", NULL};
-    const coding_choices *choices = data->context;
-    const options *o = &data->run->options;
-    const trained_array *earlier = model_trained(data->model, "dictionary");
-    const ptrdiff_t atoms = option_given(o, "--atoms") ? (ptrdiff_t)option_number(o, "--atoms")
-                            : earlier                  ? earlier->rows
-                                                       : 128;
-    int update;
-    PetscCall(option_choice(o, "--update", updates, &update));
-    PetscCall(sample_stream_open(data, &t->samples));
-    if (earlier)
-        PetscCall(hevs_check_dictionary(data->model, t->samples.whole_dimension));
-    if (data->no_images && atoms > t->samples.table.rows && comm_rank(data->run->comm) == 0)
-        warn(
-            "there are more atoms than samples, %td and %td, so many atoms will copy a sample or stay unused",
-            atoms, t->samples.table.rows);
-    const double batch = option_given(o, "--batch")
-                             ? option_number(o, "--batch")
-                             : fmin(option_number(o, "--samples"), fmax(1000, 2 * (double)atoms));
-    t->batches = option_given(o, "--samples") ? (ptrdiff_t)ceil(option_number(o, "--samples") / batch) : 200;
-    t->learner =
-        (dictionary){data->run->comm,
-                     {atoms, t->samples.dimension, NULL,
-                      parameter_of(&data->model->parameters, "code", "beta", 0), .solver = choices->solver},
-                     (dictionary_update)update,
-                     (int)option_number(o, "--sweeps"),
-                     (ptrdiff_t)batch,
-                     .draws = {data->reading.seed, 0}};
-    /* Training that goes on from a dictionary sees other batches than those that made it. */
-    if (earlier)
-        t->learner.draws = random_numbered(t->learner.draws, model_fingerprint(data->model, TEXT_HASH_START));
-    const double bytes = dictionary_bytes(&t->learner) + sample_stream_bytes(&t->samples);
-    PetscCall(dataset_afford(data, bytes));
-    if (!data->no_images && !option_given(o, "--dry-run"))
-        PetscCall(sample_stream_prepare(&t->samples, t->batches, t->learner.batch));
-    return dataset_claim(data, bytes);
-}
-
-static PetscErrorCode work(dataset *data)
-{
-    static training t;
-    t.history = json_array();
-    PetscErrorCode code = plan(data, &t);
-    if (!code && data->run->claimed && !data->run->was_done)
-        code = learn(&t);
-    if (code && !error_is_shared(code))
-        return code;
-    dictionary_destroy(&t.learner);
-    sample_stream_close(&t.samples);
-    json_decref(t.history);
+    (void)shape;
+    (void)iterate;
+    learning *s = context;
+    saved_dictionary arrays;
+    PetscCall(saved_dictionary_gather(&s->training.learner, &arrays));
+    const PetscErrorCode code =
+        run_save(s->run, run_checkpoint(s->run), json_incref(state), arrays.array, DICTIONARY_ARRAYS);
+    saved_dictionary_release(&arrays);
     return code;
 }
 
-/* Large patches need a lower cut-off and fewer components before their atoms become Gabors. */
-static void add_settings(const options *o, coding_choices *c)
+static PetscErrorCode on_load(void *context, const json_t **state, const layout *shape, double *iterate)
 {
-    const double side = option_number(o, "--patch");
-    if (c->from_table || option_given(o, "--patch"))
-        string_add(&c->settings, "retina: {patch: %.0f, nodes: 0}\n", fmax(0, side));
-    if (side > 16)
-        string_add(&c->settings, "whitening: {cutoff: 0.2, mean_square: 0.01, components: %.0f}\n",
-                   0.256 * side * side);
+    (void)shape;
+    (void)iterate;
+    learning *s = context;
+    PetscCall(run_open_checkpoint(run_checkpoint(s->run), &s->saved));
+    *state = s->saved.state;
+    if (*state)
+        PetscCall(saved_dictionary_restore(&s->saved.file, &s->training.learner));
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode learn(dataset *d, learning *s)
+{
+    const iteration_monitor monitor = {.context = s, .step = on_step, .save = on_save, .load = on_load};
+    striate_outcome outcome;
+    s->run->worked = PETSC_TRUE;
+    run_phase(s->run, PHASE_COMPUTE);
+    if (run_shows_progress(s->run))
+        progress_begin((double)s->training.batches, "batches");
+    PetscCall(dictionary_training_run(&s->training, &monitor, &outcome));
+    if (outcome.reason == STRIATE_INTERRUPTED)
+        return run_interrupt(s->run);
+    progress_end();
+    return dictionary_write_results(d, &s->training);
+}
+
+static PetscErrorCode plan(dataset *d, const striate_options *call, dictionary_training *t)
+{
+    const options *o = &d->run->options;
+    const image_source images = dataset_images(d);
+    const sample_stream *stream = &t->samples;
+    CHECK_INPUT(!d->no_images || o->input_count == 1, "--table takes one table, not %d", o->input_count);
+    PetscCall(dictionary_training_open(d->model, &images, d->no_images ? o->inputs[0] : NULL, call, t));
+    d->inputs.fingerprint ^= stream->table.fingerprint;
+    if (d->no_images && t->learner.coder.atoms > stream->table.rows)
+        warn_once(
+            images.comm,
+            "there are more atoms than samples, %td and %td, so many atoms will copy a sample or stay unused",
+            t->learner.coder.atoms, stream->table.rows);
+    PetscCall(dataset_afford(d, dictionary_training_bytes(t)));
+    if (!option_given(o, "--dry-run")) {
+        PetscCall(dictionary_training_prepare(t));
+        if (stream->images_reached < stream->training_images)
+            warn_once(images.comm,
+                      "%td batches reach %td of the %td training images; --samples %td reaches all",
+                      t->batches, stream->images_reached, stream->training_images,
+                      stream->caches * t->learner.batch);
+    }
+    return dataset_claim(d, dictionary_training_bytes(t));
+}
+
+static PetscErrorCode work(dataset *d)
+{
+    learning s = {.run = d->run};
+    striate_options call = {0};
+    options_pass_on(
+        &d->run->options,
+        (const char *const[]){"--atoms", "--batch", "--samples", "--solver", "--update", "--sweeps", NULL},
+        &call);
+    PetscErrorCode code = plan(d, &call, &s.training);
+    json_decref(call.values);
+    if (!code && d->run->claimed && !d->run->was_done)
+        code = learn(d, &s);
+    if (code && !error_is_shared(code))
+        return code;
+    checkpoint_close(&s.saved);
+    dictionary_training_close(&s.training);
+    return code;
 }
 
 static PetscErrorCode train(run *r)
@@ -154,9 +125,13 @@ static PetscErrorCode train(run *r)
     PetscCall(coding_read(r, &c));
     CHECK_INPUT(c.from_table + option_given(o, "--patch") + option_given(o, "--region") <= 1,
                 "--region, --patch and --table each say what the samples are; give one");
-    add_settings(o, &c);
-    dataset d = {
-        .run = r, .kind = &hevs_kind, .settings = c.settings.text, .no_images = c.from_table, .context = &c};
+    if (c.from_table || option_given(o, "--patch"))
+        string_add(&c.settings, "%s", hevs_plain_settings((int)fmax(0, option_number(o, "--patch"))).text);
+    dataset d = {.run = r,
+                 .admit = hevs_check_kind,
+                 .own_layer = PETSC_TRUE,
+                 .settings = c.settings.text,
+                 .no_images = c.from_table};
     PetscCall(region_preset(o, option_text(o, "--region"), &d.default_model));
     return dataset_run(&d, work);
 }

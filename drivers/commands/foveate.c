@@ -1,6 +1,6 @@
 #include "commands/commands.h"
 #include "commands/shared/training_options.h"
-#include "linear/window.h"
+#include "hmax/retinal_image.h"
 #include "report/page.h"
 #include "run/batch.h"
 
@@ -13,7 +13,7 @@ static const option own_options[] = {{"--pool-size", "PIXELS", OPTION_WHOLE, "2"
 static PetscErrorCode prepare(dataset *d)
 {
     d->layer = 2;
-    return periphery_read_field(d);
+    return apply_field_options(d);
 }
 
 static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
@@ -25,35 +25,17 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
     return PETSC_SUCCESS;
 }
 
-static double pool_at(const window *image, pool_place p, PetscBool averages)
+static PetscErrorCode draw_retina(task *t, retina_form form, const char *name, const char *caption,
+                                  json_t *row, array_file *file)
 {
-    double result = 0;
-    for (ptrdiff_t row = p.rows.first; row < p.rows.first + p.rows.count; row++) {
-        const double *values = window_row(image, 0, 0, row) + p.columns.first;
-        for (ptrdiff_t i = 0; i < p.columns.count; i++)
-            result = averages ? result + values[i] / (double)(p.rows.count * p.columns.count)
-                              : PetscMax(result, values[i]);
-    }
-    return result;
-}
-
-/* Pools the light itself, with no filters before. */
-static PetscErrorCode draw_retina(task *t, const pool_grid *grid, PetscBool averages, const char *name,
-                                  const char *caption, array_file *file)
-{
-    const layout shape = layout_image(t->model->comm, 1, grid->rows, grid->columns);
-    const slab own = shape.group[0].own;
-    vector_pair pair;
-    window image;
+    layout shape;
     Vec pooled;
-    PetscCall(layout_vector(&shape, &pooled));
-    PetscCall(vector_pair_open(t->input_image.image, pooled, &pair));
-    PetscCall(window_create(&t->model->image, 0, pool_grid_cover(grid, own), pair.in, &image));
-    for (ptrdiff_t i = 0; i < layout_size(&shape); i++)
-        pair.out[i] = pool_at(&image, pool_grid_place(grid, own.first + i / grid->columns, i % grid->columns),
-                              averages);
-    window_destroy(&image);
-    PetscCall(vector_pair_close(&pair));
+    PetscCall(retinal_image(t->model, t->input_image.image,
+                            (ptrdiff_t)option_number(&t->run->options, "--pool-size"), form, &shape,
+                            &pooled));
+    if (form == RETINA_FISHEYE)
+        NUMBERS(row, {"fisheye_width", (double)shape.group[0].columns},
+                {"fisheye_height", (double)shape.group[0].rows});
     PetscErrorCode code = array_file_put_vector(file, name, &shape, pooled);
     if (!code)
         code = image_write_png(&shape, pooled, NULL, t->folder.text, string_of("%s.png", name).text);
@@ -70,7 +52,7 @@ static PetscErrorCode draw_retinas(task *t, array_file *file)
     json_t *row = NUMBERS(NULL, {"fixation_x", field->fixation[1]}, {"fixation_y", field->fixation[0]},
                           {"pool_size", (double)size}, {"most_growth", field_most_growth(field, GROW_POOL)}),
            *growth = json_array();
-    pool_grid fisheye;
+
     for (int step = 0; step <= 40; step++)
         json_array_append_new(
             growth,
@@ -80,20 +62,11 @@ static PetscErrorCode draw_retinas(task *t, array_file *file)
     task_add_row(t, "images", row);
     if (field_most_growth(field, GROW_POOL) == 1)
         task_warn(t, "the pools do not grow; give slope.pool, --growth or the model hmax-peripheral");
-    PetscCall(pool_grid_create(field, size, PetscMax(1, size / 2), PETSC_TRUE, &fisheye));
-    NUMBERS(row, {"fisheye_width", (double)fisheye.columns}, {"fisheye_height", (double)fisheye.rows});
-    PetscErrorCode code = draw_retina(
-        t,
-        &(pool_grid){
-            field, size, 1, field->rows, field->columns, {-(size - 1) / 2, -(size - 1) / 2}, NULL, 0},
-        PETSC_TRUE, "retina", "Average pools, at the original size (Fig. 6)", file);
-    if (!code)
-        code = draw_retina(t, &fisheye, PETSC_TRUE, "fisheye",
-                           "Average pools at a stride of half their size (Fig. 3b)", file);
-    if (!code)
-        code = draw_retina(t, &fisheye, PETSC_FALSE, "fisheye-max", "Maximum pools likewise (Fig. 3c)", file);
-    pool_grid_destroy(&fisheye);
-    return code;
+    PetscCall(
+        draw_retina(t, RETINA_AVERAGE, "retina", "Average pools, at the original size (Fig. 6)", row, file));
+    PetscCall(draw_retina(t, RETINA_FISHEYE, "fisheye",
+                          "Average pools at a stride of half their size (Fig. 3b)", row, file));
+    return draw_retina(t, RETINA_FISHEYE_MAX, "fisheye-max", "Maximum pools likewise (Fig. 3c)", row, file);
 }
 
 /* The first band, with and without each kind of growth. */
@@ -101,14 +74,7 @@ static PetscErrorCode draw_layer(task *t, int layer, PetscBool tuning, PetscBool
 {
     Vec response;
     model *m;
-    PetscCall(model_copy(t->model, t->model->comm, &m));
-    PetscCall(hmax_keep_growth(m, tuning, pooling));
-    PetscCall(parameters_set(&m->parameters, "foveate", "s1.bands", 1));
-    PetscCall(parameters_set(&m->parameters, "foveate", "c1.fisheye", 1));
-    PetscCall(striate_model_setup(m, 1, (PetscInt)t->model->image.group[0].rows,
-                                  (PetscInt)t->model->image.group[0].columns, layer));
-    PetscCall(layout_vector(model_response_shape(m), &response));
-    PetscCall(model_respond(m, t->input_image.image, NULL, response));
+    PetscCall(hmax_first_band(t->model, t->input_image.image, layer, tuning, pooling, &m, &response));
     layout first = *model_response_shape(m);
     first.groups = 1;
     const PetscErrorCode code = preview_response(
@@ -152,13 +118,16 @@ static void illustrate(json_t *page, int number, const json_t *record)
 static const char *const columns[] = {
     "image",         "fixation_x",     "fixation_y", "pool_size", "most_growth",
     "fisheye_width", "fisheye_height", "folder",     "warning",   NULL};
-static const batch_job job = {
-    .data = {.default_model = "hmax-peripheral", .settings = "s1.bands: 1", .kind = &hmax_kind, .cost = cost},
-    .prepare = prepare,
-    .work = foveate_image,
-    .tables = {{"images", columns}},
-    .shown = columns,
-    .illustrate = illustrate};
+static const batch_job job = {.data = {.default_model = "hmax-peripheral",
+                                       .settings = "s1.bands: 1",
+                                       .admit = hmax_check_kind,
+                                       .own_layer = PETSC_TRUE,
+                                       .cost = cost},
+                              .prepare = prepare,
+                              .work = foveate_image,
+                              .tables = {{"images", columns}},
+                              .shown = columns,
+                              .illustrate = illustrate};
 
 static PetscErrorCode foveate(run *r)
 {

@@ -1,6 +1,5 @@
 #include "commands/commands.h"
 #include "commands/population/study.h"
-#include "io/parameter_file.h"
 #include "io/table/sample_table.h"
 #include "run/terminal.h"
 
@@ -89,30 +88,14 @@ static json_t *plan_trials(const dataset *d)
 static PetscErrorCode make_trial(const dataset *d, json_t *plan, size_t index, population_trial *t,
                                  neurons *n)
 {
-    double share = 1, size = 0;
-    json_t *entries;
+    double share = 1;
     *t = (population_trial){.is_first = (PetscBool)(index == 0)};
     json_unpack(json_array_get(plan, index), "[ssF]", &t->study, &t->name, &share);
     t->draw = (int)json_integer_value(json_array_get(json_array_get(plan, index), 3));
     PetscCall(model_copy(d->model, d->run->comm, &t->model));
     if (d->no_images)
         return population_neurons(t->model, n);
-    const int tuned = strcmp(t->name, "tuned") == 0, gamma = strcmp(t->name, "gamma") == 0;
-    CHECK_INPUT(tuned || gamma || strcmp(t->name, "mixed") == 0 ||
-                    (t->name[0] == 'k' && text_number(t->name + 1, &size) && size >= 1),
-                "--populations has '%s'; use mixed, gamma, tuned, or k and a field's side, as in k5",
-                t->name);
-    const string settings = size > 0 ? string_of("fields: {size: %.10g, gamma_shape: 0}", size)
-                                     : string_of("%s", tuned   ? POPULATION_TUNED
-                                                       : gamma ? "fields.gamma_shape: 4"
-                                                               : "format: 1");
-    PetscCall(parameter_file_parse(t->name, settings.text, &entries));
-    const PetscErrorCode code = parameter_file_apply(t->name, entries, &t->model->parameters);
-    json_decref(entries);
-    PetscCall(code);
-    PetscCall(
-        parameters_set(&t->model->parameters, t->name, "neurons.count",
-                       fmax(1, round(share * parameter_of(&d->model->parameters, "neurons", "count", 0)))));
+    PetscCall(population_make_variant(t->model, t->name, share));
     return neurons_describe(&t->model->parameters, n);
 }
 
@@ -123,11 +106,11 @@ static PetscErrorCode cut_patches(population_study *s, ptrdiff_t side)
     const ptrdiff_t wanted = (ptrdiff_t)fmax(0, option_number(&r->options, "--patches"));
     if (!d->no_images)
         PetscCall(patch_file_fill(&(image_source){r->comm, &d->inputs, &d->reading, side, d->skipped}, wanted,
-                                  10000, r->out.text, &s->training));
+                                  POPULATION_TRAINING_PATCHES, r->out.text, &s->training));
     dataset tests = {.run = r, .inputs = s->tests, .count = s->tests.count, .skipped = json_object()};
     PetscErrorCode code =
         patch_file_fill(&(image_source){r->comm, &s->tests, &d->reading, side, tests.skipped},
-                        (wanted + 4) / 5, 2000, r->out.text, &s->testing);
+                        (wanted + 4) / 5, POPULATION_TRAINING_PATCHES / 5, r->out.text, &s->testing);
     if (!code)
         code = dataset_gather_skipped(&tests, &d->other_skipped);
     json_decref(tests.skipped);
@@ -144,7 +127,7 @@ static PetscErrorCode check_any_test(const population_study *s)
     return code;
 }
 
-static PetscErrorCode conduct(population_study *s, json_t *plan)
+static PetscErrorCode run_study(population_study *s, json_t *plan)
 {
     dataset *d = s->data;
     run *r = d->run;
@@ -195,10 +178,10 @@ static PetscErrorCode conduct(population_study *s, json_t *plan)
 
 static PetscErrorCode work(dataset *d)
 {
-    static population_study s;
+    population_study s = {.data = d};
     json_t *plan = plan_trials(d);
-    s.data = d;
-    const PetscErrorCode code = conduct(&s, plan);
+
+    const PetscErrorCode code = run_study(&s, plan);
     patch_file_close(&s.training);
     patch_file_close(&s.testing);
     inputs_release(&s.tests);
@@ -223,7 +206,8 @@ static PetscErrorCode population(run *r)
         string_add(&settings, "fields.patch: %.0f\n", option_number(o, "--patch"));
     dataset d = {.run = r,
                  .default_model = "population",
-                 .kind = &population_kind,
+                 .admit = population_check_kind,
+                 .own_layer = PETSC_TRUE,
                  .settings = settings.text,
                  .no_images = (PetscBool)(o->input_count == 0),
                  .retrains = (PetscBool)(o->input_count > 0)};

@@ -1,6 +1,6 @@
+#include "analysis/redundancy/pair_sampler.h"
 #include "commands/commands.h"
-#include "commands/redundancy/pair_statistics.h"
-#include "hevs/hevs.h"
+#include "commands/redundancy/results.h"
 #include "io/checkpoint.h"
 #include "io/text_file.h"
 #include "partition/memory.h"
@@ -25,80 +25,126 @@ static const option own_options[] = {
 /* Images from which the bins of a streaming run are set. */
 enum { PILOT_IMAGES = 12 };
 
+/* The accumulator's name in a checkpoint. */
+#define SAVED_ARRAY "tally"
+
 typedef struct {
     dataset data;
-    pair_statistics pair_statistics;
-    pair_sampler pair_sampler;
-    unsigned char *done; /* by image of this shard */
+    pair_plan plan;
+    pair_statistics statistics;
+    pair_sampler sampler;
+    input_image image;
+    unsigned char *done;         /* by image of this shard */
+    ptrdiff_t *left, left_count; /* the images that were not done when the queue was made */
 } study;
 
-static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
+static PetscErrorCode read_plan(const dataset *d, pair_plan *plan)
 {
-    const pair_statistics *c = d->context;
-    const layout_group *image = &m->image.group[0];
-    const ptrdiff_t side = PetscMax(c->patch, c->dense_count ? c->dense_patch : 0);
-    CHECK_INPUT(
-        PetscMin(image->rows, image->columns) >= side,
-        "an image of %td x %td pixels is too small for patches of %td; lower --patch or --jacobian-patch",
-        image->columns, image->rows, side);
-    const double accumulate = 8.0 * 3 * (double)c->kept * (4 + 9 * (1 + c->gammas)) + 100.0 * (double)c->kept;
-    const double dense_matrix =
-        c->dense_count ? 8 * pow(7 * (double)(c->dense_patch * c->dense_patch), 2) : 0;
-    const double response = 8.0 * (double)layout_global_size(model_response_shape(m));
-    *bytes = (c->patch ? 0 : response + (c->gammas - 1) * m->stage[m->stages - 1].bytes) + dense_matrix +
-             accumulate * d->team_size;
+    const options *o = &d->run->options;
+    PetscCall(pair_plan_for(d->model, d->inputs.count, plan));
+    CHECK_INPUT(!d->layer, "redundancy measures every layer, so --layer cannot apply");
+    CHECK_INPUT(option_given(o, "--patch") || !option_given(o, "--patches"),
+                "--patches needs --patch, their size");
+    plan->patch = (ptrdiff_t)fmax(0, option_number(o, "--patch"));
+    plan->patches = (ptrdiff_t)option_number(o, "--patches");
+    plan->dense_patch = (ptrdiff_t)option_number(o, "--jacobian-patch");
+    plan->bins = (int)option_number(o, "--bins");
+    plan->beta_factor = option_number(o, "--beta-factor");
+    plan->seed = d->reading.seed;
+    if (option_given(o, "--jacobian-patches"))
+        plan->dense_count = (ptrdiff_t)option_number(o, "--jacobian-patches");
+    if (option_given(o, "--gamma")) {
+        double gamma[OPTION_LIST_LIMIT] = {0};
+        plan->gammas = option_list(o, "--gamma", gamma);
+        CHECK_INPUT(plan->gammas <= MAX_GAMMAS, "--gamma takes at most %d values", MAX_GAMMAS);
+        memcpy(plan->gamma, gamma, sizeof plan->gamma);
+    }
+
+    const char *text = option_text(o, "--samples");
+    double count;
+    plan->streams = strcmp(text, "all") == 0;
+    if (plan->streams)
+        return PETSC_SUCCESS;
+    CHECK_INPUT(text_number(text, &count) && count >= 100 && count <= MAX_PAIRS && count == floor(count),
+                "--samples is '%s'; give a whole number from 100 to %d, or all", text, MAX_PAIRS);
+    plan->kept = (ptrdiff_t)count;
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode survey(study *s, ptrdiff_t number, ptrdiff_t place, ptrdiff_t places)
+static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
-    const PetscErrorCode code = survey_image(&s->pair_sampler, &s->data.inputs.item[number], place, places);
-    if (code == PETSC_ERR_USER_INPUT && !s->pair_sampler.pilot)
-        dataset_skip(&s->data, number);
-    return code == PETSC_ERR_USER_INPUT ? PETSC_SUCCESS : code;
+    const pair_plan *plan = d->context;
+    *bytes = pair_plan_bytes(plan, m, d->team_size);
+    return pair_plan_check_image(plan, &m->image);
+}
+
+/* An input that cannot be used is passed over. */
+static PetscErrorCode add_input(study *s, ptrdiff_t number, ptrdiff_t place, ptrdiff_t places)
+{
+    dataset *d = &s->data;
+    PetscErrorCode code = dataset_load(d, &d->inputs.item[number], &s->image);
+    if (!code)
+        code =
+            pair_sampler_add(&s->sampler, &d->model->image, s->image.image, s->image.response, place, places);
+    if (code != PETSC_ERR_USER_INPUT)
+        return code;
+    if (!s->sampler.pilot)
+        dataset_skip(d, number);
+    return PETSC_SUCCESS;
 }
 
 /* Every shard takes the same images for this, so that their counts can be added. */
 static PetscErrorCode set_bins(study *s)
 {
     const dataset *d = &s->data;
-    pair_statistics *c = &s->pair_statistics;
-    const ptrdiff_t images = PetscMin(PILOT_IMAGES, c->images);
-    s->pair_sampler.pilot = PETSC_TRUE;
+    const ptrdiff_t images = PetscMin(PILOT_IMAGES, s->plan.images);
+    s->sampler.pilot = PETSC_TRUE;
     for (ptrdiff_t i = d->team.index; i < images; i += d->team.count)
-        PetscCall(survey(s, i * c->images / images, i, images));
-    s->pair_sampler.pilot = PETSC_FALSE;
-    PetscCall(comm_sum(d->run->comm, c->accumulate, c->size));
-    for (int row = comm_rank(d->run->comm); row < c->rows; row += comm_size(d->run->comm)) {
-        samples pairs;
-        PetscCall(pair_statistics_samples(c, row, &pairs));
-        for (int j = 0; j < 2; j++)
-            PetscCall(
-                histogram_bin_column(pairs.rows, samples_column(&pairs, j), c->bins, &c->edges[row][j]));
-        samples_destroy(&pairs);
-    }
-    memset(c->accumulate, 0, c->size * sizeof(double));
-    return comm_sum(d->run->comm, c->edges[0][0].edge, (ptrdiff_t)c->rows * 2 * MAX_BINS);
+        PetscCall(add_input(s, i * s->plan.images / images, i, images));
+    s->sampler.pilot = PETSC_FALSE;
+    return pair_statistics_set_bins(d->run->comm, &s->statistics);
 }
 
+/* On the first rank, which has the whole accumulator. */
 static PetscErrorCode save(const study *s, const json_t *skipped)
 {
     const dataset *d = &s->data;
-    char *marks = calloc(d->count + 1, 1);
+    const layout shape = layout_image(PETSC_COMM_SELF, 1, 1, s->statistics.size);
+    char *marks;
+    PetscCall(memory_allocate(d->count + 1, &marks));
     for (ptrdiff_t i = 0; i < d->count; i++)
-        marks[i] = s->done[i] ? '1' : '0';
+        marks[i] = (char)('0' + s->done[i]);
     json_t *state = json_pack("{ss sO sO so}", "done", marks, "skipped", d->skipped, "skipped_rows", skipped,
-                              "plan", pair_statistics_dump(&s->pair_statistics));
-    const PetscErrorCode code = pair_statistics_save(&s->pair_statistics, d->run->out.text, state);
-    json_decref(state);
-    free(marks);
+                              "plan", pair_plan_dump(&s->plan));
+    memory_release(marks);
+    return run_save(d->run, (checkpoint_place){PETSC_COMM_SELF, d->run->out.text, CHECKPOINT}, state,
+                    &(checkpoint_array){SAVED_ARRAY, &shape, s->statistics.accumulator}, 1);
+}
+
+/* Adds a folder's saved accumulator to this one. `state` is NULL if there is none. On one rank. */
+static PetscErrorCode add_saved(pair_statistics *c, const char *folder, json_t **state)
+{
+    const layout shape = layout_image(PETSC_COMM_SELF, 1, 1, c->size);
+    checkpoint saved;
+    PetscErrorCode code = PETSC_SUCCESS;
+    PetscCall(run_open_checkpoint((checkpoint_place){PETSC_COMM_SELF, folder, CHECKPOINT}, &saved));
+    *state = json_incref(saved.state);
+    if (*state) {
+        double *values;
+        PetscCall(memory_allocate(c->size * sizeof *values, &values));
+        code = array_file_get(&saved.file, SAVED_ARRAY, &shape, values);
+        for (ptrdiff_t i = 0; i < c->size; i++)
+            c->accumulator[i] += values[i];
+        memory_release(values);
+    }
+    checkpoint_close(&saved);
     return code;
 }
 
 static PetscErrorCode resume(study *s)
 {
     json_t *state = NULL;
-    PetscCall(pair_statistics_add_saved(&s->pair_statistics, s->data.run->out.text, &state));
+    PetscCall(add_saved(&s->statistics, s->data.run->out.text, &state));
     const char *marks = json_text_at(state, "done");
     for (ptrdiff_t i = 0; marks[i] && i < s->data.count; i++)
         s->done[i] = marks[i] == '1';
@@ -107,57 +153,47 @@ static PetscErrorCode resume(study *s)
     return PETSC_SUCCESS;
 }
 
-/* Works until the images run out or it is time to save. */
-static PetscErrorCode work_a_while(study *s, work_queue *queue, ptrdiff_t left)
+static void list_left(study *s)
 {
-    dataset *d = &s->data;
-    ptrdiff_t next = -1, passed = -1, item;
-    for (PetscBool pause = PETSC_FALSE; !pause;) {
-        PetscCall(work_queue_next(queue, &item));
-        if (item < 0)
-            break;
-        while (passed < item)
-            passed += !s->done[++next];
-        progress_reach((double)(d->count - left + item));
-        PetscCall(survey(s, d->first + next, d->first + next, d->inputs.count));
-        s->done[next] = 1;
-        d->run->worked = PETSC_TRUE;
-        PetscCall(timer_poll(&d->run->timer, d->team.comm, 8.0 * (double)s->pair_statistics.size, &pause));
-    }
-    return PETSC_SUCCESS;
-}
-
-static ptrdiff_t count_left(const study *s)
-{
-    ptrdiff_t left = 0;
+    s->left_count = 0;
     for (ptrdiff_t i = 0; i < s->data.count; i++)
-        left += !s->done[i];
-    return left;
+        if (!s->done[i])
+            s->left[s->left_count++] = i;
 }
 
-/* Leaves the whole accumulate on every rank. */
-static PetscErrorCode work_through(study *s, json_t **skipped)
+static PetscErrorCode add_next(void *context, ptrdiff_t item, PetscBool *time_to_save)
+{
+    study *s = context;
+    dataset *d = &s->data;
+    const ptrdiff_t number = d->first + s->left[item];
+    progress_reach((double)(d->count - s->left_count + item));
+    PetscCall(add_input(s, number, number, d->inputs.count));
+    s->done[s->left[item]] = 1;
+    d->run->worked = PETSC_TRUE;
+    return timer_poll(&d->run->timer, d->team.comm, 8.0 * (double)s->statistics.size, time_to_save);
+}
+
+/* Saves whenever that is due. If it comes to the end, every rank has the whole accumulator. */
+static PetscErrorCode add_all(study *s, json_t **skipped)
 {
     dataset *d = &s->data;
     run *r = d->run;
-    pair_statistics *c = &s->pair_statistics;
+    pair_statistics *c = &s->statistics;
+    list_left(s);
     for (double stopping = 0; stopping == 0;) {
-        work_queue *queue;
-        PetscCall(work_queue_create(&d->team, count_left(s), &queue));
-        PetscCall(work_a_while(s, queue, count_left(s)));
-        PetscCall(work_queue_destroy(queue));
+        PetscCall(dataset_work_through(d, s->left_count, add_next, s));
         const double start = clock_now();
         PetscCallMPI(
             MPI_Allreduce(MPI_IN_PLACE, s->done, (int)d->count, MPI_UNSIGNED_CHAR, MPI_MAX, r->comm));
-        PetscCall(comm_sum(r->comm, c->accumulate, c->size));
+        PetscCall(comm_sum(r->comm, c->accumulator, c->size));
         json_decref(*skipped);
         PetscCall(dataset_gather_skipped(d, skipped));
-        if (count_left(s) == 0)
+        list_left(s);
+        if (s->left_count == 0)
             return PETSC_SUCCESS;
-        run_phase(r, PHASE_WRITE);
         CALL_ON_FIRST(r->comm, save(s, *skipped));
         if (comm_rank(r->comm) > 0)
-            memset(c->accumulate, 0, c->size * sizeof(double));
+            memset(c->accumulator, 0, c->size * sizeof(double));
         timer_note_save(&r->timer, start);
         stopping = r->timer.stopping;
         PetscCall(comm_max(r->comm, &stopping, 1));
@@ -166,7 +202,7 @@ static PetscErrorCode work_through(study *s, json_t **skipped)
     return PETSC_SUCCESS;
 }
 
-/* A shard keeps its accumulate, for the merge. */
+/* A shard keeps its accumulator, for the merge. */
 static PetscErrorCode finish(const study *s, const json_t *skipped)
 {
     run *r = s->data.run;
@@ -175,32 +211,34 @@ static PetscErrorCode finish(const study *s, const json_t *skipped)
     if (r->shards > 1)
         PetscCall(save(s, skipped));
     else
-        checkpoint_remove(r->out.text, PAIR_CHECKPOINT);
+        run_remove_checkpoint(r);
     return report_skipped(r, skipped);
 }
 
-static PetscErrorCode conduct(study *s)
+static PetscErrorCode collect_and_write(study *s, json_t **skipped)
 {
     dataset *d = &s->data;
     run *r = d->run;
-    json_t *skipped = NULL;
     PetscCall(memory_allocate(d->count, &s->done));
-    PetscCall(pair_sampler_create(&s->pair_statistics, d, &s->pair_sampler));
-    if (s->pair_statistics.streams)
+    PetscCall(memory_allocate(d->count * sizeof *s->left, &s->left));
+    PetscCall(pair_sampler_create(&s->statistics, &s->sampler));
+    if (s->plan.streams)
         PetscCall(set_bins(s));
     CALL_ON_FIRST(r->comm, resume(s));
     PetscCallMPI(MPI_Bcast(s->done, (int)d->count, MPI_UNSIGNED_CHAR, 0, r->comm));
     if (run_shows_progress(r))
         progress_begin((double)d->count, "images");
-    PetscErrorCode code = work_through(s, &skipped);
+    const PetscErrorCode code = add_all(s, skipped);
     progress_end();
-    PetscCall(pair_sampler_destroy(&s->pair_sampler));
-    if (!code && count_left(s) == 0)
-        code = pair_statistics_conclude(r, &s->pair_statistics, d->model);
-    if (!code && count_left(s) == 0)
-        code = error_agree(r->comm, comm_rank(r->comm) ? PETSC_SUCCESS : finish(s, skipped));
-    json_decref(skipped);
-    return code;
+    if (code || s->left_count > 0)
+        return code;
+
+    /* The estimates have the memory that the images took. */
+    PetscCall(pair_sampler_destroy(&s->sampler));
+    PetscCall(input_image_release(&s->image));
+    PetscCall(redundancy_write(r, &s->statistics));
+    CALL_ON_FIRST(r->comm, finish(s, *skipped));
+    return PETSC_SUCCESS;
 }
 
 /* A finished shard goes the usual way, which checks its saved samples. */
@@ -212,14 +250,14 @@ static PetscBool is_finished(const run *r)
                        !output_exists(r->out.text, "skipped.csv"));
 }
 
-static PetscErrorCode begin(study *s)
+static PetscErrorCode begin(study *s, json_t **skipped)
 {
     dataset *d = &s->data;
     PetscCall(dataset_open(d));
     d->reading.grey = d->model->preset->kind->grey;
-    if (d->model->preset->kind == &hevs_kind)
-        return pair_statistics_of_patches(d);
-    PetscCall(pair_statistics_plan(d, &s->pair_statistics));
+    if (d->model->preset->kind->sample_pairs)
+        return redundancy_of_patches(d);
+    PetscCall(read_plan(d, &s->plan));
     PetscCall(dataset_start(d));
     if (!d->run->claimed)
         return PETSC_SUCCESS;
@@ -227,18 +265,23 @@ static PetscErrorCode begin(study *s)
     PetscCallMPI(MPI_Bcast(&finished, 1, MPI_INT, 0, d->run->comm));
     if (finished)
         return PETSC_SUCCESS;
-    CALL_TOGETHER(d->run->comm, pair_statistics_create(d->model, &s->pair_statistics));
-    return conduct(s);
+    CALL_TOGETHER(d->run->comm, pair_statistics_create(d->model, &s->plan, &s->statistics));
+    return collect_and_write(s, skipped);
 }
 
 static PetscErrorCode redundancy(run *r)
 {
-    study s = {.data = {.run = r, .default_model = "wavelet", .cost = cost, .context = &s.pair_statistics}};
-    const PetscErrorCode code = begin(&s);
+    study s = {.data = {.run = r, .default_model = "wavelet", .cost = cost, .context = &s.plan}};
+    json_t *skipped = NULL;
+    const PetscErrorCode code = begin(&s, &skipped);
     if (code && !error_is_shared(code))
         return code;
-    pair_statistics_destroy(&s.pair_statistics);
+    json_decref(skipped);
+    PetscCall(pair_sampler_destroy(&s.sampler));
+    PetscCall(input_image_release(&s.image));
+    pair_statistics_destroy(&s.statistics);
     memory_release(s.done);
+    memory_release(s.left);
     PetscCall(dataset_close(&s.data));
     return code;
 }
@@ -248,31 +291,33 @@ static PetscErrorCode add_shards(run *r, const json_t *folders, pair_statistics 
     for (size_t i = 0; i < json_array_size(folders); i++) {
         const char *folder = json_string_value(json_array_get(folders, i));
         json_t *state;
-        PetscCall(pair_statistics_add_saved(c, folder, &state));
+        PetscCall(add_saved(c, folder, &state));
         CHECK_INPUT(state && !strchr(json_text_at(state, "done"), '0'),
                     "%s has lost its samples; repeat its command, which mends that", folder);
         json_array_extend(skipped, json_object_get(state, "skipped_rows"));
         json_decref(state);
     }
     json_object_set_new(r->results, "images",
-                        json_integer((json_int_t)(c->images - (ptrdiff_t)json_array_size(skipped))));
+                        json_integer((json_int_t)(c->plan.images - (ptrdiff_t)json_array_size(skipped))));
     return PETSC_SUCCESS;
 }
 
 static PetscErrorCode merge_into(run *r, const json_t *folders, const model *m, pair_statistics *c,
                                  json_t *skipped)
 {
-    json_t *summary =
-        comm_rank(r->comm) ? NULL : json_from(json_string_value(json_array_get(folders, 0)), "summary.json");
+    json_t *summary = NULL;
+    pair_plan plan;
+    if (comm_rank(r->comm) == 0)
+        summary = json_from(json_string_value(json_array_get(folders, 0)), "summary.json");
     PetscCall(json_share(r->comm, &summary));
-    const PetscErrorCode code =
-        pair_statistics_parse(json_object_get(json_object_get(summary, "results"), "plan"), c);
+    const PetscBool is_sound =
+        pair_plan_parse(json_object_get(json_object_get(summary, "results"), "plan"), &plan);
     json_decref(summary);
-    PetscCall(code);
-    CALL_TOGETHER(r->comm, pair_statistics_create(m, c));
+    CHECK_INPUT(is_sound, "a shard's summary is damaged; repeat its command, which mends that");
+    CALL_TOGETHER(r->comm, pair_statistics_create(m, &plan, c));
     CALL_ON_FIRST(r->comm, add_shards(r, folders, c, skipped));
-    PetscCall(comm_sum(r->comm, c->accumulate, c->size));
-    PetscCall(pair_statistics_conclude(r, c, m));
+    PetscCall(comm_sum(r->comm, c->accumulator, c->size));
+    PetscCall(redundancy_write(r, c));
     CALL_ON_FIRST(r->comm, report_skipped(r, skipped));
     return PETSC_SUCCESS;
 }

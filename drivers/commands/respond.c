@@ -6,8 +6,8 @@ static const option own_options[] = {PROTOTYPE_OPTION, FIXATION_OPTION, GROWTH_O
 
 static PetscErrorCode prepare(dataset *d)
 {
-    PetscCall(periphery_read_field(d));
-    return periphery_draw(d);
+    PetscCall(apply_field_options(d));
+    return train_if_needed(d);
 }
 
 static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
@@ -46,7 +46,7 @@ static const char *const shown[] = {"image",           "width",  "height", "chan
 
 static const batch_job job = {.data = {.cost = cost},
                               .prepare = prepare,
-                              .begin = periphery_save,
+                              .begin = save_if_trained,
                               .work = respond_to_one,
                               .tables = {{"images", columns}},
                               .shown = shown};

@@ -1,6 +1,8 @@
 #include "commands/commands.h"
-#include "commands/restore/decoder_cache.h"
+#include "commands/restore/trials.h"
+#include "commands/shared/hevs_options.h"
 #include "io/table/csv.h"
+#include "partition/memory.h"
 #include "report/page.h"
 #include "run/terminal.h"
 
@@ -14,6 +16,30 @@ static const option own_options[] = {
     {"--degraded", "", OPTION_FLAG, NULL, 0, 0, 0,
      "the inputs are degraded already, by one --blur (1) and --snr (estimated)"},
     {0}};
+
+static PetscErrorCode read_regions(dataset *d, restore_study *s)
+{
+    decoder_cache *c = &s->decoders;
+    const options *o = &d->run->options;
+    string names = string_of("%s", option_given(o, "--degraded") && !option_given(o, "--region")
+                                       ? "fovea"
+                                       : option_text(o, "--region"));
+    for (char *rest = names.text, *name;
+         (name = text_next(&rest, ',')) && !(c->regions && option_given(o, "--model")); c->regions++) {
+        const char *preset;
+        model *m;
+        CHECK_INPUT(c->regions < 2, "--region names more than two regions");
+        PetscCall(region_preset(o, name, &preset));
+        s->region[c->regions] = string_of("%s", option_given(o, "--model") ? "model" : name);
+        PetscCall(dataset_model(d, d->run->comm,
+                                option_given(o, "--model") ? option_text(o, "--model") : preset, &m));
+        const PetscErrorCode code = hevs_front_create(d->run->comm, m, &c->front[c->regions]);
+        PetscCall(striate_model_destroy(&m));
+        PetscCall(code);
+        CHECK_INPUT(c->front[c->regions].weights, "retina.nodes is 0, so there are no nodes to restore from");
+    }
+    return PETSC_SUCCESS;
+}
 
 static PetscErrorCode prepare(dataset *d)
 {
@@ -30,7 +56,26 @@ static PetscErrorCode prepare(dataset *d)
         CHECK_INPUT(strncmp(option_repeated(o, "--set", i), "eye.", 4) != 0,
                     "restore takes the eye from --blur and --snr, not from --set %s",
                     option_repeated(o, "--set", i));
-    return decoder_cache_open(d, d->context);
+    restore_study *s = d->context;
+    d->layer = 1;
+    PetscCall(read_regions(d, s));
+    s->decoders.by_halves =
+        (PetscBool)(!option_given(o, "--train") && !option_given(o, "--degraded") && d->inputs.count > 1);
+    if (s->decoders.by_halves)
+        return PETSC_SUCCESS;
+    return dataset_list_training(d, "gen:dead-leaves,size=256,count=12,seed=1000003", PETSC_TRUE,
+                                 &s->training);
+}
+
+/* Each team trains its own decoders. */
+static PetscErrorCode begin(dataset *d)
+{
+    restore_study *s = d->context;
+    s->decoders.training = (image_source){.comm = d->model->comm,
+                                          .inputs = s->decoders.by_halves ? &d->inputs : &s->training,
+                                          .reading = &d->reading,
+                                          .skipped = json_object()};
+    return PETSC_SUCCESS;
 }
 
 /* What training the decoders takes over a team. */
@@ -113,23 +158,30 @@ static PetscErrorCode summarize(run *r)
 
 static const char *const columns[] = {"image",        "blur", "snr",  "region", "decoder", "mse",
                                       "mse_observed", "cut",  "psnr", "folder", "warning", NULL};
-static const batch_job job = {.data = {.default_model = "hevs", .kind = &hevs_kind, .cost = cost},
-                              .prepare = prepare,
-                              .work = restore_image,
-                              .tables = {{"restoration", columns}},
-                              .accumulate = accumulate,
-                              .summarize = summarize};
+static const batch_job job = {
+    .data = {.default_model = "hevs", .admit = hevs_check_kind, .own_layer = PETSC_TRUE, .cost = cost},
+    .prepare = prepare,
+    .begin = begin,
+    .work = restore_image,
+    .tables = {{"restoration", columns}},
+    .accumulate = accumulate,
+    .summarize = summarize};
 
 static PetscErrorCode restore(run *r)
 {
-    static decoder_cache c;
+    restore_study *s;
+    PetscCall(memory_allocate(sizeof *s, &s));
     batch_job chosen = job;
     chosen.shown = option_given(&r->options, "--degraded")
                        ? (const char *const[]){"image", "blur", "snr", "folder", NULL}
                        : NULL;
-    const PetscErrorCode code = batch_run(r, &chosen, &c);
-    if (!code || error_is_shared(code))
-        decoder_cache_close(&c);
+    const PetscErrorCode code = batch_run(r, &chosen, s);
+    if (code && !error_is_shared(code))
+        return code;
+    decoder_cache_release(&s->decoders);
+    json_decref(s->decoders.training.skipped);
+    inputs_release(&s->training);
+    memory_release(s);
     return code;
 }
 

@@ -2,9 +2,9 @@
 #include "commands/commands.h"
 #include "commands/shared/hevs_options.h"
 #include "data/image_cache.h"
-#include "hevs/eye.h"
 #include "hevs/hevs.h"
 #include "hevs/shapes.h"
+#include "hevs/training.h"
 #include "io/table/csv.h"
 #include "partition/memory.h"
 #include "report/page.h"
@@ -18,33 +18,6 @@ static const option own_options[] = {
     {"--patches", "N", OPTION_WHOLE, "10000", 1, 1e9, 0, "from which each pixel's gain is found"},
     {0}};
 
-static PetscErrorCode observe(const void *context, ptrdiff_t number, grey_plane *image)
-{
-    const dataset *d = context;
-    const eye e = {parameter_of(&d->model->parameters, "eye", "blur", 0),
-                   parameter_of(&d->model->parameters, "eye", "snr", 0)};
-    PetscCall(eye_blur(e, image));
-    eye_add_noise(e, random_numbered(random_named((random_source){d->reading.seed, 0}, "eye"), number),
-                  image);
-    return PETSC_SUCCESS;
-}
-
-static PetscErrorCode scale_columns(const dataset *d, const image_cache *clean, const hevs_front *front,
-                                    double *weights)
-{
-    image_cache observed = {0};
-    PetscCall(image_cache_change(d->run->comm, clean, observe, d, &observed));
-    memcpy(weights, front->weights, front->dimension * front->pixels * sizeof *weights);
-    const retina_sample sample = {clean,
-                                  &observed,
-                                  front->side,
-                                  (ptrdiff_t)option_number(&d->run->options, "--patches"),
-                                  {d->reading.seed, 0}};
-    PetscCall(retina_scale(d->run->comm, &sample, front->dimension, weights));
-    image_cache_release(&observed);
-    return PETSC_SUCCESS;
-}
-
 static PetscErrorCode describe_centre(const dataset *d, const hevs_front *front, ptrdiff_t node,
                                       const double *field, const double *fitted)
 {
@@ -54,14 +27,8 @@ static PetscErrorCode describe_centre(const dataset *d, const hevs_front *front,
                              "pixels from the middle", "weight", 0),
            *profile = json_array();
     const ptrdiff_t peak = front->side / 2 * (front->side + 1);
-    ptrdiff_t area = 0;
-    double least, lowest = 0, highest = 0;
-    for (ptrdiff_t j = 0; j < front->pixels; j++) {
-        lowest = fmin(lowest, unit[j]);
-        highest = fmax(highest, unit[j]);
-    }
-    for (ptrdiff_t j = 0; j < front->pixels; j++)
-        area += unit[j] > highest / 2;
+    const field_extent extent = field_extent_of(unit, front->pixels);
+    double least;
     const ptrdiff_t middle = peak % front->side;
     for (ptrdiff_t j = peak - middle; j < peak - middle + front->side; j++) {
         plot_point(plot, "field", SERIES_MARKED, (double)(j - peak), field[j]);
@@ -72,8 +39,8 @@ static PetscErrorCode describe_centre(const dataset *d, const hevs_front *front,
     PetscCall(retina_least_eigenvalue(&d->model->parameters, &least));
     json_object_set_new(r->results, "profile", profile);
     NUMBERS(r->results, {"nodes", (double)front->dimension}, {"pixels", (double)front->pixels},
-            {"least_eigenvalue", least}, {"area_above_half", (double)area}, {"peak", highest},
-            {"trough", lowest});
+            {"least_eigenvalue", least}, {"area_above_half", extent.area}, {"peak", extent.peak},
+            {"trough", extent.trough});
     return PETSC_SUCCESS;
 }
 
@@ -120,28 +87,25 @@ static PetscErrorCode write_tables(const dataset *d, const hevs_front *front, co
 static PetscErrorCode train(dataset *d, hevs_front *front, image_cache *cache)
 {
     run *r = d->run;
-    const double nodes = PetscSqr(parameter_of(&d->model->parameters, "retina", "nodes", 0));
-    double *weights, *fitted;
-    CHECK_INPUT(nodes > 0, "retina.nodes is 0, so there is no retina to train");
-    model_forget(d->model);
-    PetscCall(hevs_front_size(d->model, front));
-    const double bytes =
-        2 * image_cache_bytes(d->inputs.count) + 8 * nodes * (2 * nodes + 3 * (double)front->pixels);
+    image_source images = dataset_images(d);
+    double bytes, *fitted;
+    PetscCall(retina_training_plan(d->model, d->inputs.count, front, &bytes));
+    images.least_side = front->side;
     PetscCall(dataset_afford(d, bytes));
     if (!option_given(&r->options, "--dry-run")) {
         PetscCall(hevs_front_create(r->comm, d->model, front));
-        PetscCall(image_cache_load_spread(
-            &(image_source){r->comm, &d->inputs, &d->reading, front->side, d->skipped}, 0, 1, cache));
+        PetscCall(image_cache_load_spread(&images, 0, 1, cache));
     }
     PetscCall(dataset_claim(d, bytes));
     if (!r->claimed || r->was_done)
         return PETSC_SUCCESS;
     r->worked = PETSC_TRUE;
     run_phase(r, PHASE_COMPUTE);
-    PetscCall(model_allocate_array(d->model, "retina", front->dimension, front->pixels, &weights));
-    PetscCall(scale_columns(d, cache, front, weights));
+    PetscCall(retina_training_run(d->model, front, cache, (ptrdiff_t)option_number(&r->options, "--patches"),
+                                  d->reading.seed));
+    const double *weights = model_trained(d->model, "retina")->values;
     run_phase(r, PHASE_WRITE);
-    PetscCall(model_save(d->model, r->comm, r->out.text));
+    PetscCall(model_save(d->model, r->comm, r->out.text, MODEL_FILE));
     PetscCall(memory_allocate(front->dimension * front->pixels * sizeof *fitted, &fitted));
     const album pictures = {r->out.text, json_array()};
     const PetscErrorCode code =
@@ -164,7 +128,7 @@ static PetscErrorCode work(dataset *d)
 
 static PetscErrorCode retina(run *r)
 {
-    dataset d = {.run = r, .kind = &hevs_kind, .retrains = PETSC_TRUE};
+    dataset d = {.run = r, .admit = hevs_check_kind, .own_layer = PETSC_TRUE, .retrains = PETSC_TRUE};
     PetscCall(region_preset(&r->options, option_text(&r->options, "--region"), &d.default_model));
     return dataset_run(&d, work);
 }

@@ -1,9 +1,9 @@
 #include "run/dataset.h"
 
+#include "data/image_cache.h"
 #include "io/image/spectral.h"
 #include "io/parameter_file.h"
 #include "io/table/csv.h"
-#include "linear/colour.h"
 #include "model/trained.h"
 #include "partition/memory.h"
 #include "report/page.h"
@@ -37,8 +37,7 @@ static PetscErrorCode apply_settings(const dataset *d, model *m)
 PetscErrorCode dataset_model(const dataset *d, MPI_Comm comm, const char *name, model **result)
 {
     PetscCall(striate_model_create(comm, name, result));
-    CHECK_INPUT(!d->kind || (*result)->preset->kind == d->kind, "%s works with the model %s, not %s",
-                d->run->command->name, d->default_model, (*result)->preset->name);
+
     if (d->admit)
         PetscCall(d->admit(*result, d->layer));
     json_t *before = model_dump(*result);
@@ -66,18 +65,24 @@ static PetscErrorCode create_model(dataset *d)
     return code ? code : apply_settings(d, d->model);
 }
 
-/* The tables' values join the fingerprint, so that a run cannot resume under others. */
-static PetscErrorCode read_spectra(dataset *d)
+/* The spectral tables' values join the fingerprint, so that a run cannot resume under others. */
+static PetscErrorCode read_image_options(dataset *d)
 {
-    const char *curves = option_text(&d->run->options, "--sensitivities"),
-               *bands = option_text(&d->run->options, "--wavelengths");
-    const colour_matrix to_rgb = colour_from_xyz();
-    PetscCall(memory_allocate(sizeof(spectral), &d->reading.spectra));
-    spectral *s = d->reading.spectra;
-    CALL_ON_FIRST(d->run->comm, spectral_read(curves, bands, s));
-    PetscCallMPI(MPI_Bcast(s, sizeof *s, MPI_BYTE, 0, d->run->comm));
-    memcpy(s->to_rgb, to_rgb.entry, sizeof s->to_rgb);
-    for (int i = 0; curves && i < 3 * SPECTRAL_STEPS; i++)
+    static const call_option table[] = {READING_OPTIONS, {0}};
+    const options *o = &d->run->options;
+    call_value value[READING_OPTION_COUNT];
+    striate_options call = {0};
+    options_pass_on(o, (const char *const[]){"--encoding", "--white", "--seed", NULL}, &call);
+    PetscErrorCode code = call_options_read(&call, d->run->command->name, table, value);
+    value[READING_WAVELENGTHS].text = option_text(o, "--wavelengths");
+    value[READING_SENSITIVITIES].text = option_text(o, "--sensitivities");
+    if (!code)
+        code = image_options_from(d->run->comm, value, &d->reading);
+    json_decref(call.values);
+    PetscCall(code);
+
+    const spectral *s = d->reading.spectra;
+    for (int i = 0; option_given(o, "--sensitivities") && i < 3 * SPECTRAL_STEPS; i++)
         d->inputs.fingerprint =
             text_hash(d->inputs.fingerprint, string_of("%.6g", s->sensitivity[i / 3][i % 3]).text);
     for (int i = 0; i < s->bands; i++)
@@ -102,19 +107,15 @@ PetscErrorCode dataset_open(dataset *d)
 {
     run *r = d->run;
     const options *o = &r->options;
-    const char *curve = option_text(o, "--encoding");
+
     d->team.comm = MPI_COMM_NULL;
     d->skipped = json_object();
     d->layer = (int)fmax(0, option_number(o, "--layer"));
-    d->reading = (image_options){.encoding = encoding_named(curve ? curve : ""),
-                                 .white = fmax(0, option_number(o, "--white")),
-                                 .seed = (uint64_t)option_number(o, "--seed")};
-    CHECK_INPUT(!curve || d->reading.encoding.curve != ENCODING_UNKNOWN,
-                "--encoding is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10", curve);
-    CHECK_INPUT(!d->kind || !d->layer, "%s takes no --layer", r->command->name);
+
+    CHECK_INPUT(!d->own_layer || !d->layer, "%s takes no --layer", r->command->name);
     if (!d->no_images)
         PetscCall(list_inputs(d));
-    PetscCall(read_spectra(d));
+    PetscCall(read_image_options(d));
     d->first = d->inputs.count * r->shard / r->shards;
     d->count = d->inputs.count * (r->shard + 1) / r->shards - d->first;
     PetscCall(create_model(d));
@@ -123,6 +124,12 @@ PetscErrorCode dataset_open(dataset *d)
     d->inputs.fingerprint = model_fingerprint(d->model, d->inputs.fingerprint);
     r->parameters = model_dump(d->model);
     return PETSC_SUCCESS;
+}
+
+image_source dataset_images(const dataset *d)
+{
+    return (image_source){
+        .comm = d->run->comm, .inputs = &d->inputs, .reading = &d->reading, .skipped = d->skipped};
 }
 
 PetscErrorCode dataset_close(dataset *d)

@@ -15,7 +15,7 @@ typedef PetscErrorCode dataset_cost(const dataset *d, const model *m, double *by
 struct dataset {
     run *run;
     const char *default_model;
-    const model_kind *kind; /* the only one that the command takes, at a layer of its own; may be NULL */
+    PetscBool own_layer; /* the command chooses the layer, and takes no --layer */
     PetscErrorCode (*admit)(const model *m, int layer); /* refuses what the command cannot use; may be NULL */
     const char *settings; /* a parameter file that applies before --set; may be NULL */
     PetscBool takes_responses, one_team, no_images;
@@ -50,6 +50,9 @@ PetscErrorCode dataset_claim(dataset *d, double rank_bytes);
 /** Makes that claim's checks alone, ahead of work that is costly but may still refuse the inputs. Collective.
  */
 PetscErrorCode dataset_afford(dataset *d, double rank_bytes);
+
+/** The inputs, for training to read. It notes those that it cannot use in `skipped`. */
+image_source dataset_images(const dataset *d);
 
 /** Lists the images that a repeatable option names, and joins them to the fingerprint. Collective. */
 PetscErrorCode dataset_list_option(dataset *d, const char *name, input_list *list);

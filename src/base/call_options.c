@@ -78,7 +78,8 @@ static PetscErrorCode refuse_name(const char *function, const call_option *table
     string known = {""};
     for (const call_option *what = table; what->name; what++)
         string_add_item(&known, ", ", what->name);
-    REFUSE("%s has no option '%s'; it has %s", function, name, known.text);
+    REFUSE("%s has no option '%s'; it has %s", function, name,
+           known.text[0] ? known.text : "none of its own");
 }
 
 PetscErrorCode call_options_read(const striate_options *options, const char *function,

@@ -2,11 +2,31 @@
 
 #include "data/generate.h"
 #include "io/array.h"
+#include "io/image/spectral.h"
 #include "io/output.h"
+#include "linear/colour.h"
 #include "partition/memory.h"
 
 /* The light of a pixel value of one half in sRGB. */
 static const double MID_GREY = 0.21404114048223255;
+
+PetscErrorCode image_options_from(MPI_Comm comm, const call_value *value, image_options *reading)
+{
+    const char *curve = value[READING_ENCODING].text;
+    const colour_matrix to_rgb = colour_from_xyz();
+    *reading = (image_options){.encoding = encoding_named(curve ? curve : ""),
+                               .white = value[READING_WHITE].number,
+                               .seed = (uint64_t)value[READING_SEED].number};
+    CHECK_INPUT(!curve || reading->encoding.curve != ENCODING_UNKNOWN,
+                "%s is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10", ARGUMENT("encoding"),
+                curve);
+    PetscCall(memory_allocate(sizeof(spectral), &reading->spectra));
+    CALL_ON_FIRST(comm, spectral_read(value[READING_SENSITIVITIES].text, value[READING_WAVELENGTHS].text,
+                                      reading->spectra));
+    PetscCallMPI(MPI_Bcast(reading->spectra, sizeof(spectral), MPI_BYTE, 0, comm));
+    memcpy(reading->spectra->to_rgb, to_rgb.entry, sizeof to_rgb.entry);
+    return PETSC_SUCCESS;
+}
 
 /* The 99.9th percentile of a scene's pixels, by their middle colour. */
 static PetscErrorCode find_white(const char *path, picture *p)
@@ -240,6 +260,40 @@ PetscErrorCode image_write_png(const layout *shape, Vec light, const json_t *ass
     PetscCall(VecRestoreArrayRead(light, &values));
     PetscCall(move_rows(shape->comm, &p, PETSC_FALSE));
     const PetscErrorCode code = comm_rank(shape->comm) == 0 ? write_whole(&p, folder, name) : PETSC_SUCCESS;
+    picture_release(&p);
+    return error_agree(shape->comm, code);
+}
+
+/* The header is padded to a whole number of 64 bytes, with the 10 that come before it. */
+static PetscErrorCode write_npy(const picture *p, const char *folder, const char *name)
+{
+    enum { HEADER = 118 };
+    const string header = string_of("{'descr': '%cf8', 'fortran_order': False, 'shape': (%td, %td%s), }",
+                                    __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? '>' : '<', p->rows, p->columns,
+                                    p->colours == 3 ? ", 3" : "");
+    output file;
+    PetscCall(output_open(folder, name, &file));
+    fprintf(file.stream, "\x93NUMPY%c%c%c%c%-*s\n", 1, 0, HEADER, 0, HEADER - 1, header.text);
+    fwrite(p->samples, picture_row_bytes(p), p->rows, file.stream);
+    return output_finish(&file, PETSC_SUCCESS);
+}
+
+PetscErrorCode image_write_npy(const layout *shape, Vec light, const char *folder, const char *name)
+{
+    const layout_group *g = &shape->group[0];
+    picture p = {.rows = g->rows, .columns = g->columns, .colours = shape->channels, .type = SAMPLE_DOUBLE};
+    PetscErrorCode code = PETSC_SUCCESS;
+    const double *values;
+    PetscCall(memory_allocate((comm_rank(shape->comm) ? g->own.count : p.rows) * picture_row_bytes(&p),
+                              &p.samples));
+    PetscCall(VecGetArrayRead(light, &values));
+    for (ptrdiff_t c = 0; c < p.colours; c++)
+        for (ptrdiff_t i = 0; i < shape->channel_size; i++)
+            ((double *)p.samples)[i * p.colours + c] = values[c * shape->channel_size + i];
+    PetscCall(VecRestoreArrayRead(light, &values));
+    PetscCall(move_rows(shape->comm, &p, PETSC_FALSE));
+    if (comm_rank(shape->comm) == 0)
+        code = write_npy(&p, folder, name);
     picture_release(&p);
     return error_agree(shape->comm, code);
 }

@@ -2,6 +2,7 @@
 #ifndef STRIATE_DATA_IMAGE_H
 #define STRIATE_DATA_IMAGE_H
 
+#include "base/call_options.h"
 #include "data/inputs.h"
 #include "io/image/picture.h"
 #include "partition/layout.h"
@@ -14,6 +15,22 @@ typedef struct {
     uint64_t seed;
     spectral *spectra;
 } image_options;
+
+/** The options of public functions that say how files are read, in the order of READING_OPTIONS. */
+enum {
+    READING_ENCODING,
+    READING_WHITE,
+    READING_WAVELENGTHS,
+    READING_SENSITIVITIES,
+    READING_SEED,
+    READING_OPTION_COUNT
+};
+#define READING_OPTIONS                                                                   \
+    {"encoding", CALL_TEXT, 0, 0, 0, NULL}, {"white", CALL_NUMBER, 0, 1e-30, 1e30, NULL}, \
+        {"wavelengths", CALL_TEXT, 0, 0, 0, NULL}, {"sensitivities", CALL_TEXT, 0, 0, 0, NULL}, SEED_OPTION
+
+/** Fills all but `grey` from those. Release `spectra` even if this fails. Collective. */
+PetscErrorCode image_options_from(MPI_Comm comm, const call_value *value, image_options *reading);
 
 /** The size and form of an image, from its header. `p` has no samples. Collective; one rank reads. */
 PetscErrorCode image_probe(MPI_Comm comm, const input *item, const image_options *reading, picture *p);
@@ -34,5 +51,8 @@ json_t *image_assumptions(const picture *p);
  * a picture returns bit for bit; else 16-bit sRGB. Light outside 0 to 1 is clipped. Collective. */
 PetscErrorCode image_write_png(const layout *shape, Vec light, const json_t *assumptions, const char *folder,
                                const char *name);
+
+/** Writes the light exactly, as [row, column] or [row, column, 3]. Collective. */
+PetscErrorCode image_write_npy(const layout *shape, Vec light, const char *folder, const char *name);
 
 #endif

@@ -18,7 +18,7 @@ typedef struct {
     } image[CACHE_IMAGES];
 } image_cache;
 
-typedef struct {
+typedef struct image_source {
     MPI_Comm comm;
     const input_list *inputs;
     const image_options *reading; /* of grey */

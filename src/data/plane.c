@@ -86,3 +86,11 @@ PetscErrorCode mirror_filter(grey_plane *p, const double *kernel, ptrdiff_t side
     mirror_transform(p, PETSC_TRUE);
     return PETSC_SUCCESS;
 }
+
+double plane_squared_error(const grey_plane *a, const grey_plane *b)
+{
+    double sum = 0;
+    for (ptrdiff_t i = 0; i < plane_size(a); i++)
+        sum += PetscSqr(a->values[i] - b->values[i]);
+    return sum / (double)plane_size(a);
+}

@@ -20,6 +20,9 @@ static inline ptrdiff_t plane_size(const grey_plane *p)
 
 void plane_moments(const grey_plane *p, double *mean, double *variance);
 
+/** The mean squared difference of two planes of one size. */
+double plane_squared_error(const grey_plane *a, const grey_plane *b);
+
 /** The orthonormal cosine transform or its inverse, in place. Entry k of n is at k / 2n cycles per pixel. */
 void mirror_transform(grey_plane *p, PetscBool inverse);
 

@@ -35,3 +35,10 @@ double eye_add_noise(eye e, random_source draws, grey_plane *blurred)
         blurred->values[i] += deviation * random_normal(draws, i);
     return deviation;
 }
+
+PetscErrorCode eye_observe(eye e, uint64_t seed, ptrdiff_t number, grey_plane *image)
+{
+    PetscCall(eye_blur(e, image));
+    eye_add_noise(e, random_numbered(random_named((random_source){seed, 0}, "eye"), number), image);
+    return PETSC_SUCCESS;
+}

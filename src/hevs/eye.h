@@ -25,4 +25,7 @@ static inline double eye_noise_share(eye e)
     return pow(10, -e.snr / 10);
 }
 
+/** Both, with the noise that a seed gives the image of this number. */
+PetscErrorCode eye_observe(eye e, uint64_t seed, ptrdiff_t number, grey_plane *image);
+
 #endif

@@ -2,6 +2,7 @@
 
 #include "hevs/eye.h"
 #include "hevs/retina.h"
+#include "hevs/training.h"
 #include "io/image/encoding.h"
 #include "kernel/blas.h"
 #include "linear/fourier_filter.h"
@@ -273,6 +274,15 @@ const model_kind hevs_kind = {.schema = {{"Y", "U", "V"}, sections},
                               .smooth_layers = 1,
                               .grey = encoding_luma_grey,
                               .declare = declare,
+                              .train = hevs_train,
+                              .sample_pairs = hevs_sample_pairs,
                               .grey_only = PETSC_TRUE,
                               .frozen = {"retina.", NULL, "retina. whitening."},
                               .arrays = {"retina", "scale", "dictionary"}};
+
+PetscErrorCode hevs_check_kind(const model *m, int layer)
+{
+    (void)layer;
+    CHECK_INPUT(m->preset->kind == &hevs_kind, "this works with the model hevs, not %s", m->preset->name);
+    return PETSC_SUCCESS;
+}

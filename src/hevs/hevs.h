@@ -4,10 +4,14 @@
 #define STRIATE_HEVS_HEVS_H
 
 #include "data/plane.h"
+#include "model/presets.h"
 #include "model/trained.h"
 #include "sparse/lasso.h"
 
-extern const model_kind hevs_kind;
+#include <striate/sparse.h>
+
+/** Refuses a model of another family. Not collective. */
+PetscErrorCode hevs_check_kind(const model *m, int layer);
 
 /** From patches of a whitened image to the signals that layer 3 codes. */
 typedef struct {
@@ -37,5 +41,13 @@ PetscErrorCode hevs_coder(MPI_Comm comm, const model *m, lasso *coder);
 
 /** The signals at one of a rank's rows of a response of layer 2, as [column, dimension]. */
 void hevs_signals_of_row(const layout *shape, const double *response, ptrdiff_t row, double *signals);
+
+/** Appends the codes of this rank's part of a response of layer 2. Collective. */
+PetscErrorCode hevs_code_nodes(const striate_dictionary *d, const layout *shape, Vec nodes,
+                               striate_codes **codes);
+
+/** The kind's `sample_pairs`. */
+PetscErrorCode hevs_sample_pairs(const model *m, int layer, const image_source *images, ptrdiff_t count,
+                                 patch_pairs *pairs);
 
 #endif

@@ -214,3 +214,15 @@ PetscErrorCode centre_surround_fit_to(const double *field, int side, centre_surr
     memory_release(p.table);
     return PETSC_SUCCESS;
 }
+
+field_extent field_extent_of(const double *field, ptrdiff_t pixels)
+{
+    field_extent extent = {0};
+    for (ptrdiff_t i = 0; i < pixels; i++) {
+        extent.trough = fmin(extent.trough, field[i]);
+        extent.peak = fmax(extent.peak, field[i]);
+    }
+    for (ptrdiff_t i = 0; i < pixels; i++)
+        extent.area += field[i] > extent.peak / 2;
+    return extent;
+}

@@ -27,4 +27,11 @@ typedef struct {
 /** `fitted` gets the fit's values. */
 PetscErrorCode centre_surround_fit_to(const double *field, int side, centre_surround *fit, double *fitted);
 
+/** A field's largest and least values, taken with zero, and the pixels above half the largest. */
+typedef struct {
+    double peak, trough, area;
+} field_extent;
+
+field_extent field_extent_of(const double *field, ptrdiff_t pixels);
+
 #endif

@@ -175,6 +175,12 @@ static PetscErrorCode declare(model *m)
                          : hmax_declare_c2(model_add(m, "c2", 4, "c2"), plan);
 }
 
+/* S2 and C2 use the prototypes. */
+static PetscBool trains_for_layer(int layer)
+{
+    return (PetscBool)(layer == 0 || layer > 2);
+}
+
 static const parameter_section sections[] = {{"", distance_parameters},   {"fixation", fixation_parameters},
                                              {"slope", slope_parameters}, {"s1", s1_parameters},
                                              {"c1", c1_parameters},       {"s2", s2_parameters},
@@ -185,5 +191,15 @@ const model_kind hmax_kind = {
     .layers = 4,
     .grey = encoding_luma_grey,
     .declare = declare,
+    .train = hmax_train,
+    .trains_for_layer = trains_for_layer,
+    .read_growth = hmax_read_growth,
     .grey_only = PETSC_TRUE,
     .arrays = {"prototypes1", "prototypes2", "prototypes3", "prototypes4", "growth"}};
+
+PetscErrorCode hmax_check_kind(const model *m, int layer)
+{
+    (void)layer;
+    CHECK_INPUT(m->preset->kind == &hmax_kind, "this works with the model hmax, not %s", m->preset->name);
+    return PETSC_SUCCESS;
+}

@@ -5,15 +5,19 @@
 
 #include "data/image_cache.h"
 #include "hmax/stages.h"
+#include "model/presets.h"
 #include "model/trained.h"
 
-extern const model_kind hmax_kind;
+/** Refuses a model of another family. Not collective. */
+PetscErrorCode hmax_check_kind(const model *m, int layer);
 
 /** The plan of a declared model. */
 const hmax_plan *hmax_plan_of(const model *m);
 
-/** Gives the model prototypes, cut at random from the first band of C1 without eccentricity. Collective. */
-PetscErrorCode hmax_draw_prototypes(MPI_Comm comm, model *m, const image_cache *images, random_source draws);
+/** The kind's `train`: gives the model prototypes, cut at random from the first band of C1 without
+ * eccentricity. */
+PetscErrorCode hmax_train(model *m, const image_source *images, const striate_options *options,
+                          striate_outcome *outcome);
 PetscBool hmax_has_prototypes(const model *m);
 
 /** Takes from a model the growth of its filters, of its pools, or of both. */

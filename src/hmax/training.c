@@ -58,7 +58,7 @@ static PetscErrorCode cut_from(model *plain, const image_cache *images, int numb
     return VECTORS_DESTROY(&pixels, &response);
 }
 
-PetscErrorCode hmax_draw_prototypes(MPI_Comm comm, model *m, const image_cache *images, random_source draws)
+static PetscErrorCode draw_prototypes(MPI_Comm comm, model *m, const image_cache *images, random_source draws)
 {
     static const named_number standard[] = {
         {"s1.bands", 1}, {"fixation.x", -1}, {"fixation.y", -1}, {"c2.radius", 0}};
@@ -82,6 +82,23 @@ PetscErrorCode hmax_draw_prototypes(MPI_Comm comm, model *m, const image_cache *
     for (ptrdiff_t k = 0; k < sizes; k++)
         PetscCall(comm_sum(comm, sets[k], count * PetscSqr(k + 1) * cells * S1_ORIENTATIONS));
     return striate_model_destroy(&plain);
+}
+
+PetscErrorCode hmax_train(model *m, const image_source *images, const striate_options *options,
+                          striate_outcome *outcome)
+{
+    (void)outcome;
+    static const call_option no_options[] = {{0}};
+    image_source source = *images;
+    image_cache cache = {0};
+    PetscCall(call_options_read(options, "training HMAX", no_options, NULL));
+    source.least_side = hmax_prototype_pixels(m);
+    PetscErrorCode code = image_cache_load_spread(&source, 0, 1, &cache);
+    if (!code)
+        code = draw_prototypes(source.comm, m, &cache,
+                               random_named((random_source){source.reading->seed, 0}, "prototypes"));
+    image_cache_release(&cache);
+    return code;
 }
 
 static PetscErrorCode read_columns(number_source *source, double **factors, ptrdiff_t *rows)

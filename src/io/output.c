@@ -96,6 +96,10 @@ static PetscBool is_ours(const char *folder, const char *name)
 
 PetscErrorCode output_begin(const char *folder, const char *name, output *file)
 {
+    if (!folder) {
+        *file = (output){string_of("%s", name), string_of("%s.%d.partial", name, (int)getpid()), NULL};
+        return PETSC_SUCCESS;
+    }
     *file = (output){string_of("%s/%s", folder, name), partial_path(folder, name), NULL};
     PetscCall(output_make_folder(folder));
     unlink(file->partial.text);

@@ -18,7 +18,8 @@ typedef struct {
 /** Makes a folder and those above it. */
 PetscErrorCode output_make_folder(const char *folder);
 
-/** Reserves a name. The caller writes the file `partial`. */
+/** Reserves a name. The caller writes the file `partial`. With `folder` NULL, `name` is a path that a
+ * library's caller chose: any file there is replaced, and no journal is kept. */
 PetscErrorCode output_begin(const char *folder, const char *name, output *file);
 
 /** The same, with `stream` open on that file. */

@@ -1,4 +1,5 @@
-#include "model/cascade.h"
+/* The four-layer cascade of linear filters and divisive normalizations. docs/cascade.md states it in full. */
+#include "model/presets.h"
 
 #include "linear/colour.h"
 #include "linear/steerable.h"

@@ -19,7 +19,7 @@ const parameter viewing_parameters[] = {
      "how filters and pools go on past the edges"},
     {0}};
 
-static PetscErrorCode clear(model *m)
+PetscErrorCode model_clear(model *m)
 {
     for (; m->stages > 0; m->stages--) {
         const stage *s = &m->stage[m->stages - 1];
@@ -39,7 +39,7 @@ PetscErrorCode striate_model_destroy(striate_model **m)
 {
     if (!*m)
         return PETSC_SUCCESS;
-    PetscCall(clear(*m));
+    PetscCall(model_clear(*m));
     model_forget(*m);
     composition_release((*m)->composition);
     PetscCallMPI(MPI_Comm_free(&(*m)->comm));
@@ -128,7 +128,7 @@ PetscErrorCode model_declare(model *m, int channels, ptrdiff_t rows, ptrdiff_t c
         same_parameters(&m->parameters, &m->in_use))
         return PETSC_SUCCESS;
 
-    PetscCall(clear(m));
+    PetscCall(model_clear(m));
     m->in_use = m->parameters;
     m->image = image;
     if (parameters_have(&m->in_use, "", "boundary"))

@@ -2,6 +2,7 @@
 #ifndef STRIATE_MODEL_MODEL_H
 #define STRIATE_MODEL_MODEL_H
 
+#include "base/call_options.h"
 #include "stage/stage.h"
 
 #include <striate/model.h>
@@ -10,6 +11,21 @@ enum { MAX_STAGES = 32, MAX_ARRAYS = 8, SHORTEST_SIDE = 8 };
 
 typedef struct striate_model model;
 typedef struct composition composition;
+typedef struct image_source image_source;
+typedef struct patch_pairs patch_pairs;
+
+/** What a paper found for the pairs of analysis/redundancy/pairs.h, and how it set its model from data. */
+typedef struct {
+    double other_gamma; /* the exponent that it compares with the model's own */
+
+    /** In bits, for a kind of pair and an estimator, before normalization (gamma 0) or after it; NaN if it
+     * has none. */
+    double (*bits)(int kind, double gamma, int estimator);
+
+    /** Puts into a declared model's dump the constant that suits a band whose coefficients have this spread.
+     * Scales count from 1. */
+    void (*adapt)(const model *m, int scale, int orientation, double spread, json_t *dump);
+} published_pairs;
 
 /** What the presets of one family share, or what a user's list of stages defines. */
 typedef struct {
@@ -36,6 +52,28 @@ typedef struct {
 
     /** Parameter sections that are frozen once the array of the same index is trained, such as "retina." */
     const char *frozen[MAX_ARRAYS];
+
+    /* The capabilities from here on are NULL where a family lacks them. All that can fail are collective. */
+
+    /** Trains from images, under the options that striate_model_train lists for the family. The seed is that
+     * of their reading. */
+    PetscErrorCode (*train)(model *m, const image_source *images, const striate_options *options,
+                            striate_outcome *outcome);
+
+    /** For a family whose training is quick enough to precede a response: whether a layer uses what it gives.
+     */
+    PetscBool (*trains_for_layer)(int layer);
+
+    /** For a family with a fixation point: reads a table of how its parameters grow with eccentricity. */
+    PetscErrorCode (*read_growth)(MPI_Comm comm, const char *path, model *m);
+
+    /** For a family that codes patches: draws pairs of neighbouring values from each layer up to one (0 for
+     * the last). The caller destroys the samples. */
+    PetscErrorCode (*sample_pairs)(const model *m, int layer, const image_source *images, ptrdiff_t count,
+                                   patch_pairs *pairs);
+
+    /** For a family whose paper measured the information in pairs of coefficients. */
+    const published_pairs *published;
 } model_kind;
 
 /** The top-level parameters of a chain of filters and pools: `ppd` and `boundary`. */
@@ -110,6 +148,9 @@ PetscErrorCode model_from_dump(MPI_Comm comm, const char *origin, const json_t *
 /** Fixes the shapes for images of one size, up to a layer (0 for the last), and allocates nothing. It keeps
  *  what it has if nothing changes. Collective. */
 PetscErrorCode model_declare(model *m, int channels, ptrdiff_t rows, ptrdiff_t columns, int layer);
+
+/** Drops the stages, which is due before a trained array is replaced. Collective. */
+PetscErrorCode model_clear(model *m);
 
 /** Allocates and plans, unless that is done. Collective. */
 PetscErrorCode model_prepare(model *m);

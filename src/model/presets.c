@@ -1,15 +1,11 @@
 /* Models by name and from parameter files. */
-#include "hevs/hevs.h"
-#include "hmax/hmax.h"
+#include "model/presets.h"
 #include "io/parameter_file.h"
 #include "io/text_file.h"
-#include "model/cascade.h"
 #include "model/composition.h"
 #include "model/responses.h"
 #include "model/trained.h"
-#include "model/wavelet/wavelet.h"
 #include "partition/memory.h"
-#include "population/population.h"
 
 #include <strings.h>
 #include <unistd.h>

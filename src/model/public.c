@@ -1,6 +1,10 @@
 /* The public functions of a model: checks on what a caller hands over, then the calls that the program also
  * makes. */
+#include "base/result_table.h"
+#include "io/parameter_file.h"
 #include "model/trained.h"
+
+#include <striate/image.h>
 
 PetscErrorCode model_check_ready(const model *m)
 {
@@ -31,12 +35,17 @@ PetscErrorCode model_check_image(const model *m, const char *role, Vec image)
     return model_accept(m, role, image);
 }
 
-PetscErrorCode striate_model_set(striate_model *m, const char *key, double value)
+/* Sets a parameter from `text`, or if that is NULL to `value`. One that is refused leaves the model as it
+ * was. */
+static PetscErrorCode set_parameter(model *m, const char *function, const char *key, const char *text,
+                                    double value)
 {
+    CHECK_INPUT(m && key, "%s needs a model and a key", function);
     const parameters held = m->parameters;
-    json_t *before = model_dump(m);
-    PetscErrorCode code = parameters_set(&m->parameters, "striate_model_set", key, value);
-    if (!code)
+    json_t *before = model_is_trained(m) ? model_dump(m) : NULL;
+    PetscErrorCode code = text ? parameters_set_text(&m->parameters, function, key, text)
+                               : parameters_set(&m->parameters, function, key, value);
+    if (!code && before)
         code = model_check_frozen(m, before);
     json_decref(before);
     if (code)
@@ -44,8 +53,70 @@ PetscErrorCode striate_model_set(striate_model *m, const char *key, double value
     return code;
 }
 
+PetscErrorCode striate_model_set(striate_model *m, const char *key, double value)
+{
+    return set_parameter(m, __func__, key, NULL, value);
+}
+
+PetscErrorCode striate_model_set_text(striate_model *m, const char *key, const char *value)
+{
+    CHECK_INPUT(value, "the value is NULL");
+    return set_parameter(m, __func__, key, value, 0);
+}
+
+PetscErrorCode striate_model_get(const striate_model *m, const char *key, double *value)
+{
+    CHECK_INPUT(m && key, "striate_model_get needs a model and a key");
+    return parameters_get(&m->parameters, __func__, key, value);
+}
+
+PetscErrorCode striate_model_parameters(const striate_model *m, striate_table **table)
+{
+    CHECK_INPUT(m, "the model is NULL");
+    return result_table_create(parameters_describe(&m->parameters), table);
+}
+
+PetscErrorCode striate_model_layers(const striate_model *m, int *count)
+{
+    CHECK_INPUT(m, "the model is NULL");
+    *count = m->preset->kind->layers;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_model_parse(MPI_Comm comm, const char *text, striate_model **m)
+{
+    *m = NULL;
+    CHECK_INPUT(text, "the model's text is NULL");
+    return model_parse(comm, "the model's text", text, m);
+}
+
+PetscErrorCode striate_model_save(const striate_model *m, const char *path)
+{
+    PetscErrorCode code = PETSC_SUCCESS;
+    CHECK_INPUT(m && path, "striate_model_save needs a model and a path");
+    if (text_ends_with(path, ".h5"))
+        return model_save(m, m->comm, NULL, path);
+    CHECK_INPUT(text_ends_with(path, ".yaml") || text_ends_with(path, ".yml"),
+                "%s ends in neither .h5 nor .yaml, the formats of a model", path);
+    CHECK_INPUT(!model_is_trained(m), "%s would lose what the model has learned; save it as .h5", path);
+    json_t *dump = model_dump(m);
+    if (comm_rank(m->comm) == 0)
+        code = parameter_file_write(NULL, path, "A Striate model.", dump);
+    json_decref(dump);
+    return error_agree(m->comm, code);
+}
+
+PetscErrorCode striate_model_setup_for(striate_model *m, const striate_image *image, int layer)
+{
+    PetscInt rows, columns;
+    int channels;
+    PetscCall(striate_image_size(image, &channels, &rows, &columns));
+    return striate_model_setup(m, channels, rows, columns, layer);
+}
+
 PetscErrorCode striate_model_setup(striate_model *m, int channels, PetscInt rows, PetscInt columns, int layer)
 {
+    CHECK_INPUT(m, "the model is NULL");
     PetscCall(model_declare(m, channels, rows, columns, layer));
     return model_prepare(m);
 }

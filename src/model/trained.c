@@ -39,6 +39,14 @@ PetscErrorCode model_allocate_array(model *m, const char *name, ptrdiff_t rows, 
     return PETSC_SUCCESS;
 }
 
+PetscBool model_is_trained(const model *m)
+{
+    for (int i = 0; i < MAX_ARRAYS; i++)
+        if (m->trained[i])
+            return PETSC_TRUE;
+    return PETSC_FALSE;
+}
+
 void model_forget(model *m)
 {
     for (int i = 0; i < MAX_ARRAYS; i++)
@@ -75,10 +83,10 @@ uint64_t model_fingerprint(const model *m, uint64_t hash)
     return hash;
 }
 
-PetscErrorCode model_save(const model *m, MPI_Comm comm, const char *folder)
+PetscErrorCode model_save(const model *m, MPI_Comm comm, const char *folder, const char *name)
 {
     array_file f;
-    PetscCall(array_file_create(comm, folder, MODEL_FILE, CONTENT, &f));
+    PetscCall(array_file_create(comm, folder, name, CONTENT, &f));
     json_t *dump = model_dump(m);
     PetscErrorCode code = array_file_put_note(&f, "parameters", dump);
     json_decref(dump);

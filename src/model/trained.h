@@ -14,6 +14,9 @@ const trained_array *model_trained(const model *m, const char *name);
 PetscErrorCode model_allocate_array(model *m, const char *name, ptrdiff_t rows, ptrdiff_t columns,
                                     double **values);
 
+/** Whether any array is trained. */
+PetscBool model_is_trained(const model *m);
+
 /** Lets go of every array. */
 void model_forget(model *m);
 
@@ -23,8 +26,8 @@ PetscErrorCode model_check_frozen(const model *m, const json_t *earlier);
 /** Joins the arrays to a hash. */
 uint64_t model_fingerprint(const model *m, uint64_t hash);
 
-/** Collective. */
-PetscErrorCode model_save(const model *m, MPI_Comm comm, const char *folder);
+/** `folder` and `name` are as output_begin takes them. Collective, like loading. */
+PetscErrorCode model_save(const model *m, MPI_Comm comm, const char *folder, const char *name);
 PetscErrorCode model_load(MPI_Comm comm, const char *path, model **result);
 
 #endif

@@ -4,6 +4,7 @@
 #include "kernel/blas.h"
 #include "linear/window.h"
 #include "partition/memory.h"
+#include "population/training.h"
 #include "stage/display.h"
 
 const char *const population_decoders[SIGHTS] = {"decoders", "decoders_deblur", "decoders_denoise"};
@@ -163,6 +164,15 @@ const model_kind population_kind = {
     .layers = 3,
     .grey = encoding_luma_grey,
     .declare = declare,
+    .train = population_train,
     .grey_only = PETSC_TRUE,
     .frozen = {"neurons. fields."},
     .arrays = {"neurons", "encoders", "top_rates", "decoders", "decoders_deblur", "decoders_denoise"}};
+
+PetscErrorCode population_check_kind(const model *m, int layer)
+{
+    (void)layer;
+    CHECK_INPUT(m->preset->kind == &population_kind, "this works with the model population, not %s",
+                m->preset->name);
+    return PETSC_SUCCESS;
+}

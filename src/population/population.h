@@ -3,14 +3,13 @@
 #ifndef STRIATE_POPULATION_POPULATION_H
 #define STRIATE_POPULATION_POPULATION_H
 
+#include "model/presets.h"
 #include "model/trained.h"
 #include "population/neurons.h"
 #include "population/operations.h"
 
-extern const model_kind population_kind;
-
-#define POPULATION_TUNED \
-    "{fields: {level: 0.5, even: 1, norm: 0.25}, neurons: {intercept_low: -1, intercept_high: -0.9}}"
+/** Refuses a model of another family. Not collective. */
+PetscErrorCode population_check_kind(const model *m, int layer);
 
 /** The trained arrays of decoders, [pixel, neuron], by sight. */
 extern const char *const population_decoders[SIGHTS];

@@ -12,29 +12,49 @@ double dictionary_bytes(const dictionary *d)
            (double)d->batch / ranks * (8 * size + 24 * fmin(n, size) / 4);
 }
 
+dictionary dictionary_planned(MPI_Comm comm, ptrdiff_t atoms, ptrdiff_t dimension, double beta,
+                              const call_value *learning)
+{
+    return (dictionary){.comm = comm,
+                        .coder = {.atoms = atoms,
+                                  .dimension = dimension,
+                                  .beta = beta,
+                                  .solver = (lasso_solver)learning[LEARNING_SOLVER].number},
+                        .update = (dictionary_update)learning[LEARNING_UPDATE].number,
+                        .sweeps = (int)learning[LEARNING_SWEEPS].number};
+}
+
+PetscErrorCode dictionary_create_coder(dictionary *d)
+{
+    PetscCall(memory_allocate(d->coder.atoms * d->coder.dimension * sizeof *d->atom, &d->atom));
+    d->coder.atom = d->atom;
+    return lasso_create(&d->coder);
+}
+
 PetscErrorCode dictionary_create(dictionary *d)
 {
     const ptrdiff_t n = d->coder.atoms, size = d->coder.dimension;
     d->grid = dense_grid_create(d->comm);
     PetscCall(dense_create(&d->grid, n, n, &d->a));
     PetscCall(dense_create(&d->grid, size, n, &d->b));
-    PetscCall(memory_allocate(n * size * sizeof *d->atom, &d->atom));
+
     PetscCall(memory_allocate(2 * n * sizeof *d->notes, &d->notes));
     PetscCall(memory_allocate(comm_share(d->comm, d->batch).count * size * sizeof *d->signals, &d->signals));
     PetscCall(memory_allocate(DICTIONARY_PANEL * (n + size) * sizeof *d->panel, &d->panel));
-    d->coder.atom = d->atom;
-    return lasso_create(&d->coder);
+    if (!d->atom)
+        PetscCall(dictionary_create_coder(d));
+    return PETSC_SUCCESS;
 }
 
 void dictionary_destroy(dictionary *d)
 {
-    if (!d->a.grid)
-        return;
+    if (d->a.grid) {
+        dense_destroy(&d->a);
+        dense_destroy(&d->b);
+        dense_grid_destroy(&d->grid);
+    }
     lasso_destroy(&d->coder);
     sparse_codes_release(&d->codes);
-    dense_destroy(&d->a);
-    dense_destroy(&d->b);
-    dense_grid_destroy(&d->grid);
     memory_release(d->atom);
     memory_release(d->notes);
     memory_release(d->signals);
@@ -127,14 +147,12 @@ PetscErrorCode dictionary_evaluate(dictionary *d, const double *signals, ptrdiff
 }
 
 /* The statistics remember about a fortieth of the batches so far, since older codes came from worse atoms. */
-PetscErrorCode dictionary_step(dictionary *d, const signal_source *source, code_statistics *totals)
+PetscErrorCode dictionary_learn(dictionary *d, const signal_source *source, ptrdiff_t own_count,
+                                code_statistics *totals)
 {
-    const slab own = comm_share(d->comm, d->batch);
     const double k = (double)d->steps;
     PetscCall(replace_dead(d, source));
-    PetscCall(source->draw(source->context, random_named(d->draws, "batches"),
-                           (slab){d->steps * d->batch + own.first, own.count}, d->signals));
-    PetscCall(dictionary_evaluate(d, d->signals, own.count, totals));
+    PetscCall(dictionary_evaluate(d, d->signals, own_count, totals));
     CHECK_INPUT(d->steps > 0 || totals->energy > 0,
                 "every sample is zero, as flat patches are; there is nothing to learn from");
     CHECK_INPUT(d->steps > 0 || totals->active > 0,
@@ -144,4 +162,12 @@ PetscErrorCode dictionary_step(dictionary *d, const signal_source *source, code_
     PetscCall(dictionary_improve(d, fmin(0.95, k / (k + 40))));
     d->steps++;
     return lasso_refresh(d->comm, &d->coder);
+}
+
+PetscErrorCode dictionary_step(dictionary *d, const signal_source *source, code_statistics *totals)
+{
+    const slab own = comm_share(d->comm, d->batch);
+    PetscCall(source->draw(source->context, random_named(d->draws, "batches"),
+                           (slab){d->steps * d->batch + own.first, own.count}, d->signals));
+    return dictionary_learn(d, source, own.count, totals);
 }

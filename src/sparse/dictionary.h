@@ -5,6 +5,7 @@
 #ifndef STRIATE_SPARSE_DICTIONARY_H
 #define STRIATE_SPARSE_DICTIONARY_H
 
+#include "base/call_options.h"
 #include "partition/dense.h"
 #include "partition/random.h"
 #include "sparse/lasso.h"
@@ -38,7 +39,24 @@ typedef struct {
     double *signals, *panel;
 } dictionary;
 
-/** The caller sets the first six members, but for the coder's atoms. The struct must not move afterwards. */
+/** The options of public functions that say how a dictionary learns, in the order of LEARNING_OPTIONS. */
+enum { LEARNING_SOLVER, LEARNING_UPDATE, LEARNING_SWEEPS, LEARNING_OPTION_COUNT };
+#define LEARNING_OPTIONS                                                      \
+    {"solver", CALL_WORD, LASSO_ACTIVE_SET, 0, 0, "active-set|feature-sign"}, \
+        {"update", CALL_WORD, UPDATE_COORDINATE, 0, 0, "coordinate|dual"},    \
+    {                                                                         \
+        "sweeps", CALL_WHOLE, 1, 1, 1e4, NULL                                 \
+    }
+
+/** A dictionary with those settings and no arrays yet. The caller adds its `batch` and its `draws`. Not
+ * collective. */
+dictionary dictionary_planned(MPI_Comm comm, ptrdiff_t atoms, ptrdiff_t dimension, double beta,
+                              const call_value *learning);
+
+/** Allocates the atoms and their coder, which is enough to code with. The struct must not move afterwards. */
+PetscErrorCode dictionary_create_coder(dictionary *d);
+
+/** Allocates that, unless it exists, and what learning needs. */
 PetscErrorCode dictionary_create(dictionary *d);
 void dictionary_destroy(dictionary *d);
 
@@ -49,7 +67,11 @@ PetscErrorCode dictionary_start(dictionary *d, const signal_source *source);
  * all zero. */
 PetscErrorCode dictionary_step(dictionary *d, const signal_source *source, code_statistics *totals);
 
-/** Each rank passes its own signals. */
+/** The same with a batch of `batch` signals in all, of which this rank has put `own_count` into `signals`. */
+PetscErrorCode dictionary_learn(dictionary *d, const signal_source *source, ptrdiff_t own_count,
+                                code_statistics *totals);
+
+/** Codes signals without learning from them. Each rank passes its own. */
 PetscErrorCode dictionary_evaluate(dictionary *d, const double *signals, ptrdiff_t count,
                                    code_statistics *totals);
 

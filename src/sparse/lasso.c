@@ -325,3 +325,10 @@ PetscErrorCode code_statistics_join(MPI_Comm comm, code_statistics *f)
     *f = (code_statistics){sums[0], sums[1], sums[2], sums[3], sums[4], largest[0], largest[1]};
     return PETSC_SUCCESS;
 }
+
+json_t *code_statistics_describe(const code_statistics *totals, json_t *row)
+{
+    return NUMBERS(row, {"signals", totals->signals}, {"objective", totals->objective / totals->signals},
+                   {"active", totals->active / totals->signals},
+                   {"explained", 1 - totals->error / totals->energy}, {"violation", totals->violation});
+}

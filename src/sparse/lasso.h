@@ -3,7 +3,7 @@
 #ifndef STRIATE_SPARSE_LASSO_H
 #define STRIATE_SPARSE_LASSO_H
 
-#include "partition/error.h"
+#include "base/text.h"
 
 /** The first adds many atoms at a time. The second is the feature-sign search of Lee, Battle, Raina and Ng,
  * "Efficient Sparse Coding Algorithms". */
@@ -27,6 +27,10 @@ typedef struct {
 } code_statistics;
 
 PetscErrorCode code_statistics_join(MPI_Comm comm, code_statistics *totals);
+
+/** Adds to a row the signals, and for each the objective and the active atoms; the energy explained; the
+ * violation. */
+json_t *code_statistics_describe(const code_statistics *totals, json_t *row);
 
 typedef struct lasso_work lasso_work;
 

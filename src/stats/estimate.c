@@ -13,7 +13,8 @@ double student_point(int freedom)
 estimate estimate_of(double nats, double variance, int groups)
 {
     const double reach = student_point(groups - 1) * sqrt(variance);
-    return (estimate){nats / M_LN2, (nats - reach) / M_LN2, (nats + reach) / M_LN2, NAN, 0};
+    return (estimate){
+        .bits = nats / M_LN2, .low = (nats - reach) / M_LN2, .high = (nats + reach) / M_LN2, .shuffled = NAN};
 }
 
 estimate estimate_clipped(estimate e)

@@ -8,6 +8,7 @@ typedef struct {
     double bits, low, high;
     double shuffled; /* what the estimator reads once the variables are made independent; NaN if not taken */
     int steps;
+    PetscBool interrupted; /* by a monitor */
 } estimate;
 
 /** From a value and its variance, in nats. `groups` is 0 for independent samples. */

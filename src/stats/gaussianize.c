@@ -294,7 +294,7 @@ static int last_step(const flow *f, const gaussianization *so_far)
 }
 
 /* Gains wait until, together, they stand clear of the noise. */
-static PetscErrorCode iterate(const flow *f, gaussianization *result)
+static PetscErrorCode iterate(const flow *f, const gaussianization_request *request, gaussianization *result)
 {
     const double n = (double)f->samples->rows;
     double waiting = 0, variance = 0;
@@ -315,9 +315,23 @@ static PetscErrorCode iterate(const flow *f, gaussianization *result)
         if (stands || step < last_step(f, result))
             rotate(f, (PetscBool)!is_radial(step + 1));
         if (stands) {
-            *result = (gaussianization){result->nats + waiting, result->noise_variance + variance, step};
+            result->nats += waiting;
+            result->noise_variance += variance;
+            result->steps = step;
             waiting = variance = 0;
             keep(f);
+        }
+
+        const striate_progress progress = {.task = "gaussianization",
+                                           .part = request->part,
+                                           .step = step,
+                                           .residual = NAN,
+                                           .value = result->nats / M_LN2};
+        unsigned actions;
+        PetscCall(monitor_step(request->monitor, f->samples->comm, progress, &actions));
+        if (actions & MONITOR_STOP) {
+            result->interrupted = PETSC_TRUE;
+            break;
         }
     }
     return PETSC_SUCCESS;
@@ -342,12 +356,13 @@ static void hand_over(const flow *f, double *terms)
         terms[row] += f->terms[row];
 }
 
-PetscErrorCode gaussianize(samples *s, int white, PetscBool replace, random_source draws, double *terms,
+PetscErrorCode gaussianize(samples *s, const gaussianization_request *request, double *terms,
                            gaussianization *result)
 {
+    const int white = request->white;
     const ptrdiff_t d = s->columns, own = s->own.count, small = d * d + d;
     const double n = (double)s->rows;
-    flow f = {s, s->columns, (own + SAMPLE_BLOCK - 1) / SAMPLE_BLOCK, random_named(draws, "turns"),
+    flow f = {s, s->columns, (own + SAMPLE_BLOCK - 1) / SAMPLE_BLOCK, random_named(request->draws, "turns"),
               .plan = knots_plan(n)};
     *result = (gaussianization){0};
     memset(terms, 0, own * sizeof *terms);
@@ -357,7 +372,7 @@ PetscErrorCode gaussianize(samples *s, int white, PetscBool replace, random_sour
     PetscCall(memory_allocate(2 * small * sizeof(double), &f.moments));
     PetscCall(memory_allocate(d * FINE_BINS * sizeof(int), &f.counts));
     PetscCall(memory_allocate(d * sizeof(knot_map), &f.maps));
-    if (replace)
+    if (request->replace)
         PetscCall(memory_allocate(own * d * sizeof(float), &f.kept));
     f.log_slopes = f.y + own * d;
     f.terms = f.log_slopes + own;
@@ -374,7 +389,7 @@ PetscErrorCode gaussianize(samples *s, int white, PetscBool replace, random_sour
         linear_bias(n, f.d) - (white ? linear_bias(n, white) + linear_bias(n, f.d - white) : 0);
     result->nats -= bias;
     result->noise_variance = bias / n;
-    PetscCall(iterate(&f, result));
+    PetscCall(iterate(&f, request, result));
     hand_over(&f, terms);
     memory_release(f.y);
     memory_release(f.kept);

@@ -9,6 +9,7 @@
 #ifndef STRIATE_STATS_GAUSSIANIZE_H
 #define STRIATE_STATS_GAUSSIANIZE_H
 
+#include "base/monitor.h"
 #include "partition/random.h"
 #include "stats/estimate.h"
 
@@ -18,12 +19,20 @@ typedef struct {
     double nats;           /* infinite if the columns are linearly dependent */
     double noise_variance; /* of the corrections */
     int steps;             /* that count */
+    PetscBool interrupted; /* by the monitor */
 } gaussianization;
 
-/** The columns have standard normal marginals, and the final variables `replace` them if asked. `terms` gets
- * each own row's part in the result, up to a constant. The first `white` columns are white already, and so
- * are the rest, unless `white` is 0. Collective. */
-PetscErrorCode gaussianize(samples *s, int white, PetscBool replace, random_source draws, double *terms,
+typedef struct {
+    int white;         /* unless 0, the columns before this one are white already, and so are the rest */
+    PetscBool replace; /* the final variables take the place of the columns */
+    random_source draws;
+    const iteration_monitor *monitor; /* may be NULL */
+    int part;                         /* as the monitor is told it */
+} gaussianization_request;
+
+/** The columns must have standard normal marginals. `terms` gets each own row's part in the result, up to a
+ * constant. Collective. */
+PetscErrorCode gaussianize(samples *s, const gaussianization_request *request, double *terms,
                            gaussianization *result);
 
 #endif

@@ -3,6 +3,7 @@
 #ifndef STRIATE_STATS_INFORMATION_H
 #define STRIATE_STATS_INFORMATION_H
 
+#include "base/monitor.h"
 #include "partition/random.h"
 #include "stats/estimate.h"
 
@@ -13,6 +14,7 @@ typedef struct {
     int split; /* mutual information is between the columns before this one and the rest */
     PetscBool with_baseline;
     random_source draws;
+    const iteration_monitor *monitor; /* may be NULL */
 } information_request;
 
 /** The fewest rows that an estimate needs. */

@@ -3,16 +3,14 @@
 #define STRIATE_DRIVERS_COMMANDS_ACUITY_EXPERIMENT_H
 
 #include "commands/shared/training_options.h"
-#include "hmax/letter_recognition.h"
-
-enum { UNIFORM, POOLING, POOLING_FISHEYE, TUNING, BOTH, CONDITIONS };
-extern const char *const condition_names[CONDITIONS];
+#include "hmax/acuity.h"
 
 /** For each condition and eccentricity there is a cell for acuity; and if there is crowding, one for an
  * attended letter alone and one for each spacing. */
 typedef struct {
     dataset *data;
     alphabet letters;
+    acuity_design design;
     int conditions, condition[CONDITIONS];
     int eccentricities, spacings, cells;
     double eccentricity[OPTION_LIST_LIMIT], spacing[OPTION_LIST_LIMIT]; /* degrees, rising */

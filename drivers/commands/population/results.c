@@ -3,12 +3,6 @@
 #include "report/page.h"
 #include "run/terminal.h"
 
-static const char *const PAPER_POPULATIONS[] = {"mixed", "k3", "k5", "k7"};
-static const double TABLE_1[PAPER_OPERATIONS][4] = {
-    {0.0244, 0.0197, 0.0302, 0.0374}, {0.0221, 0.0169, 0.0254, 0.0353}, {0.0137, 0.0105, 0.0181, 0.0242},
-    {0.0101, 0.0076, 0.0134, 0.0176}, {0.1629, 0.1431, 0.1777, 0.2056}, {0.1647, 0.1463, 0.1763, 0.2037},
-    {0.0256, 0.0238, 0.0263, 0.0275}, {0.0498, 0.0456, 0.0530, 0.0606}};
-
 static PetscBool has(const json_t *row, const char *key, const char *value)
 {
     return (PetscBool)(strcmp(json_text_at(row, key), value) == 0);
@@ -39,10 +33,9 @@ static void add_to_table(run *r, json_t *row, PetscBool compared, json_t *rows)
 {
     const char *name = json_text_at(row, "population");
     json_t *errors = json_object_get(r->results, "rmse");
-    for (int k = 0; k < 4; k++)
-        if (compared && has(row, "population", PAPER_POPULATIONS[k]))
-            NUMBERS(row, {"paper", TABLE_1[paper_row(row)][k]},
-                    {"ratio", json_number_at(row, "rmse") / TABLE_1[paper_row(row)][k]});
+    const double paper = population_paper_error(name, json_text_at(row, "operation"));
+    if (compared && !isnan(paper))
+        NUMBERS(row, {"paper", paper}, {"ratio", json_number_at(row, "rmse") / paper});
     if (!json_object_get(errors, name)) {
         json_object_set_new(errors, name, json_array());
         json_object_set(json_object_get(r->results, "silent"), name, json_object_get(row, "silent"));

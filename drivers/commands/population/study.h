@@ -2,8 +2,7 @@
 #ifndef STRIATE_DRIVERS_COMMANDS_POPULATION_STUDY_H
 #define STRIATE_DRIVERS_COMMANDS_POPULATION_STUDY_H
 
-#include "population/decoders.h"
-#include "population/population.h"
+#include "population/evaluation.h"
 #include "run/dataset.h"
 
 typedef struct {

@@ -1,13 +1,8 @@
 /* One image, degraded in each way and restored by each decoder; or restored as it is. */
-#include "commands/restore/decoder_cache.h"
+#include "commands/restore/trials.h"
 #include "hevs/baselines.h"
-#include "hevs/retina.h"
 #include "partition/memory.h"
 #include "run/terminal.h"
-
-enum { SPARSE, LEAST_SQUARES, FIELDS, GAIN, GAUSSIAN, WIENER, OBSERVED, DECODERS };
-static const char *const NAMES[DECODERS] = {"sparse",   "least-squares", "fields",  "gain",
-                                            "gaussian", "wiener",        "observed"};
 
 typedef struct {
     task *task;
@@ -16,41 +11,11 @@ typedef struct {
     PetscBool pictured;
 } trial;
 
-static PetscErrorCode decode(const trial *t, int region, int decoder, grey_plane *image)
-{
-    const decoder_cache *c = t->task->data->context;
-    const restoration *trained;
-    if (decoder >= GAUSSIAN)
-        return decoder == OBSERVED
-                   ? PETSC_SUCCESS
-                   : (decoder == WIENER ? baseline_wiener : baseline_gaussian)(&t->clean, image);
-    if (decoder == FIELDS)
-        return retina_filter(c->front[region].weights, c->front[region].dimension, c->front[region].side,
-                             image);
-    PetscCall(decoder_cache_get(t->task, region, t->eye, (PetscBool)(decoder == SPARSE), &trained));
-    if (decoder != GAIN)
-        return restoration_apply(trained, image);
-    const double gain = restorer_gain(trained->restorer, t->eye.snr);
-    double mean, variance;
-    plane_moments(image, &mean, &variance);
-    for (ptrdiff_t i = 0; i < plane_size(image); i++)
-        image->values[i] = mean + gain * (image->values[i] - mean);
-    return PETSC_SUCCESS;
-}
-
-static double squared_error(const grey_plane *a, const grey_plane *b)
-{
-    double sum = 0;
-    for (ptrdiff_t i = 0; i < plane_size(a); i++)
-        sum += PetscSqr(a->values[i] - b->values[i]);
-    return sum / (double)plane_size(a);
-}
-
 /* The middle at full resolution, since reducing a picture would hide its noise. */
 static PetscErrorCode show(const trial *t, const grey_plane *image, const char *name, const char *caption)
 {
     enum { SIDE = 220 };
-    static double middle[SIDE * SIDE];
+    double middle[SIDE * SIDE];
     const ptrdiff_t rows = PetscMin(SIDE, image->rows), columns = PetscMin(SIDE, image->columns);
     for (ptrdiff_t row = 0; row < rows; row++)
         memcpy(middle + row * columns,
@@ -81,40 +46,48 @@ static PetscErrorCode keep(task *job, const grey_plane *image)
 
 static PetscErrorCode try_decoder(const trial *t, int region, int decoder, grey_plane *image)
 {
-    const decoder_cache *c = t->task->data->context;
-    const char *where = decoder < GAUSSIAN ? c->region[region].text : "";
-    progress_detail("blur %.6g, %.6g dB, %s %s", t->eye.blur, t->eye.snr, where, NAMES[decoder]);
+    restore_study *c = t->task->data->context;
+    const restore_request request = {.number = t->task->data->first + t->task->number,
+                                     .eye = t->eye,
+                                     .clean = &t->clean,
+                                     .region = region,
+                                     .method = (restore_method)decoder};
+    const char *where = decoder < RESTORE_GAUSSIAN ? c->region[region].text : "";
+    progress_detail("blur %.6g, %.6g dB, %s %s", t->eye.blur, t->eye.snr, where,
+                    restore_method_names[decoder]);
     memcpy(image->values, t->observed.values, plane_size(image) * sizeof *image->values);
-    PetscCall(decode(t, region, decoder, image));
-    const double error = t->clean.values ? squared_error(&t->clean, image) : NAN;
-    const double before = t->clean.values ? squared_error(&t->clean, &t->observed) : NAN;
-    if (t->clean.values || decoder != OBSERVED)
+    PetscCall(restore_plane(&c->decoders, &request, image));
+    const double error = t->clean.values ? plane_squared_error(&t->clean, image) : NAN;
+    const double before = t->clean.values ? plane_squared_error(&t->clean, &t->observed) : NAN;
+    if (t->clean.values || decoder != RESTORE_OBSERVED)
         task_add_row(t->task, "restoration",
-                     NUMBERS(json_pack("{ss ss}", "region", where, "decoder", NAMES[decoder]),
+                     NUMBERS(json_pack("{ss ss}", "region", where, "decoder", restore_method_names[decoder]),
                              {"blur", t->eye.blur}, {"snr", t->eye.snr}, {"mse", error},
                              {"mse_observed", before}, {"cut", 1 - error / before},
                              {"psnr", -10 * log10(error)}));
-    if (!t->clean.values && decoder == SPARSE)
+    if (!t->clean.values && decoder == RESTORE_SPARSE)
         PetscCall(keep(t->task, image));
-    if (!t->pictured || decoder == GAIN || (region > 0 && decoder != SPARSE))
+    if (!t->pictured || decoder == RESTORE_GAIN || (region > 0 && decoder != RESTORE_SPARSE))
         return PETSC_SUCCESS;
-    string caption = string_of("Blur %.6g, %.6g dB: %s %s", t->eye.blur, t->eye.snr, where, NAMES[decoder]);
+    string caption =
+        string_of("Blur %.6g, %.6g dB: %s %s", t->eye.blur, t->eye.snr, where, restore_method_names[decoder]);
     if (t->clean.values)
         string_add(&caption, ", MSE %.3g%%", 100 * error);
-    return show(t, image, string_of("%.6g-%s-%s", t->eye.blur, where, NAMES[decoder]).text, caption.text);
+    return show(t, image, string_of("%.6g-%s-%s", t->eye.blur, where, restore_method_names[decoder]).text,
+                caption.text);
 }
 
 static PetscErrorCode try_condition(trial *t, grey_plane *image)
 {
-    const decoder_cache *c = t->task->data->context;
-    const random_source draws = random_named((random_source){t->task->data->reading.seed, 0}, "eye");
+    const dataset *d = t->task->data;
+    const restore_study *s = d->context;
     memcpy(t->observed.values, t->clean.values, plane_size(image) * sizeof *image->values);
-    PetscCall(eye_blur(t->eye, &t->observed));
-    eye_add_noise(t->eye, random_numbered(draws, t->task->data->first + t->task->number), &t->observed);
-    for (int decoder = OBSERVED; decoder >= GAUSSIAN; decoder--)
+    PetscCall(eye_observe(t->eye, d->reading.seed, d->first + t->task->number, &t->observed));
+    for (int decoder = RESTORE_OBSERVED; decoder >= RESTORE_GAUSSIAN; decoder--)
         PetscCall(try_decoder(t, 0, decoder, image));
-    for (int k = 0; k < c->regions * GAUSSIAN; k++)
-        PetscCall(try_decoder(t, k / GAUSSIAN, GAIN - k % GAUSSIAN, image));
+    for (int region = 0; region < s->decoders.regions; region++)
+        for (int decoder = RESTORE_GAIN; decoder >= RESTORE_SPARSE; decoder--)
+            PetscCall(try_decoder(t, region, decoder, image));
     return PETSC_SUCCESS;
 }
 
@@ -129,8 +102,8 @@ static PetscErrorCode try_all(trial *t, grey_plane *image)
             PetscCall(baseline_guess_snr(&t->observed, &t->eye.snr));
             t->eye.snr = round(2 * t->eye.snr) / 2;
         }
-        PetscCall(try_decoder(t, 0, OBSERVED, image));
-        return try_decoder(t, 0, SPARSE, image);
+        PetscCall(try_decoder(t, 0, RESTORE_OBSERVED, image));
+        return try_decoder(t, 0, RESTORE_SPARSE, image);
     }
     PetscCall(plane_copy(&t->observed, &t->clean));
     if (t->pictured)
@@ -150,6 +123,12 @@ PetscErrorCode restore_image(task *t)
     PetscCall(plane_from_light(&t->model->image, t->input_image.image, &one.observed));
     PetscCall(plane_copy(&one.observed, &image));
     const PetscErrorCode code = try_all(&one, &image);
+
+    /* An input that cannot be read is reported when its own turn comes. */
+    const decoder_cache *decoders = &((const restore_study *)t->data->context)->decoders;
+    if (!code && !decoders->by_halves)
+        dataset_warn_unused(t->model->comm, decoders->training.skipped);
+    json_object_clear(decoders->training.skipped);
     memory_release(image.values);
     memory_release(one.clean.values);
     memory_release(one.observed.values);

@@ -8,9 +8,9 @@ PetscErrorCode coding_read(const run *r, coding_choices *c)
     static const char *const solvers[] = {"active-set", "feature-sign", NULL};
     const options *o = &r->options;
     const char *ending = strrchr(o->inputs[0], '.');
-    int solver;
-    PetscCall(option_choice(o, "--solver", solvers, &solver));
-    *c = (coding_choices){{"format: 1\n"}, option_given(o, "--table"), (lasso_solver)solver};
+    int unused;
+    PetscCall(option_choice(o, "--solver", solvers, &unused));
+    *c = (coding_choices){{"format: 1\n"}, option_given(o, "--table")};
     if (option_given(o, "--beta"))
         string_add(&c->settings, "code.beta: %.17g\n", option_number(o, "--beta"));
     if (option_given(o, "--model")) {

@@ -3,7 +3,6 @@
 #define STRIATE_DRIVERS_COMMANDS_SHARED_HEVS_OPTIONS_H
 
 #include "run/run.h"
-#include "sparse/lasso.h"
 
 /** For a command's table of options. */
 #define CODING_OPTIONS                                                                            \
@@ -27,7 +26,7 @@
 typedef struct {
     string settings; /* a parameter file */
     PetscBool from_table;
-    lasso_solver solver;
+
 } coding_choices;
 
 /** Collective. */

@@ -1,11 +1,13 @@
 #include "commands/shared/training_options.h"
 
-PetscErrorCode periphery_read_field(dataset *d)
+#include "data/image_cache.h"
+
+PetscErrorCode apply_field_options(dataset *d)
 {
     const options *o = &d->run->options;
     model *m = d->model;
     double point[OPTION_LIST_LIMIT];
-    CHECK_INPUT(m->preset->kind == &hmax_kind ||
+    CHECK_INPUT(m->preset->kind->read_growth ||
                     (!option_given(o, "--fixation") && !option_given(o, "--growth")),
                 "--fixation and --growth are for hmax, not %s", m->preset->name);
     if (option_given(o, "--fixation")) {
@@ -21,41 +23,43 @@ PetscErrorCode periphery_read_field(dataset *d)
         d->run->parameters = model_dump(m);
     }
     if (option_given(o, "--growth")) {
-        PetscCall(hmax_read_growth(d->run->comm, option_text(o, "--growth"), m));
+        PetscCall(m->preset->kind->read_growth(d->run->comm, option_text(o, "--growth"), m));
         d->inputs.fingerprint = model_fingerprint(m, d->inputs.fingerprint);
     }
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode periphery_draw(dataset *d)
+/* The first array is the one that training gives. */
+static PetscBool is_trained(const model *m)
 {
+    return (PetscBool)(m->trained[0] != NULL);
+}
+
+PetscErrorCode train_if_needed(dataset *d)
+{
+    const model_kind *kind = d->model->preset->kind;
     const PetscBool asked = option_given(&d->run->options, "--train");
-    CHECK_INPUT(d->model->preset->kind == &hmax_kind || !asked, "--train is for hmax's prototypes, not %s",
-                d->model->preset->name);
-    if (d->model->preset->kind != &hmax_kind || d->layer == 1 || d->layer == 2 ||
-        (hmax_has_prototypes(d->model) && !asked))
-        return PETSC_SUCCESS;
-    image_cache cache = {0};
+    striate_outcome outcome;
     input_list training;
+    CHECK_INPUT(kind->trains_for_layer || !asked, "--train is for hmax's prototypes, not %s",
+                d->model->preset->name);
+    if (!kind->trains_for_layer || !kind->trains_for_layer(d->layer) || (is_trained(d->model) && !asked))
+        return PETSC_SUCCESS;
     PetscCall(dataset_list_training(d, "gen:dead-leaves,size=256,count=8,channels=1,seed=1000003",
                                     PETSC_FALSE, &training));
-    const image_source source = {d->run->comm, &training, &d->reading, hmax_prototype_pixels(d->model),
-                                 json_object()};
-    PetscErrorCode code = image_cache_load_spread(&source, 0, 1, &cache);
-    if (!code) {
-        dataset_warn_unused(d->run->comm, source.skipped);
-        code = hmax_draw_prototypes(d->run->comm, d->model, &cache,
-                                    random_named((random_source){d->reading.seed, 0}, "prototypes"));
-    }
-    json_decref(source.skipped);
-    image_cache_release(&cache);
+    const image_source images = {
+        .comm = d->run->comm, .inputs = &training, .reading = &d->reading, .skipped = json_object()};
+    const PetscErrorCode code = kind->train(d->model, &images, NULL, &outcome);
+    if (!code)
+        dataset_warn_unused(images.comm, images.skipped);
+    json_decref(images.skipped);
     inputs_release(&training);
     return code;
 }
 
-PetscErrorCode periphery_save(dataset *d)
+PetscErrorCode save_if_trained(dataset *d)
 {
-    const int wanted =
-        d->model->preset->kind == &hmax_kind && hmax_has_prototypes(d->model) && !d->run->was_done;
-    return wanted ? model_save(d->model, d->run->comm, d->run->out.text) : PETSC_SUCCESS;
+    if (!d->model->preset->kind->trains_for_layer || !is_trained(d->model) || d->run->was_done)
+        return PETSC_SUCCESS;
+    return model_save(d->model, d->run->comm, d->run->out.text, MODEL_FILE);
 }

@@ -1,9 +1,9 @@
-/* The options of the commands that take HMAX. Every function is collective, and does nothing for another
- * model. */
+/* The options for a model that has a fixation point, or that is trained before it responds, as HMAX is. Every
+ * function is collective, and refuses an option that the model has no use for. */
 #ifndef STRIATE_DRIVERS_COMMANDS_SHARED_TRAINING_OPTIONS_H
 #define STRIATE_DRIVERS_COMMANDS_SHARED_TRAINING_OPTIONS_H
 
-#include "hmax/hmax.h"
+#include "model/trained.h"
 #include "run/dataset.h"
 
 /** For a command's table of options. */
@@ -24,12 +24,12 @@
     }
 
 /** Applies --fixation and --growth to the data set's model. */
-PetscErrorCode periphery_read_field(dataset *d);
+PetscErrorCode apply_field_options(dataset *d);
 
-/** Draws prototypes, if the layer needs them and either the model has none or --train is given. */
-PetscErrorCode periphery_draw(dataset *d);
+/** Trains the model, if the layer needs that and either it is untrained or --train is given. */
+PetscErrorCode train_if_needed(dataset *d);
 
-/** Writes model.h5, so that they can be used again. */
-PetscErrorCode periphery_save(dataset *d);
+/** Writes model.h5, so that the training can be used again. */
+PetscErrorCode save_if_trained(dataset *d);
 
 #endif

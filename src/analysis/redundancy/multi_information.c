@@ -22,15 +22,16 @@ PetscErrorCode multi_information_record(stage *s, const dense_grid *grid, Vec in
     Mat jacobian = NULL;
     dense matrix;
     double log_determinant;
-    PetscCall(s->kind->apply(s, in, out));
+    PetscCall(stage_apply(s, in, out));
     if (multi_information_record_size(s) == 0)
         return PETSC_SUCCESS;
     PetscCall(store(&s->in, in, record + 1));
     PetscCall(store(&s->out, out, record + 1 + layout_global_size(&s->in)));
-    PetscCall(s->kind->linearize(s, in, &jacobian));
+    PetscCall(stage_linearize(s, in, &jacobian));
     PetscCall(dense_from_operator(grid, jacobian, &s->in, &s->out, &matrix));
     PetscCall(dense_log_determinant(&matrix, &log_determinant));
-    record[0] = comm_rank(s->in.comm) == 0 ? log_determinant : 0;
+    if (comm_rank(s->in.comm) == 0)
+        record[0] = log_determinant;
     dense_destroy(&matrix);
     return MatDestroy(&jacobian);
 }

@@ -1,4 +1,4 @@
-/* The multi-information that a stage removes (the cascade paper's Eq. 30):
+/* The multi-information that a stage removes (Martinez-Garcia's Eq. 30):
  * sum h(input) - sum h(output) + mean log abs det J. It holds for stages that keep the dimension. */
 #ifndef STRIATE_ANALYSIS_REDUNDANCY_MULTI_INFORMATION_H
 #define STRIATE_ANALYSIS_REDUNDANCY_MULTI_INFORMATION_H

@@ -3,17 +3,16 @@
 #include "linear/window.h"
 
 #define H BAND_HORIZONTAL
-const pair_kind pair_kinds[PAIR_KINDS] = {
-    {"neighbouring-pixels", {0, 0}, {H, H}, {{2.12, 2.14}}},
-    {"intraband-scale2", {2, 2}, {H, H}, {{0.29, 0.27}, {0.17, 0.17}, {0.16, 0.15}}},
-    {"intraband-scale3", {3, 3}, {H, H}, {{0.24, 0.22}, {0.08, 0.09}, {0.09, 0.09}}},
-    {"scales-1-2", {1, 2}, {H, H}, {{0.17, 0.17}, {0.10, 0.11}, {0.08, 0.08}}},
-    {"scales-2-3", {2, 3}, {H, H}, {{0.17, 0.15}, {0.04, 0.04}, {0.04, 0.04}}},
-    {"scales-3-4", {3, 4}, {H, H}, {{0.09, 0.07}, {0.01, 0.01}, {0.01, 0.01}}},
-    {"H-V-scale2", {2, 2}, {H, BAND_VERTICAL}, {{0.10, 0.08}, {0.01, 0.01}, {0.01, 0.01}}},
-    {"H-V-scale3", {3, 3}, {H, BAND_VERTICAL}, {{0.08, 0.06}, {0.01, 0.01}, {0.01, 0.01}}},
-    {"H-D-scale2", {2, 2}, {H, BAND_DIAGONAL}, {{0.16, 0.15}, {0.04, 0.04}, {0.03, 0.03}}},
-    {"H-D-scale3", {3, 3}, {H, BAND_DIAGONAL}, {{0.15, 0.14}, {0.01, 0.01}, {0.02, 0.02}}}};
+const pair_kind pair_kinds[PAIR_KINDS] = {{"neighbouring-pixels", {0, 0}, {H, H}},
+                                          {"intraband-scale2", {2, 2}, {H, H}},
+                                          {"intraband-scale3", {3, 3}, {H, H}},
+                                          {"scales-1-2", {1, 2}, {H, H}},
+                                          {"scales-2-3", {2, 3}, {H, H}},
+                                          {"scales-3-4", {3, 4}, {H, H}},
+                                          {"H-V-scale2", {2, 2}, {H, BAND_VERTICAL}},
+                                          {"H-V-scale3", {3, 3}, {H, BAND_VERTICAL}},
+                                          {"H-D-scale2", {2, 2}, {H, BAND_DIAGONAL}},
+                                          {"H-D-scale3", {3, 3}, {H, BAND_DIAGONAL}}};
 #undef H
 
 /* The partner of the coefficient at (r, c) is at (r >> coarser, (c >> coarser) + beside). */

@@ -9,7 +9,6 @@ typedef struct {
     const char *name;
     int scale[2]; /* 0 for a plain image */
     band_direction direction[2];
-    double paper[3][2]; /* bits: linear, gamma 0.5 and gamma 1.7, each by histogram and by Gaussianization */
 } pair_kind;
 
 /** The first is neighbouring pixels, and the nine rows of the table follow. */

@@ -16,8 +16,8 @@ typedef struct striate_reference striate_reference;
  * is set up anew, and is destroyed before the model is. Collective.
  *
  * Options:
- *   pooling   "model" (the default) sums the difference of two responses with the model's pooling.space and
- *             pooling.bands; "euclidean" takes its root of squares, over the root of the pixel count */
+ * - pooling: "model" (the default) sums the difference of two responses with the model's pooling.space and
+ *   pooling.bands; "euclidean" takes its root of squares, over the root of the pixel count */
 STRIATE_API PetscErrorCode striate_reference_create(striate_model *model, Vec image,
                                                     const striate_options *options,
                                                     striate_reference **reference);

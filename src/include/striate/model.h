@@ -23,12 +23,61 @@ typedef struct {
 /** `name` is a preset, such as "cascade", a parameter file, or a trained model.h5. Collective. */
 STRIATE_API PetscErrorCode striate_model_create(MPI_Comm comm, const char *name, striate_model **model);
 
-/** Collective. Sets *model to NULL. */
+/** The same from the text of a parameter file. Files that it names are found from the working folder.
+ * Collective. */
+STRIATE_API PetscErrorCode striate_model_parse(MPI_Comm comm, const char *text, striate_model **model);
+
+/** Writes a file that striate_model_create reads, whole or not at all, in place of any of that name. A path
+ * that ends in .h5 gets the parameters and all that was trained. One that ends in .yaml gets the parameters
+ * of a model that has nothing trained. Collective. */
+STRIATE_API PetscErrorCode striate_model_save(const striate_model *model, const char *path);
+
+/** Sets *model to NULL. Collective. */
 STRIATE_API PetscErrorCode striate_model_destroy(striate_model **model);
 
 /** Sets a parameter, such as "masking.gamma", for the next setup. One that a trained model's arrays depend on
  * is refused. Call it alike on every rank. */
 STRIATE_API PetscErrorCode striate_model_set(striate_model *model, const char *key, double value);
+
+/** The same from text, for a parameter that is a word, such as "boundary". */
+STRIATE_API PetscErrorCode striate_model_set_text(striate_model *model, const char *key, const char *value);
+
+/** A parameter's value, in the first channel unless the key names another. A word gives its place, from 0,
+ * among the choices. Refuses an unknown key. Not collective. */
+STRIATE_API PetscErrorCode striate_model_get(const striate_model *model, const char *key, double *value);
+
+/** A row for each parameter: the texts `key`, `range` and `meaning`, and its `value`, `low` and `high`. Not
+ * collective. */
+STRIATE_API PetscErrorCode striate_model_parameters(const striate_model *model, striate_table **table);
+
+/** How many layers the model has. Not collective. */
+STRIATE_API PetscErrorCode striate_model_layers(const striate_model *model, int *count);
+
+/** Trains an HEVS, HMAX or population model on images: files, folders, @lists or generated sets. The model
+ * then has to be set up again. After an error, or a stop by the monitor, it is as it was. `outcome` may be
+ * NULL. Collective.
+ *
+ * Options of every model:
+ * - encoding, white, wavelengths, sensitivities: as in striate_image_read
+ * - seed: of every random draw (0)
+ * - skip_unusable: 1 passes over images that cannot be read or are too small, which are otherwise an
+ *   error (0)
+ *
+ * HEVS learns its dictionary, going on from any that it has:
+ * - layer: 2 learns the retina's gains instead, and drops the dictionary (3)
+ * - patches: for those gains (10000)
+ * - atoms: how many (128)
+ * - batch: samples between two updates (1000, or twice the atoms)
+ * - samples: in all (200 batches)
+ * - solver, update, sweeps: as in striate_dictionary_create
+ *
+ * HMAX draws its prototypes, and has no options of its own.
+ *
+ * A population draws its neurons and solves for their decoders:
+ * - patches: to learn from (one from each image if the first is one patch, else 10000)
+ * - scratch: the folder that holds those meanwhile (TMPDIR, or /tmp) */
+STRIATE_API PetscErrorCode striate_model_train(striate_model *model, const char *const *inputs, int count,
+                                               const striate_options *options, striate_outcome *outcome);
 
 /** Prepares for images of one size, up to `layer` (0 for the last). It may be called again. Collective. */
 STRIATE_API PetscErrorCode striate_model_setup(striate_model *model, int channels, PetscInt rows,
@@ -44,7 +93,7 @@ STRIATE_API PetscErrorCode striate_model_rows(const striate_model *model, PetscI
 STRIATE_API PetscErrorCode striate_model_planes(const striate_model *model, int *count);
 STRIATE_API PetscErrorCode striate_model_plane(const striate_model *model, int index, striate_plane *plane);
 
-/** Collective. */
+/** The response of the layer that the model is set up for. Refuses values that are not finite. Collective. */
 STRIATE_API PetscErrorCode striate_respond(striate_model *model, Vec image, Vec response);
 
 /** The Jacobian at an image: a new matrix-free Mat, with its transpose. The caller destroys it before the
@@ -60,9 +109,9 @@ STRIATE_API PetscErrorCode striate_invert(striate_model *model, Vec response, do
 /** The same with options, and so with a monitor. Collective.
  *
  * Options:
- *   tolerance   the largest error wanted, as a share of white (1e-8)
- *   max_steps   of each solve (100000)
- *   method      "auto" (the default), "paper", or a choice by layer such as "paper+3=series" */
+ * - tolerance: the largest error wanted, as a share of white (1e-8)
+ * - max_steps: of each solve (100000)
+ * - method: "auto" (the default), "paper", or a choice by layer such as "paper+3=series" */
 STRIATE_API PetscErrorCode striate_invert_with(striate_model *model, Vec response,
                                                const striate_options *options, Vec image,
                                                striate_outcome *outcome);

@@ -14,7 +14,10 @@
 
 #include <striate/base.h>
 #include <striate/distance.h>
+#include <striate/image.h>
+#include <striate/information.h>
 #include <striate/model.h>
+#include <striate/sparse.h>
 #include <striate/stage.h>
 #include <striate/synthesis.h>
 

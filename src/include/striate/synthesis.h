@@ -16,9 +16,9 @@ typedef enum { STRIATE_MOST_VISIBLE = 0, STRIATE_LEAST_VISIBLE = 1 } striate_ext
  * The least visible exist only for a model that can be inverted. Collective.
  *
  * Options:
- *   tolerance   on the relative residual (1e-5)
- *   max_steps   (5000)
- *   seed        of the starting vectors (0)
+ * - tolerance: on the relative residual (1e-5)
+ * - max_steps: (5000)
+ * - seed: of the starting vectors (0)
  *
  * `report` may be NULL. It has a row for each direction: `eigenvalue`, `residual`, `metric_residual`,
  * `steps`, and the texts `outcome` ("converged", "step limit", "diverged" or "interrupted") and
@@ -31,11 +31,11 @@ STRIATE_API PetscErrorCode striate_eigendistortions(striate_model *model, Vec im
  * looks most different, or least. `image` gets the best so far, however the search ends. Collective.
  *
  * Options:
- *   psnr        the pixel error, in dB of linear light with white at 1 (30)
- *   method      "iterative" (the default) follows the true distance, and "linear" that of the Jacobian
- *   tolerance   the share of the gradient that the constraints may leave free (1e-3)
- *   max_steps   (300)
- *   seed        of the starting noise (0)
+ * - psnr: the pixel error, in dB of linear light with white at 1 (30)
+ * - method: "iterative" (the default) follows the true distance, and "linear" that of the Jacobian
+ * - tolerance: the share of the gradient that the constraints may leave free (1e-3)
+ * - max_steps: (300)
+ * - seed: of the starting noise (0)
  *
  * `report` may be NULL. Its one row has `distance`, `linear_distance`, `rmse`, the image's `lowest` and
  * `highest` values, `steps`, `residual`, and the text `outcome` ("converged", "stalled", "step limit" or

@@ -86,10 +86,40 @@ static const stage_entry stages[] = {
     {.type = &band_normalization_type, .name = "normalization", .dataset = "normalized"},
     {0}};
 
-double wavelet_gain(const model *m, int scale, int orientation)
+/* Malo's Table 1, in bits: linear, gamma 0.5 and gamma 1.7, each by histogram and by Gaussianization. The
+ * first row is for neighbouring pixels. */
+static const double TABLE_1[][3][2] = {{{2.12, 2.14}},
+                                       {{0.29, 0.27}, {0.17, 0.17}, {0.16, 0.15}},
+                                       {{0.24, 0.22}, {0.08, 0.09}, {0.09, 0.09}},
+                                       {{0.17, 0.17}, {0.10, 0.11}, {0.08, 0.08}},
+                                       {{0.17, 0.15}, {0.04, 0.04}, {0.04, 0.04}},
+                                       {{0.09, 0.07}, {0.01, 0.01}, {0.01, 0.01}},
+                                       {{0.10, 0.08}, {0.01, 0.01}, {0.01, 0.01}},
+                                       {{0.08, 0.06}, {0.01, 0.01}, {0.01, 0.01}},
+                                       {{0.16, 0.15}, {0.04, 0.04}, {0.03, 0.03}},
+                                       {{0.15, 0.14}, {0.01, 0.01}, {0.02, 0.02}}};
+
+static double published_bits(int kind, double gamma, int estimator)
 {
-    return describe(&m->stage[m->stages - 1], 0, scale - 1).gain[orientation];
+    static const double gammas[] = {0, 0.5, 1.7};
+    for (int column = 0; column < 3; column++)
+        if (gamma == gammas[column])
+            return TABLE_1[kind][column][estimator];
+    return NAN;
 }
+
+/* The paper's beta is a multiple of a band's deviation, after the band's gain. */
+static void adapt_beta(const model *m, int scale, int orientation, double spread, json_t *dump)
+{
+    const string key = string_of("normalization.beta.Y.scale%d.orientation%d", scale, orientation + 1);
+    const double gain = describe(&m->stage[m->stages - 1], 0, scale - 1).gain[orientation];
+
+    /* A later key overrides an earlier one, so this one has to come last. */
+    json_object_del(dump, key.text);
+    json_object_set_new(dump, key.text, json_real(spread * gain));
+}
+
+static const published_pairs published = {.other_gamma = 0.5, .bits = published_bits, .adapt = adapt_beta};
 
 static const parameter_section sections[] = {{"", shared_parameters},
                                              {"gain", gain_parameters},
@@ -103,4 +133,5 @@ const model_kind wavelet_kind = {.schema = {{"Y", "U", "V"}, sections},
                                  .stages = stages,
                                  .smooth_layers = 2,
                                  .lowpass_unseen = PETSC_TRUE,
+                                 .published = &published,
                                  .fitted = {"pooling.space", "gain.width.Y,normalization.b,pooling.space"}};

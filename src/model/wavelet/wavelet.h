@@ -6,7 +6,4 @@
 
 extern const model_kind wavelet_kind;
 
-/** S in channel Y of a declared model. Scales count from 1, and orientations from 0. */
-double wavelet_gain(const model *m, int scale, int orientation);
-
 #endif

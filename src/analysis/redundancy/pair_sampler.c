@@ -1,30 +1,37 @@
-/* One image's part in the accumulate. */
-#include "commands/redundancy/pair_statistics.h"
+#include "analysis/redundancy/pair_sampler.h"
+
+#include "io/image/encoding.h"
 #include "linear/window.h"
 #include "partition/memory.h"
 
-PetscErrorCode pair_sampler_create(pair_statistics *c, dataset *d, pair_sampler *s)
+PetscErrorCode pair_sampler_create(pair_statistics *c, pair_sampler *s)
 {
-    MPI_Comm comm = c->patch ? PETSC_COMM_SELF : d->team.comm;
-    const string key = string_of("%s.gamma", c->dense_model->stage[c->dense_model->stages - 1].name);
-    *s = (pair_sampler){c, d, .grid = dense_grid_create(d->team.comm)};
-    for (int i = 0; i < c->gammas; i++) {
-        PetscCall(model_copy(d->model, comm, &s->variant[i]));
-        PetscCall(parameters_set(&s->variant[i]->parameters, "--gamma", key.text, c->gamma[i]));
+    const model *m = c->dense_model;
+    const string key = string_of("%s.gamma", stage_section(&m->stage[m->stages - 1]));
+    *s = (pair_sampler){.statistics = c, .comm = m->comm, .grid = dense_grid_create(m->comm)};
+
+    /* Ranks share a whole image, but take patches in turn. */
+    MPI_Comm comm = c->plan.patch ? PETSC_COMM_SELF : m->comm;
+    for (int i = 0; i < c->plan.gammas; i++) {
+        PetscCall(model_copy(m, comm, &s->variant[i]));
+        PetscCall(parameters_set(&s->variant[i]->parameters, ARGUMENT("gamma"), key.text, c->plan.gamma[i]));
     }
     return PETSC_SUCCESS;
 }
 
 PetscErrorCode pair_sampler_destroy(pair_sampler *s)
 {
-    for (int i = 0; i < s->pair_statistics->gammas; i++)
+    if (!s->statistics)
+        return PETSC_SUCCESS;
+    for (int i = 0; i < MAX_GAMMAS; i++)
         PetscCall(striate_model_destroy(&s->variant[i]));
     dense_grid_destroy(&s->grid);
-    return input_image_release(&s->input_image);
+    s->statistics = NULL;
+    return PETSC_SUCCESS;
 }
 
 typedef struct {
-    const pair_sampler *pair_sampler;
+    const pair_sampler *sampler;
     int row;
     ptrdiff_t slot;
 } destination;
@@ -32,12 +39,12 @@ typedef struct {
 static void keep_pairs(void *context, ptrdiff_t first, ptrdiff_t count, const double *x, const double *y)
 {
     const destination *to = context;
-    const pair_statistics *c = to->pair_sampler->pair_statistics;
-    double *slots = c->pairs + 3 * c->kept * to->row + to->slot + first;
+    const pair_statistics *c = to->sampler->statistics;
+    double *slots = c->pairs + 3 * c->plan.kept * to->row + to->slot + first;
     for (ptrdiff_t i = 0; i < count; i++) {
         slots[i] = x[i];
-        slots[c->kept + i] = y[i];
-        slots[2 * c->kept + i] = to->pair_sampler->group + 1;
+        slots[c->plan.kept + i] = y[i];
+        slots[2 * c->plan.kept + i] = to->sampler->group + 1;
     }
 }
 
@@ -45,17 +52,17 @@ static void count_pairs(void *context, ptrdiff_t first, ptrdiff_t count, const d
 {
     (void)first;
     const destination *to = context;
-    const pair_statistics *c = to->pair_sampler->pair_statistics;
-    histogram_count(c->edges[to->row], c->bins, count, x, y,
+    const pair_statistics *c = to->sampler->statistics;
+    histogram_count(c->edges[to->row], c->plan.bins, count, x, y,
                     c->counts +
-                        ((ptrdiff_t)to->row * c->groups + to->pair_sampler->group) * c->bins * c->bins);
+                        ((ptrdiff_t)to->row * c->groups + to->sampler->group) * c->plan.bins * c->plan.bins);
 }
 
 static void add_moments(const pair_sampler *s, const double *values)
 {
-    const layout *shape = model_response_shape(s->model);
+    const layout *shape = model_response_shape(s->variant[0]);
     for (ptrdiff_t k = 0; k < (ptrdiff_t)3 * MOMENT_SCALES; k++) {
-        const pyramid_band band = pairs_band(s->model, (int)k / 3 + 1, (band_direction)(k % 3));
+        const pyramid_band band = pairs_band(s->variant[0], (int)k / 3 + 1, (band_direction)(k % 3));
         const layout_group *g = &shape->group[band.group];
         for (ptrdiff_t r = 0; r < PetscMin(g->own.count, band.rows - g->own.first); r++) {
             const double *w = values + g->offset + band.plane * layout_plane_size(g) + r * g->columns;
@@ -65,56 +72,57 @@ static void add_moments(const pair_sampler *s, const double *values)
                 sum += w[i];
                 squares += w[i] * w[i];
             }
-            s->pair_statistics->moments[3 * k] += (double)band.columns;
-            s->pair_statistics->moments[3 * k + 1] += sum;
-            s->pair_statistics->moments[3 * k + 2] += squares;
+            s->statistics->moments[3 * k] += (double)band.columns;
+            s->statistics->moments[3 * k + 1] += sum;
+            s->statistics->moments[3 * k + 2] += squares;
         }
     }
 }
 
 /* Every domain draws the same places, so rows differ by the domain alone. */
-static PetscErrorCode survey_domain(const pair_sampler *s, const char *domain, int variant, Vec vector)
+static PetscErrorCode sample_domain(const pair_sampler *s, int stages, int variant, Vec vector)
 {
-    const pair_statistics *c = s->pair_statistics;
-    const slab slots = share_of(c->kept, s->unit, s->units);
-    const random_source draws = random_numbered(random_named((random_source){c->seed, 0}, "pairs"), s->unit);
+    const pair_statistics *c = s->statistics;
+    const slab slots = share_of(c->plan.kept, s->unit, s->units);
+    const random_source draws =
+        random_numbered(random_named((random_source){c->plan.seed, 0}, "pairs"), s->unit);
     const double *values;
     PetscCall(VecGetArrayRead(vector, &values));
     for (int i = 0; i < c->rows; i++) {
         const pair_kind *kind = &pair_kinds[c->row[i].kind];
         destination to = {s, i, slots.first};
-        if (strcmp(c->row[i].domain, domain) != 0 || c->row[i].variant != variant)
+        if (c->row[i].stages != stages || c->row[i].variant != variant)
             continue;
         PetscCall(
-            pairs_walk(s->model, kind, values,
+            pairs_walk(s->variant[0], kind, values,
                        &(pair_walk){slots.count, random_numbered(draws, c->row[i].kind), keep_pairs, &to}));
-        if (c->streams && !s->pilot)
-            PetscCall(pairs_walk(s->model, kind, values, &(pair_walk){PTRDIFF_MAX, draws, count_pairs, &to}));
+        if (c->plan.streams && !s->pilot)
+            PetscCall(
+                pairs_walk(s->variant[0], kind, values, &(pair_walk){PTRDIFF_MAX, draws, count_pairs, &to}));
     }
-    if (strcmp(domain, "linear") == 0)
+    if (stages == s->variant[0]->stages - 1)
         add_moments(s, values);
     return VecRestoreArrayRead(vector, &values);
 }
 
 /* The first gamma's model makes the linear response, and each gamma's last stage normalizes it. */
-static PetscErrorCode survey_unit(pair_sampler *s, Vec image, Vec response)
+static PetscErrorCode sample_unit(pair_sampler *s, Vec image, Vec response)
 {
     model *m = s->variant[0];
     Vec values = image;
-    s->model = m;
-    PetscCall(survey_domain(s, "pixels", -1, image));
-    for (stage *each = m->stage; each < m->stage + m->stages - 1; each++) {
+    PetscCall(sample_domain(s, 0, -1, image));
+    for (int i = 0; i < m->stages - 1; i++) {
         Vec out;
-        PetscCall(model_scratch(m, &each->out, values, &out));
-        PetscCall(each->kind->apply(each, values, out));
+        PetscCall(model_scratch(m, &m->stage[i].out, values, &out));
+        PetscCall(stage_apply(&m->stage[i], values, out));
         values = out;
-        if (each->dataset && each->out.groups == 1)
-            PetscCall(survey_domain(s, each->dataset, -1, values));
+        PetscCall(sample_domain(s, i + 1, -1, values));
     }
-    PetscCall(survey_domain(s, "linear", -1, values));
-    for (int i = 0; i < s->pair_statistics->gammas; i++) {
+    if (!response)
+        PetscCall(model_scratch(m, model_response_shape(m), values, &response));
+    for (int i = 0; i < s->statistics->plan.gammas; i++) {
         PetscCall(model_respond_from(s->variant[i], m->stages - 1, values, NULL, response));
-        PetscCall(survey_domain(s, "normalized", i, response));
+        PetscCall(sample_domain(s, m->stages, i, response));
     }
     return PETSC_SUCCESS;
 }
@@ -133,19 +141,19 @@ static PetscErrorCode cut_patch(const window *image, random_source draws, const 
     return VecRestoreArray(patch, &values);
 }
 
-static PetscErrorCode survey_patches(pair_sampler *s, const window *image, slab patches)
+static PetscErrorCode sample_patches(pair_sampler *s, const window *image, slab patches)
 {
     const model *m = s->variant[0];
-    const random_source draws = random_named((random_source){s->pair_statistics->seed, 0}, "patches");
-    MPI_Comm comm = s->data->team.comm;
+    const random_source draws = random_named((random_source){s->statistics->plan.seed, 0}, "patches");
+    MPI_Comm comm = s->comm;
     Vec patch, response;
     PetscCall(layout_vector(&m->image, &patch));
     PetscCall(layout_vector(model_response_shape(m), &response));
-    s->units = s->pair_statistics->patches;
+    s->units = s->statistics->plan.patches;
     for (s->unit = patches.first + comm_rank(comm); s->unit < patches.first + patches.count;
          s->unit += comm_size(comm)) {
         PetscCall(cut_patch(image, random_numbered(draws, s->unit), &m->image, patch));
-        PetscCall(survey_unit(s, patch, response));
+        PetscCall(sample_unit(s, patch, response));
     }
     PetscCall(VecDestroy(&patch));
     return VecDestroy(&response);
@@ -163,11 +171,11 @@ static PetscErrorCode dither(random_source draws, const layout *shape, Vec patch
     return VecRestoreArray(patch, &light);
 }
 
-static PetscErrorCode survey_jacobians(const pair_sampler *s, const window *image, ptrdiff_t number)
+static PetscErrorCode sample_jacobians(const pair_sampler *s, const window *image, ptrdiff_t number)
 {
-    const pair_statistics *c = s->pair_statistics;
+    const pair_statistics *c = s->statistics;
     const random_source draws =
-        random_numbered(random_named((random_source){c->seed, 0}, "jacobians"), number);
+        random_numbered(random_named((random_source){c->plan.seed, 0}, "jacobians"), number);
     model *m = c->dense_model;
     double *record = c->records + number * c->record_size;
     Vec values, out;
@@ -175,46 +183,52 @@ static PetscErrorCode survey_jacobians(const pair_sampler *s, const window *imag
     PetscCall(model_scratch(m, &m->image, NULL, &values));
     PetscCall(cut_patch(image, draws, &m->image, values));
     PetscCall(dither(random_named(draws, "dither"), &m->image, values));
-    *record++ = comm_rank(m->comm) == 0 ? s->group + 1 : 0;
+    if (comm_rank(m->comm) == 0)
+        *record = s->group + 1;
+    record++;
     for (stage *each = m->stage; each < m->stage + m->stages; each++, values = out) {
         PetscCall(model_scratch(m, &each->out, values, &out));
         PetscCall(multi_information_record(each, &s->grid, values, out, record));
-        /* A singular Jacobian is marked by a value that a saved accumulate can hold. */
-        *record = isfinite(*record) ? *record : -1e300;
+        /* A singular Jacobian is marked by a value that a saved accumulator can hold. */
+        if (!isfinite(*record))
+            *record = -1e300;
         record += multi_information_record_size(each);
     }
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode survey_image(pair_sampler *s, const input *item, ptrdiff_t place, ptrdiff_t places)
+PetscErrorCode pair_sampler_add(pair_sampler *s, const layout *shape, Vec image, Vec response,
+                                ptrdiff_t place, ptrdiff_t places)
 {
-    const pair_statistics *c = s->pair_statistics;
-    const layout *shape = &s->data->model->image;
-    const slab dense_patches = s->pilot ? (slab){0, 0} : share_of(c->dense_count, place, places);
-    PetscCall(dataset_load(s->data, item, &s->input_image));
-    const ptrdiff_t rows = shape->group[0].rows, columns = shape->group[0].columns;
-    for (int i = 0; i < c->gammas; i++) {
-        PetscCall(
-            model_declare(s->variant[i], 1, c->patch ? c->patch : rows, c->patch ? c->patch : columns, 0));
+    const pair_statistics *c = s->statistics;
+    const ptrdiff_t rows = shape->group[0].rows;
+    const layout unit =
+        c->plan.patch ? layout_image(PETSC_COMM_SELF, 1, c->plan.patch, c->plan.patch) : *shape;
+    slab dense_patches = {0, 0};
+    if (!s->pilot)
+        dense_patches = share_of(c->plan.dense_count, place, places);
+    PetscCall(pair_plan_check_image(&c->plan, shape));
+    for (int i = 0; i < c->plan.gammas; i++) {
+        PetscCall(model_declare(s->variant[i], 1, unit.group[0].rows, unit.group[0].columns, 0));
         PetscCall(model_prepare(s->variant[i]));
     }
     s->group = (int)(place % c->groups);
     s->unit = place;
     s->units = places;
-    if (!c->patch)
-        PetscCall(survey_unit(s, s->input_image.image, s->input_image.response));
-    if (!c->patch && dense_patches.count == 0)
+    if (!c->plan.patch)
+        PetscCall(sample_unit(s, image, response));
+    if (!c->plan.patch && dense_patches.count == 0)
         return PETSC_SUCCESS;
 
     const double *light;
     window whole;
-    PetscCall(VecGetArrayRead(s->input_image.image, &light));
+    PetscCall(VecGetArrayRead(image, &light));
     PetscCall(window_create(shape, 0, (slab){0, rows}, light, &whole));
-    PetscCall(VecRestoreArrayRead(s->input_image.image, &light));
-    if (c->patch)
-        PetscCall(survey_patches(s, &whole, share_of(c->patches, place, places)));
+    PetscCall(VecRestoreArrayRead(image, &light));
+    if (c->plan.patch)
+        PetscCall(sample_patches(s, &whole, share_of(c->plan.patches, place, places)));
     for (ptrdiff_t k = 0; k < dense_patches.count; k++)
-        PetscCall(survey_jacobians(s, &whole, dense_patches.first + k));
+        PetscCall(sample_jacobians(s, &whole, dense_patches.first + k));
     window_destroy(&whole);
     return PETSC_SUCCESS;
 }

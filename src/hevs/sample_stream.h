@@ -1,16 +1,17 @@
-/* The samples that `dictionary` learns from, and those that it holds out: of a table, or of images through
+/* The samples that a dictionary learns from, and those that it holds out: of a table, or of images through
  * layers 1 and 2. Every function is collective. */
-#ifndef STRIATE_DRIVERS_COMMANDS_DICTIONARY_SAMPLES_H
-#define STRIATE_DRIVERS_COMMANDS_DICTIONARY_SAMPLES_H
+#ifndef STRIATE_HEVS_SAMPLE_STREAM_H
+#define STRIATE_HEVS_SAMPLE_STREAM_H
 
 #include "data/image_cache.h"
 #include "hevs/hevs.h"
 #include "io/table/sample_table.h"
-#include "run/dataset.h"
 #include "sparse/dictionary.h"
 
 typedef struct {
-    dataset *data;
+    const model *model;
+    image_source images; /* its `comm` is set for a table too */
+    PetscBool from_table;
     ptrdiff_t whole_dimension, dimension; /* before and after principal components are taken */
     signal_source source;
     double *held_out; /* this rank's share */
@@ -22,13 +23,17 @@ typedef struct {
 
     hevs_front front;
     image_cache cache;
-    ptrdiff_t training_images, cached; /* the second numbers the cache in hand */
-    ptrdiff_t turn, images_reached;    /* samples from one cache at a time; images that get a turn */
-    double *components;                /* [dimension, whole dimension]; NULL if all are kept */
+    ptrdiff_t training_images;
+    ptrdiff_t caches, cached; /* how many caches those fill, and the number of the one in hand */
+    ptrdiff_t turn;           /* samples that are drawn from one cache before the next is read */
+    ptrdiff_t images_reached; /* training images whose cache gets a turn */
+    double *components;       /* [dimension, whole dimension]; NULL if all are kept */
 } sample_stream;
 
-/** The struct begins as zeros, and must not move. Close it even if this fails. */
-PetscErrorCode sample_stream_open(dataset *d, sample_stream *s);
+/** Opens the table at `table`, or with NULL the images. The struct must not move. Close it even if this
+ * fails. */
+PetscErrorCode sample_stream_open(const model *m, const image_source *images, const char *table,
+                                  sample_stream *s);
 void sample_stream_close(sample_stream *s);
 
 /** What it takes on each rank. Not collective. */

@@ -1,8 +1,7 @@
-#include "commands/dictionary/samples.h"
+#include "hevs/sample_stream.h"
 
 #include "kernel/blas.h"
 #include "partition/memory.h"
-#include "run/terminal.h"
 
 enum { HELD_OUT = 2000, HELD_OUT_IMAGES = 8, CHUNK = 128, PILOT = 20000, SAMPLES_PER_CACHE = 50000 };
 
@@ -19,22 +18,19 @@ static PetscErrorCode draw_rows(void *context, random_source draws, slab which, 
 }
 
 /* A tenth of the rows is held out, or fewer of a long table. A short one is judged on its own rows. */
-static PetscErrorCode open_table(sample_stream *s)
+static PetscErrorCode open_table(const char *path, sample_stream *s)
 {
-    dataset *d = s->data;
-    const options *o = &d->run->options;
-    CHECK_INPUT(o->input_count == 1, "--table takes one table, not %d", o->input_count);
-    CHECK_INPUT(parameter_of(&d->model->parameters, "whitening", "components", 0) == 0,
+    CHECK_INPUT(parameter_of(&s->model->parameters, "whitening", "components", 0) == 0,
                 "a table's samples are taken as they are, so whitening.components cannot apply");
-    PetscCall(sample_table_open(d->run->comm, o->inputs[0], &s->table));
-    d->inputs.fingerprint ^= s->table.fingerprint;
+    PetscCall(sample_table_open(s->images.comm, path, &s->table));
+
     s->dimension = s->whole_dimension = s->table.columns;
     s->source = (signal_source){draw_rows, s};
     s->spacing = s->table.rows < 100 ? 0 : PetscMax(10, s->table.rows / HELD_OUT);
     s->held_out_from =
         s->spacing ? "rows that training never saw" : "the training rows, which are too few to hold any out";
     const ptrdiff_t step = PetscMax(1, s->spacing);
-    const slab own = comm_share(d->run->comm, s->table.rows / step);
+    const slab own = comm_share(s->images.comm, s->table.rows / step);
     s->held_out_count = own.count;
     PetscCall(memory_allocate(own.count * s->dimension * sizeof *s->held_out, &s->held_out));
     for (ptrdiff_t i = 0; i < own.count; i++)
@@ -95,26 +91,16 @@ static PetscErrorCode keep_components(sample_stream *s, const double *vectors, p
 
 static PetscErrorCode reload_cache(sample_stream *s, const ptrdiff_t *numbers, int count)
 {
-    const dataset *d = s->data;
-    const phase before = run_phase(d->run, PHASE_READ);
-    PetscCall(
-        image_cache_load(&(image_source){d->run->comm, &d->inputs, &d->reading, s->front.side, d->skipped},
-                         numbers, count, &s->cache));
-    run_phase(d->run, before);
-    return image_cache_change(d->run->comm, &s->cache, hevs_whiten, d->model, &s->cache);
-}
-
-static ptrdiff_t count_caches(const sample_stream *s)
-{
-    return (s->training_images + CACHE_IMAGES - 1) / CACHE_IMAGES;
+    PetscCall(image_cache_load(&s->images, numbers, count, &s->cache));
+    return image_cache_change(s->images.comm, &s->cache, hevs_whiten, s->model, &s->cache);
 }
 
 /* Every tenth image is held out. Cache k has the training images k, k + caches, k + 2 caches and so on. One
  * that has no usable image gives its turn to the next. */
 PetscErrorCode sample_stream_reach(sample_stream *s, ptrdiff_t drawn)
 {
-    const ptrdiff_t caches = count_caches(s);
-    if (s->data->no_images || drawn / s->turn % caches == s->cached)
+    const ptrdiff_t caches = s->caches;
+    if (s->from_table || drawn / s->turn % caches == s->cached)
         return PETSC_SUCCESS;
     PetscErrorCode code = PETSC_ERR_USER_INPUT;
     s->cached = drawn / s->turn % caches;
@@ -131,22 +117,18 @@ PetscErrorCode sample_stream_reach(sample_stream *s, ptrdiff_t drawn)
 /* Turns are whole batches, and short enough for every cache to have one if the batches suffice. */
 static void plan_turns(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch)
 {
-    const ptrdiff_t caches = count_caches(s),
-                    usual = PetscMax(SAMPLES_PER_CACHE / 5, SAMPLES_PER_CACHE / caches);
+    const ptrdiff_t caches = s->caches, usual = PetscMax(SAMPLES_PER_CACHE / 5, SAMPLES_PER_CACHE / caches);
     const ptrdiff_t reached = PetscMin(caches, batches);
     s->turn = batch * PetscMax(1, PetscMin(usual / batch, batches / caches));
     s->images_reached =
         s->training_images / caches * reached + PetscMin(reached, s->training_images % caches);
-    if (reached < caches && comm_rank(s->data->run->comm) == 0)
-        warn("%td batches reach %td of the %td training images; --samples %td reaches all", batches,
-             s->images_reached, s->training_images, caches * batch);
 }
 
 /* The scale, and the principal components if they are wanted, from a sample of the first cache. */
 static PetscErrorCode calibrate(sample_stream *s, random_source draws)
 {
-    const parameters *p = &s->data->model->parameters;
-    MPI_Comm comm = s->data->run->comm;
+    const parameters *p = &s->model->parameters;
+    MPI_Comm comm = s->images.comm;
     const ptrdiff_t n = s->whole_dimension, wanted = s->dimension, entries = wanted < n ? n * n : 0;
     const slab own = comm_share(comm, PILOT);
     double *sums, *signals;
@@ -179,14 +161,15 @@ static PetscErrorCode calibrate(sample_stream *s, random_source draws)
 
 static PetscErrorCode open_images(sample_stream *s)
 {
-    const dataset *d = s->data;
-    const ptrdiff_t wanted = (ptrdiff_t)parameter_of(&d->model->parameters, "whitening", "components", 0);
-    PetscCall(hevs_front_size(d->model, &s->front));
+    const ptrdiff_t wanted = (ptrdiff_t)parameter_of(&s->model->parameters, "whitening", "components", 0);
+    PetscCall(hevs_front_size(s->model, &s->front));
     s->whole_dimension = s->front.dimension;
     s->dimension = wanted > 0 ? PetscMin(wanted, s->whole_dimension) : s->whole_dimension;
     s->source = (signal_source){draw_patches, s};
-    s->training_images = d->inputs.count - d->inputs.count / 10;
+    s->training_images = s->images.inputs->count - s->images.inputs->count / 10;
+    s->caches = (s->training_images + CACHE_IMAGES - 1) / CACHE_IMAGES;
     s->cached = -1;
+    s->images.least_side = s->front.side;
     return PETSC_SUCCESS;
 }
 
@@ -194,22 +177,22 @@ static PetscErrorCode open_images(sample_stream *s)
 double sample_stream_bytes(const sample_stream *s)
 {
     const double n = (double)s->whole_dimension, pixels = (double)s->front.pixels;
-    const int squares = s->dimension < s->whole_dimension ||
-                        parameter_of(&s->data->model->parameters, "retina", "nodes", 0) > 0;
-    return s->data->no_images
+    const int squares =
+        s->dimension < s->whole_dimension || parameter_of(&s->model->parameters, "retina", "nodes", 0) > 0;
+    return s->from_table
                ? 0
-               : image_cache_bytes(s->data->inputs.count) + 8 * n * (HELD_OUT + squares * (2 * n + pixels));
+               : image_cache_bytes(s->images.inputs->count) + 8 * n * (HELD_OUT + squares * (2 * n + pixels));
 }
 
 PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch)
 {
-    const dataset *d = s->data;
-    const random_source draws = {d->reading.seed, 0};
-    const ptrdiff_t spare = d->inputs.count - s->training_images, count = PetscMin(spare, HELD_OUT_IMAGES);
-    const slab own = comm_share(d->run->comm, HELD_OUT);
+    const random_source draws = {s->images.reading->seed, 0};
+    const ptrdiff_t spare = s->images.inputs->count - s->training_images,
+                    count = PetscMin(spare, HELD_OUT_IMAGES);
+    const slab own = comm_share(s->images.comm, HELD_OUT);
     ptrdiff_t numbers[HELD_OUT_IMAGES];
     plan_turns(s, batches, batch);
-    PetscCall(hevs_front_create(d->run->comm, d->model, &s->front));
+    PetscCall(hevs_front_create(s->images.comm, s->model, &s->front));
     PetscCall(sample_stream_reach(s, 0));
     PetscCall(calibrate(s, random_named(draws, "pilot")));
 
@@ -232,10 +215,13 @@ PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdif
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode sample_stream_open(dataset *d, sample_stream *s)
+PetscErrorCode sample_stream_open(const model *m, const image_source *images, const char *table,
+                                  sample_stream *s)
 {
-    s->data = d;
-    return d->no_images ? open_table(s) : open_images(s);
+    *s = (sample_stream){.model = m, .images = *images, .from_table = (PetscBool)(table != NULL)};
+    if (table)
+        return open_table(table, s);
+    return open_images(s);
 }
 
 void sample_stream_close(sample_stream *s)

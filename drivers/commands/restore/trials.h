@@ -1,0 +1,17 @@
+/* The work of `restore` on one image. */
+#ifndef STRIATE_DRIVERS_COMMANDS_RESTORE_TRIALS_H
+#define STRIATE_DRIVERS_COMMANDS_RESTORE_TRIALS_H
+
+#include "hevs/restoration.h"
+#include "run/batch.h"
+
+typedef struct {
+    string region[2];    /* the names of the decoders' regions */
+    input_list training; /* empty where each half of the inputs trains for the other */
+    decoder_cache decoders;
+} restore_study;
+
+/** The task's data set has a restore_study as its context. */
+PetscErrorCode restore_image(task *t);
+
+#endif

@@ -1,0 +1,175 @@
+/* Images, as the public interface has them. */
+#include "data/generate.h"
+#include "data/image.h"
+#include "linear/colour.h"
+#include "partition/memory.h"
+
+#include <striate/image.h>
+
+struct striate_image {
+    layout shape;
+    Vec light;
+    picture source; /* what was assumed in reading it; it has no samples */
+};
+
+PetscErrorCode striate_image_create(MPI_Comm comm, int channels, PetscInt rows, PetscInt columns,
+                                    striate_image **image)
+{
+    MPI_Comm own;
+    *image = NULL;
+    CHECK_INPUT(channels == 1 || channels == 3, "an image has 1 or 3 channels, not %d", channels);
+    CHECK_INPUT(rows > 0 && columns > 0 && rows <= PICTURE_SIDE_LIMIT && columns <= PICTURE_SIDE_LIMIT,
+                "an image cannot have %td x %td pixels; a side is 1 to %d", (ptrdiff_t)columns,
+                (ptrdiff_t)rows, PICTURE_SIDE_LIMIT);
+    layout shape = layout_image(comm, channels, rows, columns);
+    PetscCall(layout_check(&shape));
+
+    /* Rows travel as plain messages, which must not meet the caller's. */
+    PetscCallMPI(MPI_Comm_dup(comm, &own));
+    shape.comm = own;
+    PetscCall(memory_allocate(sizeof **image, image));
+    (*image)->shape = shape;
+    return layout_vector(&shape, &(*image)->light);
+}
+
+PetscErrorCode striate_image_destroy(striate_image **image)
+{
+    if (!*image)
+        return PETSC_SUCCESS;
+    PetscCall(VecDestroy(&(*image)->light));
+    PetscCallMPI(MPI_Comm_free(&(*image)->shape.comm));
+    memory_release(*image);
+    *image = NULL;
+    return PETSC_SUCCESS;
+}
+
+/* How many images a path stands for, or 0 for a plain file. */
+static PetscErrorCode count_images(const char *path, ptrdiff_t *count)
+{
+    generator g;
+    *count = 0;
+    if (!generator_named(path)) {
+        *count = cifar_count(path);
+        return PETSC_SUCCESS;
+    }
+    PetscCall(generator_parse(path, &g));
+    *count = g.count;
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode read_image(MPI_Comm comm, input item, const image_options *reading,
+                                 striate_image **image)
+{
+    ptrdiff_t count = 0;
+    picture header;
+    CALL_ON_FIRST(comm, count_images(item.path, &count));
+    PetscCallMPI(MPI_Bcast(&count, sizeof count, MPI_BYTE, 0, comm));
+    CHECK_INPUT(item.index < PetscMax(1, count), "%s has %td image%s, so %s cannot be %td", item.path,
+                PetscMax(1, count), text_plural(PetscMax(1, count)), ARGUMENT("index"), item.index);
+    if (count == 0)
+        item.index = -1;
+    PetscCall(image_probe(comm, &item, reading, &header));
+    PetscCall(striate_image_create(comm, image_channels(&header, reading), (PetscInt)header.rows,
+                                   (PetscInt)header.columns, image));
+    return image_read(&item, reading, &(*image)->shape, (*image)->light, &(*image)->source);
+}
+
+PetscErrorCode striate_image_read(MPI_Comm comm, const char *path, const striate_options *options,
+                                  striate_image **image)
+{
+    enum { GREY = READING_OPTION_COUNT, INDEX, OPTIONS };
+    static const call_option table[] = {READING_OPTIONS,
+                                        {"grey", CALL_WORD, 0, 0, 0, "no|luminance|luma"},
+                                        {"index", CALL_WHOLE, 0, 0, 9e15, NULL},
+                                        {0}};
+    double (*const greys[])(double, double, double) = {NULL, colour_luminance, encoding_luma_grey};
+    call_value value[OPTIONS];
+    image_options reading;
+    *image = NULL;
+    CHECK_INPUT(path, "the image's path is NULL");
+    PetscCall(call_options_read(options, __func__, table, value));
+    PetscErrorCode code = image_options_from(comm, value, &reading);
+    reading.grey = greys[(int)value[GREY].number];
+    if (!code)
+        code =
+            read_image(comm, (input){.path = path, .index = (ptrdiff_t)value[INDEX].number}, &reading, image);
+    memory_release(reading.spectra);
+    if (code)
+        PetscCall(striate_image_destroy(image));
+    return code;
+}
+
+PetscErrorCode striate_image_size(const striate_image *image, int *channels, PetscInt *rows,
+                                  PetscInt *columns)
+{
+    CHECK_INPUT(image, "the image is NULL");
+    if (channels)
+        *channels = image->shape.channels;
+    if (rows)
+        *rows = (PetscInt)image->shape.group[0].rows;
+    if (columns)
+        *columns = (PetscInt)image->shape.group[0].columns;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_image_rows(const striate_image *image, PetscInt *first, PetscInt *count)
+{
+    CHECK_INPUT(image, "the image is NULL");
+    if (first)
+        *first = (PetscInt)image->shape.group[0].own.first;
+    if (count)
+        *count = (PetscInt)image->shape.group[0].own.count;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_image_vector(const striate_image *image, Vec *light)
+{
+    CHECK_INPUT(image, "the image is NULL");
+    *light = image->light;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_image_warning(const striate_image *image, const char **warning)
+{
+    CHECK_INPUT(image, "the image is NULL");
+    *warning = image->source.warning;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_image_write(const striate_image *image, const char *path,
+                                   const striate_options *options)
+{
+    enum { BITS, ENCODING, OPTIONS };
+    static const call_option table[] = {
+        {"bits", CALL_WHOLE, 16, 8, 16, NULL}, {"encoding", CALL_TEXT, 0, 0, 0, NULL}, {0}};
+    call_value value[OPTIONS];
+    double sum;
+    CHECK_INPUT(image && path, "striate_image_write needs an image and a path");
+    PetscCall(call_options_read(options, __func__, table, value));
+    if (text_ends_with(path, ".npy")) {
+        CHECK_INPUT(!value[BITS].given && !value[ENCODING].given,
+                    "%s gets the light exactly, so it takes no options", path);
+        return image_write_npy(&image->shape, image->light, NULL, path);
+    }
+    CHECK_INPUT(text_ends_with(path, ".png"),
+                "%s ends in neither .png nor .npy, the formats that can be written", path);
+    CHECK_INPUT(value[BITS].number == 8 || value[BITS].number == 16, "%s is %g; give 8 or 16",
+                ARGUMENT("bits"), value[BITS].number);
+    PetscCall(VecNorm(image->light, NORM_1, &sum));
+    CHECK_INPUT(!isnan(sum), "the image has a NaN, which %s cannot hold", path);
+
+    picture form = {.white = 65535, .encoding = SRGB_ENCODING};
+    if (image->source.white == 255 || image->source.white == 65535)
+        form = image->source;
+    if (value[BITS].given)
+        form.white = exp2(value[BITS].number) - 1;
+    if (value[ENCODING].given)
+        form.encoding = encoding_named(value[ENCODING].text);
+    CHECK_INPUT(form.encoding.curve != ENCODING_UNKNOWN,
+                "%s is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10", ARGUMENT("encoding"),
+                value[ENCODING].text);
+    json_t *assumptions = image_assumptions(&form);
+    const PetscErrorCode code = image_write_png(&image->shape, image->light, assumptions, NULL, path);
+    json_decref(assumptions);
+    return code;
+}

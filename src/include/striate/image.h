@@ -1,0 +1,64 @@
+/* Reading and writing images, as linear light in the vectors that a model takes. */
+#ifndef STRIATE_IMAGE_H
+#define STRIATE_IMAGE_H
+
+#include <striate/model.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct striate_image striate_image;
+
+/** Reads a file in any format that the program reads, or makes a generated image such as "gen:noise,size=64".
+ * Collective.
+ *
+ * Options:
+ * - encoding: "srgb", "linear" or "gamma:G", in place of what the file says
+ * - white: the pixel value that is white, likewise
+ * - grey: "no" (the default), "luminance", or "luma" as the wavelet, HEVS, HMAX and population models
+ *   take it
+ * - index: of the image, from 0, in a file or a generated set of many (0)
+ * - wavelengths: of a spectral cube, as "400:700:10", a list, or a table's path
+ * - sensitivities: the path of a table of XYZ or LMS curves for cubes (CIE 1931)
+ * - seed: of a generated image (0) */
+STRIATE_API PetscErrorCode striate_image_read(MPI_Comm comm, const char *path, const striate_options *options,
+                                              striate_image **image);
+
+/** A black image of 1 or 3 channels. Collective. */
+STRIATE_API PetscErrorCode striate_image_create(MPI_Comm comm, int channels, PetscInt rows, PetscInt columns,
+                                                striate_image **image);
+
+/** Sets *image to NULL. Collective. */
+STRIATE_API PetscErrorCode striate_image_destroy(striate_image **image);
+
+/** The whole image's size, and the rows that this rank holds. Any pointer may be NULL. Not collective. */
+STRIATE_API PetscErrorCode striate_image_size(const striate_image *image, int *channels, PetscInt *rows,
+                                              PetscInt *columns);
+STRIATE_API PetscErrorCode striate_image_rows(const striate_image *image, PetscInt *first, PetscInt *count);
+
+/** The light, which the caller may change. The image owns the vector. Not collective. */
+STRIATE_API PetscErrorCode striate_image_vector(const striate_image *image, Vec *light);
+
+/** What a user should know of how the file was read, such as that transparent parts were laid over grey; or
+ * "". The image owns the text. Not collective. */
+STRIATE_API PetscErrorCode striate_image_warning(const striate_image *image, const char **warning);
+
+/** striate_model_setup for this image's size. Collective. */
+STRIATE_API PetscErrorCode striate_model_setup_for(striate_model *model, const striate_image *image,
+                                                   int layer);
+
+/** Writes a file whole or not at all, in place of any of that name. A path that ends in .npy gets the light
+ * exactly, as [row, column] or [row, column, 3]. One that ends in .png gets it clipped to 0 to 1. Collective.
+ *
+ * Options, for a PNG. An 8- or 16-bit file that was read gives the defaults, and so returns bit for bit.
+ * - bits: 8 or 16 (16)
+ * - encoding: as above ("srgb") */
+STRIATE_API PetscErrorCode striate_image_write(const striate_image *image, const char *path,
+                                               const striate_options *options);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

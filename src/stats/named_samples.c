@@ -1,0 +1,132 @@
+#include "stats/named_samples.h"
+
+#include "partition/memory.h"
+
+static slab overlap(slab a, slab b)
+{
+    const ptrdiff_t first = PetscMax(a.first, b.first), end = PetscMin(a.first + a.count, b.first + b.count);
+    return (slab){first, PetscMax(0, end - first)};
+}
+
+/* Moves one column from the rows that the caller has to those that the samples own. */
+static PetscErrorCode redistribute(const samples *s, slab given, const double *column, double *own)
+{
+    enum { SENT, SENT_AT, RECEIVED, RECEIVED_AT, LISTS };
+    const int ranks = comm_size(s->comm);
+    const slab mine[2] = {given, s->own};
+    slab(*all)[2];
+    int *lists, *list[LISTS];
+    PetscCall(memory_allocate(ranks * sizeof *all, &all));
+    PetscCall(memory_allocate(sizeof *lists * LISTS * ranks, &lists));
+    for (int k = 0; k < LISTS; k++)
+        list[k] = lists + (ptrdiff_t)k * ranks;
+    PetscCallMPI(MPI_Allgather(mine, sizeof mine, MPI_BYTE, all, sizeof mine, MPI_BYTE, s->comm));
+    for (int rank = 0; rank < ranks; rank++) {
+        const slab sent = overlap(given, all[rank][1]), received = overlap(s->own, all[rank][0]);
+        list[SENT][rank] = (int)sent.count;
+        list[RECEIVED][rank] = (int)received.count;
+        if (sent.count)
+            list[SENT_AT][rank] = (int)(sent.first - given.first);
+        if (received.count)
+            list[RECEIVED_AT][rank] = (int)(received.first - s->own.first);
+    }
+    PetscCallMPI(MPI_Alltoallv(column, list[SENT], list[SENT_AT], MPI_DOUBLE, own, list[RECEIVED],
+                               list[RECEIVED_AT], MPI_DOUBLE, s->comm));
+    memory_release(all);
+    memory_release(lists);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode check_values(const double *values, PetscInt count, int columns, const int *groups)
+{
+    CHECK_INPUT(count >= 0 && columns > 0, "the samples have %lld rows and %d columns", (long long)count,
+                columns);
+    CHECK_INPUT(values || count == 0, "the values are NULL");
+    for (ptrdiff_t i = 0; i < (ptrdiff_t)count * columns; i++)
+        CHECK_INPUT(isfinite(values[i]), "the samples have a NaN or an infinite value, in column %d",
+                    (int)(i % columns) + 1);
+    for (PetscInt i = 0; groups && i < count; i++)
+        CHECK_INPUT(groups[i] >= 0, "a group is %d; number them from 0", groups[i]);
+    return PETSC_SUCCESS;
+}
+
+/* Groups past MAX_GROUPS share their places, which keeps the rows of each together. */
+static PetscErrorCode take_groups(samples *s, slab given, const int *groups, double *column)
+{
+    double used[MAX_GROUPS] = {0}, *own;
+    for (ptrdiff_t i = 0; i < given.count; i++) {
+        column[i] = groups[i] % MAX_GROUPS;
+        used[groups[i] % MAX_GROUPS] = 1;
+    }
+    PetscCall(comm_max(s->comm, used, MAX_GROUPS));
+    unsigned char place[MAX_GROUPS];
+    for (int g = 0; g < MAX_GROUPS; g++) {
+        place[g] = (unsigned char)s->groups;
+        s->groups += (int)used[g];
+    }
+    CHECK_INPUT(s->groups > 1, "the rows are all in one group, and an interval needs at least two");
+    PetscCall(memory_allocate(s->own.count * sizeof *own, &own));
+    PetscCall(redistribute(s, given, column, own));
+    for (ptrdiff_t i = 0; i < s->own.count; i++)
+        s->group[i] = place[(int)own[i]];
+    memory_release(own);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode fill(MPI_Comm comm, const double *values, PetscInt count, int columns,
+                           const int *groups, striate_samples *table)
+{
+    samples *s = &table->samples;
+    long long own = count, first = 0, rows;
+    PetscCallMPI(MPI_Scan(&own, &first, 1, MPI_LONG_LONG, MPI_SUM, comm));
+    PetscCallMPI(MPI_Allreduce(&own, &rows, 1, MPI_LONG_LONG, MPI_SUM, comm));
+    const slab given = {(ptrdiff_t)(first - own), count};
+
+    /* A rank with no rows may pass NULL for the groups as well. */
+    double across_ranks[4] = {groups != NULL, !groups && count > 0, columns, -columns};
+    PetscCall(comm_max(comm, across_ranks, 4));
+    const PetscBool has_groups = (PetscBool)(across_ranks[0] > 0);
+    CHECK_INPUT(!has_groups || across_ranks[1] == 0, "some ranks give groups and some do not");
+    CHECK_INPUT(across_ranks[2] == -across_ranks[3], "the ranks give different numbers of columns");
+
+    double *column;
+    PetscCall(samples_create(comm, (ptrdiff_t)rows, columns, s));
+    PetscCall(memory_allocate(count * sizeof *column, &column));
+    for (int j = 0; j < columns; j++) {
+        for (ptrdiff_t i = 0; i < count; i++)
+            column[i] = values[i * columns + j];
+        PetscCall(redistribute(s, given, column, samples_column(s, j)));
+        json_array_append_new(table->names, json_sprintf("%d", j + 1));
+    }
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (has_groups)
+        code = take_groups(s, given, groups, column);
+    memory_release(column);
+    return code;
+}
+
+PetscErrorCode striate_samples_create(MPI_Comm comm, const double *values, PetscInt count, int columns,
+                                      const int *groups, striate_samples **table)
+{
+    CHECK_INPUT(table, "the place for the samples is NULL");
+    *table = NULL;
+    CALL_TOGETHER(comm, check_values(values, count, columns, groups));
+    PetscCall(memory_allocate(sizeof **table, table));
+    (*table)->names = json_array();
+    (*table)->origin = string_of("the table");
+    const PetscErrorCode code = fill(comm, values, count, columns, groups, *table);
+    if (code)
+        PetscCall(striate_samples_destroy(table));
+    return code;
+}
+
+PetscErrorCode striate_samples_destroy(striate_samples **table)
+{
+    if (!table || !*table)
+        return PETSC_SUCCESS;
+    samples_destroy(&(*table)->samples);
+    json_decref((*table)->names);
+    memory_release(*table);
+    *table = NULL;
+    return PETSC_SUCCESS;
+}

@@ -1,0 +1,22 @@
+/* A user's table of samples, and the checks that come before an estimate of its information. */
+#ifndef STRIATE_STATS_NAMED_SAMPLES_H
+#define STRIATE_STATS_NAMED_SAMPLES_H
+
+#include "base/call_options.h"
+#include "stats/samples.h"
+
+#include <striate/information.h>
+
+struct striate_samples {
+    samples samples;
+    json_t *names; /* of the columns, for messages */
+    string origin; /* likewise, of the table */
+};
+
+/** Makes every refusal of striate_information that needs no estimate. Collective. */
+PetscErrorCode information_check(const striate_samples *table, const striate_options *options);
+
+/** What an estimate takes on each rank, in bytes. */
+double information_rank_bytes(const striate_samples *table);
+
+#endif
