@@ -1,3 +1,4 @@
+#include "analysis/quality/cross_validation.h"
 #include "commands/commands.h"
 #include "commands/fit/passes.h"
 #include "commands/quality/correlation_report.h"
@@ -21,74 +22,6 @@ static const option own_options[] = {
 /* Where a fit starts without --model: a monitor at two or three times its height, and an observer who judges
  * by the worst places. */
 static const char LABORATORY[] = "{ppd: 30, pooling.space: 6}";
-
-static PetscErrorCode read_keys(fitting *f)
-{
-    model *m = f->data.model;
-    const options *o = &f->data.run->options;
-    string keys =
-        string_of("%s", option_given(o, "--free") ? option_text(o, "--free") : model_fitted_keys(m).text);
-    for (char *rest = keys.text, *name; (name = text_next(&rest, ',')); f->problem.free++) {
-        assignment *key = &f->key[f->problem.free];
-        CHECK_INPUT(f->problem.free < MAX_FREE, "--free names more than %d parameters", MAX_FREE);
-        PetscCall(parameters_find(f->start.schema, "--free", name, key));
-        const parameter_place first = {PetscMax(0, key->place.channel), key->place.band,
-                                       key->place.orientation};
-        CHECK_INPUT(!(key->what->flags & PARAMETER_WHOLE),
-                    "--free: %s is a whole number, which cannot be fitted", name);
-        const double value = parameter_at(&f->start, key->section->name, key->what->name, first);
-        CHECK_INPUT(value != 0, "--free: %s is 0, and a fit finds factors; give it a start with --set", name);
-        for (const assignment *other = f->key; other < key; other++)
-            CHECK_INPUT(other->what != key->what || other->section != key->section ||
-                            memcmp(&other->place, &key->place, sizeof key->place) != 0,
-                        "--free names %s twice", name);
-        json_array_append_new(f->keys, json_text(name));
-        PetscCall(parameters_set(&m->parameters, "--free", name, value));
-    }
-    /* The model refuses keys for bands that it lacks. */
-    PetscCall(model_declare(m, 3, 512, 512, f->data.layer));
-    m->parameters = f->start;
-    return PETSC_SUCCESS;
-}
-
-/* Gains have exact slopes if they belong to the last stage and space is pooled first, with a fixed exponent
- * after it. */
-static PetscErrorCode pose(fitting *f, double **storage)
-{
-    const model *m = f->data.model;
-    const json_t *pairs = json_object_get(f->ratings, "pairs");
-    fit_problem *p = &f->problem;
-    int is_gain[MAX_FREE], gains = 0, separable = parameter_of(&f->start, "pooling", "bands_first", 0) == 0;
-    for (int k = 0; k < p->free; k++) {
-        gains += is_gain[k] = f->key[k].what->flags & PARAMETER_GAIN &&
-                              strcmp(f->key[k].section->name, m->stage[m->stages - 1].name) == 0;
-        separable &= strcmp(f->key[k].what->name, "bands") != 0;
-    }
-    const int scales = gains ? (int)parameter_of(&f->start, "wavelet", "scales", 0) : 0;
-    const int orientations = gains ? (int)parameter_of(&f->start, "wavelet", "orientations", 0) : 0;
-    f->by_band = (PetscBool)(gains && separable);
-    p->pairs = (ptrdiff_t)json_array_size(pairs);
-    p->bands = f->by_band ? 3 * (2 + scales * orientations) : 1;
-    p->exponent = parameter_of(&f->start, "pooling", "bands", 0);
-    PetscCall(memory_allocate((p->pairs + p->free * p->bands) * sizeof **storage, storage));
-    p->scores = *storage;
-    for (ptrdiff_t i = 0; i < p->pairs; i++)
-        (*storage)[i] = json_number_at(json_array_get(pairs, i), "score");
-    for (int k = 0; f->by_band && k < p->free; k++) {
-        double *covered = *storage + p->pairs + k * p->bands;
-        for (int b = 0; b < p->bands; b++) {
-            const int band = b / 3 - 2;
-            const parameter_place place = {b % 3,
-                                           band >= 0    ? 1 + band / orientations
-                                           : band == -1 ? BAND_LOWPASS
-                                                        : BAND_HIGHPASS,
-                                           band >= 0 ? band % orientations : EVERY};
-            covered[passes_band_index(f, place)] = parameter_covers(f->key[k].place, place);
-        }
-        p->exact[k] = is_gain[k] ? covered : NULL;
-    }
-    return PETSC_SUCCESS;
-}
 
 static PetscErrorCode write_tables(fitting *f, const json_t *factors, int folds)
 {
@@ -129,62 +62,34 @@ static PetscErrorCode write_tables(fitting *f, const json_t *factors, int folds)
     return PETSC_SUCCESS;
 }
 
-/* The last fit is to all the pairs. */
-static PetscErrorCode fit_folds(fitting *f, int folds, double *predicted, PetscBool *training,
-                                json_t *factors)
+static PetscErrorCode show_fold(void *context, const striate_progress *progress, unsigned *actions)
 {
-    const fit_problem *p = &f->problem;
-    const json_t *pairs = json_object_get(f->ratings, "pairs");
-    fit_result result = {.loss = 0};
-    PetscBool usable;
-    PetscCall(passes_measure(f, result.logs, predicted, &usable));
-    for (ptrdiff_t i = 0; i < p->pairs; i++)
-        NUMBERS(json_array_get(pairs, i), {"start", fit_distance(p, predicted + i * p->bands)},
-                {"fold", 1 + fmod(json_number_at(json_array_get(pairs, i), "group"), folds)});
-    for (int fold = 1; fold <= folds + 1; fold++) {
-        progress_reach(fold - 1);
-        for (ptrdiff_t i = 0; i < p->pairs; i++)
-            training[i] = (PetscBool)(json_number_at(json_array_get(pairs, i), "fold") != fold);
-        PetscCall(fit_solve(p, training, &result, predicted));
-        for (ptrdiff_t i = 0; i < p->pairs; i++)
-            if (fold > folds || !training[i])
-                NUMBERS(json_array_get(pairs, i), {fold > folds ? "training" : "held-out", predicted[i]});
-        for (int k = 0; k < p->free; k++) {
-            json_t *row = json_array_get(factors, k);
-            const double factor = exp(result.logs[k]);
-            NUMBERS(row, {"factor", factor});
-            if (fold <= folds)
-                NUMBERS(row, {"lowest", fmin(factor, json_number_at(row, "lowest"))},
-                        {"highest", fmax(factor, json_number_at(row, "highest"))});
-        }
-    }
-    progress_end();
-    NUMBERS(f->data.run->results, {"loss", result.loss}, {"starting_loss", result.first_loss});
-    PetscCall(passes_apply(f, result.logs));
-    CALL_ON_FIRST(f->data.run->comm, write_tables(f, factors, folds));
+    (void)context;
+    *actions = 0;
+    progress_reach(progress->step);
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode conduct(fitting *f)
+static PetscErrorCode fit_and_write(fitting *f, json_t *factors)
 {
     run *r = f->data.run;
     const int folds = (int)fmin(option_number(&r->options, "--folds"), (double)f->data.inputs.count);
-    json_t *factors = json_array();
-    double *storage, *predicted;
-    PetscCall(pose(f, &storage));
-    PetscCall(memory_allocate(f->problem.pairs * (f->problem.bands * sizeof(double) + sizeof(PetscBool)),
-                              &predicted));
-    for (int k = 0; k < f->problem.free; k++)
-        json_array_append_new(factors, json_pack("{sO}", "parameter", json_array_get(f->keys, k)));
+    const json_t *pairs = json_object_get(f->ratings, "pairs");
+    fit_result result;
+    PetscBool usable;
+    f->problem.pairs = (ptrdiff_t)json_array_size(pairs);
+    for (int k = 0; k < f->free.count; k++)
+        json_array_append_new(factors, json_pack("{sO}", "parameter", json_array_get(f->free.names, k)));
+    r->worked = PETSC_TRUE;
     if (run_shows_progress(r))
         progress_begin(folds + 1, "fits");
-    const PetscErrorCode code = fit_folds(
-        f, folds, predicted, (PetscBool *)(predicted + f->problem.pairs * f->problem.bands), factors);
-    r->worked = PETSC_TRUE;
-    json_decref(factors);
-    memory_release(predicted);
-    memory_release(storage);
-    return code;
+    PetscCall(fit_cross_validate(r->comm, &f->problem, folds, &(iteration_monitor){.step = show_fold}, pairs,
+                                 factors, &result));
+    progress_end();
+    NUMBERS(r->results, {"loss", result.loss}, {"starting_loss", result.first_loss});
+    PetscCall(free_parameters_apply(&f->free, result.logs, &usable));
+    CALL_ON_FIRST(r->comm, write_tables(f, factors, folds));
+    return PETSC_SUCCESS;
 }
 
 /* A fit passes over no pair, so a bad one is refused before any work. */
@@ -211,18 +116,21 @@ static PetscErrorCode prepare(fitting *f)
                 "validation holds out whole references, so it needs at least 2 folds and 2 references; there "
                 "are %.0f and %td. --folds 0 does without",
                 folds, d->inputs.count);
-    f->start = d->model->parameters;
-    PetscCall(model_declare(d->model, 3, 512, 512, d->layer));
-    f->inverts = (PetscBool)!model_why_not_invertible(d->model);
-    PetscCall(read_keys(f));
+    const options *o = &d->run->options;
+    PetscCall(free_parameters_create(d->model, d->layer,
+                                     option_given(o, "--free") ? option_text(o, "--free") : NULL, &f->free));
+    free_parameters_pose(&f->free, &f->problem);
     CALL_TOGETHER(d->run->comm, check_pairs(f));
     PetscCall(dataset_start(d));
-    return model_declare(d->model, 3, 512, 512, d->layer);
+
+    /* The model is now the team's copy. */
+    f->free.model = d->model;
+    return PETSC_SUCCESS;
 }
 
 static PetscErrorCode fit(run *r)
 {
-    static fitting f;
+    fitting f = {0};
     PetscCall(ratings_open(r, &f.ratings));
     f.data = (dataset){.run = r,
                        .admit = pooling_check,
@@ -233,14 +141,15 @@ static PetscErrorCode fit(run *r)
                               .rounds = (int)option_number(&r->options, "--rounds"),
                               .measure = passes_measure,
                               .context = &f};
-    f.keys = json_array();
+    json_t *factors = json_array();
     f.saved = json_object();
     PetscErrorCode code = prepare(&f);
     if (!code && r->claimed && !r->was_done)
-        code = conduct(&f);
+        code = fit_and_write(&f, factors);
     if (!code || error_is_shared(code))
         PetscCall(dataset_close(&f.data));
-    json_decref(f.keys);
+    free_parameters_destroy(&f.free);
+    json_decref(factors);
     json_decref(f.saved);
     json_decref(f.ratings);
     return code;

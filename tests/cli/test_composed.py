@@ -245,3 +245,40 @@ def test_a_stage_that_cannot_be_undone_responds_but_is_not_inverted(striate, sta
     model = write_model(f"boundary: mirror\nstages: [{{name: lossy, {stage}}}]")
     assert np.isfinite(striate("respond", COLOUR, *model).arrays()["lossy"]).all()
     striate.refuses("invert", COLOUR, *model, saying=["stage lossy", saying], ranks=2)
+
+
+@pytest.mark.parametrize("model", ["hmax", "population", "plain.yaml"])
+def test_redundancy_says_why_it_cannot_measure_a_model(striate, model):
+    Path("plain.yaml").write_text("stages: [{type: csf}, {type: normalization}]")
+    done = striate.refuses("redundancy", "gen:noise,size=64", "--model", model, saying=["pyramid"], ranks=2)
+    assert "--gamma" not in done.stderr
+
+
+def test_redundancy_measures_a_user_s_pyramid_whatever_its_layers_are_called(striate):
+    layers = "".join(f"  - {{type: normalization, name: {name}}}\n" for name in ("linear", "pixels", "c", "d", "e"))
+    Path("deep.yaml").write_text(f"stages:\n{layers}  - {{type: qmf}}\n  - {{type: normalization, name: last}}\n")
+    options = ("--model", "deep.yaml", "--samples", 500, "--jacobian-patches", 2)
+    rows = striate("redundancy", "gen:dead-leaves,size=96,count=2", *options, ranks=2).table("pairs")
+    assert sum(row["pair"] == "neighbouring-pixels" for row in rows) == 2 * 6
+    assert sum(row["domain"] == "normalized" for row in rows) == 2 * 9
+
+
+def test_a_fit_finds_the_planted_gain_of_a_user_s_band(striate, rng):
+    stages = "pooling: {space: 2, bands: 2}\nstages: [{type: qmf, scales: 2}, {type: normalization, name: last}]\n"
+    Path("start.yaml").write_text(stages)
+    rows = ["reference,distorted,dmos"]
+    for scene in range(3):
+        clean = 0.3 + 0.3 * rng.random((32, 32))
+        np.save(f"{scene}.npy", clean)
+        for k in range(6):
+            noise = numpy_cascade.blur(rng.standard_normal(clean.shape), 0.3 + 0.25 * k)
+            np.save(f"{scene}-{k}.npy", clean + rng.uniform(0.005, 0.02) * noise / noise.std())
+            rows.append(f"{scene}.npy,{scene}-{k}.npy,{k}")
+    Path("scores.csv").write_text("\n".join(rows))
+    planted = striate("quality", "scores.csv", "--model", "start.yaml", "--set", "last.gain.scale1=3").table("pairs")
+    scores = [f"{row['reference']},{row['distorted']},{np.log(float(row['custom']))}" for row in planted]
+    Path("scores.csv").write_text("\n".join([rows[0], *scores]))
+    options = ("--model", "start.yaml", "--free", "last.gain.scale1", "--folds", 0, "--shrinkage", 0)
+    run = striate("fit", "scores.csv", *options)
+    assert run.column("factor", "factors") == pytest.approx([3], rel=0.05)
+    assert run.results["passes"] == 1

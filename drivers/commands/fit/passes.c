@@ -6,25 +6,6 @@
 
 #include <inttypes.h>
 
-ptrdiff_t passes_band_index(const fitting *f, parameter_place place)
-{
-    const ptrdiff_t orientations = (ptrdiff_t)parameter_of(&f->start, "wavelet", "orientations", 0);
-    const ptrdiff_t within = place.band == BAND_HIGHPASS ? 0
-                             : place.band == BAND_LOWPASS
-                                 ? 1
-                                 : 2 + (place.band - 1) * orientations + place.orientation;
-    return 3 * within + place.channel;
-}
-
-PetscErrorCode passes_apply(fitting *f, const double *logs)
-{
-    f->data.model->parameters = f->start;
-    for (int k = 0; k < f->problem.free; k++)
-        if (logs[k] != 0)
-            PetscCall(parameters_scale(&f->data.model->parameters, &f->key[k], exp(logs[k])));
-    return PETSC_SUCCESS;
-}
-
 /* One more column says that the pair is done. */
 static ptrdiff_t row_size(const fitting *f)
 {
@@ -46,10 +27,7 @@ static PetscErrorCode measure_pairs(fitting *f, ptrdiff_t group, comparison *c, 
             continue;
         if (c->warning.text[0] && json_object_size(f->saved) == 1)
             warn("%s", c->warning.text);
-        row[0] = f->by_band ? 0 : c->from->pooled.distance;
-        for (int b = 0; f->by_band && b < c->from->pooled.bands; b++)
-            row[passes_band_index(f, parameter_place_of_piece(model_response_shape(m), b))] =
-                c->from->pooled.norm[b];
+        free_parameters_norms(&f->free, &c->from->pooled, row);
         row[f->problem.bands] = 1;
     }
     return PETSC_SUCCESS;
@@ -148,9 +126,7 @@ PetscErrorCode passes_measure(void *context, const double *logs, double *norms, 
     const fit_problem *p = &f->problem;
     uint64_t hash = TEXT_HASH_START;
     double *rows;
-    PetscCall(passes_apply(f, logs));
-    *usable = (PetscBool)(!model_declare(f->data.model, 3, 512, 512, f->data.layer) &&
-                          !(f->inverts && model_why_not_invertible(f->data.model)));
+    PetscCall(free_parameters_apply(&f->free, logs, usable));
     if (!*usable)
         return PETSC_SUCCESS;
     for (int k = 0; k < p->free; k++)

@@ -2,6 +2,7 @@
 #ifndef STRIATE_DRIVERS_COMMANDS_QUALITY_CORRELATION_REPORT_H
 #define STRIATE_DRIVERS_COMMANDS_QUALITY_CORRELATION_REPORT_H
 
+#include "analysis/quality/agreement.h"
 #include "run/dataset.h"
 
 /** For a command's table of options. */
@@ -25,11 +26,6 @@ void ratings_stamp(const json_t *ratings, dataset *d);
  * scores are better. */
 PetscErrorCode correlation_report_direction(run *r, const json_t *ratings, const json_t *pairs,
                                             const char *witness, double witness_sign, double *sign);
-
-typedef struct {
-    const char *name;
-    double sign; /* 1 if it should rise with the score, else -1 */
-} rated_metric;
 
 /** Fills results.metrics, correlations.csv, the report and the terminal. `metrics` ends with a NULL name. */
 PetscErrorCode correlation_report_write(run *r, const json_t *pairs, const rated_metric *metrics);
