@@ -155,6 +155,8 @@ def test_a_finished_table_is_not_redone(striate):
 
 
 def test_the_summary_shows_an_idle_rank(striate):
-    summary = striate("invert", "gen:dead-leaves,size=400", "--ranks-per-image", 1, ranks=2).summary
-    busy = summary["busy_seconds"]
-    assert summary["imbalance"] == pytest.approx(max(busy) / np.mean(busy) - 1) and summary["imbalance"] > 0
+    run = striate("invert", "gen:dead-leaves,size=800", "--ranks-per-image", 1, ranks=2)
+    busy = run.summary["busy_seconds"]
+    assert run.summary["imbalance"] == pytest.approx(max(busy) / np.mean(busy) - 1)
+    # However fast the machine is, one rank waits for as long as the other inverts.
+    assert max(busy) - min(busy) > 0.8 * run.column("seconds_inverse")[0]

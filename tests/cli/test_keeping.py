@@ -86,8 +86,13 @@ def test_a_later_release_s_list_of_files_removes_nothing(striate):
     striate("respond", "gen:noise,size=16", out="a")
     journal = Path("a/.striate-files")
     journal.write_text(journal.read_text().replace("/format 1 ", "/format 2 "))
-    subprocess.run(striate.command("respond", IMAGES, "--out", "a", "--overwrite"), capture_output=True, check=False)
-    assert Path("a/summary.json").exists() and list(Path("a").glob("*/responses.h5"))
+    (response,) = Path("a").glob("*/responses.h5")
+    before = {path: path.read_bytes() for path in (response, Path("a/summary.json"), Path("a/images.csv"))}
+    done = subprocess.run(
+        striate.command("respond", IMAGES, "--out", "a", "--overwrite"), capture_output=True, text=True, check=False
+    )
+    assert done.returncode != 0, done.stderr
+    assert {path: path.read_bytes() for path in before} == before
 
 
 def test_a_corrected_header_makes_another_run_of_its_cube(striate, rng):

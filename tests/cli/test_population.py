@@ -131,21 +131,29 @@ def test_patches_of_any_images_and_resuming(striate):
     )
 
 
+# The paper's RMSE, for the populations mixed, k3, k5 and k7.
+TABLE_1 = {
+    "gauss": [0.0244, 0.0197, 0.0302, 0.0374],
+    "box3": [0.0221, 0.0169, 0.0254, 0.0353],
+    "box5": [0.0137, 0.0105, 0.0181, 0.0242],
+    "box7": [0.0101, 0.0076, 0.0134, 0.0176],
+    "sobel-x": [0.1629, 0.1431, 0.1777, 0.2056],
+    "sobel-y": [0.1647, 0.1463, 0.1763, 0.2037],
+    "high-pass": [0.0256, 0.0238, 0.0263, 0.0275],
+    "deblur": [0.0498, 0.0456, 0.0530, 0.0606],
+}
+
+
 def test_table_1(striate, shared):
     cifar = shared / "data/cifar10"
-    run = striate(
-        "population",
-        cifar / "train.bin",
-        "--test",
-        cifar / "test.bin",
-        "--no-extras",
-        "--populations",
-        "k7",
-        "--operations",
-        "gauss,box7,sobel-x",
-        ranks=2,
-    )
-    assert run.column("rmse", "rmse") == pytest.approx([0.0374, 0.0176, 0.2056], rel=0.12)
+    run = striate("population", cifar / "train.bin", "--test", cifar / "test.bin", "--no-extras", ranks=2)
+    found = {(row["operation"], row["population"]): float(row["rmse"]) for row in run.table("rmse")}
+    expected = {
+        (operation, population): value
+        for operation, values in TABLE_1.items()
+        for population, value in zip(("mixed", "k3", "k5", "k7"), values)
+    }
+    assert found == pytest.approx(expected, rel=0.12)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 /* The choice of methods, and how an inverse ends when it cannot succeed. */
 #include "analysis/invert/invert.h"
+#include "stage/newton.h"
 #include "support.h"
 
 /* The response is multiplied by `stretch` on the way. Returns the largest error. */
@@ -33,15 +34,34 @@ TEST(petsc_solvers_give_the_image_that_the_fused_loops_give)
     OK(striate_model_destroy(&m));
 }
 
-TEST(newton_takes_over_where_the_fixed_point_fails)
+static PetscErrorCode count_newton_steps(void *context, const striate_progress *progress, unsigned *actions)
 {
-    model *m = test_model(PETSC_COMM_WORLD, "contrast: {sigma_a: 0.2, sigma_c: 0.01, alpha1: 0.3}", 1,
-                          (test_size){40, 40}, 2);
-    inverse_plan plan;
-    inversion run;
-    OK(invert_plan(m, "auto", 1e-8, INFINITY, &plan));
-    assert_at_most(round_trip(m, &plan, 1, &run), 1e-8);
-    OK(striate_model_destroy(&m));
+    int *steps = context;
+    *actions = 0;
+    if (strcmp(progress->task, "contrast") == 0 && progress->part == NEWTON_PART)
+        ++*steps;
+    return PETSC_SUCCESS;
+}
+
+TEST(newton_takes_over_where_the_fixed_point_fails_and_only_there)
+{
+    const char *const settings[] = {"model: cascade", "contrast: {sigma_a: 0.2, sigma_c: 0.01, alpha1: 0.3}"};
+    for (int fails = 0; fails < 2; fails++) {
+        model *m = test_model(PETSC_COMM_WORLD, settings[fails], 1, (test_size){40, 40}, 2);
+        Vec image = test_image(&m->image, 1), response = new_vector(model_response_shape(m)),
+            back = new_vector(&m->image);
+        int steps = 0;
+        const iteration_monitor monitor = {.context = &steps, .step = count_newton_steps};
+        inversion run = {.stage = m->stages - 1, .values = response, .monitor = &monitor};
+        inverse_plan plan;
+        OK(model_respond(m, image, NULL, response));
+        OK(invert_plan(m, "auto", 1e-8, INFINITY, &plan));
+        OK(invert_run(m, &plan, &run, back));
+        assert_at_most(largest_difference(image, back), 1e-8);
+        assert_int_equal(steps > 0, fails);
+        OK(VECTORS_DESTROY(&image, &response, &back));
+        OK(striate_model_destroy(&m));
+    }
 }
 
 TEST(a_response_of_no_image_is_detected)
@@ -92,7 +112,7 @@ TEST(parameters_that_lose_information_are_refused)
 }
 
 TEST_MAIN(cmocka_unit_test(petsc_solvers_give_the_image_that_the_fused_loops_give),
-          cmocka_unit_test(newton_takes_over_where_the_fixed_point_fails),
+          cmocka_unit_test(newton_takes_over_where_the_fixed_point_fails_and_only_there),
           cmocka_unit_test(a_response_of_no_image_is_detected),
           cmocka_unit_test(a_step_limit_is_an_outcome_and_not_an_error),
           cmocka_unit_test(parameters_that_lose_information_are_refused))
