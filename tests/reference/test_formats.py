@@ -14,6 +14,14 @@ def decoded(run, row):
         return np.moveaxis(file["image"][...], 0, -1)
 
 
+def is_imagemagick(program):
+    """Other packages have a `convert` too."""
+    if not shutil.which(program):
+        return False
+    done = subprocess.run([program, "-version"], capture_output=True, stdin=subprocess.DEVNULL, check=False)
+    return done.returncode == 0 and b"Version: ImageMagick" in done.stdout
+
+
 def by_imagemagick(path, shape):
     """Pixel values as stored, upright, from 0 to 1, with the opacity last."""
     words = ["convert", f"{path}[0]", "-auto-orient", "-depth", "16", "-endian", "LSB"]
@@ -26,7 +34,7 @@ def by_imagemagick(path, shape):
 
 @pytest.mark.parametrize("name", ["pngsuite", "formats"])
 def test_every_file_decodes_as_imagemagick_does(striate, shared, name):
-    if not shutil.which("convert"):
+    if not all(map(is_imagemagick, ("convert", "identify"))):
         pytest.skip("ImageMagick is not installed")
     folder = shared / "data" / name
     run = striate("invert", folder, "--model", "wavelet", "--layer", 1, "--encoding", "linear", code=None, ranks=2)
