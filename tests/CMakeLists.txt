@@ -30,6 +30,15 @@ foreach(source ${unit_sources})
   endif()
 endforeach()
 
+# These see the public headers and the shared library alone.
+file(GLOB public_sources CONFIGURE_DEPENDS public/test_*.c)
+foreach(source ${public_sources})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE library PkgConfig::CMOCKA m)
+  add_ranked_test(${name} 1 2 3)
+endforeach()
+
 # A program of release 0.1.0, built with that release's header and with today's, runs on today's library.
 foreach(header released current)
   add_executable(${header}_header compatibility/release-0.1.0/program.c)
@@ -38,12 +47,13 @@ foreach(header released current)
 endforeach()
 set_target_properties(released_header PROPERTIES INCLUDE_DIRECTORIES ${CMAKE_CURRENT_SOURCE_DIR}/compatibility/release-0.1.0)
 
+# A file that passes with some or all of its tests skipped ends with code 77 (conftest.py), and is listed as skipped.
 file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py compatibility/test_*.py reference/test_*.py slurm/test_*.py)
 foreach(script ${scripts})
   file(RELATIVE_PATH name ${CMAKE_CURRENT_SOURCE_DIR} ${script})
-  add_test(NAME ${name} COMMAND ${TEST_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${script}
+  add_test(NAME ${name} COMMAND ${TEST_PYTHON} -B -m pytest -q -rs --skip-code=77 -p no:cacheprovider ${script}
            WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 900 LABELS program SKIP_REGULAR_EXPRESSION "\n[0-9]+ skipped in"
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 LABELS program SKIP_RETURN_CODE 77
                        ENVIRONMENT "${test_environment};STRIATE=$<TARGET_FILE:striate>")
 endforeach()
 
@@ -62,6 +72,7 @@ if(CMAKE_C_FLAGS MATCHES fuzzer-no-link)
   target_link_libraries(fuzz PRIVATE fuzz_targets -fsanitize=fuzzer)
 endif()
 
-# Compiled here so that the linters see it; cli/test_install.py builds it against an installation.
-add_library(example OBJECT ../examples/least_squares.c)
-target_link_libraries(example PRIVATE library)
+# Compiled here so that the linters see them; cli/test_install.py builds them against an installation.
+file(GLOB example_sources CONFIGURE_DEPENDS ../examples/*.c)
+add_library(examples OBJECT ${example_sources})
+target_link_libraries(examples PRIVATE library)

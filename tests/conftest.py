@@ -108,3 +108,13 @@ def shared():
 @pytest.fixture
 def rng():
     return np.random.default_rng(7)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--skip-code", type=int, default=0, help="the exit code of a passing run that skipped any test")
+
+
+def pytest_sessionfinish(session, exitstatus):
+    skipped = session.config.pluginmanager.get_plugin("terminalreporter").stats.get("skipped")
+    if skipped and exitstatus in (pytest.ExitCode.OK, pytest.ExitCode.NO_TESTS_COLLECTED):
+        session.exitstatus = session.config.getoption("--skip-code")

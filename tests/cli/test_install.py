@@ -34,6 +34,14 @@ def test_an_installation_serves_c_python_and_bash(striate):
     for command in (["by-cmake/least_squares"], ["mpirun", "-n", 2, "./by-flags"]):
         assert float(output(*command).split()[-1]) < 1e-6
 
+    for ranks in (1, 2, 3):
+        assert float(output("mpirun", "-n", ranks, "by-cmake/own_stage").split()[-1]) < 1e-8
+        lines = [line.split() for line in output("mpirun", "-n", ranks, "by-cmake/distance_and_dictionary").splitlines()]
+        distances = [float(words[-1]) for words in lines if words[0] == "step"]
+        objectives = [float(words[-1]) for words in lines if words[0] == "batch"]
+        assert len(distances) == 5 and all(np.diff(distances) < 0)
+        assert objectives[-1] < 0.95 * objectives[0]
+
     output(prefix / "bin/striate", "respond", "gen:noise,size=64", "--out", "run")
     assert "layer4/scale4" in output(sys.executable, examples / "read_responses.py", "run")
     script = 'source "$1"; COMP_WORDS=(striate dictionary --ato); COMP_CWORD=2; _striate; echo "${COMPREPLY[@]}"'
