@@ -180,5 +180,7 @@ int main(int argc, char **argv)
         return EXIT_FAILED;
     const command *c = argc > 1 ? command_named(argv[1]) : NULL;
     const int exit_code = c ? perform(c, argc, argv) : refuse_command(argc, argv);
-    return PetscFinalize() && !exit_code ? EXIT_FAILED : exit_code;
+    if (PetscFinalize() && !exit_code)
+        return EXIT_FAILED;
+    return exit_code;
 }

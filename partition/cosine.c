@@ -66,7 +66,10 @@ static void axis_forward(const axis *a, PetscBool sine, const double *line, doub
     for (ptrdiff_t i = 0; 2 * i + 1 < n; i++)
         a->shuffled[n - 1 - i] = odd_sign * line[2 * i + 1];
     fftw_execute(a->forward);
-    out[0] = sine ? 0 : spectrum[0][0] / sqrt((double)n);
+    if (sine)
+        out[0] = 0;
+    else
+        out[0] = spectrum[0][0] / sqrt((double)n);
     for (ptrdiff_t k = 1; k <= n / 2; k++) {
         const double c = scale * a->twiddle[k][0], s = scale * a->twiddle[k][1];
         const ptrdiff_t first = sine ? n - k : k;
@@ -80,7 +83,10 @@ static void axis_backward(const axis *a, PetscBool sine, const double *values, d
     const ptrdiff_t n = a->n;
     const double odd_sign = sine ? -1 : 1, scale = 1 / sqrt(2 * (double)n);
     double(*spectrum)[2] = (double(*)[2])a->spectrum;
-    spectrum[0][0] = sine ? 0 : values[0] / sqrt((double)n);
+    if (sine)
+        spectrum[0][0] = 0;
+    else
+        spectrum[0][0] = values[0] / sqrt((double)n);
     spectrum[0][1] = 0;
     for (ptrdiff_t k = 1; k <= n / 2; k++) {
         const double c = scale * a->twiddle[k][0], s = scale * a->twiddle[k][1];
@@ -104,7 +110,9 @@ static ptrdiff_t frequencies_of(const cosine_transform *t, int rank)
  * sets. */
 static ptrdiff_t padded(ptrdiff_t values)
 {
-    return values ? ((values + 7) / 8 | 1) * 8 : 0;
+    if (values)
+        return ((values + 7) / 8 | 1) * 8;
+    return 0;
 }
 
 /* Moves a tile of rows between `tile` and the pieces of columns in `mine`. */

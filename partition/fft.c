@@ -22,7 +22,10 @@ PetscErrorCode fft_create(MPI_Comm comm, ptrdiff_t rows, ptrdiff_t columns, ptrd
                .frequencies = columns / 2 + 1,
                .own = slab_of(rows, comm_size(comm), comm_rank(comm)),
                .planner_flags = measure ? FFTW_MEASURE : FFTW_ESTIMATE};
-    PetscCall(tiled ? fft_tiled_setup(f) : fft_mpi_setup(f, widest));
+    if (tiled)
+        PetscCall(fft_tiled_setup(f));
+    else
+        PetscCall(fft_mpi_setup(f, widest));
     *result = f;
     return PETSC_SUCCESS;
 }

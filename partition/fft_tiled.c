@@ -32,7 +32,9 @@ static ptrdiff_t frequencies_of(const fft *f, int ranks, int rank)
  * successive columns fall in different cache sets. */
 static ptrdiff_t padded_rows(ptrdiff_t rows)
 {
-    return rows ? ((rows + 3) / 4 | 1) * 4 : 0;
+    if (rows)
+        return ((rows + 3) / 4 | 1) * 4;
+    return 0;
 }
 
 static void prefetch_piece(const fft *f, ptrdiff_t frequency, ptrdiff_t top)
@@ -146,8 +148,14 @@ static PetscErrorCode plan_transposition(const fft *f, tiled_engine *e)
         const ptrdiff_t received = f->count * padded_rows(slab_of(f->rows, e->ranks, rank).count);
         e->mine_start[rank] = (int)mine;
         e->theirs_start[rank] = (int)theirs;
-        e->mine_count[rank] = rank == e->me ? 0 : (int)sent;
-        e->theirs_count[rank] = rank == e->me ? 0 : (int)received;
+        if (rank == e->me)
+            e->mine_count[rank] = 0;
+        else
+            e->mine_count[rank] = (int)sent;
+        if (rank == e->me)
+            e->theirs_count[rank] = 0;
+        else
+            e->theirs_count[rank] = (int)received;
         mine += sent;
         theirs += e->theirs_count[rank];
     }

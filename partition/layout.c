@@ -166,8 +166,10 @@ PetscErrorCode vector_pair_open(Vec from, Vec to, vector_pair *pair)
 
     /* PETSc gives NULL on a rank with no values, and to a transform NULL means that there is no input. */
     static double nothing;
-    pair->in = pair->in ? pair->in : &nothing;
-    pair->out = pair->out ? pair->out : &nothing;
+    if (!pair->in)
+        pair->in = &nothing;
+    if (!pair->out)
+        pair->out = &nothing;
     return PETSC_SUCCESS;
 }
 

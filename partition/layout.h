@@ -20,7 +20,9 @@ typedef enum { BOUNDARY_PERIODIC, BOUNDARY_MIRROR } boundary;
 /** The row or column of a plane that stands at any index, even far outside it. */
 static inline ptrdiff_t boundary_index(boundary edges, ptrdiff_t index, ptrdiff_t size)
 {
-    return edges == BOUNDARY_MIRROR ? mirror_index(index, size) : wrap_index(index, size);
+    if (edges == BOUNDARY_MIRROR)
+        return mirror_index(index, size);
+    return wrap_index(index, size);
 }
 
 /** Planes of one size, such as the orientations of one scale. */

@@ -101,7 +101,9 @@ double memory_peak(void)
     line_after("/proc/self/status", "VmHWM:", value, sizeof value);
     if (value[0])
         return 1024 * strtod(value, NULL);
-    return getrusage(RUSAGE_SELF, &usage) == 0 ? 1024 * (double)usage.ru_maxrss : 0;
+    if (getrusage(RUSAGE_SELF, &usage) == 0)
+        return 1024 * (double)usage.ru_maxrss;
+    return 0;
 }
 
 byte_text memory_text(double bytes)

@@ -36,7 +36,9 @@ static inline ptrdiff_t wrap_index(ptrdiff_t index, ptrdiff_t size)
 static inline ptrdiff_t mirror_index(ptrdiff_t index, ptrdiff_t size)
 {
     const ptrdiff_t wrapped = wrap_index(index, 2 * size);
-    return wrapped < size ? wrapped : 2 * size - 1 - wrapped;
+    if (wrapped < size)
+        return wrapped;
+    return 2 * size - 1 - wrapped;
 }
 
 /** The share of `total` things that goes with one of `parts` parts. Shares differ by at most one. */

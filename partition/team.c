@@ -77,7 +77,9 @@ PetscErrorCode work_queue_create(const team *t, ptrdiff_t items, work_queue **re
     PetscCall(PetscOptionsGetBool(NULL, NULL, "-striate_static_queue", &in_turn, NULL));
     PetscCall(memory_allocate(sizeof **result, result));
     **result = (work_queue){.team = *t, .items = items, .window = MPI_WIN_NULL};
-    return in_turn || t->count == 1 || items <= t->count ? PETSC_SUCCESS : open_window(*result);
+    if (in_turn || t->count == 1 || items <= t->count)
+        return PETSC_SUCCESS;
+    return open_window(*result);
 }
 
 PetscErrorCode work_queue_destroy(work_queue *queue)
@@ -101,6 +103,9 @@ PetscErrorCode work_queue_next(work_queue *queue, ptrdiff_t *item)
         PetscCallMPI(MPI_Bcast(&next, 1, MPI_INT64_T, 0, queue->team.comm));
     }
     queue->taken++;
-    *item = next < queue->items ? (ptrdiff_t)next : -1;
+    if (next < queue->items)
+        *item = (ptrdiff_t)next;
+    else
+        *item = -1;
     return PETSC_SUCCESS;
 }

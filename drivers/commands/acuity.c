@@ -34,10 +34,16 @@ static PetscErrorCode read_design(experiment *e)
         e->condition[e->conditions++] = c;
     }
     e->eccentricities = option_list(o, "--eccentricities", e->eccentricity);
-    e->spacings = option_given(o, "--no-crowding") ? 0 : option_list(o, "--spacings", e->spacing);
+    if (option_given(o, "--no-crowding"))
+        e->spacings = 0;
+    else
+        e->spacings = option_list(o, "--spacings", e->spacing);
     PetscCall(PetscSortReal(e->eccentricities, e->eccentricity));
     PetscCall(PetscSortReal(e->spacings, e->spacing));
-    e->cells = e->spacings ? 2 + e->spacings : 1;
+    if (e->spacings)
+        e->cells = 2 + e->spacings;
+    else
+        e->cells = 1;
     e->design = (acuity_design){.model = e->data->model,
                                 .letters = &e->letters,
                                 .letter_size = option_number(o, "--letter-size"),
@@ -93,7 +99,8 @@ static PetscErrorCode run_experiment(experiment *e)
     r->worked = PETSC_TRUE;
     PetscCall(save_if_trained(d));
     PetscCall(run_recall(r, &e->answers));
-    e->answers = e->answers ? e->answers : json_array();
+    if (!e->answers)
+        e->answers = json_array();
     for (size_t k = 0; e->correct + k < experiment_cells(e, e->conditions, 0); k++) {
         if (k == json_array_size(e->answers))
             json_array_append_new(e->answers, json_real(-1));

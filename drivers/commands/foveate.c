@@ -107,9 +107,10 @@ static void illustrate(json_t *page, int number, const json_t *record)
 {
     const json_t *growth = json_object_get(
         json_array_get(json_object_get(json_object_get(record, "tables"), "images"), 0), "growth");
-    json_t *plot = number ? NULL
-                          : page_plot(page, "pools", "The retina's pools (Fig. 3d)", "eccentricity, degrees",
-                                      "side, pixels", 0);
+    json_t *plot = NULL;
+    if (!number)
+        plot = page_plot(page, "pools", "The retina's pools (Fig. 3d)", "eccentricity, degrees",
+                         "side, pixels", 0);
     for (size_t i = 0; plot && i < json_array_size(growth); i++)
         plot_point(plot, "pool", SERIES_LINE, json_number_value(json_array_get(json_array_get(growth, i), 0)),
                    json_number_value(json_array_get(json_array_get(growth, i), 1)));

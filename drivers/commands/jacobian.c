@@ -43,7 +43,9 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
     const int pairs = geometry_count(o, "--eigenpairs", !model_why_not_invertible(m));
     const double room = d->rank_bytes * d->team_size,
                  rows = (double)layout_global_size(model_response_shape(m));
-    const double dense_bytes = option_given(o, "--dense") ? dense_jacobian_bytes(m) : 0;
+    double dense_bytes = 0;
+    if (option_given(o, "--dense"))
+        dense_bytes = dense_jacobian_bytes(m);
     double search = 0;
     sensor unused;
     *bytes = linearization_bytes(m);

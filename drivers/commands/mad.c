@@ -21,7 +21,10 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
     *bytes = linearization_bytes(m);
     if (request->method == MAD_EIGEN)
         PetscCall(eigendistortion_bytes(m, request->count, &search));
-    *bytes += request->method == MAD_ITERATIVE ? 0.4 * *bytes : search;
+    if (request->method == MAD_ITERATIVE)
+        *bytes += 0.4 * *bytes;
+    else
+        *bytes += search;
     return PETSC_SUCCESS;
 }
 

@@ -156,7 +156,8 @@ static PetscErrorCode run_study(population_study *s, json_t *plan)
     r->worked = PETSC_TRUE;
     PetscCall(cut_patches(s, (ptrdiff_t)parameter_of(&d->model->parameters, "fields", "patch", 0)));
     PetscCall(run_recall(r, &s->notes));
-    s->notes = s->notes ? s->notes : json_pack("{si s[] s[] s[]}", "done", 0, "rows", "pictures", "spectrum");
+    if (!s->notes)
+        s->notes = json_pack("{si s[] s[] s[]}", "done", 0, "rows", "pictures", "spectrum");
     run_phase(r, PHASE_COMPUTE);
     if (run_shows_progress(r))
         progress_begin((double)json_array_size(plan), "populations");

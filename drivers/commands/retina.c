@@ -108,8 +108,9 @@ static PetscErrorCode train(dataset *d, hevs_front *front, image_cache *cache)
     PetscCall(model_save(d->model, r->comm, r->out.text, MODEL_FILE));
     PetscCall(memory_allocate(front->dimension * front->pixels * sizeof *fitted, &fitted));
     const album pictures = {r->out.text, json_array()};
-    const PetscErrorCode code =
-        comm_rank(r->comm) ? PETSC_SUCCESS : write_tables(d, front, weights, fitted, pictures);
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (comm_rank(r->comm) == 0)
+        code = write_tables(d, front, weights, fitted, pictures);
     json_decref(pictures.list);
     memory_release(fitted);
     CALL_TOGETHER(r->comm, code);

@@ -31,7 +31,9 @@ static string literal(const char *text)
 static double coordinate(const json_t *series, int axis, size_t i, int flags)
 {
     const double value = json_number_value(json_array_get(json_object_get(series, axis ? "y" : "x"), i));
-    return flags & (axis ? PLOT_LOG_Y : PLOT_LOG_X) ? log10(value) : value;
+    if (flags & (axis ? PLOT_LOG_Y : PLOT_LOG_X))
+        return log10(value);
+    return value;
 }
 
 static size_t length_of(const json_t *series)
@@ -52,7 +54,8 @@ static void find_bounds(const json_t *plot, int flags, double bounds[4])
                 low = fmin(low, coordinate(json_object_iter_value(s), axis, i, flags));
                 high = fmax(high, coordinate(json_object_iter_value(s), axis, i, flags));
             }
-        low = isfinite(low) ? low : 0;
+        if (!isfinite(low))
+            low = 0;
         high = fmax(low, high);
         /* A logarithmic axis is labelled only at powers of ten, so it takes in two of them. */
         if (flags & (axis ? PLOT_LOG_Y : PLOT_LOG_X) && floor(high) <= ceil(low)) {

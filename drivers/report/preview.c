@@ -41,9 +41,15 @@ static PetscErrorCode shrink(MPI_Comm comm, const layout_group *plane, const dou
         for (ptrdiff_t row = PetscMax(0, down.first - plane->own.first); row < end; row++)
             for (ptrdiff_t i = row * plane->columns + along.first, n = 0; n < along.count; i++, n++) {
                 const double value = values[i] - (minus ? minus[i] : 0);
-                result = how == BY_LARGEST ? PetscMax(result, fabs(value)) : result + value;
+                if (how == BY_LARGEST)
+                    result = PetscMax(result, fabs(value));
+                else
+                    result = result + value;
             }
-        t->values[k] = how == BY_MEAN ? result / (double)(down.count * along.count) : result;
+        if (how == BY_MEAN)
+            t->values[k] = result / (double)(down.count * along.count);
+        else
+            t->values[k] = result;
     }
     return (how == BY_LARGEST ? comm_max : comm_sum)(comm, t->values, t->rows * t->columns);
 }
@@ -74,8 +80,9 @@ static PetscErrorCode save_as(album a, const char *name, const char *caption, MP
                               picture *p)
 {
     const string file = string_of("preview-%s.%s", name, exact ? "png" : "jpg");
-    const PetscErrorCode code =
-        comm_rank(comm) == 0 ? write_file(a.folder, file.text, p, exact) : PETSC_SUCCESS;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (comm_rank(comm) == 0)
+        code = write_file(a.folder, file.text, p, exact);
     picture_release(p);
     json_array_append_new(a.list, json_pack("{ss so}", "file", file.text, "caption", json_text(caption)));
     return error_agree(comm, code);
@@ -126,7 +133,10 @@ static void paint_stretched(const picture *p, const tile *t, ptrdiff_t top, ptrd
 static void place_in_mosaic(const layout *shape, layout_piece piece, int *row, int *column)
 {
     *row = 0;
-    *column = shape->groups == 1 ? piece.channel : piece.plane;
+    if (shape->groups == 1)
+        *column = piece.channel;
+    else
+        *column = piece.plane;
     if (shape->groups == 1 && shape->group[0].planes > 1) {
         *row = piece.plane / MOSAIC_COLUMNS;
         *column = piece.plane % MOSAIC_COLUMNS;
@@ -237,14 +247,18 @@ static void paint_tile(const picture *p, const tile_set *s, ptrdiff_t index, ptr
         for (ptrdiff_t row = 0; row < s->rows * zoom; row++)
             for (ptrdiff_t column = 0; column < s->columns * zoom; column++) {
                 const double value = values[c * plane + row / zoom * s->columns + column / zoom];
-                const double shown = s->rooted ? copysign(sqrt(fabs(value) * peak), value) : value;
+                double shown = value;
+                if (s->rooted)
+                    shown = copysign(sqrt(fabs(value) * peak), value);
                 paint(p, top + row, left + column, c, (shown - low) / (high - low));
             }
 }
 
 PetscErrorCode preview_tiles(album a, const char *name, const char *caption, MPI_Comm comm, tile_set tiles)
 {
-    const ptrdiff_t across = tiles.across ? tiles.across : (ptrdiff_t)ceil(sqrt((double)tiles.count));
+    ptrdiff_t across = tiles.across;
+    if (!tiles.across)
+        across = (ptrdiff_t)ceil(sqrt((double)tiles.count));
     const ptrdiff_t down = (tiles.count + across - 1) / across, gap = 2;
     const ptrdiff_t zoom =
         PetscMax(1, (tiles.count > 1 ? 900 : 200) / PetscMax(across * tiles.columns, down * tiles.rows));

@@ -62,7 +62,8 @@ static PetscErrorCode create_model(dataset *d)
     const PetscErrorCode code =
         model_from_dump(d->run->comm, d->inputs.item->path, header.parameters, &d->model);
     responses_header_release(&header);
-    return code ? code : apply_settings(d, d->model);
+    PetscCall(code);
+    return apply_settings(d, d->model);
 }
 
 /* The spectral tables' values join the fingerprint, so that a run cannot resume under others. */
@@ -96,8 +97,12 @@ static PetscErrorCode list_inputs(dataset *d)
     const int count = d->arguments ? (int)json_array_size(d->arguments) : o->input_count;
     const char **names;
     PetscCall(memory_allocate(count * sizeof *names, (void *)&names));
-    for (int i = 0; i < count; i++)
-        names[i] = d->arguments ? json_string_value(json_array_get(d->arguments, i)) : o->inputs[i];
+    for (int i = 0; i < count; i++) {
+        if (d->arguments)
+            names[i] = json_string_value(json_array_get(d->arguments, i));
+        else
+            names[i] = o->inputs[i];
+    }
     const PetscErrorCode code = inputs_list(d->run->comm, names, count, d->takes_responses, &d->inputs);
     memory_release((void *)names);
     return code;
@@ -119,8 +124,10 @@ PetscErrorCode dataset_open(dataset *d)
     d->first = d->inputs.count * r->shard / r->shards;
     d->count = d->inputs.count * (r->shard + 1) / r->shards - d->first;
     PetscCall(create_model(d));
-    d->reading.grey =
-        option_given(o, "--grey") || d->model->preset->kind->grey_only ? d->model->preset->kind->grey : NULL;
+    if (option_given(o, "--grey") || d->model->preset->kind->grey_only)
+        d->reading.grey = d->model->preset->kind->grey;
+    else
+        d->reading.grey = NULL;
     d->inputs.fingerprint = model_fingerprint(d->model, d->inputs.fingerprint);
     r->parameters = model_dump(d->model);
     return PETSC_SUCCESS;
@@ -139,7 +146,9 @@ PetscErrorCode dataset_close(dataset *d)
     memory_release(d->reading.spectra);
     json_decref(d->skipped);
     json_decref(d->other_skipped);
-    return d->team.comm == MPI_COMM_NULL ? PETSC_SUCCESS : team_destroy(&d->team);
+    if (d->team.comm == MPI_COMM_NULL)
+        return PETSC_SUCCESS;
+    return team_destroy(&d->team);
 }
 
 static PetscErrorCode check_saved(const dataset *d, const char *path, const responses_header *header,
@@ -269,7 +278,10 @@ PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char
     if (image_channels(&p, &d->reading) < shape->channels)
         PetscCall(layout_vector(&plane, &grey));
     const PetscErrorCode code = image_read(item, &d->reading, grey ? &plane : shape, grey ? grey : image, &p);
-    *warning = !code && p.warning[0] ? string_of("%s: %s", input_name(item).text, p.warning) : (string){""};
+    if (!code && p.warning[0])
+        *warning = string_of("%s: %s", input_name(item).text, p.warning);
+    else
+        *warning = (string){""};
     if (!grey)
         return code;
     PetscCall(vector_pair_open(grey, image, &pair));

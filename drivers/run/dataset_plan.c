@@ -137,7 +137,10 @@ PetscErrorCode dataset_start(dataset *d)
                 "--ranks-per-image is %d, but there %s only %d rank%s; lower it, or start more ranks", wanted,
                 ranks == 1 ? "is" : "are", ranks, text_plural(ranks));
     PetscCall(find_room(r->comm, &d->rank_bytes, &d->neighbours));
-    d->team_size = wanted ? wanted : ranks;
+    if (wanted)
+        d->team_size = wanted;
+    else
+        d->team_size = ranks;
     CALL_ON_FIRST(r->comm, find_largest(d, &largest));
     PetscCallMPI(MPI_Bcast(&largest, sizeof largest, MPI_BYTE, 0, r->comm));
 
@@ -229,7 +232,10 @@ PetscErrorCode dataset_list_training(dataset *d, const char *generated, PetscBoo
     const PetscBool given = option_given(&d->run->options, "--train");
     if (!given && comm_rank(d->run->comm) == 0)
         warn("training uses generated images; give --train for photographs");
-    PetscCall(given ? dataset_list_option(d, "--train", list) : list_names(d, &generated, 1, list));
+    if (given)
+        PetscCall(dataset_list_option(d, "--train", list));
+    else
+        PetscCall(list_names(d, &generated, 1, list));
     if (apart)
         CALL_ON_FIRST(d->run->comm, check_apart(list, &d->inputs));
     return PETSC_SUCCESS;

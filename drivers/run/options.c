@@ -57,11 +57,23 @@ static double seconds_in(const char *text)
         if (*end != (days && count == 1 ? '-' : ':'))
             return NAN;
     }
-    const int first = days ? 0 : count <= 2 ? 2 : 1;
-    for (int i = 0; i < count; i++)
-        total += first + i < 4 ? part[i] * units[first + i] : NAN;
+    int first;
+    if (days)
+        first = 0;
+    else if (count <= 2)
+        first = 2;
+    else
+        first = 1;
+    for (int i = 0; i < count; i++) {
+        if (first + i < 4)
+            total += part[i] * units[first + i];
+        else
+            total += NAN;
+    }
     /* To SLURM, a limit of zero is no limit. */
-    return total == 0 ? INFINITY : total;
+    if (total == 0)
+        return INFINITY;
+    return total;
 }
 
 static PetscErrorCode check_number(const option *what, const char *text)
@@ -130,7 +142,14 @@ PetscErrorCode options_parse(const char *command, const option *own, int argc, c
         CHECK_INPUT(what, "unknown option %s; the nearest known one is %s (see striate %s --help)", name.text,
                     nearest.best.text, command);
         CHECK_INPUT(what->kind != OPTION_FLAG || !value, "%s takes no value", what->name);
-        value = what->kind == OPTION_FLAG ? "" : value ? value + 1 : i + 1 < argc ? argv[++i] : NULL;
+        if (what->kind == OPTION_FLAG)
+            value = "";
+        else if (value)
+            value = value + 1;
+        else if (i + 1 < argc)
+            value = argv[++i];
+        else
+            value = NULL;
         if (what->kind != OPTION_FLAG)
             PetscCall(check_value(what, value));
         o->given[o->given_count++] = (struct given_option){what, value};
@@ -174,7 +193,9 @@ const char *option_text(const options *o, const char *name)
         if (strcmp(o->given[i].what->name, name) == 0)
             return o->given[i].value;
     const option *what = find(o->own, name, NULL);
-    return what ? what->initial : NULL;
+    if (what)
+        return what->initial;
+    return NULL;
 }
 
 double option_number(const options *o, const char *name)
@@ -183,7 +204,9 @@ double option_number(const options *o, const char *name)
     double value = NAN;
     if (text && find(o->own, name, NULL)->kind == OPTION_TIME)
         return seconds_in(text);
-    return text && text_number(text, &value) ? value : NAN;
+    if (text && text_number(text, &value))
+        return value;
+    return NAN;
 }
 
 int option_list(const options *o, const char *name, double values[OPTION_LIST_LIMIT])

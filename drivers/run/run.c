@@ -37,7 +37,10 @@ PetscErrorCode run_begin(const command *c, int argc, char **argv, run *r)
              "an @list",
              r->options.stray_after, r->options.stray);
     const char *out = option_text(&r->options, "--out");
-    r->out = out ? string_of("%s", out) : string_of("striate-%s", c->name);
+    if (out)
+        r->out = string_of("%s", out);
+    else
+        r->out = string_of("striate-%s", c->name);
     for (size_t length = strlen(r->out.text); length > 1 && r->out.text[length - 1] == '/'; length--)
         r->out.text[length - 1] = '\0';
     r->timer = timer_start(option_number(&r->options, "--max-wall"),

@@ -93,7 +93,10 @@ static PetscErrorCode take_over(run *r, PetscErrorCode (*check)(void *context), 
     CHECK_INPUT(!marked || same || overwrite,
                 "%s holds another run: %s; choose another --out, or replace that run with --overwrite", out,
                 difference.text);
-    r->earlier = same ? json_from(out, "summary.json") : NULL;
+    if (same)
+        r->earlier = json_from(out, "summary.json");
+    else
+        r->earlier = NULL;
     r->was_done = (PetscBool)(strcmp(json_text_at(r->earlier, "status"), "done") == 0);
     const int ended = r->was_done || (strcmp(json_text_at(r->earlier, "status"), "failed") == 0 &&
                                       json_number_at(json_object_get(r->earlier, "results"), "failed") > 0);

@@ -91,8 +91,9 @@ static json_t *summary_of(const run *r, const double *numbers, int ranks)
 json_t *run_stored_page(const char *folder)
 {
     json_t *page = json_from(folder, RUN_PAGE);
-    json_t *sections =
-        json_number_at(page, "format") <= RUN_FORMAT ? json_incref(json_object_get(page, "sections")) : NULL;
+    json_t *sections = NULL;
+    if (json_number_at(page, "format") <= RUN_FORMAT)
+        sections = json_incref(json_object_get(page, "sections"));
     json_decref(page);
     return sections;
 }

@@ -74,7 +74,10 @@ static PetscBool record(solve *s, const striate_progress *progress)
     const int at = s->inversion.stage;
     if (at != s->last_stage || progress->part != s->last_part) {
         record_last_step(s);
-        s->part_began = at == s->last_stage ? s->last_reported : 0;
+        if (at == s->last_stage)
+            s->part_began = s->last_reported;
+        else
+            s->part_began = 0;
         s->next_recorded = 0;
     }
     s->last_stage = at;

@@ -34,8 +34,9 @@ static PetscBool reaches_terminal(void)
 static string clock_text(double seconds)
 {
     const long s = lround(seconds);
-    return s >= 3600 ? string_of("%ld:%02ld:%02ld", s / 3600, s / 60 % 60, s % 60)
-                     : string_of("%ld:%02ld", s / 60, s % 60);
+    if (s >= 3600)
+        return string_of("%ld:%02ld:%02ld", s / 3600, s / 60 % 60, s % 60);
+    return string_of("%ld:%02ld", s / 60, s % 60);
 }
 
 static void erase(void)
@@ -149,10 +150,13 @@ void warn_once(MPI_Comm comm, const char *format, ...)
 
 static string cell_text(const json_t *cell)
 {
-    return json_is_string(cell)    ? printable(string_of("%s", json_string_value(cell)))
-           : json_is_integer(cell) ? string_of("%lld", (long long)json_integer_value(cell))
-           : json_is_real(cell)    ? string_of("%.4g", json_real_value(cell))
-                                   : string_of("%s", "");
+    if (json_is_string(cell))
+        return printable(string_of("%s", json_string_value(cell)));
+    if (json_is_integer(cell))
+        return string_of("%lld", (long long)json_integer_value(cell));
+    if (json_is_real(cell))
+        return string_of("%.4g", json_real_value(cell));
+    return string_of("%s", "");
 }
 
 void print_table(const char *const *columns, const json_t *rows)
@@ -164,7 +168,8 @@ void print_table(const char *const *columns, const json_t *rows)
         for (ptrdiff_t r = 0; r < count; r++) {
             const int length =
                 (int)strlen(cell_text(json_object_get(json_array_get(rows, r), columns[c])).text);
-            width[c] = length ? PetscMax(PetscMax(width[c], length), (int)strlen(columns[c])) : width[c];
+            if (length)
+                width[c] = PetscMax(PetscMax(width[c], length), (int)strlen(columns[c]));
         }
     for (ptrdiff_t r = -1; r < count && count > 0; r++) {
         string line = {""};

@@ -28,7 +28,9 @@ static int numbered(const char *word, const char *prefix)
     if (strncasecmp(word, prefix, strlen(prefix)) != 0)
         return 0;
     const long number = strtol(word + strlen(prefix), &end, 10);
-    return *end || number < 1 || number >= BAND_LOWPASS ? 0 : (int)number;
+    if (*end || number < 1 || number >= BAND_LOWPASS)
+        return 0;
+    return (int)number;
 }
 
 static PetscBool narrow(const parameter_schema *schema, const char *word, assignment *a)
@@ -127,7 +129,8 @@ static PetscErrorCode assign(parameters *p, const char *origin, assignment a)
 /* Narrows `own` to what it shares with `other`, if it shares anything. */
 static PetscBool intersect(int *own, int other)
 {
-    *own = *own == EVERY ? other : *own;
+    if (*own == EVERY)
+        *own = other;
     return (PetscBool)(other == EVERY || *own == other);
 }
 
@@ -292,7 +295,9 @@ static int channel_values(const parameters *p, const parameter_section *section,
 {
     for (int c = 0; c < 3; c++)
         value[c] = look_up(p, section, what, (parameter_place){c, EVERY, EVERY});
-    return value[0] == value[1] && value[0] == value[2] ? 1 : 3;
+    if (value[0] == value[1] && value[0] == value[2])
+        return 1;
+    return 3;
 }
 
 /* An assignment by band that a later one overrides in some channels is written for the others alone. */
@@ -301,7 +306,10 @@ static void dump_bands(const parameters *p, const assignment *a, json_t *object)
     assignment each[3];
     for (int c = 0; c < 3; c++) {
         each[c] = *a;
-        each[c].place.channel = a->place.channel == EVERY ? c : a->place.channel;
+        if (a->place.channel == EVERY)
+            each[c].place.channel = c;
+        else
+            each[c].place.channel = a->place.channel;
         each[c].value = look_up(p, a->section, a->what, each[c].place);
     }
     if (each[0].value == a->value && each[1].value == a->value && each[2].value == a->value) {

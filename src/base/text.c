@@ -61,7 +61,8 @@ PetscBool text_number(const char *text, double *value)
     static const char minus_sign[] = "\xe2\x88\x92";
     char copy[128], *end;
     const PetscBool typeset = (PetscBool)(strncmp(text, minus_sign, 3) == 0);
-    text += typeset ? 2 : 0;
+    if (typeset)
+        text += 2;
     const size_t length = strlen(text);
     if (length == 0 || length >= sizeof copy)
         return PETSC_FALSE;
@@ -129,7 +130,9 @@ int text_natural_order(const char *a, const char *b)
             return tolower((unsigned char)x[-1]) - tolower((unsigned char)y[-1]);
         }
     }
-    return *x || *y ? (*x ? 1 : -1) : strcmp(a, b);
+    if (*x || *y)
+        return (*x ? 1 : -1);
+    return strcmp(a, b);
 }
 
 uint64_t text_hash(uint64_t hash, const char *text)
@@ -156,19 +159,25 @@ json_t *json_text(const char *text)
 
 json_t *json_finite(double value)
 {
-    return isfinite(value) ? json_real(value) : json_null();
+    if (isfinite(value))
+        return json_real(value);
+    return json_null();
 }
 
 double json_number_at(const json_t *object, const char *key)
 {
     const json_t *value = json_object_get(object, key);
-    return json_is_number(value) ? json_number_value(value) : NAN;
+    if (json_is_number(value))
+        return json_number_value(value);
+    return NAN;
 }
 
 const char *json_text_at(const json_t *object, const char *key)
 {
     const char *value = json_string_value(json_object_get(object, key));
-    return value ? value : "";
+    if (value)
+        return value;
+    return "";
 }
 
 json_t *json_add_numbers(json_t *object, const named_number *numbers)
@@ -184,7 +193,9 @@ json_t *json_add_numbers(json_t *object, const named_number *numbers)
 
 const char *text_plural(ptrdiff_t count)
 {
-    return count == 1 ? "" : "s";
+    if (count == 1)
+        return "";
+    return "s";
 }
 
 string text_word_at(const char *words, int index)

@@ -70,7 +70,9 @@ static PetscErrorCode read_setting(const char *input, const char *key, char *tex
     CHECK_INPUT(channels != 2, "%s: channels is 2; give 1 or 3", input);
     g->count = (ptrdiff_t)count;
     g->channels = (int)channels;
-    return strcmp(key, "size") == 0 ? read_size(input, text, g) : PETSC_SUCCESS;
+    if (strcmp(key, "size") == 0)
+        return read_size(input, text, g);
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode generator_parse(const char *input, generator *g)
@@ -83,7 +85,10 @@ PetscErrorCode generator_parse(const char *input, generator *g)
         g->pattern++;
     CHECK_INPUT(g->pattern < PATTERNS,
                 "%s: unknown pattern '%s'; use dead-leaves, checkerboard, grating or noise", input, name);
-    g->channels = g->pattern == DEAD_LEAVES ? 3 : 1;
+    if (g->pattern == DEAD_LEAVES)
+        g->channels = 3;
+    else
+        g->channels = 1;
     for (char *setting; (setting = text_next(&rest, ','));) {
         const char *key = text_next(&setting, '=');
         PetscCall(read_setting(input, key, setting, g));
@@ -109,7 +114,10 @@ static void paint(const leaf *l, const layout *shape, double *light)
         for (ptrdiff_t x = left, column = wrap_index(left, image->columns); x <= right; x++) {
             for (ptrdiff_t c = 0; c < shape->channels; c++)
                 light[c * shape->channel_size + row * image->columns + column] = shade * l->light[c];
-            column = column + 1 < image->columns ? column + 1 : 0;
+            if (column + 1 < image->columns)
+                column = column + 1;
+            else
+                column = 0;
         }
     }
 }
@@ -148,8 +156,11 @@ static void dead_leaves(random_source source, const layout *shape, double *light
 /* From -1 to 1. */
 static double wave(const generator *g, double row, double column)
 {
-    if (g->pattern == CHECKERBOARD)
-        return fmod(floor(2 * row / g->period) + floor(2 * column / g->period), 2) > 0 ? 1 : -1;
+    if (g->pattern == CHECKERBOARD) {
+        if (fmod(floor(2 * row / g->period) + floor(2 * column / g->period), 2) > 0)
+            return 1;
+        return -1;
+    }
     const double angle = g->angle * M_PI / 180;
     return cos(2 * M_PI * (column * cos(angle) + row * sin(angle)) / g->period);
 }

@@ -72,8 +72,9 @@ static PetscErrorCode decode(const input *item, const image_options *reading, Pe
                            p));
     if (reading->encoding.curve != ENCODING_UNKNOWN)
         p->encoding = reading->encoding;
-    const PetscErrorCode code =
-        p->white == 0 && reading->white == 0 && p->samples ? find_white(item->path, p) : PETSC_SUCCESS;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (p->white == 0 && reading->white == 0 && p->samples)
+        code = find_white(item->path, p);
     if (code)
         picture_release(p);
     return code;
@@ -129,7 +130,8 @@ static PetscErrorCode convert(picture *p, const image_options *reading, const la
                     codes = p->type <= SAMPLE_U16 ? (ptrdiff_t)1 << 8 * p->type : 0;
     const double opaque = p->white;
     double *table, seen[2] = {0, 0}; /* transparency, and the most light */
-    p->white = reading->white > 0 ? reading->white : p->white;
+    if (reading->white > 0)
+        p->white = reading->white;
     PetscCall(memory_allocate(codes * sizeof *table, &table));
     for (ptrdiff_t code = 0; code < codes; code++)
         table[code] = encoding_to_light(p->encoding, (double)code / p->white);
@@ -144,14 +146,20 @@ static PetscErrorCode convert(picture *p, const image_options *reading, const la
     for (ptrdiff_t i = 0; luma && i < shape->channel_size; i++)
         seen[1] += light[i];
     for (ptrdiff_t i = 0; !plain && !luma && i < shape->channel_size; i++) {
-        const double opacity = p->alpha ? picture_sample(p, i * step + p->colours) / opaque : 1;
+        double opacity = 1;
+        if (p->alpha)
+            opacity = picture_sample(p, i * step + p->colours) / opaque;
         double pixel[3] = {0};
         for (int c = 0; c < p->colours; c++) {
             const double sample = picture_sample(p, i * step + c);
-            pixel[c] = codes ? table[(ptrdiff_t)sample] : encoding_to_light(p->encoding, sample / p->white);
+            if (codes)
+                pixel[c] = table[(ptrdiff_t)sample];
+            else
+                pixel[c] = encoding_to_light(p->encoding, sample / p->white);
             pixel[c] = opacity >= 1 ? pixel[c] : opacity * pixel[c] + (1 - opacity) * MID_GREY;
         }
-        seen[0] = opacity < 1 ? 1 : seen[0];
+        if (opacity < 1)
+            seen[0] = 1;
         seen[1] += pixel[p->colours / 2];
         store_pixel(reading, p->colours, pixel, shape->channel_size, light + i);
     }
@@ -259,7 +267,9 @@ PetscErrorCode image_write_png(const layout *shape, Vec light, const json_t *ass
         quantize(values + c * shape->channel_size, shape->channel_size, c, &p);
     PetscCall(VecRestoreArrayRead(light, &values));
     PetscCall(move_rows(shape->comm, &p, PETSC_FALSE));
-    const PetscErrorCode code = comm_rank(shape->comm) == 0 ? write_whole(&p, folder, name) : PETSC_SUCCESS;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (comm_rank(shape->comm) == 0)
+        code = write_whole(&p, folder, name);
     picture_release(&p);
     return error_agree(shape->comm, code);
 }

@@ -37,7 +37,9 @@ PetscErrorCode image_probe(MPI_Comm comm, const input *item, const image_options
 
 static inline int image_channels(const picture *p, const image_options *reading)
 {
-    return reading->grey ? 1 : p->colours;
+    if (reading->grey)
+        return 1;
+    return p->colours;
 }
 
 /** Reads an image whose shape is known. `p` then says what was assumed, and has no samples. Collective. */

@@ -97,7 +97,9 @@ PetscErrorCode image_cache_load(const image_source *source, const ptrdiff_t *num
     for (int first = 0; first < count; first += ranks) {
         const int mine = first + comm_rank(comm);
         struct cached_image own = {.number = numbers[PetscMin(mine, count - 1)]};
-        const PetscErrorCode code = mine < count ? read_one(source, &own) : PETSC_SUCCESS;
+        PetscErrorCode code = PETSC_SUCCESS;
+        if (mine < count)
+            code = read_one(source, &own);
         const string trouble = string_of("%s", code ? error_message() : "");
         if (code != PETSC_ERR_USER_INPUT)
             PetscCall(code);
@@ -114,9 +116,9 @@ PetscErrorCode image_cache_load(const image_source *source, const ptrdiff_t *num
             PetscCall(share(comm, holder, &cache->image[cache->count++]));
         }
     }
-    return cache->count
-               ? PETSC_SUCCESS
-               : image_cache_refuse(count, json_text_at(source->skipped, string_of("%td", numbers[0]).text));
+    if (cache->count)
+        return PETSC_SUCCESS;
+    return image_cache_refuse(count, json_text_at(source->skipped, string_of("%td", numbers[0]).text));
 }
 
 PetscErrorCode image_cache_load_spread(const image_source *source, ptrdiff_t first, ptrdiff_t step,

@@ -177,8 +177,12 @@ static PetscErrorCode add_all(lister *l, const char *const *arguments, int count
 {
     PetscErrorCode code = PETSC_SUCCESS;
     l->out = open_memstream(text, size);
-    for (int i = 0; i < count && !code; i++)
-        code = arguments[i][0] == '@' ? add_list(l, arguments[i] + 1) : add_named(l, arguments[i]);
+    for (int i = 0; i < count && !code; i++) {
+        if (arguments[i][0] == '@')
+            code = add_list(l, arguments[i] + 1);
+        else
+            code = add_named(l, arguments[i]);
+    }
     fclose(l->out);
     return code;
 }
@@ -214,5 +218,7 @@ void inputs_release(input_list *list)
 
 string input_name(const input *item)
 {
-    return item->index < 0 ? string_of("%s", item->path) : string_of("%s#%td", item->path, item->index);
+    if (item->index < 0)
+        return string_of("%s", item->path);
+    return string_of("%s#%td", item->path, item->index);
 }

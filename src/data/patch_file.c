@@ -67,11 +67,13 @@ PetscErrorCode patch_file_fill(const image_source *source, ptrdiff_t wanted, ptr
     cutter c = {source, .number = -1};
     double *values;
     picture first;
-    if (wanted == 0)
-        wanted = !image_probe(source->comm, source->inputs->item, source->reading, &first) &&
-                         first.rows == side && first.columns == side
-                     ? source->inputs->count
-                     : usual;
+    if (wanted == 0) {
+        if (!image_probe(source->comm, source->inputs->item, source->reading, &first) && first.rows == side &&
+            first.columns == side)
+            wanted = source->inputs->count;
+        else
+            wanted = usual;
+    }
     *s = (patch_file){source->comm, side * side, 0, (wanted + PATCH_BATCH - 1) / PATCH_BATCH, NULL};
     PetscCall(memory_allocate(PATCH_BATCH * s->pixels * sizeof *values, &values));
     const PetscErrorCode code = write_batches(&c, wanted, folder, values, s);
@@ -98,7 +100,10 @@ PetscErrorCode patch_file_read(const patch_file *s, ptrdiff_t index, patch_batch
 {
     size_t count = 0;
     double end, all;
-    batch->first = index ? batch->first + batch->count : 0;
+    if (index)
+        batch->first = batch->first + batch->count;
+    else
+        batch->first = 0;
     int sound =
         (index > 0 || fseek(s->file, 0, SEEK_SET) == 0) && fread(&count, sizeof count, 1, s->file) == 1;
     all = (double)count;

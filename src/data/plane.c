@@ -35,8 +35,12 @@ static void normalize(grey_plane *p, double edge)
     const double unit = 1 / sqrt(4 * (double)plane_size(p));
     for (ptrdiff_t row = 0; row < p->rows; row++) {
         double *values = p->values + row * p->columns;
-        for (ptrdiff_t i = 0; i < p->columns; i++)
-            values[i] *= row ? unit : unit * edge;
+        for (ptrdiff_t i = 0; i < p->columns; i++) {
+            if (row)
+                values[i] *= unit;
+            else
+                values[i] *= unit * edge;
+        }
         values[0] *= edge;
     }
 }

@@ -57,9 +57,9 @@ enum { RINGS = 256 };
 static int ring_of(const grey_plane *p, ptrdiff_t row, ptrdiff_t column)
 {
     const double y = (double)row / (double)p->rows, x = (double)column / (double)p->columns;
-    return row + column == 0
-               ? RINGS
-               : (int)(fmin(RINGS, (double)PetscMin(p->rows, p->columns) / 2) * sqrt((x * x + y * y) / 2));
+    if (row + column == 0)
+        return RINGS;
+    return (int)(fmin(RINGS, (double)PetscMin(p->rows, p->columns) / 2) * sqrt((x * x + y * y) / 2));
 }
 
 PetscErrorCode baseline_wiener(const grey_plane *clean, grey_plane *observed)

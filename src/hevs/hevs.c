@@ -35,7 +35,10 @@ static void whitening_gain(const void *context, int channel, double fx, const do
     const double cutoff = parameter_of(context, "whitening", "cutoff", 0);
     for (ptrdiff_t i = 0; i < n; i++) {
         const double square = fx * fx + fy[i] * fy[i];
-        gain[i] = cutoff > 0 ? sqrt(square) * exp(-PetscSqr(square / (cutoff * cutoff))) : 1;
+        if (cutoff > 0)
+            gain[i] = sqrt(square) * exp(-PetscSqr(square / (cutoff * cutoff)));
+        else
+            gain[i] = 1;
     }
 }
 
@@ -164,8 +167,10 @@ static PetscErrorCode prepare(stage *s)
     const size_t row = s->out.group[0].columns * sizeof(double);
     PetscCall(memory_allocate(sizeof(patch_work), &s->data));
     patch_work *w = s->data;
-    PetscCall(s->layer == 2 ? hevs_front_create(s->in.comm, s->recipe, &w->front)
-                            : hevs_coder(s->in.comm, s->recipe, &w->coder));
+    if (s->layer == 2)
+        PetscCall(hevs_front_create(s->in.comm, s->recipe, &w->front));
+    else
+        PetscCall(hevs_coder(s->in.comm, s->recipe, &w->coder));
     PetscCall(memory_allocate(row * w->front.pixels, &w->patches));
     return memory_allocate(row * (w->front.dimension + w->coder.dimension), &w->signals);
 }

@@ -48,7 +48,8 @@ static PetscErrorCode sample_codes(const patch_sampler *s, ptrdiff_t i, const do
     code_statistics unused = {0};
     ptrdiff_t nearest = other;
     for (ptrdiff_t j = 0; j < n; j++)
-        nearest = j != atom && fabs(products[j]) > fabs(products[nearest]) ? j : nearest;
+        if (j != atom && fabs(products[j]) > fabs(products[nearest]))
+            nearest = j;
     codes->rows = 0;
     PetscCall(lasso_code(&s->coder, signal, 1, codes, &unused));
     keep(s, OVERLAPPING, i, code_of(codes, atom), code_of(codes, nearest));

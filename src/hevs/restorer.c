@@ -222,8 +222,12 @@ PetscErrorCode restoration_create(restorer *r, double snr, PetscBool with_codes,
     PetscCall(memory_allocate((width + pixels) * width * sizeof *sums, &sums));
     PetscCall(accumulate(result, width, sums));
     /* The ridge matters for atoms that few patches use. */
-    for (ptrdiff_t k = 0; k < width; k++)
-        sums[k * width + k] += k < r->nodes ? 1e-6 : 10 * fmax(1e-3, pow(10, -snr / 10));
+    for (ptrdiff_t k = 0; k < width; k++) {
+        if (k < r->nodes)
+            sums[k * width + k] += 1e-6;
+        else
+            sums[k * width + k] += 10 * fmax(1e-3, pow(10, -snr / 10));
+    }
     RAISE_UNLESS(blas_solve((int)width, sums, (int)pixels, sums + width * width) == 0, PETSC_ERR_LIB,
                  "the decoder's regression is singular");
     PetscCall(keep_map(result, width, sums + width * width));
@@ -240,7 +244,9 @@ void restoration_destroy(restoration *d)
 static ptrdiff_t mirrored(ptrdiff_t index, ptrdiff_t size)
 {
     const ptrdiff_t folded = wrap_index(index, 2 * size);
-    return folded < size ? folded : 2 * size - 1 - folded;
+    if (folded < size)
+        return folded;
+    return 2 * size - 1 - folded;
 }
 
 /* One row of patches, whose top is `top` of an image with side - 1 mirrored pixels all round. */

@@ -34,7 +34,10 @@ static void fill_lateral(const parameters *p, ptrdiff_t side, double *lambda)
         for (ptrdiff_t l = 0; l < n; l++) {
             const ptrdiff_t down = i / side - l / side, along = i % side - l % side;
             const double exponent = (double)(down * down + along * along) / (2 * width * width);
-            lambda[i * n + l] = exponent < 60 ? alpha * exp(-exponent) : 0;
+            if (exponent < 60)
+                lambda[i * n + l] = alpha * exp(-exponent);
+            else
+                lambda[i * n + l] = 0;
         }
 }
 
@@ -54,7 +57,8 @@ static ptrdiff_t fill_penalties(const parameters *p, ptrdiff_t side, ptrdiff_t p
                                ((double)node[axis] + 0.5));
         lambda[i * n + i] =
             PetscSqr(fmin(limit, width > 0 ? base * exp(fmin(100, square / (2 * width * width))) : square));
-        cheapest = lambda[i * n + i] < lambda[cheapest * n + cheapest] ? i : cheapest;
+        if (lambda[i * n + i] < lambda[cheapest * n + cheapest])
+            cheapest = i;
     }
     return cheapest;
 }
@@ -139,7 +143,8 @@ PetscErrorCode retina_scale(MPI_Comm comm, const retina_sample *sample, ptrdiff_
     }
     PetscCall(comm_sum(comm, sums, 2 * n));
     for (ptrdiff_t i = 0; i < nodes * n; i++)
-        weights[i] *= sums[n + i % n] > 0 ? sums[i % n] / sums[n + i % n] : 1;
+        if (sums[n + i % n] > 0)
+            weights[i] *= sums[i % n] / sums[n + i % n];
     memory_release(sums);
     return PETSC_SUCCESS;
 }

@@ -26,9 +26,14 @@ static PetscErrorCode open_table(const char *path, sample_stream *s)
 
     s->dimension = s->whole_dimension = s->table.columns;
     s->source = (signal_source){draw_rows, s};
-    s->spacing = s->table.rows < 100 ? 0 : PetscMax(10, s->table.rows / HELD_OUT);
-    s->held_out_from =
-        s->spacing ? "rows that training never saw" : "the training rows, which are too few to hold any out";
+    if (s->table.rows < 100)
+        s->spacing = 0;
+    else
+        s->spacing = PetscMax(10, s->table.rows / HELD_OUT);
+    if (s->spacing)
+        s->held_out_from = "rows that training never saw";
+    else
+        s->held_out_from = "the training rows, which are too few to hold any out";
     const ptrdiff_t step = PetscMax(1, s->spacing);
     const slab own = comm_share(s->images.comm, s->table.rows / step);
     s->held_out_count = own.count;
@@ -83,8 +88,12 @@ static PetscErrorCode keep_components(sample_stream *s, const double *vectors, p
         double lean = 0;
         for (ptrdiff_t i = 0; i < n; i++)
             lean += vectors[k * n + i] * sin((double)(i * i));
-        for (ptrdiff_t i = k * n; i < (k + 1) * n; i++)
-            s->components[i] = lean < 0 ? -vectors[i] : vectors[i];
+        for (ptrdiff_t i = k * n; i < (k + 1) * n; i++) {
+            if (lean < 0)
+                s->components[i] = -vectors[i];
+            else
+                s->components[i] = vectors[i];
+        }
     }
     return PETSC_SUCCESS;
 }
@@ -164,7 +173,10 @@ static PetscErrorCode open_images(sample_stream *s)
     const ptrdiff_t wanted = (ptrdiff_t)parameter_of(&s->model->parameters, "whitening", "components", 0);
     PetscCall(hevs_front_size(s->model, &s->front));
     s->whole_dimension = s->front.dimension;
-    s->dimension = wanted > 0 ? PetscMin(wanted, s->whole_dimension) : s->whole_dimension;
+    if (wanted > 0)
+        s->dimension = PetscMin(wanted, s->whole_dimension);
+    else
+        s->dimension = s->whole_dimension;
     s->source = (signal_source){draw_patches, s};
     s->training_images = s->images.inputs->count - s->images.inputs->count / 10;
     s->caches = (s->training_images + CACHE_IMAGES - 1) / CACHE_IMAGES;
@@ -179,9 +191,9 @@ double sample_stream_bytes(const sample_stream *s)
     const double n = (double)s->whole_dimension, pixels = (double)s->front.pixels;
     const int squares =
         s->dimension < s->whole_dimension || parameter_of(&s->model->parameters, "retina", "nodes", 0) > 0;
-    return s->from_table
-               ? 0
-               : image_cache_bytes(s->images.inputs->count) + 8 * n * (HELD_OUT + squares * (2 * n + pixels));
+    if (s->from_table)
+        return 0;
+    return image_cache_bytes(s->images.inputs->count) + 8 * n * (HELD_OUT + squares * (2 * n + pixels));
 }
 
 PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch)

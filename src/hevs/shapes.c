@@ -43,7 +43,10 @@ static double refine(const problem *p, double *q)
         for (int i = 0; i < n; i++)
             trial[i] += q[i];
         const double gain = solved ? error - evaluate(p, trial, next) : NAN;
-        damping *= gain > 0 ? 0.3 : 5;
+        if (gain > 0)
+            damping *= 0.3;
+        else
+            damping *= 5;
         if (!(gain > 0))
             continue;
         memcpy(q, trial, n * sizeof *q);
@@ -55,7 +58,9 @@ static double refine(const problem *p, double *q)
     for (int i = 0; i < pixels; i++)
         mean += p->field[i] / pixels;
     const double spread = blas_dot(pixels, p->field, p->field) - pixels * mean * mean;
-    return spread > 0 ? 1 - error / spread : 0;
+    if (spread > 0)
+        return 1 - error / spread;
+    return 0;
 }
 
 enum { ROW, COLUMN, ANGLE, FREQUENCY, LOG_WIDTH, LOG_LENGTH, EVEN, ODD };
@@ -101,14 +106,18 @@ static void find_peak(const double *field, int side, const double *waves, double
                 imaginary += z[0] * w[1] + z[1] * w[0];
             }
             const double power = real * real + imaginary * imaginary;
-            at_zero = kx == 0 && ky == 0 ? power : at_zero;
+            if (kx == 0 && ky == 0)
+                at_zero = power;
             if (power > peak)
                 memcpy(frequency, (double[]){(double)ky / period, (double)kx / period},
                        2 * sizeof *frequency);
             peak = fmax(peak, power);
         }
     }
-    *zero_power = peak > 0 ? at_zero / peak : 1;
+    if (peak > 0)
+        *zero_power = at_zero / peak;
+    else
+        *zero_power = 1;
 }
 
 /* The envelope starts from the moments of the field's square, or of its fourth power, which favours its
@@ -199,7 +208,8 @@ PetscErrorCode centre_surround_fit_to(const double *field, int side, centre_surr
     problem p = {draw_difference, 6, side, field, NULL};
     int peak = 0, area = 0;
     for (int i = 0; i < pixels; i++)
-        peak = field[i] > field[peak] ? i : peak;
+        if (field[i] > field[peak])
+            peak = i;
     for (int i = 0; i < pixels; i++)
         area += field[i] > field[peak] / 2;
     const int row = peak / side;

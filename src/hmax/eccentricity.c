@@ -102,8 +102,11 @@ slab pool_grid_cover(const pool_grid *g, slab rows)
     ptrdiff_t first = g->field->rows, end = 0;
     for (ptrdiff_t i = 0; i < rows.count * g->columns; i++) {
         const slab pool = pool_grid_place(g, rows.first + i / g->columns, i % g->columns).rows;
-        first = pool.count ? PetscMin(first, pool.first) : first;
+        if (pool.count)
+            first = PetscMin(first, pool.first);
         end = PetscMax(end, pool.first + pool.count);
     }
-    return end ? (slab){first, end - first} : (slab){0, 0};
+    if (end)
+        return (slab){first, end - first};
+    return (slab){0, 0};
 }

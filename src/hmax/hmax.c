@@ -87,7 +87,10 @@ PetscErrorCode hmax_keep_growth(model *m, PetscBool tuning, PetscBool pooling)
     PetscCall(memory_allocate(count * sizeof *kept, &kept));
     for (ptrdiff_t i = 0; i < count; i++) {
         const ptrdiff_t what = i % (GROWTHS + 1) - 1;
-        kept[i] = what < 0 || (what == GROW_POOL ? pooling : tuning) ? f.table[i] : 1;
+        if (what < 0 || (what == GROW_POOL ? pooling : tuning))
+            kept[i] = f.table[i];
+        else
+            kept[i] = 1;
     }
     PetscCall(model_allocate_array(m, "growth", f.table_rows, GROWTHS + 1, &factors));
     if (factors)
@@ -109,8 +112,14 @@ static PetscErrorCode plan_field(const model *m, visual_field *f)
     *f = growth_of(m, &m->in_use);
     f->rows = image->rows;
     f->columns = image->columns;
-    f->fixation[0] = y == -1 ? bottom / 2 : y;
-    f->fixation[1] = x == -1 ? right / 2 : x;
+    if (y == -1)
+        f->fixation[0] = bottom / 2;
+    else
+        f->fixation[0] = y;
+    if (x == -1)
+        f->fixation[1] = right / 2;
+    else
+        f->fixation[1] = x;
     CHECK_INPUT(value_of(m, "c2", "radius") == 0 ||
                     (value_of(m, "c2", "x") <= right && value_of(m, "c2", "y") <= bottom),
                 "the image has columns 0 to %.0f and rows 0 to %.0f, so c2.x and c2.y lie outside it", right,
@@ -171,8 +180,9 @@ static PetscErrorCode declare(model *m)
     if (m->layer == 2)
         return PETSC_SUCCESS;
     PetscCall(plan_prototypes(m, plan));
-    return m->layer == 3 ? hmax_declare_s2(model_add(m, "s2", 3, "s2"), plan)
-                         : hmax_declare_c2(model_add(m, "c2", 4, "c2"), plan);
+    if (m->layer == 3)
+        return hmax_declare_s2(model_add(m, "s2", 3, "s2"), plan);
+    return hmax_declare_c2(model_add(m, "c2", 4, "c2"), plan);
 }
 
 /* S2 and C2 use the prototypes. */

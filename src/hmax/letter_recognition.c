@@ -86,7 +86,8 @@ PetscErrorCode letter_task_run(letter_task *t, ptrdiff_t eccentricity, ptrdiff_t
         PetscCall(look(t, shown, centre, spacing, seen));
         blas_correlate(1, LETTERS, t->features, seen, t->gallery, likeness);
         for (int letter = 1; letter < LETTERS; letter++)
-            answer = likeness[letter] > likeness[answer] ? letter : answer;
+            if (likeness[letter] > likeness[answer])
+                answer = letter;
         *correct += answer == shown[0];
     }
     return PETSC_SUCCESS;
@@ -109,8 +110,11 @@ double crowding_critical_spacing(double trials, double alone, int count, const d
         k--;
     if (alone < 0.25 * trials)
         return NAN;
-    if (k == 0 || k == count)
-        return k ? INFINITY : -INFINITY;
+    if (k == 0 || k == count) {
+        if (k)
+            return INFINITY;
+        return -INFINITY;
+    }
     return spacing[k - 1] +
            (spacing[k] - spacing[k - 1]) * (level - flanked[k - 1]) / (flanked[k] - flanked[k - 1]);
 }

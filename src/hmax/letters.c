@@ -41,8 +41,12 @@ static PetscErrorCode render(FT_Library library, const char *font, int size, alp
 PetscErrorCode alphabet_read(const char *font, int size, alphabet *a)
 {
     FT_Library library;
-    for (size_t i = 0; !font && i < PETSC_STATIC_ARRAY_LENGTH(USUAL); i++)
-        font = access(USUAL[i], R_OK) == 0 ? USUAL[i] : NULL;
+    for (size_t i = 0; !font && i < PETSC_STATIC_ARRAY_LENGTH(USUAL); i++) {
+        if (access(USUAL[i], R_OK) == 0)
+            font = USUAL[i];
+        else
+            font = NULL;
+    }
     RAISE_UNLESS(FT_Init_FreeType(&library) == 0, PETSC_ERR_LIB, "FreeType could not start");
     const PetscErrorCode code = render(library, font ? font : USUAL[0], size, a);
     FT_Done_FreeType(library);

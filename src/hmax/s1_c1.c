@@ -45,7 +45,9 @@ static slab share_work(const stage *s, int band, const pool_grid *grid)
             const double work =
                 (double)(plan->fisheye ? pool.count + 1 : 1) *
                 simple_cells_work(&plan->field, hmax_filter(plan, 2 * band), pool.first + pool.count / 2);
-            const double holder = pass ? floor(ranks * (sum + work / 2) / total) : ranks;
+            double holder = ranks;
+            if (pass)
+                holder = floor(ranks * (sum + work / 2) / total);
             own.first += holder < rank;
             own.count += holder == rank;
             sum += work;
@@ -86,8 +88,10 @@ static PetscErrorCode show_image(const stage *s, const double *image, const slab
     ptrdiff_t first = plan->field.rows, end = 0;
     window rows;
     for (const slab *run = runs; run < runs + count; run++) {
-        first = run->count ? PetscMin(first, PetscMax(0, run->first - reach)) : first;
-        end = run->count ? PetscMax(end, PetscMin(plan->field.rows, run->first + run->count + reach)) : end;
+        if (run->count)
+            first = PetscMin(first, PetscMax(0, run->first - reach));
+        if (run->count)
+            end = PetscMax(end, PetscMin(plan->field.rows, run->first + run->count + reach));
     }
     PetscCall(window_create(&s->in, 0, end ? (slab){first, end - first} : (slab){0, 0}, image, &rows));
     PetscCall(simple_cells_show(((first_layers *)s->data)->cells, rows.rows, rows.values));

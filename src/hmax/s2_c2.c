@@ -91,7 +91,10 @@ static PetscErrorCode view_band(const stage *s, int band, const double *c1, band
     v->rounded = (float *)(v->cells + n * S1_ORIENTATIONS);
     for (ptrdiff_t i = 0; i < n * S1_ORIENTATIONS; i++) {
         v->cells[i] = w.values[i % S1_ORIENTATIONS * n + i / S1_ORIENTATIONS];
-        v->rounded[i] = v->cells[i] > 1e-15 ? (float)v->cells[i] : 0;
+        if (v->cells[i] > 1e-15)
+            v->rounded[i] = (float)v->cells[i];
+        else
+            v->rounded[i] = 0;
     }
     window_destroy(&w);
     return PETSC_SUCCESS;
@@ -148,8 +151,12 @@ static void find_centre(const stage *s, const band_view *v, ptrdiff_t side, ptrd
     const ptrdiff_t row = v->own.first + unit / v->columns, column = unit % v->columns;
     const pool_place a = pool_grid_place(grid, row + (side - 1) / 2, column + (side - 1) / 2),
                      b = pool_grid_place(grid, row + side / 2, column + side / 2);
-    for (int axis = 0; axis < 2; axis++)
-        centre[axis] = a.rows.count && b.rows.count ? (a.centre[axis] + b.centre[axis]) / 2 : -1;
+    for (int axis = 0; axis < 2; axis++) {
+        if (a.rows.count && b.rows.count)
+            centre[axis] = (a.centre[axis] + b.centre[axis]) / 2;
+        else
+            centre[axis] = -1;
+    }
 }
 
 static PetscBool is_attended(const stage *s, const band_view *v, ptrdiff_t side, ptrdiff_t unit)
@@ -262,8 +269,12 @@ static PetscErrorCode apply_c2(stage *s, Vec in, Vec out)
         memory_release(v.cells);
     }
     PetscCall(comm_max(s->in.comm, memcpy(overall, d->responses, n * sizeof *overall), n));
-    for (ptrdiff_t p = 0; p < n; p++)
-        holder[p] = d->responses[p] == overall[p] && overall[p] >= 0 ? precedence(s, p) : -INFINITY;
+    for (ptrdiff_t p = 0; p < n; p++) {
+        if (d->responses[p] == overall[p] && overall[p] >= 0)
+            holder[p] = precedence(s, p);
+        else
+            holder[p] = -INFINITY;
+    }
     PetscCall(comm_max(s->in.comm, holder, n));
     for (ptrdiff_t p = 0; p < n; p++)
         if (holder[p] != precedence(s, p))

@@ -127,8 +127,12 @@ static PetscErrorCode apply_filters(const simple_work *w, ptrdiff_t pixels)
     for (gabor_filter *f = w->cells->filters; f; f = f->next) {
         const int transformed =
             (double)(f->count * f->disc.runs) > TRANSFORM_RUNS * (double)PetscMax(pixels, 1 << 16);
-        f->start = transformed ? -1 : direct;
-        direct += transformed ? 0 : f->count;
+        if (transformed)
+            f->start = -1;
+        else
+            f->start = direct;
+        if (!transformed)
+            direct += f->count;
         f->count = 0;
         if (transformed)
             PetscCall(simple_cells_transform(w, f));

@@ -37,9 +37,12 @@ typedef struct {
 static inline void simple_store(const simple_work *w, ptrdiff_t pixel, const double *products, double gain)
 {
     double *out = w->out + S1_ORIENTATIONS * pixel;
-    for (int o = 0; o < S1_ORIENTATIONS; o++)
-        out[o] = w->share > 0 ? out[o] + w->share * gain * fabs(products[o])
-                              : PetscMax(out[o], gain * fabs(products[o]));
+    for (int o = 0; o < S1_ORIENTATIONS; o++) {
+        if (w->share > 0)
+            out[o] = out[o] + w->share * gain * fabs(products[o]);
+        else
+            out[o] = PetscMax(out[o], gain * fabs(products[o]));
+    }
 }
 
 PetscErrorCode gabor_filter_find(simple_cells *cells, gabor_shape shape, const ptrdiff_t key[3],

@@ -7,10 +7,16 @@ static double from_half(uint64_t bits)
 {
     const int exponent = (int)(bits >> 10 & 31);
     const double fraction = (double)(bits & 1023);
-    const double size = exponent == 31  ? (fraction > 0 ? NAN : INFINITY)
-                        : exponent == 0 ? ldexp(fraction, -24)
-                                        : ldexp(1024 + fraction, exponent - 25);
-    return bits >> 15 ? -size : size;
+    double size;
+    if (exponent == 31)
+        size = (fraction > 0 ? NAN : INFINITY);
+    else if (exponent == 0)
+        size = ldexp(fraction, -24);
+    else
+        size = ldexp(1024 + fraction, exponent - 25);
+    if (bits >> 15)
+        return -size;
+    return size;
 }
 
 double number_at(number_type type, const void *values, ptrdiff_t index)
@@ -26,8 +32,13 @@ double number_at(number_type type, const void *values, ptrdiff_t index)
         uint32_t bits;
         float value;
     } narrow = {(uint32_t)wide.bits};
-    if (type.kind == 'f')
-        return type.size == 8 ? wide.value : type.size == 4 ? narrow.value : from_half(wide.bits);
+    if (type.kind == 'f') {
+        if (type.size == 8)
+            return wide.value;
+        if (type.size == 4)
+            return narrow.value;
+        return from_half(wide.bits);
+    }
     if (type.kind == 'i' && bytes[type.big_endian ? 0 : type.size - 1] >= 0x80)
         return -1 - (double)(~wide.bits & UINT64_MAX >> (64 - 8 * type.size));
     return (double)wide.bits;
@@ -109,9 +120,13 @@ static PetscErrorCode read_cube(const picture_source *source, array_header a, ar
     CHECK_INPUT(a.length[2] == bands, "%s has no first or last axis of %d bands, which %s names",
                 source->path, bands, ARGUMENT("wavelengths"));
     PetscCall(picture_check_size(source, &(picture){.rows = a.length[0], .columns = a.length[1]}));
-    const size_t bytes = source->header_only ? 0 : (size_t)array_count(&a) * a.type.size;
+    size_t bytes = 0;
+    if (!source->header_only)
+        bytes = (size_t)array_count(&a) * a.type.size;
     PetscCall(memory_allocate(bytes, &values));
-    PetscErrorCode code = bytes ? read(context, bytes, values) : PETSC_SUCCESS;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (bytes)
+        code = read(context, bytes, values);
     if (!code)
         code = picture_from_cube(source, &a, source->spectra->wavelength, values, p);
     memory_release(values);
@@ -128,11 +143,29 @@ PetscErrorCode picture_from_array(const picture_source *source, array_header a, 
     PetscCall(arrange(source->path, &a));
     p->rows = a.length[0];
     p->columns = a.length[1];
-    p->colours = a.length[2] >= 3 ? 3 : 1;
+    if (a.length[2] >= 3)
+        p->colours = 3;
+    else
+        p->colours = 1;
     p->alpha = (int)a.length[2] - p->colours;
-    p->type = narrow ? (sample_type)t.size : t.kind == 'f' && t.size <= 4 ? SAMPLE_FLOAT : SAMPLE_DOUBLE;
-    p->white = t.kind == 'f' || t.kind == 'b' ? 1 : !narrow ? 0 : t.size == 1 ? 255 : 65535;
-    p->encoding = t.kind == 'f' ? LINEAR_ENCODING : SRGB_ENCODING;
+    if (narrow)
+        p->type = (sample_type)t.size;
+    else if (t.kind == 'f' && t.size <= 4)
+        p->type = SAMPLE_FLOAT;
+    else
+        p->type = SAMPLE_DOUBLE;
+    if (t.kind == 'f' || t.kind == 'b')
+        p->white = 1;
+    else if (!narrow)
+        p->white = 0;
+    else if (t.size == 1)
+        p->white = 255;
+    else
+        p->white = 65535;
+    if (t.kind == 'f')
+        p->encoding = LINEAR_ENCODING;
+    else
+        p->encoding = SRGB_ENCODING;
     PetscCall(picture_allocate(source, p));
     if (source->header_only)
         return PETSC_SUCCESS;

@@ -138,7 +138,9 @@ PetscErrorCode array_file_create(MPI_Comm comm, const char *folder, const char *
     CALL_ON_FIRST(comm, output_begin(folder, name, &f->output));
     PetscCallMPI(MPI_Bcast(&f->output, sizeof f->output, MPI_BYTE, 0, comm));
     const PetscErrorCode code = start_file(f, content);
-    return code ? array_file_finish(f, code) : PETSC_SUCCESS;
+    if (code)
+        return array_file_finish(f, code);
+    return PETSC_SUCCESS;
 }
 
 static hid_t create_dataset(const array_file *f, const region *r, PetscBool whole)
@@ -386,7 +388,10 @@ PetscErrorCode array_file_get_vector(const array_file *f, const char *name, cons
 PetscErrorCode array_file_get_note(const array_file *f, const char *name, json_t **note)
 {
     char *text = hdf5_text_attribute(f->file, name);
-    *note = text ? json_loads(text, 0, NULL) : NULL;
+    if (text)
+        *note = json_loads(text, 0, NULL);
+    else
+        *note = NULL;
     free(text);
     CHECK_INPUT(*note, "%s: the attribute '%s' is missing or damaged; make the file again",
                 f->output.path.text, name);
@@ -398,8 +403,14 @@ void array_file_lengths(const array_file *f, const char *name, ptrdiff_t length[
     hsize_t size[H5S_MAX_RANK] = {0};
     const hid_t dataset = H5Dopen2(f->file, name, H5P_DEFAULT), space = H5Dget_space(dataset);
     const int fits = H5Sget_simple_extent_dims(space, size, NULL) <= 2;
-    length[0] = fits ? (ptrdiff_t)size[0] : 0;
-    length[1] = fits ? (ptrdiff_t)size[1] : 0;
+    if (fits)
+        length[0] = (ptrdiff_t)size[0];
+    else
+        length[0] = 0;
+    if (fits)
+        length[1] = (ptrdiff_t)size[1];
+    else
+        length[1] = 0;
     H5Sclose(space);
     H5Dclose(dataset);
 }

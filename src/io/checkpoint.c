@@ -64,9 +64,9 @@ static PetscErrorCode keep_previous(const char *folder, const char *name)
     if (!output_exists(folder, newest.text))
         return PETSC_SUCCESS;
     PetscCall(output_begin(folder, string_of("%s%s", name, endings[1]).text, &previous));
-    return rename(string_of("%s/%s", folder, newest.text).text, previous.path.text) == 0
-               ? PETSC_SUCCESS
-               : output_failed(previous.path.text);
+    if (rename(string_of("%s/%s", folder, newest.text).text, previous.path.text) == 0)
+        return PETSC_SUCCESS;
+    return output_failed(previous.path.text);
 }
 
 PetscErrorCode checkpoint_save(MPI_Comm comm, const char *folder, const char *name, const json_t *state,

@@ -83,7 +83,9 @@ PetscErrorCode hdf5_array_read(const char *path, array_header *a, void **values)
         H5Lvisit(file, H5_INDEX_NAME, H5_ITER_INC, list_dataset, &found);
     if (!wanted && found.count == 1)
         dataset = H5Dopen2(file, found.names.text, H5P_DEFAULT);
-    const PetscErrorCode code = dataset >= 0 ? read_dataset(path, dataset, a, values) : PETSC_SUCCESS;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (dataset >= 0)
+        code = read_dataset(path, dataset, a, values);
     H5Dclose(dataset);
     H5Fclose(file);
     CHECK_INPUT(dataset >= 0, "%s: name one of its %d datasets, as FILE:/NAME: %s", path, found.count,

@@ -7,7 +7,9 @@ enum { LONGEST_HEADER = 4096 };
 static const char *entry(const char *header, const char *key)
 {
     const char *at = strstr(header, key);
-    return at ? at + strlen(key) + strspn(at + strlen(key), "'\": ") : "";
+    if (at)
+        return at + strlen(key) + strspn(at + strlen(key), "'\": ");
+    return "";
 }
 
 static PetscErrorCode read_type(const char *path, const char *text, number_type *type)

@@ -36,7 +36,10 @@ PetscErrorCode output_make_folder(const char *folder)
         if (mkdir(path.text, 0777) != 0) {
             const int cause = errno;
             if (stat(path.text, &status) != 0 || !S_ISDIR(status.st_mode)) {
-                errno = cause == EEXIST ? ENOTDIR : cause;
+                if (cause == EEXIST)
+                    errno = ENOTDIR;
+                else
+                    errno = cause;
                 return output_failed(folder);
             }
         }
@@ -117,7 +120,9 @@ PetscErrorCode output_begin(const char *folder, const char *name, output *file)
         fputs(journal_notes(folder).text, journal);
     /* The first newline ends whatever a killed run left of a line. */
     fprintf(journal, "\n%s\n", name);
-    return fclose(journal) == 0 ? PETSC_SUCCESS : output_failed(file->path.text);
+    if (fclose(journal) == 0)
+        return PETSC_SUCCESS;
+    return output_failed(file->path.text);
 }
 
 PetscBool output_has_clashed(void)
@@ -129,7 +134,9 @@ PetscErrorCode output_open(const char *folder, const char *name, output *file)
 {
     PetscCall(output_begin(folder, name, file));
     file->stream = fopen(file->partial.text, "wb");
-    return file->stream ? PETSC_SUCCESS : output_failed(file->path.text);
+    if (file->stream)
+        return PETSC_SUCCESS;
+    return output_failed(file->path.text);
 }
 
 static PetscBool synced(const char *path)
@@ -209,7 +216,8 @@ PetscErrorCode output_clear(const char *folder)
     }
     if (listing)
         closedir(listing);
-    return code ? code : clear_files(folder);
+    PetscCall(code);
+    return clear_files(folder);
 }
 
 PetscBool output_would_clear(const char *folder, const char *path)

@@ -113,7 +113,9 @@ static PetscErrorCode read_document(reader *r, yaml_parser_t *parser, PetscBool 
                 parser->problem_mark.line + 1, parser->problem ? parser->problem : "out of memory");
     const yaml_node_t *root = yaml_document_get_root_node(&r->document);
     const PetscBool is_map = (PetscBool)(root && root->type == YAML_MAPPING_NODE);
-    const PetscErrorCode code = first && is_map ? flatten(r, "", root, 0, entries) : PETSC_SUCCESS;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (first && is_map)
+        code = flatten(r, "", root, 0, entries);
     yaml_document_delete(&r->document);
     PetscCall(code);
     CHECK_INPUT(!first || is_map, "%s holds no parameters; write lines such as `masking.gamma: 1.4`",

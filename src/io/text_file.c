@@ -35,7 +35,9 @@ void text_file_end(text_file *t)
 
 static int next_byte(text_file *t)
 {
-    return t->ahead_count ? t->ahead[--t->ahead_count] : getc_unlocked(t->file);
+    if (t->ahead_count)
+        return t->ahead[--t->ahead_count];
+    return getc_unlocked(t->file);
 }
 
 static int next_unit(text_file *t)
@@ -44,7 +46,11 @@ static int next_unit(text_file *t)
     if (t->form == TEXT_BYTES || first == EOF)
         return first;
     const int second = next_byte(t);
-    return second == EOF ? EOF : t->form == TEXT_UTF16_BIG ? first << 8 | second : second << 8 | first;
+    if (second == EOF)
+        return EOF;
+    if (t->form == TEXT_UTF16_BIG)
+        return first << 8 | second;
+    return second << 8 | first;
 }
 
 static PetscErrorCode make_room(text_file *t, size_t bytes)
@@ -158,11 +164,17 @@ PetscErrorCode bytes_share(MPI_Comm comm, char **bytes, size_t *size)
 PetscErrorCode json_share(MPI_Comm comm, json_t **value)
 {
     const PetscBool first = (PetscBool)(comm_rank(comm) == 0);
-    char *text = first && *value ? json_dumps(*value, JSON_COMPACT | JSON_ENCODE_ANY) : NULL;
+    char *text = NULL;
+    if (first && *value)
+        text = json_dumps(*value, JSON_COMPACT | JSON_ENCODE_ANY);
     size_t size = text ? strlen(text) : 0;
     const PetscErrorCode code = bytes_share(comm, &text, &size);
-    if (!first && !code)
-        *value = size ? json_loads(text, JSON_DECODE_ANY, NULL) : NULL;
+    if (!first && !code) {
+        if (size)
+            *value = json_loads(text, JSON_DECODE_ANY, NULL);
+        else
+            *value = NULL;
+    }
     free(text);
     return code;
 }

@@ -21,7 +21,11 @@ struct blur {
 
 static double bell(double distance, double sigma)
 {
-    return distance == 0 ? 1 : sigma > 0 ? exp(-distance * distance / (2 * sigma * sigma)) : 0;
+    if (distance == 0)
+        return 1;
+    if (sigma > 0)
+        return exp(-distance * distance / (2 * sigma * sigma));
+    return 0;
 }
 
 static size_t padded(size_t bytes)
@@ -52,7 +56,8 @@ static PetscErrorCode make_mixing(blur *b, double sigma)
     for (ptrdiff_t k = 0; k < n * n; k++) {
         const ptrdiff_t apart = wrap_index(k / n - k % n, n);
         weights[k] = bell(180 * (double)PetscMin(apart, n - apart) / (double)n, sigma);
-        total += k < n ? weights[k] : 0;
+        if (k < n)
+            total += weights[k];
     }
     for (ptrdiff_t k = 0; k < n * n; k++)
         weights[k] /= total;

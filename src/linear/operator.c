@@ -54,7 +54,9 @@ PetscErrorCode operator_create(const layout *in, const layout *out, operator_act
 void *operator_context(Mat matrix)
 {
     shell *s = NULL;
-    return MatShellGetContext(matrix, &s) == PETSC_SUCCESS ? s->context : NULL;
+    if (MatShellGetContext(matrix, &s) == PETSC_SUCCESS)
+        return s->context;
+    return NULL;
 }
 
 PetscErrorCode operator_set_log_determinant(Mat matrix, operator_determinant *log_determinant)

@@ -78,7 +78,10 @@ static PetscErrorCode create(const layout *shape, pool_shape widths, const row_k
     *result = p;
     if (widths.kernel.weights)
         return create_for_kernel(shape, p);
-    p->coupling = widths.levels > 1 ? exp(-1 / (2 * widths.sigma_scale * widths.sigma_scale)) : 0;
+    if (widths.levels > 1)
+        p->coupling = exp(-1 / (2 * widths.sigma_scale * widths.sigma_scale));
+    else
+        p->coupling = 0;
     for (int s = 0; s < widths.levels; s++) {
         level *l = &p->levels[s];
         l->group = &shape->group[widths.first + s];
@@ -151,7 +154,10 @@ static int rows_under(const layout_group *fine, ptrdiff_t row, const shared_rows
 {
     const ptrdiff_t global = fine->own.first + row, j = global / 2, coarse_rows = (fine->rows + 1) / 2;
     const int count = fine->rows % 2 && global % 2 ? 2 : 1;
-    share[1] = count == 2 ? (double)(j + 1) / (double)coarse_rows : 0;
+    if (count == 2)
+        share[1] = (double)(j + 1) / (double)coarse_rows;
+    else
+        share[1] = 0;
     share[0] = 1 - share[1];
     for (int i = 0; i < count; i++)
         under[i] = coarse->under[j + i - coarse->first_under];

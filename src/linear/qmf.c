@@ -93,7 +93,10 @@ static void find_parts(const pyramid *p, int e, const double *channel, const dou
 {
     const layout_group *group = &p->bands.group[e];
     const double *first = channel + group->offset;
-    part[0] = e + 1 == p->levels ? channel + group[1].offset : p->level[e].low;
+    if (e + 1 == p->levels)
+        part[0] = channel + group[1].offset;
+    else
+        part[0] = p->level[e].low;
     part[1] = first + layout_plane_size(group);
     part[2] = first;
     part[3] = first + 2 * layout_plane_size(group);
@@ -222,7 +225,10 @@ PetscErrorCode qmf_create(const layout *image, const layout *bands, double gain,
     PetscCall(memory_allocate((image->group[0].columns + TAPS) * sizeof(double), &p->filtered));
     for (int e = 0; e < p->levels; e++) {
         level *l = &p->level[e];
-        l->fine = e ? bands->group[e - 1] : image->group[0];
+        if (e)
+            l->fine = bands->group[e - 1];
+        else
+            l->fine = image->group[0];
         l->coarse = bands->group[e];
         PetscCall(plan_borrowing(image->comm, l));
         PetscCall(make_axis(l->fine.rows, e ? 1 : gain, l->down));

@@ -135,8 +135,10 @@ static PetscErrorCode pass_bands(pyramid *p, const double *in, double *out)
         fft *transform = p->levels[p->group].transform;
         for (p->plane = 0; p->plane < band->planes; p->plane++) {
             const ptrdiff_t start = band->offset + p->plane * layout_plane_size(band);
-            PetscCall(in ? fft_pass(transform, in + start, gather_band, p, NULL)
-                         : fft_pass(transform, NULL, fill_band, p, out + start));
+            if (in)
+                PetscCall(fft_pass(transform, in + start, gather_band, p, NULL));
+            else
+                PetscCall(fft_pass(transform, NULL, fill_band, p, out + start));
         }
     }
     return PETSC_SUCCESS;

@@ -3,12 +3,20 @@
 /* Hi and Lo at t = log2 of a radius, given its square. Their squares sum to 1. */
 static double high_mask(double square)
 {
-    return square >= 1 ? 1 : square <= 0.25 ? 0 : cos(M_PI / 4 * log2(square));
+    if (square >= 1)
+        return 1;
+    if (square <= 0.25)
+        return 0;
+    return cos(M_PI / 4 * log2(square));
 }
 
 static double low_mask(double square)
 {
-    return square >= 1 ? 0 : square <= 0.25 ? 1 : -sin(M_PI / 4 * log2(square));
+    if (square >= 1)
+        return 0;
+    if (square <= 0.25)
+        return 1;
+    return -sin(M_PI / 4 * log2(square));
 }
 
 double steerable_radial_mask(const layout *bands, int group, double square)

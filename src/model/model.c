@@ -122,7 +122,8 @@ PetscErrorCode model_declare(model *m, int channels, ptrdiff_t rows, ptrdiff_t c
                 columns, rows, SHORTEST_SIDE);
     CHECK_INPUT(layer >= 0 && layer <= kind->layers, "there is no layer %d; the model %s has layers 1 to %d",
                 layer, m->preset->name, kind->layers);
-    layer = layer ? layer : kind->layers;
+    if (!layer)
+        layer = kind->layers;
     const layout image = layout_image(m->comm, channels, rows, columns);
     if (m->stages && layer == m->layer && layout_equal(&image, &m->image) &&
         same_parameters(&m->parameters, &m->in_use))

@@ -126,7 +126,9 @@ PetscErrorCode striate_model_vectors(striate_model *m, Vec *image, Vec *response
     PetscCall(model_check_ready(m));
     if (image)
         PetscCall(layout_vector(&m->image, image));
-    return response ? layout_vector(model_response_shape(m), response) : PETSC_SUCCESS;
+    if (response)
+        return layout_vector(model_response_shape(m), response);
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode striate_model_rows(const striate_model *m, PetscInt *first, PetscInt *count)

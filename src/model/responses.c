@@ -15,12 +15,14 @@ static PetscErrorCode write_layer(void *context, stage *s, Vec values)
 {
     writer *w = context;
     w->seconds -= MPI_Wtime();
-    PetscErrorCode code =
-        s->dataset ? array_file_put_vector(&w->file, s->dataset, &s->out, values) : PETSC_SUCCESS;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (s->dataset)
+        code = array_file_put_vector(&w->file, s->dataset, &s->out, values);
     if (!code && s->kind->annotate)
         code = s->kind->annotate(s, &w->file);
     w->seconds += MPI_Wtime();
-    return code ? code : w->also->after(w->also->context, s, values);
+    PetscCall(code);
+    return w->also->after(w->also->context, s, values);
 }
 
 static PetscErrorCode write_notes(array_file *f, const model *m, const json_t *source)

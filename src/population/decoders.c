@@ -119,7 +119,8 @@ static PetscErrorCode solve(regression *r, const dense_grid *grid, double ridge,
     PetscCall(accumulate(r, &gram, &products));
     for (ptrdiff_t j = 0; j < gram.local_columns; j++)
         for (ptrdiff_t i = 0, column = dense_column(&gram, j); i < gram.local_rows; i++)
-            gram.values[j * gram.local_rows + i] += dense_row(&gram, i) == column ? ridge : 0;
+            if (dense_row(&gram, i) == column)
+                gram.values[j * gram.local_rows + i] += ridge;
     PetscCall(dense_solve(&gram, PETSC_TRUE, &products, &solved));
     dense_destroy(&gram);
     for (ptrdiff_t j = 0; j < products.local_columns; j++)
@@ -146,9 +147,9 @@ PetscErrorCode decoders_solve(const neurons *n, const patch_file *patches, stimu
     memset(decoders, 0, patches->pixels * n->count * sizeof *decoders);
     PetscCall(find_firing(&r, seen));
     dense_grid grid = dense_grid_create(patches->comm);
-    const PetscErrorCode code =
-        r.count ? solve(&r, &grid, (double)patches->count * PetscSqr(share * seen->top_rate), decoders)
-                : PETSC_SUCCESS;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (r.count)
+        code = solve(&r, &grid, (double)patches->count * PetscSqr(share * seen->top_rate), decoders);
     dense_grid_destroy(&grid);
     memory_release(r.batch.values);
     memory_release((void *)r.rows);

@@ -60,7 +60,13 @@ PetscErrorCode neurons_describe(const parameters *p, neurons *n)
     const double size = field_value(p, "size"), side = field_value(p, "patch"),
                  tau_ref = neuron_value(p, "tau_ref");
     const int by_gamma = field_value(p, "gamma_shape") > 0;
-    const double typical = by_gamma ? field_value(p, "gamma_mean") : size > 0 ? size : 7;
+    double typical;
+    if (by_gamma)
+        typical = field_value(p, "gamma_mean");
+    else if (size > 0)
+        typical = size;
+    else
+        typical = 7;
     for (int end = 0; end < 2; end++) {
         const char *intercept = end ? "intercept_high" : "intercept_low",
                    *rate = end ? "max_rate_high" : "max_rate_low";
@@ -98,9 +104,11 @@ static ptrdiff_t draw_size(const parameters *p, const neurons *n, ptrdiff_t numb
     double sum = 0;
     for (int k = 0; k < shape; k++)
         sum -= log(random_uniform(draws, 10 + k)) * field_value(p, "gamma_mean") / shape;
-    return shape                        ? PetscClipInterval(lround(sum), 1, n->widest)
-           : field_value(p, "size") > 0 ? n->widest
-                                        : 3 + 2 * (number % 3);
+    if (shape)
+        return PetscClipInterval(lround(sum), 1, n->widest);
+    if (field_value(p, "size") > 0)
+        return n->widest;
+    return 3 + 2 * (number % 3);
 }
 
 static void draw_gabor(const parameters *p, ptrdiff_t size, random_source draws, double *encoder)
@@ -199,8 +207,12 @@ void neurons_rates(const neurons *n, ptrdiff_t count, double *values)
 
 double neurons_spikes(const neurons *n, double current, double voltage, double window)
 {
-    const double first = current > 1 ? n->tau_rc * log((current - voltage) / (current - 1)) : INFINITY;
-    return first > window ? 0 : 1 + floor((window - first) / (n->tau_ref - n->tau_rc * log1p(-1 / current)));
+    double first = INFINITY;
+    if (current > 1)
+        first = n->tau_rc * log((current - voltage) / (current - 1));
+    if (first > window)
+        return 0;
+    return 1 + floor((window - first) / (n->tau_ref - n->tau_rc * log1p(-1 / current)));
 }
 
 PetscErrorCode neurons_encode(const neurons *n, const double *patches, ptrdiff_t count, double *currents)

@@ -116,8 +116,12 @@ void power_meter_destroy(const power_meter *m)
 void power_meter_add(const power_meter *m, const double *patch, double weight, double *power)
 {
     double *z = m->spectrum;
-    for (ptrdiff_t i = 0; i < 2 * m->pixels; i++)
-        z[i] = i % 2 ? 0 : patch[i / 2];
+    for (ptrdiff_t i = 0; i < 2 * m->pixels; i++) {
+        if (i % 2)
+            z[i] = 0;
+        else
+            z[i] = patch[i / 2];
+    }
     fftw_execute(m->transform);
     for (ptrdiff_t i = 0; i < m->pixels; i++)
         power[i] += weight * (z[2 * i] * z[2 * i] + z[2 * i + 1] * z[2 * i + 1]) / (double)m->pixels;

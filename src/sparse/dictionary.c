@@ -121,7 +121,9 @@ static PetscErrorCode replace_dead(dictionary *d, const signal_source *source)
         forget_atom(&d->b, j, PETSC_FALSE);
         idle[j] = d->notes[j] = 0;
     }
-    return d->replaced > before ? lasso_refresh(d->comm, &d->coder) : PETSC_SUCCESS;
+    if (d->replaced > before)
+        return lasso_refresh(d->comm, &d->coder);
+    return PETSC_SUCCESS;
 }
 
 static PetscErrorCode note_use(dictionary *d)

@@ -83,7 +83,10 @@ static PetscErrorCode descend(dictionary *d, slab atoms, slab own, const double 
         double *atom = d->atom + (atoms.first + j) * size + own.first, *move = moves + j * width;
         for (ptrdiff_t i = 0; i <= j; i++) {
             rows[i] = moves + i * width;
-            weights[i] = i == j ? inverse : -a[i] * inverse;
+            if (i == j)
+                weights[i] = inverse;
+            else
+                weights[i] = -a[i] * inverse;
         }
         rows[j + 1] = atom;
         weights[j + 1] = 1;
@@ -148,5 +151,7 @@ PetscErrorCode dictionary_improve(dictionary *d, double keep)
     memory_release(u.signal);
     memory_release(u.value);
     memory_release((void *)u.rows);
-    return by_dual ? solve_dual(d) : share_atoms(d, own);
+    if (by_dual)
+        return solve_dual(d);
+    return share_atoms(d, own);
 }

@@ -64,7 +64,10 @@ static PetscErrorCode find_step(dual *d, const double *gamma, double floor, doub
     dense sides;
     *worst = 0;
     for (ptrdiff_t j = 0; j < n; j++) {
-        step[j] = gamma[j] > floor || d->gradient[j] > 0 ? d->gradient[j] : 0;
+        if (gamma[j] > floor || d->gradient[j] > 0)
+            step[j] = d->gradient[j];
+        else
+            step[j] = 0;
         both[j] = step[j];
         both[n + j] = 2 * (step[j] + 1) * (sqrt(step[j] + 1) - 1);
         *worst = fmax(*worst, fabs(step[j]));
@@ -73,7 +76,10 @@ static PetscErrorCode find_step(dual *d, const double *gamma, double floor, doub
         for (ptrdiff_t i = 0, column = dense_column(a, j); i < a->local_rows; i++, at++) {
             const ptrdiff_t row = dense_row(a, i);
             const double entry = step[row] == 0 || step[column] == 0 ? row == column : -d->hessian.values[at];
-            d->hessian.values[at] = row == column ? entry * (1 + 1e-10) + 1e-200 : entry;
+            if (row == column)
+                d->hessian.values[at] = entry * (1 + 1e-10) + 1e-200;
+            else
+                d->hessian.values[at] = entry;
         }
     PetscCall(dense_create(a->grid, n, 2, &sides));
     dense_set(&sides, both);

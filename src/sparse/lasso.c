@@ -107,7 +107,8 @@ static int find_candidates(const lasso *l, const lasso_work *w, double slack, in
         for (; place > 0 && fabs(w->left[candidates[place - 1]]) < size; place--)
             candidates[place] = candidates[place - 1];
         candidates[place] = j;
-        bar = count == wanted ? fabs(w->left[candidates[wanted - 1]]) : bar;
+        if (count == wanted)
+            bar = fabs(w->left[candidates[wanted - 1]]);
     }
     return count;
 }
@@ -157,7 +158,11 @@ static void renew_z(const lasso *l, lasso_work *w)
 /* How far toward its target an atom's value reaches zero; infinite if it does not. */
 static double crossing(const lasso_work *w, ptrdiff_t a)
 {
-    return w->sign[a] * w->target[a] > 0 ? INFINITY : w->x[a] == 0 ? 0 : w->x[a] / (w->x[a] - w->target[a]);
+    if (w->sign[a] * w->target[a] > 0)
+        return INFINITY;
+    if (w->x[a] == 0)
+        return 0;
+    return w->x[a] / (w->x[a] - w->target[a]);
 }
 
 /* Feature-sign search takes the best of the target and all crossings. Up to a constant, the objective at step
@@ -176,7 +181,8 @@ static double best_crossing(const lasso *l, const lasso_work *w, double nearest)
         double objective = curvature * PetscSqr(step - 1);
         for (ptrdiff_t i = 0; step <= 1 && i < w->n; i++)
             objective += 2 * l->beta * fmax(0, -w->sign[i] * (w->x[i] + step * (w->target[i] - w->x[i])));
-        found = objective < best ? step : found;
+        if (objective < best)
+            found = step;
         best = fmin(best, objective);
     }
     return found;
@@ -203,7 +209,8 @@ static void settle(const lasso *l, lasso_work *w)
             const double zero_at = crossing(w, a);
             w->x[a] += step * (w->target[a] - w->x[a]);
             flipped |= zero_at < step;
-            w->sign[a] *= zero_at < step ? -1 : 1;
+            if (zero_at < step)
+                w->sign[a] *= -1;
             if (zero_at == step)
                 drop(w, a);
         }

@@ -109,7 +109,9 @@ PetscErrorCode striate_dictionary_update(striate_dictionary *d, const double *si
     PetscCall(share_sample(&d->learner, own, SHARED_SIGNALS + (d->has_atoms ? 0 : 4 * d->learner.coder.atoms),
                            &sample));
     PetscCall(event_begin("Dictionary", &event));
-    PetscErrorCode code = d->has_atoms ? PETSC_SUCCESS : dictionary_start(&d->learner, &source);
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (!d->has_atoms)
+        code = dictionary_start(&d->learner, &source);
     if (!code)
         code = dictionary_learn(&d->learner, &source, count, &totals);
     PetscCall(event_end(event));

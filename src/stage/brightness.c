@@ -82,7 +82,10 @@ static double substitute(brightness_curve c, PetscBool first, const double *x, p
     for (; n > 0; n -= CHUNK, x += CHUNK, y += CHUNK) {
         const ptrdiff_t count = PetscMin(CHUNK, n);
         for (ptrdiff_t i = 0; i < count; i++) {
-            ratio[i] = first ? 1 : PetscMax(1e-300, fabs(y[i]) + c.knee) / c.mu;
+            if (first)
+                ratio[i] = 1;
+            else
+                ratio[i] = PetscMax(1e-300, fabs(y[i]) + c.knee) / c.mu;
             u[i] = PetscMax(1e-100, fabs(x[i]) + offset);
         }
         kernels()->power(ratio, c.m, count, ratio);

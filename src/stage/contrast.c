@@ -128,7 +128,10 @@ static PetscErrorCode declare(stage *s)
     s->kind = &kind;
     s->needs_light = PETSC_TRUE;
     s->precision = 5e-2;
-    s->bytes = s->in.channels > 1 ? 8.0 * (double)s->in.global_channel_size : 0;
+    if (s->in.channels > 1)
+        s->bytes = 8.0 * (double)s->in.global_channel_size;
+    else
+        s->bytes = 0;
     for (int c = 0; c < s->in.channels; c++) {
         const double alpha1 = stage_parameter(s, "alpha1", c);
         s->magnification = fmax(s->magnification, 1 / alpha1);

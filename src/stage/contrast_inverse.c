@@ -40,8 +40,12 @@ static void check(void *context, contrast_means means, ptrdiff_t offset, ptrdiff
     kernels()->contrast(it->weights, means, it->x + offset, length, response);
     for (ptrdiff_t i = 0; i < length; i++) {
         const double miss = fabs(response[i] - it->z[offset + i]);
-        if (!(miss <= it->worst))
-            it->worst = isnan(miss) ? INFINITY : miss;
+        if (!(miss <= it->worst)) {
+            if (isnan(miss))
+                it->worst = INFINITY;
+            else
+                it->worst = miss;
+        }
     }
 }
 
@@ -184,6 +188,7 @@ PetscErrorCode contrast_chebyshev(stage *s, Vec response, const inverse_request 
     }
     memory_release(velocity);
     PetscCall(vector_pair_close(&pair));
-    return outcome->reason == STRIATE_DIVERGED ? contrast_newton(s, response, request, input, outcome)
-                                               : PETSC_SUCCESS;
+    if (outcome->reason == STRIATE_DIVERGED)
+        return contrast_newton(s, response, request, input, outcome);
+    return PETSC_SUCCESS;
 }

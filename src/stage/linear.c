@@ -42,7 +42,9 @@ static PetscErrorCode solve(stage *s, Vec response, const inverse_request *reque
     (void)request;
     const matrices *m = s->data;
     *outcome = (striate_outcome){STRIATE_CONVERGED, 0, 0};
-    return m->inverse ? MatMult(m->inverse, response, input) : MatMultTranspose(m->forward, response, input);
+    if (m->inverse)
+        return MatMult(m->inverse, response, input);
+    return MatMultTranspose(m->forward, response, input);
 }
 
 /* The residual is the size of the last correction, over that of the answer. Rounding puts a floor under it,
@@ -75,7 +77,10 @@ static PetscErrorCode refine(stage *s, Vec response, const inverse_request *requ
         PetscCall(VecNorm(correction, NORM_INFINITY, &change));
         PetscCall(VecNorm(input, NORM_INFINITY, &size));
         outcome->steps = ++mark.step;
-        outcome->residual = change == 0 ? 0 : change / size;
+        if (change == 0)
+            outcome->residual = 0;
+        else
+            outcome->residual = change / size;
         if (outcome->residual < best / 2) {
             best = outcome->residual;
             idle = 0;
@@ -135,7 +140,10 @@ void linear_declare(stage *s, const layout *out, const linear_recipe *recipe)
                                            .guess = guess,
                                            .methods = refining,
                                            .release = release};
-    s->kind = recipe->approximate ? &approximate : &exact;
+    if (recipe->approximate)
+        s->kind = &approximate;
+    else
+        s->kind = &exact;
     s->out = *out;
     s->recipe = recipe;
 }

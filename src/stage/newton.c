@@ -47,10 +47,14 @@ static PetscErrorCode test_convergence(SNES solver, PetscInt step, PetscReal x_n
                                &n->stopped));
         PetscCall(VecRestoreArrayRead(x, &values));
     }
-    *reason = !isfinite(norm)               ? SNES_DIVERGED_FNORM_NAN
-              : n->stopped                  ? SNES_DIVERGED_MAX_IT
-              : n->residual <= n->tolerance ? SNES_CONVERGED_FNORM_ABS
-                                            : SNES_CONVERGED_ITERATING;
+    if (!isfinite(norm))
+        *reason = SNES_DIVERGED_FNORM_NAN;
+    else if (n->stopped)
+        *reason = SNES_DIVERGED_MAX_IT;
+    else if (n->residual <= n->tolerance)
+        *reason = SNES_CONVERGED_FNORM_ABS;
+    else
+        *reason = SNES_CONVERGED_ITERATING;
     return PETSC_SUCCESS;
 }
 

@@ -87,7 +87,10 @@ static PetscErrorCode refresh(solver *c, double fall, double square_before)
     c->worst = extremes[0];
     c->lowest = -extremes[1];
     c->alpha = 0;
-    c->beta = square_before > 0 ? c->square / square_before * c->scale / c->next_scale : 0;
+    if (square_before > 0)
+        c->beta = c->square / square_before * c->scale / c->next_scale;
+    else
+        c->beta = 0;
     c->scale = c->next_scale;
     return PETSC_SUCCESS;
 }
@@ -168,7 +171,10 @@ static PetscErrorCode solve(solver *c, normalization_system *s, striate_reason *
         }
         best = fmin(best, c->worst);
     }
-    *reason = c->lowest > 0 && isfinite(c->square) ? STRIATE_CONVERGED : STRIATE_NO_IMAGE;
+    if (c->lowest > 0 && isfinite(c->square))
+        *reason = STRIATE_CONVERGED;
+    else
+        *reason = STRIATE_NO_IMAGE;
     return PETSC_SUCCESS;
 }
 

@@ -69,7 +69,10 @@ static PetscErrorCode set_denominator(solver *c, Vec u)
 /* u = t d if `from_iterate`, else t b. */
 static PetscErrorCode set_scaled(solver *c, PetscBool from_iterate, Vec u)
 {
-    c->in = from_iterate ? c->system->denominator : NULL;
+    if (from_iterate)
+        c->in = c->system->denominator;
+    else
+        c->in = NULL;
     PetscCall(VecGetArray(u, &c->out));
     pool_visit_rows(c->system->pool, start_row, c);
     return VecRestoreArray(u, &c->out);
@@ -93,10 +96,14 @@ static PetscErrorCode test_convergence(KSP ksp, PetscInt step, PetscReal norm, K
     }
     c->stopped = (PetscBool)((actions & MONITOR_STOP) != 0);
     /* A norm hides its largest entry, hence the margin. */
-    *reason = !isfinite(norm)                                       ? KSP_DIVERGED_NANORINF
-              : norm <= system_tolerance(s) / 10 * c->first_norm    ? KSP_CONVERGED_RTOL
-              : c->stopped || s->mark.step >= s->request->max_steps ? KSP_DIVERGED_ITS
-                                                                    : KSP_CONVERGED_ITERATING;
+    if (!isfinite(norm))
+        *reason = KSP_DIVERGED_NANORINF;
+    else if (norm <= system_tolerance(s) / 10 * c->first_norm)
+        *reason = KSP_CONVERGED_RTOL;
+    else if (c->stopped || s->mark.step >= s->request->max_steps)
+        *reason = KSP_DIVERGED_ITS;
+    else
+        *reason = KSP_CONVERGED_ITERATING;
     return PETSC_SUCCESS;
 }
 
@@ -139,10 +146,14 @@ PetscErrorCode normalization_petsc_cg(normalization_system *s, striate_outcome *
     PetscCall(run(&c, matrix, right, u, &reason));
     PetscCall(system_substitute(s, &outcome->residual, &lowest, &highest));
     outcome->steps = s->mark.step;
-    outcome->reason = c.stopped                    ? STRIATE_INTERRUPTED
-                      : reason == KSP_DIVERGED_ITS ? STRIATE_STEP_LIMIT
-                      : reason < 0 || lowest <= 0  ? STRIATE_NO_IMAGE
-                                                   : STRIATE_CONVERGED;
+    if (c.stopped)
+        outcome->reason = STRIATE_INTERRUPTED;
+    else if (reason == KSP_DIVERGED_ITS)
+        outcome->reason = STRIATE_STEP_LIMIT;
+    else if (reason < 0 || lowest <= 0)
+        outcome->reason = STRIATE_NO_IMAGE;
+    else
+        outcome->reason = STRIATE_CONVERGED;
     memory_release(c.root);
     PetscCall(VecDestroy(&right));
     PetscCall(VecDestroy(&u));

@@ -44,7 +44,10 @@ static void fill_point(void *context, const pool_row *row, void *values)
     system_excitation(s, row, d, values);
     for (ptrdiff_t i = 0; i < row->length; i++) {
         const double a = fabs(x[i]) * inverse_gain * d[i];
-        slope[i] = a > 0 ? q.gamma / p.gamma * (e[i] + q_offset) * a / (a + p_offset) : 0;
+        if (a > 0)
+            slope[i] = q.gamma / p.gamma * (e[i] + q_offset) * a / (a + p_offset);
+        else
+            slope[i] = 0;
     }
 }
 
@@ -59,8 +62,12 @@ static void take_point(void *context, const pool_row *row, void *values)
     }
     kernels()->logarithm(residual, row->length, residual);
     for (ptrdiff_t i = 0; i < row->length; i++) {
-        if (!(fabs(residual[i]) <= n->worst))
-            n->worst = isnan(residual[i]) ? INFINITY : fabs(residual[i]);
+        if (!(fabs(residual[i]) <= n->worst)) {
+            if (isnan(residual[i]))
+                n->worst = INFINITY;
+            else
+                n->worst = fabs(residual[i]);
+        }
         n->growth = PetscMax(n->growth, d[i] / b);
     }
 }

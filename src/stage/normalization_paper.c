@@ -25,9 +25,14 @@ PetscErrorCode normalization_series(normalization_system *s, striate_outcome *ou
             outcome->reason = STRIATE_CONVERGED;
         else if (actions & MONITOR_STOP)
             outcome->reason = STRIATE_INTERRUPTED;
-        else if (highest > overflow || (doubled && change > 0.9 * change_at_doubling))
-            outcome->reason = change > 1e-10 ? STRIATE_NO_IMAGE : STRIATE_CONVERGED;
-        change_at_doubling = doubled ? change : change_at_doubling;
+        else if (highest > overflow || (doubled && change > 0.9 * change_at_doubling)) {
+            if (change > 1e-10)
+                outcome->reason = STRIATE_NO_IMAGE;
+            else
+                outcome->reason = STRIATE_CONVERGED;
+        }
+        if (doubled)
+            change_at_doubling = change;
         change_before = change;
     }
     outcome->steps = s->mark.step;
@@ -118,6 +123,9 @@ PetscErrorCode normalization_analytic(normalization_system *s, striate_outcome *
     PetscCall(system_substitute(s, &outcome->residual, &lowest, &highest));
     if (!resumed)
         PetscCall(inverse_report(s->request, s->mark, outcome->residual, &actions));
-    outcome->reason = actions & MONITOR_STOP ? STRIATE_INTERRUPTED : STRIATE_CONVERGED;
+    if (actions & MONITOR_STOP)
+        outcome->reason = STRIATE_INTERRUPTED;
+    else
+        outcome->reason = STRIATE_CONVERGED;
     return system_act(s, actions);
 }

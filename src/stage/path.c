@@ -30,7 +30,9 @@ static PetscErrorCode slope_at(TS solver, PetscReal t, Vec x, Vec slope, void *c
         PetscCall(KSPGetConvergedReason(p->krylov, &reason));
         p->singular = (PetscBool)(reason < 0);
     }
-    return p->singular ? VecZeroEntries(slope) : VecCopy(p->slope, slope);
+    if (p->singular)
+        return VecZeroEntries(slope);
+    return VecCopy(p->slope, slope);
 }
 
 static PetscErrorCode find_residual(path *p, Vec x)
@@ -52,7 +54,9 @@ static PetscErrorCode after_step(TS solver)
     PetscCall(inverse_show(p->request, p->mark, p->residual, &p->stage->in, values,
                            (slab){0, layout_size(&p->stage->in)}, &p->stopped));
     PetscCall(VecRestoreArrayRead(x, &values));
-    return p->stopped || p->singular ? TSSetConvergedReason(solver, TS_CONVERGED_USER) : PETSC_SUCCESS;
+    if (p->stopped || p->singular)
+        return TSSetConvergedReason(solver, TS_CONVERGED_USER);
+    return PETSC_SUCCESS;
 }
 
 /* From x to the response, in `steps` equal steps, or in adaptive ones if that is 0. */

@@ -22,7 +22,8 @@ estimate estimate_clipped(estimate e)
     const double shift = e.bits < 0 ? -e.bits : 0;
     e.bits += shift;
     e.high += shift;
-    e.low = e.low < 0 ? 0 : e.low;
+    if (e.low < 0)
+        e.low = 0;
     return e;
 }
 
@@ -33,7 +34,9 @@ double jackknife_variance(const double *without, int count)
         mean += without[g] / count;
     for (int g = 0; g < count; g++)
         sum += PetscSqr(without[g] - mean);
-    return count > 1 ? sum * (count - 1) / count : NAN;
+    if (count > 1)
+        return sum * (count - 1) / count;
+    return NAN;
 }
 
 PetscErrorCode estimate_from_terms(const samples *s, const double *terms, double nats, double more_variance,
@@ -67,7 +70,9 @@ double normal_quantile(double probability)
     double z = (2.30753 + 0.27061 * t) / (1 + t * (0.99229 + 0.04481 * t)) - t;
     const double step = (erfc(-z * M_SQRT1_2) / 2 - p) * sqrt(2 * M_PI) * exp(z * z / 2);
     z -= step / (1 + z * step / 2);
-    return probability < 0.5 ? z : -z;
+    if (probability < 0.5)
+        return z;
+    return -z;
 }
 
 /* Bisection on the series of the incomplete gamma function. */

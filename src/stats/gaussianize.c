@@ -74,7 +74,10 @@ static PetscErrorCode whiten(const flow *f, int step, double *log_determinant)
     if (comm_rank(f->samples->comm) == 0 && blas_eigen(f->d, f->matrix, f->eigenvalues) != 0)
         f->eigenvalues[0] = 0;
     PetscCallMPI(MPI_Bcast(f->matrix, f->d * (f->d + 1), MPI_DOUBLE, 0, f->samples->comm));
-    *log_determinant = f->eigenvalues[0] > 1e-13 * f->eigenvalues[d - 1] ? 0 : INFINITY;
+    if (f->eigenvalues[0] > 1e-13 * f->eigenvalues[d - 1])
+        *log_determinant = 0;
+    else
+        *log_determinant = INFINITY;
     for (ptrdiff_t j = 0; j < d && isfinite(*log_determinant); j++) {
         const double scale = 1 / sqrt(f->eigenvalues[j]);
         *log_determinant += log(scale);
@@ -310,7 +313,10 @@ static PetscErrorCode iterate(const flow *f, const gaussianization_request *requ
         const double by_chance = step > 1 && step <= OWN_AXES_STEPS ? 0 : freedom / (2 * n);
         const double gain = mean_log_slope + log_determinant - by_chance, noise = freedom / (2 * n * n);
         waiting = fmax(0, waiting + gain);
-        variance = waiting > 0 ? variance + noise : 0;
+        if (waiting > 0)
+            variance = variance + noise;
+        else
+            variance = 0;
         const int stands = waiting > 3 * sqrt(variance);
         if (stands || step < last_step(f, result))
             rotate(f, (PetscBool)!is_radial(step + 1));

@@ -110,7 +110,8 @@ PetscErrorCode histogram_estimate(const double *counts, int bins, int groups, Pe
     memset(total + cells, 0, cells * sizeof *total);
     for (ptrdiff_t i = 0; i < cells; i++)
         total[cells + i / bins / 2 * bins + i % bins / 2] += total[i];
-    result->high += continuous ? fmax(0, all.nats - read_table(total + cells, bins).nats) / M_LN2 : 0;
+    if (continuous)
+        result->high += fmax(0, all.nats - read_table(total + cells, bins).nats) / M_LN2;
     memory_release(total);
     return PETSC_SUCCESS;
 }

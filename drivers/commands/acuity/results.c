@@ -88,5 +88,7 @@ PetscErrorCode acuity_write_results(const experiment *e)
             json_array_append_new(rows, row);
         }
     PetscCall(show(r, "acuity", columns, rows, PETSC_TRUE));
-    return e->spacings ? write_crowding(e) : PETSC_SUCCESS;
+    if (e->spacings)
+        return write_crowding(e);
+    return PETSC_SUCCESS;
 }

@@ -73,11 +73,13 @@ static PetscErrorCode load(const fitting *f, const char *name, const layout *sha
 {
     checkpoint saved;
     PetscCall(run_open_checkpoint((checkpoint_place){shape->comm, f->data.run->out.text, name}, &saved));
-    const PetscErrorCode code =
-        saved.state ? array_file_get(&saved.file, "norms", shape, own) : PETSC_SUCCESS;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (saved.state)
+        code = array_file_get(&saved.file, "norms", shape, own);
     checkpoint_close(&saved);
     layout_to_global(shape, own, rows);
-    return code ? code : comm_sum(shape->comm, rows, layout_global_size(shape));
+    PetscCall(code);
+    return comm_sum(shape->comm, rows, layout_global_size(shape));
 }
 
 static PetscBool is_complete(const fitting *f, const double *rows)

@@ -70,7 +70,10 @@ static PetscErrorCode make_choice(const options *o, const number_source *source,
     for (int j = 0, all = c->count == 0; all && j < (int)json_array_size(source->names); j++)
         if (!numbers_is_index(source, j) && !(group.count && group.column[0] == j))
             PetscCall(choose(source, j, c));
-    c->labels = group.count ? c->count : -1;
+    if (group.count)
+        c->labels = c->count;
+    else
+        c->labels = -1;
     c->column[c->count] = group.column[0];
     return PETSC_SUCCESS;
 }

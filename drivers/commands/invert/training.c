@@ -26,8 +26,11 @@ static PetscErrorCode learn_from(dataset *training_set, const trial *which, ptrd
     const PetscErrorCode code = dataset_load(training_set, &s->training.item[number], example);
     if (code == PETSC_ERR_USER_INPUT && comm_rank(m->comm) == 0)
         warn("not trained on: %s", error_message());
-    if (code || !regression_suits(r, &m->image, model_response_shape(m)))
-        return code == PETSC_ERR_USER_INPUT ? PETSC_SUCCESS : code;
+    if (code || !regression_suits(r, &m->image, model_response_shape(m))) {
+        if (code == PETSC_ERR_USER_INPUT)
+            return PETSC_SUCCESS;
+        return code;
+    }
     PetscCall(model_respond(m, example->image, NULL, example->response));
     PetscCall(degrade(which->damage, study_noise(training_set, which, "training", number),
                       model_response_shape(m), example->response));
@@ -47,7 +50,10 @@ static PetscErrorCode train(const task *t, const trial *which, regression **r)
     int used = 0;
     training_set.takes_responses = PETSC_FALSE;
     training_set.layer = t->model->layer;
-    training_set.reading.grey = t->model->image.channels == 1 ? t->model->preset->kind->grey : NULL;
+    if (t->model->image.channels == 1)
+        training_set.reading.grey = t->model->preset->kind->grey;
+    else
+        training_set.reading.grey = NULL;
     PetscCall(model_copy(t->model, t->model->comm, &training_set.model));
     PetscCall(regression_create(&t->model->image, model_response_shape(t->model), samples, r));
     for (ptrdiff_t i = 0; i < images; i++) {

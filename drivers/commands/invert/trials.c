@@ -39,7 +39,10 @@ static PetscErrorCode make_response(experiment *e)
     if (with_truth && !e->truth[0])
         PetscCall(
             model_respond(m, in->image, &(model_visitor){.before = keep_truth, .context = e}, in->response));
-    e->solve.truth = with_truth ? e->truth : NULL;
+    if (with_truth)
+        e->solve.truth = e->truth;
+    else
+        e->solve.truth = NULL;
     if (resumed)
         return PETSC_SUCCESS;
     if (in->is_response && e->number > 0)
@@ -113,7 +116,10 @@ static PetscErrorCode decode(experiment *e)
 {
     double seconds;
     if (e->trial->decoder == DECODER_EXACT || e->trial->decoder == DECODER_REGULARIZED) {
-        PetscCall(e->trial->decoder == DECODER_EXACT ? decode_exactly(e) : decode_with_prior(e));
+        if (e->trial->decoder == DECODER_EXACT)
+            PetscCall(decode_exactly(e));
+        else
+            PetscCall(decode_with_prior(e));
         json_object_set_new(e->row, "seconds_inverse", json_real(solve_seconds(&e->solve)));
         return PETSC_SUCCESS;
     }
@@ -230,14 +236,19 @@ static PetscErrorCode run_trial(experiment *e)
         return PETSC_SUCCESS;
     json_object_set(e->row, "seconds_forward", json_object_get(e->solve.notes, "seconds_forward"));
     if (!e->failure.text[0]) {
-        PetscCall(t->input_image.is_response ? compare_with_response(e) : compare_with_image(e));
+        if (t->input_image.is_response)
+            PetscCall(compare_with_response(e));
+        else
+            PetscCall(compare_with_image(e));
         PetscCall(write_reconstruction(e));
     }
     if (e->failure.text[0])
         note_failure(e);
     task_add_row(t, "images", json_incref(e->row));
     json_object_set_new(e->solve.notes, "trial", json_integer(e->number + 1));
-    return e->number + 1 < e->study->count ? solve_pause(&e->solve) : PETSC_SUCCESS;
+    if (e->number + 1 < e->study->count)
+        return solve_pause(&e->solve);
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode study_image(task *t)

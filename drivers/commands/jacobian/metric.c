@@ -148,9 +148,10 @@ void geometry_illustrate(json_t *page, int number, const json_t *record)
                          "How far the linear approximation holds", "RMS change of light",
                          "share of the change missed", both),
                json_object_get(tables, "linearity"), "rmse", "miss");
-    json_t *plot = singular ? page_plot(page, string_of("singular-%d", number + 1).text,
-                                        "Singular values of the Jacobian", "number", "value", PLOT_LOG_Y)
-                            : NULL;
+    json_t *plot = NULL;
+    if (singular)
+        plot = page_plot(page, string_of("singular-%d", number + 1).text, "Singular values of the Jacobian",
+                         "number", "value", PLOT_LOG_Y);
     for (size_t i = 0; i < json_array_size(singular); i++)
         plot_point(plot, "dense", SERIES_LINE, json_number_at(json_array_get(singular, i), "number"),
                    json_number_at(json_array_get(singular, i), "value"));

@@ -19,7 +19,9 @@ string geometry_sensor(const options *o, const model *m, int index)
     const char *given = option_repeated(o, "--sensor", index);
     if (option_given(o, "--sensor"))
         return string_of("%s", given ? given : "");
-    return index < m->layer ? string_of("layer=%d", index + 1) : string_of("%s", "");
+    if (index < m->layer)
+        return string_of("layer=%d", index + 1);
+    return string_of("%s", "");
 }
 
 static PetscErrorCode keep(const probe *p, const char *name, const char *title)
@@ -56,7 +58,9 @@ static PetscErrorCode find_features(probe *p)
         return PETSC_SUCCESS;
     }
     PetscCall(keep(p, "linear_feature", "linear feature"));
-    double amplitude = option_given(g->options, "--amplitude") ? option_number(g->options, "--amplitude") : 0;
+    double amplitude = 0;
+    if (option_given(g->options, "--amplitude"))
+        amplitude = option_number(g->options, "--amplitude");
     PetscCall(exact_feature(&p->linearization, p->sensor.index, json_number_at(p->row, "linear_feature_peak"),
                             &amplitude, p->pattern, &why_not_invertible));
     NUMBERS(p->row, {"amplitude", amplitude});

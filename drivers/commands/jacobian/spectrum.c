@@ -7,7 +7,11 @@
 
 int geometry_count(const options *o, const char *name, int when_dense)
 {
-    return option_given(o, name) ? (int)option_number(o, name) : option_given(o, "--dense") ? when_dense : 0;
+    if (option_given(o, name))
+        return (int)option_number(o, name);
+    if (option_given(o, "--dense"))
+        return when_dense;
+    return 0;
 }
 
 static PetscErrorCode keep_pairs(geometry *g, striate_extreme which)

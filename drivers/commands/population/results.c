@@ -56,9 +56,9 @@ static void plot_study(run *r, const json_t *rows, const char *study, const char
             plot && strcmp(study, "size") == 0 && has(row, "study", "table") && has(row, "population", first);
         if (paper_row(row) < 0 || !(k < json_array_size(rows) ? (int)has(row, "study", study) : ends))
             continue;
-        plot = plot ? plot
-                    : page_plot(r->page, study, title, label, "RMSE",
-                                PLOT_LOG_Y | (strcmp(study, "spikes") == 0 ? PLOT_LOG_X : 0));
+        if (!plot)
+            plot = page_plot(r->page, study, title, label, "RMSE",
+                             PLOT_LOG_Y | (strcmp(study, "spikes") == 0 ? PLOT_LOG_X : 0));
         plot_point(plot, json_text_at(row, "operation"), SERIES_MARKED,
                    x ? json_number_at(row, x) : strtod(json_text_at(row, "population") + 1, NULL),
                    json_number_at(row, "rmse"));
@@ -71,10 +71,10 @@ static void plot_all(run *r, const population_study *s)
     plot_study(r, rows, "size", "Population size", "neurons", "neurons");
     plot_study(r, rows, "field", "Field size, with half the neurons", NULL, "side, pixels");
     plot_study(r, rows, "spikes", "Spiking neurons", "window", "window, seconds");
-    json_t *plot = spectrum && json_array_size(spectrum)
-                       ? page_plot(r->page, "spectrum", "The error of decoding the image itself",
-                                   "cycles per pixel", "power", PLOT_LOG_Y)
-                       : NULL;
+    json_t *plot = NULL;
+    if (spectrum && json_array_size(spectrum))
+        plot = page_plot(r->page, "spectrum", "The error of decoding the image itself", "cycles per pixel",
+                         "power", PLOT_LOG_Y);
     for (size_t i = 0; i < json_array_size(spectrum); i++)
         plot_point(plot, "along the axes", SERIES_MARKED,
                    json_number_value(json_array_get(json_array_get(spectrum, i), 0)),

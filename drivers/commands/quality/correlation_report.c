@@ -51,7 +51,10 @@ PetscErrorCode correlation_report_direction(run *r, const json_t *ratings, const
         warn("higher %s should be %s, but %s says that they are %s; they are taken as %s, and --higher-is "
              "overrides that",
              column, claimed, witness, seen, way);
-    *sign = strcmp(way, "better") == 0 ? 1 : -1;
+    if (strcmp(way, "better") == 0)
+        *sign = 1;
+    else
+        *sign = -1;
     json_object_update_new(r->results,
                            json_pack("{ss so}", "higher_is", way, "score_column", json_text(column)));
     page_text(r->page, "%s", statement.text);

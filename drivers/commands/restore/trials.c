@@ -57,8 +57,12 @@ static PetscErrorCode try_decoder(const trial *t, int region, int decoder, grey_
                     restore_method_names[decoder]);
     memcpy(image->values, t->observed.values, plane_size(image) * sizeof *image->values);
     PetscCall(restore_plane(&c->decoders, &request, image));
-    const double error = t->clean.values ? plane_squared_error(&t->clean, image) : NAN;
-    const double before = t->clean.values ? plane_squared_error(&t->clean, &t->observed) : NAN;
+    double error = NAN;
+    if (t->clean.values)
+        error = plane_squared_error(&t->clean, image);
+    double before = NAN;
+    if (t->clean.values)
+        before = plane_squared_error(&t->clean, &t->observed);
     if (t->clean.values || decoder != RESTORE_OBSERVED)
         task_add_row(t->task, "restoration",
                      NUMBERS(json_pack("{ss ss}", "region", where, "decoder", restore_method_names[decoder]),

@@ -33,6 +33,9 @@ PetscErrorCode region_preset(const options *o, const char *region, const char **
                 "--region is '%s'; use fovea or periphery", region);
     CHECK_INPUT(!option_given(o, "--region") || !option_given(o, "--model"),
                 "--region and --model both choose the retina; give one");
-    *preset = strcmp(region, "fovea") == 0 ? "hevs" : "hevs-periphery";
+    if (strcmp(region, "fovea") == 0)
+        *preset = "hevs";
+    else
+        *preset = "hevs-periphery";
     return PETSC_SUCCESS;
 }

@@ -36,7 +36,10 @@ static PetscErrorCode expand(davidson *d)
         PetscCall(BVDotVec(d->weighted, d->work, d->weights));
         PetscCall(BVMultVec(d->basis, -1, 1, d->work, d->weights));
     }
-    PetscCall(t->gram ? MatMult(t->gram, d->work, d->other) : VecCopy(d->work, d->other));
+    if (t->gram)
+        PetscCall(MatMult(t->gram, d->work, d->other));
+    else
+        PetscCall(VecCopy(d->work, d->other));
     PetscCall(VecDot(d->work, d->other, &square));
     if (!(square > 0))
         return PETSC_SUCCESS;

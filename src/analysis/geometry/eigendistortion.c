@@ -89,7 +89,10 @@ static PetscErrorCode find_correction(const search *s, int k, double tolerance)
     linearization *t = s->linearization;
     PetscCall(VecCopy(s->pairs->vector[k], s->other));
     PetscCall(linearization_apply_square(t, s->other));
-    PetscCall(t->gram ? MatMult(t->gram, s->other, s->work) : VecCopy(s->other, s->work));
+    if (t->gram)
+        PetscCall(MatMult(t->gram, s->other, s->work));
+    else
+        PetscCall(VecCopy(s->other, s->work));
     PetscCall(VecCopy(s->pairs->vector[k], s->other));
     PetscCall(linearization_solve_square(t, PETSC_TRUE, TIGHTEST_TOLERANCE, s->other));
     PetscCall(VecAXPY(s->work, -s->pairs->value[k], s->other));
@@ -126,8 +129,10 @@ static PetscErrorCode draw_start(const search *s)
         Vec v = s->pairs->vector[k];
         PetscCall(
             random_fill_normal(random_numbered(s->draws, k), model_response_shape(t->model), s->change));
-        PetscCall(s->pairs->smallest ? linearization_approximate_inverse(t, s->change, v)
-                                     : MatMultTranspose(t->jacobian, s->change, v));
+        if (s->pairs->smallest)
+            PetscCall(linearization_approximate_inverse(t, s->change, v));
+        else
+            PetscCall(MatMultTranspose(t->jacobian, s->change, v));
         PetscCall(VecNormalize(v, NULL));
     }
     return PETSC_SUCCESS;
@@ -244,7 +249,10 @@ static PetscErrorCode iterate(const search *s, davidson *d, double aim)
         double residual = NAN;
         if (!s->linearization->fell_short)
             PetscCall(davidson_step(d, k, &residual));
-        met = residual <= aim ? met + 1 : 0;
+        if (residual <= aim)
+            met = met + 1;
+        else
+            met = 0;
         if (residual <= aim || pairs->steps % 3 == 2)
             k = (k + 1) % pairs->count;
         pairs->steps++;

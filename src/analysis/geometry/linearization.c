@@ -176,14 +176,18 @@ PetscErrorCode linearization_solve_square(linearization *t, PetscBool transposed
 
 PetscErrorCode linearization_solve_gram(linearization *t, double tolerance, int steps, Vec values)
 {
-    return t->rest ? solve(t, t->rest_solver, tolerance, steps, values) : PETSC_SUCCESS;
+    if (t->rest)
+        return solve(t, t->rest_solver, tolerance, steps, values);
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode linearization_pseudoinverse(linearization *t, double tolerance, Vec response_change,
                                            Vec image_change)
 {
-    PetscCall(t->rest ? MatMultTranspose(t->rest, response_change, image_change)
-                      : VecCopy(response_change, image_change));
+    if (t->rest)
+        PetscCall(MatMultTranspose(t->rest, response_change, image_change));
+    else
+        PetscCall(VecCopy(response_change, image_change));
     PetscCall(linearization_solve_gram(t, tolerance, 0, image_change));
     return linearization_solve_square(t, PETSC_FALSE, tolerance, image_change);
 }
@@ -191,8 +195,10 @@ PetscErrorCode linearization_pseudoinverse(linearization *t, double tolerance, V
 PetscErrorCode linearization_approximate_inverse(const linearization *t, Vec response_change,
                                                  Vec image_change)
 {
-    PetscCall(t->rest ? MatMult(t->rest_preconditioner, response_change, image_change)
-                      : VecCopy(response_change, image_change));
+    if (t->rest)
+        PetscCall(MatMult(t->rest_preconditioner, response_change, image_change));
+    else
+        PetscCall(VecCopy(response_change, image_change));
     for (int i = t->square; i-- > 0;) {
         PetscCall(MatMult(t->preconditioner[i], image_change, t->work));
         PetscCall(VecCopy(t->work, image_change));

@@ -18,7 +18,10 @@ static PetscErrorCode quadrature(const double *diagonal, const double *beside, i
         if (i + 1 < n)
             matrix[i * n + i + 1] = matrix[(i + 1) * n + i] = beside[i];
     }
-    *mean = blas_eigen(n, matrix, nodes) == 0 ? 0 : NAN;
+    if (blas_eigen(n, matrix, nodes) == 0)
+        *mean = 0;
+    else
+        *mean = NAN;
     for (ptrdiff_t i = 0; i < n; i++)
         *mean += PetscSqr(matrix[i * n]) * log(nodes[i]);
     memory_release(matrix);
@@ -55,7 +58,10 @@ static PetscErrorCode add_probe(Mat gram, const layout *shape, random_source dra
         if (n + 1 == check || exhausted) {
             const double earlier = mean;
             PetscCall(quadrature(diagonal, beside, n + 1, &mean));
-            change = exhausted ? 0 : size / 2 * fabs(mean - earlier);
+            if (exhausted)
+                change = 0;
+            else
+                change = size / 2 * fabs(mean - earlier);
             check = PetscMin(MAX_STEPS, check + check / 2);
         }
         PetscCall(VecCopy(now, before));

@@ -70,7 +70,8 @@ static PetscErrorCode project(const mad_search *s, Vec image, PetscBool *reached
         double sums[2] = {0, 0}; /* over the free values, without t; over those at a limit */
         for (ptrdiff_t i = 0; i < n; i++) {
             const double change = p.out[i] - p.in[i], held = limited(p.in[i], t * change);
-            sums[0] += held == t * change ? change * change : 0;
+            if (held == t * change)
+                sums[0] += change * change;
             sums[1] += held == t * change ? 0 : held * held;
         }
         PetscCall(comm_sum(shape->comm, sums, 2));
@@ -90,8 +91,12 @@ static PetscErrorCode farthest(const mad_search *s, Vec image)
 {
     vector_pair p;
     PetscCall(vector_pair_open(s->reference, image, &p));
-    for (ptrdiff_t i = 0; i < layout_size(&s->linearization->model->image); i++)
-        p.out[i] = p.in[i] < 0.5 ? 1 - p.in[i] : -p.in[i];
+    for (ptrdiff_t i = 0; i < layout_size(&s->linearization->model->image); i++) {
+        if (p.in[i] < 0.5)
+            p.out[i] = 1 - p.in[i];
+        else
+            p.out[i] = -p.in[i];
+    }
     return vector_pair_close(&p);
 }
 
@@ -142,7 +147,9 @@ static PetscErrorCode constrain(const mad_search *s, Vec image, Vec gradient, do
     PetscCall(VecGetArrayRead(s->reference, &reference));
     PetscCall(vector_pair_open(image, gradient, &p));
     for (ptrdiff_t i = 0; i < layout_size(shape); i++) {
-        const double change = p.in[i] > 0 && p.in[i] < 1 ? p.in[i] - reference[i] : 0;
+        double change = 0;
+        if (p.in[i] > 0 && p.in[i] < 1)
+            change = p.in[i] - reference[i];
         sums[0] += change * p.out[i];
         sums[1] += change * change;
         sums[2] += p.out[i] * p.out[i];
@@ -154,7 +161,10 @@ static PetscErrorCode constrain(const mad_search *s, Vec image, Vec gradient, do
         left += (p.in[i] <= 0 && g < 0) || (p.in[i] >= 1 && g > 0) ? 0 : g * g;
     }
     PetscCall(comm_sum(shape->comm, &left, 1));
-    *residual = sums[2] > 0 ? sqrt(left / sums[2]) : 0;
+    if (sums[2] > 0)
+        *residual = sqrt(left / sums[2]);
+    else
+        *residual = 0;
     PetscCall(vector_pair_close(&p));
     return VecRestoreArrayRead(s->reference, &reference);
 }
@@ -239,7 +249,8 @@ static PetscErrorCode search_line(mad_search *s, double *distance, PetscBool *fo
         worst = fmin(worst, sign * p->recent[k]);
     *found = PETSC_FALSE;
     for (int tries = 0; tries < 20 && !*found; tries++) {
-        p->length *= tries ? 0.25 : 1;
+        if (tries)
+            p->length *= 0.25;
         PetscCall(VecWAXPY(s->trial, p->length, s->gradient, s->image));
         PetscCall(project(s, s->trial, found));
         if (!*found)

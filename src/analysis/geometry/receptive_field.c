@@ -75,7 +75,9 @@ PetscErrorCode grating_direction(const model *m, ptrdiff_t cycles, PetscBool obl
 {
     const layout_group *image = &m->image.group[0];
     const double fx = (double)cycles / (double)image->columns;
-    const double fy = oblique ? round(fx * (double)image->rows) / (double)image->rows : 0;
+    double fy = 0;
+    if (oblique)
+        fy = round(fx * (double)image->rows) / (double)image->rows;
     double *values;
     PetscCall(VecGetArray(direction, &values));
     for (ptrdiff_t channel = 0, i = 0; channel < m->image.channels; channel++)

@@ -50,7 +50,8 @@ static PetscErrorCode locate(const model *m, const request *r, sensor *s)
         s->shape = &m->stage[i].out;
     for (int g = 0; g < s->shape->groups; g++) {
         bands[g] = s->shape->group[g].name;
-        s->group = strcmp(bands[g], "scale1") == 0 || strcmp(bands[g], "scale2") == 0 ? g : s->group;
+        if (strcmp(bands[g], "scale1") == 0 || strcmp(bands[g], "scale2") == 0)
+            s->group = g;
     }
     PetscCall(read_name(r, CHANNEL, m->preset->kind->schema.channels, s->shape->channels, &s->channel));
     PetscCall(read_name(r, BAND, bands, s->shape->groups, &s->group));

@@ -115,7 +115,8 @@ static PetscErrorCode find_least(const layout *shape, const double *x, double *l
 {
     double negated = -INFINITY;
     for (ptrdiff_t i = 0; i < layout_size(shape); i++)
-        negated = x[i] != 0 ? PetscMax(negated, -fabs(x[i])) : negated;
+        if (x[i] != 0)
+            negated = PetscMax(negated, -fabs(x[i]));
     PetscCall(comm_max(shape->comm, &negated, 1));
     *least = -negated;
     return PETSC_SUCCESS;
@@ -165,7 +166,8 @@ PetscErrorCode degradation_mend(degradation d, const layout *shape, Vec values)
             double *value = &x[piece.offset + i];
             const double sign =
                 *value != 0 ? 0 : random_uniform((random_source){0, 0}, piece.global_offset + i) - 0.5;
-            before = *value != 0 || i % shape->group[piece.group].columns == 0 ? *value : before;
+            if (*value != 0 || i % shape->group[piece.group].columns == 0)
+                before = *value;
             *value = mend_one(d, least, before, sign, *value);
         }
     }

@@ -40,7 +40,9 @@ static const inverse_method *paper_method(const stage *s, double room)
                          *second = method_named(s, s->entry->papers[1]);
     if (second && (!first || method_bytes(s, first) > most))
         return second;
-    return first ? first : s->kind->methods;
+    if (first)
+        return first;
+    return s->kind->methods;
 }
 
 static const inverse_method *choose(const stage *s, const char *name, double room)

@@ -3,7 +3,9 @@
 /* Samples a side: a margin of one round the block at full size, and four in the coarser bands. */
 static int side_of(const layout *image, const layout_group *group)
 {
-    return group->rows == image->group[0].rows ? PATCH_SIDE + 2 : 4;
+    if (group->rows == image->group[0].rows)
+        return PATCH_SIDE + 2;
+    return 4;
 }
 
 /* Where a block's samples begin in a band. */

@@ -59,8 +59,12 @@ PetscErrorCode prior_chain(const image_prior *p, PetscBool transposed, Vec value
     const ptrdiff_t n = p->shape.channel_size;
     double *x;
     PetscCall(VecGetArray(values, &x));
-    for (ptrdiff_t i = 0; i < n; i++)
-        p->scratch[i] = transposed ? p->by_level[i] * x[i] : x[i];
+    for (ptrdiff_t i = 0; i < n; i++) {
+        if (transposed)
+            p->scratch[i] = p->by_level[i] * x[i];
+        else
+            p->scratch[i] = x[i];
+    }
     PetscCall(pool_apply(p->smooth, p->scratch, p->scratch));
     for (ptrdiff_t i = 0; i < n; i++)
         x[i] = p->by_detail[i] * x[i] + (transposed ? 1 : p->by_level[i]) * p->scratch[i];

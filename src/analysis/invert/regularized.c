@@ -131,7 +131,8 @@ static PetscErrorCode set_weights(const problem *p)
     PetscCall(VecAXPY(p->residual, -1, p->target));
     PetscCall(vector_pair_open(p->residual, p->weights, &pair));
     for (ptrdiff_t i = 0; i < layout_size(out); i++) {
-        sums[0] += pair.out[i] > 0 ? pair.out[i] * pair.in[i] * pair.in[i] - 1 : 0;
+        if (pair.out[i] > 0)
+            sums[0] += pair.out[i] * pair.in[i] * pair.in[i] - 1;
         sums[1] += pair.out[i];
     }
     PetscCall(comm_sum(out->comm, sums, 2));
@@ -150,7 +151,10 @@ static PetscErrorCode make_filter(problem *p)
     p->probes = 0;
     do {
         const double f = 0.5 * pow(0.55, p->probes);
-        p->frequency[p->probes] = f >= lowest ? f : 0;
+        if (f >= lowest)
+            p->frequency[p->probes] = f;
+        else
+            p->frequency[p->probes] = 0;
         PetscCall(probe(p, p->probes));
     } while (p->frequency[p->probes++] > 0);
     PetscCall(MatDestroy(&p->filter));
@@ -171,7 +175,9 @@ static PetscErrorCode after_step(Tao tao, void *context)
     PetscCall(VecGetArrayRead(p->w, &values));
     PetscCall(inverse_show(&p->reporting, p->mark, p->gain, p->shape, values, (slab){0, 0}, &p->stopped));
     PetscCall(VecRestoreArrayRead(p->w, &values));
-    return p->stopped ? TaoSetConvergedReason(tao, TAO_CONVERGED_USER) : PETSC_SUCCESS;
+    if (p->stopped)
+        return TaoSetConvergedReason(tao, TAO_CONVERGED_USER);
+    return PETSC_SUCCESS;
 }
 
 static PetscErrorCode run_round(problem *p, int steps)
@@ -213,7 +219,10 @@ static PetscErrorCode find_start(problem *p)
                     m->preset->name, s->name);
         if (!s->kind->in_place)
             PetscCall(model_scratch(m, &s->in, values, &input));
-        PetscCall(s->kind->guess ? s->kind->guess(s, values, input) : VecCopy(values, input));
+        if (s->kind->guess)
+            PetscCall(s->kind->guess(s, values, input));
+        else
+            PetscCall(VecCopy(values, input));
         values = input;
     }
     PetscCall(VecCopy(values, p->start));
@@ -279,7 +288,8 @@ PetscErrorCode regularized_invert(model *m, Vec response, const regularized_requ
                  .shape = &m->image};
     Vec *const vectors[] = {&p.weights, &p.residual, &p.start, &p.w, &p.v, &p.gradient, &p.u};
     for (int i = 0; i + 1 < m->stages; i++)
-        p.first = m->stage[i].encodes ? i + 1 : p.first;
+        if (m->stage[i].encodes)
+            p.first = i + 1;
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++)
         PetscCall(layout_vector(i < 2 ? model_response_shape(m) : p.shape, vectors[i]));
 

@@ -101,8 +101,12 @@ static PetscErrorCode compare(comparison *c)
     PetscCall(blur_run(local, &(blur_client){.fill = fill, .take = take, .context = c, .gain = 1}));
     blur_destroy(local);
     memory_release(c->means);
-    for (int i = 0; i < 2; i++)
-        c->similarity[i] = rows > 0 && columns > 0 ? c->similarity[i] / (double)(rows * columns) : NAN;
+    for (int i = 0; i < 2; i++) {
+        if (rows > 0 && columns > 0)
+            c->similarity[i] = c->similarity[i] / (double)(rows * columns);
+        else
+            c->similarity[i] = NAN;
+    }
     return comm_sum(c->shape.comm, c->similarity, 2);
 }
 

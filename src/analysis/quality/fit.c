@@ -26,7 +26,9 @@ double fit_distance(const fit_problem *p, const double *norms)
 
 static const double *slopes_of(const stand_in *s, int k, ptrdiff_t pair)
 {
-    return s->slopes[k] ? s->slopes[k] + pair * s->problem->bands : s->problem->exact[k];
+    if (s->slopes[k])
+        return s->slopes[k] + pair * s->problem->bands;
+    return s->problem->exact[k];
 }
 
 /* Leaves each band's share in `powers`. */
@@ -106,7 +108,13 @@ static PetscErrorCode minimize(stand_in *s, double gain_reach, double reach, fit
     memcpy(x[0], r->link, sizeof r->link);
     memcpy(x[0] + LINK, r->logs, sizeof r->logs);
     for (int i = 0; i < n; i++) {
-        const double room = i < LINK ? 1e3 : s->problem->exact[i - LINK] ? gain_reach : reach;
+        double room;
+        if (i < LINK)
+            room = 1e3;
+        else if (s->problem->exact[i - LINK])
+            room = gain_reach;
+        else
+            room = reach;
         x[1][i] = x[0][i] - room;
         x[2][i] = x[0][i] + room;
     }
@@ -150,7 +158,10 @@ static void start_link(stand_in *s, fit_result *r)
     const double middle = sizes[0] / fmax(1, seen);
     for (ptrdiff_t i = 0; i < p->pairs; i++)
         trend += s->training[i] * (p->scores[i] - s->mean) * tanh(log_distance(s, r->logs, i) - middle);
-    s->deviation = squares > 0 ? sqrt(squares / n) : 1;
+    if (squares > 0)
+        s->deviation = sqrt(squares / n);
+    else
+        s->deviation = 1;
     memcpy(r->link,
            (double[]){-copysign(2, trend), copysign(4, trend), middle,
                       1 / sqrt(fmax(1e-4, sizes[1] / fmax(1, seen) - middle * middle))},
@@ -171,9 +182,12 @@ static PetscErrorCode measure_slopes(stand_in *s, int k)
         PetscCall(p->measure(p->context, logs, s->trial, &usable));
         usable = (PetscBool)(usable && memcmp(s->trial, s->norms, n * sizeof *s->trial) != 0);
     }
-    for (ptrdiff_t i = 0; i < n; i++)
-        s->slopes[k][i] =
-            usable && s->norms[i] > 0 && s->trial[i] > 0 ? log(s->trial[i] / s->norms[i]) / step : 0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        if (usable && s->norms[i] > 0 && s->trial[i] > 0)
+            s->slopes[k][i] = log(s->trial[i] / s->norms[i]) / step;
+        else
+            s->slopes[k][i] = 0;
+    }
     return PETSC_SUCCESS;
 }
 
@@ -184,8 +198,12 @@ static PetscErrorCode try_step(stand_in *s, double reach, fit_result *r, PetscBo
     stand_in moved = *s;
     fit_result next = *r;
     PetscCall(minimize(s, 10, reach, &next));
-    for (int k = 0; k < p->free; k++)
-        moved.centre[k] = p->exact[k] ? 0 : next.logs[k];
+    for (int k = 0; k < p->free; k++) {
+        if (p->exact[k])
+            moved.centre[k] = 0;
+        else
+            moved.centre[k] = next.logs[k];
+    }
     moved.norms = s->trial;
     moved.trial = s->norms;
     PetscCall(p->measure(p->context, moved.centre, moved.norms, gained));
@@ -215,7 +233,8 @@ static PetscErrorCode descend(stand_in *s, fit_result *r, double *predicted)
             if (s->slopes[k])
                 PetscCall(measure_slopes(s, k));
         PetscCall(try_step(s, reach, r, &gained));
-        reach *= gained ? 1 : 0.3;
+        if (!gained)
+            reach *= 0.3;
         if (gained && before - r->loss < 1e-3 * before)
             break;
     }
@@ -239,8 +258,12 @@ PetscErrorCode fit_solve(const fit_problem *p, const PetscBool *training, fit_re
     s.powers = storage;
     s.norms = storage + p->bands;
     s.trial = s.norms + n;
-    for (ptrdiff_t k = 0, used = 0; k < p->free; k++)
-        s.slopes[k] = p->exact[k] ? NULL : s.trial + ++used * n;
+    for (ptrdiff_t k = 0, used = 0; k < p->free; k++) {
+        if (p->exact[k])
+            s.slopes[k] = NULL;
+        else
+            s.slopes[k] = s.trial + ++used * n;
+    }
     const PetscErrorCode code = descend(&s, result, predicted);
     memory_release(storage);
     return code;

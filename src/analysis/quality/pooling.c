@@ -42,11 +42,19 @@ static void raise_to(const double *in, double exponent, ptrdiff_t n, double *out
     double size[CHUNK], power[CHUNK];
     for (; exponent != 2 && n > 0; n -= CHUNK, in += CHUNK, out += CHUNK) {
         const ptrdiff_t count = PetscMin(CHUNK, n);
-        for (ptrdiff_t i = 0; i < count; i++)
-            size[i] = fabs(in[i]) > least ? fabs(in[i]) : 1;
+        for (ptrdiff_t i = 0; i < count; i++) {
+            if (fabs(in[i]) > least)
+                size[i] = fabs(in[i]);
+            else
+                size[i] = 1;
+        }
         kernels()->power(size, exponent, count, power);
-        for (ptrdiff_t i = 0; i < count; i++)
-            out[i] = fabs(in[i]) > least ? power[i] : 0;
+        for (ptrdiff_t i = 0; i < count; i++) {
+            if (fabs(in[i]) > least)
+                out[i] = power[i];
+            else
+                out[i] = 0;
+        }
     }
     for (ptrdiff_t i = 0; i < n; i++)
         out[i] = in[i] * in[i];
@@ -96,8 +104,9 @@ static PetscErrorCode spread_band(const pooling *p, int band, double *sums)
                         height = pixels_of(coarse, g->rows, image->rows);
         raise_to(borrowed_row(&rows, coarse), p->rule.bands, g->columns, powers);
         for (ptrdiff_t i = 0; i < g->columns; i++) {
-            const ptrdiff_t width =
-                g->columns == image->columns ? 1 : pixels_of(i, g->columns, image->columns);
+            ptrdiff_t width = 1;
+            if (g->columns != image->columns)
+                width = pixels_of(i, g->columns, image->columns);
             const double part = powers[i] / (double)(width * height);
             for (ptrdiff_t k = 0; k < width; k++)
                 *sums++ += part;

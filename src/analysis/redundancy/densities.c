@@ -36,7 +36,10 @@ static PetscErrorCode size_quantile(const samples *s, double share, double *size
     for (ptrdiff_t i = 0; i < n; i++)
         sizes[i] = fabs(s->values[i * s->rows / n]);
     PetscCall(column_order(n, sizes, order, NULL));
-    *size = n ? sizes[order[(ptrdiff_t)(share * (double)n)]] : 0;
+    if (n)
+        *size = sizes[order[(ptrdiff_t)(share * (double)n)]];
+    else
+        *size = 0;
     return PETSC_SUCCESS;
 }
 

@@ -6,7 +6,9 @@
 ptrdiff_t multi_information_record_size(const stage *s)
 {
     const ptrdiff_t n = layout_global_size(&s->in);
-    return n == layout_global_size(&s->out) ? 1 + 2 * n : 0;
+    if (n == layout_global_size(&s->out))
+        return 1 + 2 * n;
+    return 0;
 }
 
 static PetscErrorCode store(const layout *shape, Vec vector, double *whole)
@@ -67,7 +69,10 @@ PetscErrorCode multi_information_estimate(const stage *s, const multi_informatio
     PetscCall(samples_create(PETSC_COMM_SELF, records->count, 1, &patches));
     patches.groups = records->groups;
     for (ptrdiff_t k = 0; k < records->count; k++) {
-        patches.group[k] = records->groups ? records->group[k] : 0;
+        if (records->groups)
+            patches.group[k] = records->group[k];
+        else
+            patches.group[k] = 0;
         patches.values[k] = records->first[k * records->stride] / (double)n;
         result->log_determinant += patches.values[k] / (double)records->count / M_LN2;
     }

@@ -119,7 +119,10 @@ static void list_shares(const pair_statistics *c, cell (*cells)[PAIR_ESTIMATORS]
     double before = NAN, paper_before = NAN;
     for (int first = 0, count; first < c->rows; first += count) {
         double mean = 0, paper = 0;
-        count = c->row[first].kind ? PAIR_KINDS - 1 : 1;
+        if (c->row[first].kind)
+            count = PAIR_KINDS - 1;
+        else
+            count = 1;
         for (int k = first; k < first + count; k++) {
             mean += cells[k][estimator].bits / count;
             paper += paper_value(c, &c->row[k], estimator) / count;

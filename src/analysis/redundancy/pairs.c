@@ -34,8 +34,12 @@ static pairing pairing_of(const model *m, const pair_kind *kind)
     const pyramid_band image = {0, 0, m->image.group[0].rows, m->image.group[0].columns};
     pairing p = {kind->scale[0] ? model_response_shape(m) : &m->image,
                  .coarser = kind->scale[1] - kind->scale[0]};
-    for (int i = 0; i < 2; i++)
-        p.band[i] = kind->scale[i] ? pairs_band(m, kind->scale[i], kind->direction[i]) : image;
+    for (int i = 0; i < 2; i++) {
+        if (kind->scale[i])
+            p.band[i] = pairs_band(m, kind->scale[i], kind->direction[i]);
+        else
+            p.band[i] = image;
+    }
     p.beside = !p.coarser && kind->direction[0] == kind->direction[1];
     p.rows = PetscMin(p.band[0].rows, p.band[1].rows << p.coarser);
     p.columns = PetscMax(0, PetscMin(p.band[0].columns, (p.band[1].columns << p.coarser) - p.beside));

@@ -35,7 +35,8 @@ static void read_rows(FILE *file, const bitmap *b, picture *p)
         uint32_t held = 0;
         for (ptrdiff_t c = 0; c < p->columns; c++) {
             const int used = (int)(c * b->bits % 8);
-            held = used ? held : 0;
+            if (!used)
+                held = 0;
             for (int shift = 0; shift < b->bits && !used; shift += 8)
                 held |= (uint32_t)(getc(file) & 255) << shift;
             put_pixel(b, r, c, b->bits < 8 ? held >> (8 - b->bits - used) & ((1U << b->bits) - 1) : held, p);
@@ -54,15 +55,28 @@ static PetscErrorCode read_runs(const picture_source *source, const bitmap *b, p
         const int count = getc(file);
         int value = getc(file);
         CHECK_INPUT(value != EOF, "%s is a truncated BMP file; copy it again", source->path);
-        const int length = count ? count : value > 2 ? value : 0;
+        int length;
+        if (count)
+            length = count;
+        else if (value > 2)
+            length = value;
+        else
+            length = 0;
         if (length == 0 && value == 1)
             break;
         if (length == 0) {
-            column = value ? column + (getc(file) & 255) : 0;
-            row += value ? getc(file) & 255 : 1;
+            if (value)
+                column = column + (getc(file) & 255);
+            else
+                column = 0;
+            if (value)
+                row += getc(file) & 255;
+            else
+                row += 1;
         }
         for (int i = 0; i < length; i++) {
-            value = !count && (b->bits == 8 || i % 2 == 0) ? getc(file) & 255 : value;
+            if (!count && (b->bits == 8 || i % 2 == 0))
+                value = getc(file) & 255;
             put_pixel(b, row, column++, b->bits == 8 ? value : i % 2 ? value & 15 : value >> 4, p);
         }
         if (!count && (length * b->bits + 7) / 8 % 2)
@@ -74,7 +88,13 @@ static PetscErrorCode read_runs(const picture_source *source, const bitmap *b, p
 static void read_masks(const unsigned char *info, uint32_t size, bitmap *b)
 {
     static const uint32_t usual[2][3] = {{0x7c00, 0x3e0, 0x1f}, {0xff0000, 0xff00, 0xff}};
-    const int masks = b->compression < MASKED ? 0 : size >= 56 || b->compression == MASKED_WITH_ALPHA ? 4 : 3;
+    int masks;
+    if (b->compression < MASKED)
+        masks = 0;
+    else if (size >= 56 || b->compression == MASKED_WITH_ALPHA)
+        masks = 4;
+    else
+        masks = 3;
     memcpy(b->mask, usual[b->bits > 16], sizeof usual[0]);
     for (ptrdiff_t c = 0; c < masks; c++)
         b->mask[c] = field(info + 40 + 4 * c, 4);
@@ -90,7 +110,10 @@ static PetscErrorCode read_header(const picture_source *source, bitmap *b, pictu
                     start >= FILE_HEADER + size,
                 "%s has a damaged or truncated BMP header; copy it again", source->path);
     const ptrdiff_t height = old ? (ptrdiff_t)field(info + 6, 2) : (int32_t)field(info + 8, 4);
-    p->columns = old ? (ptrdiff_t)field(info + 4, 2) : (int32_t)field(info + 4, 4);
+    if (old)
+        p->columns = (ptrdiff_t)field(info + 4, 2);
+    else
+        p->columns = (int32_t)field(info + 4, 4);
     p->rows = labs(height);
     *b = (bitmap){(int)field(info + (old ? 10 : 14), 2), height < 0,
                   .compression = size < 20 ? PLAIN : field(info + 16, 4)};

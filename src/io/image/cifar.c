@@ -8,9 +8,9 @@ enum { SIDE = 32, PLANE = SIDE * SIDE, RECORD = 1 + 3 * PLANE };
 ptrdiff_t cifar_count(const char *path)
 {
     struct stat status;
-    return text_ends_with(path, ".bin") && stat(path, &status) == 0 && status.st_size % RECORD == 0
-               ? status.st_size / RECORD
-               : 0;
+    if (text_ends_with(path, ".bin") && stat(path, &status) == 0 && status.st_size % RECORD == 0)
+        return status.st_size / RECORD;
+    return 0;
 }
 
 PetscErrorCode picture_decode_cifar(const picture_source *source, picture *p)

@@ -18,9 +18,11 @@ encoding encoding_named(const char *name)
 
 string encoding_name(encoding e)
 {
-    return e.curve == ENCODING_SRGB ? string_of("srgb")
-           : e.gamma == 1           ? string_of("linear")
-                                    : string_of("gamma:%s", string_of_number(e.gamma).text);
+    if (e.curve == ENCODING_SRGB)
+        return string_of("srgb");
+    if (e.gamma == 1)
+        return string_of("linear");
+    return string_of("gamma:%s", string_of_number(e.gamma).text);
 }
 
 double encoding_to_light(encoding e, double value)
@@ -29,7 +31,9 @@ double encoding_to_light(encoding e, double value)
     if (e.curve == ENCODING_SRGB)
         return copysign(
             v <= SRGB_KNEE ? v / SRGB_SLOPE : pow((v + SRGB_OFFSET) / (1 + SRGB_OFFSET), SRGB_GAMMA), value);
-    return e.gamma == 1 ? value : copysign(pow(v, e.gamma), value);
+    if (e.gamma == 1)
+        return value;
+    return copysign(pow(v, e.gamma), value);
 }
 
 double encoding_from_light(encoding e, double light)
@@ -40,7 +44,9 @@ double encoding_from_light(encoding e, double light)
                             ? l * SRGB_SLOPE
                             : (1 + SRGB_OFFSET) * pow(l, 1 / SRGB_GAMMA) - SRGB_OFFSET,
                         light);
-    return e.gamma == 1 ? light : copysign(pow(l, 1 / e.gamma), light);
+    if (e.gamma == 1)
+        return light;
+    return copysign(pow(l, 1 / e.gamma), light);
 }
 
 void encoding_display(encoding e, const double *light, ptrdiff_t n, double *values)

@@ -60,7 +60,10 @@ static void take_wavelengths(char *text, header *h)
     const int fits = h->wavelengths >= 0 && count >= 0 && h->wavelengths + count <= SPECTRAL_BAND_LIMIT;
     if (fits)
         memcpy(h->wavelength + h->wavelengths, part, count * sizeof *part);
-    h->wavelengths = fits ? h->wavelengths + count : -1;
+    if (fits)
+        h->wavelengths = h->wavelengths + count;
+    else
+        h->wavelengths = -1;
 }
 
 static PetscErrorCode read_lines(text_file *t, header *h)
@@ -77,7 +80,8 @@ static PetscErrorCode read_lines(text_file *t, header *h)
         if (!value || key[0] == ';')
             continue;
         value = text_trim(value);
-        listing = open ? listing : strcasecmp(key, "wavelength") == 0;
+        if (!open)
+            listing = strcasecmp(key, "wavelength") == 0;
         open = (open || value[0] == '{') && !strchr(value, '}');
         if (listing)
             take_wavelengths(value, h);

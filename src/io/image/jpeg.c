@@ -52,10 +52,18 @@ static PetscErrorCode read_jpeg(j_decompress_ptr jpeg, const picture_source *sou
         if (m->data_length > 6 && memcmp(m->data, "Exif\0", 6) == 0 && !p->orientation)
             p->orientation = exif_orientation(m->data + 6, m->data_length - 6);
     const int inked = jpeg->num_components == 4;
-    jpeg->out_color_space = inked ? JCS_CMYK : jpeg->num_components == 1 ? JCS_GRAYSCALE : JCS_RGB;
+    if (inked)
+        jpeg->out_color_space = JCS_CMYK;
+    else if (jpeg->num_components == 1)
+        jpeg->out_color_space = JCS_GRAYSCALE;
+    else
+        jpeg->out_color_space = JCS_RGB;
     p->rows = jpeg->image_height;
     p->columns = jpeg->image_width;
-    p->colours = jpeg->num_components == 1 ? 1 : 3;
+    if (jpeg->num_components == 1)
+        p->colours = 1;
+    else
+        p->colours = 3;
     p->type = SAMPLE_U8;
     p->white = 255;
     if (inked)
@@ -106,7 +114,10 @@ static PetscErrorCode write_guarded(j_compress_ptr jpeg, trouble *t, const pictu
     jpeg->image_width = (JDIMENSION)p->columns;
     jpeg->image_height = (JDIMENSION)p->rows;
     jpeg->input_components = p->colours;
-    jpeg->in_color_space = p->colours == 3 ? JCS_RGB : JCS_GRAYSCALE;
+    if (p->colours == 3)
+        jpeg->in_color_space = JCS_RGB;
+    else
+        jpeg->in_color_space = JCS_GRAYSCALE;
     jpeg_set_defaults(jpeg);
     jpeg_set_quality(jpeg, 88, TRUE);
     jpeg->comp_info[0].h_samp_factor = jpeg->comp_info[0].v_samp_factor = 1;

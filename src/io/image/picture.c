@@ -114,7 +114,9 @@ PetscErrorCode picture_check_size(const picture_source *source, const picture *p
 PetscErrorCode picture_allocate(const picture_source *source, picture *p)
 {
     PetscCall(picture_check_size(source, p));
-    return source->header_only ? PETSC_SUCCESS : memory_allocate(p->rows * picture_row_bytes(p), &p->samples);
+    if (source->header_only)
+        return PETSC_SUCCESS;
+    return memory_allocate(p->rows * picture_row_bytes(p), &p->samples);
 }
 
 void picture_release(picture *p)
@@ -148,16 +150,24 @@ static PetscErrorCode turn_upright(picture *p)
     const size_t pixel = (size_t)(p->colours + p->alpha) * p->type;
     if (turn <= 1)
         return PETSC_SUCCESS;
-    p->rows = transposed ? stored.columns : stored.rows;
-    p->columns = transposed ? stored.rows : stored.columns;
+    if (transposed)
+        p->rows = stored.columns;
+    else
+        p->rows = stored.rows;
+    if (transposed)
+        p->columns = stored.rows;
+    else
+        p->columns = stored.columns;
     if (!stored.samples)
         return PETSC_SUCCESS;
     PetscCall(memory_allocate(p->rows * picture_row_bytes(p), &p->samples));
     for (ptrdiff_t r = 0; r < p->rows; r++)
         for (ptrdiff_t c = 0; c < p->columns; c++) {
             ptrdiff_t row = transposed ? c : r, column = transposed ? r : c;
-            row = mirrors_rows[turn] ? stored.rows - 1 - row : row;
-            column = mirrors_columns[turn] ? stored.columns - 1 - column : column;
+            if (mirrors_rows[turn])
+                row = stored.rows - 1 - row;
+            if (mirrors_columns[turn])
+                column = stored.columns - 1 - column;
             memcpy((char *)p->samples + (r * p->columns + c) * pixel,
                    (const char *)stored.samples + (row * stored.columns + column) * pixel, pixel);
         }
@@ -169,7 +179,8 @@ static PetscErrorCode decode(const picture_source *source, picture *p)
 {
     const format *named = format_by_name(source->path), *f = format_by_content(source->file);
     /* Raw values may begin like any format, so the size of a CIFAR-10 file outweighs them. */
-    f = cifar_count(source->path) ? named : f;
+    if (cifar_count(source->path))
+        f = named;
     if (!f && (text_ends_with(source->path, ".hdr") || envi_header_of(source->path).text[0]))
         f = format_by_name(".envi");
     f = f ? f : named && !named->magic ? named : NULL;
@@ -225,7 +236,10 @@ void picture_guess_white(picture *p)
                      ARGUMENT("white"));
         return;
     }
-    p->white = largest <= 255 ? 255 : 65535;
+    if (largest <= 255)
+        p->white = 255;
+    else
+        p->white = 65535;
     picture_warn(p, "its integer type has no usual white, so %g was taken from the values (see %s)", p->white,
                  ARGUMENT("white"));
 }

@@ -32,9 +32,9 @@ static encoding encoding_of(png_structp png, png_infop info)
         return (encoding){ENCODING_POWER, 1 / gamma};
     const int has_primaries =
         png_get_cHRM(png, info, white, white + 1, red, red + 1, green, green + 1, blue, blue + 1) != 0;
-    return has_primaries && fabs(red[0] - 0.64) + fabs(green[0] - 0.3) + fabs(blue[0] - 0.15) < 0.003
-               ? SRGB_ENCODING
-               : (encoding){ENCODING_POWER, 2.2};
+    if (has_primaries && fabs(red[0] - 0.64) + fabs(green[0] - 0.3) + fabs(blue[0] - 0.15) < 0.003)
+        return SRGB_ENCODING;
+    return (encoding){ENCODING_POWER, 2.2};
 }
 
 static PetscErrorCode read_png(png_structp png, png_infop info, const picture_source *source, picture *p)
@@ -48,11 +48,20 @@ static PetscErrorCode read_png(png_structp png, png_infop info, const picture_so
     png_read_info(png, info);
     p->rows = png_get_image_height(png, info);
     p->columns = png_get_image_width(png, info);
-    p->colours = png_get_color_type(png, info) & PNG_COLOR_MASK_COLOR ? 3 : 1;
+    if (png_get_color_type(png, info) & PNG_COLOR_MASK_COLOR)
+        p->colours = 3;
+    else
+        p->colours = 1;
     p->alpha =
         png_get_color_type(png, info) & PNG_COLOR_MASK_ALPHA || png_get_valid(png, info, PNG_INFO_tRNS);
-    p->type = png_get_bit_depth(png, info) == 16 ? SAMPLE_U16 : SAMPLE_U8;
-    p->white = p->type == SAMPLE_U16 ? 65535 : 255;
+    if (png_get_bit_depth(png, info) == 16)
+        p->type = SAMPLE_U16;
+    else
+        p->type = SAMPLE_U8;
+    if (p->type == SAMPLE_U16)
+        p->white = 65535;
+    else
+        p->white = 255;
     p->encoding = encoding_of(png, info);
     if (png_get_iCCP(png, info, &name, &compression, &profile, &profile_size)) {
         p->encoding = SRGB_ENCODING;

@@ -9,7 +9,10 @@ static int skip_blanks(FILE *file)
     for (; c == '#' || isspace(c); c = getc(file))
         while (c == '#') {
             const int next = getc(file);
-            c = next == '\n' || next == '\r' || next == EOF ? ' ' : '#';
+            if (next == '\n' || next == '\r' || next == EOF)
+                c = ' ';
+            else
+                c = '#';
         }
     return c;
 }
@@ -25,7 +28,9 @@ static double next_number(FILE *file)
         word[n++] = (char)c;
     if (c == '#')
         ungetc(c, file);
-    return text_number(word, &value) ? value : NAN;
+    if (text_number(word, &value))
+        return value;
+    return NAN;
 }
 
 static PetscErrorCode read_samples(const picture_source *source, int kind, number_type stored, picture *p)
@@ -38,11 +43,17 @@ static PetscErrorCode read_samples(const picture_source *source, int kind, numbe
         if (floating || kind >= '5')
             PetscCall(array_read_next(source, picture_row_bytes(p), row));
         for (ptrdiff_t i = 0, byte = 0; i < width; i++) {
-            byte = kind == '4' && i % 8 == 0 ? getc(source->file) : byte;
-            const double value = kind == '1'   ? (double)(skip_blanks(source->file) - '0')
-                                 : kind == '4' ? (double)(byte >> (7 - i % 8) & 1)
-                                 : kind <= '3' ? next_number(source->file)
-                                               : number_at(stored, row, i);
+            if (kind == '4' && i % 8 == 0)
+                byte = getc(source->file);
+            double value;
+            if (kind == '1')
+                value = (double)(skip_blanks(source->file) - '0');
+            else if (kind == '4')
+                value = (double)(byte >> (7 - i % 8) & 1);
+            else if (kind <= '3')
+                value = next_number(source->file);
+            else
+                value = number_at(stored, row, i);
             CHECK_INPUT(
                 floating || (value >= 0 && value <= (bitmap ? 1 : p->white) && value == floor(value)),
                 "%s is truncated or damaged at row %td: a value is missing or out of range; copy it again",
@@ -65,10 +76,24 @@ PetscErrorCode picture_decode_pnm(const picture_source *source, picture *p)
                 "%s has a damaged PNM header; save it again", source->path);
     p->rows = (ptrdiff_t)rows;
     p->columns = (ptrdiff_t)columns;
-    p->colours = kind == '3' || kind == '6' || kind == 'F' ? 3 : 1;
-    p->type = floating ? SAMPLE_FLOAT : top > 255 ? SAMPLE_U16 : SAMPLE_U8;
-    p->white = floating ? 1 : top;
-    p->encoding = floating ? LINEAR_ENCODING : SRGB_ENCODING;
+    if (kind == '3' || kind == '6' || kind == 'F')
+        p->colours = 3;
+    else
+        p->colours = 1;
+    if (floating)
+        p->type = SAMPLE_FLOAT;
+    else if (top > 255)
+        p->type = SAMPLE_U16;
+    else
+        p->type = SAMPLE_U8;
+    if (floating)
+        p->white = 1;
+    else
+        p->white = top;
+    if (floating)
+        p->encoding = LINEAR_ENCODING;
+    else
+        p->encoding = SRGB_ENCODING;
     PetscCall(picture_check_size(source, p));
     PetscCall(picture_expect(source, kind == '4'
                                          ? rows * ceil(columns / 8)

@@ -26,7 +26,9 @@ static void fill_standard(curves xyz)
 
 static double nanometres(double wavelength)
 {
-    return wavelength < 20 ? 1000 * wavelength : wavelength;
+    if (wavelength < 20)
+        return 1000 * wavelength;
+    return wavelength;
 }
 
 /* Cone curves become the mixtures of them that are nearest to the standard X, Y and Z. */
@@ -70,7 +72,9 @@ static PetscErrorCode resample(const char *path, double *rows, ptrdiff_t count, 
         sum[0] > 0 && sum[1] > 0 && sum[2] > 0,
         "%s needs wavelengths from 300 to 900 nm and then three positive curves; logarithms will not do",
         path);
-    return out[445 - SPECTRAL_FIRST][0] > 0.15 * peak[0] ? PETSC_SUCCESS : cones_to_xyz(path, out);
+    if (out[445 - SPECTRAL_FIRST][0] > 0.15 * peak[0])
+        return PETSC_SUCCESS;
+    return cones_to_xyz(path, out);
 }
 
 /* Columns go by the names X, Y and Z or L, M and S if they have them, and else by place. */
@@ -142,7 +146,10 @@ static PetscErrorCode read_wavelengths(const char *text, spectral *s)
     if (s->bands > 0)
         return PETSC_SUCCESS;
     const PetscErrorCode code = read_columns(text, 1, &count, &values);
-    s->bands = code || count > SPECTRAL_BAND_LIMIT ? 0 : (int)count;
+    if (code || count > SPECTRAL_BAND_LIMIT)
+        s->bands = 0;
+    else
+        s->bands = (int)count;
     for (int i = 0; i < s->bands; i++)
         s->wavelength[i] = values[i];
     free(values);
@@ -157,11 +164,15 @@ PetscErrorCode spectral_read(const char *sensitivities, const char *wavelengths,
     double *rows = NULL;
     ptrdiff_t count = 0;
     fill_standard(s->sensitivity);
-    PetscErrorCode code = sensitivities ? read_columns(sensitivities, 4, &count, &rows) : PETSC_SUCCESS;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (sensitivities)
+        code = read_columns(sensitivities, 4, &count, &rows);
     if (!code && sensitivities)
         code = resample(sensitivities, rows, count, s->sensitivity);
     free(rows);
-    return code || !wavelengths ? code : read_wavelengths(wavelengths, s);
+    if (code || !wavelengths)
+        return code;
+    return read_wavelengths(wavelengths, s);
 }
 
 /* The spectrum is taken as linear between bands, and each curve's weights sum to 1, so a flat spectrum is

@@ -51,7 +51,10 @@ static void put_pixel(const form *f, double *v, ptrdiff_t at, picture *p)
             value = f->top - value;
         if (f->photometric == PHOTOMETRIC_SEPARATED)
             value = (f->top - value) * (f->top - v[3]) / f->top;
-        value = f->palette[0] ? f->palette[c][(ptrdiff_t)index] : value * scale;
+        if (f->palette[0])
+            value = f->palette[c][(ptrdiff_t)index];
+        else
+            value = value * scale;
         picture_store(p, at * (p->colours + p->alpha) + c,
                       p->type <= SAMPLE_U16 ? PetscClipInterval(rint(value), 0, p->white) : value);
     }
@@ -126,7 +129,12 @@ static PetscErrorCode describe_samples(const picture_source *source, form *f, pi
     const int floating = f->format == SAMPLEFORMAT_IEEEFP,
               narrow = !floating && f->format != SAMPLEFORMAT_INT && f->bits <= 16;
     uint16_t extras = 0, *kinds = NULL;
-    f->base = f->photometric == PHOTOMETRIC_RGB ? 3 : f->photometric == PHOTOMETRIC_SEPARATED ? 4 : 1;
+    if (f->photometric == PHOTOMETRIC_RGB)
+        f->base = 3;
+    else if (f->photometric == PHOTOMETRIC_SEPARATED)
+        f->base = 4;
+    else
+        f->base = 1;
     CHECK_INPUT(
         f->samples >= f->base && f->format <= SAMPLEFORMAT_VOID && f->bits > 0 &&
             (narrow || f->bits == 16 || f->bits == 32 || f->bits == 64 || (f->bits == 8 && !floating)),
@@ -145,14 +153,34 @@ static PetscErrorCode describe_samples(const picture_source *source, form *f, pi
                                                   f->palette + 2));
     if (f->base == 4)
         picture_warn(p, "its CMYK inks were taken as ideal and turned into sRGB");
-    f->top = floating ? 1 : ldexp(1, f->bits) - 1;
-    p->colours = f->base > 1 || f->palette[0] ? 3 : 1;
-    p->type = floating && f->bits <= 32      ? SAMPLE_FLOAT
-              : !narrow                      ? SAMPLE_DOUBLE
-              : f->bits > 8 || f->palette[0] ? SAMPLE_U16
-                                             : SAMPLE_U8;
-    p->white = f->palette[0] ? 65535 : narrow && 8 % f->bits == 0 ? 255 : narrow || floating ? f->top : 0;
-    p->encoding = floating ? LINEAR_ENCODING : SRGB_ENCODING;
+    if (floating)
+        f->top = 1;
+    else
+        f->top = ldexp(1, f->bits) - 1;
+    if (f->base > 1 || f->palette[0])
+        p->colours = 3;
+    else
+        p->colours = 1;
+    if (floating && f->bits <= 32)
+        p->type = SAMPLE_FLOAT;
+    else if (!narrow)
+        p->type = SAMPLE_DOUBLE;
+    else if (f->bits > 8 || f->palette[0])
+        p->type = SAMPLE_U16;
+    else
+        p->type = SAMPLE_U8;
+    if (f->palette[0])
+        p->white = 65535;
+    else if (narrow && 8 % f->bits == 0)
+        p->white = 255;
+    else if (narrow || floating)
+        p->white = f->top;
+    else
+        p->white = 0;
+    if (floating)
+        p->encoding = LINEAR_ENCODING;
+    else
+        p->encoding = SRGB_ENCODING;
     return PETSC_SUCCESS;
 }
 
@@ -172,7 +200,10 @@ static PetscErrorCode read_tiff(const picture_source *source, TIFF *tiff, pictur
     TIFFGetFieldDefaulted(tiff, TIFFTAG_PLANARCONFIG, &f.planar);
     p->rows = rows;
     p->columns = columns;
-    p->orientation = orientation <= 8 ? orientation : 1;
+    if (orientation <= 8)
+        p->orientation = orientation;
+    else
+        p->orientation = 1;
     if (TIFFGetField(tiff, TIFFTAG_ICCPROFILE, &profile_size, &profile))
         picture_note_profile(p, profile, profile_size);
     if (!TIFFLastDirectory(tiff))
@@ -187,7 +218,10 @@ static PetscErrorCode read_tiff(const picture_source *source, TIFF *tiff, pictur
     problem[0] = '\0';
     if (source->header_only)
         return PETSC_SUCCESS;
-    PetscCall(converted ? read_converted(source, tiff, p) : read_blocks(source, &f, p));
+    if (converted)
+        PetscCall(read_converted(source, tiff, p));
+    else
+        PetscCall(read_blocks(source, &f, p));
     picture_guess_white(p);
     return PETSC_SUCCESS;
 }
@@ -197,7 +231,9 @@ PetscErrorCode picture_decode_tiff(const picture_source *source, picture *p)
     const TIFFErrorHandler errors = TIFFSetErrorHandler(note_problem), warnings = TIFFSetWarningHandler(NULL);
     problem[0] = '\0';
     TIFF *tiff = TIFFOpen(source->path, "rm");
-    const PetscErrorCode code = tiff ? read_tiff(source, tiff, p) : PETSC_SUCCESS;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (tiff)
+        code = read_tiff(source, tiff, p);
     if (tiff)
         TIFFClose(tiff);
     TIFFSetErrorHandler(errors);

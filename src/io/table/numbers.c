@@ -31,7 +31,9 @@ static PetscErrorCode open_by_content(number_source *source)
     const PetscErrorCode code =
         fseek(file, 0, SEEK_SET) != 0 || source->is_text ? PETSC_SUCCESS : read_npy(file, source);
     fclose(file);
-    return source->is_text ? table_open(source->path, &source->text) : code;
+    if (source->is_text)
+        return table_open(source->path, &source->text);
+    return code;
 }
 
 PetscErrorCode numbers_open_any_shape(const char *path, number_source *source)
@@ -91,7 +93,8 @@ static PetscErrorCode read_cell(number_source *source, ptrdiff_t row, int column
         CHECK_INPUT(isfinite(*value), "%s, row %td, column %d has %s; remove the row or fill it in",
                     source->path, row + 1, column + 1,
                     isnan(*value) ? "a missing value (NaN)" : "an infinite value");
-        *value = labels ? label_number(labels, string_of_number(*value).text) : *value;
+        if (labels)
+            *value = label_number(labels, string_of_number(*value).text);
         return PETSC_SUCCESS;
     }
     const char *cell = source->text.cells[column];
@@ -117,7 +120,10 @@ PetscErrorCode numbers_read(number_source *source, const int *chosen, int count,
     *values = NULL;
     for (*rows = 0; !code; ++*rows) {
         PetscBool found = (PetscBool)(*rows < source->array.length[0]);
-        code = source->is_text ? table_next(&source->text, &found) : PETSC_SUCCESS;
+        if (source->is_text)
+            code = table_next(&source->text, &found);
+        else
+            code = PETSC_SUCCESS;
         if (code || !found)
             break;
         if (*rows == room) {
@@ -134,5 +140,7 @@ PetscErrorCode numbers_read(number_source *source, const int *chosen, int count,
             code = read_cell(source, *rows, chosen[j], j == labels ? seen : NULL, row + j);
     }
     json_decref(seen);
-    return code || !source->is_text ? code : table_check_commas(&source->text);
+    if (code || !source->is_text)
+        return code;
+    return table_check_commas(&source->text);
 }

@@ -57,7 +57,10 @@ static const json_t *listing_of(reader *r, const char *folder)
 static PetscBool resolve(reader *r, const char *name, string *path)
 {
     struct stat status;
-    *path = name[0] == '/' ? string_of("%s", name) : string_of("%s/%s", r->folder.text, name);
+    if (name[0] == '/')
+        *path = string_of("%s", name);
+    else
+        *path = string_of("%s/%s", r->folder.text, name);
     if (stat(path->text, &status) != 0) {
         string parts = string_of("%s", name), found = string_of("%s", name[0] == '/' ? "/" : r->folder.text);
         char *rest;
@@ -106,7 +109,10 @@ static PetscErrorCode find_columns(reader *r, const char *score)
     for (size_t j = 0; j < json_array_size(names) && j < 30; j++)
         string_add(&present, "%s%s", j ? ", " : "", json_string_value(json_array_get(names, j)));
     for (int role = 0; role < ROLES; role++) {
-        r->column[role] = role == SCORE && score ? table_column_named(names, score) : -1;
+        if (role == SCORE && score)
+            r->column[role] = table_column_named(names, score);
+        else
+            r->column[role] = -1;
         CHECK_INPUT(role != SCORE || !score || r->column[role] >= 0,
                     "%s has no column '%s'; its columns are %s", r->path.text, score, present.text);
         for (const char *const *usual = USUAL[role]; *usual && r->column[role] < 0; usual++)
@@ -117,7 +123,10 @@ static PetscErrorCode find_columns(reader *r, const char *score)
                     r->path.text, ROLE_NAMES[role], USUAL[role][0], USUAL[role][1], present.text);
     }
     const int kadid = table_column_named(names, "dist_img") >= 0 && table_column_named(names, "var") >= 0;
-    r->form = kadid && json_object_get(listing_of(r, r->folder.text), "images") ? KADID : PLAIN;
+    if (kadid && json_object_get(listing_of(r, r->folder.text), "images"))
+        r->form = KADID;
+    else
+        r->form = PLAIN;
     return PETSC_SUCCESS;
 }
 
@@ -211,6 +220,9 @@ PetscErrorCode ratings_read(const char *path, const char *column, json_t **ratin
     json_decref(r.listings);
     if (code)
         json_decref(r.ratings);
-    *ratings = code ? NULL : r.ratings;
+    if (code)
+        *ratings = NULL;
+    else
+        *ratings = r.ratings;
     return code;
 }

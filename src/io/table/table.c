@@ -20,7 +20,9 @@ static PetscBool quote_is_open(const char *text)
 static PetscBool is_comment(const char *line)
 {
     line += strspn(line, " \t");
-    const size_t word = line[0] == '#' ? 1 + strspn(line + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0") : 0;
+    size_t word = 0;
+    if (line[0] == '#')
+        word = 1 + strspn(line + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0");
     const int error = word > 2 && (line[word] == '!' || line[word] == '?' || strncmp(line, "#N/A", 4) == 0 ||
                                    strncmp(line, "#NV", 3) == 0);
     return (PetscBool)(word > 0 && !error);
@@ -36,7 +38,10 @@ static PetscErrorCode read_record(table *t)
         PetscCall(text_file_line(&t->file, &line));
     while (line && (is_comment(line) || !line[strspn(line, " \t,;|\"")]));
     t->line = t->file.number;
-    t->record = line ? strdup(line) : NULL;
+    if (line)
+        t->record = strdup(line);
+    else
+        t->record = NULL;
     for (int lines = 0; t->record && quote_is_open(t->record); lines++) {
         char *longer;
         PetscCall(text_file_line(&t->file, &line));
@@ -61,7 +66,10 @@ static char *next_cell(char **rest, char separator)
     const size_t plain = strcspn(from, stops);
     memmove(to, from, plain);
     from += plain;
-    *rest = *from && (separator != ' ' || from[strspn(from, blanks)]) ? from + 1 : NULL;
+    if (*from && (separator != ' ' || from[strspn(from, blanks)]))
+        *rest = from + 1;
+    else
+        *rest = NULL;
     to[plain] = '\0';
     return text_trim(cell);
 }
@@ -137,7 +145,8 @@ static void find_separator(table *t)
             t->columns = (int)width;
         }
     }
-    t->separator = t->columns == 1 ? ';' : t->separator;
+    if (t->columns == 1)
+        t->separator = ';';
 }
 
 static PetscBool is_number(const json_t *cells, size_t i)
@@ -173,8 +182,11 @@ static row_kind kind_of(const table *t, size_t row, const json_t *cells, const j
         counting +=
             strcmp(json_string_value(json_array_get(cells, i)), string_of("%zu", i - unnamed).text) == 0;
     }
-    if (row + 1 == json_array_size(t->ahead))
-        return numbers ? ROW_DATA : ROW_HEADER;
+    if (row + 1 == json_array_size(t->ahead)) {
+        if (numbers)
+            return ROW_DATA;
+        return ROW_HEADER;
+    }
     if (counting + unnamed == (size_t)t->columns && (unnamed || strchr(record_ahead(t, row + 1), '.')))
         return ROW_HEADER;
     /* R leaves out the name of its column of row names. */
@@ -184,7 +196,9 @@ static row_kind kind_of(const table *t, size_t row, const json_t *cells, const j
     if (!numbers &&
         (json_array_size(cells) != (size_t)t->columns || (filled == 1 && t->columns > 1 && !unnamed)))
         return ROW_TITLE;
-    return text_above_number > numbers || (!numbers && !last_numbers) ? ROW_HEADER : ROW_DATA;
+    if (text_above_number > numbers || (!numbers && !last_numbers))
+        return ROW_HEADER;
+    return ROW_DATA;
 }
 
 /* Of several rows that look like a header, the last is; the others are titles. */
@@ -200,7 +214,10 @@ static void find_header(table *t)
         size_t numbers = 0;
         for (size_t i = 0; i < json_array_size(cells); i++)
             numbers += is_number(cells, i);
-        kind = t->names && numbers ? ROW_DATA : kind_of(t, t->taken, cells, last);
+        if (t->names && numbers)
+            kind = ROW_DATA;
+        else
+            kind = kind_of(t, t->taken, cells, last);
         if (kind == ROW_HEADER) {
             json_decref(t->names);
             t->names = json_incref(cells);
@@ -211,7 +228,8 @@ static void find_header(table *t)
     }
     json_decref(last);
     t->has_header = (PetscBool)(t->names != NULL);
-    t->names = t->names ? t->names : json_array();
+    if (!t->names)
+        t->names = json_array();
     if (t->has_header && (int)json_array_size(t->names) + 1 == t->columns)
         json_array_insert_new(t->names, 0, json_string(""));
     t->columns = PetscMax(t->columns, (int)json_array_size(t->names));
@@ -264,8 +282,12 @@ PetscErrorCode table_next(table *t, PetscBool *found)
     }
     char *rest = t->record;
     *found = (PetscBool)(rest != NULL);
-    for (int j = 0; j < t->columns; j++)
-        t->cells[j] = rest ? next_cell(&rest, t->separator) : nothing;
+    for (int j = 0; j < t->columns; j++) {
+        if (rest)
+            t->cells[j] = next_cell(&rest, t->separator);
+        else
+            t->cells[j] = nothing;
+    }
     while (rest)
         CHECK_INPUT(!*next_cell(&rest, t->separator),
                     "%s, line %td has more than the %d cells of the other rows; quote any cell that holds "

@@ -156,7 +156,10 @@ static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
             const double constant = pow(b->values.beta[o], b->values.gamma);
             for (ptrdiff_t i = o * b->plane_size, k = b->offset + i; i < (o + 1) * b->plane_size; i++, k++) {
                 const double denominator = constant + (pools ? n->pooled[i] : 0);
-                j->right[k] = w[k] == 0 ? 0 : b->values.gamma * n->work[i] / w[k];
+                if (w[k] == 0)
+                    j->right[k] = 0;
+                else
+                    j->right[k] = b->values.gamma * n->work[i] / w[k];
                 j->direct[k] = fabs(j->right[k]) / denominator;
                 j->left[k] *= pools * copysign(n->work[i], w[k]) / PetscSqr(denominator);
             }

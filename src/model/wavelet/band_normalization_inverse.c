@@ -42,7 +42,10 @@ static PetscErrorCode judge(KSP solver, PetscInt step, PetscReal norm, KSPConver
     problem *p = context;
     const double *u;
     PetscBool stop = PETSC_FALSE;
-    p->outcome.residual = norm == 0 ? 0 : norm / p->scale;
+    if (norm == 0)
+        p->outcome.residual = 0;
+    else
+        p->outcome.residual = norm / p->scale;
     if (step > 0) {
         /* The iterate is not the stage's input, so it has no error to show. */
         inverse_request blind = *p->request;
@@ -52,11 +55,18 @@ static PetscErrorCode judge(KSP solver, PetscInt step, PetscReal norm, KSPConver
         PetscCall(inverse_show(&blind, p->mark, p->outcome.residual, &p->shape, u, (slab){0, 0}, &stop));
         PetscCall(VecRestoreArrayRead(p->u, &u));
     }
-    p->outcome.reason = stop                                           ? STRIATE_INTERRUPTED
-                        : p->outcome.residual <= p->request->tolerance ? STRIATE_CONVERGED
-                        : p->mark.step >= p->request->max_steps        ? STRIATE_STEP_LIMIT
-                                                                       : STRIATE_NO_IMAGE;
-    *reason = p->outcome.reason == STRIATE_NO_IMAGE ? KSP_CONVERGED_ITERATING : KSP_CONVERGED_ITS;
+    if (stop)
+        p->outcome.reason = STRIATE_INTERRUPTED;
+    else if (p->outcome.residual <= p->request->tolerance)
+        p->outcome.reason = STRIATE_CONVERGED;
+    else if (p->mark.step >= p->request->max_steps)
+        p->outcome.reason = STRIATE_STEP_LIMIT;
+    else
+        p->outcome.reason = STRIATE_NO_IMAGE;
+    if (p->outcome.reason == STRIATE_NO_IMAGE)
+        *reason = KSP_CONVERGED_ITERATING;
+    else
+        *reason = KSP_CONVERGED_ITS;
     return PETSC_SUCCESS;
 }
 
@@ -100,7 +110,10 @@ static PetscErrorCode conclude(problem *p, double *r)
         }
     }
     PetscCall(comm_sum(p->shape.comm, &negative, 1));
-    p->outcome.reason = negative > 0 ? STRIATE_NO_IMAGE : STRIATE_CONVERGED;
+    if (negative > 0)
+        p->outcome.reason = STRIATE_NO_IMAGE;
+    else
+        p->outcome.reason = STRIATE_CONVERGED;
     return PETSC_SUCCESS;
 }
 
@@ -116,13 +129,18 @@ static PetscErrorCode invert_system(problem *p, double *r)
         const double constant = pow(v->beta[o], v->gamma);
         for (ptrdiff_t i = o * p->system->plane_size; i < (o + 1) * p->system->plane_size; i++) {
             p->root[i] = sqrt(fabs(r[i]) * values[i]);
-            values[i] = values[i] > 0 ? p->root[i] / values[i] * constant : 0;
+            if (values[i] > 0)
+                values[i] = p->root[i] / values[i] * constant;
+            else
+                values[i] = 0;
         }
     }
     PetscCall(VecRestoreArray(right, &values));
     PetscCall(solve(p, right));
     PetscCall(VecDestroy(&right));
-    return p->outcome.reason == STRIATE_CONVERGED ? conclude(p, r) : PETSC_SUCCESS;
+    if (p->outcome.reason == STRIATE_CONVERGED)
+        return conclude(p, r);
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode band_normalization_invert(stage *s, Vec response, const inverse_request *request, Vec input,

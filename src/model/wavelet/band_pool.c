@@ -5,7 +5,11 @@
 
 static double gaussian(double distance, double width)
 {
-    return distance == 0 ? 1 : width > 0 ? exp(-PetscSqr(distance / width)) : 0;
+    if (distance == 0)
+        return 1;
+    if (width > 0)
+        return exp(-PetscSqr(distance / width));
+    return 0;
 }
 
 static PetscErrorCode sum_taps(const band_pool *p, ptrdiff_t places, ptrdiff_t present, double **sums)
@@ -76,8 +80,12 @@ static void blur_row(const band_pool *p, const borrowed_rows *in, int o, ptrdiff
 {
     const ptrdiff_t first = PetscMax(0, row - p->radius), n = p->size[o].columns;
     const int count = (int)(PetscMin(p->size[o].rows, row + p->radius + 1) - first);
-    for (ptrdiff_t k = 0, at = first - p->group.own.first; k < count; k++, at++)
-        p->rows[k] = at >= 0 && at < p->group.own.count ? in->own[at] : borrowed_row(in, first + k);
+    for (ptrdiff_t k = 0, at = first - p->group.own.first; k < count; k++, at++) {
+        if (at >= 0 && at < p->group.own.count)
+            p->rows[k] = in->own[at];
+        else
+            p->rows[k] = borrowed_row(in, first + k);
+    }
     kernels()->combine(p->rows, p->taps + first - row + p->radius, count, n, p->line + p->radius);
     p->line[p->radius + n] = 0;
     for (int k = 0; k <= 2 * p->radius; k++)
