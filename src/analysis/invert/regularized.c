@@ -9,6 +9,7 @@
 
 #include "analysis/invert/invert.h"
 #include "analysis/invert/prior.h"
+#include "base/events.h"
 #include "linear/fourier_filter.h"
 
 #include <petsctao.h>
@@ -294,7 +295,11 @@ PetscErrorCode regularized_invert(model *m, Vec response, const regularized_requ
         PetscCall(layout_vector(i < 2 ? model_response_shape(m) : p.shape, vectors[i]));
 
     PetscCall(prior_create(p.shape, request->prior_weight, &p.prior));
-    PetscCall(minimize(&p));
+    PetscLogEvent event;
+    PetscCall(event_begin("Regularized", &event));
+    const PetscErrorCode code = minimize(&p);
+    PetscCall(event_end(event));
+    PetscCall(code);
     PetscCall(finish(&p, image, outcome));
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++)
         PetscCall(VecDestroy(vectors[i]));

@@ -1,5 +1,6 @@
 #include "analysis/quality/cross_validation.h"
 
+#include "base/events.h"
 #include "partition/memory.h"
 
 typedef struct {
@@ -79,7 +80,10 @@ PetscErrorCode fit_cross_validate(MPI_Comm comm, const fit_problem *problem, int
         scores[i] = json_number_at(json_array_get(pairs, i), "score");
     v.problem.scores = scores;
     *result = (fit_result){0};
+    PetscLogEvent event;
+    PetscCall(event_begin("Fit", &event));
     const PetscErrorCode code = fit_all(comm, &v, folds, monitor, result);
+    PetscCall(event_end(event));
     memory_release(scores);
     memory_release(v.predicted);
     memory_release(v.training);
