@@ -33,7 +33,7 @@ static PetscErrorCode rate_pair(task *t, comparison *c, const json_t *pair, size
     json_array_append_new(done, row);
     PetscCall(comparison_baselines(c, row));
     if (!isfinite(json_number_at(row, "psnr")))
-        task_warn(t, string_of("%s equals its reference, so PSNR is judged without it",
+        task_warn(t, string_of("%s equals its reference, so PSNR is correlated without it",
                                json_text_at(pair, "distorted"))
                          .text);
     return PETSC_SUCCESS;
@@ -72,7 +72,7 @@ static void accumulate(json_t *results, const json_t *row)
     }
 }
 
-static PetscErrorCode judge(run *r, const json_t *database, const json_t *pairs)
+static PetscErrorCode report_correlations(run *r, const json_t *database, const json_t *pairs)
 {
     const char *name = json_text_at(r->parameters, "model");
     const char *const names[] = {"reference", "distorted", "type",    "score", name,
@@ -95,7 +95,7 @@ static PetscErrorCode summarize(run *r)
     for (size_t i = 0; i < json_array_size(waiting); i++)
         if (json_is_object(json_array_get(waiting, i)))
             json_array_append(pairs, json_array_get(waiting, i));
-    const PetscErrorCode code = judge(r, json_object_get(r->results, "database"), pairs);
+    const PetscErrorCode code = report_correlations(r, json_object_get(r->results, "database"), pairs);
     json_object_del(r->results, "waiting");
     json_object_del(r->results, "database");
     json_decref(pairs);

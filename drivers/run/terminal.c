@@ -125,15 +125,15 @@ void say(const char *format, ...)
 
 void warn(const char *format, ...)
 {
-    enum { MAX_COUNT = 10 };
+    enum { MAX_WARNINGS = 10 };
     static int count;
     va_list arguments;
     va_start(arguments, format);
-    if (count < MAX_COUNT)
+    if (count < MAX_WARNINGS)
         say_line("warning: ", format, arguments);
-    else if (count == MAX_COUNT)
+    else if (count == MAX_WARNINGS)
         say("further warnings are only in the run's files");
-    count += count <= MAX_COUNT;
+    count += count <= MAX_WARNINGS;
     va_end(arguments);
 }
 

@@ -1,4 +1,4 @@
-/* The eye's blur and noise (the HEVS paper's Eq. 2), on pixel values. On one rank. */
+/* The eye's blur and noise (Han's Eq. 2), on pixel values. On one rank. */
 #ifndef STRIATE_HEVS_EYE_H
 #define STRIATE_HEVS_EYE_H
 

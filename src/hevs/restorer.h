@@ -41,7 +41,7 @@ void restoration_destroy(restoration *d);
 /** In place, on an image that every rank has whole. */
 PetscErrorCode restoration_apply(const restoration *d, grey_plane *image);
 
-/** Eq. 4's gain from an observed pixel to the clean one, about the image's mean. Not collective. */
+/** The gain from an observed pixel to the clean one (Han's Eq. 4), about the image's mean. Not collective. */
 double restorer_gain(const restorer *r, double snr);
 
 #endif

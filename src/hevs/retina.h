@@ -1,4 +1,4 @@
-/* The HEVS paper's layer 2: the weights from a patch's pixels to a grid of nodes (Eqs. 12-16). */
+/* The HEVS paper's layer 2: the weights from a patch's pixels to a grid of nodes (Han's Eqs. 12-16). */
 #ifndef STRIATE_HEVS_RETINA_H
 #define STRIATE_HEVS_RETINA_H
 
@@ -21,7 +21,7 @@ typedef struct {
     random_source draws;
 } retina_sample;
 
-/** Eq. 4: multiplies each column by the least-squares gain from its observed pixel to the clean one.
+/** Han's Eq. 4: multiplies each column by the least-squares gain from its observed pixel to the clean one.
  * Collective. */
 PetscErrorCode retina_scale(MPI_Comm comm, const retina_sample *sample, ptrdiff_t nodes, double *weights);
 

@@ -3,7 +3,7 @@
 #include "kernel/blas.h"
 #include "partition/memory.h"
 
-enum { MAX_COUNT = 8 };
+enum { MAX_PARAMETERS = 8 };
 
 /* Fills [pixel, count + 1]: the derivatives by each parameter, and then the value. */
 typedef void shape(const double *q, int side, double *out);
@@ -30,8 +30,9 @@ static double evaluate(const problem *p, const double *q, double *sums)
 static double refine(const problem *p, double *q)
 {
     const int n = p->count, pixels = p->side * p->side;
-    double sums[(MAX_COUNT + 1) * (MAX_COUNT + 1)], next[(MAX_COUNT + 1) * (MAX_COUNT + 1)],
-        matrix[MAX_COUNT * MAX_COUNT], trial[MAX_COUNT];
+    double sums[(MAX_PARAMETERS + 1) * (MAX_PARAMETERS + 1)],
+        next[(MAX_PARAMETERS + 1) * (MAX_PARAMETERS + 1)], matrix[MAX_PARAMETERS * MAX_PARAMETERS],
+        trial[MAX_PARAMETERS];
     double error = evaluate(p, q, sums), damping = 0.1, mean = 0;
     for (int round = 0; round < 60 && damping < 1e6; round++) {
         for (int i = 0; i < n; i++) {
@@ -70,11 +71,11 @@ static void draw_gabor(const double *q, int side, double *out)
     const double c = cos(q[ANGLE]), s = sin(q[ANGLE]), k = 2 * M_PI * q[FREQUENCY];
     const double a = exp(-2 * q[LOG_WIDTH]), b = exp(-2 * q[LOG_LENGTH]);
     for (int row = 0; row < side; row++)
-        for (int column = 0; column < side; column++, out += MAX_COUNT + 1) {
+        for (int column = 0; column < side; column++, out += MAX_PARAMETERS + 1) {
             const double y = row - q[ROW], x = column - q[COLUMN], u = c * x + s * y, v = c * y - s * x;
             const double exponent = (a * u * u + b * v * v) / 2;
             if (exponent > 12) {
-                memset(out, 0, (MAX_COUNT + 1) * sizeof *out);
+                memset(out, 0, (MAX_PARAMETERS + 1) * sizeof *out);
                 continue;
             }
             const double envelope = exp(-exponent), even = envelope * cos(k * u), odd = envelope * sin(k * u);
@@ -83,7 +84,7 @@ static void draw_gabor(const double *q, int side, double *out)
             memcpy(out,
                    (double[]){-s * by_u - c * by_v, s * by_v - c * by_u, v * by_u - u * by_v,
                               2 * M_PI * u * turn, a * u * u * value, b * v * v * value, even, odd, value},
-                   (MAX_COUNT + 1) * sizeof *out);
+                   (MAX_PARAMETERS + 1) * sizeof *out);
         }
 }
 
@@ -142,15 +143,15 @@ static void start_gabor(const double *field, int side, const double frequency[2]
            (double[]){s * u + c * v, c * u - s * v, angle, fmax(0.02, hypot(frequency[0], frequency[1])),
                       log(0.3 + power * (m[2] / total - u * u)) / 2,
                       log(0.3 + power * (m[3] / total - v * v)) / 2, 0, 0},
-           MAX_COUNT * sizeof *q);
+           MAX_PARAMETERS * sizeof *q);
 }
 
 PetscErrorCode gabor_fit_to(const double *field, int side, gabor_fit *fit)
 {
     const int pixels = side * side;
-    problem p = {draw_gabor, MAX_COUNT, side, field, NULL};
-    double frequency[2] = {0, 0}, fourth = 1e-300, q[MAX_COUNT];
-    PetscCall(memory_allocate((size_t)(MAX_COUNT + 1) * (pixels + side) * sizeof(double), &p.table));
+    problem p = {draw_gabor, MAX_PARAMETERS, side, field, NULL};
+    double frequency[2] = {0, 0}, fourth = 1e-300, q[MAX_PARAMETERS];
+    PetscCall(memory_allocate((size_t)(MAX_PARAMETERS + 1) * (pixels + side) * sizeof(double), &p.table));
     for (ptrdiff_t i = 0; i < 2 * side; i++) {
         p.table[2 * i] = cos(M_PI * (double)i / side);
         p.table[2 * i + 1] = sin(M_PI * (double)i / side);

@@ -9,7 +9,7 @@
 typedef enum { UNIFORM, POOLING, POOLING_FISHEYE, TUNING, BOTH, CONDITIONS } growth_condition;
 extern const char *const condition_names[CONDITIONS];
 
-/** One band of small prototypes, since coarse bands still see what fine ones have lost. The paper's Eq. 5
+/** One band of small prototypes, since coarse bands still see what fine ones have lost. Isik's Eq. 5
  * confuses jittered letters even at the fixation point, so its Eq. 6 is taken. */
 #define ACUITY_SETTINGS "{s1.bands: 1, s2.sizes: 1, s2.prototypes: 400, s2.dot_product: 1}"
 

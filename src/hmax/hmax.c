@@ -42,8 +42,8 @@ static const parameter s2_parameters[] = {
     {"sizes", "", {4}, 1, HMAX_SIZES, SHARED_COUNT, "of prototypes, which are 1, 2, 3 and 4 times s2.side"},
     {"side", "cells", {4}, 1, 32, SHARED_COUNT, "of the smallest"},
     {"prototypes", "", {250}, 1, 1e5, SHARED_COUNT, "of each size"},
-    {"dot_product", "", {0}, 0, 1, SHARED_COUNT, "1 takes Eq. 6 in place of Eq. 5"},
-    {"beta", "", {1}, 0, 1e6, SHARED_POSITIVE, "sharpness of Eq. 5's tuning"},
+    {"dot_product", "", {0}, 0, 1, SHARED_COUNT, "1 takes Isik's Eq. 6 in place of Eq. 5"},
+    {"beta", "", {1}, 0, 1e6, SHARED_POSITIVE, "sharpness of the tuning in Isik's Eq. 5"},
     {0}};
 
 static const parameter c2_parameters[] = {

@@ -1,4 +1,4 @@
-/* S1, and C1 (Eq. 4). */
+/* S1, and C1 (Isik's Eq. 4). */
 #include "hmax/stages.h"
 #include "linear/window.h"
 #include "partition/memory.h"
@@ -218,9 +218,9 @@ static PetscErrorCode annotate_c1(stage *s, array_file *file)
         for (ptrdiff_t i = 0, n = layout_plane_size(g); i < n; i++) {
             const pool_place p =
                 pool_grid_place(&d->grid[band], g->own.first + i / g->columns, i % g->columns);
-            const ptrdiff_t figures[] = {p.rows.first, p.columns.first, p.rows.count, p.columns.count};
+            const ptrdiff_t numbers[] = {p.rows.first, p.columns.first, p.rows.count, p.columns.count};
             for (ptrdiff_t k = 0; k < 4; k++)
-                places[g->offset + k * n + i] = (double)figures[k];
+                places[g->offset + k * n + i] = (double)numbers[k];
         }
     }
     const PetscErrorCode code = array_file_put(file, "c1_pools", &s->out, places);

@@ -1,4 +1,4 @@
-/* S2 (Eqs. 5 and 6), and C2. An S2 unit is at its top left C1 cell.
+/* S2 (Isik's Eqs. 5 and 6), and C2. An S2 unit is at its top left C1 cell.
  *
  * For C2, a matrix product in single precision finds each prototype's best unit, whose response is then
  * computed in double. */

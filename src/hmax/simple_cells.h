@@ -1,5 +1,5 @@
-/* HMAX's S1 (Eqs. 1-3) on a run of an image's rows, with filters that grow with eccentricity. Nothing here is
- * collective.
+/* HMAX's S1 (Isik's Eqs. 1-3) on a run of an image's rows, with filters that grow with eccentricity. Nothing
+ * here is collective.
  *
  * Growth is rounded to whole pixels of a filter's size at the fixation point, so the image falls into rings
  * with one filter each. A filter that serves many pixels goes through the FFT, and the others are applied

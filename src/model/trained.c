@@ -67,7 +67,7 @@ PetscErrorCode model_check_frozen(const model *m, const json_t *earlier)
                 changed = string_of("%s", key);
     }
     json_decref(now);
-    CHECK_INPUT(!changed.text[0], "%s is settled in a trained model; train another to change it",
+    CHECK_INPUT(!changed.text[0], "%s is frozen in a trained model; train another to change it",
                 changed.text);
     return PETSC_SUCCESS;
 }

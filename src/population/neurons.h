@@ -43,7 +43,7 @@ void neurons_load(const neurons *n, const double *const *patches, ptrdiff_t coun
 void neurons_currents(const neurons *n, ptrdiff_t neuron, const double *block, const double **rows,
                       double *currents);
 
-/** Currents become rates in place (Eq. 1, corrected). */
+/** Currents become rates in place (the population paper's Eq. 1, corrected). */
 void neurons_rates(const neurons *n, ptrdiff_t count, double *values);
 
 /** The spikes that a steady current gives within a window, from a voltage between 0 and 1, by exact

@@ -1,4 +1,4 @@
-/* Dictionary learning on a stream of signals (the HEVS paper's Eq. 9).
+/* Dictionary learning on a stream of signals (Han's Eq. 9).
  *
  * Ranks code their shares of a batch. Only the statistics A = T'T and B = T'S cross ranks, and they are kept
  * in ScaLAPACK's layout, with older batches fading. Every function is collective. */

@@ -1,4 +1,4 @@
-/* The best atoms for given codes, through the Lagrange dual (the HEVS paper's Eqs. 18-22, corrected). With A
+/* The best atoms for given codes, through the Lagrange dual (Han's Eqs. 18-22, corrected). With A
  * = T'T and B = T'S, it maximizes -trace(B' (A + diag(gamma))^-1 B) - sum(gamma) over gamma >= 0. Every
  * function is collective. */
 #ifndef STRIATE_SPARSE_DUAL_H

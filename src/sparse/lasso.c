@@ -21,20 +21,19 @@ struct lasso_work {
     PetscBool strained; /* an atom has joined that depends on the others */
 };
 
-static ptrdiff_t most_active(ptrdiff_t atoms, ptrdiff_t dimension)
+static ptrdiff_t max_active(ptrdiff_t atoms, ptrdiff_t dimension)
 {
     return PetscMin(atoms, dimension + 1);
 }
 
 double lasso_bytes(ptrdiff_t atoms, ptrdiff_t dimension)
 {
-    return 8.0 * (double)atoms * (double)(atoms + CHUNK) +
-           4 * PetscSqr((double)most_active(atoms, dimension));
+    return 8.0 * (double)atoms * (double)(atoms + CHUNK) + 4 * PetscSqr((double)max_active(atoms, dimension));
 }
 
 PetscErrorCode lasso_create(lasso *l)
 {
-    const ptrdiff_t most = most_active(l->atoms, l->dimension);
+    const ptrdiff_t most = max_active(l->atoms, l->dimension);
     PetscCall(memory_allocate(l->atoms * l->atoms * sizeof *l->gram, &l->gram));
     PetscCall(memory_allocate(sizeof *l->work, &l->work));
     lasso_work *w = l->work;

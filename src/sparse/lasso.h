@@ -1,4 +1,4 @@
-/* Sparse codes: the t that minimizes norm(s - t V)^2 + beta norm(t, 1), the HEVS paper's Eq. 17. Both solvers
+/* Sparse codes: the t that minimizes norm(s - t V)^2 + beta norm(t, 1), Han's Eq. 17. Both solvers
  * are exact. */
 #ifndef STRIATE_SPARSE_LASSO_H
 #define STRIATE_SPARSE_LASSO_H

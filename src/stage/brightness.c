@@ -71,8 +71,8 @@ static PetscErrorCode newton(stage *s, Vec response, const inverse_request *requ
     return vector_pair_close(&pair);
 }
 
-/* One step of Eq. 44: the light that gives x under the exponent of the light so far, or at first under the
- * mean exponent. Returns the largest relative change. */
+/* One step of Martinez-Garcia's Eq. 44: the light that gives x under the exponent of the light so far, or at
+ * first under the mean exponent. Returns the largest relative change. */
 static double substitute(brightness_curve c, PetscBool first, const double *x, ptrdiff_t n, double *y)
 {
     enum { CHUNK = 256 };

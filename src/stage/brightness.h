@@ -1,4 +1,4 @@
-/* Brightness: a power of light whose exponent falls as the light grows (the cascade's Eq. 33). */
+/* Brightness: a power of light whose exponent falls as the light grows (Martinez-Garcia's Eq. 33). */
 #ifndef STRIATE_STAGE_BRIGHTNESS_H
 #define STRIATE_STAGE_BRIGHTNESS_H
 

@@ -1,5 +1,5 @@
-/* Eq. 36: J v = alpha1 G_a v + gain (v - G_b v) - ratio G_c (sign v), with D = b + G_c x, gain = alpha2 / D
- * and ratio = gain (x - G_b x) / D. The blurs are symmetric. */
+/* Martinez-Garcia's Eq. 36: J v = alpha1 G_a v + gain (v - G_b v) - ratio G_c (sign v), with D = b + G_c x,
+ * gain = alpha2 / D and ratio = gain (x - G_b x) / D. The blurs are symmetric. */
 #include "linear/fourier_filter.h"
 #include "partition/memory.h"
 #include "stage/contrast_parts.h"

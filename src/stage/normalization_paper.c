@@ -1,4 +1,5 @@
-/* The paper's two inverses of a normalization: the series (Eqs. 41-42) and the analytic inverse (Eq. 43). */
+/* The paper's two inverses of a normalization: the series (Martinez-Garcia's Eqs. 41-42) and the analytic
+ * inverse (Eq. 43). */
 #include "linear/operator.h"
 #include "partition/dense.h"
 #include "partition/memory.h"

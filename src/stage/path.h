@@ -1,4 +1,4 @@
-/* The inverse through integration (the cascade's Eq. 15), for any stage that keeps the dimension: as the
+/* The inverse through integration (Martinez-Garcia's Eq. 15), for any stage that keeps the dimension: as the
  * response moves along a straight line from a known input's to the given one, the input follows dx/dt =
  * J(x)^-1 (z1 - z0). */
 #ifndef STRIATE_STAGE_PATH_H

@@ -195,7 +195,7 @@ def test_a_trained_model_is_kept_from_harm(striate):
     striate.refuses("dictionary", images, "--layer", 2, saying=["no --layer"])
 
 
-def test_every_stock_of_a_large_data_set_gets_a_turn(striate):
+def test_every_cached_part_of_a_large_data_set_gets_a_turn(striate):
     arguments = ["dictionary", "gen:dead-leaves,size=16,count=200", "--patch", 4, "--atoms", 8, "--batch", 100]
     assert striate(*arguments, "--samples", 400, ranks=2).results["training_images"] == 180
     short = striate(*arguments, "--samples", 200)
@@ -204,10 +204,10 @@ def test_every_stock_of_a_large_data_set_gets_a_turn(striate):
 
 
 @pytest.mark.parametrize("setting", ["retina.nodes=4", "whitening.cutoff=0"])
-def test_what_the_atoms_were_fitted_to_is_settled(striate, setting):
+def test_what_the_atoms_were_fitted_to_is_frozen(striate, setting):
     image = "gen:noise,size=64"
     trained = striate("dictionary", image, "--patch", 4, "--atoms", 8, "--samples", 2000).out / "model.h5"
-    striate.refuses("encode", image, "--model", trained, "--set", setting, saying=["settled"])
+    striate.refuses("encode", image, "--model", trained, "--set", setting, saying=["frozen"])
 
 
 def test_a_data_frame_s_index_is_no_part_of_a_sample(striate, rng):

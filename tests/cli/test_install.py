@@ -75,7 +75,9 @@ def test_the_documented_commands_run(striate, rng, page):
         Image.fromarray(pixels).save(name)
         return pixels
 
-    small = page.stem in ("geometry", "inversion")
+    if page.stem == "models":
+        Path("mine.yaml").write_text(re.search(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL)[1])
+    small = page.stem in ("geometry", "inversion", "models")
     for name in (
         "photo.png",
         "photo.jpg",

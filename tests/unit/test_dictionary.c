@@ -5,7 +5,7 @@
 #include "sparse/dual.h"
 #include "support.h"
 
-enum { SIZE = 12, MAX_COUNT = 70, SIGNALS = 40 };
+enum { SIZE = 12, MAX_ATOMS = 70, SIGNALS = 40 };
 
 static PetscErrorCode draw_normal(void *context, random_source draws, slab which, double *signals)
 {
@@ -17,7 +17,7 @@ static PetscErrorCode draw_normal(void *context, random_source draws, slab which
 
 static double violation_of(const lasso *l, const double *signal, const sparse_codes *codes, ptrdiff_t row)
 {
-    double left[SIZE], code[MAX_COUNT] = {0}, worst = 0;
+    double left[SIZE], code[MAX_ATOMS] = {0}, worst = 0;
     memcpy(left, signal, sizeof left);
     for (ptrdiff_t k = codes->start[row]; k < codes->start[row + 1]; k++) {
         code[codes->atom[k]] = codes->value[k];
@@ -36,12 +36,12 @@ static double violation_of(const lasso *l, const double *signal, const sparse_co
 TEST(codes_are_optimal)
 {
     static const double betas[] = {1e-4, 0.05, 1, 100};
-    double atoms[MAX_COUNT * SIZE], signals[SIGNALS * SIZE];
+    double atoms[MAX_ATOMS * SIZE], signals[SIGNALS * SIZE];
     for (int k = 0; k < 16; k++) {
-        lasso l = {k % 2 ? MAX_COUNT : 9, SIZE, atoms, betas[k / 4], .solver = (lasso_solver)(k / 2 % 2)};
+        lasso l = {k % 2 ? MAX_ATOMS : 9, SIZE, atoms, betas[k / 4], .solver = (lasso_solver)(k / 2 % 2)};
         sparse_codes codes = {0};
         code_statistics totals = {0};
-        OK(draw_normal(NULL, (random_source){k, 1}, (slab){0, MAX_COUNT}, atoms));
+        OK(draw_normal(NULL, (random_source){k, 1}, (slab){0, MAX_ATOMS}, atoms));
         OK(draw_normal(NULL, (random_source){k, 2}, (slab){0, SIGNALS}, signals));
         for (int i = 0; i < SIZE; i++) {
             atoms[2 * SIZE + i] = atoms[i];
@@ -65,7 +65,7 @@ static void take_one_step(dictionary_update update, dictionary *d)
     const signal_source source = {draw_normal, NULL};
     code_statistics totals;
     *d =
-        (dictionary){PETSC_COMM_WORLD, {MAX_COUNT, SIZE, NULL, .beta = 1}, update, 300, 900, .draws = {5, 0}};
+        (dictionary){PETSC_COMM_WORLD, {MAX_ATOMS, SIZE, NULL, .beta = 1}, update, 300, 900, .draws = {5, 0}};
     OK(dictionary_create(d));
     OK(dictionary_start(d, &source));
     OK(dictionary_step(d, &source, &totals));
@@ -76,7 +76,7 @@ TEST(both_updates_reach_one_optimum)
     dictionary by_descent, by_dual;
     take_one_step(UPDATE_COORDINATE, &by_descent);
     take_one_step(UPDATE_DUAL, &by_dual);
-    for (int i = 0; i < MAX_COUNT * SIZE; i++)
+    for (int i = 0; i < MAX_ATOMS * SIZE; i++)
         assert_at_most(fabs(by_descent.atom[i] - by_dual.atom[i]), 1e-7);
     dictionary_destroy(&by_descent);
     dictionary_destroy(&by_dual);
@@ -84,19 +84,19 @@ TEST(both_updates_reach_one_optimum)
 
 TEST(the_dual_matches_finite_differences)
 {
-    static double hessian[MAX_COUNT * MAX_COUNT];
-    double gamma[MAX_COUNT], gradient[MAX_COUNT], ahead[MAX_COUNT];
+    static double hessian[MAX_ATOMS * MAX_ATOMS];
+    double gamma[MAX_ATOMS], gradient[MAX_ATOMS], ahead[MAX_ATOMS];
     const double step = 1e-4;
     dictionary d;
     dual problem;
     take_one_step(UPDATE_DUAL, &d);
-    for (int j = 0; j < MAX_COUNT; j++)
+    for (int j = 0; j < MAX_ATOMS; j++)
         gamma[j] = 1 + 5 * random_uniform(d.draws, j);
     OK(dual_create(&d.a, &d.b, &problem));
     OK(dual_evaluate(&problem, gamma));
     OK(dense_get(&problem.hessian, hessian));
     memcpy(gradient, problem.gradient, sizeof gradient);
-    for (int j = 0; j < MAX_COUNT; j += 23) {
+    for (int j = 0; j < MAX_ATOMS; j += 23) {
         gamma[j] += step;
         OK(dual_evaluate(&problem, gamma));
         const double value = problem.value;
@@ -105,8 +105,8 @@ TEST(the_dual_matches_finite_differences)
         OK(dual_evaluate(&problem, gamma));
         gamma[j] += step;
         assert_at_most(fabs((value - problem.value) / (2 * step) - gradient[j]), 1e-6);
-        for (int i = 0; i < MAX_COUNT; i++)
-            assert_at_most(fabs((ahead[i] - problem.gradient[i]) / (2 * step) - hessian[j * MAX_COUNT + i]),
+        for (int i = 0; i < MAX_ATOMS; i++)
+            assert_at_most(fabs((ahead[i] - problem.gradient[i]) / (2 * step) - hessian[j * MAX_ATOMS + i]),
                            1e-7);
     }
     dual_destroy(&problem);

@@ -16,7 +16,7 @@ static int paper_row(const json_t *row)
     return -1;
 }
 
-/* The paper's figures are for CIFAR-10 and the preset as it stands. */
+/* The paper's numbers are for CIFAR-10 and the preset as it stands. */
 static PetscErrorCode follows_paper(const population_study *s, PetscBool *answer)
 {
     const char *ending = strrchr(s->tests.item->path, '.');

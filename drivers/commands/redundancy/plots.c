@@ -39,7 +39,7 @@ static PetscErrorCode plot_marginals(json_t *page, const pair_statistics *c, int
                              string_of("Marginals, gamma %g", gamma).text, "response", "density", PLOT_LOG_Y);
     double density[DENSITY_CELLS];
     marginal_predicted(gamma, reach, density);
-    draw_density(plot, "Eq. 8", SERIES_DASHED, density, reach);
+    draw_density(plot, "Malo's Eq. 8", SERIES_DASHED, density, reach);
     for (int row = 0; row < c->rows; row++) {
         const pair_kind *kind = &pair_kinds[c->row[row].kind];
         if (c->row[row].variant != variant || strncmp(kind->name, "intraband", strlen("intraband")) != 0)
@@ -61,7 +61,7 @@ static void plot_two_coefficients(json_t *page)
     draw_bow_tie(page, "model-bow-tie", "Conditional density", &conditional);
     json_t *plot =
         page_plot(page, "model-marginal", "Marginal density", "coefficient", "density", PLOT_LOG_Y);
-    draw_density(plot, "Eqs. 3-4", SERIES_LINE, marginal, conditional.reach);
+    draw_density(plot, "Malo's Eqs. 3-4", SERIES_LINE, marginal, conditional.reach);
 }
 
 PetscErrorCode redundancy_plot(json_t *page, const pair_statistics *c)

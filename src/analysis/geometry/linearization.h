@@ -1,4 +1,4 @@
-/* A model near one image (the cascade paper's Eq. 8): its Jacobian J, the metric J'J, and solves with both.
+/* A model near one image (Martinez-Garcia's Eq. 8): its Jacobian J, the metric J'J, and solves with both.
  *
  * The metric's condition number can pass 1e14, so it is never solved as a whole. J is split into R A, where A
  * has the leading stages that keep their shape. Each of those is undone alone, and R'R by conjugate
@@ -46,7 +46,7 @@ PetscErrorCode linearization_solve_square(linearization *t, PetscBool transposed
                                           Vec values);
 PetscErrorCode linearization_solve_gram(linearization *t, double tolerance, int steps, Vec values);
 
-/** The change of image whose effect is nearest to a change of response (Eq. 18). */
+/** The change of image whose effect is nearest to a change of response (Martinez-Garcia's Eq. 18). */
 PetscErrorCode linearization_pseudoinverse(linearization *t, double tolerance, Vec response_change,
                                            Vec image_change);
 

@@ -27,7 +27,7 @@ typedef struct {
     double input, output, log_determinant;
 } multi_information;
 
-/** In bits a coefficient. All positions in a plane share one marginal. On one rank. */
+/** In bits per coefficient. All positions in a plane share one marginal. On one rank. */
 PetscErrorCode multi_information_estimate(const stage *s, const multi_information_records *records,
                                           multi_information *result);
 

@@ -1,4 +1,4 @@
-/* From spectra to colours (the cascade paper's Eq. 32). */
+/* From spectra to colours (Martinez-Garcia's Eq. 32). */
 #ifndef STRIATE_IO_IMAGE_SPECTRAL_H
 #define STRIATE_IO_IMAGE_SPECTRAL_H
 

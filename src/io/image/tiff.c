@@ -146,7 +146,7 @@ static PetscErrorCode describe_samples(const picture_source *source, form *f, pi
         (narrow || floating) && f->samples > f->base && extras > 0 && kinds[0] != EXTRASAMPLE_UNSPECIFIED;
     f->premultiplied = p->alpha && kinds[0] == EXTRASAMPLE_ASSOCALPHA;
     if (f->samples > f->base + p->alpha)
-        picture_warn(p, "only the first %d of its %d samples a pixel were read", f->base + p->alpha,
+        picture_warn(p, "only the first %d of its %d samples per pixel were read", f->base + p->alpha,
                      f->samples);
     if (f->photometric == PHOTOMETRIC_PALETTE)
         CHECK_TIFF(source, narrow && TIFFGetField(f->tiff, TIFFTAG_COLORMAP, f->palette, f->palette + 1,

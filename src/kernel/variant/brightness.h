@@ -1,4 +1,5 @@
-/* The brightness curve (Eq. 33) and its inverse, both in t = log u, where log c = gamma(t) t. */
+/* The brightness curve (Martinez-Garcia's Eq. 33) and its inverse, both in t = log u, where log c = gamma(t)
+ * t. */
 
 /* The least u that is taken a logarithm of. It matters only when the knee is 0. */
 static const double TINY_LIGHT = 1e-300;

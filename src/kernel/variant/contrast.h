@@ -1,4 +1,4 @@
-/* Local contrast (Eq. 35), given its local means. */
+/* Local contrast (Martinez-Garcia's Eq. 35), given its local means. */
 
 static void contrast(contrast_weights w, contrast_means m, const double *x, ptrdiff_t n, double *z)
 {

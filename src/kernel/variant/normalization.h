@@ -1,4 +1,4 @@
-/* Divisive normalization (Eq. 6) and the passes of its conjugate-gradient inverse. */
+/* Divisive normalization (Martinez-Garcia's Eq. 6) and the passes of its conjugate-gradient inverse. */
 
 /* knee^gamma by the same routine as the other powers, so that p(0) is exactly 0. */
 static double knee_power(excitation p)

@@ -1,4 +1,4 @@
-/* The wavelet model's Eq. 2, on a QMF pyramid: r = sign(w) a / (beta^gamma + H a), with a = abs(S w)^gamma.
+/* Malo's Eq. 2, on a QMF pyramid: r = sign(w) a / (beta^gamma + H a), with a = abs(S w)^gamma.
  * The low-pass passes unchanged. */
 #ifndef STRIATE_MODEL_WAVELET_BAND_NORMALIZATION_H
 #define STRIATE_MODEL_WAVELET_BAND_NORMALIZATION_H

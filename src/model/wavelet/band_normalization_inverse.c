@@ -1,4 +1,4 @@
-/* The paper's Eq. 5, matrix-free. The denominators solve d = beta^gamma + H abs(r) d. With q = abs(r) / K 1,
+/* Malo's Eq. 5, matrix-free. The denominators solve d = beta^gamma + H abs(r) d. With q = abs(r) / K 1,
  * u = sqrt(q) (K 1) d solves (I - sqrt(q) K sqrt(q)) u = sqrt(q) (K 1) beta^gamma, whose matrix is symmetric,
  * and positive just if an image has this response. Scales are solved one by one, by PETSc's conjugate
  * gradients. */
@@ -35,8 +35,8 @@ static PetscErrorCode multiply(void *context, const double *in, double *out)
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode judge(KSP solver, PetscInt step, PetscReal norm, KSPConvergedReason *reason,
-                            void *context)
+static PetscErrorCode test_convergence(KSP solver, PetscInt step, PetscReal norm, KSPConvergedReason *reason,
+                                       void *context)
 {
     (void)solver;
     problem *p = context;
@@ -87,7 +87,7 @@ static PetscErrorCode solve(problem *p, Vec right)
     PetscCall(PCSetType(preconditioner, PCNONE));
     PetscCall(KSPSetInitialGuessNonzero(solver, PETSC_TRUE));
     PetscCall(KSPSetTolerances(solver, 0, 0, PETSC_DEFAULT, p->request->max_steps + 1));
-    PetscCall(KSPSetConvergenceTest(solver, judge, p, NULL));
+    PetscCall(KSPSetConvergenceTest(solver, test_convergence, p, NULL));
     PetscCall(KSPSolve(solver, right, p->u));
     PetscCall(KSPDestroy(&solver));
     return MatDestroy(&matrix);
