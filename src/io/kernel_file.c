@@ -47,6 +47,26 @@ static PetscErrorCode read_array(const number_source *source, kernel_bank **bank
     return PETSC_SUCCESS;
 }
 
+/* Some programs end every row with the separator, which leaves a last column of nothing. */
+static PetscBool ends_in_separator(const table *text)
+{
+    const char *first = json_string_value(json_array_get(json_array_get(text->ahead, 0), 1));
+    return (PetscBool)(first && first[0] && text->separator != ' ' &&
+                       first[strlen(first) - 1] == text->separator);
+}
+
+static PetscErrorCode keep_columns(const char *path, const double *values, ptrdiff_t rows, int columns,
+                                   int kept, kernel_bank **bank)
+{
+    for (ptrdiff_t r = 0; r < rows && kept < columns; r++)
+        CHECK_INPUT(values[r * columns + kept] == 0, "%s: row %td has %d weights, and the first has %d", path,
+                    r + 1, columns, kept);
+    PetscCall(create(path, 1, rows, kept, bank));
+    for (ptrdiff_t r = 0; r < rows; r++)
+        memcpy((*bank)->values + r * kept, values + r * columns, kept * sizeof *values);
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode read_table(number_source *source, kernel_bank **bank)
 {
     int chosen[MAX_KERNEL_SIDE], columns = 0;
@@ -60,11 +80,12 @@ static PetscErrorCode read_table(number_source *source, kernel_bank **bank)
         chosen[columns++] = j;
     }
     CHECK_INPUT(columns > 0, "%s has no weights", source->path);
+    source->last_may_be_blank =
+        (PetscBool)(!source->text.has_header && columns % 2 == 0 && ends_in_separator(&source->text));
     PetscErrorCode code = numbers_read(source, chosen, columns, -1, &rows, &values);
     if (!code)
-        code = create(source->path, 1, rows, columns, bank);
-    if (!code)
-        memcpy((*bank)->values, values, rows * columns * sizeof *values);
+        code =
+            keep_columns(source->path, values, rows, columns, columns - (int)source->last_may_be_blank, bank);
     free(values);
     return code;
 }

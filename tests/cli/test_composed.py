@@ -282,3 +282,13 @@ def test_a_fit_finds_the_planted_gain_of_a_user_s_band(striate, rng):
     run = striate("fit", "scores.csv", *options)
     assert run.column("factor", "factors") == pytest.approx([3], rel=0.05)
     assert run.results["passes"] == 1
+
+
+def test_a_kernel_s_rows_may_end_in_the_separator(striate):
+    model = write_model("stages: [{type: filter, kernel: k.csv}]")
+    Path("k.csv").write_text("0.1,0.2,0.3\n0,1,0\n0.4,0,0.5\n")
+    expected = striate("respond", IMAGE, *model).arrays()["filter"]
+    Path("k.csv").write_text("0.1,0.2,0.3,\n0,1,0,\n0.4,0,0.5,\n")
+    assert np.array_equal(striate("respond", IMAGE, *model).arrays()["filter"], expected)
+    Path("k.csv").write_text("0.1,0.2,0.3,\n0,1,0,7\n0.4,0,0.5,\n")
+    striate.refuses("respond", IMAGE, *model, saying=["k.csv", "row 2 has 4"])
