@@ -24,8 +24,9 @@ typedef struct {
 static herr_t list_dataset(hid_t root, const char *name, const H5L_info_t *link, void *context)
 {
     contents *found = context;
-    const hid_t dataset =
-        link->type == H5L_TYPE_HARD && name[0] != '#' ? H5Dopen2(root, name, H5P_DEFAULT) : -1;
+    hid_t dataset = -1;
+    if (link->type == H5L_TYPE_HARD && name[0] != '#')
+        dataset = H5Dopen2(root, name, H5P_DEFAULT);
     if (dataset < 0)
         return 0;
     if (found->count++ < 12)
@@ -39,15 +40,22 @@ static PetscErrorCode read_dataset(const char *path, hid_t dataset, array_header
     const H5T_class_t class = H5Tget_class(stored);
     const int narrow =
         class == H5T_INTEGER && H5Tget_sign(stored) == H5T_SGN_NONE && H5Tget_size(stored) <= 2;
-    const hid_t wanted = class == H5T_FLOAT         ? H5T_IEEE_F64LE
-                         : !narrow                  ? H5T_STD_I64LE
-                         : H5Tget_size(stored) == 1 ? H5T_STD_U8LE
-                                                    : H5T_STD_U16LE;
+    hid_t wanted;
+    if (class == H5T_FLOAT)
+        wanted = H5T_IEEE_F64LE;
+    else if (!narrow)
+        wanted = H5T_STD_I64LE;
+    else if (H5Tget_size(stored) == 1)
+        wanted = H5T_STD_U8LE;
+    else
+        wanted = H5T_STD_U16LE;
     hsize_t size[H5S_MAX_RANK];
-    *a = (array_header){.type = {(char)(narrow               ? 'u'
-                                        : class == H5T_FLOAT ? 'f'
-                                                             : 'i'),
-                                 (int)H5Tget_size(wanted), PETSC_FALSE},
+    char kind = 'i';
+    if (narrow)
+        kind = 'u';
+    else if (class == H5T_FLOAT)
+        kind = 'f';
+    *a = (array_header){.type = {kind, (int)H5Tget_size(wanted), PETSC_FALSE},
                         .axes = H5Sget_simple_extent_dims(space, size, NULL)};
     H5Tclose(stored);
     H5Sclose(space);

@@ -67,10 +67,14 @@ PetscErrorCode flatten_create(Mat matrix, const layout *image, const layout *out
         PetscCall(channel_squares(image, probe, before));
         PetscCall(channel_squares(out, effect, after));
         /* A ring that holds no frequency takes the gain of the one before. */
-        for (int c = 0; c < image->channels; c++)
-            p.log_gain[p.ring][c] = before[c] > 0 && after[c] > 0 ? log(after[c] / before[c]) / 2
-                                    : p.ring                      ? p.log_gain[p.ring - 1][c]
-                                                                  : 0;
+        for (int c = 0; c < image->channels; c++) {
+            if (before[c] > 0 && after[c] > 0)
+                p.log_gain[p.ring][c] = log(after[c] / before[c]) / 2;
+            else if (p.ring > 0)
+                p.log_gain[p.ring][c] = p.log_gain[p.ring - 1][c];
+            else
+                p.log_gain[p.ring][c] = 0;
+        }
     }
     PetscCall(VECTORS_DESTROY(&noise, &probe, &effect));
     return fourier_filter_create(image, inverse_profile, &p, filter, NULL);

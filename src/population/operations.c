@@ -38,12 +38,11 @@ operation operation_numbered(int number)
                                                         "identity", "laplacian", "sharpen",   "denoise"};
     static const int sides[NAMED_OPERATIONS] = {3, 3, 5, 7, 3, 3, 3, 1, 1, 3, 3, 1};
     const int side = sides[number];
-    operation o = {names[number],
-                   number == DEBLUR    ? SEES_BLURRED
-                   : number == DENOISE ? SEES_NOISY
-                                       : SEES_CLEAN,
-                   side,
-                   {0}};
+    operation o = {names[number], SEES_CLEAN, side, {0}};
+    if (number == DEBLUR)
+        o.input = SEES_BLURRED;
+    if (number == DENOISE)
+        o.input = SEES_NOISY;
     for (int i = 0; i < side * side; i++)
         o.kernel[i] = weight(number, side, i / side - side / 2, i % side - side / 2);
     return o;

@@ -322,13 +322,13 @@ PetscErrorCode lasso_code(const lasso *l, const double *signals, ptrdiff_t count
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode code_statistics_join(MPI_Comm comm, code_statistics *f)
+PetscErrorCode code_statistics_join(MPI_Comm comm, code_statistics *totals)
 {
-    double sums[] = {f->signals, f->objective, f->energy, f->error, f->active},
-           largest[] = {f->violation, f->reach};
+    double sums[] = {totals->signals, totals->objective, totals->energy, totals->error, totals->active},
+           largest[] = {totals->violation, totals->reach};
     PetscCall(comm_sum(comm, sums, 5));
     PetscCall(comm_max(comm, largest, 2));
-    *f = (code_statistics){sums[0], sums[1], sums[2], sums[3], sums[4], largest[0], largest[1]};
+    *totals = (code_statistics){sums[0], sums[1], sums[2], sums[3], sums[4], largest[0], largest[1]};
     return PETSC_SUCCESS;
 }
 

@@ -127,11 +127,8 @@ static PetscErrorCode fixed_point(stage *s, Vec response, const inverse_request 
     }
     memcpy(pair.out, y, size * sizeof *y);
     memory_release(y);
-    *outcome = (striate_outcome){stop                   ? STRIATE_INTERRUPTED
-                                 : change <= tolerance  ? STRIATE_CONVERGED
-                                 : mark.step < hopeless ? STRIATE_STEP_LIMIT
-                                                        : STRIATE_DIVERGED,
-                                 mark.step, change};
+    *outcome =
+        (striate_outcome){inverse_reason(stop, change <= tolerance, mark.step < hopeless), mark.step, change};
     return vector_pair_close(&pair);
 }
 

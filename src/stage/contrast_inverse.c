@@ -96,11 +96,8 @@ static PetscErrorCode iterate(const stage *s, const inverse_request *request, in
         rho = next;
     }
     PetscCall(sweep_for_worst(s, mark.part, check, it));
-    *outcome = (striate_outcome){stop                              ? STRIATE_INTERRUPTED
-                                 : it->worst <= tolerance          ? STRIATE_CONVERGED
-                                 : mark.step >= request->max_steps ? STRIATE_STEP_LIMIT
-                                                                   : STRIATE_DIVERGED,
-                                 mark.step, it->worst};
+    *outcome = (striate_outcome){
+        inverse_reason(stop, it->worst <= tolerance, mark.step >= request->max_steps), mark.step, it->worst};
     return PETSC_SUCCESS;
 }
 

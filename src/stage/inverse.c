@@ -52,3 +52,14 @@ PetscErrorCode inverse_show(const inverse_request *request, inverse_mark mark, d
     *stop = (PetscBool)((actions & MONITOR_STOP) != 0);
     return PETSC_SUCCESS;
 }
+
+striate_reason inverse_reason(int stopped, int converged, int at_step_limit)
+{
+    if (stopped)
+        return STRIATE_INTERRUPTED;
+    if (converged)
+        return STRIATE_CONVERGED;
+    if (at_step_limit)
+        return STRIATE_STEP_LIMIT;
+    return STRIATE_DIVERGED;
+}

@@ -40,4 +40,7 @@ PetscErrorCode inverse_measure(const inverse_request *request, const double *val
 PetscErrorCode inverse_show(const inverse_request *request, inverse_mark mark, double residual,
                             const layout *shape, const double *iterate, slab range, PetscBool *stop);
 
+/** Why an iteration ended. If several hold, the first counts; if none does, it diverged. */
+striate_reason inverse_reason(int stopped, int converged, int at_step_limit);
+
 #endif

@@ -129,11 +129,9 @@ PetscErrorCode newton_invert(stage *s, Vec response, const inverse_request *requ
     PetscCall(SNESGetConvergedReason(solver, &reason));
     PetscCall(s->kind->apply(s, input, residual));
     PetscCall(vector_largest_difference(residual, response, &n.residual));
-    *outcome = (striate_outcome){n.stopped                        ? STRIATE_INTERRUPTED
-                                 : n.residual <= n.tolerance      ? STRIATE_CONVERGED
-                                 : reason == SNES_DIVERGED_MAX_IT ? STRIATE_STEP_LIMIT
-                                                                  : STRIATE_DIVERGED,
-                                 n.mark.step, n.residual};
+    *outcome = (striate_outcome){
+        inverse_reason(n.stopped, n.residual <= n.tolerance, reason == SNES_DIVERGED_MAX_IT), n.mark.step,
+        n.residual};
     PetscCall(SNESDestroy(&solver));
     PetscCall(MatDestroy(&jacobian));
     return VecDestroy(&residual);

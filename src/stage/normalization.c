@@ -197,7 +197,7 @@ static PetscErrorCode declare(stage *s)
     s->precision = 0.2;
     s->least_margin = 100;
     for (int c = 0; c < s->in.channels; c++) {
-        normalization_channel n;
+        normalization_channel n = {0};
         describe(s, c, &n);
         CHECK_INPUT(n.q.gamma >= 0.1, "%s.gamma_pool is %g; give 0.1 to 5, or 0 for the same as gamma",
                     stage_section(s), n.q.gamma);

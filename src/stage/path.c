@@ -76,7 +76,8 @@ static PetscErrorCode follow(path *p, int steps, double tolerance, Vec x)
     PetscCall(TSSetPostStep(solver, after_step));
     PetscCall(TSSetMaxTime(solver, 1));
     PetscCall(TSSetExactFinalTime(solver, TS_EXACTFINALTIME_MATCHSTEP));
-    PetscCall(TSSetTimeStep(solver, steps ? 1.0 / steps : p->mark.step ? 1 : 0.25));
+    const double first_adaptive_step = p->mark.step ? 1 : 0.25;
+    PetscCall(TSSetTimeStep(solver, steps ? 1.0 / steps : first_adaptive_step));
     PetscCall(TSSetMaxSteps(
         solver, PetscMin(p->request->max_steps - p->mark.step, steps ? steps : MAX_STEPS_ON_A_PATH)));
     PetscCall(TSSetErrorIfStepFails(solver, PETSC_FALSE));
@@ -127,11 +128,9 @@ PetscErrorCode path_invert(stage *s, Vec response, const inverse_request *reques
         PetscCall(follow(&p, 0, tolerance, input));
 
     const int arrived = fixed ? p.mark.step >= fixed && isfinite(p.residual) : p.residual <= tolerance;
-    *outcome = (striate_outcome){p.stopped                           ? STRIATE_INTERRUPTED
-                                 : arrived && !p.singular            ? STRIATE_CONVERGED
-                                 : p.mark.step >= request->max_steps ? STRIATE_STEP_LIMIT
-                                                                     : STRIATE_DIVERGED,
-                                 p.mark.step, p.residual};
+    *outcome = (striate_outcome){
+        inverse_reason(p.stopped, arrived && !p.singular, p.mark.step >= request->max_steps), p.mark.step,
+        p.residual};
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(vectors); i++)
         PetscCall(VecDestroy(vectors[i]));
     PetscCall(KSPDestroy(&p.krylov));

@@ -36,7 +36,9 @@ def test_an_installation_serves_c_python_and_bash(striate):
 
     for ranks in (1, 2, 3):
         assert float(output("mpirun", "-n", ranks, "by-cmake/own_stage").split()[-1]) < 1e-8
-        lines = [line.split() for line in output("mpirun", "-n", ranks, "by-cmake/distance_and_dictionary").splitlines()]
+        lines = [
+            line.split() for line in output("mpirun", "-n", ranks, "by-cmake/distance_and_dictionary").splitlines()
+        ]
         distances = [float(words[-1]) for words in lines if words[0] == "step"]
         objectives = [float(words[-1]) for words in lines if words[0] == "batch"]
         assert len(distances) == 5 and all(np.diff(distances) < 0)

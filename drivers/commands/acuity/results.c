@@ -19,10 +19,15 @@ static json_t *critical_spacing(const experiment *e, int c, int i)
     const double *cells = experiment_cells(e, c, i);
     const double spacing =
         crowding_critical_spacing(e->trials[1], cells[1], e->spacings, e->spacing, cells + 2);
-    const char *remark = isnan(spacing)      ? "hardly read even alone"
-                         : isfinite(spacing) ? ""
-                         : spacing > 0       ? "above the widest spacing"
-                                             : "below the closest spacing";
+    const char *remark;
+    if (isnan(spacing))
+        remark = "hardly read even alone";
+    else if (isfinite(spacing))
+        remark = "";
+    else if (spacing > 0)
+        remark = "above the widest spacing";
+    else
+        remark = "below the closest spacing";
     return NUMBERS(json_pack("{ss ss}", "condition", condition_names[e->condition[c]], "remark", remark),
                    {"eccentricity", e->eccentricity[i]}, {"alone", cells[1] / e->trials[1]},
                    {"critical_spacing", spacing});

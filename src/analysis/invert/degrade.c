@@ -147,10 +147,11 @@ static double mend_one(degradation d, double least, double before, double sign, 
         return copysign(sqrt(fmax(0, x * x - variance_of(d, least, x) / 2)), x);
     if (x != 0 || d.kind == DEGRADE_NOTHING || !isfinite(least))
         return x;
-    return copysign(d.kind == DEGRADE_QUANTIZE ? d.level / 4
-                    : d.kind == DEGRADE_KEEP   ? least / 2
-                                               : before,
-                    sign);
+    if (d.kind == DEGRADE_QUANTIZE)
+        return copysign(d.level / 4, sign);
+    if (d.kind == DEGRADE_KEEP)
+        return copysign(least / 2, sign);
+    return copysign(before, sign);
 }
 
 PetscErrorCode degradation_mend(degradation d, const layout *shape, Vec values)

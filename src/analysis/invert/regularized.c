@@ -272,10 +272,9 @@ static PetscErrorCode finish(const problem *p, Vec image, striate_outcome *outco
     for (ptrdiff_t i = 0; i < layout_size(&p->model->image); i++)
         light[i] = light[i] > 0 ? light[i] : 0;
     PetscCall(VecRestoreArray(image, &light));
-    *outcome = (striate_outcome){p->stopped                                   ? STRIATE_INTERRUPTED
-                                 : back.stage >= 0 || !isfinite(p->objective) ? STRIATE_DIVERGED
-                                                                              : STRIATE_CONVERGED,
-                                 p->mark.step, p->gain};
+    *outcome =
+        (striate_outcome){inverse_reason(p->stopped, back.stage < 0 && isfinite(p->objective), PETSC_FALSE),
+                          p->mark.step, p->gain};
     return PETSC_SUCCESS;
 }
 

@@ -77,7 +77,8 @@ static PetscErrorCode read_runs(const picture_source *source, const bitmap *b, p
         for (int i = 0; i < length; i++) {
             if (!count && (b->bits == 8 || i % 2 == 0))
                 value = getc(file) & 255;
-            put_pixel(b, row, column++, b->bits == 8 ? value : i % 2 ? value & 15 : value >> 4, p);
+            const int nibble = i % 2 ? value & 15 : value >> 4;
+            put_pixel(b, row, column++, b->bits == 8 ? value : nibble, p);
         }
         if (!count && (length * b->bits + 7) / 8 % 2)
             getc(file);

@@ -110,13 +110,18 @@ static PetscErrorCode describe(const char *path, const header *h, array_header *
                 "%s has no interleave of bsq, bil or bip; mend the header", path);
     PetscCall(
         picture_check_size(&(picture_source){.path = path}, &(picture){.rows = rows, .columns = columns}));
+    const ptrdiff_t band_after_band[] = {columns, 1, rows * columns},
+                    line_after_line[] = {columns * bands, 1, columns},
+                    pixel_after_pixel[] = {columns * bands, bands, 1};
+    const ptrdiff_t *stride = pixel_after_pixel;
+    if (by_band)
+        stride = band_after_band;
+    else if (by_line)
+        stride = line_after_line;
     *cube = (array_header){{kinds[type], sizes[type] - '0', (PetscBool)(h->order == 1)},
                            3,
                            {rows, columns, bands},
-                           {by_band ? columns : columns * bands, by_band || by_line ? 1 : bands,
-                            by_band   ? rows * columns
-                            : by_line ? columns
-                                      : 1}};
+                           {stride[0], stride[1], stride[2]}};
     return PETSC_SUCCESS;
 }
 

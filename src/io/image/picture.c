@@ -183,7 +183,8 @@ static PetscErrorCode decode(const picture_source *source, picture *p)
         f = named;
     if (!f && (text_ends_with(source->path, ".hdr") || envi_header_of(source->path).text[0]))
         f = format_by_name(".envi");
-    f = f ? f : named && !named->magic ? named : NULL;
+    if (!f && named && !named->magic)
+        f = named;
     string known = {""};
     for (const format *each = formats; each->name; each++)
         if (!strstr(known.text, each->name))

@@ -30,7 +30,13 @@ typedef struct {
 
 static double sample_in(const form *f, const unsigned char *row, ptrdiff_t index)
 {
-    const char kind = f->format == SAMPLEFORMAT_IEEEFP ? 'f' : f->format == SAMPLEFORMAT_INT ? 'i' : 'u';
+    char kind;
+    if (f->format == SAMPLEFORMAT_IEEEFP)
+        kind = 'f';
+    else if (f->format == SAMPLEFORMAT_INT)
+        kind = 'i';
+    else
+        kind = 'u';
     if (f->bits % 8 == 0)
         return number_at(
             (number_type){kind, f->bits / 8, (PetscBool)(__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__)}, row,

@@ -198,10 +198,11 @@ static PetscErrorCode read_all(reader *r, const char *path, const char *score)
                 r->path.text, json_number_at(json_array_get(pairs, 0), "score"));
     const string name =
         lower(r->form == TID ? "mos" : json_string_value(json_array_get(r->rows.names, r->column[SCORE])));
-    const char *higher = r->form != PLAIN                ? "better"
-                         : strstr(name.text, "dmos")     ? "worse"
-                         : strcmp(name.text, "mos") == 0 ? "better"
-                                                         : "";
+    const char *higher = "";
+    if (r->form != PLAIN || strcmp(name.text, "mos") == 0)
+        higher = "better";
+    else if (strstr(name.text, "dmos"))
+        higher = "worse";
     json_object_update_new(r->ratings, json_pack("{so ss sb ss}", "column", json_text(name.text), "higher_is",
                                                  higher, "certain", r->form != PLAIN, "fingerprint",
                                                  string_of("%016" PRIx64, r->fingerprint).text));
