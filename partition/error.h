@@ -21,6 +21,9 @@ enum { ERROR_MESSAGE_SIZE = 2048 };
 /** Refuses bad input. Either the condition is the same on all ranks, or the caller uses CALL_TOGETHER. */
 #define CHECK_INPUT(condition, ...) RAISE_UNLESS(condition, PETSC_ERR_USER_INPUT, __VA_ARGS__)
 #define REFUSE(...) RAISE(PETSC_ERR_USER_INPUT, __VA_ARGS__)
+/** For public functions: refuses a NULL pointer through which a result would be given. */
+#define CHECK_RESULT(pointer) \
+    CHECK_INPUT(pointer, "%s was given NULL in place of a pointer for its result", __func__)
 #define CHECK_WRITE(condition, ...) RAISE_UNLESS(condition, PETSC_ERR_FILE_WRITE, __VA_ARGS__)
 
 /** Records an error and tells PETSc's handler of it. Use the macros above. */

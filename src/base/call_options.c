@@ -4,6 +4,7 @@
 
 PetscErrorCode striate_options_create(striate_options **options)
 {
+    CHECK_RESULT(options);
     PetscCall(memory_allocate(sizeof **options, options));
     (*options)->values = json_object();
     return PETSC_SUCCESS;
@@ -11,8 +12,9 @@ PetscErrorCode striate_options_create(striate_options **options)
 
 PetscErrorCode striate_options_destroy(striate_options **options)
 {
-    if (*options)
-        json_decref((*options)->values);
+    if (!options || !*options)
+        return PETSC_SUCCESS;
+    json_decref((*options)->values);
     memory_release(*options);
     *options = NULL;
     return PETSC_SUCCESS;

@@ -29,10 +29,10 @@ json_t *result_table_row(const striate_table *table, int row)
 
 PetscErrorCode striate_table_destroy(striate_table **table)
 {
-    if (*table) {
-        json_decref((*table)->rows);
-        json_decref((*table)->columns);
-    }
+    if (!table || !*table)
+        return PETSC_SUCCESS;
+    json_decref((*table)->rows);
+    json_decref((*table)->columns);
     memory_release(*table);
     *table = NULL;
     return PETSC_SUCCESS;
@@ -51,6 +51,7 @@ PetscErrorCode striate_table_size(const striate_table *table, int *rows, int *co
 PetscErrorCode striate_table_column(const striate_table *table, int column, const char **name)
 {
     int columns;
+    CHECK_RESULT(name);
     PetscCall(striate_table_size(table, NULL, &columns));
     CHECK_INPUT(column >= 0 && column < columns, "there is no column %d; the table has %d, from 0", column,
                 columns);
@@ -76,6 +77,7 @@ static PetscErrorCode check_cell(const striate_table *table, int row, const char
 
 PetscErrorCode striate_table_number(const striate_table *table, int row, const char *column, double *value)
 {
+    CHECK_RESULT(value);
     PetscCall(check_cell(table, row, column));
     *value = json_number_at(result_table_row(table, row), column);
     return PETSC_SUCCESS;
@@ -83,6 +85,7 @@ PetscErrorCode striate_table_number(const striate_table *table, int row, const c
 
 PetscErrorCode striate_table_text(const striate_table *table, int row, const char *column, const char **text)
 {
+    CHECK_RESULT(text);
     PetscCall(check_cell(table, row, column));
     *text = json_text_at(result_table_row(table, row), column);
     return PETSC_SUCCESS;

@@ -16,6 +16,7 @@ PetscErrorCode striate_image_create(MPI_Comm comm, int channels, PetscInt rows, 
                                     striate_image **image)
 {
     MPI_Comm own;
+    CHECK_RESULT(image);
     *image = NULL;
     CHECK_INPUT(channels == 1 || channels == 3, "an image has 1 or 3 channels, not %d", channels);
     CHECK_INPUT(rows > 0 && columns > 0 && rows <= PICTURE_SIDE_LIMIT && columns <= PICTURE_SIDE_LIMIT,
@@ -34,7 +35,7 @@ PetscErrorCode striate_image_create(MPI_Comm comm, int channels, PetscInt rows, 
 
 PetscErrorCode striate_image_destroy(striate_image **image)
 {
-    if (!*image)
+    if (!image || !*image)
         return PETSC_SUCCESS;
     PetscCall(VecDestroy(&(*image)->light));
     PetscCallMPI(MPI_Comm_free(&(*image)->shape.comm));
@@ -85,6 +86,7 @@ PetscErrorCode striate_image_read(MPI_Comm comm, const char *path, const striate
     double (*const greys[])(double, double, double) = {NULL, colour_luminance, encoding_luma_grey};
     call_value value[OPTIONS];
     image_options reading;
+    CHECK_RESULT(image);
     *image = NULL;
     CHECK_INPUT(path, "the image's path is NULL");
     PetscCall(call_options_read(options, __func__, table, value));
@@ -124,6 +126,7 @@ PetscErrorCode striate_image_rows(const striate_image *image, PetscInt *first, P
 
 PetscErrorCode striate_image_vector(const striate_image *image, Vec *light)
 {
+    CHECK_RESULT(light);
     CHECK_INPUT(image, "the image is NULL");
     *light = image->light;
     return PETSC_SUCCESS;
@@ -131,6 +134,7 @@ PetscErrorCode striate_image_vector(const striate_image *image, Vec *light)
 
 PetscErrorCode striate_image_warning(const striate_image *image, const char **warning)
 {
+    CHECK_RESULT(warning);
     CHECK_INPUT(image, "the image is NULL");
     *warning = image->source.warning;
     return PETSC_SUCCESS;

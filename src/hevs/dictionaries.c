@@ -6,6 +6,7 @@
 PetscErrorCode striate_dictionary_from_model(const striate_model *m, const striate_options *options,
                                              striate_dictionary **result)
 {
+    CHECK_RESULT(result);
     *result = NULL;
     CHECK_INPUT(m, "the model is NULL");
     PetscCall(hevs_check_kind(m, 0));
@@ -30,6 +31,7 @@ PetscErrorCode striate_dictionary_to_model(const striate_dictionary *d, striate_
     PetscInt atoms, dimension;
     const double *values;
     double *copy;
+    CHECK_RESULT(m);
     *m = NULL;
     PetscCall(striate_dictionary_get_atoms(d, &atoms, &dimension, &values));
     PetscCall(striate_model_parse(d->learner.comm, "{model: hevs, retina: {patch: 0, nodes: 0}}", m));

@@ -37,7 +37,7 @@ PetscErrorCode model_clear(model *m)
 
 PetscErrorCode striate_model_destroy(striate_model **m)
 {
-    if (!*m)
+    if (!m || !*m)
         return PETSC_SUCCESS;
     PetscCall(model_clear(*m));
     model_forget(*m);

@@ -146,6 +146,7 @@ PetscErrorCode model_from_dump(MPI_Comm comm, const char *origin, const json_t *
 PetscErrorCode striate_model_create(MPI_Comm comm, const char *name, striate_model **m)
 {
     char *text;
+    CHECK_RESULT(m);
     *m = NULL;
     CHECK_INPUT(name, "the model's name is NULL");
     const model_preset *preset = preset_named(name);

@@ -66,18 +66,21 @@ PetscErrorCode striate_model_set_text(striate_model *m, const char *key, const c
 
 PetscErrorCode striate_model_get(const striate_model *m, const char *key, double *value)
 {
+    CHECK_RESULT(value);
     CHECK_INPUT(m && key, "striate_model_get needs a model and a key");
     return parameters_get(&m->parameters, __func__, key, value);
 }
 
 PetscErrorCode striate_model_parameters(const striate_model *m, striate_table **table)
 {
+    CHECK_RESULT(table);
     CHECK_INPUT(m, "the model is NULL");
     return result_table_create(parameters_describe(&m->parameters), table);
 }
 
 PetscErrorCode striate_model_layers(const striate_model *m, int *count)
 {
+    CHECK_RESULT(count);
     CHECK_INPUT(m, "the model is NULL");
     *count = m->preset->kind->layers;
     return PETSC_SUCCESS;
@@ -85,6 +88,7 @@ PetscErrorCode striate_model_layers(const striate_model *m, int *count)
 
 PetscErrorCode striate_model_parse(MPI_Comm comm, const char *text, striate_model **m)
 {
+    CHECK_RESULT(m);
     *m = NULL;
     CHECK_INPUT(text, "the model's text is NULL");
     return model_parse(comm, "the model's text", text, m);
@@ -133,6 +137,7 @@ PetscErrorCode striate_model_vectors(striate_model *m, Vec *image, Vec *response
 
 PetscErrorCode striate_model_rows(const striate_model *m, PetscInt *first, PetscInt *count)
 {
+    CHECK_RESULT(first && count);
     PetscCall(model_check_ready(m));
     *first = (PetscInt)m->image.group[0].own.first;
     *count = (PetscInt)m->image.group[0].own.count;
@@ -141,6 +146,7 @@ PetscErrorCode striate_model_rows(const striate_model *m, PetscInt *first, Petsc
 
 PetscErrorCode striate_model_planes(const striate_model *m, int *count)
 {
+    CHECK_RESULT(count);
     PetscCall(model_check_ready(m));
     *count = layout_pieces(model_response_shape(m));
     return PETSC_SUCCESS;
@@ -163,6 +169,7 @@ PetscErrorCode striate_respond(striate_model *m, Vec image, Vec response)
 PetscErrorCode striate_jacobian(striate_model *m, Vec image, Mat *jacobian)
 {
     Vec response;
+    CHECK_RESULT(jacobian);
     *jacobian = NULL;
     PetscCall(model_check_image(m, "the image", image));
     PetscCall(layout_vector(model_response_shape(m), &response));

@@ -15,6 +15,7 @@ PetscErrorCode striate_dictionary_create(MPI_Comm comm, PetscInt atoms, PetscInt
         LEARNING_OPTIONS, {"beta", CALL_NUMBER, 0.4, 1e-12, 1e12, NULL}, SEED_OPTION, {0}};
     call_value value[OPTIONS];
     MPI_Comm own;
+    CHECK_RESULT(result);
     *result = NULL;
     PetscCall(call_options_read(options, __func__, table, value));
     CHECK_INPUT(atoms >= 1 && atoms <= 100000, "%s is %td; give 1 to 100000", ARGUMENT("atoms"),
@@ -29,7 +30,7 @@ PetscErrorCode striate_dictionary_create(MPI_Comm comm, PetscInt atoms, PetscInt
 
 PetscErrorCode striate_dictionary_destroy(striate_dictionary **d)
 {
-    if (!*d)
+    if (!d || !*d)
         return PETSC_SUCCESS;
     dictionary_destroy(&(*d)->learner);
     PetscCallMPI(MPI_Comm_free(&(*d)->learner.comm));
@@ -158,6 +159,7 @@ PetscErrorCode striate_dictionary_set_atoms(striate_dictionary *d, const double 
 PetscErrorCode striate_dictionary_code(const striate_dictionary *d, const double *signals, PetscInt count,
                                        striate_codes **codes)
 {
+    CHECK_RESULT(codes);
     PetscCall(check_has_atoms(d));
     const lasso *coder = &d->learner.coder;
     PetscCall(check_rows("signal", signals, count, coder->dimension));
@@ -173,6 +175,7 @@ PetscErrorCode striate_dictionary_code(const striate_dictionary *d, const double
 
 PetscErrorCode striate_codes_count(const striate_codes *codes, PetscInt *count)
 {
+    CHECK_RESULT(count);
     CHECK_INPUT(codes, "the codes are NULL");
     *count = (PetscInt)codes->rows.rows;
     return PETSC_SUCCESS;
@@ -181,6 +184,7 @@ PetscErrorCode striate_codes_count(const striate_codes *codes, PetscInt *count)
 PetscErrorCode striate_codes_get(const striate_codes *codes, PetscInt signal, PetscInt *active,
                                  const int **atoms, const double **values)
 {
+    CHECK_RESULT(active && atoms && values);
     CHECK_INPUT(codes, "the codes are NULL");
     const sparse_codes *rows = &codes->rows;
     CHECK_INPUT(signal >= 0 && signal < rows->rows, "there is no code %td; there are %td, from 0",
@@ -193,8 +197,9 @@ PetscErrorCode striate_codes_get(const striate_codes *codes, PetscInt signal, Pe
 
 PetscErrorCode striate_codes_destroy(striate_codes **codes)
 {
-    if (*codes)
-        sparse_codes_release(&(*codes)->rows);
+    if (!codes || !*codes)
+        return PETSC_SUCCESS;
+    sparse_codes_release(&(*codes)->rows);
     memory_release(*codes);
     *codes = NULL;
     return PETSC_SUCCESS;

@@ -107,6 +107,7 @@ PetscErrorCode stage_check_kernel(const stage *s)
 
 PetscErrorCode describe_plane(const layout *shape, int index, striate_plane *plane)
 {
+    CHECK_INPUT(plane, "the pointer for the plane is NULL");
     CHECK_INPUT(index >= 0 && index < layout_pieces(shape), "there is no plane %d; the planes are 0 to %d",
                 index, layout_pieces(shape) - 1);
     const layout_piece piece = layout_piece_at(shape, index);

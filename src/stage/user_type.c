@@ -122,6 +122,7 @@ PetscErrorCode striate_stage_type_create(const char *name, const char *help, str
                                          void *context, striate_stage_type **type)
 {
     user_type *u;
+    CHECK_RESULT(type);
     *type = NULL;
     CHECK_INPUT(stage_name_is_valid(name),
                 "a stage type's name is a letter and then up to %d letters, digits, _ and -",
@@ -193,9 +194,9 @@ PetscErrorCode striate_stage_type_set_inverse(striate_stage_type *type, striate_
 
 PetscErrorCode striate_stage_type_destroy(striate_stage_type **type)
 {
-    user_type *u = (user_type *)*type;
-    if (!u)
+    if (!type || !*type)
         return PETSC_SUCCESS;
+    user_type *u = (user_type *)*type;
     for (int i = 0; i < u->parameter_count; i++) {
         free((void *)u->parameters[i].name);
         free((void *)u->parameters[i].help);
@@ -209,8 +210,8 @@ PetscErrorCode striate_stage_type_destroy(striate_stage_type **type)
 
 PetscErrorCode striate_stage_type_register(striate_stage_type **type)
 {
+    CHECK_INPUT(type && *type, "the stage type is NULL");
     user_type *u = (user_type *)*type;
-    CHECK_INPUT(u, "the stage type is NULL");
     if (u->invert)
         u->methods[0] = (inverse_method){.name = "direct", .run = invert_directly};
     else if (u->multiply)
@@ -226,12 +227,14 @@ PetscErrorCode striate_stage_type_register(striate_stage_type **type)
 
 PetscErrorCode striate_stage_context(const striate_stage *s, void **context)
 {
+    CHECK_RESULT(context);
     *context = type_of(s)->context;
     return PETSC_SUCCESS;
 }
 
 PetscErrorCode striate_stage_get(const striate_stage *s, const char *name, int channel, double *value)
 {
+    CHECK_RESULT(value);
     CHECK_INPUT(name && parameter_named(type_of(s)->parameters, name),
                 "the stage type %s has no parameter '%s'", s->entry->type->name, name ? name : "");
     CHECK_INPUT(channel >= 0 && channel < 3, "there is no channel %d; channels are 0 to 2", channel);
@@ -241,12 +244,14 @@ PetscErrorCode striate_stage_get(const striate_stage *s, const char *name, int c
 
 PetscErrorCode striate_stage_pixels_per_degree(const striate_stage *s, double *value)
 {
+    CHECK_RESULT(value);
     *value = parameter_of(s->parameters, "", "ppd", 0);
     return PETSC_SUCCESS;
 }
 
 PetscErrorCode striate_stage_planes(const striate_stage *s, int *count)
 {
+    CHECK_RESULT(count);
     *count = layout_pieces(&s->in);
     return PETSC_SUCCESS;
 }

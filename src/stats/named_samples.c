@@ -108,7 +108,7 @@ static PetscErrorCode fill(MPI_Comm comm, const double *values, PetscInt count, 
 PetscErrorCode striate_samples_create(MPI_Comm comm, const double *values, PetscInt count, int columns,
                                       const int *groups, striate_samples **table)
 {
-    CHECK_INPUT(table, "the place for the samples is NULL");
+    CHECK_RESULT(table);
     *table = NULL;
     CALL_TOGETHER(comm, check_values(values, count, columns, groups));
     PetscCall(memory_allocate(sizeof **table, table));

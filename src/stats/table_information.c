@@ -224,6 +224,7 @@ PetscErrorCode striate_information(const striate_samples *table, const striate_o
 {
     measurement m;
     estimate e;
+    CHECK_RESULT(result);
     PetscErrorCode code = prepare(table, options, &m);
     if (!code)
         code = estimate_bits(&m, &e);

@@ -43,6 +43,31 @@ TEST(an_unknown_option_or_parameter_is_refused)
     OK(striate_options_destroy(&options));
 }
 
+TEST(a_null_pointer_for_a_result_is_refused)
+{
+    striate_image *image = grey_image(WORLD, SCENE);
+    striate_model *model;
+    striate_reference *reference;
+    PetscInt first;
+    assert_refused(striate_model_create(WORLD, "cascade", NULL), "striate_model_create");
+    assert_refused(striate_image_read(WORLD, SCENE, NULL, NULL), "NULL");
+    assert_refused(striate_dictionary_create(WORLD, 4, 4, NULL, NULL), "NULL");
+    OK(striate_model_create(WORLD, "cascade", &model));
+    OK(striate_model_setup_for(model, image, 0));
+    OK(striate_reference_create(model, light_of(image), NULL, &reference));
+    assert_refused(striate_model_get(model, "ppd", NULL), "NULL");
+    assert_refused(striate_model_rows(model, &first, NULL), "NULL");
+    assert_refused(striate_model_plane(model, 0, NULL), "NULL");
+    assert_refused(striate_jacobian(model, light_of(image), NULL), "NULL");
+    assert_refused(striate_distance(reference, light_of(image), NULL, NULL, NULL), "NULL");
+    assert_refused(
+        striate_eigendistortions(model, light_of(image), STRIATE_MOST_VISIBLE, 1, NULL, NULL, NULL), "NULL");
+    OK(striate_model_destroy(NULL));
+    OK(striate_reference_destroy(&reference));
+    OK(striate_model_destroy(&model));
+    OK(striate_image_destroy(&image));
+}
+
 TEST(two_models_share_no_state)
 {
     striate_image *image = grey_image(WORLD, SCENE), *other = grey_image(WORLD, "gen:noise,size=31");
@@ -168,6 +193,7 @@ TEST(a_stage_type_without_a_jacobian_responds_and_says_what_it_lacks)
 
 TEST_MAIN(cmocka_unit_test(an_image_returns_from_its_file),
           cmocka_unit_test(an_unknown_option_or_parameter_is_refused),
+          cmocka_unit_test(a_null_pointer_for_a_result_is_refused),
           cmocka_unit_test(two_models_share_no_state),
           cmocka_unit_test(a_trained_model_is_that_of_one_rank_and_returns_from_its_file),
           cmocka_unit_test(a_stopped_training_leaves_the_model_as_it_was),

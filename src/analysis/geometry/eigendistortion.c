@@ -355,6 +355,7 @@ PetscErrorCode striate_eigendistortions(striate_model *m, Vec image, striate_ext
     call_value value[OPTIONS];
     linearization at;
     PetscLogEvent event;
+    CHECK_RESULT(directions);
     PetscCall(call_options_read(options, __func__, table, value));
     PetscCall(model_check_image(m, "the image", image));
     PetscCall(check_request(m, which, count));

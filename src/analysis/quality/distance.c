@@ -25,6 +25,7 @@ PetscErrorCode striate_reference_create(striate_model *m, Vec image, const stria
     pooling_rule rule = EUCLIDEAN_POOLING;
     call_value pooling;
     Vec response;
+    CHECK_RESULT(reference);
     *reference = NULL;
     PetscCall(call_options_read(options, __func__, table, &pooling));
     PetscCall(model_check_image(m, "the reference", image));
@@ -42,9 +43,9 @@ PetscErrorCode striate_reference_create(striate_model *m, Vec image, const stria
 
 PetscErrorCode striate_reference_destroy(striate_reference **reference)
 {
-    striate_reference *r = *reference;
-    if (!r)
+    if (!reference || !*reference)
         return PETSC_SUCCESS;
+    striate_reference *r = *reference;
     PetscCall(MatDestroy(&r->jacobian));
     PetscCall(VECTORS_DESTROY(&r->response, &r->change));
     memory_release(r);
@@ -86,6 +87,7 @@ static PetscErrorCode check_current(const striate_reference *r)
 
 PetscErrorCode striate_distance(striate_reference *r, Vec image, double *distance, Vec map, Vec gradient)
 {
+    CHECK_RESULT(distance);
     PetscCall(check_current(r));
     const layout plane = layout_one_channel(&r->model->image);
     PetscCall(model_check_image(r->model, "the image", image));
@@ -100,6 +102,7 @@ PetscErrorCode striate_distance(striate_reference *r, Vec image, double *distanc
 
 PetscErrorCode striate_distance_map_vector(const striate_reference *r, Vec *map)
 {
+    CHECK_RESULT(map);
     PetscCall(check_current(r));
     const layout plane = layout_one_channel(&r->model->image);
     return layout_vector(&plane, map);
@@ -107,6 +110,7 @@ PetscErrorCode striate_distance_map_vector(const striate_reference *r, Vec *map)
 
 PetscErrorCode striate_distance_bands(const striate_reference *r, striate_table **bands)
 {
+    CHECK_RESULT(bands);
     PetscCall(check_current(r));
     CHECK_INPUT(r->pooled.bands > 0, "there is no distance yet; call striate_distance first");
     const layout *shape = model_response_shape(r->model);

@@ -56,7 +56,7 @@ PetscErrorCode striate_redundancy_create(const striate_model *m, PetscInt images
 {
     pair_plan plan;
     ptrdiff_t pilot_images = 0;
-    CHECK_INPUT(study, "the place for the study is NULL");
+    CHECK_RESULT(study);
     *study = NULL;
     PetscCall(read_plan(m, images, options, &plan, &pilot_images));
     PetscCall(memory_allocate(sizeof **study, study));
