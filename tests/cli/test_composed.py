@@ -263,6 +263,16 @@ def test_redundancy_measures_a_user_s_pyramid_whatever_its_layers_are_called(str
     assert sum(row["domain"] == "normalized" for row in rows) == 2 * 9
 
 
+def test_redundancy_averages_the_pairs_that_a_small_pyramid_has(striate):
+    model = write_model("stages: [{type: steerable, scales: 2, orientations: 2}, {type: normalization}]")
+    run = striate("redundancy", "gen:dead-leaves,size=96,count=2", *model, "--samples", 500, "--jacobian-patches", 0)
+    rows = [row for row in run.table("pairs") if (row["domain"], row["estimator"]) == ("linear", "histogram")]
+    bits = {row["pair"]: float(row["bits"]) for row in rows if not row["note"]}
+    assert bits.keys() == {"intraband-scale2", "scales-1-2", "H-V-scale2"}
+    assert run.column("mean_bits", "shares")[1] == pytest.approx(np.mean(list(bits.values())))
+    assert not run.messages
+
+
 def test_a_fit_finds_the_planted_gain_of_a_user_s_band(striate, rng):
     stages = "pooling: {space: 2, bands: 2}\nstages: [{type: qmf, scales: 2}, {type: normalization, name: last}]\n"
     Path("start.yaml").write_text(stages)

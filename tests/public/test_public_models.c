@@ -188,6 +188,20 @@ TEST(a_stage_type_without_a_jacobian_responds_and_says_what_it_lacks)
     assert_near(largest_difference(response, light_of(image)), 0, 0);
     OK(VecDestroy(&response));
     OK(striate_model_destroy(&model));
+
+    striate_options *options = options_of("samples=200 jacobian_patches=2 jacobian_patch=8");
+    striate_redundancy *study;
+    striate_table *changes;
+    OK(striate_model_parse(
+        WORLD, "stages: [{type: scale}, {type: power}, {type: qmf}, {type: normalization}]", &model));
+    OK(striate_redundancy_create(model, 1, options, &study));
+    OK(striate_redundancy_add(study, image));
+    OK(striate_redundancy_estimate(study, NULL, NULL, &changes));
+    assert_string_equal(text_in(changes, 0, "stage"), "power");
+    OK(striate_table_destroy(&changes));
+    OK(striate_redundancy_destroy(&study));
+    OK(striate_options_destroy(&options));
+    OK(striate_model_destroy(&model));
     OK(striate_image_destroy(&image));
 }
 

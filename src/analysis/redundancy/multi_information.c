@@ -6,7 +6,7 @@
 ptrdiff_t multi_information_record_size(const stage *s)
 {
     const ptrdiff_t n = layout_global_size(&s->in);
-    if (n == layout_global_size(&s->out))
+    if (s->kind->linearize && n == layout_global_size(&s->out))
         return 1 + 2 * n;
     return 0;
 }

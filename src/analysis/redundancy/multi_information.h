@@ -8,7 +8,7 @@
 #include "stats/estimate.h"
 
 /** One patch's record is its log-determinant, its input and its output. 0 for a stage that changes the
- * dimension. */
+ * dimension, or has no Jacobian. */
 ptrdiff_t multi_information_record_size(const stage *s);
 
 /** Applies a prepared stage, and adds this rank's part of the record to zeros. `out` is not `in`. Collective.

@@ -4,6 +4,9 @@
 
 enum { USUAL_PATCHES = 8000, USUAL_BINS = 30, USUAL_DENSE_PATCH = 16, USUAL_DENSE_PATCHES = 48 };
 
+/* An image of this side has room for all the scales that are paired. */
+enum { SIDE_FOR_EVERY_PAIR = 512 };
+
 #define WHAT_IS_MEASURED "redundancy compares the bands of a pyramid before and after their normalization"
 
 static PetscErrorCode find_own_gamma(model *m, double *gamma)
@@ -14,9 +17,11 @@ static PetscErrorCode find_own_gamma(model *m, double *gamma)
                 m->preset->name);
     PetscCall(model_declare(m, 1, USUAL_DENSE_PATCH, USUAL_DENSE_PATCH, 0));
     const stage *last = &m->stage[m->stages - 1];
-    CHECK_INPUT(m->stages > 1 && m->stage[m->stages - 2].band &&
-                    parameters_have(&m->parameters, stage_section(last), "gamma"),
+    CHECK_INPUT(parameters_have(&m->parameters, stage_section(last), "gamma"),
                 WHAT_IS_MEASURED ", so the last two stages have to be those; this model ends in '%s'",
+                last->name);
+    CHECK_INPUT(m->stages > 1 && m->stage[m->stages - 2].band,
+                WHAT_IS_MEASURED ", and this model has no steerable or qmf stage just before '%s'",
                 last->name);
     *gamma = parameter_of(&m->parameters, stage_section(last), "gamma", 0);
     return PETSC_SUCCESS;
@@ -120,6 +125,13 @@ static void list_rows(pair_statistics *c)
         for (int kind = 1; kind < PAIR_KINDS; kind++)
             c->row[c->rows++] =
                 (pair_row){.kind = kind, .domain = "normalized", .stages = m->stages, .variant = variant};
+
+    for (pair_row *row = c->row; row < c->row + c->rows; row++) {
+        const pair_kind *kind = &pair_kinds[row->kind];
+        for (int side = 0; row->kind && side < 2; side++)
+            if (pairs_band(m, kind->scale[side], kind->direction[side]).rows == 0)
+                row->absent = PETSC_TRUE;
+    }
 }
 
 PetscErrorCode pair_statistics_create(const model *m, const pair_plan *plan, pair_statistics *c)
@@ -127,8 +139,9 @@ PetscErrorCode pair_statistics_create(const model *m, const pair_plan *plan, pai
     *c =
         (pair_statistics){.plan = *plan, .groups = (int)PetscMin(plan->images, MAX_GROUPS), .record_size = 1};
     PetscCall(model_copy(m, m->comm, &c->dense_model));
-    PetscCall(model_declare(c->dense_model, 1, plan->dense_patch, plan->dense_patch, 0));
+    PetscCall(model_declare(c->dense_model, 1, SIDE_FOR_EVERY_PAIR, SIDE_FOR_EVERY_PAIR, 0));
     list_rows(c);
+    PetscCall(model_declare(c->dense_model, 1, plan->dense_patch, plan->dense_patch, 0));
     for (int i = 0; i < c->dense_model->stages; i++)
         c->record_size += multi_information_record_size(&c->dense_model->stage[i]);
 

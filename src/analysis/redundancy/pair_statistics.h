@@ -17,8 +17,9 @@ enum { USUAL_PAIRS = 120000, MAX_PAIRS = 2000000 };
 typedef struct {
     int kind;
     const char *domain;
-    int stages;  /* that have been applied to make the domain */
-    int variant; /* which gamma, where the domain is `normalized`; else -1 */
+    int stages;       /* that have been applied to make the domain */
+    int variant;      /* which gamma, where the domain is `normalized`; else -1 */
+    PetscBool absent; /* the pyramid lacks one of its bands, at any size of image */
 } pair_row;
 
 /** What is to be collected. It is stored with the accumulator. */

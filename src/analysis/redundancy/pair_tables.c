@@ -6,8 +6,9 @@
 enum { BY_HISTOGRAM, BY_GAUSSIANIZATION };
 static const char *const ESTIMATOR_NAMES[PAIR_ESTIMATORS] = {"histogram", "gaussianization"};
 
-typedef enum { USABLE, TOO_FEW, CONSTANT, IDENTICAL } sample_quality;
-static const char *const QUALITY_NOTES[] = {"", "too few samples", "constant", "identical, so infinite"};
+typedef enum { USABLE, TOO_FEW, CONSTANT, IDENTICAL, ABSENT } sample_quality;
+static const char *const QUALITY_NOTES[] = {"", "too few samples", "constant", "identical, so infinite",
+                                            PAIR_NOTE_ABSENT};
 
 /* All doubles, so that ranks can add theirs. */
 typedef struct {
@@ -59,7 +60,7 @@ static PetscErrorCode estimate_row(const pair_statistics *c, int row, const samp
 {
     const information_request request = {
         .what = TOTAL_CORRELATION, .with_baseline = PETSC_TRUE, .draws = {c->plan.seed, 0}};
-    const sample_quality quality = quality_of(s);
+    const sample_quality quality = c->row[row].absent ? ABSENT : quality_of(s);
     if (quality != USABLE) {
         const double bits = quality == CONSTANT ? 0 : NAN;
         cells[BY_HISTOGRAM] = cells[BY_GAUSSIANIZATION] =
@@ -113,20 +114,25 @@ static void list_pairs(const pair_statistics *c, cell (*cells)[PAIR_ESTIMATORS],
         }
 }
 
-/* Each domain's mean over its pairs, against that of the domain that it was made from. */
+/* Each domain's mean over the pairs that the model has, against that of the domain that it was made from. */
 static void list_shares(const pair_statistics *c, cell (*cells)[PAIR_ESTIMATORS], int estimator, json_t *rows)
 {
     double before = NAN, paper_before = NAN;
     for (int first = 0, count; first < c->rows; first += count) {
-        double mean = 0, paper = 0;
+        double mean = 0, paper = 0, present = 0;
         if (c->row[first].kind)
             count = PAIR_KINDS - 1;
         else
             count = 1;
         for (int k = first; k < first + count; k++) {
-            mean += cells[k][estimator].bits / count;
-            paper += paper_value(c, &c->row[k], estimator) / count;
+            if (c->row[k].absent)
+                continue;
+            mean += cells[k][estimator].bits;
+            paper += paper_value(c, &c->row[k], estimator);
+            present++;
         }
+        mean /= present;
+        paper /= present;
         json_t *row = labelled(c, &c->row[first], estimator);
         json_object_update_new(row, json_pack("{so so so}", "mean_bits", json_finite(mean), "removed",
                                               json_finite(1 - mean / before), "paper_removed",

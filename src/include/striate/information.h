@@ -66,7 +66,8 @@ STRIATE_API PetscErrorCode striate_redundancy_add(striate_redundancy *study, con
  *
  * `pairs` has a row for each `pair`, `domain`, `gamma` and `estimator`, with `bits`, `low`, `high` and
  * `shuffled`. `shares` has the `mean_bits` of each domain and the share that its stage `removed`. `changes`
- * has the multi-information, in `bits` per coefficient, that each `stage` removes. */
+ * has the multi-information, in `bits` per coefficient, that each `stage` removes, for those that have a
+ * Jacobian and keep the dimension. */
 STRIATE_API PetscErrorCode striate_redundancy_estimate(const striate_redundancy *study, striate_table **pairs,
                                                        striate_table **shares, striate_table **changes);
 

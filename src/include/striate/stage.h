@@ -1,5 +1,6 @@
 /* Stage types of one's own. Once one is registered, a parameter file may list it among its `stages`, and
- * every function and analysis of the library works with that model. examples/own_stage.c shows one.
+ * that model responds and gives distances. With a Jacobian it has every analysis. examples/own_stage.c shows
+ * one.
  *
  * Such a stage keeps the shape of its input. Its callbacks are collective, and no two of their vectors are
  * the same. */
