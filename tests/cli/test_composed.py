@@ -302,3 +302,16 @@ def test_a_kernel_s_rows_may_end_in_the_separator(striate):
     assert np.array_equal(striate("respond", IMAGE, *model).arrays()["filter"], expected)
     Path("k.csv").write_text("0.1,0.2,0.3,\n0,1,0,7\n0.4,0,0.5,\n")
     striate.refuses("respond", IMAGE, *model, saying=["k.csv", "row 2 has 4"])
+
+
+def test_a_brightness_curve_that_turns_back_keeps_its_formula_and_its_slope(striate):
+    def curve(u):
+        return u ** (4 + (0.05 - 4) / (1 + (u / 0.18) ** 20))
+
+    light = np.linspace(0.02, 1, 64).reshape(8, 8)
+    np.save("x.npy", light)
+    model = write_model("stages: [{type: brightness, gamma_low: 0.05, gamma_high: 4, m: 20}]")
+    found = striate("respond", "x.npy", *model).arrays()["brightness"]
+    assert np.abs(found - (curve(light + 1e-3) - curve(1e-3))).max() < 1e-12
+    slopes = np.diag(striate("jacobian", "x.npy", *model, "--dense").arrays("jacobian.h5")["jacobian"])
+    assert slopes == pytest.approx((curve(light + 1.001e-3) - curve(light + 0.999e-3)).ravel() / 2e-6, abs=1e-6)

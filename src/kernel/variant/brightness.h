@@ -52,7 +52,7 @@ static void brightness(brightness_curve c, const double *y, ptrdiff_t n, double 
         if (x) {
 #pragma omp simd
             for (ptrdiff_t i = 0; i < count; i++)
-                x[start + i] = y[start + i] == 0 ? 0 : copysign(value[i] - offset, y[start + i]);
+                x[start + i] = y[start + i] == 0 ? 0 : copysign(1, y[start + i]) * (value[i] - offset);
         }
     }
 }
