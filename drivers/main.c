@@ -96,6 +96,8 @@ int pilaenv_(const int *context, const char *precision)
 static argument_text spell_as_flag(const char *name)
 {
     argument_text flag;
+    if (strcmp(name, "measure") == 0)
+        name = "entropy";
     snprintf(flag.text, sizeof flag.text, "--%s", name);
     for (char *underscore; (underscore = strchr(flag.text, '_'));)
         *underscore = '-';

@@ -308,7 +308,7 @@ typedef struct {
 static PetscErrorCode linearize_stage(void *context, stage *s, Vec at)
 {
     factors *f = context;
-    CHECK_INPUT(s->kind->linearize, "the model %s has no Jacobian: its stage %s is not differentiable",
+    CHECK_INPUT(s->kind->linearize, "the model %s has no Jacobian, since its stage %s gives none",
                 f->model->preset->name, s->name);
     return stage_linearize(s, at, &f->factor[s - f->model->stage]);
 }

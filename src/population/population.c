@@ -44,7 +44,8 @@ PetscErrorCode population_neurons(const model *m, neurons *n)
     const trained_array *properties = model_trained(m, "neurons"), *encoders = model_trained(m, "encoders");
     PetscCall(neurons_describe(&m->parameters, n));
     CHECK_INPUT(properties && encoders,
-                "the model %s is not trained; give as %s the model.h5 that striate population saves",
+                "the model %s is not trained; give as %s the model.h5 that striate population saves, or in C "
+                "call striate_model_train",
                 m->preset->name, ARGUMENT("model"));
     int fits = properties->rows == n->count && properties->columns == NEURON_PROPERTIES &&
                encoders->rows == n->count && encoders->columns == n->widest * n->widest;

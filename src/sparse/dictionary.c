@@ -157,6 +157,8 @@ PetscErrorCode dictionary_learn(dictionary *d, const signal_source *source, ptrd
     PetscCall(dictionary_evaluate(d, d->signals, own_count, totals));
     CHECK_INPUT(d->steps > 0 || totals->energy > 0,
                 "every sample is zero, as flat patches are; there is nothing to learn from");
+    CHECK_INPUT(d->steps > 0 || totals->reach > 0,
+                "every atom is zero, or at right angles to every sample; start from other atoms");
     CHECK_INPUT(d->steps > 0 || totals->active > 0,
                 "beta is %.6g, at which every code is zero; for these samples it has to be well below %.3g",
                 d->coder.beta, totals->reach);

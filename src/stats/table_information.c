@@ -124,8 +124,8 @@ static PetscErrorCode check_shape(const measurement *m)
     else
         CHECK_INPUT(!m->option[SPLIT].given, "%s applies to mutual information alone", ARGUMENT("split"));
     CHECK_INPUT(all->columns > 1 || m->request.what == JOINT_ENTROPY,
-                "%s: total correlation needs at least two columns; for one, give %s", origin,
-                ARGUMENT("entropy"));
+                "%s: total correlation needs at least two columns; for the entropy of one, give %s", origin,
+                ARGUMENT("measure"));
     return PETSC_SUCCESS;
 }
 

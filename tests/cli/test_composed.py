@@ -315,3 +315,9 @@ def test_a_brightness_curve_that_turns_back_keeps_its_formula_and_its_slope(stri
     assert np.abs(found - (curve(light + 1e-3) - curve(1e-3))).max() < 1e-12
     slopes = np.diag(striate("jacobian", "x.npy", *model, "--dense").arrays("jacobian.h5")["jacobian"])
     assert slopes == pytest.approx((curve(light + 1.001e-3) - curve(light + 0.999e-3)).ravel() / 2e-6, abs=1e-6)
+
+
+def test_a_sensor_behind_a_qmf_pyramid_has_its_features(striate):
+    model = write_model("stages: [{type: power}, {type: qmf, scales: 2}, {type: normalization, gamma: 1}]")
+    run = striate("jacobian", "gen:dead-leaves,size=32,channels=1", *model, "--eigenpairs", 0, "--probes", 0)
+    assert not run.messages and (run.column("exact_feature_peak", "sensors") > 0).all()

@@ -76,7 +76,8 @@ static void check_drop(const kernel_set *k, int n)
     const int places[] = {0, n / 2, n - 1};
     for (int trial = 0; trial < COUNT(places); trial++) {
         const int gone = places[trial];
-        double whole[ROOM * ROOM] = {0}, factor[ROOM * ROOM] = {0}, z[ROOM] = {0}, b[ROOM], work[4 * ROOM];
+        double whole[ROOM * ROOM] = {0}, factor[ROOM * ROOM] = {0}, z[ROOM] = {0}, b[ROOM] = {0},
+                            work[4 * ROOM];
         fill_factor(n, whole);
         fill_factor(n, factor);
         for (int i = 0; i < n; i++)

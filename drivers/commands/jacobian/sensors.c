@@ -51,10 +51,10 @@ static PetscErrorCode find_features(probe *p)
     PetscCall(linearization_prepare_solves(&p->linearization));
     PetscCall(linear_feature(&p->linearization, p->sensor.index, p->pattern));
     if (p->linearization.fell_short) {
-        task_warn(g->task,
-                  string_of("sensor %d has no feature on %s: the Jacobian is singular there, or nearly so",
-                            p->number, p->background.text)
-                      .text);
+        task_warn(g->task, string_of("sensor %d has no feature on %s: its solve did not converge, as happens "
+                                     "where the Jacobian is singular or badly conditioned",
+                                     p->number, p->background.text)
+                               .text);
         return PETSC_SUCCESS;
     }
     PetscCall(keep(p, "linear_feature", "linear feature"));

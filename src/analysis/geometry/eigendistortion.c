@@ -41,6 +41,7 @@ static PetscErrorCode check_request(const model *m, striate_extreme which, int c
                 "%s is neither STRIATE_MOST_VISIBLE nor STRIATE_LEAST_VISIBLE", ARGUMENT("which"));
     CHECK_INPUT(count >= 1 && count <= MAX_EIGENPAIRS, "%s is %d; give 1 to %d", ARGUMENT("count"), count,
                 MAX_EIGENPAIRS);
+    PetscCall(linearization_check(m, m->layer));
     CHECK_INPUT(which == STRIATE_MOST_VISIBLE || !model_why_not_invertible(m),
                 "the metric of the model %s is singular, so no one distortion is the least visible: %s",
                 m->preset->name, model_why_not_invertible(m));

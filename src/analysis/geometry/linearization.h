@@ -2,7 +2,7 @@
  *
  * The metric's condition number can pass 1e14, so it is never solved as a whole. J is split into R A, where A
  * has the leading stages that keep their shape. Each of those is undone alone, and R'R by conjugate
- * gradients. Every function is collective. PETSc options of the solvers have the prefix -linearization_. */
+ * gradients. Every function is collective. PETSc options of the solvers have the prefix -tangent_. */
 #ifndef STRIATE_ANALYSIS_GEOMETRY_LINEARIZATION_H
 #define STRIATE_ANALYSIS_GEOMETRY_LINEARIZATION_H
 

@@ -13,7 +13,8 @@ typedef enum { STRIATE_MOST_VISIBLE = 0, STRIATE_LEAST_VISIBLE = 1 } striate_ext
 
 /** Eigendistortions: the eigenvectors of J'J at `image` with the largest or the smallest eigenvalues, the
  * most extreme first. `directions` are `count` vectors of the image's shape, up to 32, which get unit length.
- * The least visible exist only for a model that can be inverted. Collective.
+ * The least visible exist only for a model that can be inverted. For the most visible, the monitor is called
+ * at each restart of the search, which is several steps. Collective.
  *
  * Options:
  * - tolerance: on the relative residual (1e-5)
