@@ -21,7 +21,7 @@ def filtered(x: torch.Tensor, gain: torch.Tensor) -> torch.Tensor:
 
 
 def gaussian(n: int, sigma: float) -> torch.Tensor:
-    line = np.fft.fft(plain.circulant(n, sigma)[0]).real
+    line = np.fft.fft(plain.blur_matrix(n, sigma, mirror=False)[0]).real
     return torch.tensor(np.outer(line, line[: n // 2 + 1]))
 
 
