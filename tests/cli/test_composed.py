@@ -270,7 +270,7 @@ def test_redundancy_averages_the_pairs_that_a_small_pyramid_has(striate):
     bits = {row["pair"]: float(row["bits"]) for row in rows if not row["note"]}
     assert bits.keys() == {"intraband-scale2", "scales-1-2", "H-V-scale2"}
     assert run.column("mean_bits", "shares")[1] == pytest.approx(np.mean(list(bits.values())))
-    assert not run.messages
+    assert not run.messages and "Bow-ties" not in (run.out / "report.html").read_text()
 
 
 def test_a_fit_finds_the_planted_gain_of_a_user_s_band(striate, rng):

@@ -64,14 +64,25 @@ static void plot_two_coefficients(json_t *page)
     draw_density(plot, "Malo's Eqs. 3-4", SERIES_LINE, marginal, conditional.reach);
 }
 
-PetscErrorCode redundancy_plot(json_t *page, const pair_statistics *c)
+static PetscErrorCode plot_bow_ties(json_t *page, const pair_statistics *c)
 {
+    int rows[1 + MAX_GAMMAS], count = 0;
+    for (int row = 0; row < c->rows; row++)
+        if (!c->row[row].absent && strcmp(pair_kinds[c->row[row].kind].name, "H-V-scale3") == 0)
+            rows[count++] = row;
+    if (count == 0)
+        return PETSC_SUCCESS;
     page_heading(page, "Bow-ties");
     page_text(page, "The density of a coefficient of band H at scale 3, given that of band V at the same "
                     "place. Each column's peak is darkest. Independence would make all columns alike.");
-    for (int row = 0; row < c->rows; row++)
-        if (strcmp(pair_kinds[c->row[row].kind].name, "H-V-scale3") == 0)
-            PetscCall(plot_bow_tie(page, c, row));
+    for (int i = 0; i < count; i++)
+        PetscCall(plot_bow_tie(page, c, rows[i]));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode redundancy_plot(json_t *page, const pair_statistics *c)
+{
+    PetscCall(plot_bow_ties(page, c));
     page_heading(page, "Marginals of the normalized responses");
     page_text(page, "Band H, against Malo's Eq. 8.");
     for (int variant = 0; variant < c->plan.gammas; variant++)
