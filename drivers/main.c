@@ -96,6 +96,7 @@ int pilaenv_(const int *context, const char *precision)
 static argument_text spell_as_flag(const char *name)
 {
     argument_text flag;
+    /* The program has no --measure, and asks for an entropy by a flag of its own. */
     if (strcmp(name, "measure") == 0)
         name = "entropy";
     snprintf(flag.text, sizeof flag.text, "--%s", name);

@@ -19,11 +19,9 @@ static PetscErrorCode write_table(run *r, const char *name, const char *const *c
 static PetscErrorCode write_pairs(run *r, const pair_statistics *c, json_t *rows)
 {
     int flagged = 0;
-    for (size_t i = 0; i < json_array_size(rows); i++) {
-        const char *note = json_text_at(json_array_get(rows, i), "note");
-        if (note[0] && strcmp(note, PAIR_NOTE_ABSENT) != 0)
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        if (!c->row[i / PAIR_ESTIMATORS].absent && json_text_at(json_array_get(rows, i), "note")[0])
             flagged++;
-    }
     if (flagged)
         warn("%d of the estimates have too few samples, or constant or identical values; see the notes in "
              "pairs.csv",

@@ -8,7 +8,7 @@ static const char *const ESTIMATOR_NAMES[PAIR_ESTIMATORS] = {"histogram", "gauss
 
 typedef enum { USABLE, TOO_FEW, CONSTANT, IDENTICAL, ABSENT } sample_quality;
 static const char *const QUALITY_NOTES[] = {"", "too few samples", "constant", "identical, so infinite",
-                                            PAIR_NOTE_ABSENT};
+                                            "the model lacks this band"};
 
 /* All doubles, so that ranks can add theirs. */
 typedef struct {

@@ -4,9 +4,6 @@
 
 #include "analysis/redundancy/pair_statistics.h"
 
-/** The `note` of a pair that is no fault of the images. */
-#define PAIR_NOTE_ABSENT "the model lacks this band"
-
 enum { PAIR_ESTIMATORS = 2 };
 
 /** Arrays of rows. */
