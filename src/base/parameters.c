@@ -134,9 +134,9 @@ static PetscBool intersect(int *own, int other)
     return (PetscBool)(other == EVERY || *own == other);
 }
 
-/* The initial values and then each assignment are repeated, scaled, on the places that they share with the
+/* The initial values and then each assignment are repeated, moved, on the places that they share with the
  * key. */
-PetscErrorCode parameters_scale(parameters *p, const assignment *key, double factor)
+PetscErrorCode parameters_move(parameters *p, const assignment *key, double step)
 {
     const parameters before = *p;
     const parameter *what = key->what;
@@ -151,7 +151,11 @@ PetscErrorCode parameters_scale(parameters *p, const assignment *key, double fac
             !intersect(&a.place.band, key->place.band) ||
             !intersect(&a.place.orientation, key->place.orientation))
             continue;
-        a.value = PetscClipInterval(a.value * factor, what->low, what->high);
+        if (parameter_is_signed(what))
+            a.value += step;
+        else
+            a.value *= exp(step);
+        a.value = PetscClipInterval(a.value, what->low, what->high);
         PetscCall(assign(p, what->name, a));
     }
     return PETSC_SUCCESS;

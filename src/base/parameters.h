@@ -73,8 +73,14 @@ PetscErrorCode parameters_find(const parameter_schema *schema, const char *origi
                                assignment *a);
 PetscBool parameter_covers(parameter_place wide, parameter_place narrow_one);
 
-/** Multiplies every value that `key` reaches, as far as its range allows. */
-PetscErrorCode parameters_scale(parameters *p, const assignment *key, double factor);
+static inline PetscBool parameter_is_signed(const parameter *what)
+{
+    return (PetscBool)(what->low < 0);
+}
+
+/** Multiplies every value that `key` reaches by exp(step) or, if it may be negative, adds the step, as far as
+ * its range allows. */
+PetscErrorCode parameters_move(parameters *p, const assignment *key, double step);
 
 /** The place of one plane of a layout. Planes that belong to no pyramid have no band. */
 parameter_place parameter_place_of(const layout *shape, int channel, int group, int plane);

@@ -231,3 +231,11 @@ void string_add_item(string *list, const char *separator, const char *item)
         string_add(list, "%s", separator);
     string_add(list, "%s", item);
 }
+
+string text_lower(const char *text)
+{
+    string s = string_of("%s", text);
+    for (char *c = s.text; *c; c++)
+        *c = (char)tolower((unsigned char)*c);
+    return s;
+}

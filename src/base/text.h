@@ -36,6 +36,8 @@ string text_word_at(const char *words, int index);
 /** Such a list for a message: "auto, histogram or gaussianization". */
 string text_word_choices(const char *words);
 
+string text_lower(const char *text);
+
 /** Without blanks at either end, in place. */
 char *text_trim(char *text);
 

@@ -6,6 +6,10 @@
 static const double TO_XYZ[3][3] = {
     {0.4124564, 0.3575761, 0.1804375}, {0.2126729, 0.7151522, 0.0721750}, {0.0193339, 0.1191920, 0.9503041}};
 
+/* XYZ to the cones of Smith and Pokorny, whose L + M is Y. */
+static const double TO_CONES[3][3] = {
+    {0.15514, 0.54312, -0.03286}, {-0.15514, 0.45684, 0.03286}, {0, 0, 0.01608}};
+
 typedef struct {
     colour_matrix forward, transposed;
     ptrdiff_t pixels;
@@ -27,6 +31,34 @@ colour_matrix colour_opponent(void)
     return m;
 }
 
+static colour_matrix cone_matrix(colour_space space)
+{
+    colour_matrix m = {0};
+    double white[3] = {0};
+    for (int cone = 0; cone < 3; cone++) {
+        for (int primary = 0; primary < 3; primary++) {
+            for (int k = 0; k < 3; k++)
+                m.entry[cone][primary] += TO_CONES[cone][k] * TO_XYZ[k][primary];
+            white[cone] += m.entry[cone][primary];
+        }
+        for (int primary = 0; primary < 3; primary++)
+            m.entry[cone][primary] /= white[cone];
+    }
+    if (space == COLOUR_LMS)
+        return m;
+    const double long_share = white[0] / (white[0] + white[1]);
+    return (colour_matrix){{{long_share, 1 - long_share, 0}, {1, -1, 0}, {long_share, 1 - long_share, -1}}};
+}
+
+void colour_of_tristimulus(const double xyz[3], double rgb[3])
+{
+    colour_matrix m;
+    memcpy(m.entry, TO_XYZ, sizeof m.entry);
+    m = colour_inverse(m);
+    for (int c = 0; c < 3; c++)
+        rgb[c] = m.entry[c][0] * xyz[0] + m.entry[c][1] * xyz[1] + m.entry[c][2] * xyz[2];
+}
+
 colour_matrix colour_space_matrix(colour_space space)
 {
     colour_matrix m = {{{0.2990, 0.5870, 0.1140}, {-0.1726, -0.3388, 0.5114}, {0.5114, -0.4282, -0.0832}}};
@@ -34,6 +66,8 @@ colour_matrix colour_space_matrix(colour_space space)
         return colour_opponent();
     if (space == COLOUR_YUV)
         return m;
+    if (space != COLOUR_XYZ)
+        return cone_matrix(space);
     for (int row = 0; row < 3; row++)
         for (int primary = 0; primary < 3; primary++)
             m.entry[row][primary] = share(row, primary);

@@ -12,12 +12,16 @@ typedef struct {
 colour_matrix colour_opponent(void);
 colour_matrix colour_from_xyz(void);
 
-/** The matrices from sRGB that a model may name: the one above, YUV as Malo and Laparra have it, and XYZ with
- * white at (1, 1, 1). */
-typedef enum { COLOUR_OPPONENT, COLOUR_YUV, COLOUR_XYZ } colour_space;
+/** The matrices from sRGB that a model may name: the one above, YUV as Malo and Laparra have it, XYZ, and the
+ * cones of Smith and Pokorny, the last two with white at (1, 1, 1). One more goes from those cones to their
+ * luminance A, T = L - M and D = A - S. */
+typedef enum { COLOUR_OPPONENT, COLOUR_YUV, COLOUR_XYZ, COLOUR_LMS, COLOUR_CONE_OPPONENT } colour_space;
 colour_matrix colour_space_matrix(colour_space space);
 
 colour_matrix colour_inverse(colour_matrix m);
+
+/** Linear sRGB from CIE XYZ as it is measured, where the white of Y = 1 is (0.950, 1, 1.089). */
+void colour_of_tristimulus(const double xyz[3], double rgb[3]);
 
 /** The luminance of linear sRGB. A neutral colour keeps its value exactly. */
 double colour_luminance(double red, double green, double blue);

@@ -170,3 +170,68 @@ PetscErrorCode fourier_filter_create_oriented(const layout *image, filter_gains 
 {
     return create(image, PETSC_TRUE, gains, context, filter);
 }
+
+/* The product of two spectra of one channel, of which the first is kept. */
+typedef struct {
+    const fourier_filter *filter;
+    double *kept, *fy, *product;
+    ptrdiff_t column_size;
+    filter_slopes *visit;
+    void *context;
+} cross_spectrum;
+
+static void keep_column(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
+{
+    (void)frequency;
+    const cross_spectrum *x = context;
+    memcpy(x->kept + index * x->column_size, values, x->column_size * sizeof *values);
+}
+
+/* A periodic column also stands for its negative, unless it is the first or the highest. */
+static void multiply_column(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
+{
+    const cross_spectrum *x = context;
+    const fourier_filter *f = x->filter;
+    const double *kept = x->kept + index * x->column_size;
+    double weight = 1 / (double)f->image.global_channel_size;
+    if (2 * frequency % f->image.group[0].columns != 0)
+        weight *= 2;
+    for (ptrdiff_t k = 0; k < f->rows; k++) {
+        if (f->mirrored)
+            x->product[k] = kept[k] * values[k];
+        else
+            x->product[k] = weight * (kept[2 * k] * values[2 * k] + kept[2 * k + 1] * values[2 * k + 1]);
+    }
+    x->visit(x->context, f->channel, horizontal_frequency(f, index), x->fy, f->rows, x->product);
+}
+
+static PetscErrorCode read_spectrum(const fourier_filter *f, Vec image, fft_visit *visit, cross_spectrum *x)
+{
+    const double *values;
+    PetscCall(VecGetArrayRead(image, &values));
+    if (f->mirrored)
+        PetscCall(cosine_pass(f->mirrored, 0, values + f->channel * f->image.channel_size, visit, x, NULL));
+    else
+        PetscCall(fft_pass(f->periodic, values + f->channel * f->image.channel_size, visit, x, NULL));
+    return VecRestoreArrayRead(image, &values);
+}
+
+PetscErrorCode fourier_filter_differentiate(Mat filter, Vec in, Vec adjoint, filter_slopes *visit,
+                                            void *context)
+{
+    fourier_filter *f = operator_context(filter);
+    cross_spectrum x = {.filter = f, .column_size = f->rows, .visit = visit, .context = context};
+    if (f->periodic)
+        x.column_size *= 2;
+    PetscCall(memory_allocate((f->columns * x.column_size + 2 * f->rows) * sizeof *x.fy, &x.fy));
+    x.product = x.fy + f->rows;
+    x.kept = x.product + f->rows;
+    for (ptrdiff_t k = 0; k < f->rows; k++)
+        x.fy[k] = fabs(vertical_frequency(f, k));
+    for (f->channel = 0; f->channel < f->image.channels; f->channel++) {
+        PetscCall(read_spectrum(f, in, keep_column, &x));
+        PetscCall(read_spectrum(f, adjoint, multiply_column, &x));
+    }
+    memory_release(x.fy);
+    return PETSC_SUCCESS;
+}

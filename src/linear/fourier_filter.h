@@ -14,6 +14,15 @@ typedef void filter_gains(const void *context, int channel, double fx, const dou
 PetscErrorCode fourier_filter_create(const layout *image, filter_gains *gains, const void *context,
                                      Mat *filter, Mat *inverse);
 
+/** Sees the derivatives of a number by the gains at the frequencies (fx, fy[i]), none of which is negative.
+ */
+typedef void filter_slopes(void *context, int channel, double fx, const double *fy, ptrdiff_t n,
+                           const double *by_gain);
+
+/** Shows this rank's part of those derivatives, for the number adjoint . filter(in). Collective. */
+PetscErrorCode fourier_filter_differentiate(Mat filter, Vec in, Vec adjoint, filter_slopes *visit,
+                                            void *context);
+
 /** A periodic filter that may treat the two diagonals differently, so that fy takes both signs. Collective.
  */
 PetscErrorCode fourier_filter_create_oriented(const layout *image, filter_gains *gains, const void *context,

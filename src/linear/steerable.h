@@ -13,6 +13,16 @@ int steerable_scale_limit(const layout *image);
 /** The groups highpass, scale1 to scaleN, and lowpass. */
 layout steerable_layout(const layout *image, int scales, int orientations);
 
+/** The frequency that a group prefers, in cycles per degree. For the high-pass it is the highest that the
+ * pixels show. */
+static inline double steerable_frequency(double pixels_per_degree, int group)
+{
+    return ldexp(pixels_per_degree, -1 - group);
+}
+
+/** In cycles per degree: where a parameter that varies with frequency has its own value. */
+#define MIDDLE_FREQUENCY 4.0
+
 /** Collective. */
 PetscErrorCode steerable_create(const layout *image, const layout *bands, Mat *result);
 

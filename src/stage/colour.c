@@ -5,12 +5,12 @@
 
 static const parameter colour_parameters[] = {
     {"space",
-     "opponent|yuv|xyz",
+     "opponent|yuv|xyz|lms|cone-opponent",
      {COLOUR_OPPONENT},
      0,
-     2,
+     4,
      SHARED_WORD,
-     "the space that linear sRGB goes to, unless a matrix is given"},
+     "the space that linear sRGB goes to, unless a matrix is given; cone-opponent follows lms"},
     {0}};
 
 static colour_matrix matrix_of(const stage *s)

@@ -28,6 +28,12 @@ static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
     return PetscObjectReference((PetscObject)*jacobian);
 }
 
+static PetscErrorCode differentiate(const stage *s, Vec in, Vec adjoint, const parameter_slopes *slopes)
+{
+    const linear_recipe *recipe = s->recipe;
+    return recipe->differentiate(s, ((const matrices *)s->data)->forward, in, adjoint, slopes);
+}
+
 static PetscErrorCode precondition(stage *s, Mat jacobian, Mat *inverse)
 {
     if (!layout_equal(&s->in, &s->out))
@@ -121,27 +127,22 @@ static void release(void *data)
     memory_release(m);
 }
 
+#define LINEAR_STAGE                                                                          \
+    .prepare = prepare, .apply = apply, .linearize = linearize, .precondition = precondition, \
+    .guess = guess, .release = release
+
 void linear_declare(stage *s, const layout *out, const linear_recipe *recipe)
 {
     static const inverse_method direct[] = {{.name = "direct", .run = solve}, {0}};
     static const inverse_method refining[] = {{"refinement", refine, 16, PER_VECTOR}, {0}};
-    static const stage_kind exact = {.prepare = prepare,
-                                     .apply = apply,
-                                     .linearize = linearize,
-                                     .precondition = precondition,
-                                     .preconditions_exactly = PETSC_TRUE,
-                                     .guess = guess,
-                                     .methods = direct,
-                                     .release = release};
-    static const stage_kind approximate = {.prepare = prepare,
-                                           .apply = apply,
-                                           .linearize = linearize,
-                                           .precondition = precondition,
-                                           .guess = guess,
-                                           .methods = refining,
-                                           .release = release};
+    static const stage_kind exact = {LINEAR_STAGE, .preconditions_exactly = PETSC_TRUE, .methods = direct};
+    static const stage_kind differentiable = {LINEAR_STAGE, .preconditions_exactly = PETSC_TRUE,
+                                              .methods = direct, .differentiate = differentiate};
+    static const stage_kind approximate = {LINEAR_STAGE, .methods = refining};
     if (recipe->approximate)
         s->kind = &approximate;
+    else if (recipe->differentiate)
+        s->kind = &differentiable;
     else
         s->kind = &exact;
     s->out = *out;

@@ -9,6 +9,9 @@ typedef struct {
     PetscErrorCode (*make)(const stage *s, Mat *forward, Mat *inverse);
     /** An inverse that does not magnify noise; NULL where the exact one does not. */
     PetscErrorCode (*make_regularized)(const stage *s, Mat *inverse);
+    /** The stage's `differentiate`, given its matrix; may be NULL. */
+    PetscErrorCode (*differentiate)(const stage *s, Mat forward, Vec in, Vec adjoint,
+                                    const parameter_slopes *slopes);
     PetscBool approximate; /* the inverse is only close, and is refined by iteration */
 } linear_recipe;
 

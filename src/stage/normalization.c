@@ -32,8 +32,7 @@ static PetscBool is_scale(const layout *shape, int group)
     return (PetscBool)(group < shape->groups && strncmp(shape->group[group].name, "scale", 5) == 0);
 }
 
-/* A pyramid's scales are one system if the pool reaches across them. Any other group pools alone. */
-static void describe(const stage *s, int channel, normalization_channel *n)
+static void describe_by_band(const stage *s, int channel, normalization_channel *n)
 {
     n->p = (excitation){stage_parameter(s, "gamma", channel), stage_parameter(s, "knee", channel)};
     n->q = n->p;
@@ -45,11 +44,36 @@ static void describe(const stage *s, int channel, normalization_channel *n)
             n->b[g][plane] = stage_parameter_at(s, "b", place);
             n->gain[g][plane] = stage_parameter_at(s, "gain", place);
         }
+}
+
+static void attribute_by_band(const stage *s, int channel, const normalization_slopes *sums,
+                              const parameter_slopes *slopes)
+{
+    const char *section = stage_section(s), *pool_exponent = "gamma";
+    if (stage_parameter(s, "gamma_pool", channel) > 0)
+        pool_exponent = "gamma_pool";
+    slopes_add_relative(slopes, section, "gamma", (parameter_place){channel, EVERY, EVERY}, sums->gamma);
+    slopes_add_relative(slopes, section, pool_exponent, (parameter_place){channel, EVERY, EVERY},
+                        sums->gamma_pool);
+    for (int g = 0; g < s->in.groups; g++)
+        for (int plane = 0; plane < s->in.group[g].planes; plane++) {
+            const parameter_place place = parameter_place_of(&s->in, channel, g, plane);
+            slopes_add_relative(slopes, section, "b", place, sums->b[g][plane]);
+            slopes_add_relative(slopes, section, "gain", place, sums->gain[g][plane]);
+        }
+}
+
+/* A pyramid's scales are one system if the pool reaches across them. Any other group pools alone. */
+static void describe(const stage *s, int channel, normalization_channel *n)
+{
+    const normalization_recipe *recipe = s->recipe;
+    n->groups = s->in.groups;
+    recipe->describe(s, channel, n);
     pool_shape widths = {.sigma = stage_pixels(s, "sigma", channel),
                          .sigma_orientation = stage_parameter(s, "sigma_orientation", channel),
                          .sigma_scale = stage_parameter(s, "sigma_scale", channel),
                          .kernel = stage_kernel(s)};
-    for (n->systems = 0; widths.first < s->in.groups; widths.first += widths.levels) {
+    for (n->systems = 0; widths.first < n->groups; widths.first += widths.levels) {
         widths.levels = 1;
         while (widths.sigma_scale > 0 && is_scale(&s->in, widths.first) &&
                is_scale(&s->in, widths.first + widths.levels))
@@ -60,7 +84,6 @@ static void describe(const stage *s, int channel, normalization_channel *n)
 
 static PetscErrorCode prepare(stage *s)
 {
-
     PetscCall(memory_allocate(sizeof(normalization_data), &s->data));
     normalization_data *d = s->data;
     d->bank.shape = s->in;
@@ -116,6 +139,8 @@ static PetscErrorCode apply(stage *s, Vec in, Vec out)
         sweep w = {&d->channel[c], pair.in + c * s->in.channel_size, pair.out + c * s->in.channel_size};
         for (int k = 0; k < d->channel[c].systems; k++)
             PetscCall(pool_sweep(d->pool[c][k], excite, divide, &w));
+        for (ptrdiff_t i = normalization_end(s, c); i < s->in.channel_size; i++)
+            w.x[i] = w.y[i];
     }
     return vector_pair_close(&pair);
 }
@@ -173,12 +198,13 @@ static double magnification_of(const stage *s, const normalization_channel *n)
     return most;
 }
 
-static PetscErrorCode declare(stage *s)
+PetscErrorCode normalization_declare(stage *s, const normalization_recipe *recipe)
 {
     static const stage_kind symmetric = {.in_place = PETSC_TRUE,
                                          .prepare = prepare,
                                          .apply = apply,
                                          .linearize = normalization_linearize,
+                                         .differentiate = normalization_differentiate,
                                          .precondition = normalization_precondition,
                                          .guess = normalization_guess,
                                          .methods = normalization_methods,
@@ -187,6 +213,7 @@ static PetscErrorCode declare(stage *s)
                                        .prepare = prepare,
                                        .apply = apply,
                                        .linearize = normalization_linearize,
+                                       .differentiate = normalization_differentiate,
                                        .precondition = normalization_precondition,
                                        .guess = normalization_guess,
                                        .methods = normalization_general_methods,
@@ -194,6 +221,7 @@ static PetscErrorCode declare(stage *s)
     if (s->entry->array)
         PetscCall(check_kernel(s));
     s->kind = &symmetric;
+    s->recipe = recipe;
     s->precision = 0.2;
     s->least_margin = 100;
     for (int c = 0; c < s->in.channels; c++) {
@@ -210,6 +238,12 @@ static PetscErrorCode declare(stage *s)
         s->bytes = fmax(s->bytes, pool_bytes(s, &n));
     }
     return PETSC_SUCCESS;
+}
+
+static PetscErrorCode declare(stage *s)
+{
+    static const normalization_recipe by_band = {describe_by_band, attribute_by_band};
+    return normalization_declare(s, &by_band);
 }
 
 const stage_type normalization_type = {

@@ -36,6 +36,11 @@ static PetscErrorCode sweep_all(const normalization_jacobian *j, pool_visit *fil
             else
                 PetscCall(pool_sweep(d->pool[c][k], fill, take, &w));
         }
+        for (ptrdiff_t i = normalization_end(j->stage, c); i < j->stage->in.channel_size; i++) {
+            w.j.direct[i] = 1;
+            if (w.out)
+                w.out[i] = w.in[i];
+        }
     }
     return PETSC_SUCCESS;
 }

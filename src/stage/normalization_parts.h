@@ -14,6 +14,15 @@ typedef struct {
     pool_bank bank;
 } normalization_data;
 
+/** Where, in this rank's part of a channel, the values that pass unchanged begin. */
+static inline ptrdiff_t normalization_end(const stage *s, int channel)
+{
+    const int groups = ((const normalization_data *)s->data)->channel[channel].groups;
+    if (groups < s->in.groups)
+        return s->in.group[groups].offset;
+    return s->in.channel_size;
+}
+
 /** Whether the equation for the denominator is linear, with a matrix that conjugate gradients can take. */
 static inline PetscBool normalization_is_symmetric(const normalization_channel *n)
 {
@@ -74,6 +83,9 @@ double system_tolerance(const normalization_system *s);
 
 PetscErrorCode normalization_precondition(stage *s, Mat jacobian, Mat *approximate_inverse);
 PetscErrorCode normalization_linearize(stage *s, Vec at, Mat *jacobian);
+
+PetscErrorCode normalization_differentiate(const stage *s, Vec in, Vec adjoint,
+                                           const parameter_slopes *slopes);
 
 PetscErrorCode normalization_guess(stage *s, Vec response, Vec input);
 

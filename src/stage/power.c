@@ -69,24 +69,10 @@ static PetscErrorCode take_root(stage *s, Vec response, Vec input)
     return vector_pair_close(&pair);
 }
 
-static PetscErrorCode solve(stage *s, Vec response, const inverse_request *request, Vec input,
-                            striate_outcome *outcome)
-{
-    (void)request;
-    *outcome = (striate_outcome){.reason = STRIATE_CONVERGED};
-    return take_root(s, response, input);
-}
-
 static PetscErrorCode declare(stage *s)
 {
-    static const inverse_method methods[] = {{.name = "direct", .run = solve}, {0}};
-    static const stage_kind kind = {.in_place = PETSC_TRUE,
-                                    .apply = apply,
-                                    .linearize = linearize,
-                                    .precondition = stage_diagonal_preconditioner,
-                                    .preconditions_exactly = PETSC_TRUE,
-                                    .guess = take_root,
-                                    .methods = methods};
+    static const stage_kind kind = {POINTWISE_STAGE, .apply = apply, .linearize = linearize,
+                                    .guess = take_root};
     s->kind = &kind;
 
     /* A root enlarges relative errors if gamma is below 1, and errors near zero if it is above. */

@@ -7,6 +7,13 @@
 static const parameter steerable_parameters[] = {
     {"scales", "", {4}, 1, STEERABLE_MAX_SCALES, SHARED_COUNT, "scales of the pyramid"},
     {"orientations", "", {4}, 1, STEERABLE_MAX_ORIENTATIONS, SHARED_COUNT, "orientations at each scale"},
+    {"lowest",
+     "cycles per degree",
+     {0},
+     0,
+     100,
+     PARAMETER_SHARED | PARAMETER_OPTIONAL,
+     "in place of scales, as many as lie above this; 0 for none"},
     {0}};
 
 static PetscErrorCode make_steerable(const stage *s, Mat *forward, Mat *inverse)
@@ -33,6 +40,11 @@ static PetscErrorCode declare_steerable(stage *s)
     static const linear_recipe recipe = {.make = make_steerable};
     PetscCall(stage_require_image(s));
     s->scales = (int)stage_parameter(s, "scales", 0);
+    if (stage_parameter(s, "lowest", 0) > 0) {
+        const double octaves = log2(steerable_frequency(parameter_of(s->parameters, "", "ppd", 0), 0) /
+                                    stage_parameter(s, "lowest", 0));
+        s->scales = (int)PetscClipInterval(octaves, 1, STEERABLE_MAX_SCALES);
+    }
     s->orientations = (int)stage_parameter(s, "orientations", 0);
     const layout bands =
         steerable_layout(&s->in, PetscMin(s->scales, steerable_scale_limit(&s->in)), s->orientations);

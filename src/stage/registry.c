@@ -5,8 +5,9 @@
 enum { MAX_STAGE_TYPES = 128 };
 
 static const stage_type *types[MAX_STAGE_TYPES + 1] = {
-    &colour_type, &srgb_type,   &power_type,     &brightness_type, &contrast_type,
-    &csf_type,    &filter_type, &steerable_type, &qmf_type,        &normalization_type};
+    &colour_type, &srgb_type,   &power_type,       &brightness_type, &contrast_type,
+    &csf_type,    &filter_type, &steerable_type,   &qmf_type,        &normalization_type,
+    &screen_type, &cones_type,  &sensitivity_type, &transducer_type, &masking_type};
 
 const stage_type *stage_type_at(int index)
 {

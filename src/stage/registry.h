@@ -6,7 +6,12 @@
 #include "stage/stage.h"
 
 extern const stage_type colour_type, srgb_type, power_type, brightness_type, contrast_type, csf_type,
-    filter_type, steerable_type, qmf_type, normalization_type;
+    filter_type, steerable_type, qmf_type, normalization_type, screen_type, cones_type, sensitivity_type,
+    transducer_type, masking_type;
+
+/** The tables of the last five, which the observer has as its sections. */
+extern const parameter screen_parameters[], cone_parameters[], sensitivity_parameters[],
+    transducer_parameters[], frequency_masking_parameters[];
 
 /** The types in order, from 0, and NULL past the last. */
 const stage_type *stage_type_at(int index);

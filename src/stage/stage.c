@@ -127,3 +127,13 @@ PetscErrorCode stage_diagonal_preconditioner(stage *s, Mat jacobian, Mat *invers
 {
     return diagonal_inverse(&s->in, jacobian, inverse);
 }
+
+static PetscErrorCode solve_in_closed_form(stage *s, Vec response, const inverse_request *request, Vec input,
+                                           striate_outcome *outcome)
+{
+    (void)request;
+    *outcome = (striate_outcome){.reason = STRIATE_CONVERGED};
+    return s->kind->guess(s, response, input);
+}
+
+const inverse_method closed_form_methods[] = {{.name = "direct", .run = solve_in_closed_form}, {0}};

@@ -6,7 +6,7 @@
 #ifndef STRIATE_STAGE_STAGE_H
 #define STRIATE_STAGE_STAGE_H
 
-#include "base/parameters.h"
+#include "base/parameter_slopes.h"
 #include "io/array_file.h"
 #include "io/kernel_file.h"
 #include "linear/correlation.h"
@@ -55,6 +55,9 @@ typedef struct {
     /** Makes the Jacobian at a point or, if *jacobian is not NULL, moves that one there. It works while the
      * stage exists. */
     PetscErrorCode (*linearize)(stage *s, Vec at, Mat *jacobian);
+
+    /** Adds the derivatives of adjoint . output by the parameters of its own section. */
+    PetscErrorCode (*differentiate)(const stage *s, Vec in, Vec adjoint, const parameter_slopes *slopes);
 
     /** A cheap stand-in for the inverse of a Jacobian, with its transpose. It works while the Jacobian
      * exists. */
@@ -168,5 +171,13 @@ PetscErrorCode describe_plane(const layout *shape, int index, striate_plane *pla
 
 /** `precondition` for a stage that treats each value alone. */
 PetscErrorCode stage_diagonal_preconditioner(stage *s, Mat jacobian, Mat *inverse);
+
+/** The one method of a stage whose `guess` is its exact inverse. */
+extern const inverse_method closed_form_methods[];
+
+/** The start of the kind of a stage that treats each value alone, and whose `guess` is its exact inverse. */
+#define POINTWISE_STAGE                                                    \
+    .in_place = PETSC_TRUE, .precondition = stage_diagonal_preconditioner, \
+    .preconditions_exactly = PETSC_TRUE, .methods = closed_form_methods
 
 #endif

@@ -10,6 +10,40 @@ static PetscErrorCode declare(const free_parameters *f)
     return model_declare(f->model, CHANNELS, 512, 512, f->layer);
 }
 
+double free_parameter_value(const assignment *key, const parameters *values)
+{
+    const parameter_place first = {PetscMax(0, key->place.channel), key->place.band, key->place.orientation};
+    return parameter_at(values, key->section->name, key->what->name, first);
+}
+
+void free_parameter_bounds(const free_parameters *f, int k, double *low, double *high)
+{
+    const parameter *what = f->key[k].what;
+    const double value = free_parameter_value(&f->key[k], &f->start);
+    if (parameter_is_signed(what)) {
+        *low = what->low - value;
+        *high = what->high - value;
+    } else {
+        *low = log(what->low / value);
+        *high = log(what->high / value);
+    }
+}
+
+/* One key for each parameter that a step can move, but for the viewing conditions. */
+static string all_keys(const parameters *p)
+{
+    string keys = {""};
+    for (const parameter_section *section = p->schema->sections; section->name; section++) {
+        if (!section->name[0] || strcmp(section->name, "display") == 0)
+            continue;
+        for (const parameter *what = section->table; what->name; what++)
+            if (!(what->flags & PARAMETER_WHOLE) &&
+                (parameter_is_signed(what) || parameter_of(p, section->name, what->name, 0) != 0))
+                string_add_item(&keys, ",", string_of("%s.%s", section->name, what->name).text);
+    }
+    return keys;
+}
+
 static PetscErrorCode add_key(free_parameters *f, const char *name)
 {
     const argument_text argument = argument_spelling("free");
@@ -19,10 +53,10 @@ static PetscErrorCode add_key(free_parameters *f, const char *name)
     CHECK_INPUT(!(key->what->flags & PARAMETER_WHOLE), "%s: %s is a whole number, which cannot be fitted",
                 argument.text, name);
 
-    const parameter_place first = {PetscMax(0, key->place.channel), key->place.band, key->place.orientation};
-    const double value = parameter_at(&f->start, key->section->name, key->what->name, first);
-    CHECK_INPUT(value != 0, "%s: %s is 0, and a fit finds factors; give it a start with %s", argument.text,
-                name, ARGUMENT("set"));
+    const double value = free_parameter_value(key, &f->start);
+    CHECK_INPUT(value != 0 || parameter_is_signed(key->what),
+                "%s: %s is 0, and a fit finds factors; give it a start with %s", argument.text, name,
+                ARGUMENT("set"));
     for (const assignment *other = f->key; other < key; other++)
         CHECK_INPUT(other->what != key->what || other->section != key->section ||
                         memcmp(&other->place, &key->place, sizeof key->place) != 0,
@@ -44,7 +78,7 @@ static PetscBool is_final_gain(const free_parameters *f, int k)
 static PetscBool has_exact_gains(const free_parameters *f)
 {
     PetscBool found = PETSC_FALSE;
-    if (parameter_of(&f->start, "pooling", "bands_first", 0) != 0)
+    if (f->model->preset->kind->has_visibility || parameter_of(&f->start, "pooling", "bands_first", 0) != 0)
         return PETSC_FALSE;
     for (int k = 0; k < f->count; k++) {
         if (strcmp(f->key[k].what->name, "bands") == 0)
@@ -97,6 +131,8 @@ PetscErrorCode free_parameters_create(model *m, int layer, const char *keys, fre
     PetscCall(declare(f));
     f->inverts = (PetscBool)!model_why_not_invertible(m);
     string list = keys ? string_of("%s", keys) : model_fitted_keys(m);
+    if (strcmp(list.text, "all") == 0)
+        list = all_keys(&m->parameters);
     for (char *rest = list.text, *name; (name = text_next(&rest, ','));)
         PetscCall(add_key(f, name));
 
@@ -130,7 +166,7 @@ PetscErrorCode free_parameters_apply(const free_parameters *f, const double *log
     f->model->parameters = f->start;
     for (int k = 0; k < f->count; k++)
         if (logs[k] != 0)
-            PetscCall(parameters_scale(&f->model->parameters, &f->key[k], exp(logs[k])));
+            PetscCall(parameters_move(&f->model->parameters, &f->key[k], logs[k]));
     *usable = (PetscBool)(declare(f) == PETSC_SUCCESS);
     if (*usable && f->inverts && model_why_not_invertible(f->model))
         *usable = PETSC_FALSE;

@@ -19,10 +19,16 @@ typedef struct {
     double *covered;   /* [key, band]: 1 where a key applies */
 } free_parameters;
 
-/** Frees the keys of a list with commas between, or with NULL those that suit the model. Destroy the result
- * even if this fails. Collective. */
+/** Frees the keys of a list with commas between, every parameter for "all", or with NULL those that suit the
+ * model. Destroy the result even if this fails. Collective. */
 PetscErrorCode free_parameters_create(model *m, int layer, const char *keys, free_parameters *f);
 void free_parameters_destroy(free_parameters *f);
+
+/** A key's value in the first channel and band that it names. */
+double free_parameter_value(const assignment *key, const parameters *values);
+
+/** The steps at which that value reaches the ends of its range. */
+void free_parameter_bounds(const free_parameters *f, int k, double *low, double *high);
 
 /** Fills in what a problem has to know of the parameters. */
 void free_parameters_pose(const free_parameters *f, fit_problem *p);

@@ -1,0 +1,132 @@
+/* The start of a band's response: e = a (dip knee + abs a) / (knee + abs a), where a is a coefficient as an
+ * amplitude, which a grating of one contrast gives alike at every scale.
+ *
+ * The slope rises from `dip` to 1. So a faint pedestal makes a target easier to see, which is the dip of a
+ * masking curve. A pyramid's low-pass residual is only scaled. */
+#include "stage/registry.h"
+
+const parameter transducer_parameters[] = {
+    {"dip", "", {0.33, 0.33, 0.33}, 1e-3, 1, 0, "slope at zero, where that of strong inputs is 1"},
+    {"knee", "", {1, 1, 1}, 0, 1e6, PARAMETER_ABOVE_LOW, "amplitude round which the slope rises"},
+    {"lowpass", "", {0.4, 0.4, 0.4}, 0, 1e6, PARAMETER_ABOVE_LOW, "slope of the low-pass residual"},
+    {0}};
+
+/* This rank's part of one plane, with its curve. */
+typedef struct {
+    ptrdiff_t first, end;
+    int channel;
+    PetscBool is_lowpass;
+    double scale; /* from the pyramid's unitary coefficients to amplitudes */
+    double dip, knee;
+} plane_curve;
+
+static plane_curve curve_of(const stage *s, int index)
+{
+    const layout_piece piece = layout_piece_at(&s->in, index);
+    const layout_group *finest = &s->in.group[0], *own = &s->in.group[piece.group];
+    plane_curve c = {.first = piece.offset,
+                     .end = piece.offset + piece.size,
+                     .channel = piece.channel,
+                     .is_lowpass = (PetscBool)(parameter_place_of_piece(&s->in, index).band == BAND_LOWPASS),
+                     .scale =
+                         sqrt((double)(own->rows * own->columns) / (double)(finest->rows * finest->columns)),
+                     .dip = stage_parameter(s, "dip", piece.channel),
+                     .knee = stage_parameter(s, "knee", piece.channel)};
+    if (c.is_lowpass) {
+        c.scale *= stage_parameter(s, "lowpass", piece.channel);
+        c.dip = 1;
+    }
+    return c;
+}
+
+static PetscErrorCode apply(stage *s, Vec in, Vec out)
+{
+    vector_pair pair;
+    PetscCall(vector_pair_open(in, out, &pair));
+    for (int index = 0; index < layout_pieces(&s->in); index++) {
+        const plane_curve c = curve_of(s, index);
+#pragma omp simd
+        for (ptrdiff_t i = c.first; i < c.end; i++) {
+            const double a = c.scale * pair.in[i];
+            pair.out[i] = a * (c.dip * c.knee + fabs(a)) / (c.knee + fabs(a));
+        }
+    }
+    return vector_pair_close(&pair);
+}
+
+static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
+{
+    const double *y;
+    double *slope;
+    PetscCall(diagonal_entries(&s->in, jacobian, &slope));
+    PetscCall(VecGetArrayRead(at, &y));
+    for (int index = 0; index < layout_pieces(&s->in); index++) {
+        const plane_curve c = curve_of(s, index);
+#pragma omp simd
+        for (ptrdiff_t i = c.first; i < c.end; i++) {
+            const double faint = c.knee / (c.knee + c.scale * fabs(y[i]));
+            slope[i] = c.scale * (1 - (1 - c.dip) * faint * faint);
+        }
+    }
+    return VecRestoreArrayRead(at, &y);
+}
+
+static PetscErrorCode differentiate(const stage *s, Vec in, Vec adjoint, const parameter_slopes *slopes)
+{
+    const double *y, *weight;
+    PetscCall(VecGetArrayRead(in, &y));
+    PetscCall(VecGetArrayRead(adjoint, &weight));
+    for (int index = 0; index < layout_pieces(&s->in); index++) {
+        const plane_curve c = curve_of(s, index);
+        const parameter_place place = {c.channel, EVERY, EVERY};
+        double by_scale = 0, by_dip = 0, by_knee = 0;
+#pragma omp simd reduction(+ : by_scale, by_dip, by_knee)
+        for (ptrdiff_t i = c.first; i < c.end; i++) {
+            const double a = c.scale * y[i], faint = c.knee / (c.knee + fabs(a));
+            by_scale += weight[i] * a;
+            by_dip += weight[i] * a * faint;
+            by_knee += weight[i] * a * faint * (1 - faint);
+        }
+        if (c.is_lowpass) {
+            slopes_add_relative(slopes, stage_section(s), "lowpass", place, by_scale);
+        } else {
+            slopes_add_relative(slopes, stage_section(s), "dip", place, c.dip * by_dip);
+            slopes_add_relative(slopes, stage_section(s), "knee", place, (c.dip - 1) * by_knee);
+        }
+    }
+    PetscCall(VecRestoreArrayRead(adjoint, &weight));
+    return VecRestoreArrayRead(in, &y);
+}
+
+/* The root of a quadratic, in whichever of its two forms does not cancel. */
+static PetscErrorCode find_coefficients(stage *s, Vec response, Vec input)
+{
+    vector_pair pair;
+    PetscCall(vector_pair_open(response, input, &pair));
+    for (int index = 0; index < layout_pieces(&s->in); index++) {
+        const plane_curve c = curve_of(s, index);
+        for (ptrdiff_t i = c.first; i < c.end; i++) {
+            const double e = fabs(pair.in[i]), excess = e - c.dip * c.knee,
+                         root = sqrt(excess * excess + 4 * e * c.knee);
+            double size = (excess + root) / 2;
+            if (excess < 0)
+                size = 2 * e * c.knee / (root - excess);
+            pair.out[i] = copysign(size, pair.in[i]) / c.scale;
+        }
+    }
+    return vector_pair_close(&pair);
+}
+
+static PetscErrorCode declare(stage *s)
+{
+    static const stage_kind kind = {POINTWISE_STAGE, .apply = apply, .linearize = linearize,
+                                    .differentiate = differentiate, .guess = find_coefficients};
+    s->kind = &kind;
+    return PETSC_SUCCESS;
+}
+
+const stage_type transducer_type = {.name = "transducer",
+                                    .help = "coefficients as amplitudes, with a low slope near zero",
+                                    .parameters = transducer_parameters,
+                                    .fitted = "dip",
+                                    .declare = declare};
