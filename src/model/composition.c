@@ -122,6 +122,8 @@ static string channels_of(const composition *c, const json_t *stages)
             names = (string){"Y|U|V"};
         else if (strcasecmp(space, "xyz") == 0)
             names = (string){"X|Y|Z"};
+        else if (strcasecmp(space, "lms") == 0)
+            names = (string){"L|M|S"};
         else
             names = (string){"A|T|D"};
     }

@@ -44,6 +44,7 @@ typedef struct {
     double (*grey)(double red, double green, double blue);
     PetscBool grey_only;
 
+    PetscBool has_visibility; /* it has the observer's sections `visibility` and `pooling` */
     PetscBool lowpass_unseen; /* the low-pass residual stays out of the pooled distance */
     const char
         *fitted[4]; /* by layer: the parameters that a fit frees, if not those that its stages' types name */

@@ -22,6 +22,7 @@ static const char CASCADE_FITTED[] = "ppd: 30\npooling.space: 6\nwavelet.gain:\n
 const model_preset model_presets[] = {
     {"cascade", "brightness, contrast, masking and steerable wavelets, each normalized", &cascade_kind, NULL},
     {"cascade-fitted", "cascade with its band gains fitted to human ratings", &cascade_kind, CASCADE_FITTED},
+    {"observer", "a cascade calibrated on people's thresholds and ratings", &observer_kind, NULL},
     {"wavelet", "a QMF pyramid, contrast sensitivity and divisive normalization", &wavelet_kind, NULL},
     {"wavelet-fitted", "wavelet with three parameters fitted to human ratings", &wavelet_kind,
      "{gain.width.Y: 1.547, normalization.b: 31.87, pooling.space: 2.226}"},

@@ -3,6 +3,7 @@
 #include "base/result_table.h"
 #include "io/parameter_file.h"
 #include "model/trained.h"
+#include "model/viewing.h"
 
 #include <striate/image.h>
 
@@ -62,6 +63,20 @@ PetscErrorCode striate_model_set_text(striate_model *m, const char *key, const c
 {
     CHECK_INPUT(value, "the value is NULL");
     return set_parameter(m, __func__, key, value, 0);
+}
+
+PetscErrorCode striate_model_set_display(striate_model *m, const char *description)
+{
+    CHECK_INPUT(m && description, "striate_model_set_display needs a model and a description");
+    const parameters before = m->parameters;
+    json_t *dump = model_dump(m);
+    PetscErrorCode code = viewing_apply(description, &m->parameters);
+    if (!code)
+        code = model_check_frozen(m, dump);
+    json_decref(dump);
+    if (code)
+        m->parameters = before;
+    return code;
 }
 
 PetscErrorCode striate_model_get(const striate_model *m, const char *key, double *value)

@@ -30,8 +30,8 @@ PetscErrorCode striate_reference_create(striate_model *m, Vec image, const stria
     PetscCall(call_options_read(options, __func__, table, &pooling));
     PetscCall(model_check_image(m, "the reference", image));
     if (pooling.number == OF_MODEL) {
-        PetscCall(pooling_check(m, 0));
-        rule = pooling_of(m);
+        PetscCall(pooling_check(m, m->layer));
+        rule = pooling_of(m, MEASURE_DISTANCE);
     }
     PetscCall(layout_vector(model_response_shape(m), &response));
     PetscErrorCode code = model_respond(m, image, NULL, response);
@@ -56,24 +56,51 @@ PetscErrorCode striate_reference_destroy(striate_reference **reference)
 PetscErrorCode distance_of_change(const model *m, Vec change, double *distance)
 {
     pooled_distance pooled;
-    PetscCall(pooling_apply(m, EUCLIDEAN_POOLING, change, NULL, PETSC_FALSE, &pooled));
+    PetscCall(pooling_apply(m, EUCLIDEAN_POOLING, &(pooling_request){.change = change}, &pooled));
     *distance = pooled.distance;
     return PETSC_SUCCESS;
 }
 
-/* The gradient is the pooling's derivative, taken back through the Jacobian (Martinez-Garcia et al., Eq. 28).
- */
-PetscErrorCode distance_to(striate_reference *r, Vec image, double *distance, Vec map, Vec gradient)
+static PetscErrorCode find_change(striate_reference *r, Vec image, PetscBool with_jacobian)
 {
-    if (gradient)
+    if (with_jacobian)
         PetscCall(model_linearize(r->model, 0, image, r->change, &r->jacobian));
     else
         PetscCall(model_respond(r->model, image, NULL, r->change));
-    PetscCall(VecAXPY(r->change, -1, r->response));
-    PetscCall(pooling_apply(r->model, r->rule, r->change, map, (PetscBool)(gradient != NULL), &r->pooled));
-    *distance = r->pooled.distance;
+    return VecAXPY(r->change, -1, r->response);
+}
+
+/* The gradient is the pooling's derivative, taken back through the Jacobian (Martinez-Garcia et al., Eq. 28).
+ */
+static PetscErrorCode pool_change(const striate_reference *r, pooling_rule rule, Vec map, Vec gradient,
+                                  pooled_distance *pooled)
+{
+    const pooling_request request = {.change = r->change,
+                                     .reference = r->response,
+                                     .map = map,
+                                     .differentiate = (PetscBool)(gradient != NULL)};
+    PetscCall(pooling_apply(r->model, rule, &request, pooled));
     if (gradient)
         PetscCall(MatMultTranspose(r->jacobian, r->change, gradient));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode distance_to(striate_reference *r, Vec image, double *distance, Vec map, Vec gradient)
+{
+    return distance_with_visibility(r, image, distance, NULL, map, gradient);
+}
+
+PetscErrorCode distance_with_visibility(striate_reference *r, Vec image, double *distance, double *visibility,
+                                        Vec map, Vec gradient)
+{
+    PetscCall(find_change(r, image, (PetscBool)(gradient != NULL)));
+    if (visibility) {
+        PetscCall(pool_change(r, pooling_of(r->model, MEASURE_VISIBILITY), map, NULL, &r->pooled));
+        *visibility = r->pooled.distance;
+        map = NULL;
+    }
+    PetscCall(pool_change(r, r->rule, map, gradient, &r->pooled));
+    *distance = r->pooled.distance;
     return PETSC_SUCCESS;
 }
 
@@ -85,9 +112,8 @@ static PetscErrorCode check_current(const striate_reference *r)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode striate_distance(striate_reference *r, Vec image, double *distance, Vec map, Vec gradient)
+static PetscErrorCode check_arguments(const striate_reference *r, Vec image, Vec map, Vec gradient)
 {
-    CHECK_RESULT(distance);
     PetscCall(check_current(r));
     const layout plane = layout_one_channel(&r->model->image);
     PetscCall(model_check_image(r->model, "the image", image));
@@ -97,7 +123,28 @@ PetscErrorCode striate_distance(striate_reference *r, Vec image, double *distanc
         PetscCall(model_check_vector(&plane, "the map", map));
     if (gradient)
         PetscCall(model_check_vector(&r->model->image, "the gradient", gradient));
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_distance(striate_reference *r, Vec image, double *distance, Vec map, Vec gradient)
+{
+    CHECK_RESULT(distance);
+    PetscCall(check_arguments(r, image, map, gradient));
     return distance_to(r, image, distance, map, gradient);
+}
+
+PetscErrorCode striate_visibility(striate_reference *r, Vec image, double *visibility, Vec map, Vec gradient)
+{
+    pooled_distance pooled;
+    CHECK_RESULT(visibility);
+    PetscCall(check_arguments(r, image, map, gradient));
+    CHECK_INPUT(r->model->preset->kind->has_visibility, "the model %s has no visibility; use observer",
+                r->model->preset->name);
+    PetscCall(pooling_check(r->model, r->model->layer));
+    PetscCall(find_change(r, image, (PetscBool)(gradient != NULL)));
+    PetscCall(pool_change(r, pooling_of(r->model, MEASURE_VISIBILITY), map, gradient, &pooled));
+    *visibility = pooled.distance;
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode striate_distance_map_vector(const striate_reference *r, Vec *map)

@@ -12,7 +12,8 @@ struct striate_reference {
     int generation; /* the model's, when this was made */
     pooling_rule rule;
     Vec response;
-    Vec change; /* the last image's response less the reference's, unless its gradient was taken */
+    Vec change; /* the last image's response less the reference's, unless its gradient was taken or the model
+                   is calibrated */
     Mat jacobian;
     pooled_distance pooled; /* the last distance */
 };
@@ -22,6 +23,10 @@ PetscErrorCode reference_from_response(model *m, pooling_rule rule, Vec response
 
 /** striate_distance without its checks, for an image that an iteration has made. */
 PetscErrorCode distance_to(striate_reference *r, Vec image, double *distance, Vec map, Vec gradient);
+
+/** The same and, from the one response, the visibility of a model that has it. `visibility` may be NULL. */
+PetscErrorCode distance_with_visibility(striate_reference *r, Vec image, double *distance, double *visibility,
+                                        Vec map, Vec gradient);
 
 /** The Euclidean distance that a change of response amounts to. */
 PetscErrorCode distance_of_change(const model *m, Vec change, double *distance);

@@ -1,7 +1,10 @@
 #include "analysis/quality/pooling.h"
 
-#include "kernel/kernel.h"
-#include "linear/window.h"
+#include "analysis/quality/emphasis.h"
+#include "analysis/quality/powers.h"
+#include "analysis/quality/spread.h"
+#include "analysis/quality/visibility.h"
+#include "model/adjoint.h"
 #include "partition/memory.h"
 
 /* One change of response while it is pooled. */
@@ -13,19 +16,31 @@ typedef struct {
 
 PetscErrorCode pooling_check(const model *m, int layer)
 {
-    (void)layer;
+    const model_kind *kind = m->preset->kind;
     CHECK_INPUT(parameters_have(&m->parameters, "pooling", "space"),
-                "the model %s defines no distance; use cascade or wavelet", m->preset->name);
+                "the model %s defines no distance; use observer, cascade or wavelet", m->preset->name);
+    CHECK_INPUT(!kind->has_visibility || layer == 0 || layer >= kind->layers,
+                "the model %s is calibrated at its last layer, and has no distance at layer %d",
+                m->preset->name, layer);
     return PETSC_SUCCESS;
 }
 
-pooling_rule pooling_of(const model *m)
+static pooling_rule rule_from(const model_kind *kind, const parameters *values, pooling_measure measure)
 {
-    return (pooling_rule){.space = parameter_of(&m->in_use, "pooling", "space", 0),
-                          .bands = parameter_of(&m->in_use, "pooling", "bands", 0),
-                          .bands_first =
-                              (PetscBool)(parameter_of(&m->in_use, "pooling", "bands_first", 0) != 0),
-                          .lowpass_unseen = m->preset->kind->lowpass_unseen};
+    pooling_rule rule = {.measure = measure,
+                         .space = parameter_of(values, "pooling", "space", 0),
+                         .bands = parameter_of(values, "pooling", "bands", 0),
+                         .lowpass_unseen = kind->lowpass_unseen};
+    if (kind->has_visibility)
+        rule.calibrated = values;
+    else
+        rule.bands_first = (PetscBool)(parameter_of(values, "pooling", "bands_first", 0) != 0);
+    return rule;
+}
+
+pooling_rule pooling_of(const model *m, pooling_measure measure)
+{
+    return rule_from(m->preset->kind, &m->in_use, measure);
 }
 
 static PetscBool is_seen(const pooling *p, int band)
@@ -34,143 +49,38 @@ static PetscBool is_seen(const pooling *p, int band)
                        parameter_place_of_piece(p->response, band).band != BAND_LOWPASS);
 }
 
-/* out = abs(in)^exponent, which may be in place. What would underflow counts as 0. */
-static void raise_to(const double *in, double exponent, ptrdiff_t n, double *out)
+/* What a band's sum over space is divided by. A calibrated model's coefficients are amplitudes, so it takes
+ * their mean. */
+static double samples_of(const pooling *p, int band)
 {
-    enum { CHUNK = 256 };
-    const double least = pow(1e-280, 1 / fmax(1, exponent));
-    double size[CHUNK], power[CHUNK];
-    for (; exponent != 2 && n > 0; n -= CHUNK, in += CHUNK, out += CHUNK) {
-        const ptrdiff_t count = PetscMin(CHUNK, n);
-        for (ptrdiff_t i = 0; i < count; i++) {
-            if (fabs(in[i]) > least)
-                size[i] = fabs(in[i]);
-            else
-                size[i] = 1;
-        }
-        kernels()->power(size, exponent, count, power);
-        for (ptrdiff_t i = 0; i < count; i++) {
-            if (fabs(in[i]) > least)
-                out[i] = power[i];
-            else
-                out[i] = 0;
-        }
-    }
-    for (ptrdiff_t i = 0; i < n; i++)
-        out[i] = in[i] * in[i];
+    const layout_group *g = &p->response->group[layout_piece_at(p->response, band).group];
+    if (p->rule.calibrated)
+        return (double)(g->rows * g->columns);
+    return (double)p->image->global_channel_size;
 }
 
-static double sum_of_powers(const double *values, double exponent, ptrdiff_t n)
+static double weight_of(const pooling *p, int band)
 {
-    enum { CHUNK = 1024 };
-    double powers[CHUNK], sum = 0;
-    for (ptrdiff_t at = 0; at < n; at += CHUNK) {
-        const ptrdiff_t count = PetscMin(CHUNK, n - at);
-        raise_to(values + at, exponent, count, powers);
-#pragma omp simd reduction(+ : sum)
-        for (ptrdiff_t i = 0; i < count; i++)
-            sum += powers[i];
-    }
-    return sum;
-}
-
-/* The pixels that sample i of a band stands for: those with pixel * samples / pixels = i. */
-static ptrdiff_t pixels_of(ptrdiff_t i, ptrdiff_t samples, ptrdiff_t pixels)
-{
-    return ((i + 1) * pixels + samples - 1) / samples - (i * pixels + samples - 1) / samples;
-}
-
-/* The first of those pixels. */
-static ptrdiff_t first_pixel_of(ptrdiff_t i, ptrdiff_t samples, ptrdiff_t pixels)
-{
-    return (i * pixels + samples - 1) / samples;
-}
-
-/* Adds to each pixel of `sums` an equal part of the power of the band's coefficient that stands for it. */
-static PetscErrorCode spread_band(const pooling *p, int band, double *sums)
-{
-    const layout_piece piece = layout_piece_at(p->response, band);
-    const layout_group *image = &p->image->group[0], *g = &p->response->group[piece.group];
-    const ptrdiff_t end = image->own.first + image->own.count;
-    slab wanted = {image->own.first * g->rows / image->rows, 0};
-    borrowed_rows rows;
-    double *powers;
-    if (image->own.count > 0)
-        wanted.count = (end - 1) * g->rows / image->rows + 1 - wanted.first;
-    PetscCall(memory_allocate(g->columns * sizeof *powers, &powers));
-    PetscCall(borrowed_rows_open(p->image->comm, g, p->change + piece.offset, wanted, &rows));
-    for (ptrdiff_t row = image->own.first; row < end; row++) {
-        const ptrdiff_t coarse = row * g->rows / image->rows,
-                        height = pixels_of(coarse, g->rows, image->rows);
-        raise_to(borrowed_row(&rows, coarse), p->rule.bands, g->columns, powers);
-        for (ptrdiff_t i = 0; i < g->columns; i++) {
-            ptrdiff_t width = 1;
-            if (g->columns != image->columns)
-                width = pixels_of(i, g->columns, image->columns);
-            const double part = powers[i] / (double)(width * height);
-            for (ptrdiff_t k = 0; k < width; k++)
-                *sums++ += part;
-        }
-    }
-    borrowed_rows_close(&rows);
-    memory_release(powers);
-    return PETSC_SUCCESS;
+    if (p->rule.calibrated)
+        return emphasis_weight(p->rule.calibrated, p->response, band);
+    return 1;
 }
 
 static PetscErrorCode sum_over_bands(const pooling *p, double *map)
 {
     memset(map, 0, p->image->channel_size * sizeof *map);
-    for (int band = 0; band < layout_pieces(p->response); band++)
-        if (is_seen(p, band))
-            PetscCall(spread_band(p, band, map));
+    for (int band = 0; band < layout_pieces(p->response); band++) {
+        const layout_piece piece = layout_piece_at(p->response, band);
+        double *powers;
+        if (!is_seen(p, band))
+            continue;
+        PetscCall(memory_allocate(piece.size * sizeof *powers, &powers));
+        raise_to(p->change + piece.offset, p->rule.bands, piece.size, powers);
+        PetscCall(spread_add(p->image, &p->response->group[piece.group], powers, map));
+        memory_release(powers);
+    }
     raise_to(map, 1 / p->rule.bands, p->image->channel_size, map);
     return PETSC_SUCCESS;
-}
-
-/* The transpose of spreading: for each of this rank's samples of a group's plane, the mean of `weights` over
- * its pixels. */
-static PetscErrorCode average_onto(const pooling *p, const layout_group *g, const double *weights,
-                                   double *means)
-{
-    const layout_group *image = &p->image->group[0];
-    const ptrdiff_t top = first_pixel_of(g->own.first, g->rows, image->rows);
-    const ptrdiff_t end = first_pixel_of(g->own.first + g->own.count, g->rows, image->rows);
-    borrowed_rows rows;
-    PetscCall(borrowed_rows_open(p->image->comm, image, weights, (slab){top, end - top}, &rows));
-    memset(means, 0, layout_plane_size(g) * sizeof *means);
-    for (ptrdiff_t row = top; row < end; row++) {
-        const ptrdiff_t coarse = row * g->rows / image->rows,
-                        height = pixels_of(coarse, g->rows, image->rows);
-        const double *weight = borrowed_row(&rows, row);
-        double *mean = means + (coarse - g->own.first) * g->columns;
-        for (ptrdiff_t i = 0; i < g->columns; i++) {
-            const ptrdiff_t width = pixels_of(i, g->columns, image->columns);
-            for (ptrdiff_t k = 0; k < width; k++)
-                mean[i] += *weight++ / (double)(width * height);
-        }
-    }
-    borrowed_rows_close(&rows);
-    return PETSC_SUCCESS;
-}
-
-/* values = factor sign(values) abs(values / unit)^exponent. The unit keeps high powers within range. */
-static void signed_power(double factor, double unit, double exponent, ptrdiff_t n, double *values)
-{
-    enum { CHUNK = 1024 };
-    double powers[CHUNK];
-    if (exponent == 1) {
-        for (ptrdiff_t i = 0; i < n; i++)
-            values[i] *= factor / unit;
-        return;
-    }
-    for (; n > 0; n -= CHUNK, values += CHUNK) {
-        const ptrdiff_t count = PetscMin(CHUNK, n);
-        for (ptrdiff_t i = 0; i < count; i++)
-            powers[i] = values[i] / unit;
-        raise_to(powers, exponent, count, powers);
-        for (ptrdiff_t i = 0; i < count; i++)
-            values[i] = factor * copysign(powers[i], values[i]);
-    }
 }
 
 /* Turns the bands' parts of a sum of powers into shares, and takes the root of the sum. */
@@ -184,18 +94,41 @@ static void finish_sum(double exponent, pooled_distance *r)
     r->distance = pow(total, 1 / exponent);
 }
 
-/* With D the distance, n a band's norm and N the pixel count, dD/dc = share D / (N n) (c / n)^(space - 1). */
-static void pool_space_first(const pooling *p, PetscBool differentiate, pooled_distance *r)
+/* The derivatives by the logarithms of the two exponents, with n a band's norm before its weight. */
+static void add_exponent_slopes(const pooling *p, const pooled_distance *r, const parameter_slopes *slopes)
+{
+    const double part = r->distance / comm_size(p->image->comm);
+    for (int band = 0; band < r->bands; band++) {
+        const layout_piece piece = layout_piece_at(p->response, band);
+        if (!(r->share[band] > 0))
+            continue;
+        slopes_add_relative(slopes, "pooling", "bands", EVERYWHERE,
+                            part * r->share[band] * log(r->norm[band] / r->distance));
+        const double n = r->norm[band] / weight_of(p, band),
+                     sum = samples_of(p, band) * pow(n, p->rule.space);
+        if (!slopes_wanted(slopes, "pooling", "space") || !(sum > 0))
+            continue;
+        const double by_space =
+            sum_of_powers_slope(p->change + piece.offset, NULL, p->rule.space, piece.size) / sum;
+        slopes_add_relative(slopes, "pooling", "space", EVERYWHERE,
+                            r->share[band] * (r->distance * by_space - part * log(n)));
+    }
+}
+
+/* With D the distance and N a band's samples, dD/dc = share D / (N n) (c / n)^(space - 1). */
+static void pool_space_first(const pooling *p, const pooling_request *request, pooled_distance *r)
 {
     for (int band = 0; band < r->bands; band++)
         r->share[band] = pow(r->norm[band], p->rule.bands);
     finish_sum(p->rule.bands, r);
-    for (int band = 0; differentiate && band < r->bands; band++) {
+    if (request->slopes)
+        add_exponent_slopes(p, r, request->slopes);
+    for (int band = 0; request->differentiate && band < r->bands; band++) {
         const layout_piece piece = layout_piece_at(p->response, band);
-        const double norm = r->norm[band], pixels = (double)p->image->global_channel_size;
-        if (norm > 0)
-            signed_power(r->share[band] * r->distance / (pixels * norm), norm, p->rule.space - 1, piece.size,
-                         p->change + piece.offset);
+        const double n = r->norm[band] / weight_of(p, band);
+        if (r->norm[band] > 0)
+            signed_power(r->share[band] * r->distance / (samples_of(p, band) * n), n, p->rule.space - 1,
+                         piece.size, p->change + piece.offset);
         else
             memset(p->change + piece.offset, 0, piece.size * sizeof *p->change);
     }
@@ -219,7 +152,7 @@ static PetscErrorCode pool_bands_first(const pooling *p, const double *map, Pets
         PetscCall(memory_allocate(2 * piece.size * sizeof *means, &means));
         double *slopes = memcpy(means + piece.size, change, piece.size * sizeof *change);
         if (is_seen(p, band))
-            PetscCall(average_onto(p, &p->response->group[piece.group], weights, means));
+            PetscCall(spread_average(p->image, &p->response->group[piece.group], weights, means));
         signed_power(1, 1, p->rule.bands - 1, piece.size, slopes);
         r->share[band] = 0;
         for (ptrdiff_t i = 0; i < piece.size; i++) {
@@ -248,36 +181,125 @@ static PetscErrorCode sum_over_space(const pooling *p, pooled_distance *r)
     }
     PetscCall(comm_sum(p->image->comm, r->norm, r->bands));
     for (int band = 0; band < r->bands; band++)
-        r->norm[band] = pow(r->norm[band] / (double)p->image->global_channel_size, 1 / p->rule.space);
+        r->norm[band] = weight_of(p, band) * pow(r->norm[band] / samples_of(p, band), 1 / p->rule.space);
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode pooling_apply(const model *m, pooling_rule rule, Vec change, Vec map, PetscBool differentiate,
-                             pooled_distance *result)
+static PetscErrorCode pool_plainly(const pooling *p, const pooling_request *request, pooled_distance *result)
 {
-    pooling p = {.rule = rule, .image = &m->image, .response = model_response_shape(m)};
-    const layout one_plane = layout_one_channel(&m->image);
-    Vec own_map = NULL;
+    const layout one_plane = layout_one_channel(p->image);
+    Vec own_map = NULL, map = request->map;
     double *plane = NULL;
-    result->bands = layout_pieces(p.response);
-    CHECK_INPUT(result->bands <= MAX_BANDS, "the response has %d planes, and a distance takes at most %d",
-                result->bands, MAX_BANDS);
-    if (rule.bands_first && !map) {
+    if (p->rule.bands_first && !map) {
         PetscCall(layout_vector(&one_plane, &own_map));
         map = own_map;
     }
-
-    PetscCall(VecGetArray(change, &p.change));
-    PetscCall(sum_over_space(&p, result));
+    PetscCall(sum_over_space(p, result));
     if (map) {
         PetscCall(VecGetArray(map, &plane));
-        PetscCall(sum_over_bands(&p, plane));
-        if (rule.bands_first)
-            PetscCall(pool_bands_first(&p, plane, differentiate, result));
+        PetscCall(sum_over_bands(p, plane));
+        if (p->rule.bands_first)
+            PetscCall(pool_bands_first(p, plane, request->differentiate, result));
         PetscCall(VecRestoreArray(map, &plane));
     }
-    if (!rule.bands_first)
-        pool_space_first(&p, differentiate, result);
-    PetscCall(VecRestoreArray(change, &p.change));
+    if (!p->rule.bands_first)
+        pool_space_first(p, request, result);
     return VecDestroy(&own_map);
+}
+
+static PetscErrorCode pool_with_emphasis(const pooling *p, const pooling_request *request,
+                                         pooled_distance *result)
+{
+    emphasis e = {.values = p->rule.calibrated, .shape = p->response};
+    double *by_reference = NULL;
+    PetscCall(VecGetArrayRead(request->reference, &e.reference));
+    if (request->by_reference) {
+        PetscCall(VecGetArray(request->by_reference, &by_reference));
+        memcpy(by_reference, p->change, layout_size(p->response) * sizeof *by_reference);
+    }
+    PetscCall(emphasis_apply(&e, p->change));
+    PetscCall(sum_over_space(p, result));
+    pool_space_first(p, request, result);
+    if (request->differentiate)
+        PetscCall(emphasis_backward(&e, result, p->change, by_reference, request->slopes));
+    if (request->by_reference)
+        PetscCall(VecRestoreArray(request->by_reference, &by_reference));
+    return VecRestoreArrayRead(request->reference, &e.reference);
+}
+
+static PetscErrorCode pool_distance(const model *m, pooling_rule rule, const pooling_request *request,
+                                    pooled_distance *result)
+{
+    pooling p = {.rule = rule, .image = &m->image, .response = model_response_shape(m)};
+    double unused;
+    result->bands = layout_pieces(p.response);
+    CHECK_INPUT(result->bands <= MAX_BANDS, "the response has %d planes, and a distance takes at most %d",
+                result->bands, MAX_BANDS);
+    if (rule.calibrated && request->map)
+        PetscCall(visibility_pool(
+            m, rule.calibrated, &(pooling_request){.change = request->change, .map = request->map}, &unused));
+    PetscCall(VecGetArray(request->change, &p.change));
+    if (rule.calibrated)
+        PetscCall(pool_with_emphasis(&p, request, result));
+    else
+        PetscCall(pool_plainly(&p, request, result));
+    return VecRestoreArray(request->change, &p.change);
+}
+
+static PetscErrorCode pool(const model *m, pooling_rule rule, const pooling_request *request,
+                           pooled_distance *result)
+{
+    result->bands = 0;
+    if (rule.measure == MEASURE_VISIBILITY)
+        return visibility_pool(m, rule.calibrated, request, &result->distance);
+    return pool_distance(m, rule, request, result);
+}
+
+typedef struct {
+    const model *model;
+    pooling_measure measure;
+    const pooling_request *request;
+} pooling_again;
+
+/* A parameter_function. */
+static PetscErrorCode pool_again(const void *context, const parameters *values, double *part)
+{
+    const pooling_again *again = context;
+    pooling_request copy = {.reference = again->request->reference};
+    pooled_distance result;
+    PetscCall(VecDuplicate(again->request->change, &copy.change));
+    PetscCall(VecCopy(again->request->change, copy.change));
+    PetscCall(
+        pool(again->model, rule_from(again->model->preset->kind, values, again->measure), &copy, &result));
+    *part = result.distance / comm_size(again->model->comm);
+    return VecDestroy(&copy.change);
+}
+
+/* The slopes that have no closed form here: by ppd, and by the exponents where bands come first. */
+static PetscErrorCode add_slopes_by_differences(const model *m, pooling_rule rule,
+                                                const pooling_request *request)
+{
+    const pooling_again again = {m, rule.measure, request};
+    for (int k = 0; k < request->slopes->count; k++) {
+        const char *section = request->slopes->key[k].section->name;
+        double here;
+        if (!(rule.calibrated && !section[0]) && !(rule.bands_first && strcmp(section, "pooling") == 0))
+            continue;
+        PetscCall(pool_again(&again, request->slopes->values, &here));
+        PetscCall(slope_by_differences(request->slopes, k, pool_again, &again, here));
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode pooling_apply(const model *m, pooling_rule rule, const pooling_request *request,
+                             pooled_distance *result)
+{
+    if (request->slopes)
+        PetscCall(add_slopes_by_differences(m, rule, request));
+    PetscCall(pool(m, rule, request, result));
+
+    /* Without emphasis, only the difference of the two responses counts. */
+    if (request->by_reference && !(rule.calibrated && rule.measure == MEASURE_DISTANCE))
+        PetscCall(VecAXPBY(request->by_reference, -1, 0, request->change));
+    return PETSC_SUCCESS;
 }

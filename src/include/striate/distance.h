@@ -26,12 +26,28 @@ STRIATE_API PetscErrorCode striate_reference_create(striate_model *model, Vec im
 STRIATE_API PetscErrorCode striate_reference_destroy(striate_reference **reference);
 
 /** The distance of `image` from the reference. `map` and `gradient` may be NULL. The map has one channel of
- * the image's size, and gets the sum over bands at each pixel. The gradient has the image's shape, and gets
- * the distance's derivative by each value of `image`; it is zero at zero distance. Collective. */
+ * the image's size, and gets the sum over bands at each pixel or, from `observer`, the map of
+ * striate_visibility. The gradient has the image's shape, and gets the distance's derivative by each value of
+ * `image`; it is zero at zero distance. Collective. */
 STRIATE_API PetscErrorCode striate_distance(striate_reference *reference, Vec image, double *distance,
                                             Vec map, Vec gradient);
 
-/** A new zeroed vector for that map, for the caller to destroy. Collective. */
+/** The same for the visibility of the difference, which is 1 at the threshold of detection. Each value of the
+ * map is the visibility that the difference there would have in a patch half a degree square. Only `observer`
+ * has a visibility. Collective. */
+STRIATE_API PetscErrorCode striate_visibility(striate_reference *reference, Vec image, double *visibility,
+                                              Vec map, Vec gradient);
+
+/** The contrast c at which background + c target is just told from `background`, which includes any mask. It
+ * is NaN if a contrast of 1000 is not enough. Collective.
+ *
+ * Options:
+ * - criterion: the visibility that is just seen (1). A model that has no visibility needs it, as a distance
+ */
+STRIATE_API PetscErrorCode striate_threshold(striate_model *model, Vec background, Vec target,
+                                             const striate_options *options, double *contrast);
+
+/** A new zeroed vector for a map, for the caller to destroy. Collective. */
 STRIATE_API PetscErrorCode striate_distance_map_vector(const striate_reference *reference, Vec *map);
 
 /** The last distance, with a row for each band: `channel` and `band` (texts), `orientation`, `alone` (the

@@ -42,6 +42,19 @@ STRIATE_API PetscErrorCode striate_model_set(striate_model *model, const char *k
 /** The same from text, for a parameter that is a word, such as "boundary". */
 STRIATE_API PetscErrorCode striate_model_set_text(striate_model *model, const char *key, const char *value);
 
+/** Sets the viewing conditions: `ppd`, and the observer's `display.peak` and `display.black`. The description
+ * is a name, settings, or a name and then settings, as in "laptop,distance=0.4,peak=120".
+ *
+ * - names: monitor, monitor-4k, laptop, phone, television; and absolute, for images whose values are cd/m2
+ * - size: the screen's diagonal, in inches
+ * - resolution: its pixels, as in 1920x1080
+ * - distance: from the eye, in metres
+ * - ppd: in place of those three
+ * - peak, black: in cd/m2
+ *
+ * Call it alike on every rank. */
+STRIATE_API PetscErrorCode striate_model_set_display(striate_model *model, const char *description);
+
 /** A parameter's value, in the first channel unless the key names another. A word gives its place, from 0,
  * among the choices. Refuses an unknown key. Not collective. */
 STRIATE_API PetscErrorCode striate_model_get(const striate_model *model, const char *key, double *value);

@@ -1,0 +1,40 @@
+#include "analysis/quality/distance_slopes.h"
+
+/* Both responses depend on the parameters, so each takes a pass of its own. */
+PetscErrorCode distance_slopes(model *m, pooling_measure measure, image_pair pair, const assignment *keys,
+                               int count, double *distance, double *slope)
+{
+    const parameter_slopes slopes = {&m->in_use, count, keys, slope};
+    model_trace reference = {0}, test = {0};
+    pooled_distance pooled;
+    Vec by_test, by_reference;
+    memset(slope, 0, count * sizeof *slope);
+    PetscCall(trace_record(m, pair.reference, &reference));
+    PetscCall(trace_record(m, pair.test, &test));
+    PetscCall(LAYOUT_VECTORS(model_response_shape(m), &by_test, &by_reference));
+    PetscCall(VecWAXPY(by_test, -1, trace_response(&reference), trace_response(&test)));
+    PetscCall(pooling_apply(m, pooling_of(m, measure),
+                            &(pooling_request){.reference = trace_response(&reference),
+                                               .change = by_test,
+                                               .differentiate = PETSC_TRUE,
+                                               .by_reference = by_reference,
+                                               .slopes = &slopes},
+                            &pooled));
+    PetscCall(trace_backward(&test, by_test, &slopes, pair.by_test));
+    PetscCall(trace_backward(&reference, by_reference, &slopes, pair.by_reference));
+    PetscCall(comm_sum(m->comm, slope, count));
+
+    double reciprocal = 0;
+    *distance = pooled.distance;
+    if (*distance > 0)
+        reciprocal = 1 / *distance;
+    for (int k = 0; k < count; k++)
+        slope[k] *= reciprocal;
+    if (pair.by_test)
+        PetscCall(VecScale(pair.by_test, reciprocal));
+    if (pair.by_reference)
+        PetscCall(VecScale(pair.by_reference, reciprocal));
+    PetscCall(trace_release(&reference));
+    PetscCall(trace_release(&test));
+    return VECTORS_DESTROY(&by_test, &by_reference);
+}
