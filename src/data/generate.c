@@ -5,14 +5,22 @@
 
 #include <strings.h>
 
-enum { DEAD_LEAVES, CHECKERBOARD, GRATING, NOISE, PATTERNS };
+enum { DEAD_LEAVES, CHECKERBOARD, GRATING, NOISE, GABOR, PATTERNS };
 
 static const struct {
     const char *name, *keys;
-} patterns[PATTERNS] = {{"dead-leaves", "size, count, seed, channels"},
-                        {"checkerboard", "size, count, seed, channels, period, contrast, mean"},
-                        {"grating", "size, count, seed, channels, period, angle, contrast, mean"},
-                        {"noise", "size, count, seed, channels, contrast, mean"}};
+} patterns[PATTERNS] = {
+    {"dead-leaves", "size, count, seed, channels"},
+    {"checkerboard", "size, count, seed, channels, period, contrast, mean"},
+    {"grating", "size, count, seed, channels, period, angle, contrast, mean"},
+    {"noise", "size, count, seed, channels, contrast, mean"},
+    {"gabor",
+     "size, count, seed, channels, period, sigma, cpd, sigma_deg, ppd, angle, phase, contrast, mean"}};
+
+/* A Gabor's size in degrees, until ppd is known. */
+typedef struct {
+    double cpd, sigma;
+} angular_size;
 
 PetscBool generator_named(const char *input)
 {
@@ -22,6 +30,11 @@ PetscBool generator_named(const char *input)
 const char *generator_pattern(const generator *g)
 {
     return patterns[g->pattern].name;
+}
+
+PetscBool generator_has_contrast(const generator *g)
+{
+    return (PetscBool)(g->pattern != DEAD_LEAVES);
 }
 
 static PetscErrorCode read_value(const char *input, const char *key, const char *text, double low,
@@ -47,7 +60,8 @@ static PetscErrorCode read_size(const char *input, char *text, generator *g)
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode read_setting(const char *input, const char *key, char *text, generator *g)
+static PetscErrorCode read_setting(const char *input, const char *key, char *text, generator *g,
+                                   angular_size *angular)
 {
     double count = (double)g->count, channels = g->channels;
     const struct {
@@ -55,10 +69,13 @@ static PetscErrorCode read_setting(const char *input, const char *key, char *tex
         double low, high;
         PetscBool whole;
         double *value;
-    } settings[] = {{"count", 1, 1e7, PETSC_TRUE, &count},        {"channels", 1, 3, PETSC_TRUE, &channels},
-                    {"seed", 0, 1e15, PETSC_TRUE, &g->seed},      {"period", 2, 1e6, PETSC_FALSE, &g->period},
-                    {"angle", -360, 360, PETSC_FALSE, &g->angle}, {"mean", 0, 1e6, PETSC_FALSE, &g->mean},
-                    {"contrast", 0, 1, PETSC_FALSE, &g->contrast}};
+    } settings[] = {
+        {"count", 1, 1e7, PETSC_TRUE, &count},         {"channels", 1, 3, PETSC_TRUE, &channels},
+        {"seed", 0, 1e15, PETSC_TRUE, &g->seed},       {"period", 2, 1e6, PETSC_FALSE, &g->period},
+        {"angle", -360, 360, PETSC_FALSE, &g->angle},  {"mean", 0, 1e6, PETSC_FALSE, &g->mean},
+        {"contrast", 0, 1, PETSC_FALSE, &g->contrast}, {"sigma", 0.1, 1e4, PETSC_FALSE, &g->sigma},
+        {"phase", -360, 360, PETSC_FALSE, &g->phase},  {"ppd", 1, 1000, PETSC_FALSE, &g->ppd},
+        {"cpd", 0, 500, PETSC_FALSE, &angular->cpd},   {"sigma_deg", 1e-3, 20, PETSC_FALSE, &angular->sigma}};
     CHECK_INPUT(text &&
                     strstr(string_of(" %s,", patterns[g->pattern].keys).text, string_of(" %s,", key).text),
                 "%s: '%s' is not understood; write KEY=VALUE, with the keys %s", input, key,
@@ -75,24 +92,50 @@ static PetscErrorCode read_setting(const char *input, const char *key, char *tex
     return PETSC_SUCCESS;
 }
 
+/* Unless its size is given, a Gabor has room for three deviations on each side. */
+static PetscErrorCode finish_gabor(const char *input, angular_size angular, generator *g)
+{
+    CHECK_INPUT(
+        g->ppd > 0 || (isnan(angular.cpd) && isnan(angular.sigma)),
+        "%s: cpd and sigma_deg need the pixels per degree; add ppd=N, or give period and sigma in pixels",
+        input);
+    CHECK_INPUT(!(2 * angular.cpd > g->ppd),
+                "%s: %g pixels per degree cannot show %g cycles per degree; raise ppd", input, g->ppd,
+                angular.cpd);
+    if (!isnan(angular.cpd))
+        g->period = g->ppd / angular.cpd;
+    if (!isnan(angular.sigma))
+        g->sigma = g->ppd * angular.sigma;
+    if (!strstr(input, "size"))
+        g->rows = g->columns = 32 * (ptrdiff_t)fmax(8, ceil(6 * g->sigma / 32));
+    CHECK_INPUT(g->rows * g->columns <= PICTURE_PIXEL_LIMIT, "%s: the size is past the limit of %d pixels",
+                input, PICTURE_PIXEL_LIMIT);
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode generator_parse(const char *input, generator *g)
 {
     string copy = string_of("%s", input + 4);
     char *rest = copy.text;
     const char *name = text_next(&rest, ',');
-    *g = (generator){.rows = 512, .columns = 512, .count = 1, .period = 16, .contrast = 1, .mean = 0.5};
+    *g = (generator){
+        .rows = 512, .columns = 512, .count = 1, .period = 16, .contrast = 1, .mean = 0.5, .sigma = 32};
+    angular_size angular = {NAN, NAN};
     while (g->pattern < PATTERNS && strcasecmp(name, patterns[g->pattern].name) != 0)
         g->pattern++;
     CHECK_INPUT(g->pattern < PATTERNS,
-                "%s: unknown pattern '%s'; use dead-leaves, checkerboard, grating or noise", input, name);
+                "%s: unknown pattern '%s'; use dead-leaves, checkerboard, grating, noise or gabor", input,
+                name);
     if (g->pattern == DEAD_LEAVES)
         g->channels = 3;
     else
         g->channels = 1;
     for (char *setting; (setting = text_next(&rest, ','));) {
         const char *key = text_next(&setting, '=');
-        PetscCall(read_setting(input, key, setting, g));
+        PetscCall(read_setting(input, key, setting, g, &angular));
     }
+    if (g->pattern == GABOR)
+        return finish_gabor(input, angular, g);
     return PETSC_SUCCESS;
 }
 
@@ -153,9 +196,19 @@ static void dead_leaves(random_source source, const layout *shape, double *light
     }
 }
 
+double generator_gabor(const generator *g, double row, double column)
+{
+    const double y = row - floor((double)g->rows / 2), x = column - floor((double)g->columns / 2),
+                 angle = g->angle * M_PI / 180;
+    const double cycles = (x * cos(angle) + y * sin(angle)) / g->period;
+    return exp(-(x * x + y * y) / (2 * g->sigma * g->sigma)) * cos(2 * M_PI * (cycles - g->phase / 360));
+}
+
 /* From -1 to 1. */
 static double wave(const generator *g, double row, double column)
 {
+    if (g->pattern == GABOR)
+        return generator_gabor(g, row, column);
     if (g->pattern == CHECKERBOARD) {
         if (fmod(floor(2 * row / g->period) + floor(2 * column / g->period), 2) > 0)
             return 1;

@@ -55,6 +55,17 @@ static PetscErrorCode find_white(const char *path, picture *p)
     return PETSC_SUCCESS;
 }
 
+static PetscErrorCode take_as_luminance(const char *path, const image_options *reading, picture *p)
+{
+    CHECK_INPUT(
+        p->type >= SAMPLE_FLOAT || reading->white > 0,
+        "%s holds %d-bit codes, not cd/m2; choose a display with a peak, or give the code of 1 cd/m2 as %s",
+        path, 8 * (int)p->type, ARGUMENT("white"));
+    if (p->white == 0)
+        p->white = 1;
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode decode(const input *item, const image_options *reading, PetscBool header_only,
                              picture *p)
 {
@@ -73,7 +84,9 @@ static PetscErrorCode decode(const input *item, const image_options *reading, Pe
     if (reading->encoding.curve != ENCODING_UNKNOWN)
         p->encoding = reading->encoding;
     PetscErrorCode code = PETSC_SUCCESS;
-    if (p->white == 0 && reading->white == 0 && p->samples)
+    if (reading->absolute)
+        code = take_as_luminance(item->path, reading, p);
+    else if (p->white == 0 && reading->white == 0 && p->samples)
         code = find_white(item->path, p);
     if (code)
         picture_release(p);
@@ -167,9 +180,12 @@ static PetscErrorCode convert(picture *p, const image_options *reading, const la
     PetscCall(comm_sum(shape->comm, seen, 2));
     if (seen[0] > 0)
         picture_warn(p, "its transparent parts were laid over mid-grey");
-    if (isfinite(seen[1]) && seen[1] > 2 * (double)shape->global_channel_size && reading->white == 0)
-        picture_warn(p, "its mean is %.3g times white, which is 1; if it runs from 0 to 255, give %s 255",
-                     seen[1] / (double)shape->global_channel_size, ARGUMENT("white"));
+    if (isfinite(seen[1]) && seen[1] > 2 * (double)shape->global_channel_size && reading->white == 0 &&
+        !reading->absolute)
+        picture_warn(p,
+                     "its mean is %.3g times white, which is 1; if it runs from 0 to 255, give %s 255, and "
+                     "if it is in cd/m2, give the observer %s absolute",
+                     seen[1] / (double)shape->global_channel_size, ARGUMENT("white"), ARGUMENT("display"));
     return PETSC_SUCCESS;
 }
 

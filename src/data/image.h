@@ -10,8 +10,9 @@
 typedef struct {
     /** Set to read luminance only. */
     double (*grey)(double red, double green, double blue);
-    encoding encoding; /* overrides the file's, unless unknown */
-    double white;      /* overrides the file's, unless 0 */
+    encoding encoding;  /* overrides the file's, unless unknown */
+    double white;       /* overrides the file's, unless 0 */
+    PetscBool absolute; /* the values are luminances in cd/m2, after division by `white` if that is given */
     uint64_t seed;
     spectral *spectra;
 } image_options;
