@@ -5,6 +5,7 @@
 #include "io/parameter_file.h"
 #include "io/table/csv.h"
 #include "model/trained.h"
+#include "model/viewing.h"
 #include "partition/memory.h"
 #include "report/page.h"
 
@@ -24,6 +25,8 @@ static PetscErrorCode apply_settings(const dataset *d, model *m)
     const options *o = &d->run->options;
     if (d->settings)
         PetscCall(parameter_file_apply_text("the options", d->settings, &m->parameters));
+    if (option_given(o, "--display"))
+        PetscCall(viewing_apply(option_text(o, "--display"), &m->parameters));
     for (int i = 0; option_repeated(o, "--set", i); i++) {
         string setting = string_of("%s", option_repeated(o, "--set", i));
         char *value = setting.text;
@@ -128,8 +131,19 @@ PetscErrorCode dataset_open(dataset *d)
         d->reading.grey = d->model->preset->kind->grey;
     else
         d->reading.grey = NULL;
+    d->reading.absolute = viewing_is_absolute(d->model);
     d->inputs.fingerprint = model_fingerprint(d->model, d->inputs.fingerprint);
     r->parameters = model_dump(d->model);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode dataset_list(dataset *d, const json_t *arguments)
+{
+    const uint64_t so_far = d->inputs.fingerprint;
+    d->arguments = arguments;
+    PetscCall(list_inputs(d));
+    d->inputs.fingerprint = text_hash(so_far, string_of("%ju", (uintmax_t)d->inputs.fingerprint).text);
+    d->count = d->inputs.count;
     return PETSC_SUCCESS;
 }
 

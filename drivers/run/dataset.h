@@ -40,7 +40,11 @@ struct dataset {
 /** Reads the model and lists the inputs. The members before `inputs` are set by the caller. Collective. */
 PetscErrorCode dataset_open(dataset *d);
 
-/** A model by name, with the data set's settings and --set applied. Collective. */
+/** For a command without shards that opened with `no_images`, since its inputs depend on the model: lists
+ * them. Collective. */
+PetscErrorCode dataset_list(dataset *d, const json_t *arguments);
+
+/** A model by name, with the data set's settings, --display and --set applied. Collective. */
 PetscErrorCode dataset_model(const dataset *d, MPI_Comm comm, const char *name, model **result);
 
 /** For a command that needs no teams: claims the folder or, with --dry-run, prints what each rank needs.

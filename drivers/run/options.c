@@ -13,6 +13,9 @@ const option shared_options[] = {
      "a preset, a YAML parameter file or a trained model.h5"},
     {"--set", "KEY=VALUE", OPTION_TEXT, NULL, 0, 0, OPTION_INCIDENTAL | OPTION_REPEATS,
      "one parameter, such as masking.gamma=1.4; repeatable"},
+    {"--display", "NAME", OPTION_TEXT, NULL, 0, 0, OPTION_INCIDENTAL,
+     "monitor, monitor-4k, laptop, phone, television, absolute, or "
+     "size=24,resolution=1920x1080,distance=0.6"},
     {"--layer", "N", OPTION_WHOLE, NULL, 1, 99, 0, "stop at this layer"},
     {"--grey", "", OPTION_FLAG, NULL, 0, 0, 0, "luminance only"},
     {"--encoding", "NAME", OPTION_TEXT, NULL, 0, 0, 0,

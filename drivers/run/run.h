@@ -10,8 +10,9 @@ enum { EXIT_DONE = 0, EXIT_FAILED = 1, EXIT_BAD_INPUT = 2, EXIT_STOPPED = 75 };
 enum { RUN_FORMAT = 1 };
 
 /** The shared options that concern images and their model. */
-#define IMAGE_OPTIONS \
-    "--model", "--set", "--layer", "--grey", "--encoding", "--white", "--wavelengths", "--sensitivities"
+#define IMAGE_OPTIONS                                                                               \
+    "--model", "--set", "--display", "--layer", "--grey", "--encoding", "--white", "--wavelengths", \
+        "--sensitivities"
 
 typedef struct run run;
 
