@@ -103,16 +103,29 @@ json_t *page_plot(json_t *page, const char *name, const char *title, const char 
     return plot;
 }
 
-void plot_point(json_t *plot, const char *label, series_style style, double x, double y)
+/* `all` holds series by name. */
+static void add_point(const json_t *plot, json_t *all, const char *name, series_style style, double x,
+                      double y)
 {
     const int flags = (int)json_number_at(plot, "flags");
-    json_t *all = json_object_get(plot, "series");
     if (!isfinite(x + y) || (flags & PLOT_LOG_X && x <= 0) || (flags & PLOT_LOG_Y && y <= 0))
         return;
-    if (!json_object_get(all, label))
-        json_object_set_new(all, label, json_pack("{si s[] s[]}", "style", (int)style, "x", "y"));
-    json_array_append_new(json_object_get(json_object_get(all, label), "x"), json_real(x));
-    json_array_append_new(json_object_get(json_object_get(all, label), "y"), json_real(y));
+    if (!json_object_get(all, name))
+        json_object_set_new(all, name, json_pack("{si s[] s[]}", "style", (int)style, "x", "y"));
+    json_array_append_new(json_object_get(json_object_get(all, name), "x"), json_real(x));
+    json_array_append_new(json_object_get(json_object_get(all, name), "y"), json_real(y));
+}
+
+void plot_point(json_t *plot, const char *label, series_style style, double x, double y)
+{
+    add_point(plot, json_object_get(plot, "series"), label, style, x, y);
+}
+
+void plot_dot(json_t *plot, const char *label, double x, double y)
+{
+    json_t *series = json_object_get(json_object_get(plot, "series"), label);
+    if (series)
+        add_point(plot, series, "dots", SERIES_POINTS, x, y);
 }
 
 void plot_shades(json_t *plot, const double *values, int rows, int columns, const double bounds[4])

@@ -34,6 +34,9 @@ typedef enum { SERIES_LINE, SERIES_MARKED, SERIES_DASHED, SERIES_POINTS } series
  * dropped. */
 void plot_point(json_t *plot, const char *label, series_style style, double x, double y);
 
+/** Adds a dot in the colour of a series that has begun, such as a measurement beside a model's line. */
+void plot_dot(json_t *plot, const char *label, double x, double y);
+
 /** Makes the plot a map of values from 0 to 1, [row from the bottom, column], over {left, right, bottom,
  * top}. */
 void plot_shades(json_t *plot, const double *values, int rows, int columns, const double bounds[4]);

@@ -41,6 +41,14 @@ static size_t length_of(const json_t *series)
     return json_array_size(json_object_get(series, "x"));
 }
 
+static void widen(const json_t *series, int axis, int flags, double *low, double *high)
+{
+    for (size_t i = 0; i < length_of(series); i++) {
+        *low = fmin(*low, coordinate(series, axis, i, flags));
+        *high = fmax(*high, coordinate(series, axis, i, flags));
+    }
+}
+
 static void find_bounds(const json_t *plot, int flags, double bounds[4])
 {
     json_t *all = json_object_get(plot, "series");
@@ -49,11 +57,10 @@ static void find_bounds(const json_t *plot, int flags, double bounds[4])
         return;
     for (int axis = 0; axis < 2; axis++) {
         double low = INFINITY, high = -INFINITY;
-        for (void *s = json_object_iter(all); s; s = json_object_iter_next(all, s))
-            for (size_t i = 0; i < length_of(json_object_iter_value(s)); i++) {
-                low = fmin(low, coordinate(json_object_iter_value(s), axis, i, flags));
-                high = fmax(high, coordinate(json_object_iter_value(s), axis, i, flags));
-            }
+        for (void *s = json_object_iter(all); s; s = json_object_iter_next(all, s)) {
+            widen(json_object_iter_value(s), axis, flags, &low, &high);
+            widen(json_object_get(json_object_iter_value(s), "dots"), axis, flags, &low, &high);
+        }
         if (!isfinite(low))
             low = 0;
         high = fmax(low, high);
@@ -123,7 +130,7 @@ static void draw_series(const json_t *series, int flags)
     PLFLT *x = calloc(2 * count + 1, sizeof *x);
     for (size_t i = 0; x && i < 2 * count; i++)
         x[i] = coordinate(series, i >= count, i >= count ? i - count : i, flags);
-    if (x)
+    if (x && count > 0)
         draw_points(series, (PLINT)count, x, x + count);
     free(x);
 }
@@ -177,6 +184,7 @@ static void draw(const json_t *plot, int height)
     for (void *s = json_object_iter(all); s && index < MAX_SERIES; s = json_object_iter_next(all, s)) {
         set_pen(index++, json_object_iter_value(s));
         draw_series(json_object_iter_value(s), flags);
+        draw_series(json_object_get(json_object_iter_value(s), "dots"), flags);
     }
     plvpor(0, 1, 0, 1);
     plwind(0, WIDTH, 0, height);
