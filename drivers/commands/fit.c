@@ -1,164 +1,106 @@
-#include "analysis/quality/cross_validation.h"
 #include "commands/commands.h"
-#include "commands/fit/passes.h"
+#include "commands/fit/methods.h"
 #include "commands/quality/correlation_report.h"
-#include "io/parameter_file.h"
-#include "io/table/csv.h"
-#include "partition/memory.h"
-#include "report/page.h"
-#include "run/terminal.h"
+#include "commands/shared/table_argument.h"
+#include "commands/threshold/stimulus_set.h"
 
 static const option own_options[] = {
+    {"--thresholds", "TABLE", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
+     "measured thresholds; repeatable. Any table may go on with ,weight=W or ,ppd=N"},
+    {"--choices", "TABLE", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
+     "choices between two images beside a reference; repeatable"},
     {"--free", "KEYS", OPTION_TEXT, NULL, 0, 0, 0,
-     "the parameters to fit, with commas between (a few that suit the model)"},
-    {"--folds", "N", OPTION_WHOLE, "5", 0, 1000, 0,
-     "of the validation, each of whole references; 0 for none"},
+     "the parameters to fit, with commas between, or all (those that suit the model)"},
     {"--shrinkage", "WEIGHT", OPTION_NUMBER, "0.2", 0, 1e6, 0, "of the pull toward the starting values"},
+    {"--method", "NAME", OPTION_TEXT, NULL, 0, 0, 0,
+     "adjoint or passes (passes for one rated database and another model than observer)"},
+    {"--hold-out", "NAMES", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
+     "adjoint: references that only judge the fit, with commas between"},
+    {"--epochs", "N", OPTION_WHOLE, "12", 0, 1000, 0,
+     "adjoint: the most times that each pair and stimulus is measured anew"},
+    {"--batches", "N", OPTION_WHOLE, NULL, 1, 1000, 0,
+     "adjoint: steps in an epoch (one for each 300 measurements, up to 8)"},
+    {"--crop", "PIXELS", OPTION_WHOLE, "256", 0, 1e6, 0,
+     "adjoint: side of the part of a pair that gives its gradient; 0 for all of it"},
+    {"--folds", "N", OPTION_WHOLE, "5", 0, 1000, 0,
+     "passes: of the validation, each of whole references; 0 for none"},
     {"--rounds", "N", OPTION_WHOLE, "3", 1, 1000, 0,
-     "of finite differences, for parameters other than band gains"},
+     "passes: of finite differences, for parameters other than band gains"},
     RATING_OPTIONS,
+    CRITERION_OPTION,
     {0}};
 
-/* Where a fit starts without --model: a monitor at two or three times its height, and an observer who judges
- * by the worst places. */
+/* Where a fit of the cascade starts without --model: a monitor at two or three times its height, and an
+ * observer who judges by the worst places. */
 static const char LABORATORY[] = "{ppd: 30, pooling.space: 6}";
 
-static PetscErrorCode write_tables(fitting *f, const json_t *factors, int folds)
+/* What asks for the adjoint method; NULL if nothing does. */
+static const char *reason_for_adjoint(const options *o)
 {
-    static const char *const columns[] = {"parameter", "factor", "lowest", "highest", NULL};
-    static const char *const pair_columns[] = {"reference", "distorted", "type",     "score", "fold",
-                                               "start",     "training",  "held-out", NULL};
-    run *r = f->data.run;
-    const json_t *pairs = json_object_get(f->ratings, "pairs");
-    json_t *fitted = model_dump(f->data.model);
-    double sign;
-    json_object_set_new(r->results, "parameters", fitted);
-    json_object_set_new(r->results, "factors", json_deep_copy(factors));
-    NUMBERS(r->results, {"folds", folds}, {"references", (double)f->data.inputs.count},
-            {"pairs", (double)f->problem.pairs}, {"passes", (double)json_object_size(f->saved)});
-    PetscCall(parameter_file_write(r->out.text, "model.yaml",
-                                   string_of("Fitted at layer %d to %td rated pairs of %td references.",
-                                             f->data.model->layer, f->problem.pairs, f->data.inputs.count)
-                                       .text,
-                                   fitted));
-    PetscCall(csv_write(r->out.text, "pairs.csv", pair_columns, pairs));
-    PetscCall(csv_write(r->out.text, "factors.csv", columns, factors));
-    print_table(columns, factors);
-    for (size_t k = 0; k < json_array_size(factors); k++)
-        if (fabs(log10(json_number_at(json_array_get(factors, k), "factor"))) > 2)
-            warn("%s moved more than a hundredfold, so the ratings hardly constrain it; raise --shrinkage",
-                 json_text_at(json_array_get(factors, k), "parameter"));
-    page_text(r->page, "Each parameter's factor on its starting value, and its range over the folds. Start "
-                       "is the distance before the fit. "
-                       "Training and held-out are predicted scores: by the fit to all pairs, and by the fold "
-                       "that did not see the pair's reference.");
-    page_table(r->page, columns, factors, 0, "factors.csv");
-    PetscCall(correlation_report_direction(r, f->ratings, pairs, "start", -1, &sign));
-    PetscCall(correlation_report_write(
-        r, pairs, (rated_metric[]){{"start", -sign}, {"training", 1}, {folds ? "held-out" : NULL, 1}, {0}}));
-    passes_remove(f);
-    printf("model: %s/model.yaml%s\n", r->out.text,
-           f->data.layer ? string_of(", for use with --layer %d", f->data.layer).text : "");
-    return PETSC_SUCCESS;
+    static const char *const its_own[] = {"--thresholds", "--choices", "--hold-out",
+                                          "--epochs",     "--batches", "--crop"};
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(its_own); i++)
+        if (option_given(o, its_own[i]))
+            return its_own[i];
+    if (o->input_count > 1)
+        return "a second database";
+    if (table_argument_has_settings(o->inputs[0]))
+        return "a setting after the table's path";
+    return NULL;
 }
 
-static PetscErrorCode show_fold(void *context, const striate_progress *progress, unsigned *actions)
+static PetscErrorCode suits_adjoint(const run *r, PetscBool *suits)
 {
-    (void)context;
-    *actions = 0;
-    progress_reach(progress->step);
-    return PETSC_SUCCESS;
+    const options *o = &r->options;
+    model *m;
+    *suits = (PetscBool)(option_given(o, "--free") && strcmp(option_text(o, "--free"), "all") == 0);
+    if (*suits || !option_given(o, "--model"))
+        return PETSC_SUCCESS;
+    PetscCall(striate_model_create(r->comm, option_text(o, "--model"), &m));
+    *suits = m->preset->kind->has_visibility;
+    return striate_model_destroy(&m);
 }
 
-static PetscErrorCode fit_and_write(fitting *f, json_t *factors)
+static PetscErrorCode choose_method(const run *r, PetscBool *by_adjoint)
 {
-    run *r = f->data.run;
-    const int folds = (int)fmin(option_number(&r->options, "--folds"), (double)f->data.inputs.count);
-    const json_t *pairs = json_object_get(f->ratings, "pairs");
-    fit_result result;
-    PetscBool usable;
-    f->problem.pairs = (ptrdiff_t)json_array_size(pairs);
-    for (int k = 0; k < f->free.count; k++)
-        json_array_append_new(factors, json_pack("{sO}", "parameter", json_array_get(f->free.names, k)));
-    r->worked = PETSC_TRUE;
-    if (run_shows_progress(r))
-        progress_begin(folds + 1, "fits");
-    PetscCall(fit_cross_validate(r->comm, &f->problem, folds, &(iteration_monitor){.step = show_fold}, pairs,
-                                 factors, &result));
-    progress_end();
-    NUMBERS(r->results, {"loss", result.loss}, {"starting_loss", result.first_loss});
-    PetscCall(free_parameters_apply(&f->free, result.logs, &usable));
-    CALL_ON_FIRST(r->comm, write_tables(f, factors, folds));
-    return PETSC_SUCCESS;
-}
-
-/* A fit passes over no pair, so a bad one is refused before any work. */
-static PetscErrorCode check_pairs(const fitting *f)
-{
-    const json_t *pairs = json_object_get(f->ratings, "pairs");
-    const slab own = comm_share(f->data.run->comm, (ptrdiff_t)json_array_size(pairs));
-    for (ptrdiff_t i = own.first; i < own.first + own.count; i++) {
-        const json_t *pair = json_array_get(pairs, i);
-        PetscCall(dataset_check_pair(&f->data, &f->data.inputs.item[(ptrdiff_t)json_number_at(pair, "group")],
-                                     &(input){json_text_at(pair, "path"), -1, NULL}));
-    }
-    return PETSC_SUCCESS;
-}
-
-static PetscErrorCode prepare(fitting *f)
-{
-    dataset *d = &f->data;
-    const double folds = option_number(&d->run->options, "--folds");
-    PetscCall(dataset_open(d));
-    ratings_stamp(f->ratings, d);
-    CHECK_INPUT(d->run->shards == 1, "fit has no shards; use more ranks");
-    CHECK_INPUT(folds == 0 || (folds > 1 && d->inputs.count > 1),
-                "validation holds out whole references, so it needs at least 2 folds and 2 references; there "
-                "are %.0f and %td. --folds 0 does without",
-                folds, d->inputs.count);
-    const options *o = &d->run->options;
-    PetscCall(free_parameters_create(d->model, d->layer,
-                                     option_given(o, "--free") ? option_text(o, "--free") : NULL, &f->free));
-    free_parameters_pose(&f->free, &f->problem);
-    CALL_TOGETHER(d->run->comm, check_pairs(f));
-    PetscCall(dataset_start(d));
-
-    /* The model is now the team's copy. */
-    f->free.model = d->model;
+    static const char *const methods[] = {"passes", "adjoint", NULL};
+    const options *o = &r->options;
+    const char *reason = reason_for_adjoint(o);
+    const int wants_passes =
+        option_given(o, "--rounds") || (option_given(o, "--folds") && option_number(o, "--folds") > 0);
+    int named = -1;
+    if (option_given(o, "--method"))
+        PetscCall(option_choice(o, "--method", methods, &named));
+    CHECK_INPUT(named != 0 || !reason, "%s needs --method adjoint", reason);
+    *by_adjoint = (PetscBool)(named == 1 || reason);
+    CHECK_INPUT(!*by_adjoint || !wants_passes,
+                "--folds and --rounds belong to the method passes, which takes one rated database; to "
+                "validate this fit, name references with --hold-out");
+    if (named < 0 && !reason && !wants_passes)
+        PetscCall(suits_adjoint(r, by_adjoint));
     return PETSC_SUCCESS;
 }
 
 static PetscErrorCode fit(run *r)
 {
-    fitting f = {0};
-    PetscCall(ratings_open(r, &f.ratings));
-    f.data = (dataset){.run = r,
-                       .admit = pooling_check,
-                       .cost = comparison_cost,
-                       .settings = option_given(&r->options, "--model") ? NULL : LABORATORY,
-                       .arguments = json_object_get(f.ratings, "references")};
-    f.problem = (fit_problem){.prior = option_number(&r->options, "--shrinkage"),
-                              .rounds = (int)option_number(&r->options, "--rounds"),
-                              .measure = passes_measure,
-                              .context = &f};
-    json_t *factors = json_array();
-    f.saved = json_object();
-    PetscErrorCode code = prepare(&f);
-    if (!code && r->claimed && !r->was_done)
-        code = fit_and_write(&f, factors);
-    if (!code || error_is_shared(code))
-        PetscCall(dataset_close(&f.data));
-    free_parameters_destroy(&f.free);
-    json_decref(factors);
-    json_decref(f.saved);
-    json_decref(f.ratings);
-    return code;
+    const options *o = &r->options;
+    const char *settings = LABORATORY;
+    PetscBool by_adjoint = PETSC_FALSE;
+    CHECK_INPUT(o->input_count > 0 || option_given(o, "--thresholds") || option_given(o, "--choices"),
+                "fit needs an input, --thresholds or --choices, as in: %s", r->command->example);
+    CHECK_INPUT(r->shards == 1, "fit has no shards; use more ranks");
+    if (option_given(o, "--model"))
+        settings = NULL;
+    PetscCall(choose_method(r, &by_adjoint));
+    if (by_adjoint)
+        return fit_by_adjoint(r, settings);
+    return fit_by_passes(r, settings);
 }
 
-const command fit_command = {.name = "fit",
-                             .inputs = "SCORES",
-                             .summary = "fit a model's parameters to human ratings",
-                             .example =
-                                 "mpirun -n 4 striate fit scores.csv --free masking.b,wavelet.gain.scale1",
-                             .options = own_options,
-                             .work = fit};
+const command fit_command = {
+    .name = "fit",
+    .inputs = "[SCORES...]",
+    .summary = "fit a model's parameters to people's ratings, thresholds and choices",
+    .example = "mpirun -n 4 striate fit scores.csv --thresholds gabors.csv --model observer",
+    .options = own_options,
+    .work = fit};
