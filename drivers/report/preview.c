@@ -3,6 +3,7 @@
 #include "io/image/picture.h"
 #include "io/output.h"
 #include "partition/memory.h"
+#include "report/heat_map.h"
 
 enum { PICTURE_SIDE = 384, BAND_SIDE = 288, GAP = 4, MOSAIC_COLUMNS = 4 };
 
@@ -183,14 +184,14 @@ PetscErrorCode preview_response(album a, const char *name, const char *caption, 
 }
 
 static PetscErrorCode draw_heat(album a, const char *name, const char *caption, const char *unit,
-                                const layout *shape, const double *values, const double *minus)
+                                const layout *shape, const double *values, const double *minus,
+                                double least_top)
 {
     picture p;
     tile t, worst;
-    double largest = 0;
+    double largest = least_top;
     PetscCall(tile_create(&shape->group[0], PICTURE_SIDE, &t));
     PetscCall(tile_create(&shape->group[0], PICTURE_SIDE, &worst));
-    PetscCall(canvas_create(t.rows, t.columns, 3, &p));
     for (ptrdiff_t c = 0; c < shape->channels; c++) {
         const ptrdiff_t at = c * shape->channel_size;
         PetscCall(
@@ -200,12 +201,7 @@ static PetscErrorCode draw_heat(album a, const char *name, const char *caption, 
             largest = fmax(largest, t.values[k]);
         }
     }
-    for (ptrdiff_t k = 0; k < t.rows * t.columns; k++) {
-        const double heat = largest > 0 ? sqrt(worst.values[k] / largest) : 0;
-        paint(&p, 0, k, 0, 1.8 * heat);
-        paint(&p, 0, k, 1, 1.7 * heat - 0.7);
-        paint(&p, 0, k, 2, 0.5 * sin(M_PI * fmin(1, 1.5 * heat)));
-    }
+    PetscCall(heat_map_draw(worst.values, t.rows, t.columns, largest, &p));
     memory_release(t.values);
     memory_release(worst.values);
     return save(
@@ -220,16 +216,17 @@ PetscErrorCode preview_difference(album a, const char *name, const char *caption
 {
     vector_pair pair;
     PetscCall(vector_pair_open(first, second, &pair));
-    const PetscErrorCode code = draw_heat(a, name, caption, " of white", shape, pair.in, pair.out);
+    const PetscErrorCode code = draw_heat(a, name, caption, " of white", shape, pair.in, pair.out, 0);
     PetscCall(vector_pair_close(&pair));
     return code;
 }
 
-PetscErrorCode preview_heat(album a, const char *name, const char *caption, const layout *shape, Vec values)
+PetscErrorCode preview_heat(album a, const char *name, const char *caption, const layout *shape, Vec values,
+                            double least_top)
 {
     const double *sizes;
     PetscCall(VecGetArrayRead(values, &sizes));
-    const PetscErrorCode code = draw_heat(a, name, caption, "", shape, sizes, NULL);
+    const PetscErrorCode code = draw_heat(a, name, caption, "", shape, sizes, NULL, least_top);
     PetscCall(VecRestoreArrayRead(values, &sizes));
     return code;
 }

@@ -42,7 +42,9 @@ PetscErrorCode preview_window(album a, const char *name, const char *caption, co
 /** The same round the largest absolute value. */
 PetscErrorCode preview_peak(album a, const char *name, const char *caption, const layout *shape, Vec values);
 
-/** A plane of sizes, from black to yellow. */
-PetscErrorCode preview_heat(album a, const char *name, const char *caption, const layout *shape, Vec values);
+/** A plane of sizes, from black to yellow. The scale ends at the largest, or at `least_top` if that is more.
+ */
+PetscErrorCode preview_heat(album a, const char *name, const char *caption, const layout *shape, Vec values,
+                            double least_top);
 
 #endif

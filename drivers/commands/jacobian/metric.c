@@ -22,7 +22,7 @@ static PetscErrorCode keep_diagonals(geometry *g, const Vec *metric, const Vec *
     PetscCall(VecSqrtAbs(metric[0]));
     PetscCall(preview_heat(a, "metric",
                            "How visible a change of one pixel is (the root of the metric's diagonal)",
-                           &m->image, metric[0]));
+                           &m->image, metric[0], 0));
     PetscCall(VecSqrtAbs(variance[m->stages - 1]));
     return preview_response(
         a, "variance",

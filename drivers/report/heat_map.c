@@ -1,0 +1,100 @@
+#include "report/heat_map.h"
+
+#include "partition/memory.h"
+
+/* In pixels. */
+enum {
+    GAP = 6,
+    BAR = 14,
+    TICK = 4,
+    GLYPH_ROWS = 7,
+    GLYPH_COLUMNS = 5,
+    ZOOM = 2,
+    ADVANCE = ZOOM * (GLYPH_COLUMNS + 1),
+    LEAST_WIDTH = 256
+};
+
+/* The labels have a font of their own, since a cluster's nodes may have none. Each number is a row of bits.
+ */
+static const char CHARACTERS[] = "0123456789.e-+";
+static const unsigned char GLYPHS[][GLYPH_ROWS] = {
+    {14, 17, 19, 21, 25, 17, 14}, {4, 12, 4, 4, 4, 4, 14},  {14, 17, 1, 2, 4, 8, 31},
+    {30, 1, 1, 14, 1, 1, 30},     {2, 6, 10, 18, 31, 2, 2}, {31, 16, 30, 1, 1, 17, 14},
+    {6, 8, 16, 30, 17, 17, 14},   {31, 1, 2, 4, 8, 8, 8},   {14, 17, 17, 14, 17, 17, 14},
+    {14, 17, 17, 15, 1, 2, 12},   {0, 0, 0, 0, 0, 12, 12},  {0, 0, 14, 17, 31, 16, 14},
+    {0, 0, 0, 14, 0, 0, 0},       {0, 4, 4, 31, 4, 4, 0}};
+
+static uint8_t *pixel_at(const picture *p, ptrdiff_t row, ptrdiff_t column)
+{
+    return (uint8_t *)p->samples + 3 * (row * p->columns + column);
+}
+
+/* `heat` is from 0 to 1. */
+static void paint_heat(uint8_t *pixel, double heat)
+{
+    const double colour[] = {1.8 * heat, 1.7 * heat - 0.7, 0.5 * sin(M_PI * fmin(1, 1.5 * heat))};
+    for (int c = 0; c < 3; c++)
+        pixel[c] = (uint8_t)lround(255 * fmin(1, fmax(0, colour[c])));
+}
+
+static void write_text(const picture *p, const char *text, ptrdiff_t top, ptrdiff_t left)
+{
+    for (; *text; text++, left += ADVANCE) {
+        const unsigned char *glyph = GLYPHS[strchr(CHARACTERS, *text) - CHARACTERS];
+        for (int row = 0; row < ZOOM * GLYPH_ROWS; row++)
+            for (int column = 0; column < ZOOM * GLYPH_COLUMNS; column++)
+                if (glyph[row / ZOOM] >> (GLYPH_COLUMNS - 1 - column / ZOOM) & 1)
+                    memset(pixel_at(p, top + row, left + column), 0, 3);
+    }
+}
+
+/* Marks a value below the bar, unless its label would meet another. `taken` has a flag for each column. */
+static void mark(const picture *p, ptrdiff_t below_bar, double value, double top, char *taken)
+{
+    const string label = string_of("%g", value);
+    const ptrdiff_t at = lround(sqrt(value / top) * (double)(p->columns - 1)),
+                    width = ADVANCE * (ptrdiff_t)strlen(label.text);
+    const ptrdiff_t left = PetscClipInterval(at - width / 2, 0, p->columns - width);
+    const ptrdiff_t from = PetscMax(0, left - ADVANCE), to = PetscMin(p->columns, left + width + ADVANCE);
+    if (value > top || memchr(taken + from, 1, to - from))
+        return;
+    memset(taken + left, 1, width);
+    for (int row = 0; row < TICK; row++)
+        memset(pixel_at(p, below_bar + row, at), 0, 3);
+    write_text(p, label.text, below_bar + TICK + 2, left);
+}
+
+/* Zero and the powers of ten come first, and their fives and twos take the room that is left. */
+static PetscErrorCode draw_bar(const picture *p, ptrdiff_t first_row, double top)
+{
+    static const double multiples[] = {1, 5, 2};
+    char *taken;
+    for (ptrdiff_t row = first_row; row < first_row + BAR; row++)
+        for (ptrdiff_t column = 0; column < p->columns; column++)
+            paint_heat(pixel_at(p, row, column), (double)column / (double)(p->columns - 1));
+    PetscCall(memory_allocate(p->columns, &taken));
+    mark(p, first_row + BAR, 0, top, taken);
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(multiples); k++)
+        for (int decade = 0; decade < 3; decade++)
+            mark(p, first_row + BAR, multiples[k] * pow(10, floor(log10(top)) - decade), top, taken);
+    memory_release(taken);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode heat_map_draw(const double *values, ptrdiff_t rows, ptrdiff_t columns, double top, picture *p)
+{
+    if (!isnormal(top))
+        top = 1;
+    *p = (picture){rows + GAP + BAR + TICK + 4 + (ptrdiff_t)ZOOM * GLYPH_ROWS,
+                   PetscMax(columns, LEAST_WIDTH),
+                   3,
+                   0,
+                   SAMPLE_U8,
+                   255,
+                   .encoding = SRGB_ENCODING};
+    PetscCall(memory_allocate(p->rows * picture_row_bytes(p), &p->samples));
+    memset(p->samples, 255, p->rows * picture_row_bytes(p));
+    for (ptrdiff_t k = 0; k < rows * columns; k++)
+        paint_heat(pixel_at(p, k / columns, k % columns), sqrt(values[k] / top));
+    return draw_bar(p, rows + GAP, top);
+}
