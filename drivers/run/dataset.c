@@ -106,7 +106,12 @@ static PetscErrorCode list_inputs(dataset *d)
         else
             names[i] = o->inputs[i];
     }
-    const PetscErrorCode code = inputs_list(d->run->comm, names, count, d->takes_responses, &d->inputs);
+    input_kinds kinds = INPUTS_ALONE;
+    if (d->takes_responses)
+        kinds = INPUTS_AND_RESPONSES;
+    else if (d->takes_stacks)
+        kinds = INPUTS_AND_STACKS;
+    const PetscErrorCode code = inputs_list(d->run->comm, names, count, kinds, &d->inputs);
     memory_release((void *)names);
     return code;
 }

@@ -18,7 +18,7 @@ struct dataset {
     PetscBool own_layer; /* the command chooses the layer, and takes no --layer */
     PetscErrorCode (*admit)(const model *m, int layer); /* refuses what the command cannot use; may be NULL */
     const char *settings; /* a parameter file that applies before --set; may be NULL */
-    PetscBool takes_responses, one_team, no_images;
+    PetscBool takes_responses, takes_stacks, one_team, no_images;
     PetscBool retrains; /* it replaces what a trained model has learned */
     dataset_cost *cost;
     void *context;           /* the command's */

@@ -209,7 +209,7 @@ static PetscErrorCode check_apart(const input_list *training, const input_list *
 
 static PetscErrorCode list_names(dataset *d, const char *const *names, int count, input_list *list)
 {
-    PetscCall(inputs_list(d->run->comm, names, count, PETSC_FALSE, list));
+    PetscCall(inputs_list(d->run->comm, names, count, INPUTS_ALONE, list));
     d->inputs.fingerprint =
         text_hash(d->inputs.fingerprint, string_of("%ju", (uintmax_t)list->fingerprint).text);
     return PETSC_SUCCESS;

@@ -15,7 +15,7 @@
  * (0 for a plain one), both as text that ends in a zero. */
 typedef struct {
     FILE *out;
-    PetscBool responses;
+    input_kinds kinds;
     ptrdiff_t count;
     uint64_t fingerprint;
 } lister;
@@ -74,8 +74,9 @@ static PetscErrorCode consider(lister *l, const char *path, const ancestor *pare
             add(l, path, 0, NULL);
         return PETSC_SUCCESS;
     }
-    if (S_ISREG(here.status.st_mode) && ((l->responses && text_ends_with(path, "/" RESPONSES_FILE)) ||
-                                         (!(in_run && l->responses) && picture_file_is_image(path))))
+    if (S_ISREG(here.status.st_mode) &&
+        ((l->kinds == INPUTS_AND_RESPONSES && text_ends_with(path, "/" RESPONSES_FILE)) ||
+         (!(in_run && l->kinds == INPUTS_AND_RESPONSES) && picture_file_is_image(path))))
         add(l, path, cifar_count(path), &here.status);
     if (!S_ISDIR(here.status.st_mode) || output_exists(path, RUN_MARK))
         return PETSC_SUCCESS;
@@ -102,6 +103,14 @@ static PetscErrorCode search(lister *l, const char *folder, const ancestor *here
     return code;
 }
 
+/* 0 for a plain image. */
+static ptrdiff_t images_in(const lister *l, const char *path)
+{
+    if (l->kinds == INPUTS_AND_STACKS)
+        return cifar_count(path) + npy_stack_count(path) + hdf5_stack_count(path);
+    return cifar_count(path);
+}
+
 static PetscErrorCode add_named(lister *l, const char *path)
 {
     if (generator_named(path)) {
@@ -115,7 +124,7 @@ static PetscErrorCode add_named(lister *l, const char *path)
     hdf5_dataset_in(path, &file);
     CHECK_INPUT(stat(file.text, &top.status) == 0, "%s: %s; check the path", path, strerror(errno));
     if (!S_ISDIR(top.status.st_mode)) {
-        add(l, path, cifar_count(path), &top.status);
+        add(l, path, images_in(l, path), &top.status);
         /* A search of a folder finds a cube by its header, but its data may be named. */
         stamp_file(l, envi_header_of(path).text);
         return PETSC_SUCCESS;
@@ -187,10 +196,10 @@ static PetscErrorCode add_all(lister *l, const char *const *arguments, int count
     return code;
 }
 
-PetscErrorCode inputs_list(MPI_Comm comm, const char *const *arguments, int count, PetscBool responses,
+PetscErrorCode inputs_list(MPI_Comm comm, const char *const *arguments, int count, input_kinds kinds,
                            input_list *list)
 {
-    lister l = {.responses = responses, .fingerprint = TEXT_HASH_START};
+    lister l = {.kinds = kinds, .fingerprint = TEXT_HASH_START};
     size_t size = 0;
     *list = (input_list){0};
     CALL_ON_FIRST(comm, add_all(&l, arguments, count, &list->storage, &size));

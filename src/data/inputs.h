@@ -19,9 +19,11 @@ typedef struct {
     char *storage;
 } input_list;
 
-/** Lists on the first rank and shares the list. With `responses`, saved responses in folders count too.
- *  Collective. */
-PetscErrorCode inputs_list(MPI_Comm comm, const char *const *arguments, int count, PetscBool responses,
+/** Beside images, a list may take saved responses in folders, or each image of a stack that is named. */
+typedef enum { INPUTS_ALONE, INPUTS_AND_RESPONSES, INPUTS_AND_STACKS } input_kinds;
+
+/** Lists on the first rank and shares the list. Collective. */
+PetscErrorCode inputs_list(MPI_Comm comm, const char *const *arguments, int count, input_kinds kinds,
                            input_list *list);
 void inputs_release(input_list *list);
 

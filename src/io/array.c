@@ -62,6 +62,21 @@ double array_count(const array_header *a)
     return count;
 }
 
+ptrdiff_t array_stack_count(const array_header *a)
+{
+    if ((a->axes == 4 && a->length[0] > 1) || (a->axes == 3 && a->length[0] > 4 && a->length[2] > 4))
+        return a->length[0];
+    return 0;
+}
+
+array_header array_stack_member(const array_header *a)
+{
+    return (array_header){a->type,
+                          a->axes - 1,
+                          {a->length[1], a->length[2], a->length[3]},
+                          {a->stride[1], a->stride[2], a->stride[3]}};
+}
+
 PetscErrorCode array_read_next(const void *context, size_t bytes, void *values)
 {
     const picture_source *source = context;

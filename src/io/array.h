@@ -27,6 +27,15 @@ void array_pack(array_header *a, PetscBool first_axis_fastest);
 /** As a double, since a damaged header may overflow an integer. */
 double array_count(const array_header *a);
 
+/** How many images an array holds along its first axis; 0 if it is one image, or none. */
+ptrdiff_t array_stack_count(const array_header *a);
+
+/** The header of one of those. */
+array_header array_stack_member(const array_header *a);
+
+/** The same count for a NumPy file; 0 for any other file. */
+ptrdiff_t npy_stack_count(const char *path);
+
 /** Leaves the file at the first value. */
 PetscErrorCode npy_header(FILE *file, const char *path, array_header *a);
 

@@ -34,7 +34,28 @@ static herr_t list_dataset(hid_t root, const char *name, const H5L_info_t *link,
     return H5Dclose(dataset);
 }
 
-static PetscErrorCode read_dataset(const char *path, hid_t dataset, array_header *a, void **values)
+/* What to read of a dataset: all of it, or the image at an index along the first axis in storage, or only the
+ * lengths as they are stored. */
+enum { WHOLE_ARRAY = -1, STACK_HEADER = -2 };
+
+static herr_t read_values(hid_t dataset, hid_t type, ptrdiff_t index, void *values)
+{
+    hsize_t start[H5S_MAX_RANK] = {index}, size[H5S_MAX_RANK];
+    if (index < 0)
+        return H5Dread(dataset, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values);
+    const hid_t stored = H5Dget_space(dataset);
+    const int axes = H5Sget_simple_extent_dims(stored, size, NULL);
+    size[0] = 1;
+    const hid_t one = H5Screate_simple(axes, size, NULL);
+    H5Sselect_hyperslab(stored, H5S_SELECT_SET, start, NULL, size, NULL);
+    const herr_t status = H5Dread(dataset, type, one, stored, H5P_DEFAULT, values);
+    H5Sclose(one);
+    H5Sclose(stored);
+    return status;
+}
+
+static PetscErrorCode read_dataset(const char *path, hid_t dataset, ptrdiff_t index, array_header *a,
+                                   void **values)
 {
     const hid_t space = H5Dget_space(dataset), stored = H5Dget_type(dataset);
     const H5T_class_t class = H5Tget_class(stored);
@@ -65,8 +86,15 @@ static PetscErrorCode read_dataset(const char *path, hid_t dataset, array_header
                 "%s has more than %d axes; save one image or table", path, ARRAY_MAX_AXES);
     /* MATLAB stores its arrays with the axes reversed. */
     const PetscBool reversed = (PetscBool)(H5Aexists(dataset, "MATLAB_class") > 0);
+    const hsize_t *lengths = size;
+    if (index >= 0 && a->axes > 0) {
+        lengths++;
+        a->axes--;
+    }
     for (int i = 0; i < a->axes; i++)
-        a->length[i] = (ptrdiff_t)size[reversed ? a->axes - 1 - i : i];
+        a->length[i] = (ptrdiff_t)lengths[reversed && index != STACK_HEADER ? a->axes - 1 - i : i];
+    if (index == STACK_HEADER)
+        return PETSC_SUCCESS;
     const double bytes = array_count(a) * a->type.size;
     CHECK_INPUT(bytes <= memory_available(), "%s takes %s, which is more than is free; cut it into parts",
                 path, memory_text(bytes).text);
@@ -74,12 +102,12 @@ static PetscErrorCode read_dataset(const char *path, hid_t dataset, array_header
     if (!values)
         return PETSC_SUCCESS;
     PetscCall(memory_allocate((size_t)bytes, values));
-    CHECK_INPUT(H5Dread(dataset, wanted, H5S_ALL, H5S_ALL, H5P_DEFAULT, *values) >= 0,
+    CHECK_INPUT(read_values(dataset, wanted, index, *values) >= 0,
                 "%s is damaged, or uses a compression that this HDF5 lacks; save it again", path);
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode hdf5_array_read(const char *path, array_header *a, void **values)
+static PetscErrorCode read_part(const char *path, ptrdiff_t index, array_header *a, void **values)
 {
     string name;
     const char *wanted = hdf5_dataset_in(path, &name);
@@ -93,7 +121,7 @@ PetscErrorCode hdf5_array_read(const char *path, array_header *a, void **values)
         dataset = H5Dopen2(file, found.names.text, H5P_DEFAULT);
     PetscErrorCode code = PETSC_SUCCESS;
     if (dataset >= 0)
-        code = read_dataset(path, dataset, a, values);
+        code = read_dataset(path, dataset, index, a, values);
     H5Dclose(dataset);
     H5Fclose(file);
     CHECK_INPUT(dataset >= 0, "%s: name one of its %d datasets, as FILE:/NAME: %s", path, found.count,
@@ -101,11 +129,26 @@ PetscErrorCode hdf5_array_read(const char *path, array_header *a, void **values)
     return code;
 }
 
-static PetscErrorCode copy_values(const void *context, size_t bytes, void *values)
+PetscErrorCode hdf5_array_read(const char *path, array_header *a, void **values)
+{
+    return read_part(path, WHOLE_ARRAY, a, values);
+}
+
+ptrdiff_t hdf5_stack_count(const char *path)
 {
     array_header a;
+    string file;
+    if (!hdf5_dataset_in(path, &file) || read_part(path, STACK_HEADER, &a, NULL) != PETSC_SUCCESS)
+        return 0;
+    return array_stack_count(&a);
+}
+
+static PetscErrorCode copy_values(const void *context, size_t bytes, void *values)
+{
+    const picture_source *source = context;
+    array_header a;
     void *read = NULL;
-    const PetscErrorCode code = hdf5_array_read(((const picture_source *)context)->path, &a, &read);
+    const PetscErrorCode code = read_part(source->path, source->index, &a, &read);
     if (!code && read)
         memcpy(values, read, PetscMin(bytes, (size_t)array_count(&a) * a.type.size));
     memory_release(read);
@@ -116,6 +159,6 @@ PetscErrorCode picture_decode_hdf5(const picture_source *source, picture *p)
 {
     array_header a = {0};
     snprintf(p->format, sizeof p->format, "HDF5");
-    PetscCall(hdf5_array_read(source->path, &a, NULL));
+    PetscCall(read_part(source->path, source->index, &a, NULL));
     return picture_from_array(source, a, copy_values, source, p);
 }

@@ -12,4 +12,8 @@ const char *hdf5_dataset_in(const char *path, string *file);
  */
 PetscErrorCode hdf5_array_read(const char *path, array_header *a, void **values);
 
+/** How many images FILE:/DATASET holds along its first axis, which in MATLAB is the last; 0 if it is no
+ * stack. */
+ptrdiff_t hdf5_stack_count(const char *path);
+
 #endif

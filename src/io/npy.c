@@ -55,9 +55,28 @@ PetscErrorCode npy_header(FILE *file, const char *path, array_header *a)
     return picture_expect(&(picture_source){.path = path, .file = file}, array_count(a) * a->type.size);
 }
 
+ptrdiff_t npy_stack_count(const char *path)
+{
+    array_header a;
+    FILE *file = text_ends_with(path, ".npy") ? fopen(path, "rb") : NULL;
+    if (!file)
+        return 0;
+    const PetscErrorCode code = npy_header(file, path, &a);
+    fclose(file);
+    if (code)
+        return 0;
+    return array_stack_count(&a);
+}
+
 PetscErrorCode picture_decode_npy(const picture_source *source, picture *p)
 {
     array_header a;
     PetscCall(npy_header(source->file, source->path, &a));
+    if (source->index >= 0 && array_stack_count(&a) > 0) {
+        CHECK_INPUT(a.stride[a.axes - 1] == 1,
+                    "%s is a stack in Fortran's order; save numpy.ascontiguousarray of it", source->path);
+        fseeko(source->file, source->index * a.stride[0] * a.type.size, SEEK_CUR);
+        a = array_stack_member(&a);
+    }
     return picture_from_array(source, a, array_read_next, source, p);
 }
