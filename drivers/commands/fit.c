@@ -20,7 +20,7 @@ static const option own_options[] = {
      "adjoint: the most times that each pair and stimulus is measured anew"},
     {"--batches", "N", OPTION_WHOLE, NULL, 1, 1000, 0,
      "adjoint: steps in an epoch (one for each 300 measurements, up to 8)"},
-    {"--crop", "PIXELS", OPTION_WHOLE, "256", 0, 1e6, 0,
+    {"--crop", "PIXELS", OPTION_WHOLE, "192", 0, 1e6, 0,
      "adjoint: side of the part of a pair that gives its gradient; 0 for all of it"},
     {"--folds", "N", OPTION_WHOLE, "5", 0, 1000, 0,
      "passes: of the validation, each of whole references; 0 for none"},

@@ -1,5 +1,7 @@
 #include "run/comparison.h"
 
+#include "run/terminal.h"
+
 PetscErrorCode comparison_cost(const dataset *d, const model *m, double *bytes)
 {
     (void)d;
@@ -31,7 +33,16 @@ PetscErrorCode comparison_take(comparison *c, const input *item, Vec map)
     PetscCall(dataset_read_like(c->data, item, c->name.text, c->image, &c->warning));
     PetscCall(model_accept(m, input_name(item).text, c->image));
     run_phase(c->data->run, PHASE_COMPUTE);
-    return striate_distance(c->from, c->image, &c->distance, map, NULL);
+    c->visibility = NAN;
+    return distance_with_visibility(
+        c->from, c->image, &c->distance,
+        c->with_visibility && m->preset->kind->has_visibility ? &c->visibility : NULL, map, c->gradient);
+}
+
+void comparison_recommend(const run *r)
+{
+    if (!option_given(&r->options, "--model") && comm_rank(r->comm) == 0)
+        say("the default model is not calibrated; --model observer predicts what people see");
 }
 
 PetscErrorCode comparison_baselines(const comparison *c, json_t *row)
@@ -39,6 +50,10 @@ PetscErrorCode comparison_baselines(const comparison *c, json_t *row)
     const layout *shape = &c->data->model->image;
     fidelity f;
     double multiscale;
+
+    /* All three are defined between black and white, which luminances do not have. */
+    if (c->data->reading.absolute)
+        return PETSC_SUCCESS;
     PetscCall(fidelity_of(shape, c->reference->image, c->image, &f));
     PetscCall(fidelity_multiscale(shape, c->reference->image, c->image, &multiscale));
     NUMBERS(row, {"psnr", f.max_error > 0 ? f.luma_psnr : NAN}, {"ssim", f.ssim}, {"ms-ssim", multiscale});

@@ -13,7 +13,9 @@ typedef struct {
     string warning; /* from reading the last image */
     Vec image;
     striate_reference *from;
-    double distance; /* of the last image */
+    PetscBool with_visibility;   /* set by the caller; it applies to a model that has one */
+    Vec gradient;                /* if the caller sets it, it gets the distance's derivative by the image */
+    double distance, visibility; /* of the last image; NaN for a visibility that is not measured */
 } comparison;
 
 /** A dataset_cost. */
@@ -26,6 +28,9 @@ PetscErrorCode comparison_close(comparison *c);
 
 /** Reads an image, and measures its distance. `map` may be NULL. */
 PetscErrorCode comparison_take(comparison *c, const input *item, Vec map);
+
+/** Tells a user who chose no model that there is a calibrated one. Not collective. */
+void comparison_recommend(const run *r);
 
 /** Adds psnr, ssim and ms-ssim of the last image's luma to a row. */
 PetscErrorCode comparison_baselines(const comparison *c, json_t *row);

@@ -16,7 +16,7 @@ static const parameter observer_viewing[] = {
     {0}};
 
 static const parameter pooling_parameters[] = {
-    {"space", "", {1.6}, 1, 20, PARAMETER_SHARED, "exponent of the distance's mean over space"},
+    {"space", "", {2.3}, 1, 20, PARAMETER_SHARED, "exponent of the distance's mean over space"},
     {"bands", "", {1.7}, 1, 20, PARAMETER_SHARED, "exponent of its sum over bands and channels"},
     {"weight", "", {1, 0.5, 0.4}, 0, 1e6, PARAMETER_ABOVE_LOW, "of a band at 4 cycles per degree"},
     {"slope", "", {-0.5, -0.5, -0.5}, -3, 3, 0, "of the weight's logarithm against that of frequency"},
@@ -56,7 +56,9 @@ static const stage_entry stages[] = {
     {0}};
 
 /* Left out are the parameters that only set a unit (transducer.knee, pooling.weight.A), those that the others
- * make up for (masking.gamma), and those of which the data say little. */
+ * make up for (masking.gamma), and those of which the data say little. One such is pooling.space: the rated
+ * distortions cover most of an image, and below 2 a small blot would count for little more than a fine JPEG.
+ */
 static const char FITTED[] =
     "cones.weber,sensitivity.gain.A,sensitivity.gain.T,sensitivity.gain.D,sensitivity.cutoff.A,sensitivity."
     "cutoff.T,"
@@ -65,7 +67,7 @@ static const char FITTED[] =
     "sensitivity.dc.D,sensitivity.surround.A,sensitivity.oblique.A,transducer.dip,transducer.lowpass,masking."
     "ratio.A,"
     "masking.ratio.T,masking.ratio.D,masking.b.A,masking.b.T,masking.b.D,masking.b_slope,masking.gain_slope,"
-    "masking.sigma,masking.sigma_orientation,masking.sigma_scale,pooling.space,pooling.bands,pooling.weight."
+    "masking.sigma,masking.sigma_orientation,masking.sigma_scale,pooling.bands,pooling.weight."
     "T,"
     "pooling.weight.D,pooling.slope,pooling.curvature,pooling.lowpass.A,pooling.lowpass.T,pooling.lowpass.D,"
     "pooling.gained,pooling.lost,visibility.gain,visibility.bands,visibility.aperture.A,visibility.aperture."

@@ -96,7 +96,7 @@ static PetscErrorCode prepare(fitting *f)
     dataset *d = &f->data;
     const double folds = option_number(&d->run->options, "--folds");
     PetscCall(dataset_open(d));
-    ratings_stamp(f->ratings, d);
+    d->inputs.fingerprint = text_hash(d->inputs.fingerprint, json_text_at(f->ratings, "fingerprint"));
     CHECK_INPUT(folds == 0 || (folds > 1 && d->inputs.count > 1),
                 "validation holds out whole references, so it needs at least 2 folds and 2 references; there "
                 "are %.0f and %td. --folds 0 does without",

@@ -14,6 +14,7 @@ typedef struct {
     joint_fit *fit;
     measuring what;
     ptrdiff_t pairs, references, columns;
+    string standing; /* for the progress line */
 } step_plan;
 
 string measurements_name(int step)
@@ -110,7 +111,7 @@ static PetscErrorCode measure_pairs(const step_plan *p, const json_t *rows, comp
         double *measured = table + row * p->columns;
         if (!is_due(p, row))
             continue;
-        progress_detail("%s", json_text_at(pair, "distorted"));
+        progress_detail("%s%s", p->standing.text, json_text_at(pair, "distorted"));
         PetscCall(comparison_take(c, &(input){json_text_at(pair, "path"), -1, NULL}, NULL));
         if (c->warning.text[0] && p->what == MEASURE_START)
             warn_once(p->fit->data.team.comm, "%s", c->warning.text);
@@ -195,8 +196,14 @@ static void keep(const step_plan *p, ptrdiff_t row, const double *measured)
 
 PetscErrorCode measurements_take(joint_fit *f, measuring what)
 {
-    step_plan p = {f, what, (ptrdiff_t)json_array_size(f->evidence.pairs),
-                   (ptrdiff_t)json_array_size(f->evidence.references), MEASURED_SLOPES + f->free.count + 1};
+    step_plan p = {f,
+                   what,
+                   (ptrdiff_t)json_array_size(f->evidence.pairs),
+                   (ptrdiff_t)json_array_size(f->evidence.references),
+                   MEASURED_SLOPES + f->free.count + 1,
+                   {""}};
+    if (f->step > 0)
+        p.standing = string_of("loss %.5g, ", json_number_at(json_array_get(f->steps, f->step - 1), "loss"));
     const ptrdiff_t rows = p.pairs + (ptrdiff_t)json_array_size(f->evidence.stimuli);
     const string name = measurements_name(f->step);
     double *table = NULL;

@@ -24,11 +24,6 @@ PetscErrorCode ratings_open(const run *r, json_t **ratings)
     return PETSC_SUCCESS;
 }
 
-void ratings_stamp(const json_t *ratings, dataset *d)
-{
-    d->inputs.fingerprint = text_hash(d->inputs.fingerprint, json_text_at(ratings, "fingerprint"));
-}
-
 PetscErrorCode correlation_report_direction(run *r, const json_t *ratings, const json_t *pairs,
                                             const char *witness, double witness_sign, double *sign)
 {

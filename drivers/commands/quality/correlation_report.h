@@ -16,9 +16,6 @@
 /** The command's input, as ratings_read gives it, on every rank. Collective. */
 PetscErrorCode ratings_open(const run *r, json_t **ratings);
 
-/** Joins the database to the data set's fingerprint. */
-void ratings_stamp(const json_t *ratings, dataset *d);
-
 /** From here on, on the first rank. `pairs` have a `score`, a `type`, a `group` and each metric's value.
  *
  * Settles and states which way the scores run, from the database's `higher_is` and `certain` and from the

@@ -1,0 +1,69 @@
+#include "commands/distance/forms.h"
+#include "commands/shared/pair_batch.h"
+#include "io/table/csv.h"
+#include "report/page.h"
+#include "run/terminal.h"
+
+enum { ROWS_PRINTED = 30 };
+
+const char *const distance_columns[] = {"reference", "test", "distance", "visibility",
+                                        "psnr",      "ssim", "ms-ssim",  NULL};
+
+static PetscErrorCode write_pairs(run *r, json_t *pairs)
+{
+    const size_t count = json_array_size(pairs);
+    double sum = 0, visible = 0;
+    for (size_t i = 0; i < count; i++) {
+        json_t *pair = json_array_get(pairs, i);
+        json_object_set(pair, "test", json_object_get(pair, "distorted"));
+        sum += json_number_at(pair, "distance");
+        visible += json_number_at(pair, "visibility") >= 1;
+    }
+    NUMBERS(r->results, {"pairs", (double)count}, {"mean_distance", sum / (double)count},
+            {"ppd", json_number_at(r->parameters, "ppd")});
+    page_heading(r->page, "%zu pair%s", count, text_plural((ptrdiff_t)count));
+    if (isfinite(json_number_at(json_array_get(pairs, 0), "visibility"))) {
+        NUMBERS(r->results, {"visible", visible});
+        page_text(r->page, "The difference is visible in %.0f of them, where the visibility is 1 or more.",
+                  visible);
+    }
+    page_table(r->page, distance_columns, pairs, (ptrdiff_t)count, "pairs.csv");
+    PetscCall(csv_write(r->out.text, "pairs.csv", distance_columns, pairs));
+    while (json_array_size(pairs) > ROWS_PRINTED)
+        json_array_remove(pairs, json_array_size(pairs) - 1);
+    print_table(distance_columns, pairs);
+    if (count > ROWS_PRINTED)
+        printf("... and %zu more rows in %s/pairs.csv\n", count - ROWS_PRINTED, r->out.text);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode summarize(run *r)
+{
+    json_t *pairs, *database;
+    pair_batch_collect(r->results, &pairs, &database);
+    const PetscErrorCode code = write_pairs(r, pairs);
+    json_decref(database);
+    json_decref(pairs);
+    return code;
+}
+
+static const batch_job job = {PAIR_BATCH_JOB, .summarize = summarize};
+
+PetscErrorCode distance_of_many_pairs(run *r, json_t *pairs)
+{
+    batch_job listed = job;
+    json_t *references = json_incref(json_object_get(pairs, "references"));
+    if (!references) {
+        references = json_pack("[o]", json_string_nocheck(r->options.inputs[0]));
+        listed.data.takes_stacks = (PetscBool)!option_given(&r->options, "--wavelengths");
+    }
+    listed.data.arguments = references;
+    const PetscErrorCode code = batch_run(r, &listed, pairs);
+    json_decref(references);
+    return code;
+}
+
+PetscErrorCode distance_merge(run *r, const json_t *folders)
+{
+    return batch_merge(r, &job, folders);
+}

@@ -1,0 +1,150 @@
+#include "base/result_table.h"
+#include "commands/distance/forms.h"
+#include "io/array_file.h"
+#include "io/table/csv.h"
+#include "model/adjoint.h"
+#include "report/page.h"
+#include "report/preview.h"
+#include "run/comparison.h"
+#include "run/terminal.h"
+
+static PetscErrorCode write_tables(run *r, const striate_reference *reference, const json_t *pictures)
+{
+    static const char *const columns[] = {"distance", "visibility", "layer",   "ppd",
+                                          "psnr",     "ssim",       "ms-ssim", NULL};
+    static const char *const band_columns[] = {"channel", "band", "orientation", "share", "alone", NULL};
+    striate_table *by_band;
+    PetscCall(striate_distance_bands(reference, &by_band));
+    json_t *bands = json_incref(by_band->rows), *rows = json_pack("[o]", json_copy(r->results));
+    PetscCall(striate_table_destroy(&by_band));
+    print_table(columns, rows);
+    page_table(r->page, columns, rows, 1, "");
+    if (json_object_get(r->results, "visibility"))
+        page_text(r->page, "Distance is how large the difference looks. Visibility is 1 where it is just "
+                           "seen. The map gives the visibility that the "
+                           "difference at each place would have in a patch half a degree square.");
+    page_album(r->page, r->out.text, pictures);
+    page_heading(r->page, "Share by band");
+    page_table(r->page, band_columns, bands, (ptrdiff_t)json_array_size(bands), "bands.csv");
+    json_object_set_new(r->results, "bands", bands);
+    json_decref(rows);
+    return csv_write(r->out.text, "bands.csv", band_columns, bands);
+}
+
+static PetscErrorCode write_pair(const dataset *d)
+{
+    json_t *row = json_pack("{so so}", "reference", json_text(input_name(&d->inputs.item[0]).text), "test",
+                            json_text(input_name(&d->inputs.item[1]).text));
+    json_t *rows = json_pack("[o]", row);
+    json_object_update(row, d->run->results);
+    const PetscErrorCode code = csv_write(d->run->out.text, "pairs.csv", distance_columns, rows);
+    json_decref(rows);
+    return code;
+}
+
+/* Luminances are shown with the reference's mean at a fifth of white. This changes both images. */
+static PetscErrorCode picture_images(const dataset *d, const comparison *c, album a)
+{
+    const layout *image = &d->model->image;
+    double sum = 0;
+    if (d->reading.absolute)
+        PetscCall(VecSum(c->reference->image, &sum));
+    if (sum > 0) {
+        PetscCall(VecScale(c->reference->image, 0.2 * (double)layout_global_size(image) / sum));
+        PetscCall(VecScale(c->image, 0.2 * (double)layout_global_size(image) / sum));
+    }
+    PetscCall(preview_light(a, "reference", "Reference", image, c->reference->image));
+    return preview_light(a, "test", "Test", image, c->image);
+}
+
+static PetscErrorCode write_results(const dataset *d, const comparison *c, Vec map, album a)
+{
+    const layout *image = &d->model->image, plane = layout_one_channel(image);
+    array_file file;
+    PetscCall(array_file_create(image->comm, a.folder, "distance.h5", "distance map", &file));
+    PetscErrorCode code = array_file_put_vector(&file, "map", &plane, map);
+    if (!code && c->gradient)
+        code = array_file_put_vector(&file, "gradient", image, c->gradient);
+    PetscCall(array_file_finish(&file, code));
+    PetscCall(picture_images(d, c, a));
+    if (isnan(c->visibility))
+        PetscCall(preview_heat(a, "map", "Where the difference is visible", &plane, map, 0));
+    else
+        PetscCall(preview_heat(a, "map", "Visibility, which is 1 at threshold", &plane, map, 2));
+    if (c->gradient)
+        PetscCall(preview_response(a, "gradient",
+                                   "The distance's gradient by the test's light, in each channel", image,
+                                   c->gradient));
+    CALL_ON_FIRST(image->comm, write_pair(d));
+    CALL_ON_FIRST(image->comm, write_tables(d->run, c->from, a.list));
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode measure(dataset *d, input_image *reference, comparison *c, Vec *map)
+{
+    run *r = d->run;
+    PetscCall(dataset_load(d, d->inputs.item, reference));
+    const layout plane = layout_one_channel(&d->model->image);
+    if (reference->warning.text[0] && comm_rank(r->comm) == 0)
+        warn("%s: %s", input_name(d->inputs.item).text, reference->warning.text);
+    PetscCall(layout_vector(&plane, map));
+    if (option_given(&r->options, "--gradient"))
+        PetscCall(layout_vector(&d->model->image, &c->gradient));
+    PetscCall(comparison_open(d, reference, input_name(d->inputs.item).text, c));
+    PetscCall(comparison_take(c, &d->inputs.item[1], *map));
+    if (c->warning.text[0] && comm_rank(r->comm) == 0)
+        warn("%s", c->warning.text);
+    NUMBERS(r->results, {"distance", c->distance}, {"layer", d->model->layer},
+            {"ppd", model_pixels_per_degree(d->model)});
+    if (!isnan(c->visibility))
+        NUMBERS(r->results, {"visibility", c->visibility});
+    PetscCall(comparison_baselines(c, r->results));
+    r->worked = PETSC_TRUE;
+    run_phase(r, PHASE_WRITE);
+    const album pictures = {r->out.text, json_array()};
+    const PetscErrorCode code = write_results(d, c, *map, pictures);
+    json_decref(pictures.list);
+    return code;
+}
+
+/* Unequal sizes are refused before an earlier run makes way. */
+static PetscErrorCode check_pair(dataset *d)
+{
+    CHECK_INPUT(d->inputs.count == 2,
+                "distance takes two images, REF and TEST; it was given %td. For many pairs, give two "
+                "folders, two stacks or --pairs",
+                d->inputs.count);
+    CHECK_INPUT(d->run->shards == 1, "one pair has no shards; use more ranks");
+    CALL_ON_FIRST(d->run->comm, dataset_check_pair(d, &d->inputs.item[0], &d->inputs.item[1]));
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
+{
+    PetscCall(comparison_cost(d, m, bytes));
+    if (option_given(&d->run->options, "--gradient"))
+        *bytes += trace_bytes(m);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode distance_of_one_pair(run *r)
+{
+    comparison c = {.with_visibility = PETSC_TRUE};
+    dataset d = {.run = r, .admit = pooling_check, .cost = cost, .one_team = PETSC_TRUE};
+    input_image reference = {0};
+    Vec map = NULL;
+    PetscErrorCode code = dataset_open(&d);
+    if (!code)
+        code = check_pair(&d);
+    if (!code)
+        code = dataset_start(&d);
+    if (!code && r->claimed)
+        code = measure(&d, &reference, &c, &map);
+    if (code && !error_is_shared(code))
+        return code;
+    PetscCall(VECTORS_DESTROY(&map, &c.gradient));
+    PetscCall(comparison_close(&c));
+    PetscCall(input_image_release(&reference));
+    PetscCall(dataset_close(&d));
+    return code;
+}
