@@ -67,7 +67,7 @@ PetscErrorCode slope_by_differences(const parameter_slopes *slopes, int key, par
 
 /* One stage of a trace, with the adjoint of its output. */
 typedef struct {
-    const stage *stage;
+    stage *stage;
     Vec in, out, adjoint;
 } stage_step;
 
@@ -75,20 +75,26 @@ typedef struct {
 static PetscErrorCode change_of_output(const void *context, const parameters *values, double *number)
 {
     const stage_step *step = context;
-    stage other = *step->stage;
+    stage *s = step->stage;
+    const stage recorded = *s;
     const double *change, *adjoint;
     Vec out;
-    other.parameters = values;
-    other.data = NULL;
-    PetscCall(stage_prepare(&other));
     PetscCall(VecDuplicate(step->out, &out));
-    PetscCall(stage_apply(&other, step->in, out));
-    if (other.data)
-        other.kind->release(other.data);
+
+    /* The stage keeps its place in the model, from which it may look at the one before. */
+    s->parameters = values;
+    s->data = NULL;
+    PetscErrorCode code = stage_prepare(s);
+    if (!code)
+        code = stage_apply(s, step->in, out);
+    if (s->data)
+        s->kind->release(s->data);
+    *s = recorded;
+    PetscCall(code);
     PetscCall(VecAXPY(out, -1, step->out));
     PetscCall(VecGetArrayRead(out, &change));
     PetscCall(VecGetArrayRead(step->adjoint, &adjoint));
-    *number = blas_dot(layout_size(&other.out), change, adjoint);
+    *number = blas_dot(layout_size(&s->out), change, adjoint);
     PetscCall(VecRestoreArrayRead(step->adjoint, &adjoint));
     PetscCall(VecRestoreArrayRead(out, &change));
     return VecDestroy(&out);

@@ -56,7 +56,7 @@ static PetscErrorCode read_list(const uint8_t *data, size_t size)
     input_list list;
     if (memchr(data, '/', size) || memchr(data, '.', size))
         return PETSC_SUCCESS;
-    PetscCall(inputs_list(PETSC_COMM_SELF, (const char *[]){"@input"}, 1, PETSC_FALSE, &list));
+    PetscCall(inputs_list(PETSC_COMM_SELF, (const char *[]){"@input"}, 1, INPUTS_ALONE, &list));
     inputs_release(&list);
     return PETSC_SUCCESS;
 }

@@ -40,8 +40,8 @@ TEST(the_gradient_is_the_distance_s_finite_difference)
 {
     const char *const models[] = {
         "model: cascade", "{model: cascade, boundary: mirror, pooling.bands_first: 1, pooling.space: 3}",
-        "model: wavelet", "stages: [{type: csf}, {type: normalization, gamma_pool: 1.5}]"};
-    for (int i = 0; i < 4; i++) {
+        "model: wavelet", "stages: [{type: csf}, {type: normalization, gamma_pool: 1.5}]", "model: observer"};
+    for (int i = 0; i < 5; i++) {
         scene s = scene_create(models[i]);
         striate_reference *reference;
         double distance, slope;
@@ -142,7 +142,55 @@ TEST(one_rank_s_monitor_stops_each_iteration)
     scene_destroy(&s);
 }
 
-TEST_MAIN(cmocka_unit_test(the_gradient_is_the_distance_s_finite_difference),
+TEST(at_its_threshold_a_target_has_the_visibility_one)
+{
+    scene s = scene_create("model: observer");
+    striate_reference *reference;
+    double contrast, visibility;
+    OK(striate_threshold(s.model, s.light, s.other, NULL, &contrast));
+    OK(VecWAXPY(s.work, contrast, s.other, s.light));
+    OK(striate_reference_create(s.model, s.light, NULL, &reference));
+    OK(striate_visibility(reference, s.work, &visibility, NULL, NULL));
+    assert_near(visibility, 1, 1e-4);
+    OK(striate_reference_destroy(&reference));
+    scene_destroy(&s);
+}
+
+TEST(a_model_without_visibility_needs_a_criterion)
+{
+    scene s = scene_create("model: cascade");
+    striate_options *options = options_of("criterion=0.01");
+    striate_reference *reference;
+    double contrast;
+    OK(striate_reference_create(s.model, s.light, NULL, &reference));
+    assert_refused(striate_visibility(reference, s.other, &contrast, NULL, NULL), "observer");
+    assert_refused(striate_threshold(s.model, s.light, s.other, NULL, &contrast), "criterion");
+    OK(striate_threshold(s.model, s.light, s.other, options, &contrast));
+    OK(VecWAXPY(s.work, contrast, s.other, s.light));
+    assert_near(distance_of(reference, s.work), 0.01, 1e-6);
+    OK(striate_options_destroy(&options));
+    OK(striate_reference_destroy(&reference));
+    scene_destroy(&s);
+}
+
+TEST(a_display_sets_all_its_parameters_or_none)
+{
+    striate_model *m;
+    double ppd, peak;
+    OK(striate_model_create(WORLD, "observer", &m));
+    OK(striate_model_set_display(m, "size=10,resolution=800x600,distance=1,peak=250"));
+    assert_refused(striate_model_set_display(m, "phone,peak=-1"), "peak");
+    OK(striate_model_get(m, "ppd", &ppd));
+    OK(striate_model_get(m, "display.peak", &peak));
+    assert_near(ppd, tan(PETSC_PI / 180) / 0.254e-3, 0.01);
+    assert_near(peak, 250, 0);
+    OK(striate_model_destroy(&m));
+}
+
+TEST_MAIN(cmocka_unit_test(at_its_threshold_a_target_has_the_visibility_one),
+          cmocka_unit_test(a_model_without_visibility_needs_a_criterion),
+          cmocka_unit_test(a_display_sets_all_its_parameters_or_none),
+          cmocka_unit_test(the_gradient_is_the_distance_s_finite_difference),
           cmocka_unit_test(an_eigendistortion_has_its_eigenvalue),
           cmocka_unit_test(mad_keeps_the_pixel_error_and_parts_the_distances),
           cmocka_unit_test(one_rank_s_monitor_stops_each_iteration))

@@ -14,6 +14,8 @@ static const char *const settings[] = {
      "[0.1]]}]}"),
     "stages: [{type: brightness}, {type: qmf}, {type: normalization, gamma: 1, sigma_scale: 1}]",
     "{boundary: mirror, contrast.sigma_a: 0.1}",
+    "model: observer",
+    "{model: observer, ppd: 9, boundary: periodic, masking: {gamma.T: 1.4, sigma_scale: 0}}",
     "{boundary: mirror, wavelet.orientations: 5}",
     "{model: wavelet-flat, normalization: {width: 0.1, beta.U.scale1: 2}}",
     ("{contrast: {sigma_a: 0.03, sigma_c: 0.1, alpha1: 0.7}, masking.gamma.T: 1, "
@@ -39,7 +41,7 @@ static double difference_defect(mapping *map, void *context, Mat jacobian, Vec a
 {
     double largest;
     OK(VecNorm(at, NORM_INFINITY, &largest));
-    const double step = 1e-8 * fmax(1, largest / 100);
+    const double step = 1e-8 * fmax(1, largest / 10);
     Vec direction = normal_vector(in, 21), moved = new_vector(in), ahead = new_vector(out),
         behind = new_vector(out);
     double miss, size;
