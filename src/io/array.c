@@ -62,9 +62,18 @@ double array_count(const array_header *a)
     return count;
 }
 
+/* Three axes may as well be [row, column, band] or [row, column, image], and then the last is usually the odd
+ * one. */
+static PetscBool could_be_cube(const ptrdiff_t *length)
+{
+    return (PetscBool)(length[2] < length[0] && length[2] < length[1] &&
+                       (length[0] == length[1] || 2 * length[2] <= length[1]));
+}
+
 ptrdiff_t array_stack_count(const array_header *a)
 {
-    if ((a->axes == 4 && a->length[0] > 1) || (a->axes == 3 && a->length[0] > 4 && a->length[2] > 4))
+    if ((a->axes == 4 && a->length[0] > 1) ||
+        (a->axes == 3 && a->length[0] > 4 && a->length[2] > 4 && !could_be_cube(a->length)))
         return a->length[0];
     return 0;
 }

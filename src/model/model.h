@@ -80,6 +80,9 @@ typedef struct {
 /** The top-level parameters of a chain of filters and pools: `ppd` and `boundary`. */
 extern const parameter viewing_parameters[];
 
+/** In cycles per degree. The observer has as many scales as lie above it. */
+#define OBSERVER_LOWEST_BAND 0.7
+
 /** The section `pooling`, for a model's initial exponents. */
 #define POOLING_PARAMETERS(space, bands)                                                                    \
     {                                                                                                       \

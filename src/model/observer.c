@@ -16,7 +16,7 @@ static const parameter observer_viewing[] = {
     {0}};
 
 static const parameter pooling_parameters[] = {
-    {"space", "", {2.3}, 1, 20, PARAMETER_SHARED, "exponent of the distance's mean over space"},
+    {"space", "", {2.5}, 1, 20, PARAMETER_SHARED, "exponent of the distance's mean over space"},
     {"bands", "", {1.7}, 1, 20, PARAMETER_SHARED, "exponent of its sum over bands and channels"},
     {"weight", "", {1, 0.5, 0.4}, 0, 1e6, PARAMETER_ABOVE_LOW, "of a band at 4 cycles per degree"},
     {"slope", "", {-0.5, -0.5, -0.5}, -3, 3, 0, "of the weight's logarithm against that of frequency"},
@@ -31,7 +31,7 @@ static const parameter visibility_parameters[] = {
     {"bands", "", {2.1}, 1, 8, PARAMETER_SHARED, "exponent of the sum over bands, and within the aperture"},
     {"aperture", "degrees", {0.12, 0.25, 0.15}, 0.01, 5, 0, "width of that sum in space"},
     {"space", "", {5}, 1, 20, PARAMETER_SHARED, "exponent of the sum over the map"},
-    {"area", "square degrees", {3}, 0.01, 1e6, PARAMETER_SHARED, "past which that sum stops growing"},
+    {"area", "square degrees", {1}, 0.01, 1e6, PARAMETER_SHARED, "past which that sum stops growing"},
     {0}};
 
 static const parameter_section sections[] = {{"", observer_viewing},
@@ -50,7 +50,7 @@ static const stage_entry stages[] = {
     {.type = &cones_type, .name = "cones", .dataset = "layer1"},
     {.type = &colour_type, .name = "opponent", .fixed = {{"space", COLOUR_CONE_OPPONENT}}},
     {.type = &sensitivity_type, .name = "sensitivity", .dataset = "layer2"},
-    {.type = &steerable_type, .name = "pyramid", .fixed = {{"lowest", 0.7}}},
+    {.type = &steerable_type, .name = "pyramid", .fixed = {{"lowest", OBSERVER_LOWEST_BAND}}},
     {.type = &transducer_type, .name = "transducer", .dataset = "layer3"},
     {.type = &masking_type, .name = "masking", .dataset = "layer4", .papers = {"series"}},
     {0}};
@@ -60,19 +60,18 @@ static const stage_entry stages[] = {
  * distortions cover most of an image, and below 2 a small blot would count for little more than a fine JPEG.
  */
 static const char FITTED[] =
-    "cones.weber,sensitivity.gain.A,sensitivity.gain.T,sensitivity.gain.D,sensitivity.cutoff.A,sensitivity."
-    "cutoff.T,"
-    "sensitivity.cutoff.D,sensitivity.shape.A,sensitivity.shape.T,sensitivity.shape.D,sensitivity.dc.A,"
-    "sensitivity.dc.T,"
-    "sensitivity.dc.D,sensitivity.surround.A,sensitivity.oblique.A,transducer.dip,transducer.lowpass,masking."
-    "ratio.A,"
-    "masking.ratio.T,masking.ratio.D,masking.b.A,masking.b.T,masking.b.D,masking.b_slope,masking.gain_slope,"
-    "masking.sigma,masking.sigma_orientation,masking.sigma_scale,pooling.bands,pooling.weight."
-    "T,"
-    "pooling.weight.D,pooling.slope,pooling.curvature,pooling.lowpass.A,pooling.lowpass.T,pooling.lowpass.D,"
-    "pooling.gained,pooling.lost,visibility.gain,visibility.bands,visibility.aperture.A,visibility.aperture."
-    "T,"
-    "visibility.aperture.D,visibility.space";
+    "cones.weber,"
+    "sensitivity.gain.A,sensitivity.gain.T,sensitivity.gain.D,"
+    "sensitivity.cutoff.A,sensitivity.cutoff.T,sensitivity.cutoff.D,"
+    "sensitivity.shape.A,sensitivity.shape.T,sensitivity.shape.D,"
+    "sensitivity.dc.A,sensitivity.dc.T,sensitivity.dc.D,sensitivity.surround.A,sensitivity.oblique.A,"
+    "transducer.dip,transducer.lowpass,"
+    "masking.ratio.A,masking.ratio.T,masking.ratio.D,masking.b.A,masking.b.T,masking.b.D,"
+    "masking.gain_slope,masking.sigma,masking.sigma_orientation,masking.sigma_scale,"
+    "pooling.bands,pooling.weight.T,pooling.weight.D,pooling.slope,pooling.curvature,"
+    "pooling.gained,pooling.lost,"
+    "pooling.lowpass.A,pooling.lowpass.T,pooling.lowpass.D,"
+    "visibility.gain,visibility.bands,visibility.aperture.A,visibility.aperture.T,visibility.aperture.D";
 
 const model_kind observer_kind = {.schema = {{"A", "T", "D"}, sections},
                                   .stages = stages,

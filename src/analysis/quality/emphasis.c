@@ -16,13 +16,21 @@ static double log_frequency(const parameters *values, layout_piece piece)
     return log(steerable_frequency(parameter_of(values, "", "ppd", 0), piece.group) / MIDDLE_FREQUENCY);
 }
 
+/* As ppd rises, a new scale appears at the lowest frequency. It fades in, so that the distance does not jump.
+ */
+static double fading(double frequency)
+{
+    const double full = 1, least = 0.05;
+    return PetscClipInterval((frequency - OBSERVER_LOWEST_BAND) / (full - OBSERVER_LOWEST_BAND), least, 1);
+}
+
 double emphasis_weight(const parameters *values, const layout *shape, int band)
 {
     const layout_piece piece = layout_piece_at(shape, band);
     const double x = log_frequency(values, piece);
     if (is_lowpass(shape, band))
         return parameter_of(values, "pooling", "lowpass", piece.channel);
-    return parameter_of(values, "pooling", "weight", piece.channel) *
+    return fading(MIDDLE_FREQUENCY * exp(x)) * parameter_of(values, "pooling", "weight", piece.channel) *
            exp(x * (parameter_of(values, "pooling", "slope", piece.channel) +
                     x * parameter_of(values, "pooling", "curvature", piece.channel)));
 }
