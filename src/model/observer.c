@@ -16,20 +16,20 @@ static const parameter observer_viewing[] = {
     {0}};
 
 static const parameter pooling_parameters[] = {
-    {"space", "", {2.5}, 1, 20, PARAMETER_SHARED, "exponent of the distance's mean over space"},
-    {"bands", "", {1.7}, 1, 20, PARAMETER_SHARED, "exponent of its sum over bands and channels"},
-    {"weight", "", {1, 0.5, 0.4}, 0, 1e6, PARAMETER_ABOVE_LOW, "of a band at 4 cycles per degree"},
-    {"slope", "", {-0.5, -0.5, -0.5}, -3, 3, 0, "of the weight's logarithm against that of frequency"},
-    {"curvature", "", {0.15, 0.15, 0.15}, -1, 1, 0, "the same for the square of that logarithm"},
-    {"lowpass", "", {0.15, 0.5, 0.4}, 0, 1e6, 0, "weight of the low-pass residual"},
-    {"gained", "", {0.3}, 0.1, 10, PARAMETER_SHARED, "weight of a band's rise in contrast"},
-    {"lost", "", {2}, 0.1, 10, PARAMETER_SHARED, "weight of its fall"},
+    {"space", "", {2.3}, 1, 20, PARAMETER_SHARED, "exponent of the distance's mean over space"},
+    {"bands", "", {1.157}, 1, 20, PARAMETER_SHARED, "exponent of its sum over bands and channels"},
+    {"weight", "", {1, 0.2576, 0.1293}, 0, 1e6, PARAMETER_ABOVE_LOW, "of a band at 4 cycles per degree"},
+    {"slope", "", {-0.849, -0.849, -0.849}, -3, 3, 0, "of the weight's logarithm against that of frequency"},
+    {"curvature", "", {0.7555, 0.7555, 0.7555}, -1, 1, 0, "the same for the square of that logarithm"},
+    {"lowpass", "", {0.3883, 0.2844, 0.2804}, 0, 1e6, 0, "weight of the low-pass residual"},
+    {"gained", "", {0.1576}, 0.1, 10, PARAMETER_SHARED, "weight of a band's rise in contrast"},
+    {"lost", "", {2.573}, 0.1, 10, PARAMETER_SHARED, "weight of its fall"},
     {0}};
 
 static const parameter visibility_parameters[] = {
-    {"gain", "", {4.5}, 0, 1e6, SHARED_POSITIVE, "makes visibility 1 at threshold"},
-    {"bands", "", {2.1}, 1, 8, PARAMETER_SHARED, "exponent of the sum over bands, and within the aperture"},
-    {"aperture", "degrees", {0.12, 0.25, 0.15}, 0.01, 5, 0, "width of that sum in space"},
+    {"gain", "", {14.01}, 0, 1e6, SHARED_POSITIVE, "makes visibility 1 at threshold"},
+    {"bands", "", {2.179}, 1, 8, PARAMETER_SHARED, "exponent of the sum over bands, and within the aperture"},
+    {"aperture", "degrees", {0.1321, 0.8759, 0.08736}, 0.01, 5, 0, "width of that sum in space"},
     {"space", "", {5}, 1, 20, PARAMETER_SHARED, "exponent of the sum over the map"},
     {"area", "square degrees", {1}, 0.01, 1e6, PARAMETER_SHARED, "past which that sum stops growing"},
     {0}};
@@ -55,7 +55,9 @@ static const stage_entry stages[] = {
     {.type = &masking_type, .name = "masking", .dataset = "layer4", .papers = {"series"}},
     {0}};
 
-/* Left out are the parameters that only set a unit (transducer.knee, pooling.weight.A), those that the others
+/* The initial values of these, here and in the stages' tables, are the result of the fit in docs/observer.md.
+ *
+ * Left out are the parameters that only set a unit (transducer.knee, pooling.weight.A), those that the others
  * make up for (masking.gamma), and those of which the data say little. One such is pooling.space: the rated
  * distortions cover most of an image, and below 2 a small blot would count for little more than a fine JPEG.
  */
@@ -67,7 +69,7 @@ static const char FITTED[] =
     "sensitivity.dc.A,sensitivity.dc.T,sensitivity.dc.D,sensitivity.surround.A,sensitivity.oblique.A,"
     "transducer.dip,transducer.lowpass,"
     "masking.ratio.A,masking.ratio.T,masking.ratio.D,masking.b.A,masking.b.T,masking.b.D,"
-    "masking.gain_slope,masking.sigma,masking.sigma_orientation,masking.sigma_scale,"
+    "masking.b_slope,masking.gain_slope,masking.sigma,masking.sigma_orientation,masking.sigma_scale,"
     "pooling.bands,pooling.weight.T,pooling.weight.D,pooling.slope,pooling.curvature,"
     "pooling.gained,pooling.lost,"
     "pooling.lowpass.A,pooling.lowpass.T,pooling.lowpass.D,"

@@ -8,7 +8,7 @@
 
 const parameter cone_parameters[] = {{"weber",
                                       "cd/m2",
-                                      {50},
+                                      {47.74},
                                       1e-3,
                                       1e6,
                                       PARAMETER_SHARED,

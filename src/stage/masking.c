@@ -11,20 +11,20 @@
 
 const parameter frequency_masking_parameters[] = {
     {"gamma", "", {1, 1, 1}, 0.2, 5, 0, "exponent of the excitation"},
-    {"ratio", "", {0.85, 0.75, 0.75}, 0.5, 0.92, 0, "exponent in the pool, over gamma"},
+    {"ratio", "", {0.92, 0.5614, 0.8729}, 0.5, 0.92, 0, "exponent in the pool, over gamma"},
     {"b",
      "",
-     {1, 1, 1},
+     {0.6554, 1.627, 0.8748},
      0,
      1e6,
      PARAMETER_ABOVE_LOW,
      "pool that halves the response, at 4 cycles per degree"},
-    {"b_slope", "", {0.2, 0.2, 0.2}, -3, 3, 0, "exponent of frequency in b"},
-    {"gain_slope", "", {0, 0, 0}, -3, 3, 0, "exponent of frequency in the response"},
+    {"b_slope", "", {0.8479, 0.8479, 0.8479}, -3, 3, 0, "exponent of frequency in b"},
+    {"gain_slope", "", {0.004894, 0.004894, 0.004894}, -3, 3, 0, "exponent of frequency in the response"},
     {"knee", "", {0.6, 0.6, 0.6}, 1e-6, 100, 0, "offset that keeps the slopes at zero finite"},
-    {"sigma", "samples of the band", {2, 2, 2}, 0, 100, 0, "width of the pool in space"},
-    {"sigma_orientation", "degrees", {80, 80, 80}, 0, 1000, 0, "width of the pool in orientation"},
-    {"sigma_scale", "octaves", {0.6, 0.6, 0.6}, 0, 100, 0, "width of the pool in scale; 0 for none"},
+    {"sigma", "samples of the band", {0.8332, 0.8332, 0.8332}, 0, 100, 0, "width of the pool in space"},
+    {"sigma_orientation", "degrees", {32.82, 32.82, 32.82}, 0, 1000, 0, "width of the pool in orientation"},
+    {"sigma_scale", "octaves", {0.5924, 0.5924, 0.5924}, 0, 100, 0, "width of the pool in scale; 0 for none"},
     {0}};
 
 static double log_frequency(const stage *s, int group)

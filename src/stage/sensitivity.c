@@ -15,18 +15,24 @@ enum { GAIN, CUTOFF, SHAPE, DC, SURROUND, OBLIQUE, CURVE_PARAMETERS };
 enum { CHUNK = 256 };
 
 const parameter sensitivity_parameters[] = {
-    {"gain", "", {800, 300, 100}, 0, 1e6, PARAMETER_ABOVE_LOW, "scale of the sensitivity"},
-    {"cutoff", "cycles per degree", {5, 3, 2.5}, 0.01, 1000, 0, "frequency at which it has fallen by e"},
-    {"shape", "", {0.85, 0.5, 0.5}, 0.1, 4, 0, "exponent of frequency in that fall"},
-    {"dc", "", {0.15, 0.7, 0.7}, 1e-3, 10, 0, "what the surround leaves of the lowest frequencies"},
+    {"gain", "", {682.7, 253.6, 53.72}, 0, 1e6, PARAMETER_ABOVE_LOW, "scale of the sensitivity"},
+    {"cutoff",
+     "cycles per degree",
+     {2.941, 0.9468, 5.108},
+     0.01,
+     1000,
+     0,
+     "frequency at which it has fallen by e"},
+    {"shape", "", {0.6983, 0.3786, 0.7143}, 0.1, 4, 0, "exponent of frequency in that fall"},
+    {"dc", "", {0.07264, 0.2672, 1.568}, 1e-3, 10, 0, "what the surround leaves of the lowest frequencies"},
     {"surround",
      "cycles per degree",
-     {1.8, 0.5, 0.5},
+     {1.682, 0.5, 0.5},
      0.01,
      100,
      0,
      "frequency up to which the surround acts"},
-    {"oblique", "", {1.2, 0, 0}, 0, 10, 0, "loss at fine diagonal gratings"},
+    {"oblique", "", {2.201, 0, 0}, 0, 10, 0, "loss at fine diagonal gratings"},
     {0}};
 
 typedef struct {

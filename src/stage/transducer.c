@@ -6,9 +6,9 @@
 #include "stage/registry.h"
 
 const parameter transducer_parameters[] = {
-    {"dip", "", {0.33, 0.33, 0.33}, 1e-3, 1, 0, "slope at zero, where that of strong inputs is 1"},
+    {"dip", "", {0.1134, 0.1134, 0.1134}, 1e-3, 1, 0, "slope at zero, where that of strong inputs is 1"},
     {"knee", "", {1, 1, 1}, 0, 1e6, PARAMETER_ABOVE_LOW, "amplitude round which the slope rises"},
-    {"lowpass", "", {0.4, 0.4, 0.4}, 0, 1e6, PARAMETER_ABOVE_LOW, "slope of the low-pass residual"},
+    {"lowpass", "", {0.2666, 0.2666, 0.2666}, 0, 1e6, PARAMETER_ABOVE_LOW, "slope of the low-pass residual"},
     {0}};
 
 /* This rank's part of one plane, with its curve. */
