@@ -4,7 +4,7 @@
 #include "report/page.h"
 #include "run/terminal.h"
 
-enum { ROWS_PRINTED = 50, CURVES_IN_A_PLOT = 7, MOST_PLOTS = 12 };
+enum { ROWS_PRINTED = 50, CURVES_IN_A_PLOT = 7, MOST_PLOTS = 16 };
 
 static double decibels(const json_t *row, const char *threshold)
 {
@@ -68,8 +68,7 @@ typedef struct {
 } curve_kind;
 
 static const curve_kind
-    SENSITIVITY =
-        {"csf", "Contrast sensitivity", "frequency_cpd", "cycles per degree", "1 / threshold contrast", -1},
+    SENSITIVITY = {"csf", "CSF", "frequency_cpd", "cycles per degree", "1 / threshold contrast", -1},
     MASKING = {"masking", "Masking", "mask_contrast", "contrast of the mask", "threshold contrast", 1},
     MATCHING = {"matching",          "Contrast matching", "frequency_cpd",
                 "cycles per degree", "matching contrast", 1};
@@ -83,19 +82,19 @@ static const curve_kind *kind_of(const json_t *row)
     return &SENSITIVITY;
 }
 
-/* The opponent axis that a change of colour is nearest to, by its contrasts in X, Y and Z. */
-static const char *colour_name(const json_t *row)
+/* A change of colour by its contrasts in X, Y and Z, with the largest as 1. */
+static string colour_name(const json_t *row)
 {
-    double contrast[3];
-    for (size_t k = 0; k < 3; k++)
+    double contrast[3], largest = 0;
+    string name = {"XYZ"};
+    for (size_t k = 0; k < 3; k++) {
         contrast[k] = json_number_value(json_array_get(json_object_get(row, "direction"), k)) /
                       json_number_value(json_array_get(json_object_get(row, "background"), k));
-    const double red = fabs(contrast[0] - contrast[1]), blue = fabs(contrast[2] - contrast[1]);
-    if (!(red + blue > 0.25))
-        return "grey";
-    if (red > 0.4 * blue)
-        return "red-green";
-    return "yellow-violet";
+        largest = fmax(largest, fabs(contrast[k]));
+    }
+    for (size_t k = 0; k < 3; k++)
+        string_add(&name, "%s%g", k ? " : " : " ", (double)lround(10 * contrast[k] / largest) / 10);
+    return name;
 }
 
 /* What the stimuli of one curve share. A study may hold the size constant, or the number of cycles, and a
@@ -110,9 +109,9 @@ static string curve_label(const json_t *row, PetscBool by_cycles)
     if (kind_of(row) == &MASKING)
         return string_of("%.3g cpd, σ %.2g°", json_number_at(row, "frequency_cpd"), sigma);
     if (by_cycles)
-        return string_of("%.3g cd/m², σ %.2g cycles", json_number_at(row, "luminance"),
+        return string_of("%.4g cd/m², σ %.2g cycles", json_number_at(row, "luminance"),
                          sigma * json_number_at(row, "frequency_cpd"));
-    return string_of("%.3g cd/m², σ %.2g°", json_number_at(row, "luminance"), sigma);
+    return string_of("%.4g cd/m², σ %.2g°", json_number_at(row, "luminance"), sigma);
 }
 
 /* Keeps a curve in order of x. Of several stimuli at one x, which differ in some other way, the first stands.
@@ -139,13 +138,13 @@ static json_t *list_curves(const json_t *rows)
         json_t *row = json_array_get(rows, i);
         const curve_kind *kind = kind_of(row);
         string title = string_of("%s", kind->title);
-        if (!(json_number_at(row, kind->x_key) > 0) ||
+        if (!json_object_get(row, kind->x_key) ||
             (kind == &SENSITIVITY && !json_object_get(row, "sigma_deg")))
             continue;
         if (json_object_get(row, "study") && !strchr(json_text_at(row, "study"), '/'))
             string_add(&title, ", %.24s", json_text_at(row, "study"));
         if (json_object_get(row, "direction"))
-            string_add(&title, ", %s", colour_name(row));
+            string_add(&title, ", %s", colour_name(row).text);
         if (!json_object_get(plots, title.text))
             json_object_set_new_nocheck(plots, title.text, json_object());
         join_curve(json_object_get(plots, title.text), curve_label(row, PETSC_FALSE).text, row);
@@ -164,6 +163,9 @@ static void draw_curve(json_t *plot, const char *label, const json_t *curve)
         const char *model_key = json_object_get(row, "adjusted") ? "adjusted" : "predicted";
         plot_point(plot, label, SERIES_LINE, x, pow(json_number_at(row, model_key), kind->power));
         plot_dot(plot, label, x, pow(json_number_at(row, "measured"), kind->power));
+        if (kind == &MASKING && json_number_at(json_array_get(curve, 0), kind->x_key) == 0)
+            plot_point(plot, string_of("%s, no mask", label).text, SERIES_DASHED, x,
+                       json_number_at(json_array_get(curve, 0), model_key));
     }
 }
 
@@ -225,8 +227,8 @@ static void plot_agreement(json_t *page, const json_t *rows)
 
 static PetscErrorCode write_studies(run *r, const json_t *rows)
 {
-    static const char *const columns[] = {"table",   "study",  "stimuli",         "rms_db",
-                                          "mean_db", "factor", "adjusted_rms_db", NULL};
+    static const char *const columns[] = {"study",  "stimuli",         "rms_db", "mean_db",
+                                          "factor", "adjusted_rms_db", "table",  NULL};
     json_t *all = json_object(), *studies = list_studies(rows, all);
     const size_t count = json_array_size(studies);
     json_object_set_new(r->results, "studies", studies);
