@@ -100,16 +100,16 @@ def overlap(coarse, fine):
     return np.clip(np.minimum(edges[1:], cells + 1) - np.maximum(edges[:-1], cells), 0, None)
 
 
-def pool(a, mirror=False):
+def pool(a, mirror=False, sigma=1.5, degrees=30, octaves=1.1):
     def local(x):
         apart = np.abs(np.subtract.outer(range(len(x)), range(len(x))))
-        weights = np.exp(-((180 * np.minimum(apart, len(x) - apart) / len(x)) ** 2) / (2 * 30**2))
-        return np.tensordot(weights / weights.sum(1, keepdims=True), blur(x, 1.5, mirror), 1)
+        weights = np.exp(-((180 * np.minimum(apart, len(x) - apart) / len(x)) ** 2) / (2 * degrees**2))
+        return np.tensordot(weights / weights.sum(1, keepdims=True), blur(x, sigma, mirror), 1)
 
     def areas(s):
         return [overlap(a[s + 1].shape[axis], a[s].shape[axis]) for axis in (1, 2)]
 
-    weight, pooled = np.exp(-1 / (2 * 1.1**2)), [local(x) for x in a]
+    weight, pooled = np.exp(-1 / (2 * octaves**2)), [local(x) for x in a]
     for s in range(1, len(a) - 1):
         terms = []
         if s > 1:
