@@ -13,10 +13,12 @@ import geometry_rows
 import hmax_rows
 import information_rows
 import population_rows
+import quality_rows
 import sparse_rows
 
 ROWS = {
     **cascade_rows.ROWS,
+    **quality_rows.ROWS,
     **geometry_rows.ROWS,
     **information_rows.ROWS,
     **sparse_rows.ROWS,
