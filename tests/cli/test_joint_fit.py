@@ -152,6 +152,7 @@ def test_refusals(striate, study):
         (["dmos.csv", "--hold-out", "r0,r1"], ["too little"]),
         (["dmos.csv", "mos.csv", "--folds", 3], ["--hold-out"]),
         (["dmos.csv", "mos.csv", "--method", "passes"], ["second database", "adjoint"]),
+        (["dmos.csv,ppd=60", "--free", "ppd"], ["its own ppd"]),
         (["dmos.csv,weight=heavy"], ["weight is 'heavy'"]),
     ]:
         striate.refuses("fit", *arguments, *OBSERVER, saying=saying, ranks=2)

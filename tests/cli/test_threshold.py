@@ -82,6 +82,13 @@ def test_a_study_s_factor_is_recovered_on_a_mask(striate):
     assert study["adjusted_rms_db"] < 0.01 and study["rms_db"] > 3
 
 
+def test_a_signed_file_on_a_generated_mask_of_its_own_contrast(striate):
+    np.save("pattern", gabor(2, 0.5))
+    faint = striate("threshold", "pattern.npy", "--mask", "gen:grating,size=96,contrast=0.1")
+    scaled = striate("threshold", "pattern.npy", "--mask", "gen:grating,size=96", "--mask-contrasts", 0.1)
+    assert faint.results["threshold"] == pytest.approx(scaled.results["threshold"], rel=1e-4)
+
+
 def test_a_match_at_the_reference_s_frequency_is_its_contrast(striate):
     Path("match.csv").write_text("reference_cpd,reference_contrast,test_cpd,matching_contrast\n2,0.1,2,0.2\n")
     assert striate("threshold", "match.csv").results["threshold"] == pytest.approx(0.1, rel=1e-4)
@@ -111,6 +118,8 @@ def test_a_stopped_run_goes_on(striate):
     [
         ("frequency_cpd,threshold\n4,0.01\n", ["t.csv"], ["line 2", "sigma_deg"]),
         ("frequency_cpd,sigma_deg,threshold\n4,1,-2\n", ["t.csv"], ["line 2", "'-2'"]),
+        ("frequency_cpd,sigma_deg,Luminance (cd/m2)\n4,1,3\n", ["t.csv"], ["Luminance (cd/m2)", "'luminance'"]),
+        ("", ["."], ["is a folder"]),
         ("file\nabsent.pfm\n", ["t.csv"], ["absent.pfm", "missing"]),
         ("frequency_cpd,sigma_deg\n4,1\n", ["t.csv,pdd=30"], ["'pdd'", "ppd"]),
         ("frequency_cpd,sigma_deg\n4,1\n", ["t.csv", "--model", "cascade"], ["no unit", "--criterion"]),

@@ -101,12 +101,26 @@ static PetscErrorCode descend(joint_fit *f)
     return PETSC_SUCCESS;
 }
 
+/* A stimulus, and a table that names its ppd, would not follow the fitted one. */
+static PetscErrorCode check_free_ppd(const joint_fit *f)
+{
+    int is_fixed = json_array_size(f->evidence.stimuli) > 0;
+    for (size_t i = 0; i < json_array_size(f->evidence.tables); i++)
+        is_fixed |= json_object_get(json_array_get(f->evidence.tables, i), "ppd") != NULL;
+    for (int k = 0; k < f->free.count; k++)
+        CHECK_INPUT(!is_fixed || strcmp(f->free.key[k].what->name, "ppd") != 0,
+                    "--free: ppd cannot be fitted beside thresholds, or beside a table that has its own ppd; "
+                    "fit it to pairs alone");
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode pose(joint_fit *f)
 {
     const options *o = &f->data.run->options;
     const double rows = (double)(json_array_size(f->evidence.pairs) + json_array_size(f->evidence.stimuli));
     surrogate *s = &f->surrogate;
     PetscCall(free_parameters_create(f->data.model, f->data.layer, option_text(o, "--free"), &f->free));
+    PetscCall(check_free_ppd(f));
     s->free = f->free.count;
     s->shrinkage = option_number(o, "--shrinkage");
     for (int k = 0; k < s->free; k++)

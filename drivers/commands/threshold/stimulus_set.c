@@ -9,6 +9,7 @@
 #include "run/terminal.h"
 
 #include <strings.h>
+#include <sys/stat.h>
 
 /* Those of ModelFest. */
 static const double USUAL_LUMINANCE = 30, USUAL_FILE_PPD = 120;
@@ -98,6 +99,7 @@ static PetscErrorCode describe_image(const dataset *d, const char *argument,
     string path = string_of("%s", argument);
     double ppd = model_pixels_per_degree(d->model);
     generator g = {0};
+    struct stat status;
     if (strncasecmp(argument, "gen:gabor", strlen("gen:gabor")) == 0 && !strstr(argument, "ppd") &&
         !isnan(ppd))
         string_add(&path, ",ppd=%.17g", ppd);
@@ -114,12 +116,20 @@ static PetscErrorCode describe_image(const dataset *d, const char *argument,
     json_object_update_new(
         row, json_pack("{so so}", "stimulus", json_text(argument), "file", json_text(path.text)));
     set_unless_given(row, "ppd", ppd);
+
+    /* A run must not resume on another image of the same name. */
+    if (stat(argument, &status) == 0)
+        NUMBERS(row, {"bytes", (double)status.st_size},
+                {"changed", (double)status.st_mtim.tv_sec + 1e-9 * (double)status.st_mtim.tv_nsec});
     return PETSC_SUCCESS;
 }
 
 PetscErrorCode stimulus_set_add(const dataset *d, const char *argument, const char *keys,
                                 const stimulus_defaults *defaults, json_t *rows)
 {
+    struct stat status;
+    CHECK_INPUT(stat(argument, &status) != 0 || !S_ISDIR(status.st_mode),
+                "%s is a folder; name a table of stimuli, or the images themselves", argument);
     json_t *settings = json_object(), *table = NULL;
     PetscErrorCode code;
     if (generator_named(argument) || picture_file_is_image(argument)) {
@@ -173,14 +183,12 @@ void stimulus_set_stand_in(dataset *d, const json_t *rows, json_t *arguments)
         char *text = json_dumps(row, JSON_COMPACT);
         d->inputs.fingerprint = text_hash(d->inputs.fingerprint, text);
         free(text);
-        if (json_object_get(row, "file"))
-            json_array_append(arguments, json_object_get(row, "file"));
-        else
-            json_array_append_new(
-                arguments, json_string(string_of("gen:noise,size=%.0fx%.0f,channels=%.0f",
-                                                 json_number_at(row, "columns"), json_number_at(row, "rows"),
-                                                 json_number_at(row, "channels"))
-                                           .text));
+
+        json_array_append_new(
+            arguments,
+            json_string(string_of("gen:noise,size=%.0fx%.0f,channels=%.0f", json_number_at(row, "columns"),
+                                  json_number_at(row, "rows"), json_number_at(row, "channels"))
+                            .text));
     }
 }
 

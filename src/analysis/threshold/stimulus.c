@@ -180,7 +180,7 @@ static PetscErrorCode read_pattern(const stimulus *s, const char *path, const im
         return PETSC_SUCCESS;
 
     PetscCall(VecShift(pattern, -level));
-    if (has_contrast)
+    if (has_contrast && !is_mask)
         return VecScale(pattern, 1 / (level * g.contrast));
     if (!is_mask)
         PetscCall(VecNorm(pattern, NORM_INFINITY, &level));

@@ -15,7 +15,9 @@ static PetscErrorCode read_pairs(listing *l, json_t *result)
     json_t *pairs = json_object_get(result, "pairs");
     int reference, test;
     PetscCall(listing_require(l, "reference", REFERENCE_COLUMN, &reference));
-    PetscCall(listing_require(l, "test image", TEST_COLUMN, &test));
+    test = listing_column(l, TEST_COLUMN);
+    if (test < 0)
+        PetscCall(listing_require(l, "test image", (const char *const[]){"test", "distorted", NULL}, &test));
     for (PetscBool found;;) {
         PetscCall(table_next(&l->rows, &found));
         if (!found)
@@ -53,8 +55,11 @@ static PetscErrorCode read_counts(listing *l, const int column[ROLES], double co
     char *const *cells = l->rows.cells;
     if (column[CHOICE] >= 0) {
         const char *choice = cells[column[CHOICE]];
-        counts[0] = text_word_index("first|1|1.0|a|left", choice) >= 0;
-        counts[1] = text_word_index("second|2|2.0|b|right", choice) >= 0;
+        double number;
+        if (!table_number(&l->rows, choice, &number))
+            number = 0;
+        counts[0] = number == 1 || text_word_index("first|a|left", choice) >= 0;
+        counts[1] = number == 2 || text_word_index("second|b|right", choice) >= 0;
         CHECK_INPUT(counts[0] + counts[1] == 1,
                     "%s, line %td: the choice is '%s'; write first or second, or 1 or 2", l->path.text,
                     l->rows.line, choice);

@@ -180,10 +180,27 @@ static PetscErrorCode add_row(listing *l, json_t *row, json_t *stimuli)
     return PETSC_SUCCESS;
 }
 
+/* These have defaults, which would silently stand in for a column such as "Luminance (cd/m2)". */
+static PetscErrorCode check_header(const listing *l)
+{
+    for (const char *const *name =
+             NAMES("luminance", "ppd", "angle", "orientation", "phase", "mask_contrast");
+         *name; name++)
+        for (size_t j = 0; listing_column(l, NAMES(*name)) < 0 && j < json_array_size(l->rows.names); j++) {
+            const char *given = json_string_value(json_array_get(l->rows.names, j));
+            CHECK_INPUT(strncmp(text_lower(given).text, *name, strlen(*name)) != 0,
+                        "%s has a column '%s'; name it just '%s' if it is that, in cd/m2 or degrees, and "
+                        "otherwise rename it",
+                        l->path.text, given, *name);
+        }
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode read_all(const char *path, listing *l, json_t *result)
 {
     json_t *stimuli = json_object_get(result, "stimuli");
     PetscCall(listing_open(path, l));
+    PetscCall(check_header(l));
     for (PetscBool found;;) {
         PetscCall(table_next(&l->rows, &found));
         if (!found)
