@@ -78,6 +78,14 @@ def distance(p, reference, test):
     return np.linalg.norm(norms, p["pooling.bands"])
 
 
+def aperture(width, ppd):
+    def gain(fx, fy):
+        fall = 2 - np.cos(2 * np.pi * fx) - np.cos(2 * np.pi * fy)
+        return 2 * np.pi * width**2 * np.exp(-((width * ppd) ** 2) * fall)
+
+    return gain
+
+
 def visibility(p, reference, test):
     """With its map, for sides that every scale divides."""
     energy = 0
@@ -85,12 +93,7 @@ def visibility(p, reference, test):
         v = section(p, "visibility", channel)
         powers = [(abs(t - r) ** v("bands")).sum(0) for r, t in zip(*groups)]
         local = sum(np.kron(x, np.ones([len(powers[0]) // len(x)] * 2)) for x in powers)
-
-        def aperture(fx, fy, width=v("aperture")):
-            fall = 2 - np.cos(2 * np.pi * fx) - np.cos(2 * np.pi * fy)
-            return 2 * np.pi * width**2 * np.exp(-((width * p["ppd"]) ** 2) * fall)
-
-        energy = energy + filtered(local, aperture)
+        energy = energy + filtered(local, aperture(v("aperture"), p["ppd"]))
     field = p["visibility.gain"] * energy ** (1 / p["visibility.bands"])
     integral = ((field / field.max()) ** p["visibility.space"]).sum() / p["ppd"] ** 2
     extent = 1 / (1 / integral + 1 / p["visibility.area"])

@@ -162,7 +162,7 @@ static double squared_steps(const surrogate *s, const double *at)
 static void minimize(const surrogate *s, double tether, double *hessian, double *at)
 {
     const int n = s->variables;
-    double gradient[MAX_VARIABLES], next[MAX_VARIABLES], damping = 1e-4;
+    double gradient[MAX_VARIABLES] = {0}, next[MAX_VARIABLES] = {0}, damping = 1e-4;
     memcpy(at, s->at, n * sizeof *at);
     for (int iteration = 0; iteration < 100 && damping < 1e6; iteration++) {
         const double loss = evaluate(s, at, gradient, hessian) + tether * squared_steps(s, at);
@@ -197,7 +197,7 @@ static void minimize(const surrogate *s, double tether, double *hessian, double 
 /* The tether tightens until the step is short enough. With a reach of 0 only the links move. */
 PetscErrorCode surrogate_step(surrogate *s, double reach)
 {
-    double *hessian, at[MAX_VARIABLES], longest = INFINITY, tether = 0.01;
+    double *hessian, at[MAX_VARIABLES] = {0}, longest = INFINITY, tether = 0.01;
     PetscCall(memory_allocate((size_t)s->variables * s->variables * sizeof *hessian, &hessian));
     if (reach == 0)
         tether = 1e30;
