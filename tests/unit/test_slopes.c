@@ -4,10 +4,11 @@
 #include "analysis/quality/free_parameters.h"
 #include "support.h"
 
-/* Widths are off round numbers, at which a Gaussian gains a sample. */
+/* Widths are off round numbers, at which a Gaussian gains a sample. No value is at the end of its range,
+ * where a central difference would be cut short. */
 static const struct {
     const char *settings, *keys; /* NULL for those that the model frees */
-} cases[] = {{"{model: observer, ppd: 20, masking.sigma: 1.9}", NULL},
+} cases[] = {{"{model: observer, ppd: 20, masking: {sigma: 1.9, ratio.A: 0.85}}", NULL},
              {"{model: observer, ppd: 20, boundary: periodic, masking.gamma: 1.2}",
               "ppd,display.peak,display.black,cones.dark,sensitivity.surround,transducer.knee.T,masking."
               "gamma,masking.knee,"
