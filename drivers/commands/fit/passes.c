@@ -7,7 +7,7 @@
 
 #include <inttypes.h>
 
-/* One more column is the row job's. */
+/* One more column marks each pair that is done. */
 static ptrdiff_t row_size(const fitting *f)
 {
     return f->problem.bands + 1;
@@ -29,6 +29,7 @@ static PetscErrorCode measure_pairs(fitting *f, ptrdiff_t group, comparison *c, 
         if (c->warning.text[0] && json_object_size(f->saved) == 1)
             warn("%s", c->warning.text);
         free_parameters_norms(&f->free, &c->from->pooled, row);
+        row[f->problem.bands] = 1;
     }
     return PETSC_SUCCESS;
 }
