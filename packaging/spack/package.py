@@ -23,6 +23,8 @@ class Striate(CMakePackage):
         "jpeg",
         "libtiff",
         "lcms",
+        "libarchive",
+        "zlib-api",
         "libyaml",
         "jansson",
         "plplot",

@@ -1,0 +1,28 @@
+/* Bytes that lie somewhere in a file, plainly or compressed, read by their place. On one rank. */
+#ifndef STRIATE_IO_STORED_BYTE_STREAM_H
+#define STRIATE_IO_STORED_BYTE_STREAM_H
+
+#include "base/text.h"
+
+typedef enum { BYTES_PLAIN, BYTES_DEFLATE, BYTES_ZLIB } byte_packing;
+
+typedef struct {
+    FILE *file;       /* the caller's */
+    const char *path; /* for messages */
+    off_t start;
+    byte_packing packing;
+    struct inflater *inflater; /* begins as NULL */
+} byte_stream;
+
+/** `offset` counts unpacked bytes from `start`. Compressed bytes are quick to read only in their order: a
+ * step back unpacks from the start again. */
+PetscErrorCode byte_stream_read(byte_stream *s, off_t offset, size_t size, void *bytes);
+void byte_stream_release(byte_stream *s);
+
+off_t file_size(FILE *file);
+
+/** Refuses a file that would unpack to more than `limit` bytes. With a limit of 0, it may unpack to 100 times
+ * its own size, or to 256 MB if that is more. */
+PetscErrorCode unpacked_check(const char *path, double packed, double unpacked, double limit);
+
+#endif
