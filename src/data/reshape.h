@@ -1,0 +1,40 @@
+/* Bringing images to one size, in linear light. On one rank.
+ *
+ * An image is scaled, alike in both directions, until it just covers the size to resize to, and its centre is
+ * kept. A crop then keeps the centre of that. A new pixel is the mean of the light that it covers; where the
+ * image grows, that becomes linear interpolation. No weight is negative, so no light is. */
+#ifndef STRIATE_DATA_RESHAPE_H
+#define STRIATE_DATA_RESHAPE_H
+
+#include "base/text.h"
+#include "partition/slab.h"
+
+/** Zeros where it is not asked for. */
+typedef struct {
+    ptrdiff_t rows, columns;
+} image_size;
+
+typedef struct {
+    image_size resize, crop;
+} reshaping;
+
+/** From `resize` and `crop` as users write them, N or WxH; either may be NULL. */
+PetscErrorCode reshaping_parse(const char *resize, const char *crop, reshaping *result);
+
+static inline PetscBool reshaping_is_asked(reshaping r)
+{
+    return (PetscBool)(r.resize.rows > 0 || r.crop.rows > 0);
+}
+
+/** The size that an image gets. Refuses one that is smaller than the crop. */
+PetscErrorCode reshaping_size(reshaping r, const char *name, image_size given, image_size *result);
+
+/** Gives some rows of the image, as [channel, row, column]. */
+typedef PetscErrorCode row_supplier(void *context, slab rows, double *light);
+
+/** Fills `light`, which is [channel, row, column] and zeros. It holds only a few rows of the image at a time.
+ */
+PetscErrorCode reshape(reshaping r, image_size given, int channels, row_supplier *supply, void *context,
+                       double *light);
+
+#endif
