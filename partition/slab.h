@@ -26,6 +26,13 @@ static inline slab slab_of(ptrdiff_t rows, int ranks, int rank)
     return slab_of_block(rows, slab_block(rows, ranks), rank);
 }
 
+static inline slab slab_overlap(slab a, slab b)
+{
+    const ptrdiff_t first = a.first > b.first ? a.first : b.first;
+    const ptrdiff_t end = a.first + a.count < b.first + b.count ? a.first + a.count : b.first + b.count;
+    return (slab){first, end > first ? end - first : 0};
+}
+
 /** An index on the periodic plane. */
 static inline ptrdiff_t wrap_index(ptrdiff_t index, ptrdiff_t size)
 {

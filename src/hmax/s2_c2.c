@@ -324,5 +324,6 @@ PetscErrorCode hmax_declare_c2(stage *s, const hmax_plan *plan)
         .prepare = prepare, .apply = apply_c2, .annotate = annotate_c2, .release = release};
     PetscCall(begin(s, &kind, plan));
     layout_add(&s->out, "", 1, 1, total_of(plan));
+    s->has_no_places = PETSC_TRUE;
     return PETSC_SUCCESS;
 }

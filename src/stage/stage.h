@@ -121,6 +121,7 @@ struct striate_stage {
     const char *why_not_invertible; /* NULL unless these parameters rule out the inverse that its kind has */
     PetscBool encodes;              /* its output is the image, on a scale on which equal steps look alike */
     PetscBool needs_light;          /* it has no meaning for an image whose luminance is negative */
+    PetscBool has_no_places;        /* its output is a list of units, not a map of the image */
     double precision;     /* the residual that its inverse needs, over the error wanted of its input */
     double least_margin;  /* by which that is tightened, even if the stages before it magnify nothing */
     double magnification; /* how much its inverse may enlarge an error of its response */

@@ -1,0 +1,99 @@
+#include "model/features.h"
+
+typedef struct {
+    ptrdiff_t rows, columns;
+} cell_grid;
+
+static cell_grid cells_of(const stage *s, const layout_group *g, feature_pooling pooling)
+{
+    if (s->has_no_places)
+        return (cell_grid){g->rows, g->columns};
+    return (cell_grid){PetscMin(pooling.grid, g->rows), PetscMin(pooling.grid, g->columns)};
+}
+
+ptrdiff_t features_count(const stage *s, feature_pooling pooling)
+{
+    ptrdiff_t count = 0;
+    for (const layout_group *g = s->out.group; g < s->out.group + s->out.groups; g++)
+        count += g->planes * cells_of(s, g, pooling).rows * cells_of(s, g, pooling).columns;
+    return count * s->out.channels;
+}
+
+void features_name(const stage *s, feature_pooling pooling, json_t *names)
+{
+    for (int i = 0; i < layout_pieces(&s->out); i++) {
+        const layout_piece piece = layout_piece_at(&s->out, i);
+        const layout_group *g = &s->out.group[piece.group];
+        const cell_grid cells = cells_of(s, g, pooling);
+        string plane = string_of("%s", s->dataset);
+        if (g->name[0])
+            string_add(&plane, "/%s", g->name);
+        if (!s->has_no_places)
+            string_add(&plane, "/channel%d/plane%d", piece.channel, piece.plane);
+        for (ptrdiff_t k = 0; k < cells.rows * cells.columns; k++) {
+            string name = plane;
+            if (s->has_no_places)
+                string_add(&name, "/unit%td", k);
+            else
+                string_add(&name, "/row%td/column%td", k / cells.columns, k % cells.columns);
+            json_array_append_new(names, json_text(name.text));
+        }
+    }
+}
+
+/* This rank's part of one cell: a sum, or the largest value. */
+static double pool_cell(feature_kind kind, const double *corner, ptrdiff_t rows, ptrdiff_t columns,
+                        ptrdiff_t stride)
+{
+    double result = kind == FEATURE_MAX ? -INFINITY : 0;
+    for (const double *row = corner; row < corner + rows * stride; row += stride) {
+        if (kind == FEATURE_ENERGY) {
+#pragma omp simd reduction(+ : result)
+            for (ptrdiff_t i = 0; i < columns; i++)
+                result += row[i] * row[i];
+        } else if (kind == FEATURE_MEAN) {
+#pragma omp simd reduction(+ : result)
+            for (ptrdiff_t i = 0; i < columns; i++)
+                result += row[i];
+        } else {
+            for (ptrdiff_t i = 0; i < columns; i++)
+                result = PetscMax(result, row[i]);
+        }
+    }
+    return result;
+}
+
+static void pool_plane(const layout_group *g, cell_grid cells, feature_kind kind, const double *values,
+                       double *features)
+{
+    for (ptrdiff_t r = 0; r < cells.rows; r++) {
+        const slab rows = share_of(g->rows, r, cells.rows), own = slab_overlap(rows, g->own);
+        const double *first_row = values + (own.count ? own.first - g->own.first : 0) * g->columns;
+        for (ptrdiff_t c = 0; c < cells.columns; c++) {
+            const slab columns = share_of(g->columns, c, cells.columns);
+            double pooled = pool_cell(kind, first_row + columns.first, own.count, columns.count, g->columns);
+            if (kind != FEATURE_MAX)
+                pooled /= (double)(rows.count * columns.count);
+            *features++ = pooled;
+        }
+    }
+}
+
+PetscErrorCode features_pool(const stage *s, feature_pooling pooling, Vec response, double *features)
+{
+    const double *values;
+    ptrdiff_t count = 0;
+    PetscCall(VecGetArrayRead(response, &values));
+    for (ptrdiff_t c = 0; c < s->out.channels; c++)
+        for (const layout_group *g = s->out.group; g < s->out.group + s->out.groups; g++) {
+            const cell_grid cells = cells_of(s, g, pooling);
+            for (ptrdiff_t k = 0; k < g->planes; k++, count += cells.rows * cells.columns)
+                pool_plane(g, cells, pooling.kind,
+                           values + c * s->out.channel_size + g->offset + k * layout_plane_size(g),
+                           features + count);
+        }
+    PetscCall(VecRestoreArrayRead(response, &values));
+    if (pooling.kind == FEATURE_MAX)
+        return comm_max(s->out.comm, features, count);
+    return comm_sum(s->out.comm, features, count);
+}
