@@ -32,6 +32,14 @@ layout layout_image(MPI_Comm comm, int channels, ptrdiff_t rows, ptrdiff_t colum
     return shape;
 }
 
+layout layout_rows_of_image(MPI_Comm comm, int channels, ptrdiff_t rows, ptrdiff_t columns, slab own)
+{
+    layout shape = layout_image(comm, channels, rows, columns);
+    shape.group[0].own = own;
+    shape.channel_size = own.count * columns;
+    return shape;
+}
+
 layout layout_one_channel(const layout *shape)
 {
     layout one = *shape;

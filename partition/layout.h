@@ -45,6 +45,9 @@ typedef struct {
 layout layout_empty(MPI_Comm comm, int channels);
 void layout_add(layout *shape, const char *name, int planes, ptrdiff_t rows, ptrdiff_t columns);
 layout layout_image(MPI_Comm comm, int channels, ptrdiff_t rows, ptrdiff_t columns);
+
+/** An image of which this rank holds the given rows, in place of its usual slab. */
+layout layout_rows_of_image(MPI_Comm comm, int channels, ptrdiff_t rows, ptrdiff_t columns, slab own);
 layout layout_one_channel(const layout *shape);
 PetscBool layout_equal(const layout *a, const layout *b);
 

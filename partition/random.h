@@ -22,6 +22,15 @@ double random_normal(random_source source, uint64_t index);
 /** Fills a vector with standard normal draws, by position in the global order. */
 PetscErrorCode random_fill_normal(random_source source, const layout *shape, Vec vector);
 
+/** A cheaper hash (SplitMix64's) of a key and an index, for shuffles, which need one draw a sample. */
+static inline uint64_t random_stir(uint64_t key, ptrdiff_t index)
+{
+    uint64_t x = key + ((uint64_t)index + 1) * UINT64_C(0x9e3779b97f4a7c15);
+    x = (x ^ x >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
+    x = (x ^ x >> 27) * UINT64_C(0x94d049bb133111eb);
+    return x ^ x >> 31;
+}
+
 /** Entry `index`, as a whole number from 0 to count - 1. */
 static inline ptrdiff_t random_below(random_source source, uint64_t index, ptrdiff_t count)
 {

@@ -10,7 +10,7 @@ static const option own_options[] = {
     {"--region", "NAME", OPTION_TEXT, "fovea", 0, 0, 0, "whose nodes give the samples: fovea or periphery"},
     {"--patch", "SIDE", OPTION_WHOLE, NULL, 2, 256, 0, "learn from plain whitened patches of this side"},
     {"--samples", "N", OPTION_WHOLE, NULL, 1, 1e15, 0,
-     "to learn from, in all, rounded up to whole batches (200 batches)"},
+     "to learn from, in all, rounded up to whole batches (200 batches, or enough for every image)"},
     {"--batch", "N", OPTION_WHOLE, NULL, 1, 1e8, 0, "samples between two updates (1000, or twice the atoms)"},
     CODING_OPTIONS,
     {"--update", "NAME", OPTION_TEXT, "coordinate", 0, 0, 0, "of the atoms: coordinate, or the paper's dual"},
@@ -87,6 +87,10 @@ static PetscErrorCode plan(dataset *d, const striate_options *call, dictionary_t
             images.comm,
             "there are more atoms than samples, %td and %td, so many atoms will copy a sample or stay unused",
             t->learner.coder.atoms, stream->table.rows);
+    /* The model, and two checkpoints of the atoms and their statistics. */
+    const double atoms = (double)t->learner.coder.atoms, dimension = (double)t->learner.coder.dimension;
+    d->disk.once =
+        disk_add(disk_of_arrays(atoms * dimension), disk_of_arrays(atoms * (atoms + 2 * dimension)), 2);
     PetscCall(dataset_afford(d, dictionary_training_bytes(t)));
     if (!option_given(o, "--dry-run")) {
         PetscCall(dictionary_training_prepare(t));

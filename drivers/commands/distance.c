@@ -3,6 +3,7 @@
 #include "commands/distance/pairing.h"
 #include "io/table/pairs.h"
 #include "io/text_file.h"
+#include "partition/memory.h"
 #include "run/comparison.h"
 
 static const option own_options[] = {
@@ -12,23 +13,23 @@ static const option own_options[] = {
      "also save the derivative of one pair's distance by the test's linear light"},
     {0}};
 
-/* Leaves `pairs` NULL for one pair. */
-static PetscErrorCode pair_inputs(const run *r, json_t **pairs)
+/* Leaves `pairs` NULL for one pair. The references' doubts are told when the run lists them. */
+static PetscErrorCode pair_inputs(const run *r, input_list lists[2], json_t **pairs)
 {
-    const options *o = &r->options;
-    const input_kinds kinds = option_given(o, "--wavelengths") ? INPUTS_ALONE : INPUTS_AND_STACKS;
-    input_list lists[2] = {0};
-    PetscErrorCode code = PETSC_SUCCESS;
-    for (int side = 0; side < 2 && !code; side++)
-        code = inputs_list(r->comm, (const char *const[]){o->inputs[side]}, 1, kinds, &lists[side]);
-    if (!code && lists[0].count + lists[1].count > 2)
-        code = error_agree(r->comm, pairing_make(o->inputs, lists, pairs));
-    inputs_release(&lists[0]);
-    inputs_release(&lists[1]);
-    return code;
+    const char *const *names = (const char *const *)r->options.inputs;
+    image_options reading;
+    const PetscErrorCode code = dataset_reading_options(r, &reading);
+    memory_release(reading.spectra);
+    PetscCall(code);
+    const listing_options listing = {.stacks = reading.stacks};
+    PetscCall(inputs_list(r->comm, names, 1, listing, &lists[0]));
+    PetscCall(dataset_list_inputs(r->comm, names + 1, 1, listing, &lists[1]));
+    if (lists[0].count + lists[1].count > 2)
+        CALL_TOGETHER(r->comm, pairing_make(r->options.inputs, lists, pairs));
+    return PETSC_SUCCESS;
 }
 
-static PetscErrorCode compare(run *r, json_t **pairs)
+static PetscErrorCode compare(run *r, input_list lists[2], json_t **pairs)
 {
     const options *o = &r->options;
     CHECK_INPUT(o->input_count > 0 || option_given(o, "--pairs"), "distance needs an input, as in: %s",
@@ -39,19 +40,22 @@ static PetscErrorCode compare(run *r, json_t **pairs)
         CALL_ON_FIRST(r->comm, pairs_read(option_text(o, "--pairs"), pairs));
         PetscCall(json_share(r->comm, pairs));
     } else if (o->input_count == 2) {
-        PetscCall(pair_inputs(r, pairs));
+        PetscCall(pair_inputs(r, lists, pairs));
     }
     if (!*pairs)
         return distance_of_one_pair(r);
     CHECK_INPUT(!option_given(o, "--gradient"),
                 "--gradient is for one pair of images; give those as REF and TEST");
-    return distance_of_many_pairs(r, *pairs);
+    return distance_of_many_pairs(r, *pairs, &lists[1]);
 }
 
 static PetscErrorCode distance(run *r)
 {
     json_t *pairs = NULL;
-    const PetscErrorCode code = compare(r, &pairs);
+    input_list lists[2] = {0};
+    const PetscErrorCode code = compare(r, lists, &pairs);
+    inputs_release(&lists[0]);
+    inputs_release(&lists[1]);
     json_decref(pairs);
     if (!code)
         comparison_recommend(r);

@@ -22,9 +22,8 @@ static PetscErrorCode find_dictionary(const dataset *d, striate_dictionary **res
     return code;
 }
 
-/* Writes codes.h5, and describes the codes in `row`. */
-static PetscErrorCode write_codes(const dataset *d, const char *folder, const striate_codes *codes,
-                                  json_t *row)
+/* Writes codes.h5, and describes the codes in `row`. `t` is NULL for a table. */
+static PetscErrorCode write_codes(const dataset *d, task *t, const striate_codes *codes, json_t *row)
 {
     MPI_Comm comm = d->model->comm;
     code_statistics totals = codes->totals;
@@ -32,10 +31,19 @@ static PetscErrorCode write_codes(const dataset *d, const char *folder, const st
     PetscCall(code_statistics_join(comm, &totals));
     NUMBERS(code_statistics_describe(&totals, row),
             {"beta", parameter_of(&d->model->parameters, "code", "beta", 0)});
-    if (totals.active == 0 && totals.reach > 0)
-        warn_once(comm, "every code is zero; for these samples beta has to be below %.3g", totals.reach);
+    if (totals.active == 0 && totals.reach > 0) {
+        const string warning =
+            string_of("every code is zero; for these samples beta has to be below %.3g", totals.reach);
+        if (t)
+            task_warn(t, warning.text);
+        else
+            warn_once(comm, "%s", warning.text);
+    }
     run_phase(d->run, PHASE_WRITE);
-    PetscCall(array_file_create(comm, folder, "codes.h5", "sparse codes", &file));
+    if (t)
+        PetscCall(task_create_file(t, "codes.h5", "sparse codes", &file));
+    else
+        PetscCall(array_file_create(comm, d->run->out.text, "codes.h5", "sparse codes", &file));
     PetscErrorCode code = array_file_put_note(&file, "parameters", d->run->parameters);
     if (!code)
         code = codes_write(&file, codes);
@@ -60,7 +68,7 @@ static PetscErrorCode encode_image(task *t)
     PetscCall(task_respond(t, PETSC_FALSE, &seconds));
     PetscErrorCode code = hevs_code_nodes(atoms, nodes, t->input_image.response, &codes);
     if (!code)
-        code = write_codes(t->data, t->folder.text, codes, row);
+        code = write_codes(t->data, t, codes, row);
     PetscCall(striate_codes_destroy(&codes));
     return code;
 }
@@ -81,42 +89,56 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
     return PETSC_SUCCESS;
 }
 
+static disk_use disk_of_image(const dataset *d, const model *m)
+{
+    (void)d;
+    /* A code is about as large as its signal: half as many values, each with its index. */
+    return disk_of_arrays((double)layout_global_size(model_response_shape(m)));
+}
+
 static const char *const columns[] = {"image",     "signals",   "patch_rows", "patch_columns",
                                       "beta",      "objective", "active",     "explained",
                                       "violation", "folder",    "warning",    NULL};
-static const batch_job job = {
-    .data = {.default_model = "hevs", .admit = hevs_check_kind, .own_layer = PETSC_TRUE, .cost = cost},
-    .prepare = stop_at_nodes,
-    .work = encode_image,
-    .tables = {{"images", columns}},
-    .shown = columns};
+static const batch_job job = {.data = {.default_model = "hevs",
+                                       .admit = hevs_check_kind,
+                                       .own_layer = PETSC_TRUE,
+                                       .cost = cost,
+                                       .disk.of_image = disk_of_image},
+                              .prepare = stop_at_nodes,
+                              .work = encode_image,
+                              .tables = {{"images", columns}},
+                              .shown = columns};
 
-static PetscErrorCode encode_rows(dataset *d, const sample_table *table)
+static PetscErrorCode encode_rows(dataset *d, sample_table *given)
 {
     enum { CHUNK = 128 };
     run *r = d->run;
     striate_dictionary *atoms;
     striate_codes *codes = NULL;
-    const slab own = comm_share(r->comm, table->rows);
+    const slab own = given->own;
     double *signals;
-    PetscCall(hevs_check_dictionary(d->model, table->columns));
-    d->inputs.fingerprint ^= table->fingerprint;
-    PetscCall(dataset_claim(d, lasso_bytes(model_trained(d->model, "dictionary")->rows, table->columns) +
-                                   2.0 * (double)(own.count * table->columns)));
+    PetscCall(hevs_check_dictionary(d->model, given->columns));
+    d->inputs.fingerprint ^= given->fingerprint;
+    PetscCall(dataset_claim(d, lasso_bytes(model_trained(d->model, "dictionary")->rows, given->columns) +
+                                   2.0 * (double)(own.count * given->columns)));
     if (!r->claimed || r->was_done)
         return PETSC_SUCCESS;
     r->worked = PETSC_TRUE;
     run_phase(r, PHASE_COMPUTE);
     PetscCall(find_dictionary(d, &atoms));
     PetscCall(striate_dictionary_code(atoms, NULL, 0, &codes));
-    PetscCall(memory_allocate(CHUNK * table->columns * sizeof *signals, &signals));
-    for (ptrdiff_t at = 0; at < own.count; at += CHUNK) {
-        for (ptrdiff_t i = 0; i < PetscMin(CHUNK, own.count - at); i++)
-            sample_table_row(table, own.first + at + i, signals + i * table->columns);
-        PetscCall(striate_dictionary_code(atoms, signals, (PetscInt)PetscMin(CHUNK, own.count - at), &codes));
+    PetscCall(memory_allocate(CHUNK * given->columns * sizeof *signals, &signals));
+    PetscErrorCode code = PETSC_SUCCESS;
+    for (ptrdiff_t at = 0; at < own.count && !code; at += CHUNK) {
+        const slab rows = {own.first + at, PetscMin(CHUNK, own.count - at)};
+        code = sample_table_read_own(given, rows, signals);
+        if (!code)
+            PetscCall(striate_dictionary_code(atoms, signals, (PetscInt)rows.count, &codes));
     }
     memory_release(signals);
-    const PetscErrorCode code = write_codes(d, r->out.text, codes, r->results);
+    code = error_agree(r->comm, code);
+    if (!code)
+        code = write_codes(d, NULL, codes, r->results);
     PetscCall(striate_codes_destroy(&codes));
     PetscCall(code);
     json_t *rows = json_pack("[O]", r->results);
@@ -129,13 +151,13 @@ static PetscErrorCode encode_rows(dataset *d, const sample_table *table)
 
 static PetscErrorCode encode_table(dataset *d)
 {
-    sample_table table;
+    sample_table given;
     CHECK_INPUT(d->run->options.input_count == 1,
                 "a dictionary from a table encodes one table, not %d inputs", d->run->options.input_count);
-    PetscErrorCode code = sample_table_open(d->run->comm, d->run->options.inputs[0], &table);
+    PetscErrorCode code = sample_table_open(d->run->comm, d->run->options.inputs[0], &given);
     if (!code)
-        code = encode_rows(d, &table);
-    sample_table_close(&table);
+        code = encode_rows(d, &given);
+    sample_table_close(&given);
     return code;
 }
 

@@ -38,7 +38,7 @@ static PetscErrorCode draw_retina(task *t, retina_form form, const char *name, c
                 {"fisheye_height", (double)shape.group[0].rows});
     PetscErrorCode code = array_file_put_vector(file, name, &shape, pooled);
     if (!code)
-        code = image_write_png(&shape, pooled, NULL, t->folder.text, string_of("%s.png", name).text);
+        code = task_write_png(t, &shape, pooled, NULL, string_of("%s.png", name).text);
     if (!code && task_is_pictured(t))
         code = preview_light(task_album(t, "retinas"), name, caption, &shape, pooled);
     PetscCall(VecDestroy(&pooled));
@@ -91,7 +91,7 @@ static PetscErrorCode foveate_image(task *t)
     if (task_is_pictured(t))
         PetscCall(preview_light(task_album(t, "retinas"), "original", "Original", &t->model->image,
                                 t->input_image.image));
-    PetscCall(array_file_create(t->model->comm, t->folder.text, "retina.h5", "retinal images", &file));
+    PetscCall(task_create_file(t, "retina.h5", "retinal images", &file));
     PetscCall(array_file_finish(&file, draw_retinas(t, &file)));
     if (!task_is_pictured(t))
         return PETSC_SUCCESS;
@@ -116,6 +116,13 @@ static void illustrate(json_t *page, int number, const json_t *record)
                    json_number_value(json_array_get(json_array_get(growth, i), 1)));
 }
 
+static disk_use disk_of_image(const dataset *d, const model *m)
+{
+    (void)d;
+    const double values = (double)layout_global_size(&m->image);
+    return disk_add(disk_of_arrays(1.2 * values), disk_of_picture(values), 3);
+}
+
 static const char *const columns[] = {
     "image",         "fixation_x",     "fixation_y", "pool_size", "most_growth",
     "fisheye_width", "fisheye_height", "folder",     "warning",   NULL};
@@ -123,7 +130,8 @@ static const batch_job job = {.data = {.default_model = "hmax-peripheral",
                                        .settings = "s1.bands: 1",
                                        .admit = hmax_check_kind,
                                        .own_layer = PETSC_TRUE,
-                                       .cost = cost},
+                                       .cost = cost,
+                                       .disk.of_image = disk_of_image},
                               .prepare = prepare,
                               .work = foveate_image,
                               .tables = {{"images", columns}},

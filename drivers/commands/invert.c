@@ -29,6 +29,13 @@ static const option invert_options[] = {
     {"--fit-steps", "N", OPTION_WHOLE, "100", 1, 1e6, 0, "of the regularized inverse"},
     {0}};
 
+static disk_use disk_of_image(const dataset *d, const model *m)
+{
+    const study *s = d->context;
+    const double values = (double)layout_global_size(&m->image);
+    return disk_add((disk_use){0, 0}, disk_add(disk_of_arrays(values), disk_of_picture(values), 1), s->count);
+}
+
 static const char *const columns[] = {
     "image", "max_error", "rmse",           "seconds_forward", "seconds_inverse",
     "psnr",  "ssim",      "response_error", "method",          "degradation",
@@ -44,7 +51,7 @@ static const char *const step_columns[] = {"image", "trial",   "stage",    "solv
                                            "step",  "seconds", "residual", "error",  NULL};
 
 static const batch_job job = {
-    .data = {.takes_responses = PETSC_TRUE, .cost = study_cost},
+    .data = {.takes_responses = PETSC_TRUE, .cost = study_cost, .disk.of_image = disk_of_image},
     .prepare = study_list_training,
     .work = study_image,
     .tables = {{"images", columns}, {"stages", stage_columns}, {"convergence", step_columns}},

@@ -77,7 +77,7 @@ static PetscErrorCode do_parts(geometry *g)
     task_add_row(t, "images", g->row);
     PetscCall(linearization_create(t->model, t->input_image.image, &g->linearization));
     PetscCall(linearization_prepare_solves(&g->linearization));
-    PetscCall(array_file_create(t->model->comm, t->folder.text, "jacobian.h5", "geometry", &g->file));
+    PetscCall(task_create_file(t, "jacobian.h5", "geometry", &g->file));
     PetscErrorCode code = PETSC_SUCCESS;
     for (size_t i = 0; !code && i < PETSC_STATIC_ARRAY_LENGTH(parts); i++)
         code = parts[i](g);
@@ -167,17 +167,31 @@ static const char *const threshold_columns[] = {"image",       "direction", "cyc
 static const char *const linearity_columns[] = {"image",           "direction", "rmse", "distance",
                                                 "linear_distance", "miss",      NULL};
 
-static const batch_job job = {.data = {.admit = linearization_check, .cost = cost},
-                              .work = examine,
-                              .tables = {{"images", columns},
-                                         {"sensors", sensor_columns},
-                                         {"thresholds", threshold_columns},
-                                         {"linearity", linearity_columns},
-                                         {"eigenpairs", pair_columns}},
-                              .shown = shown,
-                              .accumulate = accumulate,
-                              .summarize = summarize,
-                              .illustrate = geometry_illustrate};
+static disk_use disk_of_image(const dataset *d, const model *m)
+{
+    const options *o = &d->run->options;
+    const double pixels = (double)layout_global_size(&m->image);
+    double values = (2 + 2 * geometry_count(o, "--eigenpairs", 1)) * pixels;
+    for (const stage *s = m->stage; s < m->stage + m->stages; s++)
+        if (s->dataset)
+            values += 2 * (double)layout_global_size(&s->out);
+    if (option_given(o, "--dense"))
+        values += pixels * ((double)layout_global_size(model_response_shape(m)) + 2 * pixels);
+    return disk_of_arrays(values);
+}
+
+static const batch_job job = {
+    .data = {.admit = linearization_check, .cost = cost, .disk.of_image = disk_of_image},
+    .work = examine,
+    .tables = {{"images", columns},
+               {"sensors", sensor_columns},
+               {"thresholds", threshold_columns},
+               {"linearity", linearity_columns},
+               {"eigenpairs", pair_columns}},
+    .shown = shown,
+    .accumulate = accumulate,
+    .summarize = summarize,
+    .illustrate = geometry_illustrate};
 
 static PetscErrorCode jacobian(run *r)
 {

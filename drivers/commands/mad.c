@@ -74,13 +74,22 @@ static const char *const shown[] = {"image",           "end",   "number",     "d
                                     "metric_residual", "steps", "outcome",    NULL};
 static const char *const step_columns[] = {"image", "end", "step", "distance", "residual", NULL};
 
-static const batch_job job = {.data = {.admit = linearization_check, .cost = cost},
-                              .begin = begin,
-                              .work = mad_image,
-                              .tables = {{"images", columns}, {"convergence", step_columns}},
-                              .shown = shown,
-                              .accumulate = accumulate,
-                              .illustrate = illustrate};
+static disk_use disk_of_image(const dataset *d, const model *m)
+{
+    const mad_request *request = d->context;
+    const double values = (double)layout_global_size(&m->image), images = 2.0 * request->count;
+    const int copies = request->method == MAD_EIGEN ? 2 : 1;
+    return disk_add(disk_of_arrays(copies * images * values), disk_of_picture(3 * values), images);
+}
+
+static const batch_job job = {
+    .data = {.admit = linearization_check, .cost = cost, .disk.of_image = disk_of_image},
+    .begin = begin,
+    .work = mad_image,
+    .tables = {{"images", columns}, {"convergence", step_columns}},
+    .shown = shown,
+    .accumulate = accumulate,
+    .illustrate = illustrate};
 
 static PetscErrorCode mad(run *r)
 {

@@ -23,15 +23,14 @@ static const option own_options[] = {
     {"--no-extras", "", OPTION_FLAG, NULL, 0, 0, 0, "leave out the ablations, the variants and the spikes"},
     {0}};
 
-static PetscErrorCode copy_kernel(const char *path, const sample_table *t, operation *o)
+static PetscErrorCode copy_kernel(const char *path, sample_table *t, operation *o)
 {
     CHECK_INPUT(t->rows == t->columns && t->rows % 2 && t->rows <= WIDEST_KERNEL,
                 "%s has %td x %td weights; a kernel is square, with an odd side of up to %d", path, t->rows,
                 t->columns, WIDEST_KERNEL);
     *o = (operation){"kernel", SEES_CLEAN, t->rows, {0}};
-    for (ptrdiff_t row = 0; row < t->rows; row++)
-        sample_table_row(t, row, o->kernel + row * t->rows);
-    return PETSC_SUCCESS;
+    PetscCall(sample_table_read_own(t, t->own, o->kernel + t->own.first * t->columns));
+    return comm_gather_rows(t->file.comm, t->own, t->columns, o->kernel);
 }
 
 static PetscErrorCode read_operations(population_study *s)
@@ -105,11 +104,12 @@ static PetscErrorCode cut_patches(population_study *s, ptrdiff_t side)
     run *r = d->run;
     const ptrdiff_t wanted = (ptrdiff_t)fmax(0, option_number(&r->options, "--patches"));
     if (!d->no_images)
-        PetscCall(patch_file_fill(&(image_source){r->comm, &d->inputs, &d->reading, side, d->skipped}, wanted,
-                                  POPULATION_TRAINING_PATCHES, r->out.text, &s->training));
+        PetscCall(
+            patch_file_fill(&(image_source){r->comm, &d->inputs, &d->reading, side, .skipped = d->skipped},
+                            wanted, POPULATION_TRAINING_PATCHES, r->out.text, &s->training));
     dataset tests = {.run = r, .inputs = s->tests, .count = s->tests.count, .skipped = json_object()};
     PetscErrorCode code =
-        patch_file_fill(&(image_source){r->comm, &s->tests, &d->reading, side, tests.skipped},
+        patch_file_fill(&(image_source){r->comm, &s->tests, &d->reading, side, .skipped = tests.skipped},
                         (wanted + 4) / 5, POPULATION_TRAINING_PATCHES / 5, r->out.text, &s->testing);
     if (!code)
         code = dataset_gather_skipped(&tests, &d->other_skipped);
@@ -123,7 +123,7 @@ static PetscErrorCode check_any_test(const population_study *s)
     PetscErrorCode code = PETSC_ERR_USER_INPUT;
     picture p;
     for (ptrdiff_t i = 0; code == PETSC_ERR_USER_INPUT && i < s->tests.count; i++)
-        code = image_probe(PETSC_COMM_SELF, &s->tests.item[i], &s->data->reading, &p);
+        code = image_probe(PETSC_COMM_SELF, inputs_at(&s->tests, i), &s->data->reading, &p);
     return code;
 }
 

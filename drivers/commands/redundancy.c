@@ -82,7 +82,7 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 static PetscErrorCode add_input(study *s, ptrdiff_t number, ptrdiff_t place, ptrdiff_t places)
 {
     dataset *d = &s->data;
-    PetscErrorCode code = dataset_load(d, &d->inputs.item[number], &s->image);
+    PetscErrorCode code = dataset_load(d, inputs_at(&d->inputs, number), &s->image);
     if (!code)
         code =
             pair_sampler_add(&s->sampler, &d->model->image, s->image.image, s->image.response, place, places);

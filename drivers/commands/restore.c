@@ -158,14 +158,25 @@ static PetscErrorCode summarize(run *r)
 
 static const char *const columns[] = {"image",        "blur", "snr",  "region", "decoder", "mse",
                                       "mse_observed", "cut",  "psnr", "folder", "warning", NULL};
-static const batch_job job = {
-    .data = {.default_model = "hevs", .admit = hevs_check_kind, .own_layer = PETSC_TRUE, .cost = cost},
-    .prepare = prepare,
-    .begin = begin,
-    .work = restore_image,
-    .tables = {{"restoration", columns}},
-    .accumulate = accumulate,
-    .summarize = summarize};
+static disk_use disk_of_image(const dataset *d, const model *m)
+{
+    const double values = (double)layout_global_size(&m->image);
+    if (!option_given(&d->run->options, "--degraded"))
+        return (disk_use){0, 0};
+    return disk_add(disk_of_arrays(values), disk_of_picture(3 * values), 1);
+}
+
+static const batch_job job = {.data = {.default_model = "hevs",
+                                       .admit = hevs_check_kind,
+                                       .own_layer = PETSC_TRUE,
+                                       .cost = cost,
+                                       .disk.of_image = disk_of_image},
+                              .prepare = prepare,
+                              .begin = begin,
+                              .work = restore_image,
+                              .tables = {{"restoration", columns}},
+                              .accumulate = accumulate,
+                              .summarize = summarize};
 
 static PetscErrorCode restore(run *r)
 {

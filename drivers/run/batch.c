@@ -1,175 +1,146 @@
-#include "run/batch.h"
-
-#include "io/checkpoint.h"
+/* What the work on an image is alike in, wherever its record goes. */
+#include "data/labels.h"
+#include "run/batch_parts.h"
 #include "run/terminal.h"
 
-static string folder_of(const dataset *d, ptrdiff_t number)
+void batch_turn_to(batch *b, ptrdiff_t number)
 {
-    return string_of("%s/%s", d->run->out.text, d->inputs.item[d->first + number].folder);
+    task *t = &b->task;
+    t->number = number;
+    if (b->packs == 0)
+        t->folder =
+            string_of("%s/%s", t->run->out.text, input_folder(&b->folders, t->data->first + number).text);
 }
 
-static PetscBool is_finished(const char *folder)
+/* On the team's first rank. */
+static PetscErrorCode make_record(task *t, json_t **record)
 {
-    json_t *record = json_from(folder, BATCH_RECORD);
-    const json_t *files = json_object_get(record, "files");
-    PetscBool whole = (PetscBool)(record != NULL);
-    for (size_t i = 0; i < json_array_size(files); i++)
-        whole = (PetscBool)(whole && output_exists(folder, json_string_value(json_array_get(files, i))));
-    json_decref(record);
-    return whole;
+    const input_list *inputs = &t->data->inputs;
+    const json_t *warnings = json_object_get(t->tables, "warnings");
+    string label;
+    for (size_t i = 0; i < json_array_size(warnings); i++)
+        string_add_item(&t->input_image.warning, "; ", json_string_value(json_array_get(warnings, i)));
+    if (comm_rank(t->run->comm) == 0)
+        warn_of_image(t->name.text, t->input_image.warning.text);
+    PetscCall(label_of(inputs, t->data->first + t->number, &label));
+    *record = json_pack("{so sO? so so sO}", "image", json_text(t->name.text), "source",
+                        t->input_image.source, "warning", json_text(t->input_image.warning.text), "failure",
+                        json_text(t->failure.text), "tables", t->tables);
+    if (inputs->labels.kind != LABELS_NONE)
+        json_object_set_new(*record, "label", json_text(label.text));
+    return PETSC_SUCCESS;
 }
 
-static PetscErrorCode write_record(const task *t, const input *item)
+PetscErrorCode batch_work(batch *b, json_t **record)
 {
-    json_t *files = output_list(t->folder.text);
-    for (size_t i = json_array_size(files); i-- > 0;)
-        if (strncmp(json_string_value(json_array_get(files, i)), "checkpoint.", 11) == 0)
-            json_array_remove(files, i);
-    json_t *record = json_pack("{si so so sO? so so so sO}", "format", RUN_FORMAT, "image",
-                               json_text(t->name.text), "folder", json_text(item->folder), "source",
-                               t->input_image.source, "warning", json_text(t->input_image.warning.text),
-                               "failure", json_text(t->failure.text), "files", files, "tables", t->tables);
-    const PetscErrorCode code = output_json(t->folder.text, BATCH_RECORD, record);
-    json_decref(record);
-    if (!code)
-        checkpoint_remove(t->folder.text, CHECKPOINT);
-    return code;
-}
-
-static PetscErrorCode work_on(const batch_job *job, task *t)
-{
+    task *t = &b->task;
     dataset *d = t->data;
-    const input *item = &d->inputs.item[d->first + t->number];
+    const input item = inputs_at(&d->inputs, d->first + t->number);
+    unsigned unused;
+    *record = NULL;
+
+    /* However little time is allowed, each run gets something done. */
+    if (t->run->worked)
+        PetscCall(task_poll(t, 0, &unused));
+    if (t->unfinished)
+        return PETSC_SUCCESS;
+    run_phase(t->run, PHASE_READ);
     t->name = input_name(item);
     t->failure.text[0] = '\0';
     t->run->timer.saved = clock_now();
     json_object_clear(t->tables);
     progress_reach((double)(t->number - (t->number >= d->team.count ? d->team.count - 1 : 0)));
-    progress_detail("%s", item->folder);
+    progress_detail("%s", strrchr(t->name.text, '/') ? strrchr(t->name.text, '/') + 1 : t->name.text);
 
-    PetscErrorCode code = dataset_load(d, item, &t->input_image);
-    if (!code) {
-        t->run->worked = PETSC_TRUE;
-        code = job->work(t);
-    }
-    if (code == PETSC_ERR_USER_INPUT) {
-        dataset_skip(d, d->first + t->number);
-        return PETSC_SUCCESS;
-    }
-    PetscCall(code);
+    PetscCall(dataset_load(d, item, &t->input_image));
+    PetscCall(batch_check_fit(b));
+    t->run->worked = PETSC_TRUE;
+    PetscCall(b->job->work(t));
     if (t->unfinished)
         return PETSC_SUCCESS;
-    const json_t *warnings = json_object_get(t->tables, "warnings");
-    for (size_t i = 0; i < json_array_size(warnings); i++)
-        string_add_item(&t->input_image.warning, "; ", json_string_value(json_array_get(warnings, i)));
-    if (comm_rank(d->team.comm) == 0 && t->input_image.warning.text[0])
-        warn("%s: %s", t->name.text, t->input_image.warning.text);
     run_phase(t->run, PHASE_WRITE);
-    CALL_ON_FIRST(d->team.comm, write_record(t, item));
+    CALL_ON_FIRST(d->team.comm, make_record(t, record));
     return PETSC_SUCCESS;
 }
 
-typedef struct {
-    const batch_job *job;
-    task *task;
-} batch;
-
-static PetscErrorCode work_unless_finished(void *context, ptrdiff_t number, PetscBool *leave)
+PetscErrorCode batch_agree_on_stop(const batch *b)
 {
-    const batch *b = context;
-    task *t = b->task;
-    MPI_Comm comm = t->data->team.comm;
-    unsigned unused;
-    t->number = number;
-    t->folder = folder_of(t->data, number);
-    int finished = comm_rank(comm) == 0 && is_finished(t->folder.text);
-    PetscCallMPI(MPI_Bcast(&finished, 1, MPI_INT, 0, comm));
-    if (finished)
-        return PETSC_SUCCESS;
-
-    /* However little time is allowed, each run gets something done. */
-    if (t->run->worked)
-        PetscCall(task_poll(t, 0, &unused));
-    if (!t->unfinished)
-        PetscCall(work_on(b->job, t));
-    *leave = t->unfinished;
-    return PETSC_SUCCESS;
-}
-
-typedef struct {
-    const dataset *data;
-    ptrdiff_t number;
-    json_t *folders;
-} record_reader;
-
-static PetscErrorCode next_record(void *context, json_t **record, string *folder)
-{
-    record_reader *reader = context;
-    for (*record = NULL; !*record && reader->number < reader->data->count; reader->number++) {
-        *folder = folder_of(reader->data, reader->number);
-        *record = json_from(folder->text, BATCH_RECORD);
-    }
-    json_array_append(reader->folders, json_object_get(*record, "folder"));
-    return PETSC_SUCCESS;
-}
-
-static PetscErrorCode conclude(dataset *d, const batch_job *job, const json_t *skipped)
-{
-    record_reader reader = {d, 0, json_array()};
-    json_t *index =
-        json_pack("{si so sO}", "format", RUN_FORMAT, "folders", reader.folders, "skipped", skipped);
+    run *r = b->task.run;
+    double any[] = {b->task.unfinished, r->worked};
+    PetscCall(comm_max(r->comm, any, 2));
+    if (any[0] > 0)
+        run_stop(r);
+    r->worked = (PetscBool)(any[1] > 0);
+    run_phase(r, PHASE_WRITE);
     progress_end();
-    PetscErrorCode code = batch_conclude(d->run, job, next_record, &reader, skipped);
-    if (!code)
-        code = output_json(d->run->out.text, BATCH_INDEX, index);
-    json_decref(index);
-    return code;
+    return PETSC_SUCCESS;
 }
 
-static PetscErrorCode run_teams(dataset *d, const batch_job *job)
+static PetscErrorCode work_through(dataset *d, batch *b)
 {
-    run *r = d->run;
-    task t = {.data = d, .run = r, .model = d->model, .tables = json_object()};
-
-    json_t *skipped = NULL;
-    inputs_name_folders(&d->inputs);
-
-    if (run_shows_progress(r))
+    b->task.model = d->model;
+    b->task.tables = json_object();
+    b->folders = input_folders_create(&d->inputs);
+    if (run_shows_progress(d->run))
         progress_begin((double)d->count, "images");
-    PetscErrorCode code = dataset_work_through(d, d->count, work_unless_finished, &(batch){job, &t});
+    const PetscErrorCode code = b->task.keeps_files ? batch_into_folders(b) : batch_into_logs(b);
     if (code && !error_is_shared(code))
         return code;
-    PetscCall(input_image_release(&t.input_image));
-    json_decref(t.tables);
-    PetscCall(code);
-
-    double unfinished = t.unfinished;
-    PetscCall(comm_max(r->comm, &unfinished, 1));
-    if (unfinished > 0)
-        run_stop(r);
-    run_phase(r, PHASE_WRITE);
-    code = dataset_gather_skipped(d, &skipped);
-    if (!code)
-        code = error_agree(r->comm, comm_rank(r->comm) == 0 ? conclude(d, job, skipped) : PETSC_SUCCESS);
-    json_decref(skipped);
+    input_folders_destroy(&b->folders);
+    json_decref(b->task.tables);
+    PetscCall(input_image_release(&b->task.input_image));
     return code;
+}
+
+/* An image's folder has a journal and a record. In a log the record is there twice for a moment. */
+static void plan_disk(dataset *d, const batch *b)
+{
+    enum { BLOCK = 4096, LOGGED_RECORD = 2 * 200, TABLE_ROW = 80 };
+    disk_plan *disk = &d->disk;
+    disk->has_folders = b->task.keeps_files;
+    disk->each.bytes = TABLE_ROW + d->inputs.longest_name;
+    if (b->task.keeps_files) {
+        disk->each.bytes += 3 * BLOCK;
+        disk->each.files = 3;
+        return;
+    }
+    disk->of_image = NULL;
+    disk->each.bytes += LOGGED_RECORD + 2 * d->inputs.longest_name;
+    disk->once.files += 1 + b->packs;
+    for (int k = 0; k < b->packs; k++)
+        disk->each.bytes += pack_plan_image_bytes(b->plan[k]);
+}
+
+static PetscErrorCode open_and_work(dataset *d, batch *b)
+{
+    const batch_job *job = b->job;
+    PetscCall(dataset_open(d));
+    if (job->prepare)
+        PetscCall(job->prepare(d));
+    PetscCall(batch_plan_packs(b));
+    plan_disk(d, b);
+    PetscCall(dataset_start(d));
+    if (!d->run->claimed)
+        return PETSC_SUCCESS;
+    if (job->begin)
+        PetscCall(job->begin(d));
+    return work_through(d, b);
 }
 
 PetscErrorCode batch_run(run *r, const batch_job *job, void *context)
 {
     dataset d = job->data;
+    batch b = {.job = job, .task = {.data = &d, .run = r}, .fitting_generation = -1};
     d.run = r;
     d.context = context;
-    PetscErrorCode code = dataset_open(&d);
-    if (!code && job->prepare)
-        code = job->prepare(&d);
-    if (!code)
-        code = dataset_start(&d);
-    if (!code && r->claimed && job->begin)
-        code = job->begin(&d);
-    if (!code && r->claimed)
-        code = run_teams(&d, job);
-    if (!code || error_is_shared(code))
-        PetscCall(dataset_close(&d));
+    while (b.packs < BATCH_MAX_PACKS && job->packs[b.packs].name)
+        b.packs++;
+    b.task.keeps_files = (PetscBool)(b.packs == 0 && !option_given(&r->options, "--tables-only"));
+    const PetscErrorCode code = open_and_work(&d, &b);
+    if (code && !error_is_shared(code))
+        return code;
+    for (int k = 0; k < b.packs; k++)
+        json_decref(b.plan[k]);
+    PetscCall(dataset_close(&d));
     return code;
 }

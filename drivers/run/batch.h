@@ -1,17 +1,18 @@
-/* Commands that treat each image alone, and leave a folder for each.
+/* Commands that treat each image alone.
  *
- * An image's record, result.json, is written last, so an image that has one is finished and is never done
- * again. The run's tables are put together from the records, in input order. */
+ * The work on an image ends in a record of its rows, and the run's tables are put together from the records,
+ * in input order. A record goes in the image's own folder, with its files; or, with packs or --tables-only,
+ * in a log, so that the number of files does not grow with the images. */
 #ifndef STRIATE_DRIVERS_RUN_BATCH_H
 #define STRIATE_DRIVERS_RUN_BATCH_H
 
-#include "io/checkpoint.h"
+#include "io/pack_file.h"
 #include "report/preview.h"
 #include "run/dataset.h"
 
-#define BATCH_RECORD "result.json"
-#define BATCH_INDEX ".striate-index" /* the finished images' folders, and the skipped inputs */
 #define ALBUM_PREFIX "pictures of "
+
+enum { BATCH_MAX_TABLES = 6, BATCH_MAX_PACKS = 2 };
 
 /** The work on one image. */
 typedef struct {
@@ -20,6 +21,8 @@ typedef struct {
     model *model;
     ptrdiff_t number; /* within this shard */
     string name, folder;
+    PetscBool keeps_files;           /* in its folder, which otherwise takes only checkpoints */
+    pack_file pack[BATCH_MAX_PACKS]; /* open, in the order of the job's. The image's row is `number` */
     input_image input_image;
     json_t *tables; /* rows so far, by table */
     string failure; /* why the computation failed, if it did */
@@ -32,7 +35,12 @@ typedef struct {
     const char *const *columns; /* ends with NULL; `image` is filled in */
 } batch_table;
 
-enum { BATCH_MAX_TABLES = 6 };
+/** A file with arrays of every image, to which the batch adds /images and any /labels. */
+typedef struct {
+    const char *name, *content;
+    /** Adds the datasets of one image, given the model declared for it. All images must give the same. */
+    PetscErrorCode (*plan)(const dataset *d, const model *m, json_t *plan);
+} batch_pack;
 
 typedef struct {
     dataset data; /* as dataset_open wants it, but for the run and the context */
@@ -44,6 +52,7 @@ typedef struct {
     /** The input is loaded. Collective on the team. */
     PetscErrorCode (*work)(task *t);
     batch_table tables[BATCH_MAX_TABLES];
+    batch_pack packs[BATCH_MAX_PACKS];
     const char *const *shown; /* the first table's columns for the terminal; may be NULL */
     /* These run on the first rank, and may be NULL: for each row of the first table; after the last; and for
      * each image that the report shows. */
@@ -70,13 +79,10 @@ model_visit task_picture_layer;
 /** Fills the input_image's response. Collective on the team. */
 PetscErrorCode task_respond(task *t, PetscBool with_pictures, double *seconds);
 
-/** Gives the records one by one, each for the caller to release, and NULL after the last. */
-typedef PetscErrorCode record_source(void *context, json_t **record, string *folder);
-
-/** Writes the tables, fills the results and the report, and prints the first rows. `skipped` is read after
- * the last record. On the first rank. */
-PetscErrorCode batch_conclude(run *r, const batch_job *job, record_source *next, void *context,
-                              const json_t *skipped);
+/** Files of the image's own, which are dropped unless the task keeps files. Collective on the team. */
+PetscErrorCode task_create_file(const task *t, const char *name, const char *content, array_file *f);
+PetscErrorCode task_write_png(const task *t, const layout *shape, Vec light, const json_t *assumptions,
+                              const char *name);
 
 /** After a step of work whose checkpoint has this many values: whether to save and to stop, which leaves the
  * task unfinished. Collective on the team. */

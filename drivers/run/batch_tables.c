@@ -1,17 +1,18 @@
 /* From images' records to a run's tables and results. Records stream through, so memory does not grow. */
 #include "io/table/csv.h"
 #include "report/page.h"
-#include "run/batch.h"
+#include "run/batch_parts.h"
 #include "run/terminal.h"
 
-enum { ROWS_SHOWN = 30 };
+enum { ROWS_SHOWN = 30, MAX_COLUMNS = 64 };
 
 typedef struct {
     run *run;
     const batch_job *job;
     output files[BATCH_MAX_TABLES];
-    json_t *shown, *pictured; /* the first rows; the records that have pictures */
-    json_t *skipped;          /* whole inputs, and what tasks left out */
+    const char *first_columns[MAX_COLUMNS]; /* the first table's, and `label` if the images have one */
+    json_t *shown, *pictured;               /* the first rows; the records that have pictures */
+    json_t *skipped;                        /* whole inputs, and what tasks left out */
     ptrdiff_t images, rows, failed, warned;
     string first_failure;
 } tables;
@@ -36,6 +37,11 @@ static void show_image(const tables *t, int number, const char *folder, const js
         t->job->illustrate(page, number, record);
 }
 
+static const char *const *columns_of(const tables *t, int table)
+{
+    return table == 0 ? t->first_columns : t->job->tables[table].columns;
+}
+
 static void add_record(tables *t, json_t *record, const char *folder)
 {
     json_t *all = json_object_get(record, "tables");
@@ -51,8 +57,9 @@ static void add_record(tables *t, json_t *record, const char *folder)
             json_object_set(row, "image", json_object_get(record, "image"));
             json_object_set(row, "folder", json_object_get(record, "folder"));
             json_object_set(row, "warning", json_object_get(record, "warning"));
+            json_object_set(row, "label", json_object_get(record, "label"));
             json_object_update_missing(row, json_object_get(record, "source"));
-            csv_row(t->files[k].stream, t->job->tables[k].columns, row);
+            csv_row(t->files[k].stream, columns_of(t, k), row);
             if (k == 0 && t->job->accumulate)
                 t->job->accumulate(t->run->results, row);
             if (k == 0 && t->rows++ < PAGE_ROW_LIMIT)
@@ -62,26 +69,42 @@ static void add_record(tables *t, json_t *record, const char *folder)
     json_array_extend(t->skipped, json_object_get(all, "skipped"));
     t->images++;
     t->warned += json_text_at(record, "warning")[0] != '\0';
+    if (t->run->worked)
+        warn_of_image(json_text_at(record, "image"), json_text_at(record, "warning"));
     if (json_text_at(record, "failure")[0] && t->failed++ == 0)
         t->first_failure =
             string_of("%s: %s", json_text_at(record, "image"), json_text_at(record, "failure"));
 }
 
-static PetscErrorCode fill(tables *t, record_source *next, void *context)
+static PetscErrorCode open_tables(tables *t, PetscBool with_labels)
 {
+    int count = 0;
+    for (; t->job->tables[0].columns[count]; count++)
+        t->first_columns[count] = t->job->tables[0].columns[count];
+    if (with_labels)
+        t->first_columns[count] = "label";
     for (int k = 0; k < BATCH_MAX_TABLES && t->job->tables[k].name; k++) {
         PetscCall(
             output_open(t->run->out.text, string_of("%s.csv", t->job->tables[k].name).text, &t->files[k]));
-        csv_header(t->files[k].stream, t->job->tables[k].columns);
+        csv_header(t->files[k].stream, columns_of(t, k));
     }
-    for (json_t *record;;) {
-        string folder;
-        PetscCall(next(context, &record, &folder));
-        if (!record)
-            return PETSC_SUCCESS;
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode fill(tables *t, record_source *next, void *context)
+{
+    json_t *record;
+    string folder;
+    PetscCall(next(context, &record, &folder));
+    PetscErrorCode code = open_tables(t, (PetscBool)(json_object_get(record, "label") != NULL));
+    while (!code && record) {
         add_record(t, record, folder.text);
         json_decref(record);
+        record = NULL;
+        code = next(context, &record, &folder);
     }
+    json_decref(record);
+    return code;
 }
 
 static void show_rows(const tables *t)
@@ -98,6 +121,8 @@ static void show_rows(const tables *t)
 static PetscErrorCode present(tables *t)
 {
     run *r = t->run;
+    if (t->warned > 1 && r->worked)
+        say("%td of the %td images have warnings, listed in %s", t->warned, t->images, t->files[0].path.text);
     if (t->job->shown)
         show_rows(t);
     if (t->job->summarize)

@@ -26,7 +26,7 @@ PetscErrorCode comparison_close(comparison *c)
     return VecDestroy(&c->image);
 }
 
-PetscErrorCode comparison_take(comparison *c, const input *item, Vec map)
+PetscErrorCode comparison_take(comparison *c, input item, Vec map)
 {
     model *m = c->data->model;
     run_phase(c->data->run, PHASE_READ);

@@ -27,7 +27,7 @@ PetscErrorCode comparison_open(const dataset *d, const input_image *reference, c
 PetscErrorCode comparison_close(comparison *c);
 
 /** Reads an image, and measures its distance. `map` may be NULL. */
-PetscErrorCode comparison_take(comparison *c, const input *item, Vec map);
+PetscErrorCode comparison_take(comparison *c, input item, Vec map);
 
 /** Tells a user who chose no model that there is a calibrated one. Not collective. */
 void comparison_recommend(const run *r);

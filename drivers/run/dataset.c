@@ -1,21 +1,29 @@
 #include "run/dataset.h"
 
+#include "data/generate.h"
 #include "data/image_cache.h"
+#include "data/labels.h"
 #include "io/image/spectral.h"
 #include "io/parameter_file.h"
-#include "io/table/csv.h"
 #include "model/trained.h"
 #include "model/viewing.h"
 #include "partition/memory.h"
-#include "report/page.h"
+#include "run/terminal.h"
 
-static PetscErrorCode is_response(const dataset *d, MPI_Comm comm, const input *item, PetscBool *answer)
+static PetscErrorCode is_response(const dataset *d, MPI_Comm comm, input item, PetscBool *answer)
 {
-    int found = comm_rank(comm) == 0 && file_is_hdf5(item->path);
+    *answer = PETSC_FALSE;
+    if (item.stack || generator_named(item.path) || picture_decoder_named(item.path))
+        return PETSC_SUCCESS;
+    /* A damaged file of responses no longer says what it is. */
+    int found =
+        comm_rank(comm) == 0 &&
+        (file_content(item.path).text[0] ||
+         (d->takes_responses && text_ends_with(item.path, RESPONSES_FILE) && file_is_hdf5(item.path)));
     PetscCallMPI(MPI_Bcast(&found, 1, MPI_INT, 0, comm));
     CHECK_INPUT(!found || d->takes_responses,
-                "%s is an HDF5 file, and %s takes images; name one in it as %s:/NAME", item->path,
-                d->run->command->name, item->path);
+                "%s is an HDF5 file, and %s takes images; name one in it as %s:/NAME", item.path,
+                d->run->command->name, item.path);
     *answer = (PetscBool)found;
     return PETSC_SUCCESS;
 }
@@ -59,38 +67,54 @@ static PetscErrorCode create_model(dataset *d)
     PetscBool saved = PETSC_FALSE;
     responses_header header;
     if (d->takes_responses && !option_given(o, "--model"))
-        PetscCall(is_response(d, d->run->comm, d->inputs.item, &saved));
-    if (!saved || responses_probe(d->run->comm, d->inputs.item->path, &header))
+        PetscCall(is_response(d, d->run->comm, inputs_at(&d->inputs, 0), &saved));
+    if (!saved || responses_probe(d->run->comm, inputs_at(&d->inputs, 0).path, &header))
         return dataset_model(d, d->run->comm, name ? name : model_presets[0].name, &d->model);
     const PetscErrorCode code =
-        model_from_dump(d->run->comm, d->inputs.item->path, header.parameters, &d->model);
+        model_from_dump(d->run->comm, inputs_at(&d->inputs, 0).path, header.parameters, &d->model);
     responses_header_release(&header);
     PetscCall(code);
     return apply_settings(d, d->model);
 }
 
-/* The spectral tables' values join the fingerprint, so that a run cannot resume under others. */
-static PetscErrorCode read_image_options(dataset *d)
+PetscErrorCode dataset_reading_options(const run *r, image_options *reading)
 {
     static const call_option table[] = {READING_OPTIONS, {0}};
-    const options *o = &d->run->options;
+    const options *o = &r->options;
     call_value value[READING_OPTION_COUNT];
     striate_options call = {0};
-    options_pass_on(o, (const char *const[]){"--encoding", "--white", "--seed", NULL}, &call);
-    PetscErrorCode code = call_options_read(&call, d->run->command->name, table, value);
+    reading->spectra = NULL;
+    options_pass_on(
+        o, (const char *const[]){"--encoding", "--white", "--stack-axis", "--max-unpacked", "--seed", NULL},
+        &call);
+    PetscErrorCode code = call_options_read(&call, r->command->name, table, value);
     value[READING_WAVELENGTHS].text = option_text(o, "--wavelengths");
     value[READING_SENSITIVITIES].text = option_text(o, "--sensitivities");
+    value[READING_RESIZE].text = option_text(o, "--resize");
+    value[READING_CROP].text = option_text(o, "--crop");
     if (!code)
-        code = image_options_from(d->run->comm, value, &d->reading);
+        code = image_options_from(r->comm, value, reading);
     json_decref(call.values);
-    PetscCall(code);
+    return code;
+}
 
+/* The spectral tables' values join the fingerprint, so that a run cannot resume under others. */
+static void fingerprint_spectra(dataset *d)
+{
     const spectral *s = d->reading.spectra;
-    for (int i = 0; option_given(o, "--sensitivities") && i < 3 * SPECTRAL_STEPS; i++)
+    for (int i = 0; option_given(&d->run->options, "--sensitivities") && i < 3 * SPECTRAL_STEPS; i++)
         d->inputs.fingerprint =
             text_hash(d->inputs.fingerprint, string_of("%.6g", s->sensitivity[i / 3][i % 3]).text);
     for (int i = 0; i < s->bands; i++)
         d->inputs.fingerprint = text_hash(d->inputs.fingerprint, string_of("%.9g", s->wavelength[i]).text);
+}
+
+PetscErrorCode dataset_list_inputs(MPI_Comm comm, const char *const *names, int count,
+                                   listing_options listing, input_list *list)
+{
+    PetscCall(inputs_list(comm, names, count, listing, list));
+    for (size_t i = 0; i < json_array_size(list->notes); i++)
+        warn("%s", json_string_value(json_array_get(list->notes, i)));
     return PETSC_SUCCESS;
 }
 
@@ -106,14 +130,22 @@ static PetscErrorCode list_inputs(dataset *d)
         else
             names[i] = o->inputs[i];
     }
-    input_kinds kinds = INPUTS_ALONE;
-    if (d->takes_responses)
-        kinds = INPUTS_AND_RESPONSES;
-    else if (d->takes_stacks)
-        kinds = INPUTS_AND_STACKS;
-    const PetscErrorCode code = inputs_list(d->run->comm, names, count, kinds, &d->inputs);
+    listing_options listing = {.stacks = d->reading.stacks, .takes_responses = d->takes_responses};
+    if (d->arguments && !d->takes_stacks)
+        listing.stacks.axis = STACK_AXIS_NONE;
+    const PetscErrorCode code = dataset_list_inputs(d->run->comm, names, count, listing, &d->inputs);
     memory_release((void *)names);
-    return code;
+    if (code || !option_given(o, "--labels"))
+        return code;
+    return labels_read(d->run->comm, option_text(o, "--labels"), &d->inputs);
+}
+
+void dataset_thin(dataset *d, ptrdiff_t most)
+{
+    inputs_thin(&d->inputs, most);
+    const slab shard = share_of(d->inputs.count, d->run->shard, d->run->shards);
+    d->first = shard.first;
+    d->count = shard.count;
 }
 
 PetscErrorCode dataset_open(dataset *d)
@@ -126,11 +158,11 @@ PetscErrorCode dataset_open(dataset *d)
     d->layer = (int)fmax(0, option_number(o, "--layer"));
 
     CHECK_INPUT(!d->own_layer || !d->layer, "%s takes no --layer", r->command->name);
+    PetscCall(dataset_reading_options(r, &d->reading));
     if (!d->no_images)
         PetscCall(list_inputs(d));
-    PetscCall(read_image_options(d));
-    d->first = d->inputs.count * r->shard / r->shards;
-    d->count = d->inputs.count * (r->shard + 1) / r->shards - d->first;
+    fingerprint_spectra(d);
+    dataset_thin(d, d->inputs.count);
     PetscCall(create_model(d));
     if (option_given(o, "--grey") || d->model->preset->kind->grey_only)
         d->reading.grey = d->model->preset->kind->grey;
@@ -189,7 +221,7 @@ static PetscErrorCode check_saved(const dataset *d, const char *path, const resp
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, input_image *s, double *bytes)
+PetscErrorCode dataset_declare(const dataset *d, input item, model *m, input_image *s, double *bytes)
 {
     const int layer = d->layer;
     responses_header header = {0};
@@ -198,9 +230,9 @@ PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, in
     s->source = NULL;
     PetscCall(is_response(d, m->comm, item, &s->is_response));
     if (s->is_response) {
-        PetscCall(responses_probe(m->comm, item->path, &header));
+        PetscCall(responses_probe(m->comm, item.path, &header));
         s->source = json_incref(header.source);
-        code = check_saved(d, item->path, &header, layer);
+        code = check_saved(d, item.path, &header, layer);
     } else {
         picture p;
         PetscCall(image_probe(m->comm, item, &d->reading, &p));
@@ -213,7 +245,9 @@ PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, in
     code = model_declare(m, header.channels, header.rows, header.columns, layer ? layer : header.layer);
     CHECK_INPUT(code != PETSC_ERR_USER_INPUT, "%s: %s", input_name(item).text, error_message());
     PetscCall(code);
-    PetscCall(d->cost(d, m, bytes));
+    *bytes = 0;
+    if (d->cost)
+        PetscCall(d->cost(d, m, bytes));
     *bytes += model_bytes(m) +
               8.0 * (double)(layout_global_size(&m->image) + layout_global_size(model_response_shape(m)));
     return PETSC_SUCCESS;
@@ -227,13 +261,13 @@ PetscErrorCode input_image_release(input_image *s)
     return VecDestroy(&s->response);
 }
 
-static PetscErrorCode read_input(dataset *d, const input *item, input_image *s)
+static PetscErrorCode read_input(dataset *d, input item, input_image *s)
 {
     const model *m = d->model;
     picture p;
     s->warning = m->note;
     if (s->is_response)
-        return responses_read(m, item->path, s->response);
+        return responses_read(m, item.path, s->response);
     PetscCall(image_read(item, &d->reading, &m->image, s->image, &p));
     s->source = image_assumptions(&p);
     if (p.warning[0])
@@ -241,7 +275,7 @@ static PetscErrorCode read_input(dataset *d, const input *item, input_image *s)
     return model_accept(m, input_name(item).text, s->image);
 }
 
-PetscErrorCode dataset_load(dataset *d, const input *item, input_image *s)
+PetscErrorCode dataset_load(dataset *d, input item, input_image *s)
 {
     model *m = d->model;
     const int ranks = comm_size(m->comm);
@@ -265,7 +299,7 @@ PetscErrorCode dataset_load(dataset *d, const input *item, input_image *s)
     return model_prepare(m);
 }
 
-static PetscErrorCode check_like(const dataset *d, const char *first, const layout *shape, const input *item,
+static PetscErrorCode check_like(const dataset *d, const char *first, const layout *shape, input item,
                                  picture *p)
 {
     const layout_group *g = &shape->group[0];
@@ -278,7 +312,7 @@ static PetscErrorCode check_like(const dataset *d, const char *first, const layo
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode dataset_check_pair(const dataset *d, const input *first, const input *second)
+PetscErrorCode dataset_check_pair(const dataset *d, input first, input second)
 {
     picture p;
     PetscCall(image_probe(PETSC_COMM_SELF, first, &d->reading, &p));
@@ -286,8 +320,7 @@ PetscErrorCode dataset_check_pair(const dataset *d, const input *first, const in
     return check_like(d, input_name(first).text, &shape, second, &p);
 }
 
-PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char *first, Vec image,
-                                 string *warning)
+PetscErrorCode dataset_read_like(const dataset *d, input item, const char *first, Vec image, string *warning)
 {
     const layout *shape = &d->model->image, plane = layout_one_channel(shape);
     picture p;
@@ -309,91 +342,6 @@ PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char
     PetscCall(vector_pair_close(&pair));
     PetscCall(VecDestroy(&grey));
     return code;
-}
-
-void dataset_skip(dataset *d, ptrdiff_t number)
-{
-    if (comm_rank(d->team.comm) > 0)
-        return;
-    json_object_set_new(d->skipped, string_of("%td", number).text, json_text(error_message()));
-}
-
-static PetscErrorCode merge_skipped(dataset *d)
-{
-    MPI_Comm comm = d->run->comm;
-    if (comm_rank(comm) > 0) {
-        char *text = json_dumps(d->skipped, JSON_COMPACT);
-        PetscCallMPI(MPI_Send(text, (int)strlen(text) + 1, MPI_CHAR, 0, 0, comm));
-        free(text);
-        return PETSC_SUCCESS;
-    }
-    for (int rank = 1; rank < comm_size(comm); rank++) {
-        MPI_Status status;
-        int size;
-        char *text;
-        PetscCallMPI(MPI_Probe(rank, 0, comm, &status));
-        PetscCallMPI(MPI_Get_count(&status, MPI_CHAR, &size));
-        PetscCall(memory_allocate(size, &text));
-        PetscCallMPI(MPI_Recv(text, size, MPI_CHAR, rank, 0, comm, MPI_STATUS_IGNORE));
-        json_object_update_new(d->skipped, json_loads(text, 0, NULL));
-        memory_release(text);
-    }
-    return PETSC_SUCCESS;
-}
-
-static PetscErrorCode check_any_left(const dataset *d, const json_t *rows)
-{
-    const char *first = json_text_at(json_array_get(rows, 0), "reason");
-    if ((ptrdiff_t)json_array_size(rows) < d->inputs.count || d->no_images)
-        return PETSC_SUCCESS;
-    CHECK_INPUT(d->inputs.count > 1, "%s", first);
-    REFUSE("none of the %td inputs can be used; the first: %s", d->inputs.count, first);
-}
-
-PetscErrorCode dataset_gather_skipped(dataset *d, json_t **rows)
-{
-    PetscCall(merge_skipped(d));
-    *rows = json_array();
-    for (ptrdiff_t i = d->first; json_object_size(d->skipped) && i < d->first + d->count; i++) {
-        json_t *reason = json_object_get(d->skipped, string_of("%td", i).text);
-        if (reason)
-            json_array_append_new(*rows, json_pack("{so sO}", "image",
-                                                   json_text(input_name(&d->inputs.item[i]).text), "reason",
-                                                   reason));
-    }
-    CALL_ON_FIRST(d->run->comm, check_any_left(d, *rows));
-    return PETSC_SUCCESS;
-}
-
-PetscErrorCode report_skipped(run *r, const json_t *rows)
-{
-    static const char *const columns[] = {"image", "reason", NULL};
-    const size_t count = json_array_size(rows);
-    json_object_set_new(r->results, "skipped", json_integer((json_int_t)count));
-    if (count == 0) {
-        output_remove(r->out.text, "skipped.csv");
-        return PETSC_SUCCESS;
-    }
-    page_heading(r->page, "Skipped inputs");
-    page_table(r->page, columns, rows, (ptrdiff_t)count, "skipped.csv");
-    if (r->exit_code == EXIT_DONE) {
-        r->exit_code = EXIT_FAILED;
-        r->message = string_of("%zu input%s skipped, listed in %s/skipped.csv; the first: %s", count,
-                               count == 1 ? " was" : "s were", r->out.text,
-                               json_text_at(json_array_get(rows, 0), "reason"));
-    }
-    return csv_write(r->out.text, "skipped.csv", columns, rows);
-}
-
-PetscErrorCode dataset_report_skipped(dataset *d)
-{
-    json_t *rows = NULL;
-    PetscErrorCode code = dataset_gather_skipped(d, &rows);
-    json_array_extend(rows, d->other_skipped);
-    if (!code && comm_rank(d->run->comm) == 0)
-        code = report_skipped(d->run, rows);
-    json_decref(rows);
-    return error_agree(d->run->comm, code);
 }
 
 PetscErrorCode dataset_work_through(dataset *d, ptrdiff_t count, item_work *work, void *context)

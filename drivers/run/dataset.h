@@ -5,6 +5,7 @@
 #include "data/image.h"
 #include "model/responses.h"
 #include "partition/team.h"
+#include "run/disk.h"
 #include "run/saving.h"
 
 typedef struct dataset dataset;
@@ -12,17 +13,28 @@ typedef struct dataset dataset;
 /** The memory that one image takes over its team, given the model declared for it. May refuse the model. */
 typedef PetscErrorCode dataset_cost(const dataset *d, const model *m, double *bytes);
 
+/** What a run writes beyond its summary and its report. */
+typedef struct {
+    disk_use once, each; /* for the run, and for every image alike */
+    disk_use (*of_image)(const dataset *d,
+                         const model *m); /* more, by the model declared for it; may be NULL */
+    PetscBool has_folders;
+} disk_plan;
+
 struct dataset {
     run *run;
     const char *default_model;
     PetscBool own_layer; /* the command chooses the layer, and takes no --layer */
     PetscErrorCode (*admit)(const model *m, int layer); /* refuses what the command cannot use; may be NULL */
     const char *settings; /* a parameter file that applies before --set; may be NULL */
-    PetscBool takes_responses, takes_stacks, one_team, no_images;
+    PetscBool takes_responses, one_team, no_images;
     PetscBool retrains; /* it replaces what a trained model has learned */
-    dataset_cost *cost;
+    dataset_cost *cost; /* may be NULL */
+    disk_plan disk;
     void *context;           /* the command's */
     const json_t *arguments; /* the inputs, where they are not those of the command line */
+    PetscBool takes_stacks;  /* among those, each of which is otherwise one image */
+    const input_list *tests; /* the second images of pairs, where they are listed; else NULL */
 
     input_list inputs;
     ptrdiff_t first, count; /* this shard's part of them */
@@ -30,15 +42,26 @@ struct dataset {
     int layer;    /* 0 for the last */
     model *model; /* on the team's ranks, once there are teams */
     team team;
-    int team_size;         /* or the most that it can be, until there are teams */
-    int neighbours;        /* the most ranks on one machine */
-    double rank_bytes;     /* what each rank may use */
-    json_t *skipped;       /* reasons by the input's number, on each team's first rank */
-    json_t *other_skipped; /* rows for skipped.csv about images that an option named; may be NULL */
+    int team_size;            /* or the most that it can be, until there are teams */
+    ptrdiff_t largest_pixels; /* of the inputs that were looked at */
+    int neighbours;           /* the most ranks on one machine */
+    double rank_bytes;        /* what each rank may use */
+    json_t *skipped;          /* reasons by the input's number, on each team's first rank */
+    json_t *other_skipped;    /* rows for skipped.csv about images that an option named; may be NULL */
 };
+
+/** How the options have images read, but for `grey`. Release `spectra` even if this fails. Collective. */
+PetscErrorCode dataset_reading_options(const run *r, image_options *reading);
+
+/** Lists inputs, and warns of any doubts. Release the list even if this fails. Collective. */
+PetscErrorCode dataset_list_inputs(MPI_Comm comm, const char *const *names, int count,
+                                   listing_options listing, input_list *list);
 
 /** Reads the model and lists the inputs. The members before `inputs` are set by the caller. Collective. */
 PetscErrorCode dataset_open(dataset *d);
+
+/** Keeps at most this many inputs, spread evenly, and takes this shard's part of them. */
+void dataset_thin(dataset *d, ptrdiff_t most);
 
 /** For a command without shards that opened with `no_images`, since its inputs depend on the model: lists
  * them. Collective. */
@@ -97,16 +120,15 @@ typedef struct {
 
 /** Prepares the model for an input and reads it. `s` begins as zeros and may be used again, which keeps its
  *  vectors. Collective on the team. */
-PetscErrorCode dataset_load(dataset *d, const input *item, input_image *s);
+PetscErrorCode dataset_load(dataset *d, input item, input_image *s);
 PetscErrorCode input_image_release(input_image *s);
 
 /** Refuses, from the headers, a second image that cannot be compared with the first. Not collective. */
-PetscErrorCode dataset_check_pair(const dataset *d, const input *first, const input *second);
+PetscErrorCode dataset_check_pair(const dataset *d, input first, input second);
 
 /** Reads a second image of the size that the model is declared for, as `first` has. It may be grey where that
  * is not. Collective on the team. */
-PetscErrorCode dataset_read_like(const dataset *d, const input *item, const char *first, Vec image,
-                                 string *warning);
+PetscErrorCode dataset_read_like(const dataset *d, input item, const char *first, Vec image, string *warning);
 
 /** Notes the error just raised as the reason to pass over an input. Collective on the team. */
 void dataset_skip(dataset *d, ptrdiff_t number);
@@ -115,11 +137,14 @@ void dataset_skip(dataset *d, ptrdiff_t number);
  * input. Collective. */
 PetscErrorCode dataset_gather_skipped(dataset *d, json_t **rows);
 
+/** That refusal alone. Not collective. */
+PetscErrorCode dataset_check_any_left(const dataset *d, const json_t *rows);
+
 /** Writes skipped.csv, puts its rows in the results and the report, and sets the exit code. On the first
  * rank. */
 PetscErrorCode report_skipped(run *r, const json_t *rows);
 
 /* Between the files that implement the above: declares `m` for an input, from its header. */
-PetscErrorCode dataset_declare(const dataset *d, const input *item, model *m, input_image *s, double *bytes);
+PetscErrorCode dataset_declare(const dataset *d, input item, model *m, input_image *s, double *bytes);
 
 #endif

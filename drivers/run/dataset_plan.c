@@ -1,5 +1,6 @@
-/* How many teams, and how much memory, from the headers of some inputs. */
+/* How many teams, and how much memory and disk, from the headers of some inputs. */
 #include "data/generate.h"
+#include "data/image_cache.h"
 #include "partition/memory.h"
 #include "run/dataset.h"
 #include "run/terminal.h"
@@ -13,46 +14,78 @@ typedef struct {
     double bytes; /* of the largest image, over its team */
     ptrdiff_t rows, columns;
     int channels;
+    disk_use mean_disk; /* over the images that were looked at */
 } largest_input;
 
-static PetscErrorCode look_at_some(const dataset *d, model *m, largest_input *largest)
+enum { QUICK_LOOKS = 16, CLOSE_LOOKS = 10000 };
+
+static PetscErrorCode look_at_some(const dataset *d, ptrdiff_t looks, model *m, largest_input *largest)
 {
-    const ptrdiff_t looks = option_given(&d->run->options, "--dry-run") ? d->count : PetscMin(d->count, 16);
+    disk_use disk = {0, 0};
     input_image s = {0};
     string refusal = {""};
     for (ptrdiff_t i = 0; i < looks; i++) {
         double bytes = 0;
         const PetscErrorCode code =
-            dataset_declare(d, &d->inputs.item[d->first + i * d->count / looks], m, &s, &bytes);
+            dataset_declare(d, inputs_at(&d->inputs, d->first + i * d->count / looks), m, &s, &bytes);
         if (code != PETSC_ERR_USER_INPUT)
             PetscCall(code);
         if (code && !refusal.text[0])
             refusal = string_of("%s", error_message());
         if (!code && bytes > largest->bytes)
-            *largest =
-                (largest_input){bytes, m->image.group[0].rows, m->image.group[0].columns, m->image.channels};
+            *largest = (largest_input){bytes, m->image.group[0].rows, m->image.group[0].columns,
+                                       .channels = m->image.channels};
+        if (!code && d->disk.of_image)
+            disk = disk_add(disk, d->disk.of_image(d, m), 1 / (double)looks);
     }
+    largest->mean_disk = disk_add(disk, d->disk.each, 1);
     PetscCall(input_image_release(&s));
-    CHECK_INPUT(largest->bytes > 0 || looks<d->inputs.count, "%s%s", looks> 1
-                    ? "no input can be used; the first: "
-                    : "",
-                refusal.text);
     if (largest->bytes > 0)
         return PETSC_SUCCESS;
+    if (looks == d->inputs.count)
+        return image_cache_refuse(looks, refusal.text);
 
     /* Options that no image could meet are refused all the same. */
     double unused;
     PetscCall(model_declare(m, 1, 512, 512, d->layer));
-    return d->cost(d, m, &unused);
+    return d->cost ? d->cost(d, m, &unused) : PETSC_SUCCESS;
 }
 
-static PetscErrorCode find_largest(const dataset *d, largest_input *largest)
+static PetscErrorCode find_largest(const dataset *d, ptrdiff_t looks, largest_input *largest)
 {
     model *m;
     PetscCall(model_copy(d->model, PETSC_COMM_SELF, &m));
-    const PetscErrorCode code = look_at_some(d, m, largest);
+    const PetscErrorCode code = look_at_some(d, PetscMin(d->count, looks), m, largest);
     PetscCall(striate_model_destroy(&m));
     return code;
+}
+
+static disk_use disk_needed(const dataset *d, disk_use each)
+{
+    return disk_add(disk_add(disk_of_run(), d->disk.once, 1), each, (double)d->count);
+}
+
+static PetscErrorCode check_disk(const dataset *d, disk_use each)
+{
+    const char *advice = "";
+    if (d->disk.has_folders)
+        advice = strcmp(d->run->command->name, "respond") == 0 ? ", or give --features"
+                                                               : ", or give --tables-only";
+    return disk_check(d->run, disk_needed(d, each), disk_taken(d->run, each), advice);
+}
+
+/* A few inputs may not be like the rest, so a refusal rests on a closer look. */
+static PetscErrorCode look_ahead(const dataset *d, largest_input *largest)
+{
+    if (!option_given(&d->run->options, "--dry-run")) {
+        PetscCall(find_largest(d, QUICK_LOOKS, largest));
+        if (check_disk(d, largest->mean_disk) == PETSC_SUCCESS)
+            return PETSC_SUCCESS;
+    }
+    PetscCall(find_largest(d, CLOSE_LOOKS, largest));
+    if (option_given(&d->run->options, "--dry-run"))
+        return PETSC_SUCCESS;
+    return check_disk(d, largest->mean_disk);
 }
 
 /* The least that any rank can use, and the most ranks on one machine. */
@@ -81,7 +114,7 @@ static void print_memory(const dataset *d, double each)
 static void print_plan(const dataset *d, const largest_input *largest)
 {
     const int ranks = comm_size(d->run->comm), team_size = ranks / d->team.count;
-    const double each = RANK_BYTES + largest->bytes / team_size + 150 * (double)d->inputs.count;
+    const double each = RANK_BYTES + largest->bytes / team_size + 150 * (double)d->inputs.files;
     printf("inputs           %td of %td\n", d->count, d->inputs.count);
     printf("largest          %td x %td, %d channel%s\n", largest->columns, largest->rows, largest->channels,
            text_plural(largest->channels));
@@ -89,14 +122,14 @@ static void print_plan(const dataset *d, const largest_input *largest)
            text_plural(d->team.count), team_size, ranks % d->team.count ? " or more" : "",
            text_plural(team_size), slab_block(largest->rows, team_size));
     print_memory(d, each);
+    disk_print(d->run, disk_needed(d, largest->mean_disk), disk_taken(d->run, largest->mean_disk));
 }
 
 static PetscErrorCode check_spared(void *context)
 {
     const dataset *d = context;
-    for (ptrdiff_t i = 0; i < d->inputs.count; i++)
-        if (d->inputs.item[i].index <= 0)
-            PetscCall(run_check_spared(d->run, d->inputs.item[i].path));
+    for (ptrdiff_t i = 0; i < d->inputs.files; i++)
+        PetscCall(run_check_spared(d->run, d->inputs.file[i].path));
     return PETSC_SUCCESS;
 }
 
@@ -109,7 +142,7 @@ static PetscErrorCode read_one(void *context)
     PetscCall(check_spared(context));
     PetscCall(model_copy(alone.model, PETSC_COMM_SELF, &alone.model));
     for (ptrdiff_t i = 0; i < alone.count && (i == 0 || code == PETSC_ERR_USER_INPUT); i++) {
-        const input *item = &alone.inputs.item[alone.first + i];
+        const input item = inputs_at(&alone.inputs, alone.first + i);
         double bytes;
         picture p;
         code = dataset_declare(&alone, item, alone.model, &s, &bytes);
@@ -141,8 +174,9 @@ PetscErrorCode dataset_start(dataset *d)
         d->team_size = wanted;
     else
         d->team_size = ranks;
-    CALL_ON_FIRST(r->comm, find_largest(d, &largest));
+    CALL_ON_FIRST(r->comm, look_ahead(d, &largest));
     PetscCallMPI(MPI_Bcast(&largest, sizeof largest, MPI_BYTE, 0, r->comm));
+    d->largest_pixels = largest.rows * largest.columns;
 
     PetscCall(team_create(
         r->comm, wanted ? ranks / wanted : team_choose_count(ranks, d->count, largest.bytes, d->rank_bytes),
@@ -175,41 +209,45 @@ PetscErrorCode dataset_claim(dataset *d, double rank_bytes)
     if (d->rank_bytes == 0)
         PetscCall(dataset_afford(d, rank_bytes));
     if (option_given(&r->options, "--dry-run")) {
-        if (comm_rank(r->comm) == 0)
+        if (comm_rank(r->comm) == 0) {
             print_memory(d, RANK_BYTES + rank_bytes);
+            disk_print(r, disk_needed(d, d->disk.each), disk_taken(r, d->disk.each));
+        }
         return PETSC_SUCCESS;
     }
+    CALL_ON_FIRST(r->comm, check_disk(d, d->disk.each));
     json_decref(r->parameters);
     r->parameters = model_dump(d->model);
     return run_claim(r, d->inputs.fingerprint, check_spared, d);
 }
 
-static string identity_of(const input *item)
+static string identity_of(const input_file *file)
 {
     struct stat status;
-    if (generator_named(item->path) || stat(item->path, &status) != 0)
-        return input_name(item);
-    return string_of("%ju %ju %td", (uintmax_t)status.st_dev, (uintmax_t)status.st_ino, item->index);
+    if (generator_named(file->path) || stat(file->path, &status) != 0)
+        return string_of("%s", file->path);
+    return string_of("%ju %ju", (uintmax_t)status.st_dev, (uintmax_t)status.st_ino);
 }
 
 static PetscErrorCode check_apart(const input_list *training, const input_list *inputs)
 {
     json_t *trained_on = json_object();
     ptrdiff_t i = 0;
-    for (ptrdiff_t k = 0; k < training->count; k++)
-        json_object_set_new_nocheck(trained_on, identity_of(&training->item[k]).text, json_true());
-    while (i < inputs->count && !json_object_get(trained_on, identity_of(&inputs->item[i]).text))
+    for (ptrdiff_t k = 0; k < training->files; k++)
+        json_object_set_new_nocheck(trained_on, identity_of(&training->file[k]).text, json_true());
+    while (i < inputs->files && !json_object_get(trained_on, identity_of(&inputs->file[i]).text))
         i++;
     json_decref(trained_on);
-    CHECK_INPUT(i == inputs->count,
+    CHECK_INPUT(i == inputs->files,
                 "%s is both an input and in --train; train on other images, or the scores mean nothing",
-                input_name(&inputs->item[i]).text);
+                input_name(inputs_at(inputs, inputs->file[i].first)).text);
     return PETSC_SUCCESS;
 }
 
 static PetscErrorCode list_names(dataset *d, const char *const *names, int count, input_list *list)
 {
-    PetscCall(inputs_list(d->run->comm, names, count, INPUTS_ALONE, list));
+    PetscCall(dataset_list_inputs(d->run->comm, names, count, (listing_options){.stacks = d->reading.stacks},
+                                  list));
     d->inputs.fingerprint =
         text_hash(d->inputs.fingerprint, string_of("%ju", (uintmax_t)list->fingerprint).text);
     return PETSC_SUCCESS;

@@ -12,7 +12,8 @@ enum { RUN_FORMAT = 1 };
 /** The shared options that concern images and their model. */
 #define IMAGE_OPTIONS                                                                               \
     "--model", "--set", "--display", "--layer", "--grey", "--encoding", "--white", "--wavelengths", \
-        "--sensitivities"
+        "--sensitivities", "--resize", "--crop", "--stack-axis", "--labels", "--max-unpacked",      \
+        "--tables-only"
 
 typedef struct run run;
 

@@ -24,7 +24,7 @@ void task_warn(task *t, const char *text)
 
 PetscBool task_is_pictured(const task *t)
 {
-    return (PetscBool)(t->data->first + t->number < PICTURED_IMAGES);
+    return (PetscBool)(t->keeps_files && t->data->first + t->number < PICTURED_IMAGES);
 }
 
 album task_album(task *t, const char *part)
@@ -71,6 +71,22 @@ PetscErrorCode task_respond(task *t, PetscBool with_pictures, double *seconds)
                       t->input_image.response));
     *seconds = clock_now() - start - t->picturing;
     return PETSC_SUCCESS;
+}
+
+PetscErrorCode task_create_file(const task *t, const char *name, const char *content, array_file *f)
+{
+    if (t->keeps_files)
+        return array_file_create(t->model->comm, t->folder.text, name, content, f);
+    *f = (array_file){.comm = t->model->comm, .discards = PETSC_TRUE};
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode task_write_png(const task *t, const layout *shape, Vec light, const json_t *assumptions,
+                              const char *name)
+{
+    if (!t->keeps_files)
+        return PETSC_SUCCESS;
+    return image_write_png(shape, light, assumptions, t->folder.text, name);
 }
 
 PetscErrorCode task_poll(task *t, double save_values, unsigned *actions)

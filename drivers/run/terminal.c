@@ -137,6 +137,36 @@ void warn(const char *format, ...)
     va_end(arguments);
 }
 
+/* Whether a clause is new. There is room for more than the warnings that are shown can have. */
+static PetscBool remember_clause(const char *clause)
+{
+    enum { MAX_CLAUSES = 128 };
+    static uint64_t known[MAX_CLAUSES];
+    static int count;
+    uint64_t hash = TEXT_HASH_START;
+    for (; *clause; clause++)
+        if (!strchr("0123456789.+-", *clause))
+            hash = text_hash(hash, (const char[]){*clause, '\0'});
+    for (int i = 0; i < count; i++)
+        if (known[i] == hash)
+            return PETSC_FALSE;
+    if (count < MAX_CLAUSES)
+        known[count++] = hash;
+    return PETSC_TRUE;
+}
+
+void warn_of_image(const char *name, const char *warning)
+{
+    if (!warning[0])
+        return;
+    string clauses = string_of("%s", warning), fresh = {""};
+    for (char *rest = clauses.text, *clause; (clause = text_next(&rest, ';'));)
+        if (remember_clause(clause))
+            string_add_item(&fresh, "; ", clause);
+    if (fresh.text[0])
+        warn("%s: %s", name, fresh.text);
+}
+
 void warn_once(MPI_Comm comm, const char *format, ...)
 {
     string line;

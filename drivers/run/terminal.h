@@ -21,6 +21,9 @@ void say(const char *format, ...) PRINTF_LIKE(1);
 /** The same, but a rank falls silent after ten. */
 void warn(const char *format, ...) PRINTF_LIKE(1);
 
+/** Gives those clauses of an image's warning that no image before it had, numbers aside. */
+void warn_of_image(const char *name, const char *warning);
+
 /** A warning that all ranks of a communicator have, which only the first gives. */
 void warn_once(MPI_Comm comm, const char *format, ...) PRINTF_LIKE(2);
 

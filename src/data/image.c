@@ -3,7 +3,6 @@
 #include "data/generate.h"
 #include "io/array.h"
 #include "io/image/spectral.h"
-#include "io/output.h"
 #include "linear/colour.h"
 #include "partition/memory.h"
 
@@ -16,7 +15,11 @@ PetscErrorCode image_options_from(MPI_Comm comm, const call_value *value, image_
     const colour_matrix to_rgb = colour_from_xyz();
     *reading = (image_options){.encoding = encoding_named(curve ? curve : ""),
                                .white = value[READING_WHITE].number,
-                               .seed = (uint64_t)value[READING_SEED].number};
+                               .seed = (uint64_t)value[READING_SEED].number,
+                               .stacks = {.axis = (stack_axis)value[READING_STACK_AXIS].number,
+                                          .has_cubes = (PetscBool)(value[READING_WAVELENGTHS].text != NULL),
+                                          .max_unpacked = 1e9 * value[READING_MAX_UNPACKED].number}};
+    PetscCall(reshaping_parse(value[READING_RESIZE].text, value[READING_CROP].text, &reading->reshaping));
     CHECK_INPUT(!curve || reading->encoding.curve != ENCODING_UNKNOWN,
                 "%s is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10", ARGUMENT("encoding"),
                 curve);
@@ -66,34 +69,34 @@ static PetscErrorCode take_as_luminance(const char *path, const image_options *r
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode decode(const input *item, const image_options *reading, PetscBool header_only,
-                             picture *p)
+static PetscErrorCode decode(input item, const image_options *reading, PetscBool header_only, picture *p)
 {
-    if (generator_named(item->path)) {
+    if (generator_named(item.path)) {
         generator g;
-        PetscCall(generator_parse(item->path, &g));
+        PetscCall(generator_parse(item.path, &g));
         *p = (picture){g.rows,        g.columns, g.channels,      0,
                        SAMPLE_DOUBLE, 1,         LINEAR_ENCODING, .format = "generated"};
         return PETSC_SUCCESS;
     }
-    PetscCall(picture_read((picture_source){.path = item->path,
-                                            .index = item->index,
-                                            .header_only = header_only,
-                                            .spectra = reading->spectra},
-                           p));
+    const picture_source source = {
+        .path = item.path, .index = item.index, .header_only = header_only, .spectra = reading->spectra};
+    if (item.stack)
+        PetscCall(stack_read(item, source, p));
+    else
+        PetscCall(picture_read(source, p));
     if (reading->encoding.curve != ENCODING_UNKNOWN)
         p->encoding = reading->encoding;
     PetscErrorCode code = PETSC_SUCCESS;
     if (reading->absolute)
-        code = take_as_luminance(item->path, reading, p);
+        code = take_as_luminance(input_name(item).text, reading, p);
     else if (p->white == 0 && reading->white == 0 && p->samples)
-        code = find_white(item->path, p);
+        code = find_white(input_name(item).text, p);
     if (code)
         picture_release(p);
     return code;
 }
 
-static PetscErrorCode decode_on_first(MPI_Comm comm, const input *item, const image_options *reading,
+static PetscErrorCode decode_on_first(MPI_Comm comm, input item, const image_options *reading,
                                       PetscBool header_only, picture *p)
 {
     CALL_ON_FIRST(comm, decode(item, reading, header_only, p));
@@ -103,13 +106,20 @@ static PetscErrorCode decode_on_first(MPI_Comm comm, const input *item, const im
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode image_probe(MPI_Comm comm, const input *item, const image_options *reading, picture *p)
+PetscErrorCode image_probe(MPI_Comm comm, input item, const image_options *reading, picture *p)
 {
-    return decode_on_first(comm, item, reading, PETSC_TRUE, p);
+    image_size size;
+    PetscCall(decode_on_first(comm, item, reading, PETSC_TRUE, p));
+    if (!reshaping_is_asked(reading->reshaping))
+        return PETSC_SUCCESS;
+    PetscCall(
+        reshaping_size(reading->reshaping, input_name(item).text, (image_size){p->rows, p->columns}, &size));
+    p->rows = size.rows;
+    p->columns = size.columns;
+    return PETSC_SUCCESS;
 }
 
-/* Rows go from the first rank, which has them all, to their holders, or come back. */
-static PetscErrorCode move_rows(MPI_Comm comm, picture *p, PetscBool outward)
+PetscErrorCode picture_move_rows(MPI_Comm comm, picture *p, PetscBool outward)
 {
     const int ranks = comm_size(comm), me = comm_rank(comm);
     MPI_Datatype row;
@@ -127,102 +137,177 @@ static PetscErrorCode move_rows(MPI_Comm comm, picture *p, PetscBool outward)
     return PETSC_SUCCESS;
 }
 
-static void store_pixel(const image_options *reading, int colours, const double *pixel, ptrdiff_t plane,
-                        double *light)
-{
-    if (reading->grey && colours == 3)
-        *light = reading->grey(pixel[0], pixel[1], pixel[2]);
-    else
-        for (ptrdiff_t c = 0; c < colours; c++)
-            light[c * plane] = pixel[c];
-}
+/* From a picture's samples, or a generator, to light. */
+typedef struct {
+    input item;
+    const image_options *reading;
+    picture *picture;
+    int channels;  /* of the light: 1 for a grey picture, even where `colour` is asked for */
+    double opaque; /* the sample value */
+    double *table; /* the light of each code; NULL for floats */
+    double transparent, light, pixels; /* sums over what has been converted */
+} converter;
 
-static PetscErrorCode convert(picture *p, const image_options *reading, const layout *shape, double *light)
+static PetscErrorCode converter_create(input item, const image_options *reading, picture *p, converter *c)
 {
-    const ptrdiff_t step = p->colours + p->alpha,
-                    codes = p->type <= SAMPLE_U16 ? (ptrdiff_t)1 << 8 * p->type : 0;
-    const double opaque = p->white;
-    double *table, seen[2] = {0, 0}; /* transparency, and the most light */
+    *c = (converter){item, reading, p, reading->grey ? 1 : p->colours, .opaque = p->white};
+    if (generator_named(item.path))
+        return PETSC_SUCCESS;
     if (reading->white > 0)
         p->white = reading->white;
-    PetscCall(memory_allocate(codes * sizeof *table, &table));
+    if (p->type > SAMPLE_U16)
+        return PETSC_SUCCESS;
+    const ptrdiff_t codes = (ptrdiff_t)1 << 8 * p->type;
+    PetscCall(memory_allocate(codes * sizeof *c->table, &c->table));
     for (ptrdiff_t code = 0; code < codes; code++)
-        table[code] = encoding_to_light(p->encoding, (double)code / p->white);
-    const int plain = codes && step == 1;
-    for (ptrdiff_t i = 0; plain && i < shape->channel_size; i++)
-        seen[1] += light[i] = table[p->type == SAMPLE_U8 ? ((const uint8_t *)p->samples)[i]
-                                                         : ((const uint16_t *)p->samples)[i]];
-    const int luma = reading->grey == encoding_luma_grey && p->type == SAMPLE_U8 && step == 3 &&
-                     p->white == 255 && p->encoding.curve == ENCODING_SRGB;
-    if (luma)
-        encoding_luma_of_bytes(p->samples, shape->channel_size, light);
-    for (ptrdiff_t i = 0; luma && i < shape->channel_size; i++)
-        seen[1] += light[i];
-    for (ptrdiff_t i = 0; !plain && !luma && i < shape->channel_size; i++) {
-        double opacity = 1;
-        if (p->alpha)
-            opacity = picture_sample(p, i * step + p->colours) / opaque;
-        double pixel[3] = {0};
-        for (int c = 0; c < p->colours; c++) {
-            const double sample = picture_sample(p, i * step + c);
-            if (codes)
-                pixel[c] = table[(ptrdiff_t)sample];
-            else
-                pixel[c] = encoding_to_light(p->encoding, sample / p->white);
-            pixel[c] = opacity >= 1 ? pixel[c] : opacity * pixel[c] + (1 - opacity) * MID_GREY;
-        }
-        if (opacity < 1)
-            seen[0] = 1;
-        seen[1] += pixel[p->colours / 2];
-        store_pixel(reading, p->colours, pixel, shape->channel_size, light + i);
-    }
-    memory_release(table);
-    PetscCall(comm_sum(shape->comm, seen, 2));
-    if (seen[0] > 0)
-        picture_warn(p, "its transparent parts were laid over mid-grey");
-    if (isfinite(seen[1]) && seen[1] > 2 * (double)shape->global_channel_size && reading->white == 0 &&
-        !reading->absolute)
-        picture_warn(p,
-                     "its mean is %.3g times white, which is 1; if it runs from 0 to 255, give %s 255, and "
-                     "if it is in cd/m2, give the observer %s absolute",
-                     seen[1] / (double)shape->global_channel_size, ARGUMENT("white"), ARGUMENT("display"));
+        c->table[code] = encoding_to_light(p->encoding, (double)code / p->white);
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode draw(const input *item, const image_options *reading, const layout *shape,
-                           double *light)
+static void convert_any(converter *c, ptrdiff_t first, ptrdiff_t n, double *light)
 {
+    const picture *p = c->picture;
+    const ptrdiff_t step = p->colours + p->alpha;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const ptrdiff_t at = (first + i) * step;
+        const double opacity = p->alpha ? picture_sample(p, at + p->colours) / c->opaque : 1;
+        double pixel[3] = {0};
+        for (int k = 0; k < p->colours; k++) {
+            const double sample = picture_sample(p, at + k);
+            if (c->table)
+                pixel[k] = c->table[(ptrdiff_t)sample];
+            else
+                pixel[k] = encoding_to_light(p->encoding, sample / p->white);
+            if (!(opacity >= 1))
+                pixel[k] = opacity * pixel[k] + (1 - opacity) * MID_GREY;
+        }
+        c->transparent += opacity < 1;
+        if (c->channels < p->colours)
+            pixel[0] = c->reading->grey(pixel[0], pixel[1], pixel[2]);
+        for (ptrdiff_t k = 0; k < c->channels; k++)
+            light[k * n + i] = pixel[k];
+    }
+}
+
+static void convert_codes(const converter *c, ptrdiff_t first, ptrdiff_t n, double *light)
+{
+    const picture *p = c->picture;
+    for (ptrdiff_t k = 0; k < c->channels; k++)
+        for (ptrdiff_t i = 0, at = first * p->colours + k; i < n; i++, at += p->colours)
+            light[k * n + i] = c->table[p->type == SAMPLE_U8 ? ((const uint8_t *)p->samples)[at]
+                                                             : ((const uint16_t *)p->samples)[at]];
+}
+
+/* A row_supplier. The rows count from the first that the picture's samples have. */
+static PetscErrorCode convert(void *context, slab rows, double *light)
+{
+    converter *c = context;
+    const picture *p = c->picture;
+    const ptrdiff_t first = rows.first * p->columns, n = rows.count * p->columns;
+    if (c->table && !p->alpha && c->channels == p->colours)
+        convert_codes(c, first, n, light);
+    else if (c->reading->grey == encoding_luma_grey && p->type == SAMPLE_U8 && !p->alpha && p->white == 255 &&
+             p->encoding.curve == ENCODING_SRGB)
+        encoding_luma_of_bytes((const uint8_t *)p->samples + 3 * first, n, light);
+    else
+        convert_any(c, first, n, light);
+    const double *middle = light + c->channels / 2 * n;
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (ptrdiff_t i = 0; i < n; i++)
+        sum += middle[i];
+    c->light += sum;
+    c->pixels += (double)n;
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode warn_of_doubts(MPI_Comm comm, const converter *c)
+{
+    double sums[] = {c->transparent, c->light, c->pixels};
+    PetscCall(comm_sum(comm, sums, 3));
+    if (sums[0] > 0)
+        picture_warn(c->picture, "its transparent parts were laid over mid-grey");
+    if (isfinite(sums[1]) && sums[1] > 2 * sums[2] && c->reading->white == 0 && !c->reading->absolute)
+        picture_warn(c->picture,
+                     "its mean is %.3g times white, which is 1; if it runs from 0 to 255, give %s 255, and "
+                     "if it is in cd/m2, give the observer %s absolute",
+                     sums[1] / sums[2], ARGUMENT("white"), ARGUMENT("display"));
+    return PETSC_SUCCESS;
+}
+
+/* A row_supplier. */
+static PetscErrorCode draw(void *context, slab rows, double *light)
+{
+    const converter *c = context;
     generator g;
     double *drawn = light;
-    PetscCall(generator_parse(item->path, &g));
-    const layout full = layout_image(shape->comm, g.channels, g.rows, g.columns);
-    const ptrdiff_t n = full.channel_size;
-    if (g.channels > shape->channels)
-        PetscCall(memory_allocate(layout_size(&full) * sizeof *drawn, &drawn));
-    generator_draw(&g, reading->seed, PetscMax(0, item->index), &full, drawn);
+    PetscCall(generator_parse(c->item.path, &g));
+    const layout part = layout_rows_of_image(PETSC_COMM_SELF, g.channels, g.rows, g.columns, rows);
+    const ptrdiff_t n = part.channel_size;
+    if (g.channels > c->channels)
+        PetscCall(memory_allocate(layout_size(&part) * sizeof *drawn, &drawn));
+    generator_draw(&g, c->reading->seed, PetscMax(0, c->item.index), &part, drawn);
     if (drawn == light)
         return PETSC_SUCCESS;
     for (ptrdiff_t i = 0; i < n; i++)
-        light[i] = reading->grey(drawn[i], drawn[n + i], drawn[2 * n + i]);
+        light[i] = c->reading->grey(drawn[i], drawn[n + i], drawn[2 * n + i]);
     memory_release(drawn);
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode spread(const input *item, const image_options *reading, const layout *shape,
-                             double *light, picture *p)
+static PetscErrorCode spread_as_it_is(converter *c, const layout *shape, double *light)
 {
-    CHECK_INPUT(p->rows == shape->group[0].rows && p->columns == shape->group[0].columns &&
-                    image_channels(p, reading) == shape->channels,
-                "%s changed while it was being read; repeat the command", item->path);
-    if (generator_named(item->path))
-        return draw(item, reading, shape, light);
+    picture *p = c->picture;
+    const slab own = shape->group[0].own;
+    if (generator_named(c->item.path))
+        return draw(c, own, light);
     if (comm_rank(shape->comm) > 0)
-        PetscCall(memory_allocate(shape->group[0].own.count * picture_row_bytes(p), &p->samples));
-    PetscCall(move_rows(shape->comm, p, PETSC_TRUE));
-    return convert(p, reading, shape, light);
+        PetscCall(memory_allocate(own.count * picture_row_bytes(p), &p->samples));
+    PetscCall(picture_move_rows(shape->comm, p, PETSC_TRUE));
+    return convert(c, (slab){0, own.count}, light);
 }
 
-PetscErrorCode image_read(const input *item, const image_options *reading, const layout *shape, Vec light,
+/* The first rank reshapes the image, and its planes then travel as pictures of one colour. */
+static PetscErrorCode spread_reshaped(converter *c, const layout *shape, double *light)
+{
+    const layout_group *g = &shape->group[0];
+    const ptrdiff_t plane = (comm_rank(shape->comm) == 0 ? g->rows : g->own.count) * g->columns;
+    double *planes;
+    PetscCall(memory_allocate(c->channels * plane * sizeof *planes, &planes));
+    if (comm_rank(shape->comm) == 0)
+        PetscCall(reshape(c->reading->reshaping, (image_size){c->picture->rows, c->picture->columns},
+                          c->channels, generator_named(c->item.path) ? draw : convert, c, planes));
+    for (ptrdiff_t k = 0; k < c->channels; k++) {
+        picture one = {g->rows, g->columns, 1, .type = SAMPLE_DOUBLE, .samples = planes + k * plane};
+        PetscCall(picture_move_rows(shape->comm, &one, PETSC_TRUE));
+        memcpy(light + k * shape->channel_size, one.samples, shape->channel_size * sizeof *light);
+    }
+    memory_release(planes);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode spread(input item, const image_options *reading, const layout *shape, double *light,
+                             picture *p)
+{
+    const PetscBool reshapes = reshaping_is_asked(reading->reshaping);
+    image_size size = {p->rows, p->columns};
+    converter c;
+    if (reshapes)
+        PetscCall(reshaping_size(reading->reshaping, item.path, size, &size));
+    CHECK_INPUT(size.rows == shape->group[0].rows && size.columns == shape->group[0].columns &&
+                    image_channels(p, reading) == shape->channels,
+                "%s changed while it was being read; repeat the command", item.path);
+    PetscCall(converter_create(item, reading, p, &c));
+    const PetscErrorCode code =
+        reshapes ? spread_reshaped(&c, shape, light) : spread_as_it_is(&c, shape, light);
+    memory_release(c.table);
+    PetscCall(code);
+    for (ptrdiff_t k = c.channels; k < shape->channels; k++)
+        memcpy(light + k * shape->channel_size, light, shape->channel_size * sizeof *light);
+    return warn_of_doubts(shape->comm, &c);
+}
+
+PetscErrorCode image_read(input item, const image_options *reading, const layout *shape, Vec light,
                           picture *p)
 {
     double *values;
@@ -238,88 +323,4 @@ json_t *image_assumptions(const picture *p)
 {
     return json_pack("{ss si ss sf}", "format", p->format, "bits", 8 * (int)p->type, "encoding",
                      encoding_name(p->encoding).text, "white", p->white);
-}
-
-static void quantize(const double *light, ptrdiff_t n, ptrdiff_t colour, picture *p)
-{
-    enum { CHUNK = 1024 };
-    double values[CHUNK];
-    for (ptrdiff_t start = 0; start < n; start += CHUNK) {
-        encoding_display(p->encoding, light + start, PetscMin(CHUNK, n - start), values);
-        for (ptrdiff_t i = 0; i < PetscMin(CHUNK, n - start); i++)
-            if (p->type == SAMPLE_U8)
-                ((uint8_t *)p->samples)[(start + i) * p->colours + colour] =
-                    (uint8_t)rint(p->white * values[i]);
-            else
-                ((uint16_t *)p->samples)[(start + i) * p->colours + colour] =
-                    (uint16_t)rint(p->white * values[i]);
-    }
-}
-
-static PetscErrorCode write_whole(const picture *p, const char *folder, const char *name)
-{
-    output file;
-    PetscCall(output_open(folder, name, &file));
-    return output_finish(&file, picture_write_png(p, file.path.text, file.stream));
-}
-
-PetscErrorCode image_write_png(const layout *shape, Vec light, const json_t *assumptions, const char *folder,
-                               const char *name)
-{
-    const double white = json_number_at(assumptions, "white");
-    const encoding source = encoding_named(json_text_at(assumptions, "encoding"));
-    const int as_source = (white == 255 || white == 65535) && source.curve != ENCODING_UNKNOWN;
-    picture p = {.rows = shape->group[0].rows,
-                 .columns = shape->group[0].columns,
-                 .colours = shape->channels,
-                 .type = as_source && white == 255 ? SAMPLE_U8 : SAMPLE_U16,
-                 .white = as_source ? white : 65535,
-                 .encoding = as_source ? source : SRGB_ENCODING};
-    const double *values;
-    PetscCall(memory_allocate(
-        (comm_rank(shape->comm) ? shape->group[0].own.count : p.rows) * picture_row_bytes(&p), &p.samples));
-    PetscCall(VecGetArrayRead(light, &values));
-    for (ptrdiff_t c = 0; c < p.colours; c++)
-        quantize(values + c * shape->channel_size, shape->channel_size, c, &p);
-    PetscCall(VecRestoreArrayRead(light, &values));
-    PetscCall(move_rows(shape->comm, &p, PETSC_FALSE));
-    PetscErrorCode code = PETSC_SUCCESS;
-    if (comm_rank(shape->comm) == 0)
-        code = write_whole(&p, folder, name);
-    picture_release(&p);
-    return error_agree(shape->comm, code);
-}
-
-/* The header is padded to a whole number of 64 bytes, with the 10 that come before it. */
-static PetscErrorCode write_npy(const picture *p, const char *folder, const char *name)
-{
-    enum { HEADER = 118 };
-    const string header = string_of("{'descr': '%cf8', 'fortran_order': False, 'shape': (%td, %td%s), }",
-                                    __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? '>' : '<', p->rows, p->columns,
-                                    p->colours == 3 ? ", 3" : "");
-    output file;
-    PetscCall(output_open(folder, name, &file));
-    fprintf(file.stream, "\x93NUMPY%c%c%c%c%-*s\n", 1, 0, HEADER, 0, HEADER - 1, header.text);
-    fwrite(p->samples, picture_row_bytes(p), p->rows, file.stream);
-    return output_finish(&file, PETSC_SUCCESS);
-}
-
-PetscErrorCode image_write_npy(const layout *shape, Vec light, const char *folder, const char *name)
-{
-    const layout_group *g = &shape->group[0];
-    picture p = {.rows = g->rows, .columns = g->columns, .colours = shape->channels, .type = SAMPLE_DOUBLE};
-    PetscErrorCode code = PETSC_SUCCESS;
-    const double *values;
-    PetscCall(memory_allocate((comm_rank(shape->comm) ? g->own.count : p.rows) * picture_row_bytes(&p),
-                              &p.samples));
-    PetscCall(VecGetArrayRead(light, &values));
-    for (ptrdiff_t c = 0; c < p.colours; c++)
-        for (ptrdiff_t i = 0; i < shape->channel_size; i++)
-            ((double *)p.samples)[i * p.colours + c] = values[c * shape->channel_size + i];
-    PetscCall(VecRestoreArrayRead(light, &values));
-    PetscCall(move_rows(shape->comm, &p, PETSC_FALSE));
-    if (comm_rank(shape->comm) == 0)
-        code = write_npy(&p, folder, name);
-    picture_release(&p);
-    return error_agree(shape->comm, code);
 }

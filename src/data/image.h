@@ -4,17 +4,20 @@
 
 #include "base/call_options.h"
 #include "data/inputs.h"
-#include "io/image/picture.h"
+#include "data/reshape.h"
 #include "partition/layout.h"
 
 typedef struct {
     /** Set to read luminance only. */
     double (*grey)(double red, double green, double blue);
+    PetscBool colour;   /* a grey image is given three equal channels, unless `grey` is set */
     encoding encoding;  /* overrides the file's, unless unknown */
     double white;       /* overrides the file's, unless 0 */
     PetscBool absolute; /* the values are luminances in cd/m2, after division by `white` if that is given */
     uint64_t seed;
     spectral *spectra;
+    stack_options stacks;
+    reshaping reshaping;
 } image_options;
 
 /** The options of public functions that say how files are read, in the order of READING_OPTIONS. */
@@ -23,28 +26,38 @@ enum {
     READING_WHITE,
     READING_WAVELENGTHS,
     READING_SENSITIVITIES,
+    READING_STACK_AXIS,
+    READING_MAX_UNPACKED,
+    READING_RESIZE,
+    READING_CROP,
     READING_SEED,
     READING_OPTION_COUNT
 };
-#define READING_OPTIONS                                                                   \
-    {"encoding", CALL_TEXT, 0, 0, 0, NULL}, {"white", CALL_NUMBER, 0, 1e-30, 1e30, NULL}, \
-        {"wavelengths", CALL_TEXT, 0, 0, 0, NULL}, {"sensitivities", CALL_TEXT, 0, 0, 0, NULL}, SEED_OPTION
+#define READING_OPTIONS                                                                          \
+    {"encoding", CALL_TEXT, 0, 0, 0, NULL}, {"white", CALL_NUMBER, 0, 1e-30, 1e30, NULL},        \
+        {"wavelengths", CALL_TEXT, 0, 0, 0, NULL}, {"sensitivities", CALL_TEXT, 0, 0, 0, NULL},  \
+        {"stack_axis", CALL_WORD, STACK_AXIS_AUTO, 0, 0, STACK_AXIS_WORDS},                      \
+        {"max_unpacked", CALL_NUMBER, 0, 1e-6, 1e9, NULL}, {"resize", CALL_TEXT, 0, 0, 0, NULL}, \
+        {"crop", CALL_TEXT, 0, 0, 0, NULL}, SEED_OPTION
 
 /** Fills all but `grey` from those. Release `spectra` even if this fails. Collective. */
 PetscErrorCode image_options_from(MPI_Comm comm, const call_value *value, image_options *reading);
 
-/** The size and form of an image, from its header. `p` has no samples. Collective; one rank reads. */
-PetscErrorCode image_probe(MPI_Comm comm, const input *item, const image_options *reading, picture *p);
+/** The size and form of an image, from its header, after any resizing and cropping. `p` has no samples.
+ * Collective; one rank reads. */
+PetscErrorCode image_probe(MPI_Comm comm, input item, const image_options *reading, picture *p);
 
 static inline int image_channels(const picture *p, const image_options *reading)
 {
     if (reading->grey)
         return 1;
+    if (reading->colour)
+        return 3;
     return p->colours;
 }
 
 /** Reads an image whose shape is known. `p` then says what was assumed, and has no samples. Collective. */
-PetscErrorCode image_read(const input *item, const image_options *reading, const layout *shape, Vec light,
+PetscErrorCode image_read(input item, const image_options *reading, const layout *shape, Vec light,
                           picture *p);
 
 /** What was assumed in reading, for the record. */
@@ -57,5 +70,9 @@ PetscErrorCode image_write_png(const layout *shape, Vec light, const json_t *ass
 
 /** Writes the light exactly, as [row, column] or [row, column, 3]. Collective. */
 PetscErrorCode image_write_npy(const layout *shape, Vec light, const char *folder, const char *name);
+
+/* Between the files that implement the above: rows go from the first rank, which has them all, to their
+ * holders, or come back. */
+PetscErrorCode picture_move_rows(MPI_Comm comm, picture *p, PetscBool outward);
 
 #endif

@@ -2,6 +2,8 @@
 
 #include "partition/memory.h"
 
+enum { SMALLEST_PART = 64 };
+
 PetscErrorCode plane_from_light(const layout *shape, Vec light, grey_plane *image)
 {
     const layout_group *g = &shape->group[0];
@@ -21,12 +23,21 @@ void image_cache_release(image_cache *cache)
 {
     while (cache->count > 0)
         memory_release(cache->image[--cache->count].values);
+    memory_release(cache->image);
+    cache->image = NULL;
 }
 
-static PetscErrorCode keep_part(const grey_plane *whole, random_source draws, struct cached_image *kept)
+ptrdiff_t image_cache_capacity(const image_source *source)
 {
-    kept->rows = PetscMin(CACHE_SIDE, whole->rows);
-    kept->columns = PetscMin(CACHE_SIDE, whole->columns);
+    const ptrdiff_t side = PetscMax(SMALLEST_PART, 2 * source->least_side);
+    return PetscMax(CACHE_IMAGES, (ptrdiff_t)CACHE_IMAGES * CACHE_SIDE * CACHE_SIDE / (side * side));
+}
+
+static PetscErrorCode keep_part(const grey_plane *whole, ptrdiff_t side, random_source draws,
+                                struct cached_image *kept)
+{
+    kept->rows = PetscMin(side, whole->rows);
+    kept->columns = PetscMin(side, whole->columns);
     const double *corner = whole->values +
                            random_below(draws, 0, whole->rows - kept->rows + 1) * whole->columns +
                            random_below(draws, 1, whole->columns - kept->columns + 1);
@@ -37,9 +48,28 @@ static PetscErrorCode keep_part(const grey_plane *whole, random_source draws, st
     return PETSC_SUCCESS;
 }
 
+/* Values that are often negative are no light. They are a whitened or centred image, and stay as they are. */
+static PetscErrorCode plane_from_values(const layout *shape, Vec light, const picture *p, grey_plane *image)
+{
+    const double *values;
+    ptrdiff_t negative = 0;
+    PetscCall(VecGetArrayRead(light, &values));
+    for (ptrdiff_t i = 0; i < shape->channel_size; i++)
+        negative += values[i] < 0;
+    const int is_signed = negative > shape->channel_size / 10 && p->encoding.curve == ENCODING_POWER;
+    if (is_signed) {
+        PetscCall(plane_create(shape->group[0].rows, shape->group[0].columns, image));
+        memcpy(image->values, values, shape->channel_size * sizeof *values);
+    }
+    PetscCall(VecRestoreArrayRead(light, &values));
+    if (is_signed)
+        return PETSC_SUCCESS;
+    return plane_from_light(shape, light, image);
+}
+
 PetscErrorCode plane_read(const image_source *source, ptrdiff_t number, grey_plane *image)
 {
-    const input *item = &source->inputs->item[number];
+    const input item = inputs_at(source->inputs, number);
     double size = 0;
     picture p;
     Vec light;
@@ -54,7 +84,7 @@ PetscErrorCode plane_read(const image_source *source, ptrdiff_t number, grey_pla
     if (!code)
         code = VecNorm(light, NORM_1, &size);
     if (!code && size < 1e30)
-        code = plane_from_light(&shape, light, image);
+        code = plane_from_values(&shape, light, &p, image);
     PetscCall(VecDestroy(&light));
     PetscCall(code);
     CHECK_INPUT(image->values, "%s has a NaN or an infinite value; replace it", input_name(item).text);
@@ -66,12 +96,19 @@ PetscErrorCode image_cache_refuse(ptrdiff_t inputs, const char *reason)
     REFUSE("%s%s", inputs > 1 ? "no input can be used; the first: " : "", reason);
 }
 
-static PetscErrorCode read_one(const image_source *source, struct cached_image *kept)
+/* An image that cannot be used is left without values, and its reason goes in `reasons`. */
+static PetscErrorCode read_one(const image_source *source, ptrdiff_t side, struct cached_image *kept,
+                               json_t *reasons)
 {
     grey_plane whole;
-    PetscCall(plane_read(source, kept->number, &whole));
-    PetscCall(
-        keep_part(&whole, random_numbered((random_source){source->reading->seed, 0}, kept->number), kept));
+    const PetscErrorCode code = plane_read(source, kept->number, &whole);
+    if (code == PETSC_ERR_USER_INPUT) {
+        json_object_set_new(reasons, string_of("%td", kept->number).text, json_text(error_message()));
+        return PETSC_SUCCESS;
+    }
+    PetscCall(code);
+    PetscCall(keep_part(&whole, side,
+                        random_numbered((random_source){source->reading->seed, 0}, kept->number), kept));
     memory_release(whole.values);
     return PETSC_SUCCESS;
 }
@@ -82,40 +119,45 @@ static PetscErrorCode share(MPI_Comm comm, int holder, struct cached_image *imag
     PetscCallMPI(MPI_Bcast(size, sizeof size, MPI_BYTE, holder, comm));
     image->rows = size[0];
     image->columns = size[1];
+    if (size[0] == 0)
+        return PETSC_SUCCESS;
     if (comm_rank(comm) != holder)
         PetscCall(memory_allocate(size[0] * size[1] * sizeof *image->values, &image->values));
     PetscCallMPI(MPI_Bcast(image->values, (int)(size[0] * size[1]), MPI_FLOAT, holder, comm));
     return PETSC_SUCCESS;
 }
 
+static PetscErrorCode share_reason(const image_source *source, int holder, ptrdiff_t number,
+                                   const json_t *reasons)
+{
+    const string key = string_of("%td", number);
+    string reason = string_of("%s", json_text_at(reasons, key.text));
+    PetscCallMPI(MPI_Bcast(&reason, sizeof reason, MPI_BYTE, holder, source->comm));
+    json_object_set_new(source->skipped, key.text, json_text(reason.text));
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode image_cache_load(const image_source *source, const ptrdiff_t *numbers, int count,
                                 image_cache *cache)
 {
-    MPI_Comm comm = source->comm;
-    const int ranks = comm_size(comm);
+    const int ranks = comm_size(source->comm);
+    const ptrdiff_t side = (ptrdiff_t)(CACHE_SIDE * sqrt(fmin(1, (double)CACHE_IMAGES / count)));
+    json_t *reasons = json_object();
     image_cache_release(cache);
-    for (int first = 0; first < count; first += ranks) {
-        const int mine = first + comm_rank(comm);
-        struct cached_image own = {.number = numbers[PetscMin(mine, count - 1)]};
-        PetscErrorCode code = PETSC_SUCCESS;
-        if (mine < count)
-            code = read_one(source, &own);
-        const string trouble = string_of("%s", code ? error_message() : "");
-        if (code != PETSC_ERR_USER_INPUT)
-            PetscCall(code);
-        for (int holder = 0; holder < PetscMin(ranks, count - first); holder++) {
-            string reason = trouble;
-            PetscCallMPI(MPI_Bcast(&reason, sizeof reason, MPI_BYTE, holder, comm));
-            own.number = numbers[first + holder];
-            if (reason.text[0]) {
-                json_object_set_new(source->skipped, string_of("%td", own.number).text,
-                                    json_text(reason.text));
-                continue;
-            }
-            cache->image[cache->count] = own;
-            PetscCall(share(comm, holder, &cache->image[cache->count++]));
-        }
+    PetscCall(memory_allocate(count * sizeof *cache->image, &cache->image));
+    for (int k = 0; k < count; k++) {
+        cache->image[k].number = numbers[k];
+        if (k % ranks == comm_rank(source->comm))
+            PetscCall(read_one(source, side, &cache->image[k], reasons));
     }
+    for (int k = 0; k < count; k++) {
+        PetscCall(share(source->comm, k % ranks, &cache->image[k]));
+        if (cache->image[k].values)
+            cache->image[cache->count++] = cache->image[k];
+        else
+            PetscCall(share_reason(source, k % ranks, numbers[k], reasons));
+    }
+    json_decref(reasons);
     if (cache->count)
         return PETSC_SUCCESS;
     return image_cache_refuse(count, json_text_at(source->skipped, string_of("%td", numbers[0]).text));
@@ -124,25 +166,33 @@ PetscErrorCode image_cache_load(const image_source *source, const ptrdiff_t *num
 PetscErrorCode image_cache_load_spread(const image_source *source, ptrdiff_t first, ptrdiff_t step,
                                        image_cache *cache)
 {
-    const ptrdiff_t offered = (source->inputs->count - first + step - 1) / step,
-                    count = PetscMin(CACHE_IMAGES, offered);
-    ptrdiff_t numbers[CACHE_IMAGES] = {0};
+    const ptrdiff_t offered = (source->inputs->count - first + step - 1) / step;
+    ptrdiff_t count = PetscMin(image_cache_capacity(source), offered), *numbers;
+    if (source->patches > 0)
+        count = PetscMin(count, PetscMax(CACHE_IMAGES, source->patches));
+    PetscCall(memory_allocate((count + 1) * sizeof *numbers, &numbers));
     for (ptrdiff_t i = 0; i < count; i++)
         numbers[i] = first + i * offered / count * step;
-    return image_cache_load(source, numbers, (int)count, cache);
+    const PetscErrorCode code = image_cache_load(source, numbers, (int)count, cache);
+    memory_release(numbers);
+    return code;
 }
 
 PetscErrorCode image_cache_change(MPI_Comm comm, const image_cache *from, plane_change *change,
                                   const void *context, image_cache *to)
 {
-    image_cache made = *from;
-    for (int k = comm_rank(comm); k < from->count; k += comm_size(comm)) {
+    image_cache made = {.count = from->count};
+    PetscCall(memory_allocate(made.count * sizeof *made.image, &made.image));
+    for (int k = 0; k < made.count; k++) {
         grey_plane image;
+        made.image[k].number = from->image[k].number;
+        if (k % comm_size(comm) != comm_rank(comm))
+            continue;
         PetscCall(plane_create(from->image[k].rows, from->image[k].columns, &image));
         for (ptrdiff_t i = 0; i < plane_size(&image); i++)
             image.values[i] = from->image[k].values[i];
         PetscCall(change(context, from->image[k].number, &image));
-        PetscCall(keep_part(&image, (random_source){0, 0}, &made.image[k]));
+        PetscCall(keep_part(&image, CACHE_SIDE, (random_source){0, 0}, &made.image[k]));
         memory_release(image.values);
     }
     image_cache_release(to);
@@ -163,7 +213,9 @@ void image_cache_cut(const image_cache *cache, ptrdiff_t side, random_source dra
                      double *patches)
 {
     for (uint64_t k = which.first; k < (uint64_t)(which.first + which.count); k++) {
-        const struct cached_image *image = &cache->image[random_below(draws, 3 * k, cache->count)];
+        const struct cached_image *image = &cache->image[k % cache->count];
+        if (cache->count <= CACHE_IMAGES)
+            image = &cache->image[random_below(draws, 3 * k, cache->count)];
         const float *corner = image->values +
                               draw_place(draws, 3 * k + 1, image->rows - side) * image->columns +
                               draw_place(draws, 3 * k + 2, image->columns - side);

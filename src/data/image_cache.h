@@ -1,6 +1,7 @@
 /* A bounded cache of grey images, the same on every rank, from which any rank can cut any patch.
  *
- * Values are sRGB pixel values, from 0 to 1. A large image gives a part of itself. */
+ * Values are sRGB pixel values, from 0 to 1. A large image gives a part of itself, and the
+ * more images there are, the smaller are the parts. */
 #ifndef STRIATE_DATA_IMAGE_CACHE_H
 #define STRIATE_DATA_IMAGE_CACHE_H
 
@@ -8,6 +9,7 @@
 #include "data/plane.h"
 #include "partition/random.h"
 
+/** The room: this many images of this side. */
 enum { CACHE_IMAGES = 48, CACHE_SIDE = 1024 };
 
 typedef struct {
@@ -15,7 +17,7 @@ typedef struct {
     struct cached_image {
         ptrdiff_t rows, columns, number; /* the last among the inputs */
         float *values;
-    } image[CACHE_IMAGES];
+    } * image;
 } image_cache;
 
 typedef struct image_source {
@@ -23,15 +25,20 @@ typedef struct image_source {
     const input_list *inputs;
     const image_options *reading; /* of grey */
     ptrdiff_t least_side;
-    json_t *skipped; /* gets the reasons, by the input's number, on the ranks that read it at least */
+    json_t *skipped;   /* gets the reasons, by the input's number, on the ranks that read it at least */
+    ptrdiff_t patches; /* that will be cut in all, so that no more images need be read; 0 if not known */
 } image_source;
 
-/** Replaces the cache by those of these inputs that can be used, and refuses if none can. Ranks read them in
- * turn. Collective. */
+/** The most images that one cache takes from this source. */
+ptrdiff_t image_cache_capacity(const image_source *source);
+
+/** Replaces the cache by those of these inputs that can be used, and refuses if none can. Each rank reads
+ * a share of them. Collective. */
 PetscErrorCode image_cache_load(const image_source *source, const ptrdiff_t *numbers, int count,
                                 image_cache *cache);
 
-/** The same with inputs spread evenly over first, first + step and so on. */
+/** The same with the inputs first, first + step and so on or, if they are too many, an even spread of them.
+ */
 PetscErrorCode image_cache_load_spread(const image_source *source, ptrdiff_t first, ptrdiff_t step,
                                        image_cache *cache);
 void image_cache_release(image_cache *cache);
@@ -50,7 +57,7 @@ PetscErrorCode image_cache_change(MPI_Comm comm, const image_cache *from, plane_
                                   const void *context, image_cache *to);
 
 /** Patches by their numbers in an endless table, as [patch, row, column]. Caches of the same images give the
- * same places. */
+ * same places. Of more than CACHE_IMAGES, each image gives a patch in turn, so that none is missed. */
 void image_cache_cut(const image_cache *cache, ptrdiff_t side, random_source draws, slab which,
                      double *patches);
 

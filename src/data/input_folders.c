@@ -1,10 +1,6 @@
-/* The folder for the files about each image: its name without the ending where that is unique, else its whole
- * path. Names differ even where the file system ignores letter case, and have no dot, so that none can clash
- * with a run's own files. */
-#include "data/generate.h"
-#include "data/inputs.h"
+#include "data/input_folders.h"
 
-#include <ctype.h>
+#include "data/generate.h"
 
 enum { LONGEST_NAME = 180 };
 
@@ -29,43 +25,111 @@ static string safe_name(const char *text, size_t length, ptrdiff_t index)
     return name;
 }
 
-static string short_name(const input *item)
+static string short_name(const char *whole, ptrdiff_t index)
 {
-    if (generator_named(item->path))
-        return safe_name(item->path + 4, strcspn(item->path + 4, ","), item->index);
-    string path = string_of("%s", item->path);
+    if (generator_named(whole))
+        return safe_name(whole + 4, strcspn(whole + 4, ","), index);
+    string path = string_of("%s", whole);
     if (text_ends_with(path.text, "/" RESPONSES_FILE) && !text_ends_with(path.text, "./" RESPONSES_FILE))
         *strrchr(path.text, '/') = '\0';
     const char *slash = strrchr(path.text, '/'), *name = slash ? slash + 1 : path.text,
                *dot = strrchr(name, '.');
-    return safe_name(name, dot && dot > name ? (size_t)(dot - name) : strlen(name), item->index);
+    return safe_name(name, dot && dot > name ? (size_t)(dot - name) : strlen(name), index);
 }
 
-/* Adds `change` to how often a name is used, and returns that. */
-static json_int_t uses(json_t *counts, string name, int change)
+static void add_uses(const input_folders *f, string name, int change)
 {
-    for (char *c = name.text; *c; c++)
-        *c = (char)tolower((unsigned char)*c);
-    const json_int_t count = json_integer_value(json_object_get(counts, name.text)) + change;
-    json_object_set_new_nocheck(counts, name.text, json_integer(count));
+    const string key = text_lower(name.text);
+    json_object_set_new_nocheck(
+        f->uses, key.text, json_integer(json_integer_value(json_object_get(f->uses, key.text)) + change));
+}
+
+/* Stacks are known by the name of their first image, and use NAME-N for each N below their count. */
+static json_int_t uses(const input_folders *f, string name)
+{
+    const string key = text_lower(name.text);
+    json_int_t count = json_integer_value(json_object_get(f->uses, key.text));
+    const char *dash = strrchr(key.text, '-');
+    if (!dash)
+        return count;
+    const long index = strtol(dash + 1, NULL, 10);
+    if (strcmp(string_of("%ld", index).text, dash + 1) != 0)
+        return count;
+    const json_t *sizes =
+        json_object_get(f->stacks, string_of("%.*s-0", (int)(dash - key.text), key.text).text);
+    for (size_t i = 0; i < json_array_size(sizes) && count < 2; i++)
+        count += index < json_integer_value(json_array_get(sizes, i));
     return count;
 }
 
-void inputs_name_folders(input_list *list)
+static string long_name(const input_folders *f, const char *path, ptrdiff_t index, ptrdiff_t number,
+                        PetscBool is_repeated)
 {
-    json_t *counts = json_object();
-    for (ptrdiff_t i = 0; i < list->count; i++)
-        uses(counts, short_name(&list->item[i]), 1);
-    for (ptrdiff_t i = 0; i < list->count; i++) {
-        input *item = &list->item[i];
-        string name = short_name(item);
-        if (uses(counts, name, 0) > 1) {
-            name = safe_name(item->path, strlen(item->path), item->index);
-            while (uses(counts, name, 0) > 0)
-                string_add(&name, "-%td", i + 1);
-            uses(counts, name, 2);
-        }
-        item->folder = strdup(name.text);
+    string name = safe_name(path, strlen(path), index);
+    if (is_repeated)
+        string_add(&name, "-%td", number + 1);
+    while (uses(f, name) > 0)
+        string_add(&name, "-%td", number + 1);
+    return name;
+}
+
+static void count_uses(const input_folders *f, const input_file *file)
+{
+    if (!file->images) {
+        add_uses(f, short_name(file->path, -1), 1);
+        return;
     }
-    json_decref(counts);
+    const string key = text_lower(short_name(file->path, 0).text);
+    if (!json_object_get(f->stacks, key.text))
+        json_object_set_new_nocheck(f->stacks, key.text, json_array());
+    json_array_append_new(json_object_get(f->stacks, key.text), json_integer(file->images));
+}
+
+static json_t *name_plain_file(const input_folders *f, const input_file *file)
+{
+    string name = short_name(file->path, -1);
+    if (uses(f, name) > 1) {
+        name = long_name(f, file->path, -1, file->first, PETSC_FALSE);
+        add_uses(f, name, 2);
+    }
+    return json_string_nocheck(name.text);
+}
+
+input_folders input_folders_create(const input_list *list)
+{
+    const input_folders f = {list, json_object(), json_object(), json_array()};
+    json_t *paths = json_object();
+    for (ptrdiff_t i = 0; i < list->files; i++)
+        count_uses(&f, &list->file[i]);
+    for (const input_file *file = list->file; file < list->file + list->files; file++) {
+        if (!file->images) {
+            json_array_append_new(f.files, name_plain_file(&f, file));
+            continue;
+        }
+        const string path = text_lower(safe_name(file->path, strlen(file->path), 0).text);
+        json_array_append_new(f.files, json_boolean(json_object_get(paths, path.text)));
+        json_object_set_new_nocheck(paths, path.text, json_true());
+    }
+    json_decref(paths);
+    return f;
+}
+
+void input_folders_destroy(input_folders *folders)
+{
+    json_decref(folders->uses);
+    json_decref(folders->stacks);
+    json_decref(folders->files);
+}
+
+string input_folder(const input_folders *folders, ptrdiff_t number)
+{
+    const input item = inputs_at(folders->list, number);
+    const json_t *known =
+        json_array_get(folders->files, inputs_file_of(folders->list, number) - folders->list->file);
+    if (json_is_string(known))
+        return string_of("%s", json_string_value(known));
+    const string name = short_name(item.path, item.index);
+    if (uses(folders, name) == 1)
+        return name;
+    return long_name(folders, item.path, item.index, number, (PetscBool)json_is_true(known));
 }

@@ -1,9 +1,8 @@
 #include "data/inputs.h"
 
 #include "data/generate.h"
-#include "io/hdf5_array.h"
-#include "io/image/picture.h"
-#include "io/output.h"
+#include "io/array_file.h"
+#include "io/stored/stored_array.h"
 #include "io/text_file.h"
 #include "partition/memory.h"
 
@@ -11,13 +10,31 @@
 #include <errno.h>
 #include <sys/stat.h>
 
-/* The list as it travels between ranks: for each file or generated set, its path and its number of images
- * (0 for a plain one), both as text that ends in a zero. */
+/* The list travels between ranks as a run of entries. Each is followed by its path and, for a stack, by its
+ * index, marks and text. Every part is padded to a multiple of 8 bytes. */
+typedef struct {
+    ptrdiff_t images, is_stack;
+} list_entry;
+
+/* What only the first rank finds out, beside the entries. */
+typedef struct {
+    ptrdiff_t files, images, labelled;
+    uint64_t fingerprint;
+    int longest_name;
+    label_form labels;
+    folder_names folders;
+} totals;
+
 typedef struct {
     FILE *out;
-    input_kinds kinds;
-    ptrdiff_t count;
-    uint64_t fingerprint;
+    listing_options options;
+    totals all;
+    json_t *notes;
+
+    /* A search takes images, and archives and files of arrays only where it finds no images. */
+    PetscBool takes_containers;
+    ptrdiff_t containers;
+    string first_container;
 } lister;
 
 /* The folders above the one being searched, so that a link back to one of them is not followed. */
@@ -28,10 +45,10 @@ typedef struct ancestor {
 
 static void stamp(lister *l, const struct stat *status)
 {
-    l->fingerprint =
-        text_hash(l->fingerprint, string_of("%jd %jd %ld", (intmax_t)status->st_size,
-                                            (intmax_t)status->st_mtim.tv_sec, status->st_mtim.tv_nsec)
-                                      .text);
+    l->all.fingerprint =
+        text_hash(l->all.fingerprint, string_of("%jd %jd %ld", (intmax_t)status->st_size,
+                                                (intmax_t)status->st_mtim.tv_sec, status->st_mtim.tv_nsec)
+                                          .text);
 }
 
 static void stamp_file(lister *l, const char *path)
@@ -41,15 +58,66 @@ static void stamp_file(lister *l, const char *path)
         stamp(l, &status);
 }
 
-static void add(lister *l, const char *path, ptrdiff_t images, const struct stat *status)
+static size_t padded(size_t size)
 {
-    fprintf(l->out, "%s%c%td%c", path, 0, images, 0);
-    l->count += PetscMax(1, images);
-    l->fingerprint = text_hash(l->fingerprint, path);
-    if (status)
-        stamp(l, status);
+    return (size + 7) / 8 * 8;
+}
+
+static void put(const lister *l, const void *bytes, size_t size)
+{
+    static const char zeros[8];
+    if (size > 0)
+        fwrite(bytes, 1, size, l->out);
+    fwrite(zeros, 1, padded(size) - size, l->out);
+}
+
+/* `stack` is NULL for a plain file or a generated set. */
+static void add(lister *l, const char *path, ptrdiff_t images, const stack_survey *stack)
+{
+    const int longest_number = images ? (int)strlen(string_of("#%td", images).text) : 0;
+    const int longest_member = stack && stack->longest_name ? stack->longest_name + (int)strlen(":/") : 0;
+    put(l, &(list_entry){images, stack != NULL}, sizeof(list_entry));
+    put(l, path, strlen(path) + 1);
+    if (stack) {
+        put(l, &stack->index, sizeof stack->index);
+        put(l, stack->mark, stack->index.marks * sizeof *stack->mark);
+        put(l, stack->text.text, strlen(stack->text.text) + 1);
+    }
+    l->all.files++;
+    l->all.images += PetscMax(1, images);
+    l->all.longest_name =
+        PetscMax(l->all.longest_name, (int)strlen(path) + PetscMax(longest_number, longest_member));
+    l->all.fingerprint = text_hash(l->all.fingerprint, path);
+}
+
+static void note_labels(lister *l, const char *path, const stack_index *stack)
+{
+    if (stack->labels.kind != LABELS_NONE) {
+        l->all.labelled += stack->count;
+        l->all.labels.kind = PetscMax(l->all.labels.kind, stack->labels.kind);
+        l->all.labels.longest = PetscMax(l->all.labels.longest, stack->labels.longest);
+    } else if (stack->kind != STACK_ARCHIVE && stack->kind != STACK_DAMAGED) {
+        folder_names_add(&l->all.folders, file_folder_name(path).text);
+    }
+}
+
+static PetscErrorCode add_file(lister *l, const char *path, const struct stat *status)
+{
+    stack_survey survey;
+    const PetscErrorCode code = stack_survey_file(path, &l->options.stacks, &l->all.folders, &survey);
+    if (!code)
+        add(l, path, survey.index.count, survey.index.kind == STACK_NONE ? NULL : &survey);
+    free(survey.mark);
+    PetscCall(code);
+    note_labels(l, path, &survey.index);
+    if (survey.note.text[0])
+        json_array_append_new(l->notes, json_text(survey.note.text));
+    stamp(l, status);
+    if (survey.index.kind == STACK_TIFF) /* an earlier release took the same file as one image */
+        l->all.fingerprint = text_hash(l->all.fingerprint, "pages");
     if (text_ends_with(path, ".hdr"))
         stamp_file(l, envi_data_of(path).text);
+    return PETSC_SUCCESS;
 }
 
 static int is_visible(const struct dirent *entry)
@@ -64,8 +132,23 @@ static int in_natural_order(const struct dirent **a, const struct dirent **b)
 
 static PetscErrorCode search(lister *l, const char *folder, const ancestor *here, PetscBool in_run);
 
-/* The folders of Striate's own runs are passed over, unless the search began in one. There, a command that
- * takes saved responses takes only those. */
+/* In the folder of a run of respond, a command that takes saved responses takes only those. */
+static PetscBool is_wanted(lister *l, const char *path, PetscBool in_run)
+{
+    if (l->options.takes_responses && text_ends_with(path, "/" RESPONSES_FILE))
+        return PETSC_TRUE;
+    if (l->options.takes_responses && in_run)
+        return PETSC_FALSE;
+    if (!stack_may_be_named(path))
+        return picture_file_is_image(path);
+    if (file_content(path).text[0])
+        return PETSC_FALSE;
+    if (l->containers++ == 0)
+        l->first_container = string_of("%s", path);
+    return l->takes_containers;
+}
+
+/* The folders of Striate's own runs are passed over, unless the search began in one. */
 static PetscErrorCode consider(lister *l, const char *path, const ancestor *parent, PetscBool in_run)
 {
     ancestor here = {.parent = parent};
@@ -74,10 +157,8 @@ static PetscErrorCode consider(lister *l, const char *path, const ancestor *pare
             add(l, path, 0, NULL);
         return PETSC_SUCCESS;
     }
-    if (S_ISREG(here.status.st_mode) &&
-        ((l->kinds == INPUTS_AND_RESPONSES && text_ends_with(path, "/" RESPONSES_FILE)) ||
-         (!(in_run && l->kinds == INPUTS_AND_RESPONSES) && picture_file_is_image(path))))
-        add(l, path, cifar_count(path), &here.status);
+    if (S_ISREG(here.status.st_mode) && is_wanted(l, path, in_run))
+        return add_file(l, path, &here.status);
     if (!S_ISDIR(here.status.st_mode) || output_exists(path, RUN_MARK))
         return PETSC_SUCCESS;
     for (const ancestor *a = parent; a; a = a->parent)
@@ -103,12 +184,29 @@ static PetscErrorCode search(lister *l, const char *folder, const ancestor *here
     return code;
 }
 
-/* 0 for a plain image. */
-static ptrdiff_t images_in(const lister *l, const char *path)
+static PetscErrorCode add_folder(lister *l, const char *path, const ancestor *top)
 {
-    if (l->kinds == INPUTS_AND_STACKS)
-        return cifar_count(path) + npy_stack_count(path) + hdf5_stack_count(path);
-    return cifar_count(path);
+    const ptrdiff_t before = l->all.images;
+    json_t *mark = json_from(path, RUN_MARK);
+    const PetscBool holds_responses = (PetscBool)(strcmp(json_text_at(mark, "command"), "respond") == 0);
+    json_decref(mark);
+    l->containers = 0;
+    l->takes_containers = PETSC_FALSE;
+    PetscCall(search(l, path, top, holds_responses));
+    if (l->containers > 0 && l->all.images == before) {
+        l->takes_containers = PETSC_TRUE;
+        PetscCall(search(l, path, top, holds_responses));
+    } else if (l->containers > 0) {
+        json_array_append_new(
+            l->notes,
+            json_text(string_of("beside the images in %s, %td archive%s or file%s of arrays %s not read, "
+                                "such as %s; name any that should be",
+                                path, l->containers, text_plural(l->containers), text_plural(l->containers),
+                                l->containers == 1 ? "was" : "were", l->first_container.text)
+                          .text));
+    }
+    CHECK_INPUT(l->all.images > before, "the folder %s holds no images; check the path", path);
+    return PETSC_SUCCESS;
 }
 
 static PetscErrorCode add_named(lister *l, const char *path)
@@ -121,20 +219,16 @@ static PetscErrorCode add_named(lister *l, const char *path)
     }
     ancestor top = {0};
     string file;
-    hdf5_dataset_in(path, &file);
+    stored_array_name_in(path, &file);
     CHECK_INPUT(stat(file.text, &top.status) == 0, "%s: %s; check the path", path, strerror(errno));
-    if (!S_ISDIR(top.status.st_mode)) {
-        add(l, path, images_in(l, path), &top.status);
-        /* A search of a folder finds a cube by its header, but its data may be named. */
-        stamp_file(l, envi_header_of(path).text);
-        return PETSC_SUCCESS;
-    }
-    const ptrdiff_t before = l->count;
-    json_t *mark = json_from(path, RUN_MARK);
-    const PetscBool holds_responses = (PetscBool)(strcmp(json_text_at(mark, "command"), "respond") == 0);
-    json_decref(mark);
-    PetscCall(search(l, path, &top, holds_responses));
-    CHECK_INPUT(l->count > before, "the folder %s holds no images; check the path", path);
+    if (S_ISDIR(top.status.st_mode) && !l->options.files_only)
+        return add_folder(l, path, &top);
+    if (S_ISREG(top.status.st_mode))
+        PetscCall(add_file(l, path, &top.status));
+    else
+        add(l, path, 0, NULL);
+    /* A search of a folder finds a cube by its header, but its data may be named. */
+    stamp_file(l, envi_header_of(path).text);
     return PETSC_SUCCESS;
 }
 
@@ -157,9 +251,9 @@ static PetscErrorCode add_listed(lister *l, const char *list, char *line)
     const string beside =
         string_of("%.*s%s", slash && line[0] != '/' ? (int)(slash + 1 - list) : 0, list, line);
     string file;
-    if (stat(beside.text, &status) == 0 || hdf5_dataset_in(beside.text, &file))
+    if (stat(beside.text, &status) == 0 || stored_array_name_in(beside.text, &file))
         return add_named(l, beside.text);
-    if (stat(line, &status) == 0 || hdf5_dataset_in(line, &file))
+    if (stat(line, &status) == 0 || stored_array_name_in(line, &file))
         return add_named(l, line);
     add(l, beside.text, 0, NULL);
     return PETSC_SUCCESS;
@@ -167,7 +261,7 @@ static PetscErrorCode add_listed(lister *l, const char *list, char *line)
 
 static PetscErrorCode add_list(lister *l, const char *list)
 {
-    const ptrdiff_t before = l->count;
+    const ptrdiff_t before = l->all.images;
     FILE *file;
     text_file t;
     char *line;
@@ -178,7 +272,7 @@ static PetscErrorCode add_list(lister *l, const char *list)
         continue;
     text_file_end(&t);
     PetscCall(code);
-    CHECK_INPUT(l->count > before, "the list %s names no images; write one path on each line", list);
+    CHECK_INPUT(l->all.images > before, "the list %s names no images; write one path on each line", list);
     return PETSC_SUCCESS;
 }
 
@@ -187,7 +281,7 @@ static PetscErrorCode add_all(lister *l, const char *const *arguments, int count
     PetscErrorCode code = PETSC_SUCCESS;
     l->out = open_memstream(text, size);
     for (int i = 0; i < count && !code; i++) {
-        if (arguments[i][0] == '@')
+        if (arguments[i][0] == '@' && !l->options.files_only)
             code = add_list(l, arguments[i] + 1);
         else
             code = add_named(l, arguments[i]);
@@ -196,38 +290,104 @@ static PetscErrorCode add_all(lister *l, const char *const *arguments, int count
     return code;
 }
 
-PetscErrorCode inputs_list(MPI_Comm comm, const char *const *arguments, int count, input_kinds kinds,
+static char *take(char **next, size_t size)
+{
+    char *part = *next;
+    *next += padded(size);
+    return part;
+}
+
+static void point_into_storage(input_list *list)
+{
+    char *next = list->storage;
+    for (input_file *file = list->file; file < list->file + list->files; file++) {
+        const list_entry *e = (const list_entry *)take(&next, sizeof *e);
+        *file = (input_file){take(&next, strlen(next) + 1), list->listed, e->images, NULL};
+        list->listed += PetscMax(1, e->images);
+        if (!e->is_stack)
+            continue;
+        file->stack = (stack_index *)take(&next, sizeof *file->stack);
+        file->stack->mark = (const int64_t *)take(&next, file->stack->marks * sizeof(int64_t));
+        file->stack->text = take(&next, strlen(next) + 1);
+    }
+}
+
+/* Where only some images have labels of their own, the others have their folder's name or none, as text. */
+static label_form label_form_of(const totals *all)
+{
+    label_form form = all->labels;
+    if (all->labelled < all->images && (all->labelled > 0 || all->folders.differ))
+        form = (label_form){LABELS_TEXT, PetscMax(form.longest, all->folders.longest)};
+    return form;
+}
+
+PetscErrorCode inputs_list(MPI_Comm comm, const char *const *arguments, int count, listing_options options,
                            input_list *list)
 {
-    lister l = {.kinds = kinds, .fingerprint = TEXT_HASH_START};
     size_t size = 0;
-    *list = (input_list){0};
+    *list = (input_list){.notes = json_array()};
+    lister l = {.options = options, .all.fingerprint = TEXT_HASH_START, .notes = list->notes};
     CALL_ON_FIRST(comm, add_all(&l, arguments, count, &list->storage, &size));
     PetscCall(bytes_share(comm, &list->storage, &size));
-    PetscCallMPI(MPI_Bcast(&l, sizeof l, MPI_BYTE, 0, comm));
-    list->fingerprint = l.fingerprint;
-    PetscCall(memory_allocate(l.count * sizeof *list->item, &list->item));
-    for (const char *path = list->storage; list->count < l.count;) {
-        char *end;
-        const ptrdiff_t images = strtol(path + strlen(path) + 1, &end, 10);
-        for (ptrdiff_t index = images ? 0 : -1; index < images; index++)
-            list->item[list->count++] = (input){path, index, NULL};
-        path = end + 1;
-    }
-    return PETSC_SUCCESS;
+    PetscCallMPI(MPI_Bcast(&l.all, sizeof l.all, MPI_BYTE, 0, comm));
+    list->count = l.all.images;
+    list->files = l.all.files;
+    list->fingerprint = l.all.fingerprint;
+    list->longest_name = l.all.longest_name;
+    list->labels = label_form_of(&l.all);
+    list->has_class_folders = l.all.folders.differ;
+    PetscCall(memory_allocate(list->files * sizeof *list->file, &list->file));
+    point_into_storage(list);
+    return stack_reader_create(&list->reader);
 }
 
 void inputs_release(input_list *list)
 {
-    for (ptrdiff_t i = 0; i < list->count; i++)
-        free((void *)list->item[i].folder);
-    memory_release(list->item);
+    stack_reader_destroy(list->reader);
+    memory_release(list->file);
     free(list->storage);
+    free(list->given_labels);
+    json_decref(list->notes);
 }
 
-string input_name(const input *item)
+void inputs_thin(input_list *list, ptrdiff_t most)
 {
-    if (item->index < 0)
-        return string_of("%s", item->path);
-    return string_of("%s#%td", item->path, item->index);
+    list->count = PetscMin(list->count, most);
+}
+
+ptrdiff_t inputs_listed_number(const input_list *list, ptrdiff_t number)
+{
+    if (list->count == list->listed)
+        return number;
+    return number * (list->listed / list->count) + number * (list->listed % list->count) / list->count;
+}
+
+const input_file *inputs_file_of(const input_list *list, ptrdiff_t number)
+{
+    const ptrdiff_t listed = inputs_listed_number(list, number);
+    ptrdiff_t low = 0, high = list->files - 1;
+    while (low < high) {
+        const ptrdiff_t middle = (low + high + 1) / 2;
+        if (list->file[middle].first <= listed)
+            low = middle;
+        else
+            high = middle - 1;
+    }
+    return &list->file[low];
+}
+
+input inputs_at(const input_list *list, ptrdiff_t number)
+{
+    const input_file *file = inputs_file_of(list, number);
+    const ptrdiff_t index = file->images ? inputs_listed_number(list, number) - file->first : -1;
+    return (input){file->path, index, file->stack, list->reader};
+}
+
+string input_name(input item)
+{
+    if (item.stack)
+        return stack_name(item);
+    if (item.index < 0)
+        return string_of("%s", item.path);
+    return string_of("%s#%td", item.path, item.index);
 }

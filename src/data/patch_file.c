@@ -68,8 +68,8 @@ PetscErrorCode patch_file_fill(const image_source *source, ptrdiff_t wanted, ptr
     double *values;
     picture first;
     if (wanted == 0) {
-        if (!image_probe(source->comm, source->inputs->item, source->reading, &first) && first.rows == side &&
-            first.columns == side)
+        if (!image_probe(source->comm, inputs_at(source->inputs, 0), source->reading, &first) &&
+            first.rows == side && first.columns == side)
             wanted = source->inputs->count;
         else
             wanted = usual;

@@ -1,5 +1,4 @@
 /* Images, as the public interface has them. */
-#include "data/generate.h"
 #include "data/image.h"
 #include "linear/colour.h"
 #include "partition/memory.h"
@@ -44,35 +43,29 @@ PetscErrorCode striate_image_destroy(striate_image **image)
     return PETSC_SUCCESS;
 }
 
-/* How many images a path stands for, or 0 for a plain file. */
-static PetscErrorCode count_images(const char *path, ptrdiff_t *count)
+static PetscErrorCode read_listed(MPI_Comm comm, const input_list *list, const char *path, ptrdiff_t index,
+                                  const image_options *reading, striate_image **image)
 {
-    generator g;
-    *count = 0;
-    if (!generator_named(path)) {
-        *count = cifar_count(path);
-        return PETSC_SUCCESS;
-    }
-    PetscCall(generator_parse(path, &g));
-    *count = g.count;
-    return PETSC_SUCCESS;
-}
-
-static PetscErrorCode read_image(MPI_Comm comm, input item, const image_options *reading,
-                                 striate_image **image)
-{
-    ptrdiff_t count = 0;
     picture header;
-    CALL_ON_FIRST(comm, count_images(item.path, &count));
-    PetscCallMPI(MPI_Bcast(&count, sizeof count, MPI_BYTE, 0, comm));
-    CHECK_INPUT(item.index < PetscMax(1, count), "%s has %td image%s, so %s cannot be %td", item.path,
-                PetscMax(1, count), text_plural(PetscMax(1, count)), ARGUMENT("index"), item.index);
-    if (count == 0)
-        item.index = -1;
-    PetscCall(image_probe(comm, &item, reading, &header));
+    CHECK_INPUT(index < list->count, "%s has %td image%s, so %s cannot be %td", path, list->count,
+                text_plural(list->count), ARGUMENT("index"), index);
+    const input item = inputs_at(list, index);
+    PetscCall(image_probe(comm, item, reading, &header));
     PetscCall(striate_image_create(comm, image_channels(&header, reading), (PetscInt)header.rows,
                                    (PetscInt)header.columns, image));
-    return image_read(&item, reading, &(*image)->shape, (*image)->light, &(*image)->source);
+    return image_read(item, reading, &(*image)->shape, (*image)->light, &(*image)->source);
+}
+
+static PetscErrorCode read_image(MPI_Comm comm, const char *path, ptrdiff_t index,
+                                 const image_options *reading, striate_image **image)
+{
+    input_list list;
+    PetscErrorCode code = inputs_list(
+        comm, &path, 1, (listing_options){.stacks = reading->stacks, .files_only = PETSC_TRUE}, &list);
+    if (!code)
+        code = read_listed(comm, &list, path, index, reading, image);
+    inputs_release(&list);
+    return code;
 }
 
 PetscErrorCode striate_image_read(MPI_Comm comm, const char *path, const striate_options *options,
@@ -93,8 +86,7 @@ PetscErrorCode striate_image_read(MPI_Comm comm, const char *path, const striate
     PetscErrorCode code = image_options_from(comm, value, &reading);
     reading.grey = greys[(int)value[GREY].number];
     if (!code)
-        code =
-            read_image(comm, (input){.path = path, .index = (ptrdiff_t)value[INDEX].number}, &reading, image);
+        code = read_image(comm, path, (ptrdiff_t)value[INDEX].number, &reading, image);
     memory_release(reading.spectra);
     if (code)
         PetscCall(striate_image_destroy(image));

@@ -7,14 +7,17 @@ enum { HELD_OUT = 2000, HELD_OUT_IMAGES = 8, CHUNK = 128, PILOT = 20000, SAMPLES
 
 static PetscErrorCode draw_rows(void *context, random_source draws, slab which, double *signals)
 {
-    const sample_stream *s = context;
+    sample_stream *s = context;
+    ptrdiff_t *rows;
+    PetscCall(memory_allocate(which.count * sizeof *rows, &rows));
     for (ptrdiff_t i = 0; i < which.count; i++) {
-        ptrdiff_t row = random_below(draws, which.first + i, s->table.rows);
-        for (uint64_t tries = 0; s->spacing && row % s->spacing == s->spacing - 1; tries++)
-            row = random_below(random_numbered(draws, tries), which.first + i, s->table.rows);
-        sample_table_row(&s->table, row, signals + i * s->dimension);
+        rows[i] = random_below(draws, which.first + i, s->table.rows);
+        for (uint64_t tries = 0; s->spacing && rows[i] % s->spacing == s->spacing - 1; tries++)
+            rows[i] = random_below(random_numbered(draws, tries), which.first + i, s->table.rows);
     }
-    return PETSC_SUCCESS;
+    const PetscErrorCode code = sample_table_fetch(&s->table, rows, which.count, signals);
+    memory_release(rows);
+    return code;
 }
 
 /* A tenth of the rows is held out, or fewer of a long table. A short one is judged on its own rows. */
@@ -38,9 +41,13 @@ static PetscErrorCode open_table(const char *path, sample_stream *s)
     const slab own = comm_share(s->images.comm, s->table.rows / step);
     s->held_out_count = own.count;
     PetscCall(memory_allocate(own.count * s->dimension * sizeof *s->held_out, &s->held_out));
+    ptrdiff_t *rows;
+    PetscCall(memory_allocate(own.count * sizeof *rows, &rows));
     for (ptrdiff_t i = 0; i < own.count; i++)
-        sample_table_row(&s->table, (own.first + i + 1) * step - 1, s->held_out + i * s->dimension);
-    return PETSC_SUCCESS;
+        rows[i] = (own.first + i + 1) * step - 1;
+    const PetscErrorCode code = sample_table_fetch(&s->table, rows, own.count, s->held_out);
+    memory_release(rows);
+    return code;
 }
 
 static PetscErrorCode draw_patches(void *context, random_source draws, slab which, double *signals)
@@ -104,7 +111,7 @@ static PetscErrorCode reload_cache(sample_stream *s, const ptrdiff_t *numbers, i
     return image_cache_change(s->images.comm, &s->cache, hevs_whiten, s->model, &s->cache);
 }
 
-/* Every tenth image is held out. Cache k has the training images k, k + caches, k + 2 caches and so on. One
+/* Cache k has the training images k, k + caches, k + 2 caches and so on. One
  * that has no usable image gives its turn to the next. */
 PetscErrorCode sample_stream_reach(sample_stream *s, ptrdiff_t drawn)
 {
@@ -112,15 +119,50 @@ PetscErrorCode sample_stream_reach(sample_stream *s, ptrdiff_t drawn)
     if (s->from_table || drawn / s->turn % caches == s->cached)
         return PETSC_SUCCESS;
     PetscErrorCode code = PETSC_ERR_USER_INPUT;
+    ptrdiff_t *numbers;
     s->cached = drawn / s->turn % caches;
+    PetscCall(memory_allocate((s->training_images / caches + 1) * sizeof *numbers, &numbers));
     for (ptrdiff_t tries = 0; code == PETSC_ERR_USER_INPUT && tries < caches; tries++) {
-        ptrdiff_t numbers[CACHE_IMAGES];
         int count = 0;
         for (ptrdiff_t k = (s->cached + tries) % caches; k < s->training_images; k += caches)
-            numbers[count++] = k + k / 9;
+            numbers[count++] = k + k / (s->spacing - 1);
         code = reload_cache(s, numbers, count);
     }
+    memory_release(numbers);
     return code;
+}
+
+static ptrdiff_t quotient_up(ptrdiff_t a, ptrdiff_t b)
+{
+    return (a + b - 1) / b;
+}
+
+/* A batch can take a patch from each image of a cache. */
+static ptrdiff_t fullest_cache(const sample_stream *s, ptrdiff_t batch)
+{
+    return PetscMax(CACHE_IMAGES, PetscMin(batch, image_cache_capacity(&s->images)));
+}
+
+ptrdiff_t sample_stream_least_batches(const sample_stream *s, ptrdiff_t batch)
+{
+    if (s->from_table)
+        return 1;
+    return quotient_up(s->images.inputs->count, fullest_cache(s, batch));
+}
+
+/* Every tenth image is held out. Where the usual caches would outnumber the batches, they are filled fuller,
+ * and only the few images that are scored are held out. */
+static void plan_caches(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch)
+{
+    const ptrdiff_t images = s->images.inputs->count;
+    s->spacing = 10;
+    s->training_images = images - images / s->spacing;
+    s->caches = quotient_up(s->training_images, CACHE_IMAGES);
+    if (s->caches <= batches)
+        return;
+    s->spacing = PetscMax(s->spacing, images / HELD_OUT_IMAGES);
+    s->training_images = images - images / s->spacing;
+    s->caches = PetscMax(batches, quotient_up(s->training_images, fullest_cache(s, batch)));
 }
 
 /* Turns are whole batches, and short enough for every cache to have one if the batches suffice. */
@@ -178,8 +220,6 @@ static PetscErrorCode open_images(sample_stream *s)
     else
         s->dimension = s->whole_dimension;
     s->source = (signal_source){draw_patches, s};
-    s->training_images = s->images.inputs->count - s->images.inputs->count / 10;
-    s->caches = (s->training_images + CACHE_IMAGES - 1) / CACHE_IMAGES;
     s->cached = -1;
     s->images.least_side = s->front.side;
     return PETSC_SUCCESS;
@@ -192,13 +232,14 @@ double sample_stream_bytes(const sample_stream *s)
     const int squares =
         s->dimension < s->whole_dimension || parameter_of(&s->model->parameters, "retina", "nodes", 0) > 0;
     if (s->from_table)
-        return 0;
+        return s->table.held ? 8.0 * (double)(s->table.own.count * s->table.columns) : 0;
     return image_cache_bytes(s->images.inputs->count) + 8 * n * (HELD_OUT + squares * (2 * n + pixels));
 }
 
 PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch)
 {
     const random_source draws = {s->images.reading->seed, 0};
+    plan_caches(s, batches, batch);
     const ptrdiff_t spare = s->images.inputs->count - s->training_images,
                     count = PetscMin(spare, HELD_OUT_IMAGES);
     const slab own = comm_share(s->images.comm, HELD_OUT);
@@ -213,9 +254,9 @@ PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdif
     PetscCall(memory_allocate(own.count * s->dimension * sizeof *s->held_out, &s->held_out));
     PetscCall(draw_patches(s, random_named(draws, "held out"), own, s->held_out));
     for (ptrdiff_t i = 0; i < count; i++)
-        numbers[i] = 10 * (i * spare / count) + 9;
+        numbers[i] = s->spacing * (i * spare / count + 1) - 1;
     const image_cache training = s->cache;
-    s->cache.count = 0;
+    s->cache = (image_cache){0};
     const PetscErrorCode code = count > 0 ? reload_cache(s, numbers, (int)count) : PETSC_ERR_USER_INPUT;
     if (code != PETSC_ERR_USER_INPUT) {
         PetscCall(code);
@@ -227,12 +268,12 @@ PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdif
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode sample_stream_open(const model *m, const image_source *images, const char *table,
+PetscErrorCode sample_stream_open(const model *m, const image_source *images, const char *table_path,
                                   sample_stream *s)
 {
-    *s = (sample_stream){.model = m, .images = *images, .from_table = (PetscBool)(table != NULL)};
-    if (table)
-        return open_table(table, s);
+    *s = (sample_stream){.model = m, .images = *images, .from_table = (PetscBool)(table_path != NULL)};
+    if (table_path)
+        return open_table(table_path, s);
     return open_images(s);
 }
 

@@ -17,9 +17,9 @@ typedef struct {
     double *held_out; /* this rank's share */
     ptrdiff_t held_out_count;
     const char *held_out_from;
+    ptrdiff_t spacing; /* between the rows or images that are held out; 0 if none is */
 
     sample_table table;
-    ptrdiff_t spacing; /* between the rows that are held out; 0 if none is */
 
     hevs_front front;
     image_cache cache;
@@ -30,14 +30,17 @@ typedef struct {
     double *components;       /* [dimension, whole dimension]; NULL if all are kept */
 } sample_stream;
 
-/** Opens the table at `table`, or with NULL the images. The struct must not move. Close it even if this
+/** Opens the table at `table_path`, or with NULL the images. The struct must not move. Close it even if this
  * fails. */
-PetscErrorCode sample_stream_open(const model *m, const image_source *images, const char *table,
+PetscErrorCode sample_stream_open(const model *m, const image_source *images, const char *table_path,
                                   sample_stream *s);
 void sample_stream_close(sample_stream *s);
 
 /** What it takes on each rank. Not collective. */
 double sample_stream_bytes(const sample_stream *s);
+
+/** The fewest batches that reach every image. Not collective. */
+ptrdiff_t sample_stream_least_batches(const sample_stream *s, ptrdiff_t batch);
 
 /** Does the costly part of opening a stream of images, for training of this length. */
 PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch);

@@ -25,14 +25,14 @@ string hevs_plain_settings(int side)
     return settings;
 }
 
-PetscErrorCode dictionary_training_open(model *m, const image_source *images, const char *table,
+PetscErrorCode dictionary_training_open(model *m, const image_source *images, const char *table_path,
                                         const striate_options *options, dictionary_training *t)
 {
     const trained_array *earlier = model_trained(m, "dictionary");
     call_value value[OPTIONS];
-    *t = (dictionary_training){.model = m, .history = json_array(), .batches = USUAL_BATCHES};
+    *t = (dictionary_training){.model = m, .history = json_array()};
     PetscCall(call_options_read(options, "training HEVS", training_options, value));
-    PetscCall(sample_stream_open(m, images, table, &t->samples));
+    PetscCall(sample_stream_open(m, images, table_path, &t->samples));
     if (earlier)
         PetscCall(hevs_check_dictionary(m, t->samples.whole_dimension));
 
@@ -43,6 +43,8 @@ PetscErrorCode dictionary_training_open(model *m, const image_source *images, co
         batch = fmin(value[SAMPLES].number, fmax(USUAL_BATCH, 2 * atoms));
     if (value[SAMPLES].given)
         t->batches = (ptrdiff_t)ceil(value[SAMPLES].number / batch);
+    else
+        t->batches = PetscMax(USUAL_BATCHES, sample_stream_least_batches(&t->samples, (ptrdiff_t)batch));
     t->learner = dictionary_planned(images->comm, (ptrdiff_t)atoms, t->samples.dimension,
                                     parameter_of(&m->parameters, "code", "beta", 0), value);
     t->learner.batch = (ptrdiff_t)batch;

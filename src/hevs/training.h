@@ -30,9 +30,9 @@ typedef struct {
     double seconds;  /* spent on learning, over all attempts */
 } dictionary_training;
 
-/** Reads the options, and opens the samples: the table at `table`, or with NULL the images. Nothing large is
- * allocated. The struct must not move. Close it even if this fails. */
-PetscErrorCode dictionary_training_open(model *m, const image_source *images, const char *table,
+/** Reads the options, and opens the samples: the table at `table_path`, or with NULL the images. Nothing
+ * large is allocated. The struct must not move. Close it even if this fails. */
+PetscErrorCode dictionary_training_open(model *m, const image_source *images, const char *table_path,
                                         const striate_options *options, dictionary_training *t);
 void dictionary_training_close(dictionary_training *t);
 

@@ -93,6 +93,7 @@ PetscErrorCode hmax_train(model *m, const image_source *images, const striate_op
     image_cache cache = {0};
     PetscCall(call_options_read(options, "training HMAX", no_options, NULL));
     source.least_side = hmax_prototype_pixels(m);
+    source.patches = count_of(m, "s2", "prototypes") * count_of(m, "s2", "sizes");
     PetscErrorCode code = image_cache_load_spread(&source, 0, 1, &cache);
     if (!code)
         code = draw_prototypes(source.comm, m, &cache,
@@ -115,7 +116,7 @@ static PetscErrorCode read_columns(number_source *source, double **factors, ptrd
                 "%s needs the column eccentricity, in degrees, and one or more of the factors wavelength, "
                 "sigma, aspect and pool",
                 source->path);
-    PetscCall(numbers_read(source, chosen, count, -1, rows, &values));
+    PetscCall(numbers_read(source, chosen, count, rows, &values));
     *factors = malloc((*rows + 1) * (GROWTHS + 1) * sizeof **factors);
     for (ptrdiff_t i = 0; i < *rows * (GROWTHS + 1); i++)
         (*factors)[i] = 1;

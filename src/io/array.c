@@ -26,8 +26,11 @@ double number_at(number_type type, const void *values, ptrdiff_t index)
         uint64_t bits;
         double value;
     } wide = {0};
-    for (int i = 0; i < type.size; i++)
-        wide.bits = wide.bits << 8 | bytes[type.big_endian ? i : type.size - 1 - i];
+    if (type.size == sizeof wide && type.big_endian == HOST_IS_BIG_ENDIAN)
+        memcpy(&wide, bytes, sizeof wide);
+    else
+        for (int i = 0; i < type.size; i++)
+            wide.bits = wide.bits << 8 | bytes[type.big_endian ? i : type.size - 1 - i];
     const union {
         uint32_t bits;
         float value;
@@ -62,33 +65,58 @@ double array_count(const array_header *a)
     return count;
 }
 
-/* Three axes may as well be [row, column, band] or [row, column, image], and then the last is usually the odd
- * one. */
-static PetscBool could_be_cube(const ptrdiff_t *length)
+static void add_utf8(string *text, size_t *length, uint32_t code)
 {
-    return (PetscBool)(length[2] < length[0] && length[2] < length[1] &&
-                       (length[0] == length[1] || 2 * length[2] <= length[1]));
+    static const unsigned char leads[] = {0, 0xc0, 0xe0, 0xf0};
+    const int more = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
+    text->text[(*length)++] = (char)(leads[more] | code >> 6 * more);
+    for (int i = more - 1; i >= 0; i--)
+        text->text[(*length)++] = (char)(0x80 | (code >> 6 * i & 0x3f));
 }
 
-ptrdiff_t array_stack_count(const array_header *a)
+string array_text_at(number_type type, const void *values, ptrdiff_t index)
 {
-    if ((a->axes == 4 && a->length[0] > 1) ||
-        (a->axes == 3 && a->length[0] > 4 && a->length[2] > 4 && !could_be_cube(a->length)))
-        return a->length[0];
-    return 0;
+    const char *bytes = (const char *)values + index * type.size;
+    string text = {""};
+    size_t length = 0;
+    if (type.kind == 'S')
+        return string_of("%.*s", type.size, bytes);
+    if (type.kind != 'U')
+        return string_of_number(number_at(type, values, index));
+    for (int i = 0; i < type.size / 4; i++)
+        add_utf8(&text, &length, (uint32_t)number_at((number_type){'u', 4, type.big_endian}, bytes, i));
+    return text;
 }
 
-array_header array_stack_member(const array_header *a)
+string array_shape_text(const array_header *a)
 {
-    return (array_header){a->type,
-                          a->axes - 1,
-                          {a->length[1], a->length[2], a->length[3]},
-                          {a->stride[1], a->stride[2], a->stride[3]}};
+    string shape = {""};
+    for (int i = 0; i < a->axes; i++)
+        string_add_item(&shape, " x ", string_of("%td", a->length[i]).text);
+    return shape;
 }
 
-PetscErrorCode array_read_next(const void *context, size_t bytes, void *values)
+array_header array_without_axis(const array_header *a, int axis)
 {
-    const picture_source *source = context;
+    array_header rest = {.type = a->type};
+    for (int i = 0; i < a->axes; i++)
+        if (i != axis) {
+            rest.length[rest.axes] = a->length[i];
+            rest.stride[rest.axes++] = a->stride[i];
+        }
+    return rest;
+}
+
+PetscBool array_could_hold_images(const array_header *a)
+{
+    int sides = 0;
+    for (int i = 0; i < a->axes; i++)
+        sides += a->length[i] > 4;
+    return (PetscBool)(sides >= 2 && !array_is_text(a->type));
+}
+
+PetscErrorCode array_read_next(const picture_source *source, size_t bytes, void *values)
+{
     CHECK_INPUT(fread(values, 1, bytes, source->file) == bytes, "%s is truncated; copy it again",
                 source->path);
     return PETSC_SUCCESS;
@@ -96,29 +124,39 @@ PetscErrorCode array_read_next(const void *context, size_t bytes, void *values)
 
 /* Brings the axes to the order row, column, channel. No model takes a side of 4, so a short axis is the
  * channel. */
-static PetscErrorCode arrange(const char *path, array_header *a)
+static PetscErrorCode arrange(const char *path, array_header *a, picture *p)
 {
-    string shape = {""};
-    for (int i = 0; i < a->axes; i++)
-        string_add(&shape, "%s%td", i ? " x " : "", a->length[i]);
+    const array_header given = *a;
     if (a->axes == 4 && a->length[0] == 1)
-        *a = (array_header){a->type,
-                            3,
-                            {a->length[1], a->length[2], a->length[3]},
-                            {a->stride[1], a->stride[2], a->stride[3]}};
+        *a = array_without_axis(a, 0);
     if (a->axes == 2)
         a->length[a->axes++] = 1;
-    if (a->axes == 3 && a->length[0] <= 4 && a->length[2] > 4)
+    if (a->axes == 3 && a->length[0] <= 4 && a->length[2] > 4) {
+        if (given.axes == 3 && a->length[0] % 2 == 0)
+            picture_warn(
+                p,
+                "its first axis was taken as channels with an opacity; if it holds %td images, give %s first",
+                a->length[0], ARGUMENT("stack_axis"));
         *a = (array_header){a->type,
                             3,
                             {a->length[1], a->length[2], a->length[0]},
                             {a->stride[1], a->stride[2], a->stride[0]}};
+    }
     CHECK_INPUT(
         a->axes == 3 && a->length[2] >= 1 && a->length[2] <= 4,
         "%s holds an array of shape [%s], which is not an image; save it as [row, column], or with 1 to 4 "
-        "channels on the first or last axis, or give %s for a cube",
-        path, shape.text, ARGUMENT("wavelengths"));
+        "channels on the first or last axis; or give %s first or last for a stack, or %s for a cube",
+        path, array_shape_text(&given).text, ARGUMENT("stack_axis"), ARGUMENT("wavelengths"));
     return PETSC_SUCCESS;
+}
+
+static void fill_bytes(const array_header *a, const uint8_t *values, picture *p)
+{
+    uint8_t *sample = p->samples;
+    for (ptrdiff_t r = 0; r < p->rows; r++)
+        for (ptrdiff_t c = 0; c < p->columns; c++)
+            for (ptrdiff_t k = 0; k < a->length[2]; k++)
+                *sample++ = values[r * a->stride[0] + c * a->stride[1] + k * a->stride[2]];
 }
 
 static void fill(const array_header *a, const void *values, picture *p)
@@ -133,38 +171,31 @@ static void fill(const array_header *a, const void *values, picture *p)
 }
 
 /* The bands are on the last axis that has as many as there are wavelengths, or else on the first. */
-static PetscErrorCode read_cube(const picture_source *source, array_header a, array_reader *read,
-                                const void *context, picture *p)
+static PetscErrorCode read_cube(const picture_source *source, array_header a, array_loader *load,
+                                void *context, picture *p)
 {
     const int bands = source->spectra->bands;
-    void *values = NULL;
+    const void *values = NULL;
     if (a.length[2] != bands)
         a = (array_header){
             a.type, 3, {a.length[1], a.length[2], a.length[0]}, {a.stride[1], a.stride[2], a.stride[0]}};
     CHECK_INPUT(a.length[2] == bands, "%s has no first or last axis of %d bands, which %s names",
                 source->path, bands, ARGUMENT("wavelengths"));
     PetscCall(picture_check_size(source, &(picture){.rows = a.length[0], .columns = a.length[1]}));
-    size_t bytes = 0;
     if (!source->header_only)
-        bytes = (size_t)array_count(&a) * a.type.size;
-    PetscCall(memory_allocate(bytes, &values));
-    PetscErrorCode code = PETSC_SUCCESS;
-    if (bytes)
-        code = read(context, bytes, values);
-    if (!code)
-        code = picture_from_cube(source, &a, source->spectra->wavelength, values, p);
-    memory_release(values);
-    return code;
+        PetscCall(load(context, &values));
+    return picture_from_cube(source, &a, source->spectra->wavelength, values, p);
 }
 
-PetscErrorCode picture_from_array(const picture_source *source, array_header a, array_reader *read,
-                                  const void *context, picture *p)
+PetscErrorCode picture_from_array(const picture_source *source, array_header a, array_loader *load,
+                                  void *context, picture *p)
 {
     const number_type t = a.type;
     const int narrow = (t.kind == 'u' && t.size <= 2) || t.kind == 'b';
+    CHECK_INPUT(!array_is_text(t), "%s holds text; save plain integers or floats", source->path);
     if (a.axes == 3 && source->spectra && source->spectra->bands && a.length[0] > 4 && a.length[2] > 4)
-        return read_cube(source, a, read, context, p);
-    PetscCall(arrange(source->path, &a));
+        return read_cube(source, a, load, context, p);
+    PetscCall(arrange(source->path, &a, p));
     p->rows = a.length[0];
     p->columns = a.length[1];
     if (a.length[2] >= 3)
@@ -194,13 +225,34 @@ PetscErrorCode picture_from_array(const picture_source *source, array_header a, 
     if (source->header_only)
         return PETSC_SUCCESS;
 
-    void *values;
-    const size_t bytes = (size_t)array_count(&a) * t.size;
-    PetscCall(memory_allocate(bytes, &values));
-    const PetscErrorCode code = read(context, bytes, values);
-    if (!code)
+    const void *values;
+    PetscCall(load(context, &values));
+    if (p->type == SAMPLE_U8)
+        fill_bytes(&a, values, p);
+    else
         fill(&a, values, p);
-    memory_release(values);
+    return PETSC_SUCCESS;
+}
+
+typedef struct {
+    const picture_source *source;
+    size_t bytes;
+    void *values;
+} next_values;
+
+static PetscErrorCode load_next(void *context, const void **values)
+{
+    next_values *next = context;
+    PetscCall(memory_allocate(next->bytes, &next->values));
+    *values = next->values;
+    return array_read_next(next->source, next->bytes, next->values);
+}
+
+PetscErrorCode picture_from_next_values(const picture_source *source, array_header a, picture *p)
+{
+    next_values next = {source, (size_t)array_count(&a) * a.type.size, NULL};
+    const PetscErrorCode code = picture_from_array(source, a, load_next, &next, p);
+    memory_release(next.values);
     return code;
 }
 

@@ -4,10 +4,12 @@
 
 #include "io/image/picture.h"
 
-enum { ARRAY_MAX_AXES = 4 };
+enum { ARRAY_MAX_AXES = 4, ARRAY_LONGEST_TEXT = 4096 };
+
+#define HOST_IS_BIG_ENDIAN ((PetscBool)(__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__))
 
 typedef struct {
-    char kind; /* b, u, i or f: truth value, unsigned, signed, floating */
+    char kind; /* b, u, i or f: truth value, unsigned, signed, floating. S or U: text, in UTF-8 or UTF-32 */
     int size;  /* bytes */
     PetscBool big_endian;
 } number_type;
@@ -21,33 +23,42 @@ typedef struct {
 
 double number_at(number_type type, const void *values, ptrdiff_t index);
 
+static inline PetscBool array_is_text(number_type type)
+{
+    return (PetscBool)(type.kind == 'S' || type.kind == 'U');
+}
+
+/** A value of any type as text. */
+string array_text_at(number_type type, const void *values, ptrdiff_t index);
+
 /** Sets the strides of a packed array. */
 void array_pack(array_header *a, PetscBool first_axis_fastest);
 
 /** As a double, since a damaged header may overflow an integer. */
 double array_count(const array_header *a);
 
-/** How many images an array holds along its first axis; 0 if it is one image, or none. */
-ptrdiff_t array_stack_count(const array_header *a);
+/** Such as "6 x 32 x 48". */
+string array_shape_text(const array_header *a);
 
-/** The header of one of those. */
-array_header array_stack_member(const array_header *a);
+/** The header of one index of an axis. */
+array_header array_without_axis(const array_header *a, int axis);
 
-/** The same count for a NumPy file; 0 for any other file. */
-ptrdiff_t npy_stack_count(const char *path);
+/** Whether it has numbers, and two axes that are longer than those of channels. */
+PetscBool array_could_hold_images(const array_header *a);
 
-/** Leaves the file at the first value. */
-PetscErrorCode npy_header(FILE *file, const char *path, array_header *a);
+/** Gives an array's values, which stay the loader's. */
+typedef PetscErrorCode array_loader(void *context, const void **values);
 
-/** Reads all of an array's bytes. */
-typedef PetscErrorCode array_reader(const void *context, size_t bytes, void *values);
+/** Takes [row, column], [row, column, channel] or [channel, row, column], with up to 4 channels. It loads the
+ * values only once the shape has passed, and not for a header. */
+PetscErrorCode picture_from_array(const picture_source *source, array_header a, array_loader *load,
+                                  void *context, picture *p);
 
-/** Takes [row, column], [row, column, channel] or [channel, row, column], with up to 4 channels. */
-PetscErrorCode picture_from_array(const picture_source *source, array_header a, array_reader *read,
-                                  const void *context, picture *p);
+/** The same for values that come next in the source's file. */
+PetscErrorCode picture_from_next_values(const picture_source *source, array_header a, picture *p);
 
-/** An array_reader for values that come next in a picture_source's file. */
-array_reader array_read_next;
+/** Reads the bytes that come next there. */
+PetscErrorCode array_read_next(const picture_source *source, size_t bytes, void *values);
 
 /** For qsort. */
 int doubles_ascending(const void *a, const void *b);

@@ -70,7 +70,7 @@ static PetscErrorCode written(const array_file *f, int succeeded)
 
 /* A full disk is found here, by one rank and before any writes: MPI-IO does not always report it, and HDF5
  * cannot close a file after it. */
-static PetscErrorCode reserve(array_file *f, off_t bytes)
+PetscErrorCode array_file_reserve(array_file *f, off_t bytes)
 {
     const off_t for_metadata = 1 << 13;
     struct rlimit limit;
@@ -114,7 +114,7 @@ static PetscErrorCode put_text(array_file *f, const char *name, const char *text
 static PetscErrorCode start_file(array_file *f, const char *content)
 {
     const int format = ARRAY_FILE_FORMAT;
-    PetscCall(reserve(f, 0));
+    PetscCall(array_file_reserve(f, 0));
     const hid_t access = H5Pcreate(H5P_FILE_ACCESS), creation = H5Pcreate(H5P_FILE_CREATE);
     if (comm_size(f->comm) > 1)
         H5Pset_fapl_mpio(access, f->comm, MPI_INFO_NULL);
@@ -125,7 +125,7 @@ static PetscErrorCode start_file(array_file *f, const char *content)
     H5Pclose(access);
     H5Pclose(creation);
     PetscCall(written(f, f->file >= 0));
-    PetscCall(reserve(f, 0));
+    PetscCall(array_file_reserve(f, 0));
     PetscCall(put_attribute(f, "format", H5T_NATIVE_INT, &format));
     return put_text(f, "content", content);
 }
@@ -143,28 +143,37 @@ PetscErrorCode array_file_create(MPI_Comm comm, const char *folder, const char *
     return PETSC_SUCCESS;
 }
 
-static hid_t create_dataset(const array_file *f, const region *r, PetscBool whole)
+hid_t array_file_create_dataset(const array_file *f, const char *name, hid_t type, int axes,
+                                const hsize_t *size)
 {
-    const hid_t space = H5Screate_simple(r->rank, r->size, NULL), creation = H5Pcreate(H5P_DATASET_CREATE);
+    const hid_t space = H5Screate_simple(axes, size, NULL), creation = H5Pcreate(H5P_DATASET_CREATE);
+    const string group = string_of("%.*s", (int)strcspn(name, "/"), name);
+    if (strchr(name, '/') && H5Lexists(f->file, group.text, H5P_DEFAULT) <= 0) {
+        const hid_t group_creation = H5Pcreate(H5P_GROUP_CREATE);
+        H5Pset_obj_track_times(group_creation, 0);
+        H5Gclose(H5Gcreate2(f->file, group.text, H5P_DEFAULT, group_creation, H5P_DEFAULT));
+        H5Pclose(group_creation);
+    }
     H5Pset_obj_track_times(creation, 0);
     H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY);
     H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER);
-    const hid_t dataset = H5Dcreate2(f->file, r->name.text, whole ? H5T_STD_I64LE : H5T_IEEE_F64LE, space,
-                                     H5P_DEFAULT, creation, H5P_DEFAULT);
+    const hid_t dataset = H5Dcreate2(f->file, name, type, space, H5P_DEFAULT, creation, H5P_DEFAULT);
     H5Pclose(creation);
     H5Sclose(space);
     return dataset;
 }
 
+static hid_t create_dataset(const array_file *f, const region *r, PetscBool whole)
+{
+    return array_file_create_dataset(f, r->name.text, whole ? H5T_STD_I64LE : H5T_IEEE_F64LE, r->rank,
+                                     r->size);
+}
+
 PetscErrorCode array_file_put(array_file *f, const char *name, const layout *shape, const double *values)
 {
-    PetscCall(reserve(f, (off_t)sizeof *values * layout_global_size(shape)));
-    if (shape->group[0].name[0]) {
-        const hid_t creation = H5Pcreate(H5P_GROUP_CREATE);
-        H5Pset_obj_track_times(creation, 0);
-        H5Gclose(H5Gcreate2(f->file, name, H5P_DEFAULT, creation, H5P_DEFAULT));
-        H5Pclose(creation);
-    }
+    if (f->discards)
+        return PETSC_SUCCESS;
+    PetscCall(array_file_reserve(f, (off_t)sizeof *values * layout_global_size(shape)));
     for (int g = 0; g < shape->groups; g++) {
         const region r = region_of(name, shape, g);
         const hid_t dataset = create_dataset(f, &r, PETSC_FALSE);
@@ -195,7 +204,9 @@ PetscErrorCode array_file_put_plain(array_file *f, const char *name, array_exten
 {
     ptrdiff_t row;
     const region r = region_of_plain(name, extent, &row);
-    PetscCall(reserve(f, (off_t)sizeof *values * row * extent.length[0]));
+    if (f->discards)
+        return PETSC_SUCCESS;
+    PetscCall(array_file_reserve(f, (off_t)sizeof *values * row * extent.length[0]));
     const hid_t dataset = create_dataset(f, &r, extent.whole);
     const int succeeded = dataset >= 0 && transfer_region(dataset, &r, values, NULL);
     return written(f, H5Dclose(dataset) >= 0 && succeeded);
@@ -212,8 +223,10 @@ PetscErrorCode array_file_put_vector(array_file *f, const char *name, const layo
 
 PetscErrorCode array_file_put_note(array_file *f, const char *name, const json_t *note)
 {
+    if (f->discards)
+        return PETSC_SUCCESS;
     char *text = json_dumps(note, JSON_COMPACT);
-    PetscErrorCode code = reserve(f, (off_t)strlen(text));
+    PetscErrorCode code = array_file_reserve(f, (off_t)strlen(text));
     if (!code)
         code = put_text(f, name, text);
     free(text);
@@ -222,6 +235,8 @@ PetscErrorCode array_file_put_note(array_file *f, const char *name, const json_t
 
 PetscErrorCode array_file_finish(array_file *f, PetscErrorCode code)
 {
+    if (f->discards)
+        return error_agree(f->comm, code);
     if (!code)
         code = written(f, H5Fclose(f->file) >= 0);
     else if (f->file >= 0)
@@ -286,6 +301,20 @@ PetscBool file_is_hdf5(const char *path)
 {
     hdf5_quieten();
     return (PetscBool)(H5Fis_hdf5(path) > 0);
+}
+
+string file_content(const char *path)
+{
+    string content = {""};
+    hid_t file;
+    if (!file_is_hdf5(path) || hdf5_open(path, &file) != PETSC_SUCCESS)
+        return content;
+    char *text = hdf5_text_attribute(file, "content");
+    if (text && H5Aexists(file, "format") > 0)
+        content = string_of("%s", text);
+    free(text);
+    H5Fclose(file);
+    return content;
 }
 
 PetscErrorCode array_file_open(MPI_Comm comm, const char *path, const char *content, array_file *f)

@@ -18,7 +18,8 @@ typedef struct {
     hid_t file;
     int format; /* of one that was opened, even if it was refused */
     output output;
-    off_t reserved; /* on the disk so far */
+    off_t reserved;     /* on the disk so far */
+    PetscBool discards; /* it is no file: what is put there is dropped */
 } array_file;
 
 /** Keeps HDF5 from printing its errors, and from touching a failed file again when the program ends. */
@@ -29,6 +30,12 @@ PetscErrorCode array_file_create(MPI_Comm comm, const char *folder, const char *
                                  array_file *f);
 PetscErrorCode array_file_put(array_file *f, const char *name, const layout *shape, const double *values);
 PetscErrorCode array_file_put_vector(array_file *f, const char *name, const layout *shape, Vec vector);
+
+/** For datasets that the functions here cannot write: takes room for one on the disk, and makes it in one
+ * piece, with any group above it. */
+PetscErrorCode array_file_reserve(array_file *f, off_t bytes);
+hid_t array_file_create_dataset(const array_file *f, const char *name, hid_t type, int axes,
+                                const hsize_t *size);
 
 /** A plain array, cut along its first axis: each rank passes `own` of it. Unused lengths are 0. */
 typedef struct {
@@ -54,6 +61,10 @@ PetscErrorCode array_file_open(MPI_Comm comm, const char *path, const char *cont
 
 /** Not collective. */
 PetscBool file_is_hdf5(const char *path);
+
+/** The `content` of a file that Striate wrote; empty for any other file. Not collective. */
+string file_content(const char *path);
+
 void array_file_close(array_file *f);
 PetscBool array_file_has(const array_file *f, const char *name);
 

@@ -25,20 +25,22 @@ static PetscErrorCode create(const char *origin, ptrdiff_t count, ptrdiff_t rows
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode read_array(const number_source *source, kernel_bank **bank)
+static PetscErrorCode read_array(number_source *source, kernel_bank **bank)
 {
-    const array_header *a = &source->array;
+    const array_header *a = &source->array.header;
+    CHECK_INPUT(!array_is_text(a->type), "%s holds text; save plain integers or floats", source->path);
     CHECK_INPUT(a->axes == 2 || a->axes == 3, "%s has %d ax%s; a kernel has 2, and a bank of them 3",
                 source->path, a->axes, a->axes == 1 ? "is" : "es");
     const int row_axis = a->axes - 2, column_axis = a->axes - 1;
     const ptrdiff_t count = a->axes == 3 ? a->length[0] : 1;
     PetscCall(create(source->path, count, a->length[row_axis], a->length[column_axis], bank));
+    PetscCall(stored_array_read_whole(&source->array, &source->block));
     double *value = (*bank)->values;
     for (ptrdiff_t k = 0; k < count; k++)
         for (ptrdiff_t row = 0; row < (*bank)->rows; row++)
             for (ptrdiff_t column = 0; column < (*bank)->columns; column++, value++) {
                 *value =
-                    number_at(a->type, source->bytes,
+                    number_at(a->type, source->block,
                               k * a->stride[0] + row * a->stride[row_axis] + column * a->stride[column_axis]);
                 CHECK_INPUT(isfinite(*value),
                             "%s has a weight that is not finite in row %td, column %td; replace it",
@@ -82,7 +84,7 @@ static PetscErrorCode read_table(number_source *source, kernel_bank **bank)
     CHECK_INPUT(columns > 0, "%s has no weights", source->path);
     source->last_may_be_blank =
         (PetscBool)(!source->text.has_header && columns % 2 == 0 && ends_in_separator(&source->text));
-    PetscErrorCode code = numbers_read(source, chosen, columns, -1, &rows, &values);
+    PetscErrorCode code = numbers_read(source, chosen, columns, &rows, &values);
     if (!code)
         code =
             keep_columns(source->path, values, rows, columns, columns - (int)source->last_may_be_blank, bank);

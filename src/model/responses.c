@@ -72,10 +72,19 @@ static PetscErrorCode read_header(const array_file *f, responses_header *header)
     return PETSC_SUCCESS;
 }
 
+static PetscErrorCode check_not_packed(const char *path)
+{
+    CHECK_INPUT(strcmp(file_content(path).text, PACKED_RESPONSES) != 0,
+                "%s has the responses of many images; give the images, or responses saved without %s", path,
+                ARGUMENT("pack"));
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode responses_probe(MPI_Comm comm, const char *path, responses_header *header)
 {
     array_file f;
     *header = (responses_header){0};
+    CALL_ON_FIRST(comm, check_not_packed(path));
     PetscCall(array_file_open(comm, path, CONTENT, &f));
     const PetscErrorCode code = error_agree(comm, read_header(&f, header));
     array_file_close(&f);

@@ -6,6 +6,9 @@
 #include "io/array_file.h"
 #include "model/model.h"
 
+/** The `content` of a file that has the responses of many images. */
+#define PACKED_RESPONSES "packed responses"
+
 typedef struct {
     int channels, layer;
     ptrdiff_t rows, columns;

@@ -72,7 +72,7 @@ PetscErrorCode striate_model_train(striate_model *m, const char *const *inputs, 
         code = image_options_from(m->comm, value, &reading);
     reading.grey = m->preset->kind->grey;
     if (!code)
-        code = inputs_list(m->comm, inputs, count, INPUTS_ALONE, &list);
+        code = inputs_list(m->comm, inputs, count, (listing_options){.stacks = reading.stacks}, &list);
     if (!code)
         code = train_copy(m, &images, (PetscBool)(value[SKIP_UNUSABLE].number > 0), &own, &ended);
     if (outcome)

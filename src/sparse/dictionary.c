@@ -62,26 +62,31 @@ void dictionary_destroy(dictionary *d)
 }
 
 /* A trace of noise keeps apart the atoms that come from one signal, and stands in for a flat one. */
-static PetscErrorCode draw_atom(const dictionary *d, const signal_source *source, ptrdiff_t number,
-                                double *atom)
+static void make_atom(const dictionary *d, ptrdiff_t number, double *atom)
 {
     const ptrdiff_t size = d->coder.dimension;
     const random_source noise = random_numbered(random_named(d->draws, "jitter"), number);
-    PetscCall(source->draw(source->context, random_named(d->draws, "atoms"), (slab){number, 1}, atom));
     const double jitter = 0.01 * sqrt(blas_dot(size, atom, atom) / (double)size) + 1e-100;
     for (ptrdiff_t i = 0; i < size; i++)
         atom[i] += jitter * (random_uniform(noise, i) - 0.5);
     const double norm = sqrt(blas_dot(size, atom, atom));
     for (ptrdiff_t i = 0; i < size; i++)
         atom[i] /= norm;
+}
+
+static PetscErrorCode draw_atoms(const dictionary *d, const signal_source *source, slab numbers,
+                                 double *atoms)
+{
+    PetscCall(source->draw(source->context, random_named(d->draws, "atoms"), numbers, atoms));
+    for (ptrdiff_t j = 0; j < numbers.count; j++)
+        make_atom(d, numbers.first + j, atoms + j * d->coder.dimension);
     return PETSC_SUCCESS;
 }
 
 PetscErrorCode dictionary_start(dictionary *d, const signal_source *source)
 {
     const slab own = comm_share(d->comm, d->coder.atoms);
-    for (ptrdiff_t j = own.first; j < own.first + own.count; j++)
-        PetscCall(draw_atom(d, source, j, d->atom + j * d->coder.dimension));
+    PetscCall(draw_atoms(d, source, own, d->atom + own.first * d->coder.dimension));
     PetscCall(comm_gather_rows(d->comm, own, d->coder.dimension, d->atom));
     return lasso_refresh(d->comm, &d->coder);
 }
@@ -116,7 +121,7 @@ static PetscErrorCode replace_dead(dictionary *d, const signal_source *source)
     for (ptrdiff_t j = 0; j < n; j++) {
         if (idle[j] < fmax(2 * (double)d->batch, 10 * (double)n) && !is_copy(d, j))
             continue;
-        PetscCall(draw_atom(d, source, n + d->replaced++, d->atom + j * d->coder.dimension));
+        PetscCall(draw_atoms(d, source, (slab){n + d->replaced++, 1}, d->atom + j * d->coder.dimension));
         forget_atom(&d->a, j, PETSC_TRUE);
         forget_atom(&d->b, j, PETSC_FALSE);
         idle[j] = d->notes[j] = 0;

@@ -10,7 +10,8 @@
 #include "partition/random.h"
 #include "sparse/lasso.h"
 
-/** Gives signals by their numbers in an endless table, as [signal, dimension]. Not collective. */
+/** Gives signals by their numbers in an endless table, as [signal, dimension]. Every rank calls it, each for
+ * those that it wants. */
 typedef struct {
     PetscErrorCode (*draw)(void *context, random_source draws, slab which, double *signals);
     void *context;

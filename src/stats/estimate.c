@@ -13,8 +13,58 @@ double student_point(int freedom)
 estimate estimate_of(double nats, double variance, int groups)
 {
     const double reach = student_point(groups - 1) * sqrt(variance);
-    return (estimate){
-        .bits = nats / M_LN2, .low = (nats - reach) / M_LN2, .high = (nats + reach) / M_LN2, .shuffled = NAN};
+    return (estimate){.bits = nats / M_LN2,
+                      .low = (nats - reach) / M_LN2,
+                      .high = (nats + reach) / M_LN2,
+                      .shuffled = NAN,
+                      .nats = nats,
+                      .variance = variance,
+                      .groups = groups};
+}
+
+estimate estimate_interrupted(void)
+{
+    estimate e = estimate_of(NAN, NAN, 0);
+    e.interrupted = PETSC_TRUE;
+    return e;
+}
+
+/* Every part has rows of every group, so what varies between groups does not average out. */
+estimate estimate_mean(const estimate *parts, ptrdiff_t count)
+{
+    double nats = 0, variance = 0, lost = 0;
+    int steps = 0;
+    for (const estimate *part = parts; part < parts + count; part++) {
+        nats += part->nats / (double)count;
+        variance += part->variance / (double)count;
+        lost += part->lost / (double)count;
+        steps = PetscMax(steps, part->steps);
+    }
+    estimate mean = estimate_of(nats, parts->groups ? variance : variance / (double)count, parts->groups);
+    mean.high += mean.lost = lost;
+    mean.shuffled = parts->shuffled;
+    mean.steps = steps;
+    return mean;
+}
+
+json_t *estimate_dump(estimate e)
+{
+    return NUMBERS(NULL, {"bits", e.bits}, {"low", e.low}, {"high", e.high}, {"shuffled", e.shuffled},
+                   {"steps", e.steps}, {"nats", e.nats}, {"variance", e.variance}, {"groups", e.groups},
+                   {"lost", e.lost});
+}
+
+estimate estimate_parse(const json_t *dump)
+{
+    return (estimate){.bits = json_number_at(dump, "bits"),
+                      .low = json_number_at(dump, "low"),
+                      .high = json_number_at(dump, "high"),
+                      .shuffled = json_number_at(dump, "shuffled"),
+                      .steps = (int)json_number_at(dump, "steps"),
+                      .nats = json_number_at(dump, "nats"),
+                      .variance = json_number_at(dump, "variance"),
+                      .groups = (int)json_number_at(dump, "groups"),
+                      .lost = json_number_at(dump, "lost")};
 }
 
 estimate estimate_clipped(estimate e)
@@ -39,27 +89,34 @@ double jackknife_variance(const double *without, int count)
     return NAN;
 }
 
+estimate estimate_from_sums(const term_sums *sums, int groups, double nats, double more_variance)
+{
+    double n = 0, total = 0, without[MAX_GROUPS];
+    int present = 0;
+    for (int g = 0; g < MAX_GROUPS; g++) {
+        n += sums->of_group[g][0];
+        total += sums->of_group[g][1];
+    }
+    for (int g = 0; g < groups; g++)
+        if (sums->of_group[g][0] > 0)
+            without[present++] = (total - sums->of_group[g][1]) / (n - sums->of_group[g][0]);
+    const double variance = groups ? jackknife_variance(without, present)
+                                   : fmax(0, sums->of_group[0][2] / n - PetscSqr(total / n)) / (n - 1);
+    return estimate_of(nats, variance + more_variance, present);
+}
+
 PetscErrorCode estimate_from_terms(const samples *s, const double *terms, double nats, double more_variance,
                                    estimate *result)
 {
-    const double n = (double)s->rows;
-    double sums[MAX_GROUPS][3] = {{0}}, total = 0, without[MAX_GROUPS];
-    int groups = 0;
+    term_sums sums = {{{0}}};
     for (ptrdiff_t i = 0; i < s->own.count; i++) {
-        double *sum = sums[s->groups ? s->group[i] : 0];
+        double *sum = sums.of_group[s->groups ? s->group[i] : 0];
         sum[0]++;
         sum[1] += terms[i];
         sum[2] += terms[i] * terms[i];
     }
-    PetscCall(comm_sum(s->comm, sums[0], 3 * (ptrdiff_t)MAX_GROUPS));
-    for (int g = 0; g < MAX_GROUPS; g++)
-        total += sums[g][1];
-    for (int g = 0; g < s->groups; g++)
-        if (sums[g][0] > 0)
-            without[groups++] = (total - sums[g][1]) / (n - sums[g][0]);
-    const double variance = s->groups ? jackknife_variance(without, groups)
-                                      : fmax(0, sums[0][2] / n - PetscSqr(total / n)) / (n - 1);
-    *result = estimate_of(nats, variance + more_variance, groups);
+    PetscCall(comm_sum(s->comm, sums.of_group[0], TERM_SUMS));
+    *result = estimate_from_sums(&sums, s->groups, nats, more_variance);
     return PETSC_SUCCESS;
 }
 

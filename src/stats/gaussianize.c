@@ -8,9 +8,6 @@
 /* The first steps keep near the given axes, along which a shared scale shows best. */
 enum { OWN_AXES_STEPS = 2, RADIAL_PERIOD = 4 };
 
-/* A block's sums are rounded to this before they are added, which makes their total exact. */
-static const double QUANTUM = 0x1p-22;
-
 typedef struct {
     samples *samples;
     int d;
@@ -24,6 +21,9 @@ typedef struct {
     double *matrix, *eigenvalues;
     int *counts; /* [column, bin]; zero between steps */
     knot_map *maps;
+
+    int step;                 /* the last that was made */
+    double waiting, variance; /* of the gains that do not count yet */
 } flow;
 
 static ptrdiff_t block_rows(const flow *f, ptrdiff_t block)
@@ -116,15 +116,9 @@ static PetscErrorCode careful_first_step(const flow *f, double *log_determinant)
             gram[d * d + j] = sum;
         }
         blas_product(d, d, n, 1, (matrix_view){block, n, 0}, (matrix_view){block, n, 1}, 0, gram);
-        for (ptrdiff_t i = 0; i < size; i++) {
-            const double coarse = rint(gram[i] / QUANTUM) * QUANTUM;
-            sums[i] += coarse;
-            sums[size + i] += rint((gram[i] - coarse) / PetscSqr(QUANTUM)) * PetscSqr(QUANTUM);
-        }
+        exact_sums_add(size, gram, sums);
     }
-    PetscCall(comm_sum(s->comm, sums, 2 * size));
-    for (ptrdiff_t i = 0; i < size; i++)
-        f->moments[i] = sums[i] + sums[size + i];
+    PetscCall(exact_sums_total(s->comm, size, sums, f->moments));
     PetscCall(whiten(f, 0, log_determinant));
     for (ptrdiff_t b = 0; b < f->blocks; b++) {
         const ptrdiff_t n = block_rows(f, b);
@@ -202,7 +196,7 @@ static PetscErrorCode map_radii(const flow *f, double *mean_log_slope, double *f
             sum += d * change[i] + gains[i];
             log_slopes[i] += d * change[i] + gains[i];
         }
-        total += rint(sum / QUANTUM) * QUANTUM;
+        total += rint(sum / SUM_QUANTUM) * SUM_QUANTUM;
         kernels()->stretch(f->d, n, change, block_of(f, f->y, b));
         count_block(f, b);
     }
@@ -239,7 +233,7 @@ static PetscErrorCode find_moments(const flow *f, const knot_map *maps)
         kernels()->moments(d, n, y, f->gram);
         /* Adding and taking away this constant rounds to the quantum. */
         for (ptrdiff_t i = 0; i < d * d + d; i++)
-            f->moments[i] += (f->gram[i] + 0x1.8p52 * QUANTUM) - 0x1.8p52 * QUANTUM;
+            f->moments[i] += (f->gram[i] + 0x1.8p52 * SUM_QUANTUM) - 0x1.8p52 * SUM_QUANTUM;
     }
     return comm_sum(f->samples->comm, f->moments, d * d + d);
 }
@@ -296,13 +290,84 @@ static int last_step(const flow *f, const gaussianization *so_far)
     return PetscMin(PetscMax(so_far->steps, OWN_AXES_STEPS) + patience, GAUSSIANIZATION_STEP_LIMIT);
 }
 
+/* A checkpoint's array has these planes of one value a row: all the caller's columns, `y`, the log-slopes,
+ * the terms and any `kept`. */
+static layout saved_shape(const flow *f, const samples *whole)
+{
+    return layout_rows_of_image(whole->comm, whole->columns + (f->kept ? 2 : 1) * f->d + 2, whole->rows, 1,
+                                whole->own);
+}
+
+/* Between floats as [block, column, row] and planes of doubles. Returns where the next planes begin. */
+static double *copy_planes(const flow *f, float *blocks, ptrdiff_t columns, double *planes, PetscBool outward)
+{
+    const ptrdiff_t own = f->samples->own.count;
+    for (ptrdiff_t b = 0; b < f->blocks; b++)
+        for (ptrdiff_t j = 0, n = block_rows(f, b); j < columns; j++)
+            for (ptrdiff_t i = 0; i < n; i++) {
+                float *value = blocks + b * SAMPLE_BLOCK * columns + j * n + i;
+                if (outward)
+                    planes[j * own + b * SAMPLE_BLOCK + i] = *value;
+                else
+                    *value = (float)planes[j * own + b * SAMPLE_BLOCK + i];
+            }
+    return planes + columns * own;
+}
+
+static void copy_state(const flow *f, double *planes, PetscBool outward)
+{
+    planes = copy_planes(f, f->y, f->d, planes, outward);
+    planes = copy_planes(f, f->log_slopes, 1, planes, outward);
+    planes = copy_planes(f, f->terms, 1, planes, outward);
+    if (f->kept)
+        copy_planes(f, f->kept, f->d, planes, outward);
+}
+
+static PetscErrorCode save(const flow *f, const gaussianization_request *request,
+                           const gaussianization *so_far)
+{
+    const layout shape = saved_shape(f, request->whole);
+    const ptrdiff_t given = request->whole->columns * f->samples->own.count;
+    double *planes;
+    PetscCall(memory_allocate(layout_size(&shape) * sizeof *planes, &planes));
+    memcpy(planes, request->whole->values, given * sizeof *planes);
+    copy_state(f, planes + given, PETSC_TRUE);
+    json_t *state = NUMBERS(json_pack("{sO}", "notes", request->notes), {"step", f->step},
+                            {"waiting", f->waiting}, {"variance", f->variance}, {"nats", so_far->nats},
+                            {"noise_variance", so_far->noise_variance}, {"steps", so_far->steps});
+    const PetscErrorCode code = monitor_save(request->monitor, state, &shape, planes);
+    memory_release(planes);
+    return code;
+}
+
+/* The first step is made again, for what it adds to the terms. */
+static PetscErrorCode resume(flow *f, const gaussianization_request *request, double *planes, double *terms,
+                             gaussianization *result)
+{
+    const layout shape = saved_shape(f, request->whole);
+    const ptrdiff_t given = request->whole->columns * f->samples->own.count;
+    const json_t *state;
+    PetscCall(monitor_load(request->monitor, &state, &shape, planes));
+    memcpy(request->whole->values, planes, given * sizeof *planes);
+    PetscCall(first_step(f, terms, &result->nats));
+    copy_state(f, planes + given, PETSC_FALSE);
+    f->step = (int)json_number_at(state, "step");
+    f->waiting = json_number_at(state, "waiting");
+    f->variance = json_number_at(state, "variance");
+    *result = (gaussianization){.nats = json_number_at(state, "nats"),
+                                .noise_variance = json_number_at(state, "noise_variance"),
+                                .steps = (int)json_number_at(state, "steps")};
+    for (ptrdiff_t b = 0; b < f->blocks && !is_radial(f->step + 1); b++)
+        count_block(f, b);
+    return PETSC_SUCCESS;
+}
+
 /* Gains wait until, together, they stand clear of the noise. */
-static PetscErrorCode iterate(const flow *f, const gaussianization_request *request, gaussianization *result)
+static PetscErrorCode iterate(flow *f, const gaussianization_request *request, gaussianization *result)
 {
     const double n = (double)f->samples->rows;
-    double waiting = 0, variance = 0;
-    keep(f);
-    for (int step = 1; step <= last_step(f, result) && isfinite(result->nats); step++) {
+    while (f->step < last_step(f, result) && isfinite(result->nats)) {
+        const int step = ++f->step;
         double mean_log_slope = 0, freedom = 0, log_determinant = 0;
         if (is_radial(step))
             PetscCall(map_radii(f, &mean_log_slope, &freedom));
@@ -312,19 +377,19 @@ static PetscErrorCode iterate(const flow *f, const gaussianization_request *requ
         /* A second fit along the same axes finds the noise fitted already. */
         const double by_chance = step > 1 && step <= OWN_AXES_STEPS ? 0 : freedom / (2 * n);
         const double gain = mean_log_slope + log_determinant - by_chance, noise = freedom / (2 * n * n);
-        waiting = fmax(0, waiting + gain);
-        if (waiting > 0)
-            variance = variance + noise;
+        f->waiting = fmax(0, f->waiting + gain);
+        if (f->waiting > 0)
+            f->variance = f->variance + noise;
         else
-            variance = 0;
-        const int stands = waiting > 3 * sqrt(variance);
+            f->variance = 0;
+        const int stands = f->waiting > 3 * sqrt(f->variance);
         if (stands || step < last_step(f, result))
             rotate(f, (PetscBool)!is_radial(step + 1));
         if (stands) {
-            result->nats += waiting;
-            result->noise_variance += variance;
+            result->nats += f->waiting;
+            result->noise_variance += f->variance;
             result->steps = step;
-            waiting = variance = 0;
+            f->waiting = f->variance = 0;
             keep(f);
         }
 
@@ -335,6 +400,8 @@ static PetscErrorCode iterate(const flow *f, const gaussianization_request *requ
                                            .value = result->nats / M_LN2};
         unsigned actions;
         PetscCall(monitor_step(request->monitor, f->samples->comm, progress, &actions));
+        if (actions & MONITOR_SAVE && isfinite(result->nats))
+            PetscCall(save(f, request, result));
         if (actions & MONITOR_STOP) {
             result->interrupted = PETSC_TRUE;
             break;
@@ -343,13 +410,35 @@ static PetscErrorCode iterate(const flow *f, const gaussianization_request *requ
     return PETSC_SUCCESS;
 }
 
-/* The mean of -1/2 log det of the correlations of d independent normal variables. */
-static double linear_bias(double rows, int d)
+double gaussianization_linear_bias(double rows, int d)
 {
     double bias = 0;
     for (int j = 1; j < d; j++)
         bias += (digamma((rows - 1) / 2) - digamma((rows - 1 - j) / 2)) / 2;
     return bias;
+}
+
+static PetscErrorCode begin(flow *f, const gaussianization_request *request, double *terms,
+                            gaussianization *result)
+{
+    if (request->resumes) {
+        const layout shape = saved_shape(f, request->whole);
+        double *planes;
+        PetscCall(memory_allocate(layout_size(&shape) * sizeof *planes, &planes));
+        const PetscErrorCode code = resume(f, request, planes, terms, result);
+        memory_release(planes);
+        return code;
+    }
+    const double n = (double)f->samples->rows;
+    double bias = gaussianization_linear_bias(n, f->d);
+    if (request->white)
+        bias -= gaussianization_linear_bias(n, request->white) +
+                gaussianization_linear_bias(n, f->d - request->white);
+    PetscCall(first_step(f, terms, &result->nats));
+    result->nats -= bias;
+    result->noise_variance = bias / n;
+    keep(f);
+    return PETSC_SUCCESS;
 }
 
 static void hand_over(const flow *f, double *terms)
@@ -365,7 +454,6 @@ static void hand_over(const flow *f, double *terms)
 PetscErrorCode gaussianize(samples *s, const gaussianization_request *request, double *terms,
                            gaussianization *result)
 {
-    const int white = request->white;
     const ptrdiff_t d = s->columns, own = s->own.count, small = d * d + d;
     const double n = (double)s->rows;
     flow f = {s, s->columns, (own + SAMPLE_BLOCK - 1) / SAMPLE_BLOCK, random_named(request->draws, "turns"),
@@ -390,17 +478,14 @@ PetscErrorCode gaussianize(samples *s, const gaussianization_request *request, d
     f.matrix = f.moments + small;
     f.eigenvalues = f.matrix + d * d;
 
-    PetscCall(first_step(&f, terms, &result->nats));
-    const double bias =
-        linear_bias(n, f.d) - (white ? linear_bias(n, white) + linear_bias(n, f.d - white) : 0);
-    result->nats -= bias;
-    result->noise_variance = bias / n;
-    PetscCall(iterate(&f, request, result));
+    PetscErrorCode code = begin(&f, request, terms, result);
+    if (!code)
+        code = iterate(&f, request, result);
     hand_over(&f, terms);
     memory_release(f.y);
     memory_release(f.kept);
     memory_release(f.moments);
     memory_release(f.counts);
     memory_release(f.maps);
-    return PETSC_SUCCESS;
+    return code;
 }

@@ -28,11 +28,19 @@ typedef struct {
     random_source draws;
     const iteration_monitor *monitor; /* may be NULL */
     int part;                         /* as the monitor is told it */
+
+    /* A checkpoint also has these, which the columns are among, and the caller's notes. */
+    samples *whole;
+    json_t *notes;
+    PetscBool resumes; /* it goes on from the checkpoint, and takes `whole` from there */
 } gaussianization_request;
 
 /** The columns must have standard normal marginals. `terms` gets each own row's part in the result, up to a
  * constant. Collective. */
 PetscErrorCode gaussianize(samples *s, const gaussianization_request *request, double *terms,
                            gaussianization *result);
+
+/** The mean of -1/2 log det of the correlations of d independent normal variables. */
+double gaussianization_linear_bias(double rows, int d);
 
 #endif

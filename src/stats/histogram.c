@@ -111,7 +111,8 @@ PetscErrorCode histogram_estimate(const double *counts, int bins, int groups, Pe
     for (ptrdiff_t i = 0; i < cells; i++)
         total[cells + i / bins / 2 * bins + i % bins / 2] += total[i];
     if (continuous)
-        result->high += fmax(0, all.nats - read_table(total + cells, bins).nats) / M_LN2;
+        result->lost = fmax(0, all.nats - read_table(total + cells, bins).nats) / M_LN2;
+    result->high += result->lost;
     memory_release(total);
     return PETSC_SUCCESS;
 }

@@ -15,6 +15,8 @@ typedef struct {
     PetscBool with_baseline;
     random_source draws;
     const iteration_monitor *monitor; /* may be NULL */
+    PetscBool unmixes; /* total correlation and entropy also look for independent sources with light tails */
+    const samples *noise; /* for an entropy: it is given less the marginal entropies of these; may be NULL */
 } information_request;
 
 /** The fewest rows that an estimate needs. */

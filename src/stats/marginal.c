@@ -2,18 +2,9 @@
 
 #include "partition/memory.h"
 
-/* Shuffles need one draw a sample, so they stir a key from the source with a cheaper hash (SplitMix64's). */
-static uint64_t stirred(uint64_t key, ptrdiff_t index)
-{
-    uint64_t x = key + ((uint64_t)index + 1) * UINT64_C(0x9e3779b97f4a7c15);
-    x = (x ^ x >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
-    x = (x ^ x >> 27) * UINT64_C(0x94d049bb133111eb);
-    return x ^ x >> 31;
-}
-
 static ptrdiff_t draw_below(uint64_t key, ptrdiff_t index, ptrdiff_t limit)
 {
-    return (ptrdiff_t)((stirred(key, index) >> 31) * (uint64_t)limit >> 33);
+    return (ptrdiff_t)((random_stir(key, index) >> 31) * (uint64_t)limit >> 33);
 }
 
 static uint64_t key_of(random_source draws, int number)
@@ -32,7 +23,7 @@ static PetscErrorCode find_facts(void *context, int column, ptrdiff_t rows, doub
     for (ptrdiff_t at = 0, end; at < rows; facts->distinct++, at = end) {
         end = column_tie_end(tied, at);
         for (ptrdiff_t i = at; i < end; i++) {
-            const uint64_t weight = stirred(0, order[i]);
+            const uint64_t weight = random_stir(0, order[i]);
             rising += weight * (uint64_t)at;
             falling += weight * (uint64_t)(rows - end);
         }
@@ -52,6 +43,7 @@ PetscErrorCode marginal_facts(samples *s, column_facts *facts)
 
 typedef struct {
     random_source draws;
+    PetscBool spares_normal;
     double *score; /* by place in the order, with a variance of 1 */
     int *order;    /* and after it, the marks of ties */
 } scoring;
@@ -107,7 +99,7 @@ static PetscErrorCode score_column(void *context, int column, ptrdiff_t rows, do
     const scoring *s = context;
     unsigned char *tied = (unsigned char *)(s->order + rows);
     PetscCall(column_order(rows, values, s->order, tied));
-    if (standardized_if_normal(s, rows, values))
+    if (s->spares_normal && standardized_if_normal(s, rows, values))
         return PETSC_SUCCESS;
     const uint64_t key = key_of(s->draws, column);
     for (ptrdiff_t at = 0, end; at < rows; at = end) {
@@ -139,9 +131,8 @@ static void fill_scores(ptrdiff_t rows, double *score)
     }
 }
 
-PetscErrorCode marginal_gaussianize(samples *s, random_source draws)
+static PetscErrorCode score_columns(samples *s, scoring context)
 {
-    scoring context = {.draws = draws};
     const ptrdiff_t rows = comm_rank(s->comm) < s->columns ? s->rows : 0;
     PetscCall(memory_allocate(rows * sizeof(double), &context.score));
     PetscCall(memory_allocate(rows * (sizeof(int) + 1) + 1, &context.order));
@@ -151,6 +142,16 @@ PetscErrorCode marginal_gaussianize(samples *s, random_source draws)
     memory_release(context.score);
     memory_release(context.order);
     return PETSC_SUCCESS;
+}
+
+PetscErrorCode marginal_scores(samples *s, random_source draws)
+{
+    return score_columns(s, (scoring){.draws = draws});
+}
+
+PetscErrorCode marginal_gaussianize(samples *s, random_source draws)
+{
+    return score_columns(s, (scoring){.draws = draws, .spares_normal = PETSC_TRUE});
 }
 
 typedef struct {

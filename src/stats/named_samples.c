@@ -2,41 +2,6 @@
 
 #include "partition/memory.h"
 
-static slab overlap(slab a, slab b)
-{
-    const ptrdiff_t first = PetscMax(a.first, b.first), end = PetscMin(a.first + a.count, b.first + b.count);
-    return (slab){first, PetscMax(0, end - first)};
-}
-
-/* Moves one column from the rows that the caller has to those that the samples own. */
-static PetscErrorCode redistribute(const samples *s, slab given, const double *column, double *own)
-{
-    enum { SENT, SENT_AT, RECEIVED, RECEIVED_AT, LISTS };
-    const int ranks = comm_size(s->comm);
-    const slab mine[2] = {given, s->own};
-    slab(*all)[2];
-    int *lists, *list[LISTS];
-    PetscCall(memory_allocate(ranks * sizeof *all, &all));
-    PetscCall(memory_allocate(sizeof *lists * LISTS * ranks, &lists));
-    for (int k = 0; k < LISTS; k++)
-        list[k] = lists + (ptrdiff_t)k * ranks;
-    PetscCallMPI(MPI_Allgather(mine, sizeof mine, MPI_BYTE, all, sizeof mine, MPI_BYTE, s->comm));
-    for (int rank = 0; rank < ranks; rank++) {
-        const slab sent = overlap(given, all[rank][1]), received = overlap(s->own, all[rank][0]);
-        list[SENT][rank] = (int)sent.count;
-        list[RECEIVED][rank] = (int)received.count;
-        if (sent.count)
-            list[SENT_AT][rank] = (int)(sent.first - given.first);
-        if (received.count)
-            list[RECEIVED_AT][rank] = (int)(received.first - s->own.first);
-    }
-    PetscCallMPI(MPI_Alltoallv(column, list[SENT], list[SENT_AT], MPI_DOUBLE, own, list[RECEIVED],
-                               list[RECEIVED_AT], MPI_DOUBLE, s->comm));
-    memory_release(all);
-    memory_release(lists);
-    return PETSC_SUCCESS;
-}
-
 static PetscErrorCode check_values(const double *values, PetscInt count, int columns, const int *groups)
 {
     CHECK_INPUT(count >= 0 && columns > 0, "the samples have %lld rows and %d columns", (long long)count,
@@ -66,7 +31,7 @@ static PetscErrorCode take_groups(samples *s, slab given, const int *groups, dou
     }
     CHECK_INPUT(s->groups > 1, "the rows are all in one group, and an interval needs at least two");
     PetscCall(memory_allocate(s->own.count * sizeof *own, &own));
-    PetscCall(redistribute(s, given, column, own));
+    PetscCall(samples_move_column(s->comm, given, column, s->own, own));
     for (ptrdiff_t i = 0; i < s->own.count; i++)
         s->group[i] = place[(int)own[i]];
     memory_release(own);
@@ -95,7 +60,7 @@ static PetscErrorCode fill(MPI_Comm comm, const double *values, PetscInt count, 
     for (int j = 0; j < columns; j++) {
         for (ptrdiff_t i = 0; i < count; i++)
             column[i] = values[i * columns + j];
-        PetscCall(redistribute(s, given, column, samples_column(s, j)));
+        PetscCall(samples_move_column(s->comm, given, column, s->own, samples_column(s, j)));
         json_array_append_new(table->names, json_sprintf("%d", j + 1));
     }
     PetscErrorCode code = PETSC_SUCCESS;

@@ -9,14 +9,15 @@
 
 struct striate_samples {
     samples samples;
-    json_t *names; /* of the columns, for messages */
-    string origin; /* likewise, of the table */
+    json_t *names;      /* of the columns, for messages */
+    string origin;      /* likewise, of the table */
+    json_t *are_labels; /* for each column, whether its values only number classes; may be NULL */
 };
 
 /** Makes every refusal of striate_information that needs no estimate. Collective. */
 PetscErrorCode information_check(const striate_samples *table, const striate_options *options);
 
 /** What an estimate takes on each rank, in bytes. */
-double information_rank_bytes(const striate_samples *table);
+double information_rank_bytes(ptrdiff_t rows, int columns, int ranks);
 
 #endif

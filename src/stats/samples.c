@@ -50,16 +50,6 @@ static PetscErrorCode list_slabs(const samples *s, int **slabs)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode samples_scatter(const samples *s, const double *whole, double *own)
-{
-    int *slabs;
-    PetscCall(list_slabs(s, &slabs));
-    PetscCallMPI(MPI_Scatterv(whole, slabs, slabs + comm_size(s->comm), MPI_DOUBLE, own, (int)s->own.count,
-                              MPI_DOUBLE, 0, s->comm));
-    memory_release(slabs);
-    return PETSC_SUCCESS;
-}
-
 PetscErrorCode samples_each_column(samples *s, column_work *work, void *context)
 {
     const int ranks = comm_size(s->comm), me = comm_rank(s->comm), own = (int)s->own.count;

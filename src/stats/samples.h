@@ -33,8 +33,24 @@ static inline double *samples_column(const samples *s, int column)
 /** A copy of `count` columns, with the groups. `which` is NULL for the first ones. */
 PetscErrorCode samples_select(const samples *s, const int *which, int count, samples *result);
 
-/** Spreads a whole column that the first rank has. Collective. */
-PetscErrorCode samples_scatter(const samples *s, const double *whole, double *own);
+/** Moves a column from the rows that each rank is given to those that it wants. Collective. */
+PetscErrorCode samples_move_column(MPI_Comm comm, slab given, const double *column, slab wanted, double *own);
+
+enum { EVERY_RANK = -1 };
+
+/** Deals the rows into parts that each span them all, and copies one part: over EVERY_RANK, or to one rank
+ * alone, while the others get no rows. Collective. */
+PetscErrorCode samples_take_part(const samples *s, ptrdiff_t parts, ptrdiff_t part, int receiver,
+                                 samples *result);
+
+/** A block's sums are rounded to this before they are added, which makes their total exact. */
+#define SUM_QUANTUM 0x1p-22
+
+/** Adds a block's sums to `sums`, which has room for twice as many: each in a coarse and a fine part. */
+void exact_sums_add(ptrdiff_t count, const double *values, double *sums);
+
+/** Over all ranks. Collective. */
+PetscErrorCode exact_sums_total(MPI_Comm comm, ptrdiff_t count, double *sums, double *totals);
 
 /** Sees one whole column on one rank, and may change it. */
 typedef PetscErrorCode column_work(void *context, int column, ptrdiff_t rows, double *values);

@@ -1,235 +1,298 @@
-/* The information in a user's table: the choice of an estimator, and the columns that none can use. */
+/* The information in a user's table: the choice of an estimator, and a second one to check it. */
 #include "base/result_table.h"
-#include "partition/memory.h"
 #include "stats/gaussianize.h"
 #include "stats/histogram.h"
-#include "stats/information.h"
-#include "stats/marginal.h"
-#include "stats/named_samples.h"
+#include "stats/neighbours.h"
+#include "stats/table_parts.h"
 
-enum { MEASURE, SPLIT, ESTIMATOR, BINS, SEED, OPTIONS };
-enum { AUTOMATIC, GAUSSIANIZATION, HISTOGRAM };
+enum { MEASURE, SPLIT, ESTIMATOR, BINS, NEIGHBOURS, SEED, OPTIONS };
 
 static const call_option OPTION_TABLE[] = {
     {"measure", CALL_WORD, TOTAL_CORRELATION, 0, 0, "total-correlation|mutual-information|entropy"},
     {"split", CALL_WHOLE, 1, 1, 1e9, NULL},
-    {"estimator", CALL_WORD, AUTOMATIC, 0, 0, "auto|gaussianization|histogram"},
+    {"estimator", CALL_WORD, BY_CHOICE, 0, 0, ESTIMATOR_WORDS},
     {"bins", CALL_WHOLE, NAN, 2, MAX_BINS, NULL},
+    {"neighbours", CALL_WHOLE, 2, 1, MAX_NEIGHBOURS, NULL},
     SEED_OPTION,
     {0}};
 
+/* Nearest neighbours read ever lower as columns are added, and past these make no check of another estimator.
+ * Gaussianization checks them for as long as it is quick. */
+enum { CHECKED_INFORMATION_COLUMNS = 8, CHECKED_CORRELATION_COLUMNS = 2, WIDEST_QUICK_GAUSSIANIZATION = 64 };
+
 typedef struct {
-    const striate_samples *table;
-    call_value option[OPTIONS];
-    samples varying; /* the columns that are not constant */
-    information_request request;
-    PetscBool by_histogram, merges_values;
-    int bins;
+    estimator method;
+    estimate value;
+    ptrdiff_t rows;
+} reading;
+
+typedef struct {
+    table_question question;
+    const samples *all;
+    estimator asked;
+    samples first_part; /* a copy only if there are several */
+    screening first;
+    estimate_journal journal;
+    reading main, check; /* the check has no rows if none was made */
     string warning;
 } measurement;
 
-static const char *name_of(const measurement *m, int column)
+static PetscBool has_labels(const measurement *m)
 {
-    return json_string_value(json_array_get(m->table->names, column));
+    for (size_t j = 0; j < json_array_size(m->question.table->are_labels); j++)
+        if (json_is_true(json_array_get(m->question.table->are_labels, j)))
+            return PETSC_TRUE;
+    return PETSC_FALSE;
 }
 
-static PetscErrorCode choose_estimator(measurement *m, const column_facts *facts)
+static PetscBool suits_histogram(const measurement *m)
 {
-    const samples *all = &m->table->samples;
-    const int estimator = (int)m->option[ESTIMATOR].number;
-    if (all->columns != 2 || m->request.what == JOINT_ENTROPY) {
-        CHECK_INPUT(estimator != HISTOGRAM,
-                    "the histogram gives the information between two columns; use gaussianization here");
-        return PETSC_SUCCESS;
+    const screening *s = &m->first;
+    if (m->all->columns != 2 || m->question.request.what == JOINT_ENTROPY)
+        return PETSC_FALSE;
+    return (PetscBool)(s->has_cells || m->question.bins ||
+                       fmin(s->facts[0].distinct, s->facts[1].distinct) <= 10);
+}
+
+static PetscBool has_rows_to_gaussianize(const measurement *m)
+{
+    return (PetscBool)(m->first_part.rows >= information_least_rows(m->all->columns));
+}
+
+static estimator choose_estimator(const measurement *m)
+{
+    if (m->asked != BY_CHOICE)
+        return m->asked;
+    if (suits_histogram(m))
+        return BY_HISTOGRAM;
+    if ((has_labels(m) && m->all->columns <= CHECKED_INFORMATION_COLUMNS) ||
+        (m->first.discrete >= 0 && !has_rows_to_gaussianize(m)))
+        return BY_NEIGHBOURS;
+    return BY_GAUSSIANIZATION;
+}
+
+/* BY_CHOICE stands for none. */
+static estimator choose_check(const measurement *m)
+{
+    const measure what = m->question.request.what;
+    const int columns = m->all->columns;
+    if (m->first.has_cells && what != JOINT_ENTROPY) /* the counts are then the plain answer */
+        return m->main.method == BY_HISTOGRAM ? BY_CHOICE : BY_HISTOGRAM;
+    if (m->main.method == BY_NEIGHBOURS) {
+        if (m->first.discrete >= 0)
+            return suits_histogram(m) ? BY_HISTOGRAM : BY_CHOICE;
+        return columns <= WIDEST_QUICK_GAUSSIANIZATION && has_rows_to_gaussianize(m) ? BY_GAUSSIANIZATION
+                                                                                     : BY_CHOICE;
     }
-
-    /* A pair is discrete if each combination of its values can have a well-filled cell of its own. */
-    const double levels = fmax(facts[0].distinct, facts[1].distinct);
-    const int discrete = levels <= MAX_BINS && 5 * facts[0].distinct * facts[1].distinct <= (double)all->rows;
-    if (m->option[BINS].given)
-        m->bins = (int)m->option[BINS].number;
-    else if (discrete)
-        m->bins = (int)fmax(2, levels);
-    else
-        m->bins = histogram_bins_for((double)all->rows, MAX_BINS);
-    m->merges_values = (PetscBool)(levels > m->bins);
-
-    const int suits_histogram =
-        discrete || m->option[BINS].given || fmin(facts[0].distinct, facts[1].distinct) <= 10;
-    m->by_histogram = (PetscBool)(estimator == HISTOGRAM || (estimator == AUTOMATIC && suits_histogram));
-    return PETSC_SUCCESS;
+    const int widest = what == MUTUAL_INFORMATION ? CHECKED_INFORMATION_COLUMNS : CHECKED_CORRELATION_COLUMNS;
+    if (what != JOINT_ENTROPY && (columns <= widest || m->first.discrete >= 0))
+        return BY_NEIGHBOURS;
+    return BY_CHOICE;
 }
 
-static void note_ties(measurement *m, int column, double distinct)
+static PetscErrorCode check_row_count(const measurement *m, ptrdiff_t least)
 {
-    enum { LONGEST_WARNING = 600 };
-    if (distinct >= 0.5 * (double)m->table->samples.rows || strlen(m->warning.text) >= LONGEST_WARNING)
-        return;
-    if (distinct == 1)
-        string_add_item(
-            &m->warning, "; ",
-            string_of("column %s is constant (1 value) and shares nothing", name_of(m, column)).text);
-    else
-        string_add_item(&m->warning, "; ",
-                        string_of("column %s has ties (%.0f values)", name_of(m, column), distinct).text);
-}
-
-static PetscErrorCode check_not_a_copy(const measurement *m, const column_facts *facts, int column)
-{
-    if (m->by_histogram && facts[column].distinct <= m->bins)
-        return PETSC_SUCCESS;
-    for (int k = 0; k < column; k++)
-        CHECK_INPUT(
-            facts[k].signature[0] != facts[column].signature[0] &&
-                facts[k].signature[0] != facts[column].signature[1],
-            "%s: columns %s and %s are identical, or one is a monotone function of the other, so they share "
-            "all their information, which is infinite for continuous values; leave one out",
-            m->table->origin.text, name_of(m, k), name_of(m, column));
-    return PETSC_SUCCESS;
-}
-
-/* Leaves out constant columns, notes ties, and refuses columns that are copies of each other. */
-static PetscErrorCode screen_columns(measurement *m, const column_facts *facts, int *kept)
-{
-    const samples *all = &m->table->samples;
-    int count = 0;
-    for (int j = 0; j < all->columns; j++) {
-        note_ties(m, j, facts[j].distinct);
-        if (facts[j].distinct == 1) {
-            CHECK_INPUT(m->request.what != JOINT_ENTROPY,
-                        "%s: column %s is constant, so the entropy is minus infinity; leave it out",
-                        m->table->origin.text, name_of(m, j));
-            continue;
-        }
-        PetscCall(check_not_a_copy(m, facts, j));
-        if (j < m->option[SPLIT].number)
-            m->request.split++;
-        kept[count++] = j;
-    }
-    return samples_select(all, kept, count, &m->varying);
-}
-
-static PetscErrorCode check_shape(const measurement *m)
-{
-    const samples *all = &m->table->samples;
-    const char *origin = m->table->origin.text;
-    CHECK_INPUT(all->rows >= information_least_rows(all->columns),
+    const samples *all = m->all;
+    CHECK_INPUT(all->rows >= least,
                 "%s has too few samples: %td row%s, and %d column%s at least %td; each sample is a row",
-                origin, all->rows, text_plural(all->rows), all->columns,
-                all->columns == 1 ? " needs" : "s need", information_least_rows(all->columns));
-    if (m->request.what == MUTUAL_INFORMATION)
-        CHECK_INPUT(m->option[SPLIT].number < all->columns,
+                m->question.table->origin.text, all->rows, text_plural(all->rows), all->columns,
+                all->columns == 1 ? " needs" : "s need", least);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode check_shape(const measurement *m, const call_value *option)
+{
+    const samples *all = m->all;
+    const measure what = m->question.request.what;
+    const char *origin = m->question.table->origin.text;
+    if (all->rows < information_least_rows(1))
+        return check_row_count(m, information_least_rows(all->columns));
+    if (what == MUTUAL_INFORMATION)
+        CHECK_INPUT(option[SPLIT].number < all->columns,
                     "%s: a split after column %g of %d leaves none for the second block", origin,
-                    m->option[SPLIT].number, all->columns);
+                    option[SPLIT].number, all->columns);
     else
-        CHECK_INPUT(!m->option[SPLIT].given, "%s applies to mutual information alone", ARGUMENT("split"));
-    CHECK_INPUT(all->columns > 1 || m->request.what == JOINT_ENTROPY,
+        CHECK_INPUT(!option[SPLIT].given, "%s applies to mutual information alone", ARGUMENT("split"));
+    CHECK_INPUT(all->columns > 1 || what == JOINT_ENTROPY,
                 "%s: total correlation needs at least two columns; for the entropy of one, give %s", origin,
                 ARGUMENT("measure"));
+    CHECK_INPUT(m->asked != BY_HISTOGRAM || (all->columns == 2 && what != JOINT_ENTROPY),
+                "the histogram gives the information between two columns; use gaussianization here");
+    CHECK_INPUT(m->question.neighbours < all->rows, "%s is %d, and %s has only %td rows",
+                ARGUMENT("neighbours"), m->question.neighbours, origin, all->rows);
     return PETSC_SUCCESS;
 }
 
 static PetscErrorCode prepare(const striate_samples *table, const striate_options *options, measurement *m)
 {
-    *m = (measurement){.table = table};
+    call_value option[OPTIONS];
+    *m = (measurement){0};
     CHECK_INPUT(table, "the samples are NULL");
-    PetscCall(call_options_read(options, "striate_information", OPTION_TABLE, m->option));
-    m->request = (information_request){.what = (measure)m->option[MEASURE].number,
-                                       .with_baseline = PETSC_TRUE,
-                                       .draws = {(uint64_t)m->option[SEED].number, 0},
-                                       .monitor = call_options_monitor(options)};
-    PetscCall(check_shape(m));
-
-    const int columns = table->samples.columns;
-    column_facts *facts;
-    PetscCall(memory_allocate(columns * (sizeof *facts + sizeof(int)), &facts));
-    samples view = table->samples; /* finding the facts writes nothing */
-    PetscErrorCode code = marginal_facts(&view, facts);
-    if (!code)
-        code = choose_estimator(m, facts);
-    if (!code)
-        code = screen_columns(m, facts, (int *)(facts + columns));
-    memory_release(facts);
-    return code;
+    PetscCall(call_options_read(options, "striate_information", OPTION_TABLE, option));
+    m->all = &table->samples;
+    m->asked = (estimator)option[ESTIMATOR].number;
+    m->question = (table_question){.table = table,
+                                   .request = {.what = (measure)option[MEASURE].number,
+                                               .split = (int)option[SPLIT].number,
+                                               .unmixes = PETSC_TRUE,
+                                               .draws = {(uint64_t)option[SEED].number, 0}},
+                                   .bins = option[BINS].given ? (int)option[BINS].number : 0,
+                                   .neighbours = (int)option[NEIGHBOURS].number};
+    PetscCall(check_shape(m, option));
+    m->first_part = *m->all;
+    if (m->all->rows > PART_ROWS)
+        PetscCall(
+            samples_take_part(m->all, table_parts(m->all->rows, PART_ROWS), 0, EVERY_RANK, &m->first_part));
+    PetscCall(screening_create(&m->question, &m->first_part, &m->first));
+    m->main = (reading){.method = choose_estimator(m), .rows = m->all->rows};
+    if (m->main.method == BY_GAUSSIANIZATION)
+        PetscCall(check_row_count(m, information_least_rows(m->all->columns)));
+    return screening_estimate(&m->first, m->main.method, NULL, PETSC_FALSE, &m->warning, NULL);
 }
 
-/* Once the constant columns are out, there may be nothing left to share. */
-static PetscBool is_zero(const measurement *m)
+static void release(measurement *m)
 {
-    if (m->request.what == MUTUAL_INFORMATION)
-        return (PetscBool)(m->request.split == 0 || m->request.split == m->varying.columns);
-    return (PetscBool)(m->request.what == TOTAL_CORRELATION && m->varying.columns < 2);
+    screening_release(&m->first);
+    if (m->first_part.rows > 0 && m->first_part.rows < m->all->rows)
+        samples_destroy(&m->first_part);
+    json_decref(m->journal.finished);
 }
 
-static PetscErrorCode estimate_bits(measurement *m, estimate *e)
+/* The check takes only as many rows as are quick. One that cannot be made is left out. */
+static PetscErrorCode make_check(measurement *m, estimator method)
 {
-    const char *origin = m->table->origin.text;
-    *e = (estimate){0};
-    if (is_zero(m))
-        return PETSC_SUCCESS;
-    if (m->by_histogram)
-        return histogram_information(&m->varying, m->bins, m->merges_values, m->request.draws, e);
-    PetscCall(information_estimate(&m->varying, &m->request, e));
-    if (e->interrupted)
-        return PETSC_SUCCESS;
-    CHECK_INPUT(isfinite(e->bits) || m->request.what != JOINT_ENTROPY,
-                "%s has tied values or linearly dependent columns, so it has no finite differential entropy; "
-                "add noise of the size of its rounding",
-                origin);
-    CHECK_INPUT(
-        isfinite(e->bits),
-        "%s: some columns are a linear function of others, so the information is infinite; leave those out",
-        origin);
-    if (e->steps == GAUSSIANIZATION_STEP_LIMIT)
-        string_add_item(&m->warning, "; ",
-                        "the estimate was still rising at its step limit, so it is a lower bound");
-    return PETSC_SUCCESS;
+    const ptrdiff_t parts = table_parts(m->first_part.rows, neighbours_quick_rows(m->all->columns));
+    samples rows;
+    screening s;
+    PetscCall(samples_take_part(&m->first_part, parts, 0, EVERY_RANK, &rows));
+    m->check = (reading){.method = method, .rows = rows.rows};
+    PetscErrorCode code = screening_create(&m->question, &rows, &s);
+    if (!code)
+        code = journal_estimate(&m->journal, &s, method, PETSC_FALSE, &m->check.value);
+    screening_release(&s);
+    samples_destroy(&rows);
+    if (code || m->check.value.interrupted)
+        m->check.rows = 0;
+    if (!code)
+        m->main.value.interrupted = m->check.value.interrupted;
+    return code == PETSC_ERR_USER_INPUT ? PETSC_SUCCESS : code;
 }
 
-static json_t *row_of(const measurement *m, estimate e)
+static PetscBool is_above(const reading *a, const reading *b)
+{
+    return (PetscBool)(a->rows > 0 && b->rows > 0 && a->value.low > b->value.high);
+}
+
+static PetscErrorCode turn_to_neighbours(measurement *m)
+{
+    m->main.method = BY_NEIGHBOURS;
+    m->warning.text[0] = '\0';
+    PetscCall(screening_estimate(&m->first, BY_NEIGHBOURS, NULL, PETSC_FALSE, &m->warning, NULL));
+    return table_estimate(&m->journal, m->all, &m->first, BY_NEIGHBOURS, &m->main.value);
+}
+
+/* Both estimators err low where they fail, so left to itself it takes the one that is clearly higher. */
+static PetscErrorCode estimate_and_check(measurement *m)
+{
+    const PetscBool may_turn = (PetscBool)(m->asked == BY_CHOICE && m->main.method == BY_GAUSSIANIZATION);
+    const PetscErrorCode code =
+        table_estimate(&m->journal, m->all, &m->first, m->main.method, &m->main.value);
+    if (code == PETSC_ERR_USER_INPUT && may_turn && m->first.discrete >= 0)
+        return turn_to_neighbours(m); /* classes carry finite information, however the other columns depend */
+    PetscCall(code);
+    if (m->main.value.interrupted || choose_check(m) == BY_CHOICE)
+        return PETSC_SUCCESS;
+    PetscCall(make_check(m, choose_check(m)));
+    if (!may_turn || m->check.method != BY_NEIGHBOURS || !is_above(&m->check, &m->main))
+        return PETSC_SUCCESS;
+    m->check = m->main;
+    return turn_to_neighbours(m);
+}
+
+static string describe(const measurement *m, const reading *r)
+{
+    string text = string_of("%s reads %.4g bits (%.4g to %.4g", text_word_at(ESTIMATOR_WORDS, r->method).text,
+                            r->value.bits, r->value.low, r->value.high);
+    if (r->rows < m->all->rows)
+        string_add(&text, ", from %td of the rows", r->rows);
+    string_add(&text, ")");
+    return text;
+}
+
+static json_t *row_of(measurement *m)
 {
     static const char *const measures[] = {"total correlation", "mutual information", "joint entropy"};
+    const estimate e = m->main.value;
     striate_reason reason = STRIATE_CONVERGED;
-    if (e.interrupted)
+    if (e.interrupted) {
         reason = STRIATE_INTERRUPTED;
-    else if (e.steps == GAUSSIANIZATION_STEP_LIMIT)
+    } else if (e.steps == GAUSSIANIZATION_STEP_LIMIT) {
         reason = STRIATE_STEP_LIMIT;
-    json_t *row = json_pack("{ss so so so so sI so ss}", "measure", measures[m->request.what], "bits",
+        string_add_item(&m->warning, "; ",
+                        "the estimate was still rising at its step limit, so it is a lower bound");
+    }
+    if (is_above(&m->main, &m->check) || is_above(&m->check, &m->main))
+        string_add_item(
+            &m->warning, "; ",
+            string_of("the estimators disagree by more than their intervals: %s and %s. Each misses "
+                      "some kinds of dependence, so the %s is likely the nearer",
+                      describe(m, &m->main).text, describe(m, &m->check).text,
+                      m->question.request.what == JOINT_ENTROPY ? "lower" : "higher")
+                .text);
+    json_t *row = json_pack("{ss ss so so so so sI sI so ss}", "measure", measures[m->question.request.what],
+                            "estimator", text_word_at(ESTIMATOR_WORDS, m->main.method).text, "bits",
                             json_finite(e.bits), "low", json_finite(e.low), "high", json_finite(e.high),
-                            "shuffled", json_finite(e.shuffled), "samples", (json_int_t)m->varying.rows,
-                            "warning", json_text(m->warning.text), "outcome", outcome_name(reason));
-    if (m->by_histogram)
-        json_object_update_new(row, json_pack("{ss si}", "estimator", "histogram", "bins", m->bins));
+                            "shuffled", json_finite(e.shuffled), "samples", (json_int_t)m->all->rows, "parts",
+                            (json_int_t)table_parts(m->all->rows, PART_ROWS), "warning",
+                            json_text(m->warning.text), "outcome", outcome_name(reason));
+    if (m->main.method == BY_HISTOGRAM)
+        json_object_set_new(row, "bins", json_integer(m->first.bins));
+    else if (m->main.method == BY_NEIGHBOURS)
+        json_object_set_new(row, "neighbours", json_integer(m->question.neighbours));
     else
-        json_object_update_new(row, json_pack("{ss si}", "estimator", "gaussianization", "steps", e.steps));
-    return row;
+        json_object_set_new(row, "steps", json_integer(e.steps));
+    if (m->check.rows == 0)
+        return row;
+    json_object_set_new(row, "check_estimator",
+                        json_string(text_word_at(ESTIMATOR_WORDS, m->check.method).text));
+    json_object_set_new(row, "check_samples", json_integer(m->check.rows));
+    return NUMBERS(row, {"check_bits", m->check.value.bits}, {"check_low", m->check.value.low},
+                   {"check_high", m->check.value.high});
 }
 
 PetscErrorCode information_check(const striate_samples *table, const striate_options *options)
 {
     measurement m;
     const PetscErrorCode code = prepare(table, options, &m);
-    samples_destroy(&m.varying);
+    release(&m);
     return code;
 }
 
-double information_rank_bytes(const striate_samples *table)
+/* The table, the first part and the part in hand; an estimate's copies and checkpoint; the sorting of one
+ * column; and the trees of nearest neighbours. */
+double information_rank_bytes(ptrdiff_t rows, int columns, int ranks)
 {
-    const samples *s = &table->samples;
-    return 40e6 + (double)s->rows * (48 + s->columns * (24 + 40.0 / comm_size(s->comm)));
+    const ptrdiff_t parts = table_parts(PetscMax(1, rows), PART_ROWS);
+    const double part = (double)rows / (double)parts, row = 8.0 * columns + 1;
+    const int sharing = parts > 1 && columns <= NARROW_COLUMNS ? 1 : ranks;
+    double bytes = row * (double)rows / ranks + part * ((40.0 * columns + 30) / sharing + 48);
+    if (parts > 1)
+        bytes += row * part / ranks + row * part / sharing;
+    return bytes + 12.0 * PetscMin(columns, CHECKED_INFORMATION_COLUMNS) * part;
 }
 
 PetscErrorCode striate_information(const striate_samples *table, const striate_options *options,
                                    striate_table **result)
 {
     measurement m;
-    estimate e;
     CHECK_RESULT(result);
     PetscErrorCode code = prepare(table, options, &m);
     if (!code)
-        code = estimate_bits(&m, &e);
+        code = journal_open(call_options_monitor(options), &m.journal);
     if (!code)
-        code = result_table_create(row_of(&m, e), result);
-    samples_destroy(&m.varying);
+        code = estimate_and_check(&m);
+    if (!code)
+        code = result_table_create(row_of(&m), result);
+    release(&m);
     return code;
 }

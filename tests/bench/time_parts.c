@@ -81,7 +81,8 @@ static PetscErrorCode correlation_time(int rows, int columns, const char *in)
     CHECK_INPUT(fclose(file) == 0 && count == (size_t)columns, "%s has the wrong size", in);
     for (int repeat = 0; repeat < REPEATS; repeat++) {
         const double start = MPI_Wtime();
-        PetscCall(information_estimate(&s, &(information_request){.what = TOTAL_CORRELATION}, &e));
+        PetscCall(information_estimate(
+            &s, &(information_request){.what = TOTAL_CORRELATION, .unmixes = PETSC_TRUE}, &e));
         best = fmin(best, MPI_Wtime() - start);
     }
     printf("{\"seconds\": %g, \"bits\": %g, \"steps\": %d}\n", best, e.bits, e.steps);

@@ -56,9 +56,10 @@ static PetscErrorCode read_list(const uint8_t *data, size_t size)
     input_list list;
     if (memchr(data, '/', size) || memchr(data, '.', size))
         return PETSC_SUCCESS;
-    PetscCall(inputs_list(PETSC_COMM_SELF, (const char *[]){"@input"}, 1, INPUTS_ALONE, &list));
+    const PetscErrorCode code =
+        inputs_list(PETSC_COMM_SELF, (const char *[]){"@input"}, 1, (listing_options){0}, &list);
     inputs_release(&list);
-    return PETSC_SUCCESS;
+    return code;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);

@@ -1,6 +1,6 @@
 /* Single stages against matlabPyrTools and Malo's toolbox. Exits with 77, for "skipped", without the data. */
 #include "../unit/support.h"
-#include "io/array.h"
+#include "io/stored/stored_array.h"
 #include "linear/steerable.h"
 
 #include <unistd.h>

@@ -31,7 +31,7 @@ static double correlation_bits(int columns, double rho)
 static estimate measured(samples s, measure what, int split)
 {
     estimate e;
-    OK(information_estimate(&s, &(information_request){what, split, PETSC_TRUE, {1, 0}, NULL}, &e));
+    OK(information_estimate(&s, &(information_request){what, split, PETSC_TRUE, .draws = {1, 0}}, &e));
     samples_destroy(&s);
     return e;
 }

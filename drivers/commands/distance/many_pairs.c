@@ -49,13 +49,14 @@ static PetscErrorCode summarize(run *r)
 
 static const batch_job job = {PAIR_BATCH_JOB, .summarize = summarize};
 
-PetscErrorCode distance_of_many_pairs(run *r, json_t *pairs)
+PetscErrorCode distance_of_many_pairs(run *r, json_t *pairs, const input_list *tests)
 {
     batch_job listed = job;
     json_t *references = json_incref(json_object_get(pairs, "references"));
     if (!references) {
         references = json_pack("[o]", json_string_nocheck(r->options.inputs[0]));
-        listed.data.takes_stacks = (PetscBool)!option_given(&r->options, "--wavelengths");
+        listed.data.takes_stacks = PETSC_TRUE;
+        listed.data.tests = tests;
     }
     listed.data.arguments = references;
     const PetscErrorCode code = batch_run(r, &listed, pairs);

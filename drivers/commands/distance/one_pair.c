@@ -33,8 +33,8 @@ static PetscErrorCode write_tables(run *r, const striate_reference *reference, c
 
 static PetscErrorCode write_pair(const dataset *d)
 {
-    json_t *row = json_pack("{so so}", "reference", json_text(input_name(&d->inputs.item[0]).text), "test",
-                            json_text(input_name(&d->inputs.item[1]).text));
+    json_t *row = json_pack("{so so}", "reference", json_text(input_name(inputs_at(&d->inputs, 0)).text),
+                            "test", json_text(input_name(inputs_at(&d->inputs, 1)).text));
     json_t *rows = json_pack("[o]", row);
     json_object_update(row, d->run->results);
     const PetscErrorCode code = csv_write(d->run->out.text, "pairs.csv", distance_columns, rows);
@@ -83,15 +83,15 @@ static PetscErrorCode write_results(const dataset *d, const comparison *c, Vec m
 static PetscErrorCode measure(dataset *d, input_image *reference, comparison *c, Vec *map)
 {
     run *r = d->run;
-    PetscCall(dataset_load(d, d->inputs.item, reference));
+    PetscCall(dataset_load(d, inputs_at(&d->inputs, 0), reference));
     const layout plane = layout_one_channel(&d->model->image);
     if (reference->warning.text[0] && comm_rank(r->comm) == 0)
-        warn("%s: %s", input_name(d->inputs.item).text, reference->warning.text);
+        warn("%s: %s", input_name(inputs_at(&d->inputs, 0)).text, reference->warning.text);
     PetscCall(layout_vector(&plane, map));
     if (option_given(&r->options, "--gradient"))
         PetscCall(layout_vector(&d->model->image, &c->gradient));
-    PetscCall(comparison_open(d, reference, input_name(d->inputs.item).text, c));
-    PetscCall(comparison_take(c, &d->inputs.item[1], *map));
+    PetscCall(comparison_open(d, reference, input_name(inputs_at(&d->inputs, 0)).text, c));
+    PetscCall(comparison_take(c, inputs_at(&d->inputs, 1), *map));
     if (c->warning.text[0] && comm_rank(r->comm) == 0)
         warn("%s", c->warning.text);
     NUMBERS(r->results, {"distance", c->distance}, {"layer", d->model->layer},
@@ -115,7 +115,7 @@ static PetscErrorCode check_pair(dataset *d)
                 "folders, two stacks or --pairs",
                 d->inputs.count);
     CHECK_INPUT(d->run->shards == 1, "one pair has no shards; use more ranks");
-    CALL_ON_FIRST(d->run->comm, dataset_check_pair(d, &d->inputs.item[0], &d->inputs.item[1]));
+    CALL_ON_FIRST(d->run->comm, dataset_check_pair(d, inputs_at(&d->inputs, 0), inputs_at(&d->inputs, 1)));
     return PETSC_SUCCESS;
 }
 

@@ -14,9 +14,9 @@ static PetscBool is_folder(const char *path)
  * without its subfolders. Letter case counts only in the first. */
 enum { WHOLE_PATH, PATH_STEM, STEM, NAMES };
 
-static string name_of(const input *item, const char *folder, int kind)
+static string name_of(input item, const char *folder, int kind)
 {
-    const char *path = item->path + strlen(folder);
+    const char *path = item.path + strlen(folder);
     path += strspn(path, "/");
     if (kind == STEM && strrchr(path, '/'))
         path = strrchr(path, '/') + 1;
@@ -24,8 +24,8 @@ static string name_of(const input *item, const char *folder, int kind)
     char *dot = strrchr(name.text, '.');
     if (kind != WHOLE_PATH && dot && !strchr(dot, '/'))
         *dot = '\0';
-    if (item->index >= 0)
-        string_add(&name, "#%td", item->index);
+    if (item.index >= 0)
+        string_add(&name, "#%td", item.index);
     if (kind == WHOLE_PATH)
         return name;
     return text_lower(name.text);
@@ -39,7 +39,7 @@ static json_t *index_references(const input_list *references, const char *folder
         json_t *index = json_object();
         json_array_append_new(indices, index);
         for (ptrdiff_t i = 0; i < references->count; i++) {
-            const string name = name_of(&references->item[i], folder, kind);
+            const string name = name_of(inputs_at(references, i), folder, kind);
             json_object_set_new_nocheck(index, name.text,
                                         json_integer(json_object_get(index, name.text) ? AMBIGUOUS : i));
         }
@@ -48,7 +48,7 @@ static json_t *index_references(const input_list *references, const char *folder
 }
 
 /* Failing its whole names, a test such as photo_q50 loses its last parts one by one. */
-static ptrdiff_t find_reference(const json_t *indices, const input *test, const char *folder)
+static ptrdiff_t find_reference(const json_t *indices, input test, const char *folder)
 {
     for (int kind = 0; kind < NAMES; kind++) {
         const json_t *found =
@@ -71,14 +71,14 @@ static ptrdiff_t find_reference(const json_t *indices, const input *test, const 
 
 static void add_pair(const input_list lists[2], ptrdiff_t reference, ptrdiff_t test, json_t *result)
 {
-    const input *item = &lists[1].item[test];
+    const input item = inputs_at(&lists[1], test);
     const string name = input_name(item);
     if (reference >= 0) {
         json_array_append_new(json_object_get(result, "pairs"),
-                              json_pack("{so so so sI sI}", "reference",
-                                        json_text(input_name(&lists[0].item[reference]).text), "distorted",
-                                        json_text(name.text), "path", json_text(item->path), "index",
-                                        (json_int_t)item->index, "group", (json_int_t)reference));
+                              json_pack("{so so sI sI}", "reference",
+                                        json_text(input_name(inputs_at(&lists[0], reference)).text),
+                                        "distorted", json_text(name.text), "listed", (json_int_t)test,
+                                        "group", (json_int_t)reference));
         return;
     }
     const string reason =
@@ -93,7 +93,7 @@ static PetscErrorCode pair_by_name(char *const folders[2], const input_list list
 {
     json_t *indices = index_references(&lists[0], folders[0]);
     for (ptrdiff_t i = 0; i < lists[1].count; i++)
-        add_pair(lists, find_reference(indices, &lists[1].item[i], folders[1]), i, result);
+        add_pair(lists, find_reference(indices, inputs_at(&lists[1], i), folders[1]), i, result);
     json_decref(indices);
     CHECK_INPUT(json_array_size(json_object_get(result, "pairs")) > 0,
                 "no image in %s is named like one in %s; list the pairs in a table, for --pairs, or give two "

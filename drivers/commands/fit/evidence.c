@@ -144,7 +144,7 @@ static PetscErrorCode check_pairs(const dataset *d, const evidence *e)
         for (size_t k = 0; k < json_array_size(pairs); k++) {
             const json_t *pair = json_array_get(e->pairs, json_integer_value(json_array_get(pairs, k)));
             PetscCall(
-                dataset_check_pair(d, &d->inputs.item[i], &(input){json_text_at(pair, "path"), -1, NULL}));
+                dataset_check_pair(d, inputs_at(&d->inputs, i), input_of_file(json_text_at(pair, "path"))));
         }
     }
     return PETSC_SUCCESS;

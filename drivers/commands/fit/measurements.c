@@ -112,7 +112,7 @@ static PetscErrorCode measure_pairs(const step_plan *p, const json_t *rows, comp
         if (!is_due(p, row))
             continue;
         progress_detail("%s%s", p->standing.text, json_text_at(pair, "distorted"));
-        PetscCall(comparison_take(c, &(input){json_text_at(pair, "path"), -1, NULL}, NULL));
+        PetscCall(comparison_take(c, input_of_file(json_text_at(pair, "path")), NULL));
         if (c->warning.text[0] && p->what == MEASURE_START)
             warn_once(p->fit->data.team.comm, "%s", c->warning.text);
         measured[MEASURED_VALUE] = log(fmax(c->distance, LEAST_DISTANCE));
@@ -133,11 +133,11 @@ static PetscErrorCode measure_reference(const step_plan *p, ptrdiff_t unit, doub
     if (json_object_get(settings, "ppd"))
         PetscCall(parameters_set(&d->model->parameters, json_text_at(settings, "name"), "ppd",
                                  json_number_at(settings, "ppd")));
-    PetscErrorCode code = dataset_load(d, &d->inputs.item[unit], &reference);
+    PetscErrorCode code = dataset_load(d, inputs_at(&d->inputs, unit), &reference);
     if (!code && reference.warning.text[0] && p->what == MEASURE_START)
-        warn_once(d->team.comm, "%s: %s", d->inputs.item[unit].path, reference.warning.text);
+        warn_once(d->team.comm, "%s: %s", inputs_at(&d->inputs, unit).path, reference.warning.text);
     if (!code)
-        code = comparison_open(d, &reference, d->inputs.item[unit].path, &c);
+        code = comparison_open(d, &reference, inputs_at(&d->inputs, unit).path, &c);
     if (!code)
         code = measure_pairs(p, json_object_get(listed, "pairs"), &c, table);
     d->model->parameters = before;

@@ -23,7 +23,7 @@ static PetscErrorCode measure_pairs(fitting *f, ptrdiff_t group, comparison *c, 
         if (json_number_at(pair, "group") != (double)group)
             continue;
         progress_detail("pass %zu, %s", json_object_size(f->saved), json_text_at(pair, "distorted"));
-        PetscCall(comparison_take(c, &(input){json_text_at(pair, "path"), -1, NULL}, NULL));
+        PetscCall(comparison_take(c, input_of_file(json_text_at(pair, "path")), NULL));
         if (comm_rank(m->comm) > 0)
             continue;
         if (c->warning.text[0] && json_object_size(f->saved) == 1)
@@ -49,9 +49,9 @@ static PetscErrorCode measure_reference(void *context, ptrdiff_t group, double *
     dataset *d = &f->data;
     input_image reference = {0};
     comparison c = {0};
-    PetscErrorCode code = dataset_load(d, &d->inputs.item[group], &reference);
+    PetscErrorCode code = dataset_load(d, inputs_at(&d->inputs, group), &reference);
     if (!code)
-        code = comparison_open(d, &reference, d->inputs.item[group].path, &c);
+        code = comparison_open(d, &reference, inputs_at(&d->inputs, group).path, &c);
     if (!code)
         code = measure_pairs(f, group, &c, rows);
     PetscCall(comparison_close(&c));

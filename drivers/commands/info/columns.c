@@ -1,16 +1,13 @@
 #include "commands/info/columns.h"
 
-#include "io/table/numbers.h"
 #include "partition/memory.h"
 
 #include <ctype.h>
 
-enum { MAX_COLUMNS = 4096 };
-
+/* Columns of one table. */
 typedef struct {
-    int count, split, labels;
-    ptrdiff_t rows;
-    int column[MAX_COLUMNS + 1];
+    int *column;
+    int count, room;
 } choice;
 
 static PetscErrorCode choose(const number_source *source, int column, choice *c)
@@ -19,9 +16,9 @@ static PetscErrorCode choose(const number_source *source, int column, choice *c)
         CHECK_INPUT(c->column[j] != column, "%s: column %s is chosen twice; name each column once",
                     source->path, json_string_value(json_array_get(source->names, column)));
     CHECK_INPUT(
-        c->count < MAX_COLUMNS,
+        c->count < c->room,
         "%s has %zu columns, and an estimate takes at most %d; put each sample on a row, or give --columns",
-        source->path, json_array_size(source->names), MAX_COLUMNS);
+        source->path, json_array_size(source->names), MAX_INFO_COLUMNS);
     c->column[c->count++] = column;
     return PETSC_SUCCESS;
 }
@@ -57,95 +54,143 @@ static PetscErrorCode choose_listed(const options *o, const char *option_name, c
     return PETSC_SUCCESS;
 }
 
-/* Left to itself it takes all columns but the groups and a data frame's index. */
-static PetscErrorCode make_choice(const options *o, const number_source *source, choice *c)
+/* All columns but the groups and a data frame's index. */
+static PetscErrorCode choose_all(const number_source *source, int group, choice *c)
 {
-    choice group = {0};
-    PetscCall(choose_listed(o, "--group", source, &group));
-    CHECK_INPUT(group.count <= 1, "--group names one column");
-    PetscCall(choose_listed(o, "--x", source, c));
-    c->split = c->count;
-    PetscCall(choose_listed(o, "--y", source, c));
-    PetscCall(choose_listed(o, "--columns", source, c));
-    for (int j = 0, all = c->count == 0; all && j < (int)json_array_size(source->names); j++)
-        if (!numbers_is_index(source, j) && !(group.count && group.column[0] == j))
+    for (int j = 0; j < (int)json_array_size(source->names); j++)
+        if (!numbers_is_index(source, j) && j != group)
             PetscCall(choose(source, j, c));
-    if (group.count)
-        c->labels = c->count;
-    else
-        c->labels = -1;
-    c->column[c->count] = group.column[0];
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode read_table(const options *o, choice *c, json_t **names, double **values)
+static PetscErrorCode make_choice(const options *o, chosen_columns *c)
 {
-    number_source source;
-    PetscErrorCode code = numbers_open(o->inputs[0], &source);
-    if (!code)
-        code = make_choice(o, &source, c);
-    if (!code)
-        code = numbers_read(&source, c->column, c->count + (c->labels >= 0), c->labels, &c->rows, values);
-    *names = json_array();
-    for (int j = 0; j < c->count; j++)
-        json_array_append(*names, json_array_get(source.names, c->column[j]));
-    numbers_close(&source);
-    return code;
+    const number_source *source = &c->file[0].source;
+    choice first = {c->column, 0, MAX_INFO_COLUMNS};
+    PetscCall(choose_listed(o, "--group", source, &first));
+    CHECK_INPUT(first.count <= 1, "--group names one column");
+    c->group = first.count ? first.column[0] : -1;
+
+    first.count = 0;
+    PetscCall(choose_listed(o, "--x", source, &first));
+    c->split = first.count;
+    if (c->tables == 1)
+        PetscCall(choose_listed(o, "--y", source, &first));
+    PetscCall(choose_listed(o, "--columns", source, &first));
+    if (first.count == 0)
+        PetscCall(choose_all(source, c->group, &first));
+    c->count = c->first_count = first.count;
+    if (c->tables == 1)
+        return PETSC_SUCCESS;
+
+    choice second = {c->column + first.count, 0, MAX_INFO_COLUMNS - first.count};
+    PetscCall(choose_listed(o, "--y", &c->file[1].source, &second));
+    if (second.count == 0)
+        PetscCall(choose_all(&c->file[1].source, -1, &second));
+    CHECK_INPUT(first.count > 0 && second.count > 0, "%s has no columns to measure",
+                c->file[first.count > 0].source.path);
+    c->split = first.count;
+    c->count += second.count;
+    return PETSC_SUCCESS;
 }
 
-static PetscErrorCode spread(const choice *chosen, const double *values, samples *s)
+/* With two tables, names say which is meant. */
+static void name_columns(chosen_columns *c)
 {
-    const int width = chosen->count + (chosen->labels >= 0);
-    const ptrdiff_t held = values ? s->rows : 0;
-    double *whole, *labels, most = -1;
-    PetscCall(memory_allocate((held + s->own.count) * sizeof *whole, &whole));
-    labels = whole + held;
-    for (int j = 0; j < width; j++) {
-        for (ptrdiff_t i = 0; i < held; i++)
-            whole[i] = values[i * width + j];
-        PetscCall(samples_scatter(s, whole, j < s->columns ? samples_column(s, j) : labels));
+    c->table.names = json_array();
+    c->table.are_labels = json_array();
+    c->table.origin = string_of("%s", c->file[0].source.path);
+    if (c->tables == 2)
+        string_add(&c->table.origin, " and %s", c->file[1].source.path);
+    for (int j = 0; j < c->count; j++) {
+        const number_source *source = &c->file[j >= c->first_count].source;
+        const char *name = json_string_value(json_array_get(source->names, c->column[j]));
+        const char *side = j < c->first_count ? "x:" : "y:";
+        json_array_append_new(c->table.names,
+                              json_text(string_of("%s%s", c->tables == 2 ? side : "", name).text));
+        json_array_append_new(c->table.are_labels,
+                              json_boolean(c->split > 0 && numbers_has_names(source, c->column[j])));
     }
-    for (ptrdiff_t i = 0; i < s->own.count && chosen->labels >= 0; i++) {
-        s->group[i] = (unsigned char)fmod(labels[i], MAX_GROUPS);
-        most = fmax(most, s->group[i]);
+}
+
+PetscErrorCode columns_choose(const run *r, chosen_columns *c)
+{
+    const options *o = &r->options;
+    for (int k = 0; k < o->input_count; k++) {
+        c->tables++;
+        PetscCall(spread_table_open(r->comm, o->inputs[k], &c->file[k]));
     }
-    memory_release(whole);
-    PetscCall(comm_max(s->comm, &most, 1));
-    s->groups = (int)most + 1;
+    /* A list of names has nothing to tell its first row from a header. */
+    for (int k = 0; k < c->tables && c->tables == 2; k++)
+        if (c->file[k].rows + 1 == c->file[1 - k].rows)
+            spread_table_take_header_as_row(&c->file[k]);
+    c->rows = c->file[0].rows;
+    CHECK_INPUT(c->rows == c->file[c->tables - 1].rows,
+                "%s has %td rows and %s has %td; each sample needs a row in both", o->inputs[0], c->rows,
+                o->inputs[c->tables - 1], c->file[c->tables - 1].rows);
+    PetscCall(make_choice(o, c));
+    name_columns(c);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode take_groups(samples *s, const wanted_column *groups)
+{
+    for (ptrdiff_t i = 0; i < s->own.count; i++)
+        s->group[i] = (unsigned char)((ptrdiff_t)groups->values[i] % MAX_GROUPS);
+    s->groups = (int)PetscMin(groups->classes, MAX_GROUPS);
     CHECK_INPUT(s->groups != 1,
                 "--group: the column has one value, and an interval needs at least two groups");
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode columns_read(run *r, chosen_columns *c)
+/* `wanted` has room for the groups too. */
+static PetscErrorCode read_tables(chosen_columns *c, wanted_column *wanted, double *groups)
 {
-    choice chosen = {0};
-    double *values = NULL;
-    *c = (chosen_columns){0};
-    PetscErrorCode code = error_agree(
-        r->comm, comm_rank(r->comm) ? PETSC_SUCCESS : read_table(&r->options, &chosen, &c->names, &values));
-    if (!code) {
-        MPI_Bcast(&chosen, sizeof chosen, MPI_BYTE, 0, r->comm);
-        code = json_share(r->comm, &c->names);
-    }
-    c->split = chosen.split;
-    if (!code)
-        code = samples_create(r->comm, chosen.rows, chosen.count, &c->samples);
-    if (!code)
-        code = spread(&chosen, values, &c->samples);
-    free(values);
+    samples *s = &c->table.samples;
+    const int has_groups = c->group >= 0;
+    wanted[0] = (wanted_column){c->group, PETSC_TRUE, groups, .stride = 1};
+    for (int j = 0; j < c->count; j++)
+        wanted[1 + j] =
+            (wanted_column){c->column[j], (PetscBool)json_is_true(json_array_get(c->table.are_labels, j)),
+                            samples_column(s, j), .stride = 1};
+    PetscCall(spread_table_read(&c->file[0], s->own, wanted + 1 - has_groups, c->first_count + has_groups));
+    if (c->tables == 2)
+        PetscCall(
+            spread_table_read(&c->file[1], s->own, wanted + 1 + c->first_count, c->count - c->first_count));
+    return has_groups ? take_groups(s, wanted) : PETSC_SUCCESS;
+}
+
+static void close_tables(chosen_columns *c)
+{
+    while (c->tables > 0)
+        spread_table_close(&c->file[--c->tables]);
+}
+
+PetscErrorCode columns_read(chosen_columns *c)
+{
+    wanted_column *wanted;
+    double *groups;
+    PetscCall(samples_create(c->file[0].comm, c->rows, c->count, &c->table.samples));
+    PetscCall(memory_allocate((c->count + 1) * sizeof *wanted, &wanted));
+    PetscCall(memory_allocate(c->group >= 0 ? c->table.samples.own.count * sizeof *groups : 0, &groups));
+    const PetscErrorCode code = read_tables(c, wanted, groups);
+    memory_release(wanted);
+    memory_release(groups);
+    close_tables(c);
     return code;
 }
 
 void columns_release(chosen_columns *c)
 {
-    samples_destroy(&c->samples);
-    json_decref(c->names);
+    close_tables(c);
+    samples_destroy(&c->table.samples);
+    json_decref(c->table.names);
+    json_decref(c->table.are_labels);
 }
 
 PetscErrorCode columns_fingerprint(const chosen_columns *c, uint64_t *fingerprint)
 {
-    const samples *s = &c->samples;
+    const samples *s = &c->table.samples;
     *fingerprint = 0;
     for (int j = 0; j < s->columns; j++)
         for (ptrdiff_t i = 0; i < s->own.count; i++) {
@@ -155,5 +200,7 @@ PetscErrorCode columns_fingerprint(const chosen_columns *c, uint64_t *fingerprin
                 ((bits ^ bits >> 32) + s->group[i]) * (2 * (uint64_t)(j * s->rows + s->own.first + i) + 1);
         }
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, fingerprint, 1, MPI_UINT64_T, MPI_SUM, s->comm));
+    if (c->first_count < c->count) /* the same columns could be parted otherwise between two tables */
+        *fingerprint += (uint64_t)c->split;
     return PETSC_SUCCESS;
 }

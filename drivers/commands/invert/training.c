@@ -23,7 +23,7 @@ static PetscErrorCode learn_from(dataset *training_set, const trial *which, ptrd
 {
     const study *s = training_set->context;
     model *m = training_set->model;
-    const PetscErrorCode code = dataset_load(training_set, &s->training.item[number], example);
+    const PetscErrorCode code = dataset_load(training_set, inputs_at(&s->training, number), example);
     if (code == PETSC_ERR_USER_INPUT && comm_rank(m->comm) == 0)
         warn("not trained on: %s", error_message());
     if (code || !regression_suits(r, &m->image, model_response_shape(m))) {

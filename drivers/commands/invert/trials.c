@@ -180,12 +180,11 @@ static PetscErrorCode write_reconstruction(experiment *e)
         e->number ? string_of("reconstruction-%d", e->number + 1) : string_of("reconstruction");
     array_file f;
     const phase before = run_phase(t->run, PHASE_WRITE);
-    PetscCall(array_file_create(shape->comm, t->folder.text, string_of("%s.h5", name.text).text,
-                                "reconstruction", &f));
+    PetscCall(task_create_file(t, string_of("%s.h5", name.text).text, "reconstruction", &f));
     PetscCall(array_file_finish(&f, array_file_put_vector(&f, "image", shape, e->back)));
-    PetscCall(image_write_png(shape, e->back, t->input_image.source, t->folder.text,
-                              string_of("%s.png", name.text).text));
-    json_object_set_new(e->row, "file", json_string(string_of("%s.png", name.text).text));
+    PetscCall(task_write_png(t, shape, e->back, t->input_image.source, string_of("%s.png", name.text).text));
+    if (t->keeps_files)
+        json_object_set_new(e->row, "file", json_string(string_of("%s.png", name.text).text));
     if (task_is_pictured(t)) {
         const double psnr = json_number_at(e->row, "psnr");
         PetscCall(preview_light(task_album(t, "reconstructions"), name.text,

@@ -86,10 +86,10 @@ static PetscErrorCode add_gratings(geometry *g, PetscBool oblique, Vec direction
 static PetscErrorCode add_given(geometry *g, const char *name, Vec direction)
 {
     for (int i = 0; option_repeated(g->options, name, i); i++) {
-        const input item = {option_repeated(g->options, name, i), -1, NULL};
+        const input item = input_of_file(option_repeated(g->options, name, i));
         double size;
         string warning;
-        PetscCall(dataset_read_like(g->task->data, &item, g->task->name.text, direction, &warning));
+        PetscCall(dataset_read_like(g->task->data, item, g->task->name.text, direction, &warning));
         if (warning.text[0])
             task_warn(g->task, warning.text);
         if (strcmp(name, "--toward") == 0)

@@ -141,7 +141,7 @@ static PetscErrorCode write_one(study *s, array_file *file, int end, int k, Vec 
         PetscCall(VecCopy(found, image));
     }
     PetscCall(array_file_put_vector(file, name.text, shape, image));
-    PetscCall(image_write_png(shape, image, NULL, t->folder.text, string_of("%s.png", name.text).text));
+    PetscCall(task_write_png(t, shape, image, NULL, string_of("%s.png", name.text).text));
     if (!task_is_pictured(t) || k >= 4)
         return PETSC_SUCCESS;
     const album a = task_album(t, name.text);
@@ -164,7 +164,7 @@ static PetscErrorCode write_results(study *s)
     if (task_is_pictured(t))
         PetscCall(preview_light(task_album(t, "original"), "original", "Original", &t->model->image,
                                 t->input_image.image));
-    PetscCall(array_file_create(t->model->comm, t->folder.text, "mad.h5", "distortions", &file));
+    PetscCall(task_create_file(t, "mad.h5", "distortions", &file));
     PetscCall(layout_vector(&t->model->image, &image));
     PetscErrorCode code = PETSC_SUCCESS;
     for (int i = 0; !code && i < 2 * s->request->count; i++)

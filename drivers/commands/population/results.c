@@ -19,7 +19,7 @@ static int paper_row(const json_t *row)
 /* The paper's numbers are for CIFAR-10 and the preset as it stands. */
 static PetscErrorCode follows_paper(const population_study *s, PetscBool *answer)
 {
-    const char *ending = strrchr(s->tests.item->path, '.');
+    const char *ending = strrchr(inputs_at(&s->tests, 0).path, '.');
     model *preset;
     PetscCall(striate_model_create(PETSC_COMM_SELF, "population", &preset));
     json_t *values = model_dump(preset);

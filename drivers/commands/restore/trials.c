@@ -39,8 +39,8 @@ static PetscErrorCode keep(task *job, const grey_plane *image)
         values[i] =
             encoding_to_light(SRGB_ENCODING, image->values[shape->group[0].own.first * image->columns + i]);
     PetscCall(VecRestoreArray(light, &values));
-    PetscCall(image_write_png(shape, light, NULL, job->folder.text, "restored.png"));
-    PetscCall(array_file_create(shape->comm, job->folder.text, "restored.h5", "restored image", &file));
+    PetscCall(task_write_png(job, shape, light, NULL, "restored.png"));
+    PetscCall(task_create_file(job, "restored.h5", "restored image", &file));
     return array_file_finish(&file, array_file_put_vector(&file, "image", shape, light));
 }
 

@@ -37,9 +37,10 @@ static PetscErrorCode compare_pair(task *t, comparison *c, size_t number, json_t
     const PetscBool is_rated = (PetscBool)(json_object_get(pair, "score") != NULL);
     progress_detail("%s", name);
     c->with_visibility = (PetscBool)!is_rated;
-    const PetscErrorCode code = comparison_take(
-        c, &(input){json_text_at(pair, "path"), (ptrdiff_t)fmax(-1, json_number_at(pair, "index")), NULL},
-        NULL);
+    input test = input_of_file(json_text_at(pair, "path"));
+    if (t->data->tests)
+        test = inputs_at(t->data->tests, (ptrdiff_t)json_number_at(pair, "listed"));
+    const PetscErrorCode code = comparison_take(c, test, NULL);
     if (code == PETSC_ERR_USER_INPUT) {
         skip(t, name, error_message());
         return PETSC_SUCCESS;

@@ -1,8 +1,9 @@
 /* The parts of a batch job that compares many pairs, for `quality` and `distance`. The job's inputs are the
  * references, so each one's response is computed once.
  *
- * Its context is a JSON object with a `fingerprint` and `pairs`, as io/table/ratings.h has them. A pair may
- * have the `index` of its image in a stack. An optional `unmatched` has rows for skipped.csv. */
+ * Its context is a JSON object with a `fingerprint` and `pairs`, as io/table/ratings.h has them. Where the
+ * data set has `tests`, a pair has its number among those, as `listed`, in place of a `path`. An optional
+ * `unmatched` has rows for skipped.csv. */
 #ifndef STRIATE_DRIVERS_COMMANDS_SHARED_PAIR_BATCH_H
 #define STRIATE_DRIVERS_COMMANDS_SHARED_PAIR_BATCH_H
 

@@ -46,7 +46,7 @@ static PetscErrorCode plan_file(json_t *row, const char *key, const image_option
     picture p;
     if (!json_object_get(row, key))
         return PETSC_SUCCESS;
-    PetscCall(image_probe(PETSC_COMM_SELF, &(input){json_text_at(row, key), -1, NULL}, reading, &p));
+    PetscCall(image_probe(PETSC_COMM_SELF, input_of_file(json_text_at(row, key)), reading, &p));
     CHECK_INPUT(!json_object_get(row, "rows") || (json_number_at(row, "rows") == (double)p.rows &&
                                                   json_number_at(row, "columns") == (double)p.columns),
                 "the sizes differ: the mask %s is %.0f x %.0f pixels, and %s is %td x %td",
@@ -123,15 +123,15 @@ static PetscErrorCode draw(const stimulus *s, double cpd, double sigma, Vec patt
 static PetscErrorCode read_file(const stimulus *s, const char *path, const image_options *reading, Vec light)
 {
     const layout *shape = &s->model->image, plane = layout_one_channel(shape);
-    const input item = {path, -1, NULL};
+    const input item = input_of_file(path);
     vector_pair pair;
     picture p;
     Vec grey;
-    PetscCall(image_probe(shape->comm, &item, reading, &p));
+    PetscCall(image_probe(shape->comm, item, reading, &p));
     if (image_channels(&p, reading) == shape->channels)
-        return image_read(&item, reading, shape, light, &p);
+        return image_read(item, reading, shape, light, &p);
     PetscCall(layout_vector(&plane, &grey));
-    const PetscErrorCode code = image_read(&item, reading, &plane, grey, &p);
+    const PetscErrorCode code = image_read(item, reading, &plane, grey, &p);
     PetscCall(vector_pair_open(grey, light, &pair));
     for (ptrdiff_t i = 0; i < layout_size(shape); i++)
         pair.out[i] = pair.in[i % shape->channel_size];

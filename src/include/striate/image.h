@@ -18,7 +18,11 @@ typedef struct striate_image striate_image;
  * - white: the pixel value that is white, likewise
  * - grey: "no" (the default), "luminance", or "luma" as the wavelet, HEVS, HMAX and population models
  *   take it
- * - index: of the image, from 0, in a file or a generated set of many (0)
+ * - index: of the image, from 0, in a stack, an archive or a generated set (0)
+ * - stack_axis: of an array, along which its images lie: "auto" (the default), "first", "last" or "none"
+ * - max_unpacked: the gigabytes that an archive may unpack to (100 times its size, or 0.256)
+ * - resize, crop: a size, as "224" or "320x240". The image is scaled to cover the first, and the centre of
+ *   the last that is given is kept
  * - wavelengths: of a spectral cube, as "400:700:10", a list, or a table's path
  * - sensitivities: the path of a table of XYZ or LMS curves for cubes (CIE 1931)
  * - seed: of a generated image (0) */

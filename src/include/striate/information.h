@@ -27,13 +27,18 @@ STRIATE_API PetscErrorCode striate_samples_destroy(striate_samples **table);
  * Options:
  * - measure: "total-correlation" (the default), "mutual-information" or "entropy"
  * - split: for mutual information, the number of columns in the first block (1)
- * - estimator: "auto" (the default), "gaussianization", or for two columns "histogram"
+ * - estimator: "auto" (the default), "gaussianization", "knn", or for two columns "histogram"
  * - bins: of the histogram, on each axis (by the number of samples)
+ * - neighbours: of knn (2)
  * - seed: of the rotations and the shuffle (0)
  *
  * The result has one row: `bits`, its 95% interval from `low` to `high`, the reading of `shuffled` samples,
- * the `estimator`, the number of `samples`, the `outcome` and any `warning`. The monitor sees each step of
- * Gaussianization. After a stop, `bits` is what was found so far, or empty. */
+ * the `estimator`, the number of `samples`, the `outcome` and any `warning`. Where a second estimator
+ * checks the first, it has `check_estimator`, `check_samples`, `check_bits`, `check_low` and `check_high`,
+ * and the warning says if they disagree. Over 2^20 rows are dealt into `parts`, whose estimates are averaged.
+ *
+ * The monitor sees the tasks "gaussianization", "nearest neighbours" and "parts". After a stop, `bits` is
+ * what was found so far, or empty. */
 STRIATE_API PetscErrorCode striate_information(const striate_samples *table, const striate_options *options,
                                                striate_table **result);
 

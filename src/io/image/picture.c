@@ -1,10 +1,11 @@
 #include "io/image/picture.h"
 
-#include "io/hdf5_array.h"
+#include "io/stored/stored_array.h"
 #include "io/text_file.h"
 #include "partition/memory.h"
 
 #include <ctype.h>
+#include <strings.h>
 #include <sys/stat.h>
 
 typedef struct {
@@ -45,13 +46,26 @@ static PetscBool begins_with(const unsigned char *head, const char *patterns)
 
 static const format *format_by_name(const char *path)
 {
-    for (const format *f = formats; f->name; f++) {
-        string endings = string_of("%s", f->endings);
-        for (char *rest = endings.text, *ending; (ending = text_next(&rest, ' '));)
-            if (text_ends_with(path, ending))
+    const char *ending = strrchr(path, '.');
+    const size_t length = ending ? strlen(ending) : 0;
+    for (const format *f = formats; ending && f->name; f++)
+        for (const char *known = f->endings; known; known = strchr(known + 1, '.'))
+            if (strcspn(known, " ") == length && strncasecmp(known, ending, length) == 0)
                 return f;
-    }
     return NULL;
+}
+
+picture_decoder *picture_decoder_named(const char *path)
+{
+    const format *named = format_by_name(path);
+    return named ? named->decode : NULL;
+}
+
+/* The other formats need a second file, or hold many images. */
+PetscBool picture_member_is_image(const char *name)
+{
+    picture_decoder *const named = picture_decoder_named(name);
+    return (PetscBool)(named && named != picture_decode_envi && named != picture_decode_cifar);
 }
 
 static const format *format_by_content(FILE *file)
@@ -175,26 +189,66 @@ static PetscErrorCode turn_upright(picture *p)
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode decode(const picture_source *source, picture *p)
+typedef struct {
+    stored_array array;
+    void *values;
+} whole_array;
+
+static PetscErrorCode load_whole(void *context, const void **values)
 {
-    const format *named = format_by_name(source->path), *f = format_by_content(source->file);
-    /* Raw values may begin like any format, so the size of a CIFAR-10 file outweighs them. */
-    if (cifar_count(source->path))
-        f = named;
-    if (!f && (text_ends_with(source->path, ".hdr") || envi_header_of(source->path).text[0]))
-        f = format_by_name(".envi");
-    if (!f && named && !named->magic)
-        f = named;
+    whole_array *whole = context;
+    PetscCall(stored_array_read_whole(&whole->array, &whole->values));
+    *values = whole->values;
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode decode_stored(const picture_source *source, picture *p)
+{
+    whole_array whole = {.values = NULL};
+    PetscErrorCode code = stored_array_open(source->path, array_could_hold_images, &whole.array);
+    if (!code) {
+        snprintf(p->format, sizeof p->format, "%s", whole.array.format->name);
+        code = picture_from_array(source, whole.array.header, load_whole, &whole, p);
+    }
+    stored_array_close(&whole.array);
+    memory_release(whole.values);
+    return code;
+}
+
+static PetscErrorCode refuse_format(const char *path)
+{
     string known = {""};
     for (const format *each = formats; each->name; each++)
-        if (!strstr(known.text, each->name))
-            string_add_item(&known, ", ", each->name);
-    CHECK_INPUT(f,
-                "%s is not an image that Striate reads, or its first bytes are damaged; the formats are %s",
-                source->path, known.text);
+        string_add_item(&known, ", ", each->name);
+    REFUSE("%s is not an image that Striate reads, or its first bytes are damaged; the formats are %s, "
+           "CIFAR-100, HDF5, MATLAB, tar and zip",
+           path, known.text);
+}
+
+/* `f` is the format that the content shows, or NULL. */
+static PetscErrorCode decode(const picture_source *source, const format *f, picture *p)
+{
+    const format *named = format_by_name(source->path);
+    if (!f && named && !named->magic)
+        f = named;
+    if (!f)
+        return refuse_format(source->path);
     snprintf(p->format, sizeof p->format, "%s", f->name);
     PetscCall(f->decode(source, p));
     return turn_upright(p);
+}
+
+static PetscErrorCode decode_file(const picture_source *source, picture *p)
+{
+    /* Raw values may begin like any format, so the size of a CIFAR file outweighs them. */
+    if (cifar_count(source->path))
+        return decode(source, NULL, p);
+    const format *f = format_by_content(source->file);
+    if (!f && stored_array_format(source->file, source->path))
+        return decode_stored(source, p);
+    if (!f && (text_ends_with(source->path, ".hdr") || envi_header_of(source->path).text[0]))
+        f = format_by_name(".envi");
+    return decode(source, f, p);
 }
 
 PetscErrorCode picture_read(picture_source source, picture *p)
@@ -202,11 +256,26 @@ PetscErrorCode picture_read(picture_source source, picture *p)
     struct stat status;
     *p = (picture){.colours = 1, .encoding = SRGB_ENCODING};
     string file;
-    const PetscBool in_hdf5 = (PetscBool)(hdf5_dataset_in(source.path, &file) != NULL);
+    const PetscBool names_array = (PetscBool)(stored_array_name_in(source.path, &file) != NULL);
     CHECK_INPUT(stat(file.text, &status) != 0 || S_ISREG(status.st_mode),
                 "%s is not a plain file; save the image to one", file.text);
     PetscCall(file_open(file.text, &source.file));
-    const PetscErrorCode code = in_hdf5 ? picture_decode_hdf5(&source, p) : decode(&source, p);
+    const PetscErrorCode code = names_array ? decode_stored(&source, p) : decode_file(&source, p);
+    fclose(source.file);
+    if (code)
+        picture_release(p);
+    return code;
+}
+
+PetscErrorCode picture_read_bytes(picture_source source, void *bytes, size_t size, picture *p)
+{
+    *p = (picture){.colours = 1, .encoding = SRGB_ENCODING};
+    source.file = fmemopen(bytes, size, "rb");
+    RAISE_UNLESS(source.file, PETSC_ERR_MEM, "no memory to read %s", source.path);
+    const format *f = format_by_content(source.file);
+    if (f && f->decode == picture_decode_envi) /* it would name files outside the archive */
+        f = NULL;
+    const PetscErrorCode code = decode(&source, f, p);
     fclose(source.file);
     if (code)
         picture_release(p);

@@ -26,6 +26,7 @@ typedef struct spectral spectral;
 typedef struct {
     const char *path;
     ptrdiff_t index; /* of the picture, in a file of many; else -1 */
+    int64_t page;    /* as tiff_each_page gives it; 0 for the first */
     FILE *file;
     PetscBool header_only;
     const spectral *spectra; /* for cubes */
@@ -34,11 +35,21 @@ typedef struct {
 typedef PetscErrorCode picture_decoder(const picture_source *source, picture *p);
 
 picture_decoder picture_decode_png, picture_decode_jpeg, picture_decode_npy, picture_decode_van_hateren,
-    picture_decode_tiff, picture_decode_bmp, picture_decode_pnm, picture_decode_cifar, picture_decode_envi,
-    picture_decode_hdf5;
+    picture_decode_tiff, picture_decode_bmp, picture_decode_pnm, picture_decode_cifar, picture_decode_envi;
 
-/** The pictures in a CIFAR-10 file; 0 for any other file. */
+/** The decoder that a file's ending suggests, or NULL. */
+picture_decoder *picture_decoder_named(const char *path);
+
+/** The pictures in a CIFAR file; 0 for any other file. */
 ptrdiff_t cifar_count(const char *path);
+
+/** The class of one; in CIFAR-100, the fine one. */
+PetscErrorCode cifar_label(const char *path, ptrdiff_t index, string *label);
+
+/** Gives the place of each page of a TIFF file that is no thumbnail or mask, and -1 for a page that is lost.
+ */
+PetscErrorCode tiff_each_page(const char *path, PetscErrorCode (*visit)(void *context, int64_t page),
+                              void *context);
 
 /** The header beside a data file, and the reverse; or an empty string. */
 string envi_data_of(const char *path);
@@ -47,8 +58,14 @@ string envi_header_of(const char *path);
 /** Whether a file in a folder is meant as an image, by its name or else by its content. */
 PetscBool picture_file_is_image(const char *path);
 
+/** The same for a member of an archive, by its name alone. */
+PetscBool picture_member_is_image(const char *name);
+
 /** Reads a picture in any format, upright. On failure nothing is left to release. */
 PetscErrorCode picture_read(picture_source source, picture *p);
+
+/** The same from a file's content. The source's path only names it. */
+PetscErrorCode picture_read_bytes(picture_source source, void *bytes, size_t size, picture *p);
 void picture_release(picture *p);
 
 /** For decoders, once the header is known: refuses sizes past the limits and, unless only the header is

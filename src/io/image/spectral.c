@@ -109,7 +109,7 @@ static PetscErrorCode read_columns(const char *path, int count, ptrdiff_t *rows,
     if (!code && count == 4)
         code = choose_curves(&source, chosen);
     if (!code)
-        code = numbers_read(&source, chosen, count, -1, rows, values);
+        code = numbers_read(&source, chosen, count, rows, values);
     numbers_close(&source);
     return code;
 }

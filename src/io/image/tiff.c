@@ -38,9 +38,7 @@ static double sample_in(const form *f, const unsigned char *row, ptrdiff_t index
     else
         kind = 'u';
     if (f->bits % 8 == 0)
-        return number_at(
-            (number_type){kind, f->bits / 8, (PetscBool)(__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__)}, row,
-            index);
+        return number_at((number_type){kind, f->bits / 8, HOST_IS_BIG_ENDIAN}, row, index);
     unsigned value = 0;
     for (ptrdiff_t bit = index * f->bits; bit < (index + 1) * f->bits; bit++)
         value = value << 1 | (row[bit / 8] >> (7 - bit % 8) & 1);
@@ -212,7 +210,7 @@ static PetscErrorCode read_tiff(const picture_source *source, TIFF *tiff, pictur
         p->orientation = 1;
     if (TIFFGetField(tiff, TIFFTAG_ICCPROFILE, &profile_size, &profile))
         picture_note_profile(p, profile, profile_size);
-    if (!TIFFLastDirectory(tiff))
+    if (!source->page && !TIFFLastDirectory(tiff))
         picture_warn(p, "only the first of its pages was read");
     const int converted = f.photometric > PHOTOMETRIC_PALETTE && f.photometric != PHOTOMETRIC_SEPARATED;
     p->colours = 3;
@@ -232,18 +230,96 @@ static PetscErrorCode read_tiff(const picture_source *source, TIFF *tiff, pictur
     return PETSC_SUCCESS;
 }
 
+/* libtiff reads through a stream, so that a member of an archive needs no file. */
+static tmsize_t stream_read(thandle_t file, void *bytes, tmsize_t size)
+{
+    return (tmsize_t)fread(bytes, 1, size, file);
+}
+
+static tmsize_t stream_write(thandle_t file, void *bytes, tmsize_t size)
+{
+    (void)file;
+    (void)bytes;
+    (void)size;
+    return -1;
+}
+
+static toff_t stream_seek(thandle_t file, toff_t offset, int whence)
+{
+    if (fseeko(file, (off_t)offset, whence) != 0)
+        return (toff_t)-1;
+    return ftello(file);
+}
+
+static int stream_close(thandle_t file)
+{
+    (void)file;
+    return 0;
+}
+
+static toff_t stream_size(thandle_t file)
+{
+    const off_t here = ftello(file);
+    const toff_t size = stream_seek(file, 0, SEEK_END);
+    fseeko(file, here, SEEK_SET);
+    return size;
+}
+
+typedef struct {
+    TIFF *tiff; /* NULL if it cannot be opened */
+    TIFFErrorHandler errors, warnings;
+} open_tiff;
+
+static open_tiff tiff_open(const char *path, FILE *file)
+{
+    open_tiff t = {NULL, TIFFSetErrorHandler(note_problem), TIFFSetWarningHandler(NULL)};
+    problem[0] = '\0';
+    t.tiff = TIFFClientOpen(path, "rm", file, stream_read, stream_write, stream_seek, stream_close,
+                            stream_size, NULL, NULL);
+    return t;
+}
+
+static void tiff_close(open_tiff t)
+{
+    if (t.tiff)
+        TIFFClose(t.tiff);
+    TIFFSetErrorHandler(t.errors);
+    TIFFSetWarningHandler(t.warnings);
+}
+
 PetscErrorCode picture_decode_tiff(const picture_source *source, picture *p)
 {
-    const TIFFErrorHandler errors = TIFFSetErrorHandler(note_problem), warnings = TIFFSetWarningHandler(NULL);
-    problem[0] = '\0';
-    TIFF *tiff = TIFFOpen(source->path, "rm");
+    const open_tiff t = tiff_open(source->path, source->file);
+    const int found =
+        t.tiff && (source->page == 0 || (source->page > 0 && TIFFSetSubDirectory(t.tiff, source->page)));
+    const PetscErrorCode code = found ? read_tiff(source, t.tiff, p) : PETSC_SUCCESS;
+    tiff_close(t);
+    CHECK_INPUT(source->page >= 0, "%s is damaged or truncated after %td pages; copy it again", source->path,
+                source->index);
+    CHECK_TIFF(source, found);
+    return code;
+}
+
+PetscErrorCode tiff_each_page(const char *path, PetscErrorCode (*visit)(void *context, int64_t page),
+                              void *context)
+{
     PetscErrorCode code = PETSC_SUCCESS;
-    if (tiff)
-        code = read_tiff(source, tiff, p);
-    if (tiff)
-        TIFFClose(tiff);
-    TIFFSetErrorHandler(errors);
-    TIFFSetWarningHandler(warnings);
-    CHECK_TIFF(source, tiff);
+    FILE *file = fopen(path, "rb");
+    if (!file)
+        return PETSC_SUCCESS;
+    const open_tiff t = tiff_open(path, file);
+    for (int more = t.tiff != NULL; more && !code;) {
+        uint32_t role = 0;
+        TIFFGetField(t.tiff, TIFFTAG_SUBFILETYPE, &role);
+        if (!(role & (FILETYPE_REDUCEDIMAGE | FILETYPE_MASK)))
+            code = visit(context, (int64_t)TIFFCurrentDirOffset(t.tiff));
+        if (TIFFLastDirectory(t.tiff))
+            break;
+        more = TIFFReadDirectory(t.tiff);
+        if (!more && !code)
+            code = visit(context, -1);
+    }
+    tiff_close(t);
+    fclose(file);
     return code;
 }

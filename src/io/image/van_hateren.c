@@ -2,16 +2,14 @@
  */
 #include "io/image/picture.h"
 
-#include <sys/stat.h>
-
 PetscErrorCode picture_decode_van_hateren(const picture_source *source, picture *p)
 {
     enum { ROWS = 1024, COLUMNS = 1536, PIXELS = ROWS * COLUMNS };
-    struct stat status = {0};
-    fstat(fileno(source->file), &status);
-    CHECK_INPUT(status.st_size == 2L * PIXELS,
-                "%s has %lld bytes, but a van Hateren scene has %d; copy it again", source->path,
-                (long long)status.st_size, 2 * PIXELS);
+    fseeko(source->file, 0, SEEK_END);
+    const off_t size = ftello(source->file);
+    rewind(source->file);
+    CHECK_INPUT(size == 2L * PIXELS, "%s has %lld bytes, but a van Hateren scene has %d; copy it again",
+                source->path, (long long)size, 2 * PIXELS);
     p->rows = ROWS;
     p->columns = COLUMNS;
     p->colours = 1;

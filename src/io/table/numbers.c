@@ -1,48 +1,49 @@
 #include "io/table/numbers.h"
 
-#include "io/array_file.h"
-#include "io/hdf5_array.h"
 #include "partition/memory.h"
 
 #include <sys/stat.h>
 
-static PetscErrorCode read_npy(FILE *file, number_source *source)
+PetscErrorCode numbers_open_text(const char *path, FILE *file, number_source *source)
 {
-    PetscCall(npy_header(file, source->path, &source->array));
-    const size_t bytes = (size_t)array_count(&source->array) * source->array.type.size;
-    PetscCall(memory_allocate(bytes, &source->bytes));
-    return array_read_next(&(picture_source){.path = source->path, .file = file}, bytes, source->bytes);
-}
-
-static PetscErrorCode open_by_content(number_source *source)
-{
-    char head[7] = {0};
-    string name;
-    FILE *file;
-    struct stat status;
-    /* What is read of a pipe to learn its form would be gone. */
-    source->is_text = (PetscBool)(stat(source->path, &status) == 0 && !S_ISREG(status.st_mode));
-    if (source->is_text)
-        return table_open(source->path, &source->text);
-    if (hdf5_dataset_in(source->path, &name) || file_is_hdf5(source->path))
-        return hdf5_array_read(source->path, &source->array, &source->bytes);
-    PetscCall(file_open(source->path, &file));
-    source->is_text = (PetscBool)(fread(head, 1, 6, file) < 6 || strcmp(head, "\x93NUMPY") != 0);
-    const PetscErrorCode code =
-        fseek(file, 0, SEEK_SET) != 0 || source->is_text ? PETSC_SUCCESS : read_npy(file, source);
-    fclose(file);
-    if (source->is_text)
-        return table_open(source->path, &source->text);
-    return code;
+    *source = (number_source){.path = path, .is_text = PETSC_TRUE, .row = -1};
+    PetscCall(table_begin(file, path, &source->text));
+    source->names = json_incref(source->text.names);
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode numbers_open_any_shape(const char *path, number_source *source)
 {
-    *source = (number_source){.path = path};
-    PetscCall(open_by_content(source));
-    if (source->is_text)
-        source->names = json_incref(source->text.names);
+    string name;
+    FILE *file;
+    struct stat status;
+    *source = (number_source){.path = path, .row = -1};
+    if (!stored_array_name_in(path, &name)) {
+        PetscCall(file_open(path, &file));
+        /* What is read of a pipe to learn its form would be gone. */
+        if (fstat(fileno(file), &status) != 0 || !S_ISREG(status.st_mode) || !stored_array_format(file, path))
+            return numbers_open_text(path, file, source);
+        fclose(file);
+    }
+    PetscCall(stored_array_open(path, NULL, &source->array));
+    source->end = source->array.header.length[0];
     return PETSC_SUCCESS;
+}
+
+static void number_columns(number_source *source, ptrdiff_t columns)
+{
+    json_decref(source->names);
+    source->names = json_array();
+    for (ptrdiff_t j = 0; j < columns; j++)
+        json_array_append_new(source->names, json_sprintf("%td", j + 1));
+}
+
+void numbers_take_row_as_column(number_source *source)
+{
+    if (source->is_text || !stored_array_as_vector(&source->array))
+        return;
+    source->end = source->array.header.length[0];
+    number_columns(source, 1);
 }
 
 PetscErrorCode numbers_open(const char *path, number_source *source)
@@ -50,17 +51,17 @@ PetscErrorCode numbers_open(const char *path, number_source *source)
     PetscCall(numbers_open_any_shape(path, source));
     if (source->is_text)
         return PETSC_SUCCESS;
-    const array_header *a = &source->array;
+    const array_header *a = &source->array.header;
     CHECK_INPUT(a->axes == 1 || a->axes == 2,
                 "%s has %d axes; a table has samples down its rows and variables across its columns", path,
                 a->axes);
+    if (source->array.is_from_matlab || (a->axes == 2 && a->length[1] > TABLE_COLUMN_LIMIT))
+        numbers_take_row_as_column(source);
     const ptrdiff_t columns = a->axes == 2 ? a->length[1] : 1;
     CHECK_INPUT(columns > 0 && columns <= TABLE_COLUMN_LIMIT,
                 "%s has %td columns, and a table has 1 to %d; put each sample on a row", path, columns,
                 TABLE_COLUMN_LIMIT);
-    source->names = json_array();
-    for (ptrdiff_t j = 0; j < columns; j++)
-        json_array_append_new(source->names, json_string(string_of("%td", j + 1).text));
+    number_columns(source, columns);
     return PETSC_SUCCESS;
 }
 
@@ -68,8 +69,9 @@ void numbers_close(number_source *source)
 {
     if (source->is_text)
         table_close(&source->text);
+    stored_array_close(&source->array);
     json_decref(source->names);
-    memory_release(source->bytes);
+    memory_release(source->block);
 }
 
 PetscBool numbers_is_index(const number_source *source, int column)
@@ -77,57 +79,109 @@ PetscBool numbers_is_index(const number_source *source, int column)
     return (PetscBool)(json_string_length(json_array_get(source->names, column)) == 0);
 }
 
-static double label_number(json_t *seen, const char *label)
+PetscBool numbers_has_names(const number_source *source, int column)
 {
-    if (!json_object_get(seen, label))
-        json_object_set_new_nocheck(seen, label, json_integer((json_int_t)json_object_size(seen)));
-    return json_number_value(json_object_get(seen, label));
+    if (source->is_text)
+        return table_column_is_text(&source->text, column);
+    return array_is_text(source->array.header.type);
 }
 
-static PetscErrorCode read_cell(number_source *source, ptrdiff_t row, int column, json_t *labels,
-                                double *value)
+/* Each block of a compressed array that is stored by columns would be unpacked from the start, so such an
+ * array is read in one. */
+static PetscErrorCode read_block(number_source *source)
 {
-    if (!source->is_text) {
-        const array_header *a = &source->array;
-        *value = number_at(a->type, source->bytes, row * a->stride[0] + column * a->stride[1]);
-        CHECK_INPUT(isfinite(*value), "%s, row %td, column %d has %s; remove the row or fill it in",
-                    source->path, row + 1, column + 1,
-                    isnan(*value) ? "a missing value (NaN)" : "an infinite value");
-        if (labels)
-            *value = label_number(labels, string_of_number(*value).text);
-        return PETSC_SUCCESS;
+    enum { BLOCK_BYTES = 1 << 20 };
+    stored_array *a = &source->array;
+    const array_header one = stored_array_part(a, 0, 1);
+    const ptrdiff_t row_bytes = (ptrdiff_t)array_count(&one) * one.type.size;
+    ptrdiff_t rows = PetscMax(stored_array_stride(a, 0), BLOCK_BYTES / row_bytes);
+    if (rows > source->end - source->row || (a->first_axis_fastest && a->stream.packing != BYTES_PLAIN))
+        rows = source->end - source->row;
+    if (rows > source->held.count) {
+        memory_release(source->block);
+        PetscCall(memory_allocate(rows * row_bytes, &source->block));
     }
-    const char *cell = source->text.cells[column];
-    if (*cell && labels)
-        *value = label_number(labels, cell);
-    if (*cell && (labels || table_number(&source->text, cell, value)))
-        return PETSC_SUCCESS;
-    string place =
-        string_of("%s, row %td (line %td), column %d", source->path, row + 1, source->text.line, column + 1);
+    source->held = (slab){source->row, rows};
+    source->block_form = stored_array_part(a, 0, rows);
+    return stored_array_read(a, 0, source->held, source->block);
+}
+
+PetscErrorCode numbers_next_row(number_source *source, PetscBool *found)
+{
+    source->row++;
+    if (source->is_text)
+        return table_next(&source->text, found);
+    *found = (PetscBool)(source->row < source->end);
+    if (*found &&
+        (source->row < source->held.first || source->row >= source->held.first + source->held.count))
+        return read_block(source);
+    return PETSC_SUCCESS;
+}
+
+static string place_of(const number_source *source, int column)
+{
+    if (!source->is_text)
+        return string_of("%s, row %td, column %d", source->path, source->row + 1, column + 1);
+    string place = string_of("%s, row %td (line %td), column %d", source->path, source->row + 1,
+                             source->text.line, column + 1);
     if (source->text.has_header)
         string_add(&place, " (%s)", json_string_value(json_array_get(source->names, column)));
-    CHECK_INPUT(*cell, "%s has a missing value; remove the row or fill it in", place.text);
-    REFUSE("%s has '%.40s', which is not a finite number; mend it, or choose other columns", place.text,
-           cell);
+    return place;
 }
 
-PetscErrorCode numbers_read(number_source *source, const int *chosen, int count, int labels, ptrdiff_t *rows,
+static ptrdiff_t index_in_block(const number_source *source, int column)
+{
+    const ptrdiff_t *stride = source->block_form.stride;
+    return (source->row - source->held.first) * stride[0] + column * stride[1];
+}
+
+static PetscErrorCode array_value(const number_source *source, int column, double *value)
+{
+    *value = number_at(source->block_form.type, source->block, index_in_block(source, column));
+    CHECK_INPUT(isfinite(*value), "%s has %s; remove the row or fill it in", place_of(source, column).text,
+                isnan(*value) ? "a missing value (NaN)" : "an infinite value");
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode numbers_value(number_source *source, int column, double *value)
+{
+    if (!source->is_text && !array_is_text(source->block_form.type))
+        return array_value(source, column, value);
+    if (source->is_text && table_number(&source->text, source->text.cells[column], value))
+        return PETSC_SUCCESS;
+    string cell;
+    PetscCall(numbers_text(source, column, &cell));
+    REFUSE("%s has '%.40s', which is not a finite number; mend it, or choose other columns",
+           place_of(source, column).text, cell.text);
+}
+
+PetscErrorCode numbers_text(number_source *source, int column, string *text)
+{
+    double value;
+    if (source->is_text) {
+        snprintf(text->text, sizeof text->text, "%s", source->text.cells[column]);
+    } else {
+        if (!array_is_text(source->block_form.type))
+            PetscCall(array_value(source, column, &value));
+        *text = array_text_at(source->block_form.type, source->block, index_in_block(source, column));
+    }
+    CHECK_INPUT(text->text[0], "%s has a missing value; remove the row or fill it in",
+                place_of(source, column).text);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode numbers_read(number_source *source, const int *chosen, int count, ptrdiff_t *rows,
                             double **values)
 {
-    json_t *seen = json_object();
-    PetscErrorCode code = PETSC_SUCCESS;
     ptrdiff_t room = 0;
     *values = NULL;
-    for (*rows = 0; !code; ++*rows) {
-        PetscBool found = (PetscBool)(*rows < source->array.length[0]);
-        if (source->is_text)
-            code = table_next(&source->text, &found);
-        else
-            code = PETSC_SUCCESS;
-        if (code || !found)
+    for (*rows = 0;; ++*rows) {
+        PetscBool found;
+        PetscCall(numbers_next_row(source, &found));
+        if (!found)
             break;
         if (*rows == room) {
-            room = PetscMax(source->array.length[0], 2 * room + 1024);
+            room = 2 * room + 1024;
             double *larger = realloc(*values, room * count * sizeof *larger);
             RAISE_UNLESS(larger, PETSC_ERR_MEM, "no memory for %td rows of %s", room, source->path);
             *values = larger;
@@ -136,11 +190,10 @@ PetscErrorCode numbers_read(number_source *source, const int *chosen, int count,
         const int blank =
             source->last_may_be_blank && source->is_text && !*source->text.cells[chosen[count - 1]];
         row[count - 1] = 0;
-        for (int j = 0; j < count - blank && !code; j++)
-            code = read_cell(source, *rows, chosen[j], j == labels ? seen : NULL, row + j);
+        for (int j = 0; j < count - blank; j++)
+            PetscCall(numbers_value(source, chosen[j], row + j));
     }
-    json_decref(seen);
-    if (code || !source->is_text)
-        return code;
+    if (!source->is_text)
+        return PETSC_SUCCESS;
     return table_check_commas(&source->text);
 }

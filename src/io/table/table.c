@@ -240,8 +240,14 @@ static void find_header(table *t)
 PetscErrorCode table_open(const char *path, table *t)
 {
     FILE *file;
-    *t = (table){.ahead = json_array()};
+    *t = (table){0};
     PetscCall(file_open(path, &file));
+    return table_begin(file, path, t);
+}
+
+PetscErrorCode table_begin(FILE *file, const char *path, table *t)
+{
+    *t = (table){.ahead = json_array()};
     text_file_begin(file, path, &t->file);
     while (json_array_size(t->ahead) < LOOK_AHEAD) {
         PetscCall(read_record(t));
@@ -270,9 +276,33 @@ void table_close(table *t)
     free((void *)t->cells);
 }
 
-PetscErrorCode table_next(table *t, PetscBool *found)
+PetscBool table_column_is_text(const table *t, int column)
 {
-    static char nothing[1];
+    int texts = 0, numbers = 0;
+    for (size_t row = t->taken; row < json_array_size(t->ahead); row++) {
+        json_t *cells = cells_of(record_ahead(t, row), t->separator);
+        texts += is_text(cells, column);
+        numbers += is_number(cells, column);
+        json_decref(cells);
+    }
+    return (PetscBool)(texts > 0 && numbers == 0);
+}
+
+table_place table_tell(const table *t)
+{
+    return (table_place){ftello(t->file.file), t->file.number, t->file.after_return};
+}
+
+void table_seek(table *t, table_place place)
+{
+    t->taken = json_array_size(t->ahead);
+    fseeko(t->file.file, place.offset, SEEK_SET);
+    t->file.number = place.line;
+    t->file.after_return = place.after_return;
+}
+
+PetscErrorCode table_skip(table *t, PetscBool *found)
+{
     if (t->taken < json_array_size(t->ahead)) {
         free(t->record);
         t->line = json_integer_value(json_array_get(json_array_get(t->ahead, t->taken), 0));
@@ -280,8 +310,15 @@ PetscErrorCode table_next(table *t, PetscBool *found)
     } else {
         PetscCall(read_record(t));
     }
+    *found = (PetscBool)(t->record != NULL);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode table_next(table *t, PetscBool *found)
+{
+    static char nothing[1];
+    PetscCall(table_skip(t, found));
     char *rest = t->record;
-    *found = (PetscBool)(rest != NULL);
     for (int j = 0; j < t->columns; j++) {
         if (rest)
             t->cells[j] = next_cell(&rest, t->separator);

@@ -28,8 +28,27 @@ typedef struct {
 PetscErrorCode table_open(const char *path, table *t);
 void table_close(table *t);
 
+/** The same from a stream, which it takes over. */
+PetscErrorCode table_begin(FILE *file, const char *path, table *t);
+
 /** Fills `cells`, with empty text for those that a short row lacks. */
 PetscErrorCode table_next(table *t, PetscBool *found);
+
+/** Passes over a row without cutting it into cells. */
+PetscErrorCode table_skip(table *t, PetscBool *found);
+
+/** Where the next row lies, once the rows that were read ahead are used up. */
+typedef struct {
+    off_t offset;
+    ptrdiff_t line;
+    PetscBool after_return;
+} table_place;
+
+table_place table_tell(const table *t);
+void table_seek(table *t, table_place place);
+
+/** Whether the first rows have text in this column, and no number. Before any row is taken. */
+PetscBool table_column_is_text(const table *t, int column);
 
 /** text_number, for a cell of the row in hand. */
 PetscBool table_number(table *t, const char *cell, double *value);

@@ -1,0 +1,291 @@
+/* What a file holds: how many images, where they lie, and whether they have labels. */
+#include "io/array_file.h"
+#include "io/image/stack.h"
+#include "io/stored/archive_file.h"
+#include "io/stored/stored_array.h"
+
+/* No model takes a side this short, so such an axis holds channels. */
+enum { MAX_CHANNELS = 4 };
+
+string folder_name_of(const char *member)
+{
+    string folder = string_of("%s", member);
+    char *slash = strrchr(folder.text, '/');
+    if (!slash)
+        return string_of("%s", "");
+    while (slash > folder.text && slash[-1] == '/')
+        slash--;
+    *slash = '\0';
+    slash = strrchr(folder.text, '/');
+    const char *name = slash ? slash + 1 : folder.text;
+    return string_of("%s", strcmp(name, ".") == 0 ? "" : name);
+}
+
+string file_folder_name(const char *path)
+{
+    string file;
+    stored_array_name_in(path, &file);
+    return folder_name_of(file.text);
+}
+
+void folder_names_add(folder_names *names, const char *name)
+{
+    const uint64_t hash = text_hash(TEXT_HASH_START, name);
+    if (!names->any)
+        names->first = hash;
+    names->any = PETSC_TRUE;
+    if (hash != names->first)
+        names->differ = PETSC_TRUE;
+    names->longest = PetscMax(names->longest, (int)strlen(name));
+}
+
+PetscBool stack_may_be_named(const char *path)
+{
+    return (PetscBool)(archive_file_named(path) || text_ends_with(path, ".npz") ||
+                       text_ends_with(path, ".mat") || text_ends_with(path, ".h5") ||
+                       text_ends_with(path, ".hdf5"));
+}
+
+static PetscBool is_hidden(const char *name)
+{
+    const char *slash = strrchr(name, '/');
+    return (PetscBool)((slash ? slash[1] : name[0]) == '.' || strstr(name, "__MACOSX/"));
+}
+
+/* A stretch that cannot be read may have held images. Its name is in brackets. */
+PetscBool stack_takes_member(const char *name, const char *damage)
+{
+    if (damage[0] && name[0] == '(')
+        return PETSC_TRUE;
+    return (PetscBool)(!is_hidden(name) && picture_member_is_image(name));
+}
+
+static PetscErrorCode add_mark(stack_survey *s, int64_t place)
+{
+    enum { GROWTH = 1024 };
+    if (s->index.marks % GROWTH == 0) {
+        int64_t *larger = realloc(s->mark, (s->index.marks + GROWTH) * sizeof *larger);
+        RAISE_UNLESS(larger, PETSC_ERR_MEM, "no memory to list the images of a file");
+        s->mark = larger;
+    }
+    s->mark[s->index.marks++] = place;
+    return PETSC_SUCCESS;
+}
+
+/* The file counts as one input, which is refused for the reason just raised. */
+static void mark_damaged(stack_survey *s)
+{
+    s->index = (stack_index){.kind = STACK_DAMAGED};
+    s->text = string_of("%s", error_message());
+}
+
+static PetscErrorCode list_members(const char *path, archive_file *a, folder_names *folders, stack_survey *s)
+{
+    const archive_member *m;
+    ptrdiff_t others = 0;
+    string first_other = {""};
+    for (;;) {
+        PetscCall(archive_file_next(a, &m));
+        if (!m)
+            break;
+        if (!stack_takes_member(m->name.text, m->damage.text)) {
+            if (!is_hidden(m->name.text) && others++ == 0)
+                first_other = m->name;
+            continue;
+        }
+        if (s->index.count++ % MEMBERS_PER_MARK == 0 && m->place >= 0)
+            PetscCall(add_mark(s, m->place));
+        s->longest_name = PetscMax(s->longest_name, (int)strlen(m->name.text));
+        if (!m->damage.text[0])
+            folder_names_add(folders, folder_name_of(m->name.text).text);
+    }
+    s->index.kind = STACK_ARCHIVE;
+    if (s->index.count == 0) {
+        s->index.kind = STACK_DAMAGED;
+        s->text = string_of("%s holds no images", path);
+        if (others)
+            string_add(&s->text, ", by the names of its members, such as %s; unpack any stack that is in it",
+                       first_other.text);
+    } else if (others) {
+        s->note = string_of("%s: passed over %td member%s without an image's ending, such as %s", path,
+                            others, text_plural(others), first_other.text);
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode survey_archive(const char *path, double limit, folder_names *folders, stack_survey *s)
+{
+    archive_file *a = NULL;
+    PetscErrorCode code = archive_file_open(path, limit, &a);
+    if (!code) {
+        code = list_members(path, a, folders, s);
+    } else if (code == PETSC_ERR_USER_INPUT) {
+        mark_damaged(s);
+        code = PETSC_SUCCESS;
+    }
+    archive_file_close(a);
+    return code;
+}
+
+static PetscErrorCode add_page(void *survey, int64_t place)
+{
+    return add_mark(survey, place);
+}
+
+static PetscErrorCode survey_tiff(const char *path, stack_survey *s)
+{
+    PetscCall(tiff_each_page(path, add_page, s));
+    if (s->index.marks > 1) {
+        s->index.kind = STACK_TIFF;
+        s->index.count = s->index.marks;
+    }
+    return PETSC_SUCCESS;
+}
+
+/* Three axes may as well be [row, column, band] or [row, column, image], and then the last is usually the odd
+ * one. */
+static PetscBool could_be_cube(const ptrdiff_t *length)
+{
+    return (PetscBool)(length[2] < length[0] && length[2] < length[1] &&
+                       (length[0] == length[1] || 2 * length[2] <= length[1]));
+}
+
+/* The axis of the images, or -1 if the array is one image or its shape leaves too much doubt. */
+static int guess_axis(const stored_array *a, const stack_options *options, PetscBool *is_doubtful)
+{
+    const ptrdiff_t *length = a->header.length;
+    if (a->header.axes == 4) {
+        if (length[2] <= MAX_CHANNELS)
+            return 3; /* row, column, channel, image */
+        if (a->is_from_matlab && length[0] <= MAX_CHANNELS && length[1] > MAX_CHANNELS &&
+            length[3] > MAX_CHANNELS)
+            return 3; /* channel, row, column, image */
+        return length[0] > 1 ? 0 : -1;
+    }
+    if (options->has_cubes || length[0] <= MAX_CHANNELS || length[2] <= MAX_CHANNELS)
+        return -1;
+    if (a->is_from_matlab) {
+        *is_doubtful =
+            (PetscBool)(length[0] != length[1] && (length[1] == length[2] || length[0] > 4 * length[1]));
+        return 2;
+    }
+    *is_doubtful = (PetscBool)(length[0] == length[1] && length[1] != length[2]);
+    return could_be_cube(length) ? -1 : 0;
+}
+
+static PetscBool is_named_as_labels(const char *name)
+{
+    const char *slash = strrchr(name, '/');
+    const string lower = text_lower(slash ? slash + 1 : name);
+    return (PetscBool)(strstr(lower.text, "label") || strstr(lower.text, "target") ||
+                       strcmp(lower.text, "y") == 0 || strncmp(lower.text, "y_", 2) == 0 ||
+                       text_ends_with(lower.text, "_y"));
+}
+
+static label_form label_form_of(number_type type)
+{
+    enum { LONGEST_NUMBER = 24 };
+    if (array_is_text(type))
+        return (label_form){LABELS_TEXT, type.size};
+    return (label_form){type.kind == 'f' ? LABELS_NUMBER : LABELS_WHOLE, LONGEST_NUMBER};
+}
+
+/* The labels are the one vector of the same file that is named like labels and has a value for each image. */
+static PetscErrorCode find_labels(const stored_array *a, stack_survey *s)
+{
+    json_t *names = json_array();
+    int found = 0;
+    const PetscErrorCode code = stored_array_neighbours(a, names);
+    for (size_t i = 0; i < json_array_size(names); i++) {
+        const char *name = json_string_value(json_array_get(names, i));
+        stored_array labels;
+        if (!is_named_as_labels(name))
+            continue;
+        if (stored_array_open_beside(a, name, &labels) == PETSC_SUCCESS && stored_array_as_vector(&labels) &&
+            labels.header.length[0] == s->index.count) {
+            found++;
+            s->index.labels = label_form_of(labels.header.type);
+            string_add_item(&s->text, ", ", name);
+        }
+        stored_array_close(&labels);
+    }
+    json_decref(names);
+    if (found > 1) {
+        s->index.labels = (label_form){LABELS_NONE, 0};
+        string_add_item(&s->note, "; ",
+                        string_of("%s: several arrays could be its labels (%s), so none was taken; name one "
+                                  "with %s",
+                                  a->path.text, s->text.text, ARGUMENT("labels"))
+                            .text);
+    }
+    if (code == PETSC_ERR_USER_INPUT)
+        return PETSC_SUCCESS;
+    return code;
+}
+
+static PetscErrorCode survey_open_array(const stored_array *a, const stack_options *options, stack_survey *s)
+{
+    const array_header *h = &a->header;
+    PetscBool is_doubtful = PETSC_FALSE;
+    int axis = 0;
+    if (a->stream.packing != BYTES_PLAIN)
+        PetscCall(unpacked_check(a->path.text, (double)file_size(a->file),
+                                 array_count(h) * a->stored_type.size, options->max_unpacked));
+    if (h->axes < 3 || array_count(h) == 0 || array_count(h) > 0x1p60)
+        return PETSC_SUCCESS;
+    if (options->axis == STACK_AXIS_AUTO)
+        axis = guess_axis(a, options, &is_doubtful);
+    else if (options->axis == STACK_AXIS_LAST)
+        axis = h->axes - 1;
+    if (axis < 0)
+        return PETSC_SUCCESS;
+    s->index = (stack_index){.kind = STACK_ARRAY, .count = h->length[axis], .axis = axis};
+    if (is_doubtful)
+        s->note =
+            string_of("%s has the shape [%s], and was taken as %td images along its %s axis; %s settles it",
+                      a->path.text, array_shape_text(h).text, s->index.count, axis ? "last" : "first",
+                      ARGUMENT("stack_axis"));
+    return find_labels(a, s);
+}
+
+static PetscErrorCode survey_array(const char *path, const stack_options *options, stack_survey *s)
+{
+    stored_array a;
+    PetscErrorCode code = stored_array_open(path, array_could_hold_images, &a);
+    if (!code)
+        code = survey_open_array(&a, options, s);
+    else if (code == PETSC_ERR_USER_INPUT)
+        code = PETSC_SUCCESS;
+    stored_array_close(&a);
+    return code;
+}
+
+static PetscErrorCode survey(const char *path, const stack_options *options, folder_names *folders,
+                             stack_survey *s)
+{
+    picture_decoder *const named = picture_decoder_named(path);
+    if (cifar_count(path) > 0) {
+        s->index =
+            (stack_index){.kind = STACK_CIFAR, .count = cifar_count(path), .labels = {LABELS_WHOLE, 3}};
+        return PETSC_SUCCESS;
+    }
+    if (archive_file_named(path))
+        return survey_archive(path, options->max_unpacked, folders, s);
+    if (options->axis == STACK_AXIS_NONE)
+        return PETSC_SUCCESS;
+    if (named == picture_decode_tiff && !options->has_cubes)
+        return survey_tiff(path, s);
+    if (named == picture_decode_npy || (!named && !file_content(path).text[0]))
+        return survey_array(path, options, s);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode stack_survey_file(const char *path, const stack_options *options, folder_names *folders,
+                                 stack_survey *s)
+{
+    *s = (stack_survey){0};
+    const PetscErrorCode code = survey(path, options, folders, s);
+    s->index.text = s->text.text;
+    s->index.mark = s->mark;
+    return code;
+}

@@ -1,0 +1,143 @@
+/* NumPy's files. A .npy file has a Python dictionary in text, and then the values. A .npz file is a zip of
+ * those. */
+#include "io/stored/stored_array.h"
+#include "io/stored/zip_directory.h"
+
+enum { LONGEST_HEADER = 4096, LONGEST_START = 12 + LONGEST_HEADER };
+
+/* What follows `key` and its colon, or "". */
+static const char *entry(const char *header, const char *key)
+{
+    const char *at = strstr(header, key);
+    if (at)
+        return at + strlen(key) + strspn(at + strlen(key), "'\": ");
+    return "";
+}
+
+static PetscErrorCode read_type(const char *path, const char *text, number_type *type)
+{
+    const int plain = text[0] && strchr("<>|=", text[0]) && text[1] && strchr("buifSU", text[1]);
+    long size = plain ? strtol(text + 2, NULL, 10) : 0;
+    const int is_text = size > 0 && size <= ARRAY_LONGEST_TEXT / 4 && strchr("SU", text[1]);
+    if (is_text && text[1] == 'U')
+        size *= 4;
+    CHECK_INPUT(is_text || (size == 1 && text[1] != 'f') ||
+                    ((size == 2 || size == 4 || size == 8) && text[1] != 'b'),
+                "%s holds values of the type '%.*s'; save plain integers or floats", path,
+                (int)PetscMin(strcspn(text, "'\""), 20), text);
+    *type = (number_type){text[1], (int)size, (PetscBool)(text[0] == '>')};
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode read_shape(const char *path, const char *text, array_header *a)
+{
+    CHECK_INPUT(*text++ == '(', "%s has a damaged NumPy header; save it again", path);
+    for (a->axes = 0; *(text += strspn(text, " ,L")) != ')'; a->axes++) {
+        char *end;
+        CHECK_INPUT(a->axes < ARRAY_MAX_AXES, "%s has more than %d axes; save one stack, image or table",
+                    path, ARRAY_MAX_AXES);
+        a->length[a->axes] = strtol(text, &end, 10);
+        CHECK_INPUT(end > text && a->length[a->axes] >= 0, "%s has a damaged NumPy header; save it again",
+                    path);
+        text = end;
+    }
+    return PETSC_SUCCESS;
+}
+
+/* From the first bytes of a file, which are followed by a zero. */
+static PetscErrorCode parse(const char *path, char *start, size_t size, array_header *a,
+                            PetscBool *first_axis_fastest, off_t *first_value)
+{
+    *a = (array_header){0};
+    CHECK_INPUT(size >= 12, "%s is truncated within its NumPy header; copy it again", path);
+    const int width = start[6] == 1 ? 2 : 4;
+    const double length = number_at((number_type){'u', width, PETSC_FALSE}, start + 8, 0);
+    const char *header = start + 8 + width;
+    CHECK_INPUT(memcmp(start, "\x93NUMPY", 6) == 0 && length <= LONGEST_HEADER,
+                "%s is not a plain NumPy array; save integers or floats", path);
+    *first_value = 8 + width + (off_t)length;
+    CHECK_INPUT(*first_value <= (off_t)size, "%s is truncated within its NumPy header; copy it again", path);
+    start[*first_value] = '\0';
+    PetscCall(read_type(path, entry(header, "descr"), &a->type));
+    PetscCall(read_shape(path, entry(header, "shape"), a));
+    *first_axis_fastest = (PetscBool)(entry(header, "fortran_order")[0] == 'T');
+    array_pack(a, *first_axis_fastest);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode npy_header(FILE *file, const char *path, array_header *a)
+{
+    char start[LONGEST_START + 1] = {0};
+    PetscBool first_axis_fastest;
+    off_t first_value;
+    PetscCall(parse(path, start, fread(start, 1, LONGEST_START, file), a, &first_axis_fastest, &first_value));
+    fseeko(file, first_value, SEEK_SET);
+    return picture_expect(&(picture_source){.path = path, .file = file}, array_count(a) * a->type.size);
+}
+
+PetscErrorCode picture_decode_npy(const picture_source *source, picture *p)
+{
+    array_header a;
+    PetscCall(npy_header(source->file, source->path, &a));
+    return picture_from_next_values(source, a, p);
+}
+
+/* The array's stream has `size` bytes. */
+static PetscErrorCode open_stream(double size, stored_array *a)
+{
+    char start[LONGEST_START + 1] = {0};
+    const size_t count = (size_t)fmin(size, LONGEST_START);
+    PetscCall(byte_stream_read(&a->stream, 0, count, start));
+    PetscCall(parse(a->path.text, start, count, &a->header, &a->first_axis_fastest, &a->first_value));
+    a->stored_type = a->header.type;
+    CHECK_INPUT((double)a->first_value + array_count(&a->header) * a->header.type.size <= size,
+                "%s is truncated; copy it again", a->path.text);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode open_npy(const char *path, const char *name, stored_array *a)
+{
+    (void)path;
+    (void)name;
+    return open_stream((double)file_size(a->file), a);
+}
+
+const array_format npy_format = {"NumPy", NULL, open_npy};
+
+/* The name of a member without its ending; empty if it is no array. */
+static string array_name_of(const zip_entry *member)
+{
+    const int length = (int)strlen(member->name.text) - (int)strlen(".npy");
+    return string_of("%.*s", text_ends_with(member->name.text, ".npy") ? length : 0, member->name.text);
+}
+
+static PetscErrorCode list_npz(FILE *file, const char *path, json_t *names)
+{
+    zip_directory directory;
+    zip_entry member;
+    PetscCall(zip_directory_open(file, path, &directory));
+    while (directory.next < directory.end) {
+        PetscCall(zip_directory_next(&directory, &member));
+        if (array_name_of(&member).text[0])
+            json_array_append_new(names, json_text(array_name_of(&member).text));
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode open_npz(const char *path, const char *name, stored_array *a)
+{
+    (void)path;
+    zip_directory directory;
+    zip_entry member;
+    PetscCall(zip_directory_open(a->file, a->path.text, &directory));
+    while (directory.next < directory.end) {
+        PetscCall(zip_directory_next(&directory, &member));
+        if (name[0] && strcmp(array_name_of(&member).text, name) == 0) {
+            PetscCall(zip_member_stream(&directory, &member, &a->stream));
+            return open_stream(member.size, a);
+        }
+    }
+    return PETSC_SUCCESS;
+}
+
+const array_format npz_format = {"NumPy", list_npz, open_npz};
