@@ -1,5 +1,6 @@
 #include "analysis/redundancy/pair_sampler.h"
 #include "commands/commands.h"
+#include "commands/redundancy/noisy.h"
 #include "commands/redundancy/results.h"
 #include "io/checkpoint.h"
 #include "io/text_file.h"
@@ -7,13 +8,15 @@
 #include "run/terminal.h"
 
 static const option own_options[] = {
+    {"--noise", "LEVELS", OPTION_NUMBER, NULL, 1e-12, 1e12, OPTION_LIST,
+     "in place of pairs, the information in each layer's patches under noise of these deviations"},
     {"--samples", "N|all", OPTION_TEXT, "120000", 0, 0, 0,
      "pairs a row; all streams every pair through the histograms"},
     {"--gamma", "LIST", OPTION_NUMBER, NULL, 0.1, 5, OPTION_LIST,
      "exponents to compare (the model's; for wavelet, 0.5 too)"},
-    {"--patch", "SIDE", OPTION_WHOLE, NULL, SHORTEST_SIDE, 4096, 0,
-     "take patches, such as the paper's 72, not whole images"},
-    {"--patches", "N", OPTION_WHOLE, "8000", 1, 1e9, 0, "how many, over all images"},
+    {"--patch", "SIDE", OPTION_WHOLE, NULL, 1, 4096, 0,
+     "take patches, such as the paper's 72, not whole images; with --noise, 4"},
+    {"--patches", "N", OPTION_WHOLE, "8000", 1, 1e9, 0, "how many, over all images; with --noise, 20000"},
     {"--bins", "N", OPTION_WHOLE, "30", 2, MAX_BINS, 0, "of the histograms, on each axis"},
     {"--jacobian-patches", "N", OPTION_WHOLE, NULL, 0, 1e6, 0,
      "patches for the multi-information (48 for cascade, 0 for wavelet)"},
@@ -271,6 +274,11 @@ static PetscErrorCode begin(study *s, json_t **skipped)
 
 static PetscErrorCode redundancy(run *r)
 {
+    if (option_given(&r->options, "--noise"))
+        return redundancy_with_noise(r);
+    CHECK_INPUT(!(option_number(&r->options, "--patch") < SHORTEST_SIDE),
+                "--patch is '%s'; give a whole number from %d to 4096", option_text(&r->options, "--patch"),
+                SHORTEST_SIDE);
     study s = {.data = {.run = r, .default_model = "wavelet", .cost = cost, .context = &s.plan}};
     json_t *skipped = NULL;
     const PetscErrorCode code = begin(&s, &skipped);
@@ -324,6 +332,15 @@ static PetscErrorCode merge_into(run *r, const json_t *folders, const model *m, 
 
 static PetscErrorCode merge(run *r, const json_t *folders)
 {
+    int has_noise = 0;
+    if (comm_rank(r->comm) == 0) {
+        json_t *mark = json_from(json_string_value(json_array_get(folders, 0)), RUN_MARK);
+        has_noise = json_object_get(json_object_get(mark, "options"), "--noise") != NULL;
+        json_decref(mark);
+    }
+    PetscCallMPI(MPI_Bcast(&has_noise, 1, MPI_INT, 0, r->comm));
+    if (has_noise)
+        return redundancy_merge_noisy(r, folders);
     char *text = json_dumps(r->parameters, JSON_INDENT(1));
     json_t *skipped = json_array();
     pair_statistics c = {0};
