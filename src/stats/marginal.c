@@ -43,7 +43,7 @@ PetscErrorCode marginal_facts(samples *s, column_facts *facts)
 
 typedef struct {
     random_source draws;
-    PetscBool spares_normal;
+    PetscBool is_smooth;
     double *score; /* by place in the order, with a variance of 1 */
     int *order;    /* and after it, the marks of ties */
 } scoring;
@@ -94,19 +94,43 @@ static void shuffle_places(uint64_t key, ptrdiff_t first, ptrdiff_t end, int *or
     }
 }
 
+/* Knots have their scores, and lie a sixteenth of the way to the nearer end apart. Between them the map is
+ * linear; where there are ties, a value lies at random between its own score and the next. */
+static void score_smoothly(const scoring *s, uint64_t key, ptrdiff_t rows, const unsigned char *tied,
+                           double *values)
+{
+    const double *score = s->score;
+    for (ptrdiff_t at = 0, end; at < rows - 1; at = end) {
+        end = at + 1 + PetscMin(at, rows - 1 - at) / 16;
+        const double low = values[s->order[at]], high = values[s->order[end]];
+        const int has_ties = memchr(tied + at + 1, 1, end - at) != NULL;
+        for (ptrdiff_t i = at; i < end; i++) {
+            double *value = &values[s->order[i]];
+            if (has_ties)
+                *value = score[i] +
+                         (double)(random_stir(key, rows + i) >> 11) * 0x1p-53 * (score[i + 1] - score[i]);
+            else
+                *value = score[at] + (*value - low) / (high - low) * (score[end] - score[at]);
+        }
+    }
+    values[s->order[rows - 1]] = score[rows - 1];
+}
+
 static PetscErrorCode score_column(void *context, int column, ptrdiff_t rows, double *values)
 {
     const scoring *s = context;
     unsigned char *tied = (unsigned char *)(s->order + rows);
     PetscCall(column_order(rows, values, s->order, tied));
-    if (s->spares_normal && standardized_if_normal(s, rows, values))
+    if (!s->is_smooth && standardized_if_normal(s, rows, values))
         return PETSC_SUCCESS;
     const uint64_t key = key_of(s->draws, column);
     for (ptrdiff_t at = 0, end; at < rows; at = end) {
         end = column_tie_end(tied, at);
         shuffle_places(key, at, end, s->order);
     }
-    for (ptrdiff_t i = 0; i < rows; i++)
+    if (s->is_smooth)
+        score_smoothly(s, key, rows, tied, values);
+    for (ptrdiff_t i = 0; i < rows && !s->is_smooth; i++)
         values[s->order[i]] = s->score[i];
     return PETSC_SUCCESS;
 }
@@ -144,14 +168,14 @@ static PetscErrorCode score_columns(samples *s, scoring context)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode marginal_scores(samples *s, random_source draws)
+PetscErrorCode marginal_gaussianize_smoothly(samples *s, random_source draws)
 {
-    return score_columns(s, (scoring){.draws = draws});
+    return score_columns(s, (scoring){.draws = draws, .is_smooth = PETSC_TRUE});
 }
 
 PetscErrorCode marginal_gaussianize(samples *s, random_source draws)
 {
-    return score_columns(s, (scoring){.draws = draws, .spares_normal = PETSC_TRUE});
+    return score_columns(s, (scoring){.draws = draws});
 }
 
 typedef struct {

@@ -15,12 +15,13 @@ typedef struct {
 PetscErrorCode marginal_facts(samples *s, column_facts *facts);
 
 /** Gives each column a standard normal distribution and keeps its order. Equal values are spread at random
- * over the range that they share, which keeps all information between columns. */
-PetscErrorCode marginal_scores(samples *s, random_source draws);
-
-/** The same, but a column that is normal already is only shifted and scaled: its scores would add noise,
- * which hides strong linear dependence. */
+ * over the range that they share, which keeps all information between columns. A column that is normal
+ * already is only shifted and scaled: its scores would add noise, which hides strong linear dependence. */
 PetscErrorCode marginal_gaussianize(samples *s, random_source draws);
+
+/** Nearly the same by a piecewise-linear map, which keeps the spacing of near values. Exact scores lie on a
+ * lattice, whose equal distances would bias a count of neighbours. */
+PetscErrorCode marginal_gaussianize_smoothly(samples *s, random_source draws);
 
 /** Permutes the rows of each column from `first` on: each in its own way, or all `together`. */
 PetscErrorCode marginal_shuffle(samples *s, int first, PetscBool together, random_source draws);

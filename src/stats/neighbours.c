@@ -78,8 +78,8 @@ static PetscErrorCode standardize(void *context, int column, ptrdiff_t rows, dou
     return PETSC_SUCCESS;
 }
 
-/* Information does not depend on a column's units, and on normal scores neither does its estimate. `offset`
- * is what the change takes from an entropy. */
+/* Information does not depend on a column's units, and once it is made normal neither does its estimate.
+ * `offset` is what the change takes from an entropy. */
 static PetscErrorCode bring_to_scale(const samples *given, const information_request *request, int discrete,
                                      samples *s, double *offset)
 {
@@ -94,7 +94,7 @@ static PetscErrorCode bring_to_scale(const samples *given, const information_req
         memory_release(logarithms);
         return PETSC_SUCCESS;
     }
-    PetscCall(marginal_scores(s, random_named(request->draws, "ties")));
+    PetscCall(marginal_gaussianize_smoothly(s, random_named(request->draws, "ties")));
     if (discrete < 0)
         return PETSC_SUCCESS;
     samples classes = *s;
