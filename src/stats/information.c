@@ -9,7 +9,7 @@
 /* The Gaussianizations of an estimate, in their order. The first two are for mutual information alone. */
 enum { FIRST_BLOCK, SECOND_BLOCK, JOINT, SHUFFLED };
 
-enum { WIDEST_UNMIXED = 256, ROWS_PER_SOURCE = 20 };
+enum { WIDEST_UNMIXED = 256 };
 
 typedef struct {
     const samples *given;
@@ -79,7 +79,7 @@ static PetscErrorCode gaussianize_part(estimation *e, int part, gaussianization 
 static PetscErrorCode bound_by_sources(const samples *given, samples *sources, double *terms, double *nats)
 {
     const double n = (double)given->rows, d = given->columns;
-    PetscBool suits = (PetscBool)(d > 1 && d <= WIDEST_UNMIXED && n >= ROWS_PER_SOURCE * d);
+    PetscBool suits = (PetscBool)(d > 1 && d <= WIDEST_UNMIXED && n >= d * fmax(20, d / 2));
     double log_determinant;
     *nats = -INFINITY;
     if (suits)

@@ -3,7 +3,7 @@
 #include "kernel/blas.h"
 #include "partition/memory.h"
 
-enum { FITTED_ROWS = 50000, MAX_TURNS = 200 };
+enum { FITTED_ROWS = 50000 };
 
 /* Room for d x d matrices and for blocks of rows. */
 typedef struct {
@@ -198,16 +198,26 @@ static PetscErrorCode fixed_point_step(const workspace *w)
     PetscCall(exact_sums_total(s->comm, size, w->sums, w->product));
     for (ptrdiff_t i = 0; i < d * d; i++)
         w->product[i] /= w->product[d * d];
+
+    /* The plain step overshoots while a row is still far from a source, and then never settles unless the
+     * samples are many. Keeping some of the row damps it. */
+    for (ptrdiff_t j = 0; j < d; j++) {
+        const double kept = fmax(0, 1 + blas_dot(d, w->product + j * d, w->matrix + j * d));
+        for (ptrdiff_t k = j * d; k < (j + 1) * d; k++)
+            w->product[k] -= kept * w->matrix[k];
+    }
     return PETSC_SUCCESS;
 }
 
 static PetscErrorCode unmix(const workspace *w)
 {
     const ptrdiff_t d = w->d;
+    const double work = fmin(FITTED_ROWS, (double)w->samples->rows) * (double)(d * d);
+    const int turns = (int)fmax(60, fmin(600, 6e10 / work)); /* at most about half a minute */
     double change = 1;
     for (ptrdiff_t j = 0; j < d; j++)
         w->matrix[j * d + j] = 1;
-    for (int turn = 0; turn < MAX_TURNS && change > 1e-7; turn++) {
+    for (int turn = 0; turn < turns && change > 1e-7; turn++) {
         double log_determinant = 0;
         PetscCall(fixed_point_step(w));
         blas_correlate(d, d, d, w->product, w->product, w->vectors);

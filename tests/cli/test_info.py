@@ -59,6 +59,7 @@ def test_the_published_benchmark(striate, rng):
     errors = np.array([[np.mean([error(f, d) for _ in range(5)]) for d in (3, 10, 50, 100)] for f in families])
     print(errors.round(2), errors.mean())
     assert errors[0].max() < 2
+    assert errors[1, 1:].max() < 7.5 and errors[1, 0] < 3
     assert errors.mean() < 10.6
 
 
