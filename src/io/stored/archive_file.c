@@ -9,7 +9,7 @@
 #include <errno.h>
 #include <unistd.h>
 
-enum { BLOCK = 1 << 14, TAR_RECORD = 512 };
+enum { BLOCK = 1 << 14, TAR_RECORD = 512, LEAD_IN = 2 * TAR_RECORD };
 
 struct archive_file {
     string path;
@@ -26,7 +26,7 @@ struct archive_file {
     /* A compressed tar has a reader that unpacks it and one that parses the result, so that every unpacked
      * byte is counted. */
     struct archive *tar, *unpacker;
-    int64_t start; /* in the file, of what `tar` reads */
+    int64_t start, next; /* in the unpacked file: where `tar` began, and what it is given next */
     struct archive_entry *entry;
     int status;           /* of the header last read */
     PetscBool is_waiting; /* that header has not been given out yet */
@@ -56,11 +56,9 @@ static PetscErrorCode check_limit(const archive_file *a)
     return unpacked_check(a->path.text, a->size, fmax(a->declared, a->unpacked), a->limit);
 }
 
-static la_ssize_t unpack_block(struct archive *tar, void *context, const void **block)
+static la_ssize_t unpack_block(struct archive *tar, archive_file *a)
 {
-    archive_file *a = context;
     const la_ssize_t count = archive_read_data(a->unpacker, a->block, sizeof a->block);
-    *block = a->block;
     if (count < 0) {
         archive_set_error(tar, EIO, "%s", reason_of(a->unpacker));
         return -1;
@@ -68,6 +66,31 @@ static la_ssize_t unpack_block(struct archive *tar, void *context, const void **
     a->unpacked += (double)count;
     if (check_limit(a) != PETSC_SUCCESS)
         return -1;
+    return count;
+}
+
+/* Records of zeros come first. They pass for a tar archive even where the first header is a damaged one. */
+static la_ssize_t give_block(struct archive *tar, void *context, const void **block)
+{
+    archive_file *a = context;
+    la_ssize_t count = LEAD_IN;
+    if (a->next < a->start)
+        memset(a->block, 0, LEAD_IN);
+    else if (a->unpacker)
+        count = unpack_block(tar, a);
+    else
+        count = pread(fileno(a->file), a->block, sizeof a->block, a->next);
+    *block = a->block;
+    a->next += PetscMax(0, count);
+    return count;
+}
+
+static la_int64_t skip_bytes(struct archive *tar, void *context, la_int64_t wanted)
+{
+    (void)tar;
+    archive_file *a = context;
+    const la_int64_t count = a->unpacker ? 0 : PetscMax(0, PetscMin(wanted, (int64_t)a->size - a->next));
+    a->next += count;
     return count;
 }
 
@@ -109,16 +132,12 @@ static PetscErrorCode open_tar(archive_file *a, int64_t place)
     if (place < 0)
         open_unpacker(a);
 
-    /* The format is set, not detected, since the first header may be a damaged one. Zeros do not end the
-     * reading, since they may be damage too. */
+    /* Zeros do not end the reading, since they may be damage. */
+    a->next = a->start - LEAD_IN;
     a->tar = archive_read_new();
-    archive_read_set_format(a->tar, ARCHIVE_FORMAT_TAR);
+    archive_read_support_format_tar(a->tar);
     archive_read_set_options(a->tar, "tar:read_concatenated_archives");
-    int status;
-    if (a->unpacker)
-        status = archive_read_open(a->tar, a, NULL, unpack_block, NULL);
-    else
-        status = open_at(a, a->tar, a->start);
+    const int status = archive_read_open2(a->tar, a, NULL, give_block, skip_bytes, NULL);
     CHECK_INPUT(status == ARCHIVE_OK, "%s cannot be read as a tar archive (%s); copy it again", a->path.text,
                 reason_of(a->tar));
     return PETSC_SUCCESS;
@@ -203,7 +222,7 @@ static void pass_damage(archive_file *a, int64_t offset)
 static PetscBool ends_well(const archive_file *a, int64_t offset)
 {
     return (PetscBool)(a->status == ARCHIVE_EOF &&
-                       a->start + archive_filter_bytes(a->tar, 0) >= offset + TAR_RECORD);
+                       a->start - LEAD_IN + archive_filter_bytes(a->tar, 0) >= offset + TAR_RECORD);
 }
 
 static PetscBool next_in_tar(archive_file *a)
@@ -214,7 +233,7 @@ static PetscBool next_in_tar(archive_file *a)
         if (!a->is_waiting)
             a->status = archive_read_next_header(a->tar, &a->entry);
         a->is_waiting = PETSC_FALSE;
-        const int64_t offset = a->start + archive_read_header_position(a->tar);
+        const int64_t offset = a->start + PetscMax(0, archive_read_header_position(a->tar) - LEAD_IN);
         m->place = a->unpacker ? -1 : offset;
         if (a->status == ARCHIVE_RETRY) {
             pass_damage(a, offset);
