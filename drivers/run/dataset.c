@@ -91,7 +91,8 @@ PetscErrorCode dataset_reading_options(const run *r, image_options *reading)
     value[READING_WAVELENGTHS].text = option_text(o, "--wavelengths");
     value[READING_SENSITIVITIES].text = option_text(o, "--sensitivities");
     value[READING_RESIZE].text = option_text(o, "--resize");
-    value[READING_CROP].text = option_text(o, "--crop");
+    if (!option_is_own(o, "--crop"))
+        value[READING_CROP].text = option_text(o, "--crop");
     if (!code)
         code = image_options_from(r->comm, value, reading);
     json_decref(call.values);

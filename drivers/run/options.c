@@ -27,7 +27,8 @@ const option shared_options[] = {
      "a table of XYZ or LMS curves for cubes (CIE 1931)"},
     {"--resize", "N|WxH", OPTION_TEXT, NULL, 0, 0, 0,
      "scale each image to cover this size, and keep its centre"},
-    {"--crop", "N|WxH", OPTION_TEXT, NULL, 0, 0, 0, "keep the centre of each image, after any resizing"},
+    {"--crop", "N|WxH", OPTION_TEXT, NULL, 0, 0, 0,
+     "keep the centre of each image, after any resizing; fit has its own"},
     {"--stack-axis", "NAME", OPTION_TEXT, "auto", 0, 0, 0,
      "of an array, along which its images lie: first, last or none"},
     {"--labels", "FILE", OPTION_TEXT, NULL, 0, 0, OPTION_INCIDENTAL,
@@ -193,6 +194,11 @@ PetscErrorCode options_add(options *o, const char *name, const char *value)
     json_array_append_new(o->added, copy);
     o->given[o->given_count++] = (struct given_option){find(o->own, name, NULL), json_string_value(copy)};
     return PETSC_SUCCESS;
+}
+
+PetscBool option_is_own(const options *o, const char *name)
+{
+    return (PetscBool)(find(o->own, name, NULL) != find(NULL, name, NULL));
 }
 
 PetscBool option_given(const options *o, const char *name)

@@ -44,6 +44,9 @@ void options_release(options *o);
 /** As if a repeatable option had been given once more, in place of an input. */
 PetscErrorCode options_add(options *o, const char *name, const char *value);
 
+/** Whether the command has an option of this name itself, which hides any shared one. */
+PetscBool option_is_own(const options *o, const char *name);
+
 PetscBool option_given(const options *o, const char *name);
 
 /** The last value given, else the initial one, which may be NULL or NaN. Times are in seconds. */

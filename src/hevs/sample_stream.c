@@ -150,19 +150,20 @@ ptrdiff_t sample_stream_least_batches(const sample_stream *s, ptrdiff_t batch)
     return quotient_up(s->images.inputs->count, fullest_cache(s, batch));
 }
 
-/* Every tenth image is held out. Where the usual caches would outnumber the batches, they are filled fuller,
- * and only the few images that are scored are held out. */
+/* Every tenth image is held out. Of a large set only the few that are scored are, and where the usual caches
+ * would outnumber the batches, they are filled fuller. */
 static void plan_caches(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch)
 {
     const ptrdiff_t images = s->images.inputs->count;
     s->spacing = 10;
     s->training_images = images - images / s->spacing;
     s->caches = quotient_up(s->training_images, CACHE_IMAGES);
-    if (s->caches <= batches)
+    if (s->caches <= PetscMin(batches, USUAL_BATCHES))
         return;
     s->spacing = PetscMax(s->spacing, images / HELD_OUT_IMAGES);
     s->training_images = images - images / s->spacing;
-    s->caches = PetscMax(batches, quotient_up(s->training_images, fullest_cache(s, batch)));
+    s->caches =
+        PetscMax(PetscMin(batches, s->caches), quotient_up(s->training_images, fullest_cache(s, batch)));
 }
 
 /* Turns are whole batches, and short enough for every cache to have one if the batches suffice. */

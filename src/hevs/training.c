@@ -13,7 +13,7 @@ static const call_option training_options[] = {LEARNING_OPTIONS,
                                                {"patches", CALL_WHOLE, 10000, 1, 1e9, NULL},
                                                {0}};
 
-enum { USUAL_BATCH = 1000, USUAL_BATCHES = 200 };
+enum { USUAL_BATCH = 1000 };
 
 /* Large patches need a lower cut-off and fewer components before their atoms become Gabors. */
 string hevs_plain_settings(int side)

@@ -86,6 +86,15 @@ static reading read_table(const double *counts, int bins)
                      fmax(square - mean * mean - freedom / (2 * n), fmax(0, freedom) / (2 * n)) / n};
 }
 
+/* To see what bins lose, they are merged in pairs; but not along an axis whose few values have a bin each. */
+static int bins_to_merge(const double *counts, int bins, int axis)
+{
+    for (int i = 0; i < bins * bins; i++)
+        if (counts[i] > 0 && (axis == 0 ? i / bins : i % bins) >= bins / 2)
+            return 2;
+    return 1;
+}
+
 PetscErrorCode histogram_estimate(const double *counts, int bins, int groups, PetscBool continuous,
                                   estimate *result)
 {
@@ -108,8 +117,9 @@ PetscErrorCode histogram_estimate(const double *counts, int bins, int groups, Pe
     *result = estimate_clipped(
         estimate_of(all.nats, groups ? jackknife_variance(without, present) : all.variance, present));
     memset(total + cells, 0, cells * sizeof *total);
+    const int merged[2] = {bins_to_merge(total, bins, 0), bins_to_merge(total, bins, 1)};
     for (ptrdiff_t i = 0; i < cells; i++)
-        total[cells + i / bins / 2 * bins + i % bins / 2] += total[i];
+        total[cells + i / bins / merged[0] * bins + i % bins / merged[1]] += total[i];
     if (continuous)
         result->lost = fmax(0, all.nats - read_table(total + cells, bins).nats) / M_LN2;
     result->high += result->lost;

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 from PIL import Image
 from scipy.ndimage import gaussian_filter, uniform_filter
 from scipy.sparse import csr_matrix
@@ -198,9 +199,48 @@ def test_a_trained_model_is_kept_from_harm(striate):
 def test_every_cached_part_of_a_large_data_set_gets_a_turn(striate):
     arguments = ["dictionary", "gen:dead-leaves,size=16,count=200", "--patch", 4, "--atoms", 8, "--batch", 100]
     assert striate(*arguments, "--samples", 400, ranks=2).results["training_images"] == 180
-    short = striate(*arguments, "--samples", 200)
-    assert short.results["training_images"] == 90
-    assert "90 of the 180" in short.stderr
+    assert striate(*arguments, "--samples", 200).results["training_images"] == 192
+    short = striate(*arguments, "--samples", 100)
+    assert short.results["training_images"] == 96
+    assert "96 of the 192" in short.stderr
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_training_reads_every_image(striate, rng, ranks):
+    """Each unusable image is met, wherever it lies; with no --samples there are batches enough for all."""
+    stack = rng.random((11000, 8, 8))
+    bad = [1, 4999, 7777, 10990]
+    stack[bad] = np.nan
+    np.save("stack.npy", stack)
+    run = striate("dictionary", "stack.npy", "--patch", 4, "--atoms", 8, "--batch", 50, ranks=ranks, code=1)
+    assert [row["image"] for row in run.table("skipped")] == [f"stack.npy#{i}" for i in bad]
+    assert run.results["training_images"] == 11000 - 8
+    run = striate("retina", "stack.npy", "--set", "retina.patch=5", "--set", "retina.nodes=5", ranks=ranks, code=1)
+    assert len(run.table("skipped")) == len(bad)
+
+
+def test_olshausen_s_layout_trains_on_its_signed_values(striate, rng):
+    """They are no light, so they are taken as they are, as sRGB pixel values would be."""
+    images = rng.laplace(size=(40, 40, 6))
+    savemat("IMAGES.mat", {"IMAGES": images}, do_compression=True)
+    np.save("same.npy", np.moveaxis(images, -1, 0))
+    options = ["--patch", 6, "--atoms", 12, "--samples", 2000]
+    atoms = striate("dictionary", "IMAGES.mat", *options).arrays("model.h5", "")["dictionary"]
+    as_values = striate("dictionary", "same.npy", "--encoding", "srgb", *options).arrays("model.h5", "")["dictionary"]
+    np.testing.assert_allclose(atoms, as_values, atol=1e-4)
+
+
+def test_a_table_gives_one_dictionary_from_any_file(striate, rng):
+    table = rng.laplace(size=(9000, 6))
+    np.save("rows.npy", table)
+    np.savez_compressed("packed.npz", table)
+    np.savetxt("text.csv", table, delimiter=",")
+    savemat("columns.mat", {"table": table})
+    options = ["--table", "--atoms", 7, "--samples", 3000]
+    expected = striate("dictionary", "rows.npy", *options).arrays("model.h5", "")["dictionary"]
+    for name, ranks in (("rows.npy", 2), ("packed.npz", 3), ("text.csv", 3), ("columns.mat", 2)):
+        found = striate("dictionary", name, *options, ranks=ranks).arrays("model.h5", "")["dictionary"]
+        np.testing.assert_allclose(found, expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("setting", ["retina.nodes=4", "whitening.cutoff=0"])

@@ -75,7 +75,7 @@ def test_cubes_in_every_layout_and_a_flat_spectrum(striate, rng):
     striate("respond", "bsq.hdr", out="kept")
     Path("bsq.img").write_bytes(b"pad" + cube.tobytes())
     striate.refuses("respond", "bsq.hdr", out="kept", saying=["input"])
-    striate.refuses("respond", "last.npy", saying=["--wavelengths"])
+    assert "--wavelengths for a cube" in striate("respond", "last.npy").stderr
     striate.refuses("respond", "bip.hdr", "--wavelengths", "900:1200:10", saying=["900 to 1200"])
 
 

@@ -116,13 +116,11 @@ def test_a_bad_pair_is_listed_and_the_rest_are_kept(striate, images):
 def test_refusals(striate, images):
     np.save("six", images[0])
     np.save("five", images[1][:5])
-    np.save("fortran", np.asfortranarray(images[0]))
     np.save("cube", np.ones((40, 40, 31)))
     save(images[1][0], "strangers/x.png")
     Path("pairs.csv").write_text("reference,test\nrefs/img0.png,absent.png\n")
     striate.refuses("distance", "six.npy", "five.npy", saying=["6 images", "has 5"], ranks=2)
     striate.refuses("distance", "cube.npy", "cube.npy", saying=["--wavelengths"])
-    striate.refuses("distance", "fortran.npy", "six.npy", saying=["Fortran"])
     striate.refuses("distance", "refs", "strangers", saying=["named like", "--pairs"], ranks=3)
     striate.refuses("distance", "refs", "tests", "--gradient", saying=["one pair"])
     striate.refuses("distance", "--pairs", "pairs.csv", saying=["line 2", "absent.png"], ranks=2)

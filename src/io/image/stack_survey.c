@@ -169,7 +169,8 @@ static int guess_axis(const stored_array *a, const stack_options *options, Petsc
             (PetscBool)(length[0] != length[1] && (length[1] == length[2] || length[0] > 4 * length[1]));
         return 2;
     }
-    *is_doubtful = (PetscBool)(length[0] == length[1] && length[1] != length[2]);
+    *is_doubtful =
+        (PetscBool)(length[1] != length[2] && (length[0] == length[1] || length[2] > 2 * length[1]));
     return could_be_cube(length) ? -1 : 0;
 }
 
@@ -241,10 +242,10 @@ static PetscErrorCode survey_open_array(const stored_array *a, const stack_optio
         return PETSC_SUCCESS;
     s->index = (stack_index){.kind = STACK_ARRAY, .count = h->length[axis], .axis = axis};
     if (is_doubtful)
-        s->note =
-            string_of("%s has the shape [%s], and was taken as %td images along its %s axis; %s settles it",
-                      a->path.text, array_shape_text(h).text, s->index.count, axis ? "last" : "first",
-                      ARGUMENT("stack_axis"));
+        s->note = string_of("%s has the shape [%s], and was taken as %td images along its %s axis; %s "
+                            "settles it, or %s for a cube",
+                            a->path.text, array_shape_text(h).text, s->index.count, axis ? "last" : "first",
+                            ARGUMENT("stack_axis"), ARGUMENT("wavelengths"));
     return find_labels(a, s);
 }
 
