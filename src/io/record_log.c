@@ -217,9 +217,9 @@ void record_writer_close(record_writer *w)
 
 void record_writer_add(record_writer *w, ptrdiff_t item, const json_t *record)
 {
-    FILE *line = begin_item(w, item);
-    json_dumpf(record, line, JSON_COMPACT);
-    fputc('\n', line);
+    char *line = json_dumps(record, JSON_COMPACT);
+    fprintf(begin_item(w, item), "%s\n", line);
+    free(line);
 }
 
 PetscErrorCode record_writer_commit(record_writer *w)

@@ -1,5 +1,6 @@
 #include "io/image/picture.h"
 
+#include "io/image/cifar.h"
 #include "io/stored/stored_array.h"
 #include "io/text_file.h"
 #include "partition/memory.h"

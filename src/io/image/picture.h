@@ -40,12 +40,6 @@ picture_decoder picture_decode_png, picture_decode_jpeg, picture_decode_npy, pic
 /** The decoder that a file's ending suggests, or NULL. */
 picture_decoder *picture_decoder_named(const char *path);
 
-/** The pictures in a CIFAR file; 0 for any other file. */
-ptrdiff_t cifar_count(const char *path);
-
-/** The class of one; in CIFAR-100, the fine one. */
-PetscErrorCode cifar_label(const char *path, ptrdiff_t index, string *label);
-
 /** Gives the place of each page of a TIFF file that is no thumbnail or mask, and -1 for a page that is lost.
  */
 PetscErrorCode tiff_each_page(const char *path, PetscErrorCode (*visit)(void *context, int64_t page),

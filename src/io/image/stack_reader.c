@@ -1,7 +1,9 @@
 /* Reading one image of a file that holds many. */
+#include "io/image/cifar.h"
 #include "io/image/stack.h"
 #include "io/stored/archive_file.h"
 #include "io/stored/stored_array.h"
+#include "io/text_file.h"
 #include "partition/memory.h"
 
 /* An array, and the indices along one axis that were read last. */
@@ -16,6 +18,8 @@ typedef struct {
 struct stack_reader {
     const stack_index *open; /* NULL if none is */
     array_window images, labels;
+    FILE *records;
+    cifar_file cifar;
     archive_file *archive;
     const archive_member *member;
     ptrdiff_t member_index; /* -1 before the first */
@@ -40,6 +44,9 @@ static void close_file(stack_reader *r)
     window_close(&r->labels);
     archive_file_close(r->archive);
     r->archive = NULL;
+    if (r->records)
+        fclose(r->records);
+    r->records = NULL;
     r->open = NULL;
 }
 
@@ -76,10 +83,14 @@ static PetscErrorCode open_file(stack_place place)
         return PETSC_SUCCESS;
     close_file(r);
     r->member_index = -1;
-    if (place.stack->kind == STACK_ARRAY)
+    if (place.stack->kind == STACK_ARRAY) {
         PetscCall(open_arrays(place));
-    else /* the survey has applied the limit */
+    } else if (place.stack->kind == STACK_CIFAR) {
+        PetscCall(file_open(place.path, &r->records));
+        PetscCall(cifar_open(place.path, r->records, &r->cifar));
+    } else { /* the survey has applied the limit */
         PetscCall(archive_file_open(place.path, INFINITY, &r->archive));
+    }
     r->open = place.stack;
     return PETSC_SUCCESS;
 }
@@ -176,13 +187,14 @@ PetscErrorCode stack_read(stack_place place, picture_source source, picture *p)
         return read_from_array(place, source, p);
     case STACK_ARCHIVE:
         return read_from_archive(place, source, p);
-    case STACK_DAMAGED:
-        REFUSE("%s", place.stack->text);
+    case STACK_CIFAR:
+        PetscCall(open_file(place));
+        return cifar_picture(&place.reader->cifar, &source, p);
     case STACK_TIFF:
         source.page = place.stack->mark[place.index];
         return picture_read(source, p);
     default:
-        return picture_read(source, p);
+        REFUSE("%s", place.stack->text);
     }
 }
 
@@ -202,9 +214,9 @@ PetscErrorCode stack_label(stack_place place, string *label)
 {
     array_window *w = &place.reader->labels;
     const void *value = NULL;
-    if (place.stack->kind == STACK_CIFAR)
-        return cifar_label(place.path, place.index, label);
     PetscCall(open_file(place));
+    if (place.stack->kind == STACK_CIFAR)
+        return cifar_label(&place.reader->cifar, place.index, label);
     w->wanted = place.index;
     PetscCall(window_load(w, &value));
     *label = array_text_at(w->array.header.type, value, 0);

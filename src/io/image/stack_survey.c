@@ -1,5 +1,6 @@
 /* What a file holds: how many images, where they lie, and whether they have labels. */
 #include "io/array_file.h"
+#include "io/image/cifar.h"
 #include "io/image/stack.h"
 #include "io/stored/archive_file.h"
 #include "io/stored/stored_array.h"
