@@ -312,9 +312,9 @@ static PetscErrorCode estimate_scaled(search *s, const iteration_monitor *monito
     if (s->request->what == JOINT_ENTROPY) /* with the volume of the unit ball */
         nats += offset + d / 2 * log(M_PI) - lgamma(d / 2 + 1);
 
-    /* Near rows' terms go together, since they share neighbours, which the spread of terms does not show. */
-    *result = estimate_from_sums(&s->sums, s->samples->groups, nats,
-                                 s->samples->groups ? 0 : 0.25 / s->neighbours / n);
+    /* Near rows' terms go together, since they share neighbours, which the spread of terms does not show. In
+     * simulations that adds about a quarter to the variance of a term. */
+    *result = estimate_from_sums(&s->sums, s->samples->groups, nats, s->samples->groups ? 0 : 0.25 / n);
     if (s->request->what != JOINT_ENTROPY)
         *result = estimate_clipped(*result);
     if (interrupted)

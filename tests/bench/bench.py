@@ -9,6 +9,7 @@ os.environ.update(
 
 import cascade_rows
 import cluster_rows
+import dataset_rows
 import geometry_rows
 import hmax_rows
 import information_rows
@@ -21,6 +22,7 @@ ROWS = {
     **quality_rows.ROWS,
     **geometry_rows.ROWS,
     **information_rows.ROWS,
+    **dataset_rows.ROWS,
     **sparse_rows.ROWS,
     **hmax_rows.ROWS,
     **population_rows.ROWS,

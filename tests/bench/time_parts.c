@@ -3,8 +3,11 @@
  *   time_parts fft SIDE                  one FFTW_MEASURE real transform: the unit "FFT-time"
  *   time_parts pyramid SIDE IN OUT       the steerable pyramid there and back; files hold raw doubles
  *   time_parts correlation N COLUMNS IN  total correlation by Gaussianization
+ *   time_parts respond N MODEL IN        the responses to N small images
  */
 #include "linear/steerable.h"
+#include "model/model.h"
+#include "partition/memory.h"
 #include "stats/information.h"
 
 #include <fftw3.h>
@@ -90,16 +93,54 @@ static PetscErrorCode correlation_time(int rows, int columns, const char *in)
     return PETSC_SUCCESS;
 }
 
+/* The model's arithmetic alone, on colour images of 32 x 32 that are in memory as light. */
+static PetscErrorCode respond_time(int count, const char *name, const char *path)
+{
+    enum { SIDE = 32, VALUES = 3 * SIDE * SIDE };
+    model *m;
+    Vec image, response;
+    double *light, *values, seconds = 0, mean_largest = 0, largest;
+    PetscCall(striate_model_create(PETSC_COMM_SELF, name, &m));
+    PetscCall(model_declare(m, 3, SIDE, SIDE, 0));
+    PetscCall(model_prepare(m));
+    PetscCall(layout_vector(&m->image, &image));
+    PetscCall(layout_vector(model_response_shape(m), &response));
+    PetscCall(memory_allocate(sizeof *light * count * VALUES, &light));
+    FILE *file = fopen(path, "rb");
+    CHECK_INPUT(file && fread(light, sizeof *light * VALUES, count, file) == (size_t)count, "%s is short",
+                path);
+    fclose(file);
+    for (ptrdiff_t i = 0; i < count; i++) {
+        PetscCall(VecGetArray(image, &values));
+        memcpy(values, light + i * VALUES, VALUES * sizeof *light);
+        PetscCall(VecRestoreArray(image, &values));
+        seconds -= MPI_Wtime();
+        PetscCall(model_respond(m, image, NULL, response));
+        seconds += MPI_Wtime();
+        PetscCall(VecMax(response, NULL, &largest));
+        mean_largest += largest / count;
+    }
+    printf("{\"seconds\": %g, \"largest\": %.17g}\n", seconds, mean_largest);
+    memory_release(light);
+    PetscCall(VECTORS_DESTROY(&image, &response));
+    return striate_model_destroy(&m);
+}
+
 int main(int argc, char **argv)
 {
     if (argc < 3 || PetscInitialize(&argc, &argv, NULL, NULL))
         return 2;
     const int side = (int)strtol(argv[2], NULL, 10);
+    PetscErrorCode code = PETSC_SUCCESS;
     if (strcmp(argv[1], "fft") == 0)
         printf("{\"seconds\": %g}\n", fft_time(side));
-    else if (argc < 5 || (strcmp(argv[1], "pyramid") == 0
-                              ? pyramid_time(side, argv[3], argv[4])
-                              : correlation_time(side, (int)strtol(argv[3], NULL, 10), argv[4])))
-        return 1;
-    return PetscFinalize();
+    else if (argc < 5)
+        return 2;
+    else if (strcmp(argv[1], "pyramid") == 0)
+        code = pyramid_time(side, argv[3], argv[4]);
+    else if (strcmp(argv[1], "respond") == 0)
+        code = respond_time(side, argv[3], argv[4]);
+    else
+        code = correlation_time(side, (int)strtol(argv[3], NULL, 10), argv[4]);
+    return code ? 1 : PetscFinalize();
 }
