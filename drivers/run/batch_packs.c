@@ -10,8 +10,6 @@ enum { INPUTS_LOOKED_AT = 256 };
 /* The job's arrays, and then the names and any labels. */
 static PetscErrorCode plan_one(const batch *b, int k, const model *m, json_t **plan)
 {
-    /* The name of a damaged stretch of an archive may be longer than any member's. */
-    enum { SPARE = 8 };
     static const char kinds[] = {[LABELS_WHOLE] = 'i', [LABELS_NUMBER] = 'f', [LABELS_TEXT] = 'S'};
     const dataset *d = b->task.data;
     const label_form labels = d->inputs.labels;
@@ -27,11 +25,11 @@ static PetscErrorCode plan_one(const batch *b, int k, const model *m, json_t **p
                     "the stage %s has the name of a dataset of %s; rename it", top.text,
                     b->job->packs[k].name);
     }
-    pack_plan_add(*plan, "images", (number_type){'S', d->inputs.longest_name + SPARE, PETSC_FALSE}, 0);
+    pack_plan_add(*plan, "images", (number_type){'S', d->inputs.longest_name, PETSC_FALSE}, 0);
     if (labels.kind != LABELS_NONE)
         pack_plan_add(*plan, "labels",
-                      (number_type){kinds[labels.kind],
-                                    labels.kind == LABELS_TEXT ? labels.longest + SPARE : 8, PETSC_FALSE},
+                      (number_type){kinds[labels.kind], labels.kind == LABELS_TEXT ? labels.longest + 1 : 8,
+                                    PETSC_FALSE},
                       0);
     return PETSC_SUCCESS;
 }

@@ -2,6 +2,7 @@
 
 #include "run/checkpoint_timer.h"
 
+#include <ctype.h>
 #include <unistd.h>
 
 static struct {
@@ -143,10 +144,10 @@ static PetscBool remember_clause(const char *clause)
     enum { MAX_CLAUSES = 128 };
     static uint64_t known[MAX_CLAUSES];
     static int count;
-    uint64_t hash = TEXT_HASH_START;
+    uint64_t hash = 0;
     for (; *clause; clause++)
-        if (!strchr("0123456789.+-", *clause))
-            hash = text_hash(hash, (const char[]){*clause, '\0'});
+        if (!isdigit((unsigned char)*clause) && *clause != '.')
+            hash = 31 * hash + (unsigned char)*clause;
     for (int i = 0; i < count; i++)
         if (known[i] == hash)
             return PETSC_FALSE;

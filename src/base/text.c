@@ -157,6 +157,14 @@ json_t *json_text(const char *text)
     return json_string(mended.text);
 }
 
+size_t text_valid_length(const char *text)
+{
+    json_t *valid = json_text(text);
+    const size_t length = json_string_length(valid);
+    json_decref(valid);
+    return length;
+}
+
 json_t *json_finite(double value)
 {
     if (isfinite(value))

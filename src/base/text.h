@@ -71,6 +71,9 @@ uint64_t text_hash(uint64_t hash, const char *text);
 json_t *json_text(const char *text);
 json_t *json_finite(double value);
 
+/** The bytes that json_text makes of it. */
+size_t text_valid_length(const char *text);
+
 /** A member's value: NaN or "" where it is absent. */
 double json_number_at(const json_t *object, const char *key);
 const char *json_text_at(const json_t *object, const char *key);

@@ -159,8 +159,7 @@ static PetscErrorCode converter_create(input item, const image_options *reading,
         return PETSC_SUCCESS;
     const ptrdiff_t codes = (ptrdiff_t)1 << 8 * p->type;
     PetscCall(memory_allocate(codes * sizeof *c->table, &c->table));
-    for (ptrdiff_t code = 0; code < codes; code++)
-        c->table[code] = encoding_to_light(p->encoding, (double)code / p->white);
+    encoding_table(p->encoding, p->white, codes, c->table);
     return PETSC_SUCCESS;
 }
 

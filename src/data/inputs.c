@@ -85,8 +85,8 @@ static void add(lister *l, const char *path, ptrdiff_t images, const stack_surve
     }
     l->all.files++;
     l->all.images += PetscMax(1, images);
-    l->all.longest_name =
-        PetscMax(l->all.longest_name, (int)strlen(path) + PetscMax(longest_number, longest_member));
+    l->all.longest_name = PetscMax(l->all.longest_name,
+                                   (int)text_valid_length(path) + PetscMax(longest_number, longest_member));
     l->all.fingerprint = text_hash(l->all.fingerprint, path);
 }
 

@@ -8,7 +8,7 @@
 
 #define FEATURE_NAMES "feature_names"
 
-enum { MAX_AXES = 5, COPIED_AT_ONCE = 1 << 22 };
+enum { MAX_AXES = 5, COPIED_AT_ONCE = 1 << 22, WAITING_ROOM = 1 << 17 };
 
 json_t *pack_plan_create(const char *content)
 {
@@ -43,8 +43,7 @@ static pack_dataset dataset_of(const json_t *entry)
     const json_t *shape = json_object_get(entry, "shape");
     pack_dataset d = {{json_text_at(entry, "kind")[0],
                        (int)json_integer_value(json_object_get(entry, "size")), HOST_IS_BIG_ENDIAN},
-                      1,
-                      0};
+                      .values = 1};
     for (size_t axis = 0; axis < json_array_size(shape); axis++)
         d.values *= json_integer_value(json_array_get(shape, axis));
     return d;
@@ -199,6 +198,8 @@ void pack_close(pack_file *p)
 {
     if (p->dataset && p->descriptor >= 0)
         close(p->descriptor);
+    for (int i = 0; p->dataset && i < p->datasets; i++)
+        memory_release(p->dataset[i].waiting);
     json_decref(p->plan);
     memory_release(p->dataset);
     p->plan = NULL;
@@ -255,35 +256,57 @@ static PetscErrorCode read_bytes(const pack_file *p, off_t offset, void *bytes, 
     return PETSC_SUCCESS;
 }
 
+static PetscErrorCode write_waiting(const pack_file *p, pack_dataset *d)
+{
+    const size_t size = d->waiting_size;
+    d->waiting_size = 0;
+    return write_bytes(p, d->waiting_offset, d->waiting, size);
+}
+
+/* Gives the place for bytes that belong at `offset`, of which there are at most WAITING_ROOM. */
+static PetscErrorCode make_room(const pack_file *p, pack_dataset *d, off_t offset, size_t size, char **place)
+{
+    if (!d->waiting)
+        PetscCall(memory_allocate(WAITING_ROOM, &d->waiting));
+    if (offset != d->waiting_offset + (off_t)d->waiting_size || d->waiting_size + size > WAITING_ROOM) {
+        PetscCall(write_waiting(p, d));
+        d->waiting_offset = offset;
+    }
+    *place = d->waiting + d->waiting_size;
+    d->waiting_size += size;
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode pack_put(const pack_file *p, int dataset, ptrdiff_t image, slab part, const double *values)
 {
-    enum { CHUNK = 1 << 14 };
-    const pack_dataset *d = &p->dataset[dataset];
+    enum { CHUNK = WAITING_ROOM / sizeof(double) };
+    pack_dataset *d = &p->dataset[dataset];
     const off_t start = d->offset + image * image_bytes(d) + part.first * d->type.size;
-    float narrow[CHUNK];
-    if (d->type.size == sizeof *values)
-        return write_bytes(p, start, values, part.count * sizeof *values);
     for (ptrdiff_t done = 0; done < part.count; done += CHUNK) {
         const ptrdiff_t count = PetscMin(CHUNK, part.count - done);
-        for (ptrdiff_t i = 0; i < count; i++)
-            narrow[i] = (float)values[done + i];
-        PetscCall(write_bytes(p, start + done * d->type.size, narrow, count * sizeof *narrow));
+        char *place = NULL;
+        PetscCall(make_room(p, d, start + done * d->type.size, count * d->type.size, &place));
+        if (d->type.size == sizeof *values)
+            memcpy(place, values + done, count * sizeof *values);
+        else
+            for (ptrdiff_t i = 0; i < count; i++)
+                ((float *)place)[i] = (float)values[done + i];
     }
     return PETSC_SUCCESS;
 }
 
 PetscErrorCode pack_put_text(const pack_file *p, int dataset, ptrdiff_t image, const char *text)
 {
-    const pack_dataset *d = &p->dataset[dataset];
-    const off_t start = d->offset + image * image_bytes(d);
-    const double number = d->type.kind == 'S' ? 0 : strtod(text, NULL);
+    pack_dataset *d = &p->dataset[dataset];
+    char *place = NULL;
+    PetscCall(make_room(p, d, d->offset + image * image_bytes(d), d->type.size, &place));
     if (d->type.kind == 'f')
-        return write_bytes(p, start, &number, sizeof number);
-    if (d->type.kind == 'i')
-        return write_bytes(p, start, &(int64_t){(int64_t)fmax(-0x1p63, fmin(0x1p62, number))},
-                           sizeof(int64_t));
-    /* The rest of a new file is zeros. */
-    return write_bytes(p, start, text, PetscMin(strlen(text), (size_t)d->type.size));
+        *(double *)place = strtod(text, NULL);
+    else if (d->type.kind == 'i')
+        *(int64_t *)place = (int64_t)fmax(-0x1p63, fmin(0x1p62, strtod(text, NULL)));
+    else
+        memcpy(memset(place, 0, d->type.size), text, PetscMin(strlen(text), (size_t)d->type.size));
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode pack_put_layout(const pack_file *p, int dataset, ptrdiff_t image, const layout *shape,
@@ -306,6 +329,8 @@ PetscErrorCode pack_put_layout(const pack_file *p, int dataset, ptrdiff_t image,
 
 PetscErrorCode pack_sync(const pack_file *p)
 {
+    for (int i = 0; i < p->datasets; i++)
+        PetscCall(write_waiting(p, &p->dataset[i]));
     if (fdatasync(p->descriptor) == 0 || errno == EINVAL)
         return PETSC_SUCCESS;
     return output_failed(p->output.path.text);

@@ -27,6 +27,11 @@ typedef struct {
     number_type type;
     ptrdiff_t values; /* of one image */
     off_t offset;
+
+    /* Small writes that follow one another wait here, until pack_sync at the latest. */
+    char *waiting;
+    off_t waiting_offset;
+    size_t waiting_size;
 } pack_dataset;
 
 typedef struct {

@@ -41,42 +41,57 @@ void features_name(const stage *s, feature_pooling pooling, json_t *names)
     }
 }
 
-/* This rank's part of one cell: a sum, or the largest value. */
-static double pool_cell(feature_kind kind, const double *corner, ptrdiff_t rows, ptrdiff_t columns,
-                        ptrdiff_t stride)
+/* Columns are pooled this many at a time: first down the rows of a row of cells, which suits vector
+ * instructions however narrow the cells are, and then along each cell. */
+enum { STRIP = 256 };
+
+static void pool_down(feature_kind kind, const double *values, ptrdiff_t rows, ptrdiff_t stride, ptrdiff_t n,
+                      double *restrict pooled)
 {
-    double result = kind == FEATURE_MAX ? -INFINITY : 0;
-    for (const double *row = corner; row < corner + rows * stride; row += stride) {
-        if (kind == FEATURE_ENERGY) {
-#pragma omp simd reduction(+ : result)
-            for (ptrdiff_t i = 0; i < columns; i++)
-                result += row[i] * row[i];
-        } else if (kind == FEATURE_MEAN) {
-#pragma omp simd reduction(+ : result)
-            for (ptrdiff_t i = 0; i < columns; i++)
-                result += row[i];
-        } else {
-            for (ptrdiff_t i = 0; i < columns; i++)
-                result = PetscMax(result, row[i]);
-        }
+    for (ptrdiff_t i = 0; i < n; i++)
+        pooled[i] = kind == FEATURE_MAX ? -INFINITY : 0;
+    for (const double *row = values; row < values + rows * stride; row += stride) {
+        if (kind == FEATURE_ENERGY)
+            for (ptrdiff_t i = 0; i < n; i++)
+                pooled[i] += row[i] * row[i];
+        else if (kind == FEATURE_MEAN)
+            for (ptrdiff_t i = 0; i < n; i++)
+                pooled[i] += row[i];
+        else
+            for (ptrdiff_t i = 0; i < n; i++)
+                pooled[i] = pooled[i] > row[i] ? pooled[i] : row[i];
     }
-    return result;
+}
+
+/* This rank's part of a row of cells: of each mean, or the largest value. */
+static void pool_row_of_cells(const layout_group *g, slab rows, ptrdiff_t cells, feature_kind kind,
+                              const double *values, double *features)
+{
+    const slab own = slab_overlap(rows, g->own);
+    const double *first_row = values + (own.count ? own.first - g->own.first : 0) * g->columns;
+    double strip[STRIP];
+    for (ptrdiff_t cell = 0, column = 0; cell < cells; cell++) {
+        const ptrdiff_t end = (cell + 1) * g->columns / cells, width = end - column;
+        double pooled = kind == FEATURE_MAX ? -INFINITY : 0;
+        for (; column < end; column++) {
+            if (column % STRIP == 0)
+                pool_down(kind, first_row + column, own.count, g->columns,
+                          PetscMin(STRIP, g->columns - column), strip);
+            if (kind == FEATURE_MAX)
+                pooled = PetscMax(pooled, strip[column % STRIP]);
+            else
+                pooled += strip[column % STRIP];
+        }
+        features[cell] = kind == FEATURE_MAX ? pooled : pooled / (double)(rows.count * width);
+    }
 }
 
 static void pool_plane(const layout_group *g, cell_grid cells, feature_kind kind, const double *values,
                        double *features)
 {
-    for (ptrdiff_t r = 0; r < cells.rows; r++) {
-        const slab rows = share_of(g->rows, r, cells.rows), own = slab_overlap(rows, g->own);
-        const double *first_row = values + (own.count ? own.first - g->own.first : 0) * g->columns;
-        for (ptrdiff_t c = 0; c < cells.columns; c++) {
-            const slab columns = share_of(g->columns, c, cells.columns);
-            double pooled = pool_cell(kind, first_row + columns.first, own.count, columns.count, g->columns);
-            if (kind != FEATURE_MAX)
-                pooled /= (double)(rows.count * columns.count);
-            *features++ = pooled;
-        }
-    }
+    for (ptrdiff_t r = 0; r < cells.rows; r++)
+        pool_row_of_cells(g, share_of(g->rows, r, cells.rows), cells.columns, kind, values,
+                          features + r * cells.columns);
 }
 
 PetscErrorCode features_pool(const stage *s, feature_pooling pooling, Vec response, double *features)

@@ -265,13 +265,27 @@ static PetscBool needs_light(const model *m)
     return PETSC_FALSE;
 }
 
+/* Most images are so, which one quick pass shows. */
+static PetscBool is_finite_and_positive(ptrdiff_t n, const double *values)
+{
+    double sum = 0, least = 0;
+#pragma omp simd reduction(+ : sum) reduction(min : least) simdlen(8)
+    for (ptrdiff_t i = 0; i < n; i++) {
+        sum += values[i];
+        least = least < values[i] ? least : values[i];
+    }
+    return (PetscBool)(isfinite(sum) && least == 0);
+}
+
 PetscErrorCode model_accept(const model *m, const char *name, Vec image)
 {
     const double *values;
     PetscCall(VecGetArrayRead(image, &values));
-    PetscErrorCode code = error_agree(m->comm, check_finite(&m->image, name, values));
+    const PetscBool is_plain = is_finite_and_positive(layout_size(&m->image), values);
+    PetscErrorCode code =
+        error_agree(m->comm, is_plain ? PETSC_SUCCESS : check_finite(&m->image, name, values));
     if (!code && needs_light(m))
-        code = error_agree(m->comm, check_luminance(&m->image, name, values));
+        code = error_agree(m->comm, is_plain ? PETSC_SUCCESS : check_luminance(&m->image, name, values));
     PetscCall(VecRestoreArrayRead(image, &values));
     return code;
 }

@@ -26,7 +26,7 @@ def features() -> None:
     for model in ("cascade", "observer"):
         options = ["respond", FOLDER / "set.bin", "--model", model, "--grid", 2, "--features"]
         alone, whole = [], []
-        for _ in range(3):
+        for _ in range(5):
             alone.append(time_part("respond", 12000, model, FOLDER / "light.raw"))
             seconds, run = best_of(1, lambda options=options: striate(*options, "max"))
             whole.append(seconds)

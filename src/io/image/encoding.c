@@ -49,6 +49,21 @@ double encoding_from_light(encoding e, double light)
     return copysign(pow(l, 1 / e.gamma), light);
 }
 
+/* The usual table is kept, since it would cost as much as a small image's pixels do. */
+void encoding_table(encoding e, double white, ptrdiff_t codes, double *light)
+{
+    static double usual[256];
+    const int is_usual = e.curve == ENCODING_SRGB && white == 255 && codes == 256;
+    if (is_usual && usual[255] > 0) {
+        memcpy(light, usual, sizeof usual);
+        return;
+    }
+    for (ptrdiff_t code = 0; code < codes; code++)
+        light[code] = encoding_to_light(e, (double)code / white);
+    if (is_usual)
+        memcpy(usual, light, sizeof usual);
+}
+
 void encoding_display(encoding e, const double *light, ptrdiff_t n, double *values)
 {
     enum { CHUNK = 256 };

@@ -26,6 +26,9 @@ string encoding_name(encoding e);
 double encoding_to_light(encoding e, double value);
 double encoding_from_light(encoding e, double light);
 
+/** The light of each code of an integer type, of which there are `codes`. */
+void encoding_table(encoding e, double white, ptrdiff_t codes, double *light);
+
 /** The pixel values that a display would be given: light is clipped to 0 to 1 first. `values` may be `light`.
  */
 void encoding_display(encoding e, const double *light, ptrdiff_t n, double *values);

@@ -37,7 +37,7 @@ void folder_names_add(folder_names *names, const char *name)
     names->any = PETSC_TRUE;
     if (hash != names->first)
         names->differ = PETSC_TRUE;
-    names->longest = PetscMax(names->longest, (int)strlen(name));
+    names->longest = PetscMax(names->longest, (int)text_valid_length(name));
 }
 
 PetscBool stack_may_be_named(const char *path)
@@ -96,7 +96,7 @@ static PetscErrorCode list_members(const char *path, archive_file *a, folder_nam
         }
         if (s->index.count++ % MEMBERS_PER_MARK == 0 && m->place >= 0)
             PetscCall(add_mark(s, m->place));
-        s->longest_name = PetscMax(s->longest_name, (int)strlen(m->name.text));
+        s->longest_name = PetscMax(s->longest_name, (int)text_valid_length(m->name.text));
         if (!m->damage.text[0])
             folder_names_add(folders, folder_name_of(m->name.text).text);
     }
