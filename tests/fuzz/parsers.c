@@ -1,6 +1,6 @@
 /* libFuzzer targets for the parsers that are our own. STRIATE_FUZZ names one; ./run fuzz runs them all. */
 #include "data/generate.h"
-#include "data/inputs.h"
+#include "data/labels.h"
 #include "io/image/spectral.h"
 #include "io/table/numbers.h"
 #include "io/text_file.h"
@@ -62,6 +62,58 @@ static PetscErrorCode read_list(const uint8_t *data, size_t size)
     return code;
 }
 
+/* The first few images of a file of many, from the last of them back, with their names and labels. */
+static PetscErrorCode read_members(const input_list *list)
+{
+    for (ptrdiff_t i = PetscMin(list->count, 40) - 1; i >= 0; i--) {
+        const input item = inputs_at(list, i);
+        picture p;
+        string label;
+        input_name(item);
+        PetscErrorCode code = label_of(list, i, &label);
+        if (!code && item.stack)
+            code = stack_read(item, (picture_source){.header_only = PETSC_TRUE}, &p);
+        if (!code && item.stack && p.rows * p.columns <= 1 << 16) {
+            code = stack_read(item, (picture_source){0}, &p);
+            picture_release(&p);
+        }
+        if (code != PETSC_ERR_USER_INPUT)
+            PetscCall(code);
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode read_stack(const char *path)
+{
+    input_list list;
+    PetscErrorCode code =
+        inputs_list(PETSC_COMM_SELF, &path, 1, (listing_options){.stacks.max_unpacked = 1e6}, &list);
+    if (!code)
+        code = read_members(&list);
+    inputs_release(&list);
+    return code;
+}
+
+static PetscErrorCode parse(const char *target, const uint8_t *data, size_t size)
+{
+    const PetscBool is_stack = (PetscBool)(text_word_index("zip|tar|npz|mat", target) >= 0);
+    string path = string_of("%s", strcmp(target, "envi") == 0 ? "cube.hdr" : "input");
+    if (is_stack)
+        string_add(&path, ".%s", target);
+    write_file(path.text, data, size);
+    if (is_stack)
+        return read_stack(path.text);
+    if (strcmp(target, "table") == 0)
+        return read_table(path.text);
+    if (strcmp(target, "parameters") == 0)
+        return read_parameters(path.text);
+    if (strcmp(target, "words") == 0)
+        return read_words(data, size);
+    if (strcmp(target, "list") == 0)
+        return read_list(data, size);
+    return read_picture(path.text);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -73,13 +125,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             abort();
         write_file("cube.raw", raw, sizeof raw);
     }
-    const char *path = strcmp(target, "envi") == 0 ? "cube.hdr" : "input";
-    write_file(path, data, size);
-    const PetscErrorCode code = strcmp(target, "table") == 0        ? read_table(path)
-                                : strcmp(target, "parameters") == 0 ? read_parameters(path)
-                                : strcmp(target, "words") == 0      ? read_words(data, size)
-                                : strcmp(target, "list") == 0       ? read_list(data, size)
-                                                                    : read_picture(path);
+    const PetscErrorCode code = parse(target, data, size);
     if (code && code != PETSC_ERR_USER_INPUT)
         abort();
     return 0;

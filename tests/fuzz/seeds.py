@@ -1,10 +1,13 @@
 """Writes small valid files, from which each fuzzer starts, into the folder given."""
 
 import sys
+import tarfile
+import zipfile
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
+from scipy.io import savemat
 
 TEXTS = {
     "pnm": ["P2 # c\n2 2\n9\n1 2 3 4\n", "P1\n2 1\n01", "P3 1 1 999 1 2 3", "Pf\n1 1\n-1\nabcd"],
@@ -18,7 +21,7 @@ TEXTS = {
 
 def main(root: Path) -> None:
     pixels = np.random.default_rng(0).integers(0, 256, (4, 5, 3), np.uint8)
-    for name in (*TEXTS, "bmp", "tiff", "npy"):
+    for name in (*TEXTS, "bmp", "tiff", "npy", "zip", "tar", "npz", "mat"):
         (root / name).mkdir(parents=True, exist_ok=True)
     for name, texts in TEXTS.items():
         for i, text in enumerate(texts):
@@ -32,6 +35,18 @@ def main(root: Path) -> None:
     (root / "bmp" / "runs").write_bytes(runs)
     for i, array in enumerate((pixels, pixels.T.astype(">f2"), pixels[0].astype("i8"))):
         np.save(root / "npy" / f"{i}", array)
+    arrays = {"images": np.tile(pixels, (2, 2, 1, 1)), "labels": np.array(["a", "b"]), "y_other": np.arange(3.0)}
+    np.savez(root / "npz" / "plain", **arrays)
+    np.savez_compressed(root / "npz" / "packed", **arrays)
+    for packed in (False, True):
+        savemat(root / "mat" / f"{packed}", {"X": arrays["images"], "y": [1.0, 2]}, do_compression=packed)
+        with (
+            tarfile.open(root / "tar" / f"{packed}", "w:gz" if packed else "w") as tar,
+            zipfile.ZipFile(root / "zip" / f"{packed}", "w", 8 * packed) as zipped,
+        ):
+            for name in ("bmp", "pnm"):
+                tar.add(root / name / "RGB", f"{name}/a.{name}")
+                zipped.write(root / name / "RGB", f"{name}/a.{name}")
 
 
 if __name__ == "__main__":
