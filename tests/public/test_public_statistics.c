@@ -48,10 +48,10 @@ static striate_table *information_of(const striate_samples *table, const char *g
 TEST(information_is_the_closed_form_on_any_rank_count)
 {
     const double shared = -log2(1 - CORRELATION * CORRELATION) / 2;
-    const char *const options[] = {"", "measure=mutual-information", "estimator=histogram",
-                                   "measure=entropy"};
-    const double expected[] = {shared, shared, shared, log2(2 * PETSC_PI * exp(1)) - shared};
-    for (int i = 0; i < 4; i++) {
+    const char *const options[] = {"", "measure=mutual-information", "estimator=histogram", "measure=entropy",
+                                   "estimator=knn"};
+    const double expected[] = {shared, shared, shared, log2(2 * PETSC_PI * exp(1)) - shared, shared};
+    for (int i = 0; i < 5; i++) {
         striate_samples *spread = normal_pairs(WORLD, (PetscBool)(i % 2)),
                         *whole = normal_pairs(PETSC_COMM_SELF, (PetscBool)(i % 2));
         striate_table *result = information_of(spread, options[i]),
