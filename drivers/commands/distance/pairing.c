@@ -4,10 +4,37 @@
 
 enum { UNMATCHED = -1, AMBIGUOUS = -2 };
 
-static PetscBool is_folder(const char *path)
+static PetscBool is_member(input item)
+{
+    return (PetscBool)(item.stack && item.stack->kind == STACK_ARCHIVE);
+}
+
+/* Whether its images have names of their own, which their order does not follow. */
+static PetscBool is_folder_or_archive(const char *path, const input_list *list)
 {
     struct stat status;
-    return (PetscBool)(stat(path, &status) == 0 && S_ISDIR(status.st_mode));
+    if (stat(path, &status) == 0 && S_ISDIR(status.st_mode))
+        return PETSC_TRUE;
+    return (PetscBool)(path[0] != '@' && is_member(inputs_at(list, 0)));
+}
+
+/* What the names of all images begin with: the folder as it was given, or the archive and any folders in it
+ * that hold them all. */
+static string root_of(const char *argument, const input_list *list)
+{
+    if (!is_member(inputs_at(list, 0)) || strcmp(inputs_at(list, 0).path, argument) != 0)
+        return string_of("%s", argument);
+    string root = input_name(inputs_at(list, 0));
+    for (ptrdiff_t i = 1; i < list->count; i++) {
+        const string name = input_name(inputs_at(list, i));
+        size_t same = 0;
+        while (root.text[same] && root.text[same] == name.text[same])
+            same++;
+        root.text[same] = '\0';
+    }
+    if (strrchr(root.text, '/'))
+        strrchr(root.text, '/')[1] = '\0';
+    return root;
 }
 
 /* The names of an image in a folder, from the fullest: its path there, that without its ending, and that
@@ -16,7 +43,8 @@ enum { WHOLE_PATH, PATH_STEM, STEM, NAMES };
 
 static string name_of(input item, const char *folder, int kind)
 {
-    const char *path = item.path + strlen(folder);
+    const string whole = is_member(item) ? input_name(item) : string_of("%s", item.path);
+    const char *path = whole.text + strlen(folder);
     path += strspn(path, "/");
     if (kind == STEM && strrchr(path, '/'))
         path = strrchr(path, '/') + 1;
@@ -24,7 +52,7 @@ static string name_of(input item, const char *folder, int kind)
     char *dot = strrchr(name.text, '.');
     if (kind != WHOLE_PATH && dot && !strchr(dot, '/'))
         *dot = '\0';
-    if (item.index >= 0)
+    if (item.index >= 0 && !is_member(item))
         string_add(&name, "#%td", item.index);
     if (kind == WHOLE_PATH)
         return name;
@@ -91,9 +119,10 @@ static void add_pair(const input_list lists[2], ptrdiff_t reference, ptrdiff_t t
 
 static PetscErrorCode pair_by_name(char *const folders[2], const input_list lists[2], json_t *result)
 {
-    json_t *indices = index_references(&lists[0], folders[0]);
+    const string roots[] = {root_of(folders[0], &lists[0]), root_of(folders[1], &lists[1])};
+    json_t *indices = index_references(&lists[0], roots[0].text);
     for (ptrdiff_t i = 0; i < lists[1].count; i++)
-        add_pair(lists, find_reference(indices, inputs_at(&lists[1], i), folders[1]), i, result);
+        add_pair(lists, find_reference(indices, inputs_at(&lists[1], i), roots[1].text), i, result);
     json_decref(indices);
     CHECK_INPUT(json_array_size(json_object_get(result, "pairs")) > 0,
                 "no image in %s is named like one in %s; list the pairs in a table, for --pairs, or give two "
@@ -106,7 +135,8 @@ PetscErrorCode pairing_make(char *const arguments[2], const input_list lists[2],
 {
     *result = json_pack("{s[] s[] ss}", "pairs", "unmatched", "fingerprint",
                         string_of("%ju", (uintmax_t)lists[1].fingerprint).text);
-    if (lists[0].count > 1 && is_folder(arguments[0]) && is_folder(arguments[1]))
+    if (lists[0].count > 1 && is_folder_or_archive(arguments[0], &lists[0]) &&
+        is_folder_or_archive(arguments[1], &lists[1]))
         return pair_by_name(arguments, lists, *result);
     CHECK_INPUT(lists[0].count == 1 || lists[0].count == lists[1].count,
                 "%s has %td images and %s has %td; give as many tests as references, or one reference",
