@@ -69,3 +69,10 @@ def test_a_pyramid_in_colour_loses_information_with_noise(striate):
     bits = run.column("bits", "transmitted").reshape(-1, 2)
     assert len(bits) == 4 and (bits[:, 0] > bits[:, 1]).all()
     striate.refuses(*arguments, "--noise", 1, "--patches", 60, saying=["need at least", "--patches"])
+
+
+def test_copies_of_a_patch_are_not_samples(striate):
+    small = ["--set", "s2.prototypes=3", "--set", "s2.sizes=1", "--set", "s1.bands=1"]
+    model = striate("respond", "gen:noise,size=96", "--model", "hmax", "--resize", 64, *small).out / "model.h5"
+    arguments = ["redundancy", "gen:dead-leaves,size=96,count=4", "--model", model, "--noise", 0.1, "--patch", 1]
+    striate.refuses(*arguments, saying=["layer 4", "there are 4"])

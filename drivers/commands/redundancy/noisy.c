@@ -45,7 +45,6 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 static PetscErrorCode plan_patches(const dataset *d, const model *m, json_t *plan)
 {
     const response_patches *patches = d->context;
-    const ptrdiff_t total = patches->count * d->inputs.count;
     double levels[OPTION_LIST_LIMIT];
     json_t *noise = json_array(), *layers = json_array();
     json_object_set_new(json_object_get(plan, "notes"), "study",
@@ -56,13 +55,15 @@ static PetscErrorCode plan_patches(const dataset *d, const model *m, json_t *pla
         json_array_append_new(noise, json_real(levels[i]));
     for (const stage *s = m->stage; s < m->stage + m->stages; s++) {
         const ptrdiff_t size = response_patch_size(m, s, patches->side);
+        const ptrdiff_t total =
+            d->inputs.count * PetscMin(patches->count, response_patch_places(m, s, patches->side));
         if (!s->dataset)
             continue;
-        CHECK_INPUT(
-            size < INT_MAX / 8 && total >= information_least_rows((int)size),
-            "a patch of layer %d has %td values, which need at least %td patches, and there are %td; lower "
-            "--patch or --layer, or give more images or --patches",
-            s->layer, size, PetscMax(50, 5 * size), total);
+        CHECK_INPUT(size < INT_MAX / 8 && total >= information_least_rows((int)size),
+                    "a patch of layer %d has %td values, which need at least %td different patches, and "
+                    "there are %td; lower "
+                    "--patch or --layer, or give more images or --patches",
+                    s->layer, size, PetscMax(50, 5 * size), total);
         pack_plan_add(plan, string_of("layer%d", s->layer).text,
                       (number_type){'f', sizeof(double), HOST_IS_BIG_ENDIAN}, patches->count * size);
         json_array_append_new(layers, json_pack("{si so sI}", "layer", s->layer, "name",

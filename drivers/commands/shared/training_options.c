@@ -47,8 +47,11 @@ PetscErrorCode train_if_needed(dataset *d)
         return PETSC_SUCCESS;
     PetscCall(dataset_list_training(d, "gen:dead-leaves,size=256,count=8,channels=1,seed=1000003",
                                     PETSC_FALSE, &training));
+    image_options reading = d->reading;
+    if (!asked) /* the generated images are not the user's to resize */
+        reading.reshaping = (reshaping){{0, 0}, {0, 0}};
     const image_source images = {
-        .comm = d->run->comm, .inputs = &training, .reading = &d->reading, .skipped = json_object()};
+        .comm = d->run->comm, .inputs = &training, .reading = &reading, .skipped = json_object()};
     const PetscErrorCode code = kind->train(d->model, &images, NULL, &outcome);
     if (!code)
         dataset_warn_unused(images.comm, images.skipped);

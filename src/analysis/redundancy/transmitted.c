@@ -27,6 +27,16 @@ ptrdiff_t response_patch_size(const model *m, const stage *s, ptrdiff_t side)
     return size * s->out.channels;
 }
 
+ptrdiff_t response_patch_places(const model *m, const stage *s, ptrdiff_t side)
+{
+    const layout_group *image = &m->image.group[0];
+    ptrdiff_t places = 1;
+    for (const layout_group *g = s->out.group; g < s->out.group + s->out.groups && !s->has_no_places; g++)
+        places = PetscMax(places, PetscMin(g->rows, image->rows / side) *
+                                      PetscMin(g->columns, image->columns / side));
+    return places;
+}
+
 /* This rank's values of the patch at a corner; the others stay as they are. Returns where the next begins. */
 static double *cut_patch(const model *m, const stage *s, slab pixel_rows, slab pixel_columns,
                          const double *response, double *patch)

@@ -21,6 +21,9 @@ ptrdiff_t patch_places(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t side);
 
 ptrdiff_t response_patch_size(const model *m, const stage *s, ptrdiff_t side);
 
+/** How many of an image's patches can differ, in a layer whose finest band may be coarser than they are. */
+ptrdiff_t response_patch_places(const model *m, const stage *s, ptrdiff_t side);
+
 /** Gives [patch, value] on every rank, at the same places for every stage. Collective. */
 PetscErrorCode response_patches_cut(const model *m, const stage *s, response_patches patches, Vec response,
                                     double *values);
