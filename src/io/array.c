@@ -167,7 +167,6 @@ static void fill(const array_header *a, const void *values, picture *p)
                 picture_store(
                     p, i++,
                     number_at(a->type, values, r * a->stride[0] + c * a->stride[1] + k * a->stride[2]));
-    picture_guess_white(p);
 }
 
 /* The bands are on the last axis that has as many as there are wavelengths, or else on the first. */
@@ -231,6 +230,7 @@ PetscErrorCode picture_from_array(const picture_source *source, array_header a, 
         fill_bytes(&a, values, p);
     else
         fill(&a, values, p);
+    picture_guess_white(source, p);
     return PETSC_SUCCESS;
 }
 

@@ -295,12 +295,12 @@ void picture_store(picture *p, ptrdiff_t i, double value)
         ((double *)p->samples)[i] = value;
 }
 
-void picture_guess_white(picture *p)
+void picture_guess_white(const picture_source *source, picture *p)
 {
-    double largest = 0;
+    double largest = source->largest;
     if (p->white != 0)
         return;
-    for (ptrdiff_t i = 0; i < p->rows * p->columns * (p->colours + p->alpha); i++)
+    for (ptrdiff_t i = 0; source->largest == 0 && i < p->rows * p->columns * (p->colours + p->alpha); i++)
         largest = fmax(largest, picture_sample(p, i));
     if (largest > 65535) {
         picture_warn(p, "its integer type has no usual white, so its 99.9th percentile was taken (see %s)",

@@ -27,6 +27,8 @@ typedef struct {
     const char *path;
     ptrdiff_t index; /* of the picture, in a file of many; else -1 */
     int64_t page;    /* as tiff_each_page gives it; 0 for the first */
+    double
+        largest; /* value of the picture's stack, which stands for its own where white is guessed; else 0 */
     FILE *file;
     PetscBool header_only;
     const spectral *spectra; /* for cubes */
@@ -76,7 +78,7 @@ void picture_warn(picture *p, const char *text, ...) PRINTF_LIKE(2);
 void picture_note_profile(picture *p, const void *bytes, size_t size);
 
 /** A signed or wide integer type says nothing of the range in use, so a white of 0 is set from the values. */
-void picture_guess_white(picture *p);
+void picture_guess_white(const picture_source *source, picture *p);
 
 void picture_store(picture *p, ptrdiff_t i, double value);
 

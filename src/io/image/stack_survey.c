@@ -4,6 +4,7 @@
 #include "io/image/stack.h"
 #include "io/stored/archive_file.h"
 #include "io/stored/stored_array.h"
+#include "partition/memory.h"
 
 /* No model takes a side this short, so such an axis holds channels. */
 enum { MAX_CHANNELS = 4 };
@@ -47,10 +48,16 @@ PetscBool stack_may_be_named(const char *path)
                        text_ends_with(path, ".hdf5"));
 }
 
+/* As in a folder, where any part of the path may hide a file. */
 static PetscBool is_hidden(const char *name)
 {
-    const char *slash = strrchr(name, '/');
-    return (PetscBool)((slash ? slash[1] : name[0]) == '.' || strstr(name, "__MACOSX/"));
+    for (const char *part = name; *part; part += strspn(part, "/")) {
+        const size_t length = strcspn(part, "/");
+        if ((part[0] == '.' && strspn(part, ".") < length) || strncmp(part, "__MACOSX/", 9) == 0)
+            return PETSC_TRUE;
+        part += length;
+    }
+    return PETSC_FALSE;
 }
 
 /* A stretch that cannot be read may have held images. Its name is in brackets. */
@@ -175,13 +182,56 @@ static int guess_axis(const stored_array *a, const stack_options *options, Petsc
     return could_be_cube(length) ? -1 : 0;
 }
 
-static PetscBool is_named_as_labels(const char *name)
+/* The part of a data set that a name speaks of, as a number from 1; 0 if it speaks of none. */
+static int split_named(const char *lower)
 {
-    const char *slash = strrchr(name, '/');
-    const string lower = text_lower(slash ? slash + 1 : name);
-    return (PetscBool)(strstr(lower.text, "label") || strstr(lower.text, "target") ||
-                       strcmp(lower.text, "y") == 0 || strncmp(lower.text, "y_", 2) == 0 ||
-                       text_ends_with(lower.text, "_y"));
+    static const char *const splits[] = {"train", "test", "val", "extra"};
+    for (int i = 0; i < (int)PETSC_STATIC_ARRAY_LENGTH(splits); i++)
+        if (strstr(lower, splits[i]))
+            return i + 1;
+    return 0;
+}
+
+static const char *last_part(const char *name)
+{
+    return strrchr(name, '/') ? strrchr(name, '/') + 1 : name;
+}
+
+/* They must be of the same split as the images, or of none and in the same group. */
+static PetscBool is_named_as_labels(const char *name, const char *of_images)
+{
+    const string labels = text_lower(name), images = text_lower(of_images);
+    const char *own = last_part(labels.text);
+    const ptrdiff_t group = own - labels.text;
+    if (!strstr(labels.text, "label") && !strstr(labels.text, "target") && strcmp(own, "y") != 0 &&
+        strncmp(own, "y_", 2) != 0 && !text_ends_with(own, "_y"))
+        return PETSC_FALSE;
+    if (split_named(labels.text))
+        return (PetscBool)(split_named(labels.text) == split_named(images.text));
+    return (PetscBool)(last_part(images.text) - images.text == group &&
+                       strncmp(labels.text, images.text, group) == 0);
+}
+
+/* Signed and wide integers get their white from their values, and that must be the same for every image. */
+static PetscErrorCode find_largest(stored_array *a, stack_survey *s)
+{
+    enum { LOOKS = 32 };
+    const array_header one = stored_array_part(a, s->index.axis, 1);
+    const ptrdiff_t looks = PetscMin(LOOKS, s->index.count), count = (ptrdiff_t)array_count(&one);
+    PetscErrorCode code = PETSC_SUCCESS;
+    void *values;
+    if ((one.type.kind != 'i' && (one.type.kind != 'u' || one.type.size <= 2)) || count > PICTURE_PIXEL_LIMIT)
+        return PETSC_SUCCESS;
+    PetscCall(memory_allocate(count * one.type.size, &values));
+    s->index.largest = 1;
+    for (ptrdiff_t look = 0; look < looks && !code; look++) {
+        code = stored_array_read(a, s->index.axis, (slab){share_of(s->index.count, look, looks).first, 1},
+                                 values);
+        for (ptrdiff_t i = 0; i < count && !code; i++)
+            s->index.largest = fmax(s->index.largest, number_at(one.type, values, i));
+    }
+    memory_release(values);
+    return code == PETSC_ERR_USER_INPUT ? PETSC_SUCCESS : code;
 }
 
 static label_form label_form_of(number_type type)
@@ -201,7 +251,7 @@ static PetscErrorCode find_labels(const stored_array *a, stack_survey *s)
     for (size_t i = 0; i < json_array_size(names); i++) {
         const char *name = json_string_value(json_array_get(names, i));
         stored_array labels;
-        if (!is_named_as_labels(name))
+        if (!is_named_as_labels(name, a->name.text))
             continue;
         if (stored_array_open_beside(a, name, &labels) == PETSC_SUCCESS && stored_array_as_vector(&labels) &&
             labels.header.length[0] == s->index.count) {
@@ -225,7 +275,7 @@ static PetscErrorCode find_labels(const stored_array *a, stack_survey *s)
     return code;
 }
 
-static PetscErrorCode survey_open_array(const stored_array *a, const stack_options *options, stack_survey *s)
+static PetscErrorCode survey_open_array(stored_array *a, const stack_options *options, stack_survey *s)
 {
     const array_header *h = &a->header;
     PetscBool is_doubtful = PETSC_FALSE;
@@ -233,6 +283,10 @@ static PetscErrorCode survey_open_array(const stored_array *a, const stack_optio
     if (a->stream.packing != BYTES_PLAIN)
         PetscCall(unpacked_check(a->path.text, (double)file_size(a->file),
                                  array_count(h) * a->stored_type.size, options->max_unpacked));
+    if (stored_array_verify(a) != PETSC_SUCCESS) {
+        mark_damaged(s);
+        return PETSC_SUCCESS;
+    }
     if (h->axes < 3 || array_count(h) == 0 || array_count(h) > 0x1p60)
         return PETSC_SUCCESS;
     if (options->axis == STACK_AXIS_AUTO)
@@ -247,6 +301,7 @@ static PetscErrorCode survey_open_array(const stored_array *a, const stack_optio
                             "settles it, or %s for a cube",
                             a->path.text, array_shape_text(h).text, s->index.count, axis ? "last" : "first",
                             ARGUMENT("stack_axis"), ARGUMENT("wavelengths"));
+    PetscCall(find_largest(a, s));
     return find_labels(a, s);
 }
 

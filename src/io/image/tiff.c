@@ -226,7 +226,7 @@ static PetscErrorCode read_tiff(const picture_source *source, TIFF *tiff, pictur
         PetscCall(read_converted(source, tiff, p));
     else
         PetscCall(read_blocks(source, &f, p));
-    picture_guess_white(p);
+    picture_guess_white(source, p);
     return PETSC_SUCCESS;
 }
 

@@ -26,37 +26,64 @@ static PetscErrorCode read_plain(const byte_stream *s, off_t offset, size_t size
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode inflate_next(const byte_stream *s, size_t size, unsigned char *bytes)
+/* Fills `bytes`, unless the stream ends first. */
+static PetscErrorCode inflate_some(const byte_stream *s, size_t size, unsigned char *bytes)
 {
     struct inflater *z = s->inflater;
     z->state.next_out = bytes;
     z->state.avail_out = (uInt)size;
-    while (z->state.avail_out > 0) {
+    for (int status = Z_OK; z->state.avail_out > 0 && status != Z_STREAM_END;) {
         if (z->state.avail_in == 0) {
             const ssize_t count = pread(fileno(s->file), z->packed, BUFFER, s->start + z->taken);
-            CHECK_INPUT(count > 0, "%s is truncated; copy it again", s->path);
             z->state.next_in = z->packed;
-            z->state.avail_in = (uInt)count;
-            z->taken += count;
+            z->state.avail_in = (uInt)PetscMax(0, count);
+            z->taken += z->state.avail_in;
         }
-        const int status = inflate(&z->state, Z_NO_FLUSH);
-        CHECK_INPUT(status == Z_OK || (status == Z_STREAM_END && z->state.avail_out == 0),
-                    "%s is damaged within its compressed data; copy it again", s->path);
+        status = inflate(&z->state, Z_NO_FLUSH);
+        CHECK_INPUT(status == Z_OK || status == Z_STREAM_END,
+                    "%s is truncated or damaged within its compressed data; copy it again", s->path);
     }
-    z->given += (off_t)size;
+    z->given += (off_t)(size - z->state.avail_out);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode inflate_next(const byte_stream *s, size_t size, unsigned char *bytes)
+{
+    PetscCall(inflate_some(s, size, bytes));
+    CHECK_INPUT(s->inflater->state.avail_out == 0, "%s is truncated; copy it again", s->path);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode start_inflating(byte_stream *s)
+{
+    byte_stream_release(s);
+    PetscCall(memory_allocate(sizeof *s->inflater, &s->inflater));
+    const int window = s->packing == BYTES_ZLIB ? MAX_WBITS : -MAX_WBITS;
+    RAISE_UNLESS(inflateInit2(&s->inflater->state, window) == Z_OK, PETSC_ERR_MEM, "no memory to unpack %s",
+                 s->path);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode byte_stream_verify(byte_stream *s, off_t most)
+{
+    uLong checksum = 0;
+    if (s->packing == BYTES_PLAIN)
+        return PETSC_SUCCESS;
+    PetscCall(start_inflating(s));
+    struct inflater *z = s->inflater;
+    do {
+        PetscCall(inflate_some(s, BUFFER, z->passed_over));
+        checksum = crc32(checksum, z->passed_over, BUFFER - z->state.avail_out);
+    } while (z->state.avail_out == 0 && z->given <= most);
+    CHECK_INPUT(z->given <= most && (s->packing == BYTES_ZLIB || checksum == s->checksum),
+                "%s is damaged: its checksum is wrong; copy it again", s->path);
     return PETSC_SUCCESS;
 }
 
 static PetscErrorCode read_compressed(byte_stream *s, off_t offset, size_t size, unsigned char *bytes)
 {
-    if (s->inflater && s->inflater->given > offset)
-        byte_stream_release(s);
-    if (!s->inflater) {
-        PetscCall(memory_allocate(sizeof *s->inflater, &s->inflater));
-        const int window = s->packing == BYTES_ZLIB ? MAX_WBITS : -MAX_WBITS;
-        RAISE_UNLESS(inflateInit2(&s->inflater->state, window) == Z_OK, PETSC_ERR_MEM,
-                     "no memory to unpack %s", s->path);
-    }
+    if (!s->inflater || s->inflater->given > offset)
+        PetscCall(start_inflating(s));
     struct inflater *z = s->inflater;
     while (z->given < offset)
         PetscCall(inflate_next(s, PetscMin(BUFFER, offset - z->given), z->passed_over));

@@ -11,6 +11,7 @@ typedef struct {
     const char *path; /* for messages */
     off_t start;
     byte_packing packing;
+    unsigned long checksum;    /* of deflated bytes, which do not carry their own */
     struct inflater *inflater; /* begins as NULL */
 } byte_stream;
 
@@ -18,6 +19,9 @@ typedef struct {
  * step back unpacks from the start again. */
 PetscErrorCode byte_stream_read(byte_stream *s, off_t offset, size_t size, void *bytes);
 void byte_stream_release(byte_stream *s);
+
+/** Unpacks all of a compressed stream, to test its checksum. It refuses one of more than `most` bytes. */
+PetscErrorCode byte_stream_verify(byte_stream *s, off_t most);
 
 off_t file_size(FILE *file);
 

@@ -144,6 +144,13 @@ void stored_array_close(stored_array *a)
     a->dataset = a->hdf5_file = 0;
 }
 
+PetscErrorCode stored_array_verify(stored_array *a)
+{
+    enum { PADDING = 64 };
+    const double bytes = array_count(&a->header) * a->stored_type.size;
+    return byte_stream_verify(&a->stream, a->first_value + (off_t)fmin(bytes, 0x1p60) + PADDING);
+}
+
 PetscBool stored_array_as_vector(stored_array *a)
 {
     array_header *h = &a->header;

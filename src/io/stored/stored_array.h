@@ -58,6 +58,9 @@ PetscErrorCode stored_array_open(const char *path, array_filter *suits, stored_a
 PetscErrorCode stored_array_open_beside(const stored_array *a, const char *name, stored_array *other);
 void stored_array_close(stored_array *a);
 
+/** Tests the checksum of a compressed array, whose damage could otherwise pass for values. */
+PetscErrorCode stored_array_verify(stored_array *a);
+
 /** Makes a row or a column an array of one axis. Returns whether the array now has one axis. */
 PetscBool stored_array_as_vector(stored_array *a);
 

@@ -75,6 +75,7 @@ PetscErrorCode zip_directory_next(zip_directory *d, zip_entry *entry)
         *backslash = '/';
     entry->size = (double)values[0];
     entry->header = values[2];
+    entry->checksum = (unsigned long)field(head + 16, 4);
     entry->method = (int)field(head + 10, 2);
     entry->is_encrypted = (PetscBool)(head[8] & 1);
     return PETSC_SUCCESS;
@@ -88,6 +89,7 @@ PetscErrorCode zip_member_stream(zip_directory *d, const zip_entry *entry, byte_
     PetscCall(byte_stream_read(&d->bytes, entry->header, sizeof head, head));
     CHECK_ZIP(d, memcmp(head, "PK\3\4", 4) == 0);
     *stream = d->bytes;
+    stream->checksum = entry->checksum;
     stream->start = entry->header + LOCAL_HEADER + field(head + 26, 2) + field(head + 28, 2);
     if (entry->method == METHOD_DEFLATE)
         stream->packing = BYTES_DEFLATE;

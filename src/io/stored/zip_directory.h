@@ -16,6 +16,7 @@ typedef struct {
     string name;
     off_t header; /* where the member begins */
     double size;  /* unpacked */
+    unsigned long checksum;
     int method;
     PetscBool is_encrypted;
 } zip_entry;

@@ -60,6 +60,7 @@ PetscErrorCode spread_table_open(MPI_Comm comm, const char *path, spread_table *
     CALL_TOGETHER(comm, open_source(t, path, piped, &t->source));
     if (!t->source.is_text) {
         t->rows = t->source.end;
+        CALL_ON_FIRST(comm, stored_array_verify(&t->source.array));
         return PETSC_SUCCESS;
     }
     CALL_ON_FIRST(comm, count_rows(t, piped, &mark_bytes));
@@ -130,6 +131,10 @@ static PetscErrorCode read_rows(spread_table *t, slab own, const wanted_column *
                 continue;
             }
             PetscCall(numbers_text(&t->source, wanted[j].column, &label));
+            CHECK_INPUT(
+                wanted[j].takes_na || strcmp(label.text, "NA") != 0,
+                "%s, row %td, column %d has NA, a missing value; remove the row, or rename that class",
+                t->source.path, t->source.row + 1, wanted[j].column + 1);
             *value = (double)number_of(json_array_get(seen, j), label.text);
         }
     }

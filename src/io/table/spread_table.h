@@ -28,6 +28,7 @@ typedef struct {
     PetscBool as_labels; /* any text is taken, and numbered from 0 in the order of first appearance */
     double *values;      /* for the first row that is read */
     ptrdiff_t stride;    /* from row to row */
+    PetscBool takes_na;  /* as a label; else it is a missing value, as R writes one */
     ptrdiff_t classes;   /* on return, how many labels there are in all */
 } wanted_column;
 
