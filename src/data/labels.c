@@ -20,6 +20,15 @@ static int column_among(const json_t *names, const char *const *usual)
     return -1;
 }
 
+/* For a column whose name does not tell. */
+static PetscBool has_file_names(const number_source *source, int column)
+{
+    if (!source->is_text)
+        return PETSC_FALSE;
+    const string first = table_first_cell(&source->text, column);
+    return (PetscBool)(picture_decoder_named(first.text) || strpbrk(first.text, "/#"));
+}
+
 static PetscErrorCode choose_columns(label_table *t)
 {
     const json_t *names = t->source.names;
@@ -27,8 +36,9 @@ static PetscErrorCode choose_columns(label_table *t)
     t->label_column = column_among(names, LABEL_COLUMN);
     t->image_column = column_among(names, IMAGE_COLUMN);
     if (t->label_column >= 0) {
-        if (t->image_column < 0 && columns == 2)
-            t->image_column = t->label_column == first ? first + 1 : first;
+        const int other = t->label_column == first ? first + 1 : first;
+        if (t->image_column < 0 && columns == 2 && has_file_names(&t->source, other))
+            t->image_column = other;
         return PETSC_SUCCESS;
     }
     CHECK_INPUT(columns == 1 || (columns == 2 && t->source.is_text),
@@ -92,13 +102,26 @@ static json_t *find_by_name(const json_t *by_name, input item)
     return NULL;
 }
 
+/* Among labels that repeat, one that never does is a header after all. */
+static PetscBool could_be_label(const json_t *labels, const json_t *first)
+{
+    json_t *classes = json_object();
+    for (size_t i = 0; i < json_array_size(labels); i++)
+        json_object_set_new_nocheck(classes, json_string_value(json_array_get(labels, i)), json_true());
+    const PetscBool plausible = (PetscBool)(json_object_get(classes, json_string_value(first)) ||
+                                            2 * json_object_size(classes) > json_array_size(labels));
+    json_decref(classes);
+    return plausible;
+}
+
 /* Leaves in `in_order` the label of each input. */
 static PetscErrorCode match_rows(label_table *t, const input_list *list)
 {
     const json_t *header = t->source.names;
     const ptrdiff_t rows = (ptrdiff_t)json_array_size(t->in_order);
     if (t->image_column < 0) {
-        if (t->header_may_be_a_row && rows + 1 == list->count)
+        if (t->header_may_be_a_row && rows + 1 == list->count &&
+            could_be_label(t->in_order, json_array_get(header, t->label_column)))
             json_array_insert(t->in_order, 0, json_array_get(header, t->label_column));
         CHECK_INPUT(
             (ptrdiff_t)json_array_size(t->in_order) == list->count,
@@ -124,9 +147,9 @@ static PetscErrorCode match_rows(label_table *t, const input_list *list)
 static label_kind kind_of(const char *label)
 {
     double value;
-    if (strchr(label, ',') || !text_number(label, &value))
+    if (text_may_group_thousands(label) || !text_number(label, &value))
         return LABELS_TEXT;
-    if (strpbrk(label, ".eE"))
+    if (strpbrk(label, ".,eE"))
         return LABELS_NUMBER;
     if (strcmp(string_of("%.0f", value).text, label) == 0 && fabs(value) < 0x1p53)
         return LABELS_WHOLE;

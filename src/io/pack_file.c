@@ -299,11 +299,14 @@ PetscErrorCode pack_put_text(const pack_file *p, int dataset, ptrdiff_t image, c
 {
     pack_dataset *d = &p->dataset[dataset];
     char *place = NULL;
+    double number = 0;
     PetscCall(make_room(p, d, d->offset + image * image_bytes(d), d->type.size, &place));
+    if (d->type.kind != 'S' && !text_number(text, &number))
+        number = NAN;
     if (d->type.kind == 'f')
-        *(double *)place = strtod(text, NULL);
+        *(double *)place = number;
     else if (d->type.kind == 'i')
-        *(int64_t *)place = (int64_t)fmax(-0x1p63, fmin(0x1p62, strtod(text, NULL)));
+        *(int64_t *)place = (int64_t)fmax(-0x1p63, fmin(0x1p62, number));
     else
         memcpy(memset(place, 0, d->type.size), text, PetscMin(strlen(text), (size_t)d->type.size));
     return PETSC_SUCCESS;

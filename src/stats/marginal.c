@@ -22,6 +22,7 @@ static PetscErrorCode find_facts(void *context, int column, ptrdiff_t rows, doub
     PetscCall(column_order(rows, values, order, tied));
     for (ptrdiff_t at = 0, end; at < rows; facts->distinct++, at = end) {
         end = column_tie_end(tied, at);
+        facts->singles += end == at + 1;
         for (ptrdiff_t i = at; i < end; i++) {
             const uint64_t weight = random_stir(0, order[i]);
             rising += weight * (uint64_t)at;

@@ -8,6 +8,7 @@
 /** What a column's order shows. */
 typedef struct {
     double distinct;     /* how many values it takes */
+    double singles;      /* how many of those occur only once */
     double signature[2]; /* the first is the same for columns in the same order, and meets the second of one
                             in the opposite order */
 } column_facts;

@@ -119,6 +119,12 @@ static PetscErrorCode screen_column(const screening *s, estimator method, int co
     if (distinct < 0.5 * (double)s->rows->rows && !holds_labels(s, column) &&
         !(as_classes && column == s->discrete))
         note(warning, string_of("column %s has ties (%.0f values)", name, distinct).text);
+    if (holds_labels(s, column) && s->facts[column].singles > 0)
+        note(warning,
+             string_of("%.0f of the %.0f labels in column %s occur only once, as a misspelling or a row of "
+                       "totals would",
+                       s->facts[column].singles, distinct, name)
+                 .text);
     *keep = PETSC_TRUE;
     return PETSC_SUCCESS;
 }

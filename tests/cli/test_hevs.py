@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy.io import savemat
 from PIL import Image
+from scipy.io import savemat
 from scipy.ndimage import gaussian_filter, uniform_filter
 from scipy.sparse import csr_matrix
 

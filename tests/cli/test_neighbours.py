@@ -125,6 +125,10 @@ def test_labels_as_text_in_any_file(striate, rng):
         striate("info", "f.h5:/features", "bare.txt", ranks=3).results["bits"],
     ]
     assert found == [found[0]] * 3 and found[0] == pytest.approx(through_noise(np.arange(12.0), 0.5), abs=0.03)
+    Path("typo.txt").write_text("\n".join(["name", "Class_a", *(name.replace(" ", "_") for name in names[1:])]))
+    assert "1 of the 13 labels" in striate("info", "f.h5:/features", "typo.txt").stderr
+    Path("gap.csv").write_text("\n".join(["stimulus,rate", "left,", *(f"{n},{v}" for n, v in zip(names, x))]))
+    striate.refuses("info", "gap.csv", "--x", 1, "--y", 2, saying=["row 1", "missing"])
     np.save("short.npy", x[:100])
     np.save("ids.npy", [f"image{i}" for i in range(9000)])
     striate.refuses("info", "short.npy", "bare.txt", saying=["100 rows", "a row in both"], ranks=2)
@@ -167,3 +171,16 @@ def test_a_stop_at_every_step_changes_nothing(striate, rng, options):
     assert stops > 3 and run.code == 0 and not list(run.out.glob("checkpoint*"))
     for key in ("bits", "low", "high", "shuffled"):
         assert run.results[key] == pytest.approx(expected[key], abs=1e-11)
+
+
+def test_two_files_of_features(striate, rng):
+    stack = rng.random((80, 8, 8))
+    np.save("set.npy", stack)
+    options = ["--features", "mean", "--layers", 1]
+    first = striate("respond", "set.npy", *options).out / "features.h5:/features"
+    second = striate("respond", "set.npy", *options, "--grid", 2).out / "features.h5:/features"
+    name = "layer1/channel0/plane0/row1/column0"
+    run = striate("info", first, second, "--y", name)
+    assert run.results["columns"][1] == f"y:{name}" and "paired in order" not in run.stderr
+    other = striate("respond", "gen:noise,size=8,count=80", *options).out / "features.h5:/features"
+    assert "row 1 is of set.npy#0" in striate("info", first, other).stderr

@@ -159,7 +159,7 @@ def test_shards_merge_to_the_whole(striate, rng):
 )
 def test_tables_only(striate, command, column, table):
     arguments = [command[0], SET, *command[1:]]
-    usual, lean = striate(*arguments), striate(*arguments, "--tables-only", ranks=2)
+    usual, lean = striate(*arguments), striate(*arguments, "--tables-only", "--ranks-per-image", 1, ranks=2)
     assert np.isfinite(usual.column(column, table)).any()
     np.testing.assert_allclose(lean.column(column, table), usual.column(column, table), rtol=1e-4)
     assert not [path for path in lean.out.iterdir() if path.is_dir() or path.suffix in (".h5", ".png")]

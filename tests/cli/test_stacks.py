@@ -151,6 +151,18 @@ def test_a_truncated_archive_says_what_is_lost(striate, rng, name):
     np.testing.assert_allclose(light, light_of(images[: len(light)]), atol=1e-12)
 
 
+def test_a_compressed_array_with_a_wrong_checksum(striate, images):
+    """Noise does not compress, so one changed byte is one wrong value, which only the checksum shows."""
+    np.savez_compressed("a.npz", images)
+    savemat("a.mat", {"x": images}, do_compression=True)
+    np.savez_compressed("table.npz", images.reshape(-1, 2))
+    for name in ("a.npz", "a.mat", "table.npz"):
+        damaged = bytearray(Path(name).read_bytes())
+        damaged[30000] ^= 1
+        Path(name).write_bytes(damaged)
+        striate.refuses("info" if name == "table.npz" else "respond", name, saying=[name, "damaged"], ranks=2)
+
+
 def test_an_archive_that_unpacks_past_the_limit(striate, images):
     members = {"0.png": png(images[0]), "zeros.png": bytes(300_000_000)}
     write_archive("a.zip", members, compression=zipfile.ZIP_DEFLATED)
@@ -194,7 +206,7 @@ def test_labels_from_a_table_or_from_folders(striate, images):
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_bytes(png(images[i]))
     Path("bare.txt").write_text("x\ny\nz\n")
-    Path("numbers.csv").write_text("score\n1.5\n2\n-3\n")
+    Path("numbers.csv").write_text("label;note\n1,5;seen\n2;seen\n\u22123.0;\n")
     Path("named.csv").write_text("File;Class;note\nowl\\a.png;007;\nb;8;x\ndog/a.png;9;\n")
     with h5py.File("l.h5", "w") as file:
         file["names"] = ["p", "q", "r"]
@@ -246,3 +258,46 @@ def test_resize_and_crop_work_on_light(striate, rng, ranks):
     np.testing.assert_allclose(half, whole.reshape(80, 2, 80, 2, 3).mean((1, 3)), atol=1e-12)
     striate.refuses("respond", "grey.png", "--crop", 40, saying=["too few to crop", "--resize"], **team)
     striate.refuses("respond", "colour.png", "grey.png", "--pack", saying=["144 x 96", "32 x 32", "--resize"], **team)
+
+
+def test_labels_stay_with_their_split(striate, images):
+    np.savez("both.npz", x_train=images, y_train=np.zeros(70), x_test=images, y_test=np.ones(70))
+    with h5py.File("groups.h5", "w") as file:
+        file["a/images"], file["a/labels"], file["b/images"] = images, np.ones(70), images
+    np.savez("half.npz", x_train=images, y_test=np.ones(70))
+    for name, label in {"both.npz:/x_train": 0, "both.npz:/x_test": 1, "groups.h5:/a/images": 1}.items():
+        assert set(seen(striate, name)[1].packed["labels"]) == {label}
+    for name in ("groups.h5:/b/images", "half.npz"):
+        assert "labels" not in seen(striate, name)[1].packed
+
+
+def test_labels_as_data_frames_and_people_write_them(striate, images):
+    np.save("six.npy", images[:6])
+    labels = ["tabby cat", "big dog", "owl"] * 2
+    Path("pandas.csv").write_text(",label\n" + "".join(f"{i},{label}\n" for i, label in enumerate(labels)))
+    Path("r.csv").write_text('"","x"\n' + "".join(f'"{i + 1}","{label}"\n' for i, label in enumerate(labels)))
+    Path("words.csv").write_text("\n".join(["label", *labels]))
+    Path("bare.txt").write_text("\n".join(labels))
+    for name in ("pandas.csv", "r.csv", "words.csv", "bare.txt"):
+        assert [label.decode() for label in seen(striate, "six.npy", "--labels", name)[1].packed["labels"]] == labels
+    Path("short.csv").write_text("species\ncat\ndog\ncat\ndog\ncat\n")
+    striate.refuses("respond", "six.npy", "--labels", "short.csv", saying=["5 labels", "6 images"])
+
+
+def test_a_stack_of_wide_integers_has_one_white(striate, rng):
+    stack = rng.integers(0, 60000, (6, 8, 8), dtype=np.int32)
+    stack[3] //= 300
+    np.save("wide.npy", stack)
+    np.testing.assert_allclose(seen(striate, "wide.npy")[0][..., 0], light_of(stack / 257), atol=1e-12)
+
+
+def test_distance_pairs_archives_by_name(striate, images):
+    members = {f"{'ab'[i % 2]}/{i // 2}.png": png(images[i]) for i in range(6)}
+    for name, content in members.items():
+        Path("set", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("set", name).write_bytes(content)
+    hidden = {"top/.ipynb_checkpoints/0.png": png(images[9])}
+    write_archive("a.tar", {f"./top/{name}": members[name] for name in reversed(members)} | hidden)
+    write_archive("a.zip", members)
+    for pair in (("set", "a.tar"), ("a.tar", "a.zip")):
+        assert striate("distance", *pair, "--tables-only", ranks=2).column("distance", "pairs").tolist() == [0] * 6

@@ -1,6 +1,7 @@
 #include "commands/info/columns.h"
 
 #include "partition/memory.h"
+#include "run/terminal.h"
 
 #include <ctype.h>
 
@@ -113,6 +114,44 @@ static void name_columns(chosen_columns *c)
     }
 }
 
+static PetscErrorCode compare_images(number_source images[2])
+{
+    for (;;) {
+        string name[2];
+        for (int k = 0; k < 2; k++) {
+            PetscBool found;
+            PetscCall(numbers_next_row(&images[k], &found));
+            if (!found)
+                return PETSC_SUCCESS;
+            PetscCall(numbers_text(&images[k], 0, &name[k]));
+        }
+        if (strcmp(name[0].text, name[1].text) != 0) {
+            warn("rows are paired in order, but row %td is of %s in one table and of %s in the other",
+                 images->row + 1, name[0].text, name[1].text);
+            return PETSC_SUCCESS;
+        }
+    }
+}
+
+/* Two packed files name the image of each row, and may have skipped different ones. */
+static void warn_of_other_images(char *const *paths)
+{
+    string file[2], path[2];
+    number_source images[2] = {0};
+    PetscErrorCode code = PETSC_SUCCESS;
+    for (int k = 0; k < 2; k++)
+        if (!stored_array_name_in(paths[k], &file[k]) || !file_content(file[k].text).text[0])
+            return;
+    for (int k = 0; k < 2 && !code; k++) {
+        path[k] = string_of("%s:/images", file[k].text);
+        code = numbers_open(path[k].text, &images[k]);
+    }
+    if (!code && strcmp(file[0].text, file[1].text) != 0)
+        (void)compare_images(images);
+    numbers_close(&images[0]);
+    numbers_close(&images[1]);
+}
+
 PetscErrorCode columns_choose(const run *r, chosen_columns *c)
 {
     const options *o = &r->options;
@@ -128,6 +167,8 @@ PetscErrorCode columns_choose(const run *r, chosen_columns *c)
     CHECK_INPUT(c->rows == c->file[c->tables - 1].rows,
                 "%s has %td rows and %s has %td; each sample needs a row in both", o->inputs[0], c->rows,
                 o->inputs[c->tables - 1], c->file[c->tables - 1].rows);
+    if (c->tables == 2 && comm_rank(r->comm) == 0)
+        warn_of_other_images(o->inputs);
     PetscCall(make_choice(o, c));
     name_columns(c);
     return PETSC_SUCCESS;
@@ -148,7 +189,7 @@ static PetscErrorCode read_tables(chosen_columns *c, wanted_column *wanted, doub
 {
     samples *s = &c->table.samples;
     const int has_groups = c->group >= 0;
-    wanted[0] = (wanted_column){c->group, PETSC_TRUE, groups, .stride = 1};
+    wanted[0] = (wanted_column){c->group, PETSC_TRUE, groups, .stride = 1, .takes_na = PETSC_TRUE};
     for (int j = 0; j < c->count; j++)
         wanted[1 + j] =
             (wanted_column){c->column[j], (PetscBool)json_is_true(json_array_get(c->table.are_labels, j)),

@@ -46,6 +46,23 @@ void numbers_take_row_as_column(number_source *source)
     number_columns(source, 1);
 }
 
+/* A matrix of features may have their names beside it. */
+static void take_feature_names(number_source *source)
+{
+    stored_array names;
+    void *text = NULL;
+    const ptrdiff_t count = (ptrdiff_t)json_array_size(source->names);
+    if (stored_array_open_beside(&source->array, "feature_names", &names) == PETSC_SUCCESS &&
+        array_is_text(names.header.type) && stored_array_as_vector(&names) &&
+        names.header.length[0] == count && stored_array_read_whole(&names, &text) == PETSC_SUCCESS)
+        for (ptrdiff_t j = 0; j < count; j++)
+            if (array_text_at(names.header.type, text, j).text[0])
+                json_array_set_new(source->names, j,
+                                   json_text(array_text_at(names.header.type, text, j).text));
+    memory_release(text);
+    stored_array_close(&names);
+}
+
 PetscErrorCode numbers_open(const char *path, number_source *source)
 {
     PetscCall(numbers_open_any_shape(path, source));
@@ -62,6 +79,8 @@ PetscErrorCode numbers_open(const char *path, number_source *source)
                 "%s has %td columns, and a table has 1 to %d; put each sample on a row", path, columns,
                 TABLE_COLUMN_LIMIT);
     number_columns(source, columns);
+    if (strcmp(source->array.name.text, "features") == 0)
+        take_feature_names(source);
     return PETSC_SUCCESS;
 }
 

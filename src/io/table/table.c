@@ -131,6 +131,15 @@ static PetscBool commas_are_decimal(const char *record)
     return all;
 }
 
+/* With no number, file name or quote, blanks part the words of names, not cells. */
+static PetscBool has_only_words(const table *t)
+{
+    for (size_t i = 0; i < json_array_size(t->ahead); i++)
+        if (strpbrk(record_ahead(t, i), "0123456789.\""))
+            return PETSC_FALSE;
+    return PETSC_TRUE;
+}
+
 static void find_separator(table *t)
 {
     const size_t count = json_array_size(t->ahead);
@@ -140,7 +149,8 @@ static void find_separator(table *t)
         size_t votes;
         const size_t width = usual_width(t, *s, &votes);
         if (width > 1 && 2 * votes >= count &&
-            (*s != ',' || !commas_are_decimal(record_ahead(t, count - 1)))) {
+            (*s != ',' || !commas_are_decimal(record_ahead(t, count - 1))) &&
+            (*s != ' ' || !has_only_words(t))) {
             t->separator = *s;
             t->columns = (int)width;
         }
@@ -189,6 +199,8 @@ static row_kind kind_of(const table *t, size_t row, const json_t *cells, const j
     }
     if (counting + unnamed == (size_t)t->columns && (unnamed || strchr(record_ahead(t, row + 1), '.')))
         return ROW_HEADER;
+    if (unnamed && !numbers && filled + 1 == (size_t)t->columns && is_number(last, 0)) /* above an index */
+        return ROW_HEADER;
     /* R leaves out the name of its column of row names. */
     if (!numbers && filled > 1 && filled + 1 == (size_t)t->columns && filled == json_array_size(cells) &&
         (t->separator != ' ' || record_ahead(t, row)[0] == '"'))
@@ -218,6 +230,9 @@ static void find_header(table *t)
             kind = ROW_DATA;
         else
             kind = kind_of(t, t->taken, cells, last);
+        /* Below a header, a label whose numbers are missing is no title. */
+        if (t->names && kind == ROW_TITLE && (int)json_array_size(cells) == t->columns && is_text(last, 0))
+            kind = ROW_DATA;
         if (kind == ROW_HEADER) {
             json_decref(t->names);
             t->names = json_incref(cells);
@@ -274,6 +289,17 @@ void table_close(table *t)
     json_decref(t->names);
     free(t->record);
     free((void *)t->cells);
+}
+
+string table_first_cell(const table *t, int column)
+{
+    if (t->taken == json_array_size(t->ahead))
+        return string_of("%s", "");
+    json_t *cells = cells_of(record_ahead(t, t->taken), t->separator);
+    const char *cell = json_string_value(json_array_get(cells, column));
+    const string first = string_of("%s", cell ? cell : "");
+    json_decref(cells);
+    return first;
 }
 
 PetscBool table_column_is_text(const table *t, int column)

@@ -47,6 +47,9 @@ typedef struct {
 table_place table_tell(const table *t);
 void table_seek(table *t, table_place place);
 
+/** The cell of the first row in a column. Before any row is taken. */
+string table_first_cell(const table *t, int column);
+
 /** Whether the first rows have text in this column, and no number. Before any row is taken. */
 PetscBool table_column_is_text(const table *t, int column);
 
