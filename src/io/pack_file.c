@@ -308,7 +308,7 @@ PetscErrorCode pack_put_text(const pack_file *p, int dataset, ptrdiff_t image, c
     else if (d->type.kind == 'i')
         *(int64_t *)place = (int64_t)fmax(-0x1p63, fmin(0x1p62, number));
     else
-        memcpy(memset(place, 0, d->type.size), text, PetscMin(strlen(text), (size_t)d->type.size));
+        memcpy(memset(place, 0, d->type.size), text, strnlen(text, d->type.size));
     return PETSC_SUCCESS;
 }
 

@@ -65,11 +65,10 @@ static void pool_down(feature_kind kind, const double *values, ptrdiff_t rows, p
 
 /* This rank's part of a row of cells: of each mean, or the largest value. */
 static void pool_row_of_cells(const layout_group *g, slab rows, ptrdiff_t cells, feature_kind kind,
-                              const double *values, double *features)
+                              const double *values, double *strip, double *features)
 {
     const slab own = slab_overlap(rows, g->own);
     const double *first_row = values + (own.count ? own.first - g->own.first : 0) * g->columns;
-    double strip[STRIP];
     for (ptrdiff_t cell = 0, column = 0; cell < cells; cell++) {
         const ptrdiff_t end = (cell + 1) * g->columns / cells, width = end - column;
         double pooled = kind == FEATURE_MAX ? -INFINITY : 0;
@@ -86,26 +85,20 @@ static void pool_row_of_cells(const layout_group *g, slab rows, ptrdiff_t cells,
     }
 }
 
-static void pool_plane(const layout_group *g, cell_grid cells, feature_kind kind, const double *values,
-                       double *features)
-{
-    for (ptrdiff_t r = 0; r < cells.rows; r++)
-        pool_row_of_cells(g, share_of(g->rows, r, cells.rows), cells.columns, kind, values,
-                          features + r * cells.columns);
-}
-
 PetscErrorCode features_pool(const stage *s, feature_pooling pooling, Vec response, double *features)
 {
     const double *values;
+    double strip[STRIP] = {0};
     ptrdiff_t count = 0;
     PetscCall(VecGetArrayRead(response, &values));
     for (ptrdiff_t c = 0; c < s->out.channels; c++)
         for (const layout_group *g = s->out.group; g < s->out.group + s->out.groups; g++) {
             const cell_grid cells = cells_of(s, g, pooling);
-            for (ptrdiff_t k = 0; k < g->planes; k++, count += cells.rows * cells.columns)
-                pool_plane(g, cells, pooling.kind,
-                           values + c * s->out.channel_size + g->offset + k * layout_plane_size(g),
-                           features + count);
+            const double *plane = values + c * s->out.channel_size + g->offset;
+            for (ptrdiff_t k = 0; k < g->planes; k++, plane += layout_plane_size(g))
+                for (ptrdiff_t r = 0; r < cells.rows; r++, count += cells.columns)
+                    pool_row_of_cells(g, share_of(g->rows, r, cells.rows), cells.columns, pooling.kind, plane,
+                                      strip, features + count);
         }
     PetscCall(VecRestoreArrayRead(response, &values));
     if (pooling.kind == FEATURE_MAX)

@@ -198,6 +198,7 @@ float kd_tree_nearest(const kd_tree *t, const float *point, int k)
         float distance;
     } waiting[MAX_DEPTH + 1];
     float best[KD_MAX_NEIGHBOURS];
+    k = PetscClipInterval(k, 1, KD_MAX_NEIGHBOURS);
     int count = 1;
     waiting[0].node = 1;
     waiting[0].distance = 0;
