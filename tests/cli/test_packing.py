@@ -205,3 +205,20 @@ def test_a_run_that_cannot_fit_is_refused(striate):
     assert "more than the" in striate("respond", huge, "--pack", "--dry-run").stdout
     for options in ([], ["--pack"]):
         striate.refuses("respond", huge, *options, saying=["would write about", "PB", "free"], ranks=2)
+
+
+def test_tables_only_of_codes_restorations_and_ratings(striate, rng):
+    grey = "gen:dead-leaves,size=32,count=2,channels=1"
+    model = striate("dictionary", grey, "--patch", 4, "--atoms", 8, "--samples", 500).out / "model.h5"
+    clean = rng.random((32, 32))
+    for i in range(5):
+        np.save(f"{i}.npy", np.clip(clean + 0.02 * i * rng.standard_normal(clean.shape), 0, 1))
+    Path("scores.csv").write_text("reference,distorted,dmos\n" + "".join(f"0.npy,{i}.npy,{i}\n" for i in range(1, 5)))
+    for arguments, column, table in (
+        (["encode", grey, "--model", model], "objective", "images"),
+        (["restore", grey, "--blur", 3, "--snr", 2, "--region", "periphery"], "psnr", "restoration"),
+        (["quality", "scores.csv"], "pairs", "references"),
+    ):
+        usual, lean = striate(*arguments), striate(*arguments, "--tables-only")
+        assert usual.column(column, table).tolist() == lean.column(column, table).tolist() != []
+        assert not [path for path in lean.out.iterdir() if path.is_dir()]

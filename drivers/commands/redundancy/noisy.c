@@ -66,8 +66,8 @@ static PetscErrorCode plan_patches(const dataset *d, const model *m, json_t *pla
                     s->layer, size, PetscMax(50, 5 * size), total);
         pack_plan_add(plan, string_of("layer%d", s->layer).text,
                       (number_type){'f', sizeof(double), HOST_IS_BIG_ENDIAN}, patches->count * size);
-        json_array_append_new(layers, json_pack("{si so sI}", "layer", s->layer, "name",
-                                                json_text(s->dataset), "values", (json_int_t)size));
+        json_array_append_new(layers, json_pack("{si so sI}", "layer", s->layer, "name", json_text(s->name),
+                                                "values", (json_int_t)size));
     }
     return PETSC_SUCCESS;
 }
