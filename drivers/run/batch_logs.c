@@ -24,12 +24,11 @@ static string pack_path(const run *r, const char *name)
 static PetscBool is_sound_pack(const run *r, const char *name)
 {
     pack_file pack;
-    const PetscBool sound =
-        (PetscBool)(output_exists(r->out.text, name) &&
-                    pack_open(pack_path(r, name).text, PETSC_FALSE, &pack) == PETSC_SUCCESS);
-    if (output_exists(r->out.text, name))
-        pack_close(&pack);
-    return sound;
+    if (!output_exists(r->out.text, name))
+        return PETSC_FALSE;
+    const PetscErrorCode code = pack_open(pack_path(r, name).text, PETSC_FALSE, &pack);
+    pack_close(&pack);
+    return (PetscBool)(code == PETSC_SUCCESS);
 }
 
 /* Records count only while the packs that have their arrays are there. */

@@ -1,4 +1,5 @@
 /* A batch's packs: planning them from the inputs, finishing them and merging them. */
+#include "data/image_cache.h"
 #include "io/text_file.h"
 #include "partition/memory.h"
 #include "report/page.h"
@@ -109,8 +110,8 @@ static PetscErrorCode plan_from_headers(batch *b, model *m, input_image *image)
             "--resize or --crop",
             first.text, input_name(item).text, form_of(m).text);
     }
-    CHECK_INPUT(b->plan[0], "%s%s", d->inputs.count > 1 ? "no input can be used; the first: " : "",
-                refusal.text);
+    if (!b->plan[0])
+        return image_cache_refuse(d->inputs.count, refusal.text);
     return PETSC_SUCCESS;
 }
 

@@ -323,26 +323,16 @@ PetscErrorCode dataset_check_pair(const dataset *d, input first, input second)
 
 PetscErrorCode dataset_read_like(const dataset *d, input item, const char *first, Vec image, string *warning)
 {
-    const layout *shape = &d->model->image, plane = layout_one_channel(shape);
+    const layout *shape = &d->model->image;
+    image_options reading = d->reading;
     picture p;
-    vector_pair pair;
-    Vec grey = NULL;
     PetscCall(check_like(d, first, shape, item, &p));
-    if (image_channels(&p, &d->reading) < shape->channels)
-        PetscCall(layout_vector(&plane, &grey));
-    const PetscErrorCode code = image_read(item, &d->reading, grey ? &plane : shape, grey ? grey : image, &p);
-    if (!code && p.warning[0])
+    reading.colour = (PetscBool)(shape->channels == 3);
+    warning->text[0] = '\0';
+    PetscCall(image_read(item, &reading, shape, image, &p));
+    if (p.warning[0])
         *warning = string_of("%s: %s", input_name(item).text, p.warning);
-    else
-        *warning = (string){""};
-    if (!grey)
-        return code;
-    PetscCall(vector_pair_open(grey, image, &pair));
-    for (ptrdiff_t i = 0; i < layout_size(shape); i++)
-        pair.out[i] = pair.in[i % shape->channel_size];
-    PetscCall(vector_pair_close(&pair));
-    PetscCall(VecDestroy(&grey));
-    return code;
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode dataset_work_through(dataset *d, ptrdiff_t count, item_work *work, void *context)

@@ -122,22 +122,10 @@ static PetscErrorCode draw(const stimulus *s, double cpd, double sigma, Vec patt
 /* A grey file fills every channel. */
 static PetscErrorCode read_file(const stimulus *s, const char *path, const image_options *reading, Vec light)
 {
-    const layout *shape = &s->model->image, plane = layout_one_channel(shape);
-    const input item = input_of_file(path);
-    vector_pair pair;
+    image_options filling = *reading;
     picture p;
-    Vec grey;
-    PetscCall(image_probe(shape->comm, item, reading, &p));
-    if (image_channels(&p, reading) == shape->channels)
-        return image_read(item, reading, shape, light, &p);
-    PetscCall(layout_vector(&plane, &grey));
-    const PetscErrorCode code = image_read(item, reading, &plane, grey, &p);
-    PetscCall(vector_pair_open(grey, light, &pair));
-    for (ptrdiff_t i = 0; i < layout_size(shape); i++)
-        pair.out[i] = pair.in[i % shape->channel_size];
-    PetscCall(vector_pair_close(&pair));
-    PetscCall(VecDestroy(&grey));
-    return code;
+    filling.colour = (PetscBool)(s->model->image.channels == 3);
+    return image_read(input_of_file(path), &filling, &s->model->image, light, &p);
 }
 
 /* The mean of the top row and the left column, over all channels. */
