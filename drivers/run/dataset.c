@@ -13,7 +13,7 @@
 static PetscErrorCode is_response(const dataset *d, MPI_Comm comm, input item, PetscBool *answer)
 {
     *answer = PETSC_FALSE;
-    if (item.stack || generator_named(item.path) || picture_decoder_named(item.path))
+    if (item.stack || generator_named(item.path) || picture_is_named(item.path))
         return PETSC_SUCCESS;
     /* A damaged file of responses no longer says what it is. */
     int found =

@@ -2,6 +2,7 @@
 
 #include "data/generate.h"
 #include "io/array_file.h"
+#include "io/file_kind.h"
 #include "io/stored/stored_array.h"
 #include "io/text_file.h"
 #include "partition/memory.h"
@@ -31,10 +32,8 @@ typedef struct {
     totals all;
     json_t *notes;
 
-    /* A search takes images, and archives and files of arrays only where it finds no images. */
-    PetscBool takes_containers;
-    ptrdiff_t containers;
-    string first_container;
+    /* What a search of a folder did not take at once: archives and files of arrays, and doubtful files. */
+    json_t *containers, *doubtful;
 } lister;
 
 /* The folders above the one being searched, so that a link back to one of them is not followed. */
@@ -115,6 +114,8 @@ static PetscErrorCode add_file(lister *l, const char *path, const struct stat *s
     stamp(l, status);
     if (survey.index.kind == STACK_TIFF) /* an earlier release took the same file as one image */
         l->all.fingerprint = text_hash(l->all.fingerprint, "pages");
+    if (file_kind_of_name(path)->type == FILE_VAN_HATEREN) /* and such a scene with its border */
+        l->all.fingerprint = text_hash(l->all.fingerprint, "border");
     if (text_ends_with(path, ".hdr"))
         stamp_file(l, envi_data_of(path).text);
     return PETSC_SUCCESS;
@@ -139,13 +140,15 @@ static PetscBool is_wanted(lister *l, const char *path, PetscBool in_run)
         return PETSC_TRUE;
     if (l->options.takes_responses && in_run)
         return PETSC_FALSE;
-    if (!stack_may_be_named(path))
-        return picture_file_is_image(path);
-    if (file_content(path).text[0])
+    if (stack_may_be_named(path)) {
+        if (!file_content(path).text[0])
+            json_array_append_new(l->containers, json_string_nocheck(path));
         return PETSC_FALSE;
-    if (l->containers++ == 0)
-        l->first_container = string_of("%s", path);
-    return l->takes_containers;
+    }
+    const file_role role = picture_file_role(path);
+    if (role == ROLE_DOUBTFUL)
+        json_array_append_new(l->doubtful, json_string_nocheck(path));
+    return (PetscBool)(role == ROLE_IMAGE);
 }
 
 /* The folders of Striate's own runs are passed over, unless the search began in one. */
@@ -153,7 +156,7 @@ static PetscErrorCode consider(lister *l, const char *path, const ancestor *pare
 {
     ancestor here = {.parent = parent};
     if (stat(path, &here.status) != 0) {
-        if (picture_file_is_image(path))
+        if (picture_is_named(path))
             add(l, path, 0, NULL);
         return PETSC_SUCCESS;
     }
@@ -184,28 +187,58 @@ static PetscErrorCode search(lister *l, const char *folder, const ancestor *here
     return code;
 }
 
+/* Beside images, a container may hold anything, such as their labels or a packed copy of them. */
+static void pass_over_container(lister *l, const char *path)
+{
+    if (!stack_has_image_array(path)) {
+        json_array_append_new(l->doubtful, json_string_nocheck(path));
+        return;
+    }
+    const stack_survey unread = {
+        .index.kind = STACK_DAMAGED,
+        .text = string_of("%s has an array that could be an image, but lies beside other images; "
+                          "name it as an input to read it, or move it away",
+                          path)};
+    add(l, path, 0, &unread);
+}
+
+static PetscErrorCode add_containers(lister *l, PetscBool beside_images)
+{
+    for (size_t i = 0; i < json_array_size(l->containers); i++) {
+        const char *path = json_string_value(json_array_get(l->containers, i));
+        struct stat status;
+        if (beside_images)
+            pass_over_container(l, path);
+        else if (stat(path, &status) == 0)
+            PetscCall(add_file(l, path, &status));
+    }
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode add_folder(lister *l, const char *path, const ancestor *top)
 {
     const ptrdiff_t before = l->all.images;
     json_t *mark = json_from(path, RUN_MARK);
     const PetscBool holds_responses = (PetscBool)(strcmp(json_text_at(mark, "command"), "respond") == 0);
     json_decref(mark);
-    l->containers = 0;
-    l->takes_containers = PETSC_FALSE;
+    json_array_clear(l->containers);
+    json_array_clear(l->doubtful);
     PetscCall(search(l, path, top, holds_responses));
-    if (l->containers > 0 && l->all.images == before) {
-        l->takes_containers = PETSC_TRUE;
-        PetscCall(search(l, path, top, holds_responses));
-    } else if (l->containers > 0) {
+    PetscCall(add_containers(l, (PetscBool)(l->all.images > before)));
+
+    const ptrdiff_t unread = (ptrdiff_t)json_array_size(l->doubtful);
+    const char *first = json_string_value(json_array_get(l->doubtful, 0));
+    CHECK_INPUT(l->all.images > before || unread == 0,
+                "the folder %s holds no images; name a file such as %s to learn why it is none", path, first);
+    CHECK_INPUT(l->all.images > before, "the folder %s holds no images; check the path", path);
+    if (unread > 0)
         json_array_append_new(
             l->notes,
-            json_text(string_of("beside the images in %s, %td archive%s or file%s of arrays %s not read, "
-                                "such as %s; name any that should be",
-                                path, l->containers, text_plural(l->containers), text_plural(l->containers),
-                                l->containers == 1 ? "was" : "were", l->first_container.text)
-                          .text));
-    }
-    CHECK_INPUT(l->all.images > before, "the folder %s holds no images; check the path", path);
+            json_text(
+                string_of("beside the images in %s, %td file%s that could hold more %s not read, such as %s; "
+                          "name any that should be",
+                          path, unread, text_plural(unread), unread == 1 ? "was" : "were", first)
+                    .text));
     return PETSC_SUCCESS;
 }
 
@@ -280,12 +313,16 @@ static PetscErrorCode add_all(lister *l, const char *const *arguments, int count
 {
     PetscErrorCode code = PETSC_SUCCESS;
     l->out = open_memstream(text, size);
+    l->containers = json_array();
+    l->doubtful = json_array();
     for (int i = 0; i < count && !code; i++) {
         if (arguments[i][0] == '@' && !l->options.files_only)
             code = add_list(l, arguments[i] + 1);
         else
             code = add_named(l, arguments[i]);
     }
+    json_decref(l->containers);
+    json_decref(l->doubtful);
     fclose(l->out);
     return code;
 }

@@ -26,7 +26,7 @@ static PetscBool has_file_names(const number_source *source, int column)
     if (!source->is_text)
         return PETSC_FALSE;
     const string first = table_first_cell(&source->text, column);
-    return (PetscBool)(picture_decoder_named(first.text) || strpbrk(first.text, "/#"));
+    return (PetscBool)(picture_is_named(first.text) || strpbrk(first.text, "/#"));
 }
 
 static PetscErrorCode choose_columns(label_table *t)

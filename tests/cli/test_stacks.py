@@ -231,7 +231,7 @@ def test_a_folder_of_archives_and_an_archive_beside_images(striate, images):
     np.testing.assert_allclose(seen(striate, "shards")[0], light_of(images[:4]), atol=1e-12)
     Path("shards/x.png").write_bytes(png(images[9]))
     light, run = seen(striate, "shards")
-    assert len(light) == 1 and "2 archives" in run.stderr
+    assert len(light) == 1 and "2 files that could hold more" in run.stderr
 
 
 @pytest.mark.parametrize("ranks", [1, 3])

@@ -132,7 +132,7 @@ PetscErrorCode stimulus_set_add(const dataset *d, const char *argument, const ch
                 "%s is a folder; name a table of stimuli, or the images themselves", argument);
     json_t *settings = json_object(), *table = NULL;
     PetscErrorCode code;
-    if (generator_named(argument) || picture_file_is_image(argument)) {
+    if (generator_named(argument) || picture_file_role(argument) == ROLE_IMAGE) {
         code = describe_image(d, argument, defaults, settings);
         if (!code)
             code = add_row(d, settings, defaults, rows);

@@ -1,4 +1,5 @@
 /* ENVI cubes: a text header of KEY = VALUE lines, and beside it a file of raw values. */
+#include "io/file_kind.h"
 #include "io/image/spectral.h"
 #include "io/text_file.h"
 #include "partition/memory.h"
@@ -39,16 +40,45 @@ static string sibling(const char *path, const char *const *endings)
     return (string){""};
 }
 
-string envi_header_of(const char *path)
-{
-    return sibling(path, (const char *const[]){".hdr", NULL});
-}
+static const char *const DATA_ENDINGS[] = {"",      ".raw", ".img", ".dat",    ".bil",    ".bsq",    ".bip",
+                                           ".cube", ".bin", ".gz",  ".raw.gz", ".img.gz", ".dat.gz", NULL};
 
 string envi_data_of(const char *path)
 {
-    static const char *const endings[] = {"",     ".raw", ".img",  ".dat", ".bil",
-                                          ".bsq", ".bip", ".cube", ".bin", NULL};
-    return sibling(path, endings);
+    return sibling(path, DATA_ENDINGS);
+}
+
+/* Radiance's images have the same ending. */
+static PetscBool is_header(const char *path)
+{
+    FILE *file = fopen(path, "rb");
+    if (!file)
+        return PETSC_FALSE;
+    const file_type type = file_kind_of_content(file)->type;
+    fclose(file);
+    return (PetscBool)(type == FILE_ENVI || type == FILE_TEXT);
+}
+
+/* A file with another ending is a header's data only if it has no other, and is not named as anything else.
+ */
+static PetscBool may_be_data(const char *path, const char *header_path)
+{
+    const char *ending = path + strlen(header_path) - strlen(".hdr");
+    for (const char *const *known = DATA_ENDINGS; *known; known++)
+        if (strcasecmp(ending, *known) == 0)
+            return PETSC_TRUE;
+    const file_type named = file_kind_of_name(path)->type;
+    return (PetscBool)(!envi_data_of(header_path).text[0] &&
+                       (named == FILE_UNKNOWN || named == FILE_BARE_PIXELS));
+}
+
+string envi_header_of(const char *path)
+{
+    const int length = (int)(strlen(path) - (text_ends_with(path, ".gz") ? strlen(".gz") : 0));
+    const string found = sibling(string_of("%.*s", length, path).text, (const char *const[]){".hdr", NULL});
+    if (!found.text[0] || !is_header(found.text) || !may_be_data(path, found.text))
+        return (string){""};
+    return found;
 }
 
 /* A value in braces runs over lines, so each line's part of the wavelengths is added to those before. */
@@ -149,9 +179,9 @@ static PetscErrorCode read_values(const picture_source *source, const picture_so
 static PetscErrorCode read_cube(const picture_source *source, header *h, picture *p)
 {
 
-    const PetscBool is_header = text_ends_with(source->path, ".hdr");
-    const string header_path = is_header ? string_of("%s", source->path) : envi_header_of(source->path);
-    const string data_path = is_header ? envi_data_of(source->path) : string_of("%s", source->path);
+    const PetscBool is_named = text_ends_with(source->path, ".hdr");
+    const string header_path = is_named ? string_of("%s", source->path) : envi_header_of(source->path);
+    const string data_path = is_named ? envi_data_of(source->path) : string_of("%s", source->path);
     picture_source data = {.path = data_path.text};
     text_file t;
     FILE *file;

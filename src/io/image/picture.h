@@ -16,6 +16,7 @@ typedef struct {
     double white; /* the sample value of white and of opaque; 0 for an uncalibrated scene */
     encoding encoding;
     int orientation; /* EXIF's, while it is still to be applied */
+    int border;      /* columns that were left out at each side */
     char format[16];
     char warning[512];
     void *samples; /* [row, column, colour and opacity], from memory_allocate */
@@ -30,7 +31,7 @@ typedef struct {
     double
         largest; /* value of the picture's stack, which stands for its own where white is guessed; else 0 */
     FILE *file;
-    PetscBool header_only;
+    PetscBool header_only, keeps_border;
     const spectral *spectra; /* for cubes */
 } picture_source;
 
@@ -39,8 +40,8 @@ typedef PetscErrorCode picture_decoder(const picture_source *source, picture *p)
 picture_decoder picture_decode_png, picture_decode_jpeg, picture_decode_npy, picture_decode_van_hateren,
     picture_decode_tiff, picture_decode_bmp, picture_decode_pnm, picture_decode_cifar, picture_decode_envi;
 
-/** The decoder that a file's ending suggests, or NULL. */
-picture_decoder *picture_decoder_named(const char *path);
+/** Whether a file has an image's ending. */
+PetscBool picture_is_named(const char *path);
 
 /** Gives the place of each page of a TIFF file that is no thumbnail or mask, and -1 for a page that is lost.
  */
@@ -51,10 +52,12 @@ PetscErrorCode tiff_each_page(const char *path, PetscErrorCode (*visit)(void *co
 string envi_data_of(const char *path);
 string envi_header_of(const char *path);
 
-/** Whether a file in a folder is meant as an image, by its name or else by its content. */
-PetscBool picture_file_is_image(const char *path);
+/** What a file in a folder is meant as, by its name or else by its content. An image need not be in a format
+ * that can be read. A doubtful file may hold pixels, as a video or unknown bytes may. */
+typedef enum { ROLE_IMAGE, ROLE_DOUBTFUL, ROLE_OTHER } file_role;
+file_role picture_file_role(const char *path);
 
-/** The same for a member of an archive, by its name alone. */
+/** Whether a member of an archive is meant as an image, by its name alone. */
 PetscBool picture_member_is_image(const char *name);
 
 /** Reads a picture in any format, upright. On failure nothing is left to release. */
@@ -79,6 +82,8 @@ void picture_note_profile(picture *p, const void *bytes, size_t size);
 
 /** A signed or wide integer type says nothing of the range in use, so a white of 0 is set from the values. */
 void picture_guess_white(const picture_source *source, picture *p);
+
+PetscErrorCode picture_turn_upright(picture *p);
 
 void picture_store(picture *p, ptrdiff_t i, double value);
 

@@ -67,6 +67,9 @@ PetscErrorCode stack_survey_file(const char *path, const stack_options *options,
 /** By its ending: an archive or a file of arrays, which may hold images or anything else. */
 PetscBool stack_may_be_named(const char *path);
 
+/** Whether such a file has an array of an image's size. */
+PetscBool stack_has_image_array(const char *path);
+
 /** Keeps the file last read open, and its place there. */
 typedef struct stack_reader stack_reader;
 PetscErrorCode stack_reader_create(stack_reader **reader);

@@ -1,5 +1,6 @@
 /* What a file holds: how many images, where they lie, and whether they have labels. */
 #include "io/array_file.h"
+#include "io/file_kind.h"
 #include "io/image/cifar.h"
 #include "io/image/stack.h"
 #include "io/stored/archive_file.h"
@@ -46,6 +47,33 @@ PetscBool stack_may_be_named(const char *path)
     return (PetscBool)(archive_file_named(path) || text_ends_with(path, ".npz") ||
                        text_ends_with(path, ".mat") || text_ends_with(path, ".h5") ||
                        text_ends_with(path, ".hdf5"));
+}
+
+static PetscBool has_two_long_sides(const array_header *a)
+{
+    enum { LONG_SIDE = 16 };
+    int sides = 0;
+    for (int i = 0; i < a->axes; i++)
+        sides += a->length[i] >= LONG_SIDE;
+    return (PetscBool)(sides >= 2 && array_could_hold_images(a));
+}
+
+PetscBool stack_has_image_array(const char *path)
+{
+    if (archive_file_named(path))
+        return PETSC_FALSE;
+    json_t *names = json_array();
+    PetscBool found = PETSC_FALSE;
+    (void)stored_array_names(path, names);
+    for (size_t i = 0; i < json_array_size(names) && !found; i++) {
+        stored_array a;
+        const string name = string_of("%s:/%s", path, json_string_value(json_array_get(names, i)));
+        found = (PetscBool)(stored_array_open(name.text, NULL, &a) == PETSC_SUCCESS &&
+                            has_two_long_sides(&a.header));
+        stored_array_close(&a);
+    }
+    json_decref(names);
+    return found;
 }
 
 /* As in a folder, where any part of the path may hide a file. */
@@ -320,7 +348,7 @@ static PetscErrorCode survey_array(const char *path, const stack_options *option
 static PetscErrorCode survey(const char *path, const stack_options *options, folder_names *folders,
                              stack_survey *s)
 {
-    picture_decoder *const named = picture_decoder_named(path);
+    const file_kind *named = file_kind_of_name(path);
     if (cifar_count(path) > 0) {
         s->index =
             (stack_index){.kind = STACK_CIFAR, .count = cifar_count(path), .labels = {LABELS_WHOLE, 3}};
@@ -330,9 +358,9 @@ static PetscErrorCode survey(const char *path, const stack_options *options, fol
         return survey_archive(path, options->max_unpacked, folders, s);
     if (options->axis == STACK_AXIS_NONE)
         return PETSC_SUCCESS;
-    if (named == picture_decode_tiff && !options->has_cubes)
+    if (named->type == FILE_TIFF && !options->has_cubes)
         return survey_tiff(path, s);
-    if (named == picture_decode_npy || (!named && !file_content(path).text[0]))
+    if (named->type == FILE_NPY || (!file_kind_is_image(named) && !file_content(path).text[0]))
         return survey_array(path, options, s);
     return PETSC_SUCCESS;
 }

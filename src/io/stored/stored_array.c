@@ -1,6 +1,7 @@
 #include "io/stored/stored_array.h"
 
 #include "io/array_file.h"
+#include "io/file_kind.h"
 #include "io/text_file.h"
 #include "partition/memory.h"
 
@@ -44,9 +45,9 @@ static PetscErrorCode open_file(const char *path, stored_array *a)
     stored_array_name_in(path, &file);
     PetscCall(file_open(file.text, &a->file));
     a->format = stored_array_format(a->file, file.text);
-    CHECK_INPUT(a->format,
-                "%s is truncated, damaged or not an HDF5, MATLAB or NumPy file; copy or make it again",
-                file.text);
+    if (!a->format)
+        return file_kind_refuse(file_kind_of_content(a->file), file.text, "an HDF5, MATLAB or NumPy file",
+                                "save its arrays as one, or copy it again if it was one");
     return PETSC_SUCCESS;
 }
 
@@ -68,6 +69,16 @@ PetscErrorCode stored_array_neighbours(const stored_array *a, json_t *names)
     if (!a->format->list)
         return PETSC_SUCCESS;
     return a->format->list(a->file, file.text, names);
+}
+
+PetscErrorCode stored_array_names(const char *path, json_t *names)
+{
+    stored_array a;
+    PetscErrorCode code = open_file(path, &a);
+    if (!code)
+        code = stored_array_neighbours(&a, names);
+    stored_array_close(&a);
+    return code;
 }
 
 PetscErrorCode stored_array_open_beside(const stored_array *a, const char *name, stored_array *other)

@@ -44,7 +44,8 @@ const char *stored_array_name_in(const char *path, string *file);
 /** The format of a file, by its content; NULL for any other file. */
 const array_format *stored_array_format(FILE *file, const char *path);
 
-/** The names of the arrays in the file of an open one. */
+/** The names of the arrays in a file; and in the file of an open one. */
+PetscErrorCode stored_array_names(const char *path, json_t *names);
 PetscErrorCode stored_array_neighbours(const stored_array *a, json_t *names);
 
 /** Whether an array could be the one that is meant. */
