@@ -159,6 +159,23 @@ static PetscErrorCode read_one(void *context)
     return code;
 }
 
+/* Earlier releases took van Hateren's scenes with their borders. A run that one of them began goes on so,
+ * since its saved work has that size. */
+static PetscErrorCode settle_borders(dataset *d)
+{
+    const run *r = d->run;
+    if (!d->inputs.has_borders)
+        return PETSC_SUCCESS;
+    if (comm_rank(r->comm) == 0)
+        d->reading.keeps_border = run_goes_on_with(r, d->inputs.fingerprint);
+    PetscCallMPI(MPI_Bcast(&d->reading.keeps_border, sizeof(PetscBool), MPI_BYTE, 0, r->comm));
+    if (d->reading.keeps_border)
+        warn_once(r->comm, "this run began with the border columns of van Hateren's scenes, and keeps them");
+    else
+        d->inputs.fingerprint = text_hash(d->inputs.fingerprint, "without borders");
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode dataset_start(dataset *d)
 {
     run *r = d->run;
@@ -169,6 +186,7 @@ PetscErrorCode dataset_start(dataset *d)
     CHECK_INPUT(wanted <= ranks,
                 "--ranks-per-image is %d, but there %s only %d rank%s; lower it, or start more ranks", wanted,
                 ranks == 1 ? "is" : "are", ranks, text_plural(ranks));
+    PetscCall(settle_borders(d));
     PetscCall(find_room(r->comm, &d->rank_bytes, &d->neighbours));
     if (wanted)
         d->team_size = wanted;
@@ -216,6 +234,7 @@ PetscErrorCode dataset_claim(dataset *d, double rank_bytes)
         return PETSC_SUCCESS;
     }
     CALL_ON_FIRST(r->comm, check_disk(d, d->disk.each));
+    PetscCall(settle_borders(d));
     json_decref(r->parameters);
     r->parameters = model_dump(d->model);
     return run_claim(r, d->inputs.fingerprint, check_spared, d);

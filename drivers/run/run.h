@@ -64,6 +64,10 @@ PetscBool run_shows_progress(const run *r);
  * removed, `check` may refuse inputs that would leave nothing in its place; only the first rank calls it. */
 PetscErrorCode run_claim(run *r, uint64_t inputs, PetscErrorCode (*check)(void *context), void *context);
 
+/** Whether the folder holds a run on inputs with this fingerprint, which is not to be done again. Not
+ * collective. */
+PetscBool run_goes_on_with(const run *r, uint64_t inputs);
+
 /** For such a check: refuses an input that would go with the earlier run. Not collective. */
 PetscErrorCode run_check_spared(const run *r, const char *name);
 

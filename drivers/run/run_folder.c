@@ -120,6 +120,17 @@ static PetscErrorCode take_over(run *r, PetscErrorCode (*check)(void *context), 
     return output_json(out, RUN_MARK, r->identity);
 }
 
+PetscBool run_goes_on_with(const run *r, uint64_t inputs)
+{
+    json_t *mark = json_from(r->out.text, RUN_MARK), *summary = json_from(r->out.text, "summary.json");
+    const int same = strcmp(json_text_at(mark, "inputs"), string_of("%016" PRIx64, inputs).text) == 0;
+    const int is_redone =
+        option_given(&r->options, "--overwrite") && strcmp(json_text_at(summary, "status"), "done") == 0;
+    json_decref(mark);
+    json_decref(summary);
+    return (PetscBool)(same && !is_redone);
+}
+
 PetscErrorCode run_claim(run *r, uint64_t inputs, PetscErrorCode (*check)(void *context), void *context)
 {
     r->identity = json_pack("{si ss so sO? ss s[ii]}", "format", RUN_FORMAT, "command", r->command->name,

@@ -78,8 +78,11 @@ static PetscErrorCode decode(input item, const image_options *reading, PetscBool
                        SAMPLE_DOUBLE, 1,         LINEAR_ENCODING, .format = "generated"};
         return PETSC_SUCCESS;
     }
-    const picture_source source = {
-        .path = item.path, .index = item.index, .header_only = header_only, .spectra = reading->spectra};
+    const picture_source source = {.path = item.path,
+                                   .index = item.index,
+                                   .header_only = header_only,
+                                   .keeps_border = reading->keeps_border,
+                                   .spectra = reading->spectra};
     if (item.stack)
         PetscCall(stack_read(item, source, p));
     else

@@ -14,6 +14,7 @@ typedef struct {
     encoding encoding;  /* overrides the file's, unless unknown */
     double white;       /* overrides the file's, unless 0 */
     PetscBool absolute; /* the values are luminances in cd/m2, after division by `white` if that is given */
+    PetscBool keeps_border; /* of a van Hateren scene */
     uint64_t seed;
     spectral *spectra;
     stack_options stacks;

@@ -24,6 +24,7 @@ typedef struct {
     int longest_name;
     label_form labels;
     folder_names folders;
+    PetscBool has_borders;
 } totals;
 
 typedef struct {
@@ -114,8 +115,8 @@ static PetscErrorCode add_file(lister *l, const char *path, const struct stat *s
     stamp(l, status);
     if (survey.index.kind == STACK_TIFF) /* an earlier release took the same file as one image */
         l->all.fingerprint = text_hash(l->all.fingerprint, "pages");
-    if (file_kind_of_name(path)->type == FILE_VAN_HATEREN) /* and such a scene with its border */
-        l->all.fingerprint = text_hash(l->all.fingerprint, "border");
+    if (file_kind_of_name(path)->type == FILE_VAN_HATEREN)
+        l->all.has_borders = PETSC_TRUE;
     if (text_ends_with(path, ".hdr"))
         stamp_file(l, envi_data_of(path).text);
     return PETSC_SUCCESS;
@@ -372,6 +373,7 @@ PetscErrorCode inputs_list(MPI_Comm comm, const char *const *arguments, int coun
     list->fingerprint = l.all.fingerprint;
     list->longest_name = l.all.longest_name;
     list->labels = label_form_of(&l.all);
+    list->has_borders = l.all.has_borders;
     list->has_class_folders = l.all.folders.differ;
     PetscCall(memory_allocate(list->files * sizeof *list->file, &list->file));
     point_into_storage(list);

@@ -33,7 +33,8 @@ typedef struct {
     int longest_name;     /* in bytes, of any input_name */
     label_form labels;
     PetscBool has_class_folders;
-    json_t *notes; /* doubts that the user should hear of, on the first rank */
+    PetscBool has_borders; /* some image may have columns that are left out */
+    json_t *notes;         /* doubts that the user should hear of, on the first rank */
 
     char *storage;
     stack_reader *reader;
