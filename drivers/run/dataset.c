@@ -90,6 +90,8 @@ PetscErrorCode dataset_reading_options(const run *r, image_options *reading)
     PetscErrorCode code = call_options_read(&call, r->command->name, table, value);
     value[READING_WAVELENGTHS].text = option_text(o, "--wavelengths");
     value[READING_SENSITIVITIES].text = option_text(o, "--sensitivities");
+    value[READING_IGNORE_TAGS].number = option_given(o, "--ignore-tags");
+    value[READING_CLIP_NEGATIVE].number = option_given(o, "--clip-negative");
     value[READING_RESIZE].text = option_text(o, "--resize");
     if (!option_is_own(o, "--crop"))
         value[READING_CROP].text = option_text(o, "--crop");

@@ -15,14 +15,16 @@ PetscErrorCode image_options_from(MPI_Comm comm, const call_value *value, image_
     const colour_matrix to_rgb = colour_from_xyz();
     *reading = (image_options){.encoding = encoding_named(curve ? curve : ""),
                                .white = value[READING_WHITE].number,
+                               .ignores_tags = (PetscBool)(value[READING_IGNORE_TAGS].number > 0),
+                               .clips = (PetscBool)(value[READING_CLIP_NEGATIVE].number > 0),
                                .seed = (uint64_t)value[READING_SEED].number,
                                .stacks = {.axis = (stack_axis)value[READING_STACK_AXIS].number,
                                           .has_cubes = (PetscBool)(value[READING_WAVELENGTHS].text != NULL),
                                           .max_unpacked = 1e9 * value[READING_MAX_UNPACKED].number}};
     PetscCall(reshaping_parse(value[READING_RESIZE].text, value[READING_CROP].text, &reading->reshaping));
     CHECK_INPUT(!curve || reading->encoding.curve != ENCODING_UNKNOWN,
-                "%s is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10", ARGUMENT("encoding"),
-                curve);
+                "%s is '%s'; use srgb, linear, pq, hlg, or gamma:G with G from 0.1 to 10",
+                ARGUMENT("encoding"), curve);
     PetscCall(memory_allocate(sizeof(spectral), &reading->spectra));
     CALL_ON_FIRST(comm, spectral_read(value[READING_SENSITIVITIES].text, value[READING_WAVELENGTHS].text,
                                       reading->spectra));
@@ -61,7 +63,7 @@ static PetscErrorCode find_white(const char *path, picture *p)
 static PetscErrorCode take_as_luminance(const char *path, const image_options *reading, picture *p)
 {
     CHECK_INPUT(
-        p->type >= SAMPLE_FLOAT || reading->white > 0,
+        p->type >= SAMPLE_FLOAT || reading->white > 0 || encoding_is_hdr(p->encoding),
         "%s holds %d-bit codes, not cd/m2; choose a display with a peak, or give the code of 1 cd/m2 as %s",
         path, 8 * (int)p->type, ARGUMENT("white"));
     if (p->white == 0)
@@ -78,11 +80,14 @@ static PetscErrorCode decode(input item, const image_options *reading, PetscBool
                        SAMPLE_DOUBLE, 1,         LINEAR_ENCODING, .format = "generated"};
         return PETSC_SUCCESS;
     }
-    const picture_source source = {.path = item.path,
-                                   .index = item.index,
-                                   .header_only = header_only,
-                                   .keeps_border = reading->keeps_border,
-                                   .spectra = reading->spectra};
+    const picture_source source = {
+        .path = item.path,
+        .index = item.index,
+        .header_only = header_only,
+        .keeps_border = reading->keeps_border,
+        .ignores_tags = (PetscBool)(reading->ignores_tags || reading->encoding.curve != ENCODING_UNKNOWN),
+        .white = reading->white,
+        .spectra = reading->spectra};
     if (item.stack)
         PetscCall(stack_read(item, source, p));
     else
@@ -148,7 +153,8 @@ typedef struct {
     int channels;  /* of the light: 1 for a grey picture, even where `colour` is asked for */
     double opaque; /* the sample value */
     double *table; /* the light of each code; NULL for floats */
-    double transparent, light, pixels; /* sums over what has been converted */
+    double gain;
+    double transparent, clipped, light, pixels; /* sums over what has been converted */
 } converter;
 
 static PetscErrorCode converter_create(input item, const image_options *reading, picture *p, converter *c)
@@ -156,14 +162,41 @@ static PetscErrorCode converter_create(input item, const image_options *reading,
     *c = (converter){item, reading, p, reading->grey ? 1 : p->colours, .opaque = p->white};
     if (generator_named(item.path))
         return PETSC_SUCCESS;
-    if (reading->white > 0)
+    if (reading->white > 0 && p->encoding.curve != ENCODING_APPLIED)
         p->white = reading->white;
+    c->gain = reading->absolute && encoding_is_hdr(p->encoding) ? HDR_WHITE : 1;
     if (p->type > SAMPLE_U16)
         return PETSC_SUCCESS;
     const ptrdiff_t codes = (ptrdiff_t)1 << 8 * p->type;
     PetscCall(memory_allocate(codes * sizeof *c->table, &c->table));
     encoding_table(p->encoding, p->white, codes, c->table);
     return PETSC_SUCCESS;
+}
+
+static void decode_pixel(converter *c, ptrdiff_t at, double pixel[3])
+{
+    const picture *p = c->picture;
+    for (int k = 0; k < p->colours; k++) {
+        const double sample = picture_sample(p, at + k);
+        if (c->table)
+            pixel[k] = c->table[(ptrdiff_t)sample];
+        else
+            pixel[k] = encoding_to_light(p->encoding, sample / p->white);
+        if (c->reading->clips && pixel[k] < 0) {
+            pixel[k] = 0;
+            c->clipped++;
+        }
+    }
+    if (p->has_matrix)
+        colour_apply(&p->to_srgb, pixel);
+    if (!encoding_is_hdr(p->encoding))
+        return;
+    double gain = c->gain;
+    if (p->encoding.curve == ENCODING_HLG)
+        gain *=
+            encoding_hlg_gain(p->colours == 3 ? colour_luminance(pixel[0], pixel[1], pixel[2]) : pixel[0]);
+    for (int k = 0; k < p->colours; k++)
+        pixel[k] *= gain;
 }
 
 static void convert_any(converter *c, ptrdiff_t first, ptrdiff_t n, double *light)
@@ -174,15 +207,9 @@ static void convert_any(converter *c, ptrdiff_t first, ptrdiff_t n, double *ligh
         const ptrdiff_t at = (first + i) * step;
         const double opacity = p->alpha ? picture_sample(p, at + p->colours) / c->opaque : 1;
         double pixel[3] = {0};
-        for (int k = 0; k < p->colours; k++) {
-            const double sample = picture_sample(p, at + k);
-            if (c->table)
-                pixel[k] = c->table[(ptrdiff_t)sample];
-            else
-                pixel[k] = encoding_to_light(p->encoding, sample / p->white);
-            if (!(opacity >= 1))
-                pixel[k] = opacity * pixel[k] + (1 - opacity) * MID_GREY;
-        }
+        decode_pixel(c, at, pixel);
+        for (int k = 0; k < p->colours && !(opacity >= 1); k++)
+            pixel[k] = opacity * pixel[k] + (1 - opacity) * MID_GREY;
         c->transparent += opacity < 1;
         if (c->channels < p->colours)
             pixel[0] = c->reading->grey(pixel[0], pixel[1], pixel[2]);
@@ -206,9 +233,10 @@ static PetscErrorCode convert(void *context, slab rows, double *light)
     converter *c = context;
     const picture *p = c->picture;
     const ptrdiff_t first = rows.first * p->columns, n = rows.count * p->columns;
-    if (c->table && !p->alpha && c->channels == p->colours)
+    const int is_plain = c->table && !p->alpha && !p->has_matrix && encoding_is_plain(p->encoding);
+    if (is_plain && c->channels == p->colours)
         convert_codes(c, first, n, light);
-    else if (c->reading->grey == encoding_luma_grey && p->type == SAMPLE_U8 && !p->alpha && p->white == 255 &&
+    else if (is_plain && c->reading->grey == encoding_luma_grey && p->type == SAMPLE_U8 && p->white == 255 &&
              p->encoding.curve == ENCODING_SRGB)
         encoding_luma_of_bytes((const uint8_t *)p->samples + 3 * first, n, light);
     else
@@ -225,8 +253,10 @@ static PetscErrorCode convert(void *context, slab rows, double *light)
 
 static PetscErrorCode warn_of_doubts(MPI_Comm comm, const converter *c)
 {
-    double sums[] = {c->transparent, c->light, c->pixels};
-    PetscCall(comm_sum(comm, sums, 3));
+    double sums[] = {c->transparent, c->light, c->pixels, c->clipped};
+    PetscCall(comm_sum(comm, sums, 4));
+    if (sums[3] > 0)
+        picture_warn(c->picture, "%.0f of its values were negative, and were clipped to 0", sums[3]);
     if (sums[0] > 0)
         picture_warn(c->picture, "its transparent parts were laid over mid-grey");
     if (isfinite(sums[1]) && sums[1] > 2 * sums[2] && c->reading->white == 0 && !c->reading->absolute)
@@ -323,6 +353,11 @@ PetscErrorCode image_read(input item, const image_options *reading, const layout
 
 json_t *image_assumptions(const picture *p)
 {
-    return json_pack("{ss si ss sf}", "format", p->format, "bits", 8 * (int)p->type, "encoding",
-                     encoding_name(p->encoding).text, "white", p->white);
+    json_t *assumed = json_pack("{ss si ss sf}", "format", p->format, "bits", 8 * (int)p->type, "encoding",
+                                encoding_name(p->encoding).text, "white", p->white);
+    if (p->colour[0])
+        json_object_set_new(assumed, "colour", json_text(p->colour));
+    if (p->border)
+        json_object_set_new(assumed, "border_left_out", json_integer(p->border));
+    return assumed;
 }

@@ -15,6 +15,8 @@ typedef struct {
     double white;       /* overrides the file's, unless 0 */
     PetscBool absolute; /* the values are luminances in cd/m2, after division by `white` if that is given */
     PetscBool keeps_border; /* of a van Hateren scene */
+    PetscBool ignores_tags; /* as it also does under an `encoding` */
+    PetscBool clips;        /* negative values become 0 */
     uint64_t seed;
     spectral *spectra;
     stack_options stacks;
@@ -31,6 +33,8 @@ enum {
     READING_MAX_UNPACKED,
     READING_RESIZE,
     READING_CROP,
+    READING_IGNORE_TAGS,
+    READING_CLIP_NEGATIVE,
     READING_SEED,
     READING_OPTION_COUNT
 };
@@ -39,7 +43,8 @@ enum {
         {"wavelengths", CALL_TEXT, 0, 0, 0, NULL}, {"sensitivities", CALL_TEXT, 0, 0, 0, NULL},  \
         {"stack_axis", CALL_WORD, STACK_AXIS_AUTO, 0, 0, STACK_AXIS_WORDS},                      \
         {"max_unpacked", CALL_NUMBER, 0, 1e-6, 1e9, NULL}, {"resize", CALL_TEXT, 0, 0, 0, NULL}, \
-        {"crop", CALL_TEXT, 0, 0, 0, NULL}, SEED_OPTION
+        {"crop", CALL_TEXT, 0, 0, 0, NULL}, {"ignore_tags", CALL_WHOLE, 0, 0, 1, NULL},          \
+        {"clip_negative", CALL_WHOLE, 0, 0, 1, NULL}, SEED_OPTION
 
 /** Fills all but `grey` from those. Release `spectra` even if this fails. Collective. */
 PetscErrorCode image_options_from(MPI_Comm comm, const call_value *value, image_options *reading);

@@ -31,7 +31,8 @@ PetscErrorCode image_write_png(const layout *shape, Vec light, const json_t *ass
 {
     const double white = json_number_at(assumptions, "white");
     const encoding source = encoding_named(json_text_at(assumptions, "encoding"));
-    const int as_source = (white == 255 || white == 65535) && source.curve != ENCODING_UNKNOWN;
+    const int as_source = (white == 255 || white == 65535) && encoding_is_plain(source) &&
+                          !json_object_get(assumptions, "colour");
     picture p = {.rows = shape->group[0].rows,
                  .columns = shape->group[0].columns,
                  .colours = shape->channels,

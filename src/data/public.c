@@ -155,13 +155,14 @@ PetscErrorCode striate_image_write(const striate_image *image, const char *path,
     CHECK_INPUT(!isnan(sum), "the image has a NaN, which %s cannot hold", path);
 
     picture form = {.white = 65535, .encoding = SRGB_ENCODING};
-    if (image->source.white == 255 || image->source.white == 65535)
+    if ((image->source.white == 255 || image->source.white == 65535) &&
+        encoding_is_plain(image->source.encoding) && !image->source.colour[0])
         form = image->source;
     if (value[BITS].given)
         form.white = exp2(value[BITS].number) - 1;
     if (value[ENCODING].given)
         form.encoding = encoding_named(value[ENCODING].text);
-    CHECK_INPUT(form.encoding.curve != ENCODING_UNKNOWN,
+    CHECK_INPUT(encoding_is_plain(form.encoding),
                 "%s is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10", ARGUMENT("encoding"),
                 value[ENCODING].text);
     json_t *assumptions = image_assumptions(&form);

@@ -116,6 +116,12 @@ static void change(colour_matrix m, ptrdiff_t pixels, const double *restrict in,
     }
 }
 
+void colour_apply(const colour_matrix *m, double pixel[3])
+{
+    const double given[] = {pixel[0], pixel[1], pixel[2]};
+    change(*m, 1, given, pixel);
+}
+
 static PetscErrorCode apply(void *context, const double *in, double *out)
 {
     const colour_change *c = context;

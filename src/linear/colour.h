@@ -20,6 +20,9 @@ colour_matrix colour_space_matrix(colour_space space);
 
 colour_matrix colour_inverse(colour_matrix m);
 
+/** One pixel, in place. Where each row sums to 1, a neutral colour stays exactly so. */
+void colour_apply(const colour_matrix *m, double pixel[3]);
+
 /** Linear sRGB from CIE XYZ as it is measured, where the white of Y = 1 is (0.950, 1, 1.089). */
 void colour_of_tristimulus(const double xyz[3], double rgb[3]);
 

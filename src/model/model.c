@@ -251,8 +251,8 @@ static PetscErrorCode check_luminance(const layout *shape, const char *name, con
         CHECK_INPUT(
             y >= 0,
             "%s has the negative luminance %g at row %td, column %td (counting from 0); light cannot be "
-            "negative, so clip or shift the values",
-            name, y, image->own.first + i / image->columns, i % image->columns);
+            "negative, so shift the values, or clip them with %s",
+            name, y, image->own.first + i / image->columns, i % image->columns, ARGUMENT("clip_negative"));
     }
     return PETSC_SUCCESS;
 }

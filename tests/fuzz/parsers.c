@@ -2,6 +2,7 @@
 #include "data/generate.h"
 #include "data/labels.h"
 #include "io/image/spectral.h"
+#include "io/image/tags.h"
 #include "io/table/numbers.h"
 #include "io/text_file.h"
 #include "model/model.h"
@@ -47,6 +48,7 @@ static PetscErrorCode read_words(const uint8_t *data, size_t size)
 {
     generator g;
     exif_orientation(data, size);
+    tags_exif(&(picture_source){0}, data, size, &(picture){.colours = 3});
     return generator_parse(string_of("gen:%.*s", (int)size, (const char *)data).text, &g);
 }
 

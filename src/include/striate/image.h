@@ -14,8 +14,10 @@ typedef struct striate_image striate_image;
  * Collective.
  *
  * Options:
- * - encoding: "srgb", "linear" or "gamma:G", in place of what the file says
- * - white: the pixel value that is white, likewise
+ * - encoding: "srgb", "linear", "pq", "hlg" or "gamma:G", in place of all that the file says of its colours
+ * - white: the pixel value that is white, in place of the file's
+ * - ignore_tags: 1 applies no colour profile, primaries or curve that the file names (0)
+ * - clip_negative: 1 takes negative pixel values as 0 (0)
  * - grey: "no" (the default), "luminance", or "luma" as the wavelet, HEVS, HMAX and population models
  *   take it
  * - index: of the image, from 0, in a stack, an archive or a generated set (0)

@@ -71,7 +71,7 @@ STRIATE_API PetscErrorCode striate_model_layers(const striate_model *model, int 
  * NULL. Collective.
  *
  * Options of every model:
- * - encoding, white, wavelengths, sensitivities: as in striate_image_read
+ * - encoding, white, ignore_tags, clip_negative, wavelengths, sensitivities: as in striate_image_read
  * - seed: of every random draw (0)
  * - skip_unusable: 1 passes over images that cannot be read or are too small, which are otherwise an
  *   error (0)

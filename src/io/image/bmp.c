@@ -1,5 +1,7 @@
 /* Windows and OS/2 bitmaps: palettes, run lengths, and 16 to 32 bits with any masks. */
 #include "io/array.h"
+#include "io/image/tags.h"
+#include "partition/memory.h"
 
 enum { FILE_HEADER = 14, LONGEST_HEADER = 124 };
 enum { PLAIN, RUNS_OF_8, RUNS_OF_4, MASKED, MASKED_WITH_ALPHA = 6 };
@@ -101,6 +103,32 @@ static void read_masks(const unsigned char *info, uint32_t size, bitmap *b)
         b->mask[c] = field(info + 40 + 4 * c, 4);
 }
 
+static PetscErrorCode read_profile(const picture_source *source, off_t place, size_t size, picture *p)
+{
+    void *profile;
+    fseeko(source->file, place, SEEK_SET);
+    PetscCall(picture_expect(source, (double)size));
+    PetscCall(memory_allocate(size, &profile));
+    const PetscErrorCode code = array_read_next(source, size, profile);
+    if (!code)
+        tags_profile(source, profile, size, p);
+    memory_release(profile);
+    return code;
+}
+
+/* Writers disagree on what the calibrated space's endpoints mean, and most leave them 0. */
+static PetscErrorCode read_colour(const picture_source *source, const unsigned char *info, uint32_t size,
+                                  picture *p)
+{
+    if (size < 108 || source->ignores_tags)
+        return PETSC_SUCCESS;
+    if (size == LONGEST_HEADER && memcmp(info + 56, "DEBM", 4) == 0)
+        return read_profile(source, FILE_HEADER + (off_t)field(info + 112, 4), field(info + 116, 4), p);
+    if (memcmp(info + 56, "KNIL", 4) == 0 || (field(info + 56, 4) == 0 && field(info + 60, 4) != 0))
+        picture_warn(p, "its linked profile or calibration was not applied, and it was read as sRGB");
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode read_header(const picture_source *source, bitmap *b, picture *p)
 {
     unsigned char header[FILE_HEADER + LONGEST_HEADER] = {0};
@@ -129,8 +157,7 @@ static PetscErrorCode read_header(const picture_source *source, bitmap *b, pictu
         source->path, b->bits, b->compression);
     read_masks(info, size, b);
     p->alpha = masked && b->mask[3];
-    if (size >= 108 && (memcmp(info + 56, "DEBM", 4) == 0 || memcmp(info + 56, "KNIL", 4) == 0))
-        picture_warn(p, "its colour profile was not applied, and it was read as sRGB");
+    PetscCall(read_colour(source, info, size, p));
     fseeko(source->file, FILE_HEADER + size, SEEK_SET);
     const size_t entry = old ? 3 : 4, entries = few ? PetscMin(256, (start - FILE_HEADER - size) / entry) : 0;
     for (size_t i = 0; i < entries; i++)

@@ -11,27 +11,71 @@ encoding encoding_named(const char *name)
         return SRGB_ENCODING;
     if (strcasecmp(name, "linear") == 0)
         return LINEAR_ENCODING;
+    if (strcasecmp(name, "pq") == 0)
+        return (encoding){.curve = ENCODING_PQ};
+    if (strcasecmp(name, "hlg") == 0)
+        return (encoding){.curve = ENCODING_HLG};
     if (strncasecmp(name, "gamma:", 6) == 0 && text_number(name + 6, &gamma) && gamma >= 0.1 && gamma <= 10)
-        return (encoding){ENCODING_POWER, gamma};
-    return (encoding){ENCODING_UNKNOWN, 0};
+        return (encoding){.curve = ENCODING_POWER, .gamma = gamma};
+    return (encoding){.curve = ENCODING_UNKNOWN};
 }
 
 string encoding_name(encoding e)
 {
-    if (e.curve == ENCODING_SRGB)
-        return string_of("srgb");
-    if (e.gamma == 1)
-        return string_of("linear");
-    return string_of("gamma:%s", string_of_number(e.gamma).text);
+    static const char *const names[] = {"unknown", "srgb", "linear", "pq", "hlg", "profile"};
+    string name = string_of("%s", names[e.curve]);
+    if (e.curve == ENCODING_POWER && e.gamma != 1)
+        name = string_of("gamma:%s", string_of_number(e.gamma).text);
+    if (e.span > 0)
+        string_add(&name, " in a narrow range");
+    return name;
+}
+
+PetscBool encoding_equals(encoding a, encoding b)
+{
+    return (PetscBool)(a.curve == b.curve && fabs(a.gamma - b.gamma) < 1e-3 && (a.span > 0) == (b.span > 0));
+}
+
+PetscBool encoding_is_plain(encoding e)
+{
+    return (PetscBool)((e.curve == ENCODING_SRGB || e.curve == ENCODING_POWER) && e.span == 0);
+}
+
+/* ITU-R BT.2100, Table 4. */
+static double pq_to_light(double value)
+{
+    const double m1 = 2610 / 16384.0, m2 = 2523 / 32.0, c1 = 107 / 128.0, c2 = 2413 / 128.0,
+                 c3 = 2392 / 128.0;
+    const double root = pow(fmin(value, 1), 1 / m2);
+    return 10000 / HDR_WHITE * pow(fmax(root - c1, 0) / (c2 - c3 * root), 1 / m1);
+}
+
+/* The same, Table 5. */
+static double hlg_to_scene_light(double value)
+{
+    const double a = 0.17883277, b = 1 - 4 * a, c = 0.5 - a * log(4 * a);
+    if (value <= 0.5)
+        return value * value / 3;
+    return (exp((value - c) / a) + b) / 12;
+}
+
+double encoding_hlg_gain(double luminance)
+{
+    const double system_gamma = 1.2;
+    return 1000 / HDR_WHITE * pow(fmax(luminance, 0), system_gamma - 1);
 }
 
 double encoding_to_light(encoding e, double value)
 {
+    if (e.span > 0) /* a display shows what lies below black as black */
+        value = fmax(0, (value - e.black) / e.span);
     const double v = fabs(value);
+    if (encoding_is_hdr(e) && isfinite(value))
+        return copysign(e.curve == ENCODING_PQ ? pq_to_light(v) : hlg_to_scene_light(v), value);
     if (e.curve == ENCODING_SRGB)
         return copysign(
             v <= SRGB_KNEE ? v / SRGB_SLOPE : pow((v + SRGB_OFFSET) / (1 + SRGB_OFFSET), SRGB_GAMMA), value);
-    if (e.gamma == 1)
+    if (e.gamma == 1 || !isfinite(value))
         return value;
     return copysign(pow(v, e.gamma), value);
 }
@@ -53,7 +97,7 @@ double encoding_from_light(encoding e, double light)
 void encoding_table(encoding e, double white, ptrdiff_t codes, double *light)
 {
     static double usual[256];
-    const int is_usual = e.curve == ENCODING_SRGB && white == 255 && codes == 256;
+    const int is_usual = e.curve == ENCODING_SRGB && e.span == 0 && white == 255 && codes == 256;
     if (is_usual && usual[255] > 0) {
         memcpy(light, usual, sizeof usual);
         return;

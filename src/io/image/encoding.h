@@ -5,9 +5,21 @@
 #include "base/text.h"
 
 typedef struct {
-    enum { ENCODING_UNKNOWN, ENCODING_SRGB, ENCODING_POWER } curve;
-    double gamma; /* light = value^gamma */
+    enum {
+        ENCODING_UNKNOWN,
+        ENCODING_SRGB,
+        ENCODING_POWER,
+        ENCODING_PQ,
+        ENCODING_HLG,    /* its values give the scene's light, from which encoding_hlg_gain leads to the
+                            display's */
+        ENCODING_APPLIED /* by a profile, so that the values are light */
+    } curve;
+    double gamma;       /* light = value^gamma */
+    double black, span; /* of a narrow range of values; else 0 */
 } encoding;
+
+/** The luminance that is white under PQ and HLG, in cd/m2, by ITU-R BT.2408. */
+#define HDR_WHITE 203.0
 
 /* sRGB: a value is SLOPE light up to KNEE, and (1 + OFFSET) light^(1 / GAMMA) - OFFSET above it. */
 #define SRGB_SLOPE 12.92
@@ -15,12 +27,27 @@ typedef struct {
 #define SRGB_OFFSET 0.055
 #define SRGB_GAMMA 2.4
 
-#define SRGB_ENCODING ((encoding){ENCODING_SRGB, 0})
-#define LINEAR_ENCODING ((encoding){ENCODING_POWER, 1})
+#define SRGB_ENCODING ((encoding){.curve = ENCODING_SRGB})
+#define LINEAR_ENCODING ((encoding){.curve = ENCODING_POWER, .gamma = 1})
 
-/** From `srgb`, `linear` or `gamma:G`; unknown for anything else. */
+/** From `srgb`, `linear`, `pq`, `hlg` or `gamma:G`; unknown for anything else. */
 encoding encoding_named(const char *name);
 string encoding_name(encoding e);
+
+/** But for the rounding of an exponent. */
+PetscBool encoding_equals(encoding a, encoding b);
+
+/** Whether it is sRGB's or a power, over the full range. Only those can be written, and taken back from
+ * light. */
+PetscBool encoding_is_plain(encoding e);
+
+static inline PetscBool encoding_is_hdr(encoding e)
+{
+    return (PetscBool)(e.curve == ENCODING_PQ || e.curve == ENCODING_HLG);
+}
+
+/** What a display of 1000 cd/m2 multiplies HLG's scene light by, given that light's luminance. */
+double encoding_hlg_gain(double luminance);
 
 /** Both are odd functions, so that colours outside the gamut survive. */
 double encoding_to_light(encoding e, double value);

@@ -1,6 +1,7 @@
 /* Which decoder takes a file, and which files are meant as images. */
 #include "io/file_kind.h"
 #include "io/image/cifar.h"
+#include "io/image/tags.h"
 #include "io/stored/stored_array.h"
 #include "io/text_file.h"
 #include "partition/memory.h"
@@ -124,6 +125,7 @@ static PetscErrorCode decode(const picture_source *source, const format *f, pict
 {
     snprintf(p->format, sizeof p->format, "%s", f->name);
     PetscCall(f->decode(source, p));
+    PetscCall(tags_finish(source, p));
     return picture_turn_upright(p);
 }
 

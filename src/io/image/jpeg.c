@@ -1,4 +1,4 @@
-#include "io/image/picture.h"
+#include "io/image/tags.h"
 #include "io/output.h"
 
 #include <jerror.h>
@@ -27,13 +27,22 @@ static void warn(j_common_ptr jpeg, int level)
         fail(jpeg);
 }
 
-/* Adobe's files hold the light that each ink lets through; others hold the ink. */
-static void convert_inks(const JSAMPLE *inks, boolean adobe, ptrdiff_t columns, JSAMPLE *rgb)
+static void read_markers(j_decompress_ptr jpeg, const picture_source *source, picture *p)
 {
-    const int flip = adobe ? 0 : 255;
-    for (ptrdiff_t i = 0; i < columns; i++)
-        for (int c = 0; c < 3; c++)
-            rgb[3 * i + c] = (JSAMPLE)(((inks[4 * i + c] ^ flip) * (inks[4 * i + 3] ^ flip) + 127) / 255);
+    JOCTET *profile;
+    unsigned profile_size;
+    if (jpeg_read_icc_profile(jpeg, &profile, &profile_size)) {
+        tags_profile(source, profile, profile_size, p);
+        free(profile);
+    }
+    for (jpeg_saved_marker_ptr m = jpeg->marker_list; m; m = m->next)
+        if (m->data_length > 6 && memcmp(m->data, "Exif\0", 6) == 0 && !p->orientation) {
+            p->orientation = exif_orientation(m->data + 6, m->data_length - 6);
+            tags_exif(source, m->data + 6, m->data_length - 6, p);
+        }
+    /* In other JPEG files, further images are previews. */
+    if (text_ends_with(source->path, ".mpo"))
+        picture_warn_of_frames(p, 0);
 }
 
 static PetscErrorCode read_jpeg(j_decompress_ptr jpeg, const picture_source *source, picture *p)
@@ -42,15 +51,6 @@ static PetscErrorCode read_jpeg(j_decompress_ptr jpeg, const picture_source *sou
     jpeg_save_markers(jpeg, JPEG_APP0 + 1, 0xffff);
     jpeg_save_markers(jpeg, JPEG_APP0 + 2, 0xffff);
     jpeg_read_header(jpeg, TRUE);
-    JOCTET *profile;
-    unsigned profile_size;
-    if (jpeg_read_icc_profile(jpeg, &profile, &profile_size)) {
-        picture_note_profile(p, profile, profile_size);
-        free(profile);
-    }
-    for (jpeg_saved_marker_ptr m = jpeg->marker_list; m; m = m->next)
-        if (m->data_length > 6 && memcmp(m->data, "Exif\0", 6) == 0 && !p->orientation)
-            p->orientation = exif_orientation(m->data + 6, m->data_length - 6);
     const int inked = jpeg->num_components == 4;
     if (inked)
         jpeg->out_color_space = JCS_CMYK;
@@ -60,35 +60,44 @@ static PetscErrorCode read_jpeg(j_decompress_ptr jpeg, const picture_source *sou
         jpeg->out_color_space = JCS_RGB;
     p->rows = jpeg->image_height;
     p->columns = jpeg->image_width;
-    if (jpeg->num_components == 1)
-        p->colours = 1;
-    else
-        p->colours = 3;
+    p->colours = inked || jpeg->num_components == 1 ? jpeg->num_components : 3;
     p->type = SAMPLE_U8;
     p->white = 255;
-    if (inked)
-        picture_warn(p, "its CMYK inks were taken as ideal and turned into sRGB");
+    read_markers(jpeg, source, p);
     PetscCall(picture_allocate(source, p));
     if (source->header_only)
         return PETSC_SUCCESS;
 
     jpeg_start_decompress(jpeg);
-    JSAMPARRAY inks = jpeg->mem->alloc_sarray((j_common_ptr)jpeg, JPOOL_IMAGE, 4 * jpeg->output_width, 1);
     for (ptrdiff_t r = 0; r < p->rows; r++) {
         JSAMPROW row = (JSAMPROW)p->samples + r * picture_row_bytes(p);
-        jpeg_read_scanlines(jpeg, inked ? inks : &row, 1);
-        if (inked)
-            convert_inks(inks[0], jpeg->saw_Adobe_marker, p->columns, row);
+        jpeg_read_scanlines(jpeg, &row, 1);
+        /* Adobe's files hold the light that each ink lets through; others hold the ink. */
+        for (ptrdiff_t i = 0; inked && jpeg->saw_Adobe_marker && i < 4 * p->columns; i++)
+            row[i] = (JSAMPLE)(255 - row[i]);
     }
     return PETSC_SUCCESS;
+}
+
+static PetscErrorCode refuse(const trouble *t, const char *path)
+{
+    const int code = t->manager.msg_code;
+    CHECK_INPUT(code != JERR_BAD_PRECISION && code != JERR_SOF_UNSUPPORTED && code != JERR_NOT_COMPILED &&
+                    code != JERR_CONVERSION_NOTIMPL,
+                "%s is a JPEG of a rare kind, such as 12-bit or lossless, which Striate does not read (%s); "
+                "convert it to PNG or TIFF",
+                path, t->text);
+    CHECK_INPUT(code != JERR_IMAGE_TOO_BIG, "%s is past the limits of a JPEG reader (%s); cut it into parts",
+                path, t->text);
+    REFUSE("%s is a %s JPEG file (%s); copy or save it again", path,
+           code == JWRN_JPEG_EOF ? "truncated" : "damaged", t->text);
 }
 
 static PetscErrorCode read_guarded(j_decompress_ptr jpeg, trouble *t, const picture_source *source,
                                    picture *p)
 {
     if (setjmp(t->escape))
-        REFUSE("%s is a %s JPEG file (%s); copy or save it again", source->path,
-               t->manager.msg_code == JWRN_JPEG_EOF ? "truncated" : "damaged or unsupported", t->text);
+        return refuse(t, source->path);
     jpeg_create_decompress(jpeg);
     return read_jpeg(jpeg, source, p);
 }

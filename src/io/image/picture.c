@@ -1,5 +1,6 @@
 #include "io/image/picture.h"
 
+#include "io/image/tags.h"
 #include "partition/memory.h"
 
 void picture_warn(picture *p, const char *text, ...)
@@ -12,6 +13,15 @@ void picture_warn(picture *p, const char *text, ...)
     if (used < sizeof p->warning)
         vsnprintf(p->warning + used, sizeof p->warning - used, text, arguments);
     va_end(arguments);
+}
+
+void picture_warn_of_frames(picture *p, ptrdiff_t count)
+{
+    if (count != 1)
+        picture_warn(p,
+                     "only the first of its %sframes was read (to use them all, save them as files or as a "
+                     "TIFF's pages)",
+                     count ? string_of("%td ", count).text : "");
 }
 
 PetscErrorCode picture_expect(const picture_source *source, double bytes)
@@ -46,24 +56,9 @@ PetscErrorCode picture_allocate(const picture_source *source, picture *p)
 
 void picture_release(picture *p)
 {
+    tags_release_profile(p);
     memory_release(p->samples);
     p->samples = NULL;
-}
-
-int exif_orientation(const unsigned char *data, size_t size)
-{
-    enum { ORIENTATION_TAG = 0x112, ENTRY = 12 };
-    if (size < 8)
-        return 1;
-    const int high = data[0] == 'M' ? 0 : 1, low = 1 - high;
-#define SHORT_AT(at) ((size_t)data[(at) + high] << 8 | data[(at) + low])
-    const size_t directory = SHORT_AT(4 + 2 * high) << 16 | SHORT_AT(4 + 2 * low);
-    const size_t entries = directory + 2 <= size ? SHORT_AT(directory) : 0;
-    for (size_t i = 0, at = directory + 2; i < entries && at + ENTRY <= size; i++, at += ENTRY)
-        if (SHORT_AT(at) == ORIENTATION_TAG && SHORT_AT(at + 8) <= 8)
-            return (int)SHORT_AT(at + 8);
-#undef SHORT_AT
-    return 1;
 }
 
 PetscErrorCode picture_turn_upright(picture *p)

@@ -3,22 +3,31 @@
 #define STRIATE_IO_IMAGE_PICTURE_H
 
 #include "io/image/encoding.h"
+#include "linear/colour.h"
 
 enum { PICTURE_SIDE_LIMIT = 1 << 18, PICTURE_PIXEL_LIMIT = 1 << 30 };
 
 /** A sample's size is its type. */
 typedef enum { SAMPLE_U8 = 1, SAMPLE_U16 = 2, SAMPLE_FLOAT = 4, SAMPLE_DOUBLE = 8 } sample_type;
 
+/** Where a picture's white or curve comes from. */
+typedef enum { FROM_FORMAT, FROM_FILE, FROM_VALUES, FROM_OPTION, FROM_REFERENCE } setting_origin;
+
 typedef struct {
     ptrdiff_t rows, columns;
-    int colours, alpha; /* 1 or 3; and 1 if an opacity follows them */
+    int colours, alpha; /* 1 or 3, or 4 inks until tags_finish; and 1 if an opacity follows them */
     sample_type type;
     double white; /* the sample value of white and of opaque; 0 for an uncalibrated scene */
     encoding encoding;
-    int orientation; /* EXIF's, while it is still to be applied */
-    int border;      /* columns that were left out at each side */
+    setting_origin white_from, encoding_from;
+    PetscBool has_matrix;
+    colour_matrix to_srgb; /* for its light, where its primaries are others */
+    char colour[96];       /* what gave that matrix, or a curve of its own; else empty */
+    void *profile;         /* Little CMS's, until tags_finish */
+    int orientation;       /* EXIF's, while it is still to be applied */
+    int border;            /* columns that were left out at each side */
     char format[16];
-    char warning[512];
+    char warning[1024];
     void *samples; /* [row, column, colour and opacity], from memory_allocate */
 } picture;
 
@@ -31,7 +40,8 @@ typedef struct {
     double
         largest; /* value of the picture's stack, which stands for its own where white is guessed; else 0 */
     FILE *file;
-    PetscBool header_only, keeps_border;
+    PetscBool header_only, keeps_border, ignores_tags;
+    double white;            /* that the user gave, or 0 */
     const spectral *spectra; /* for cubes */
 } picture_source;
 
@@ -77,8 +87,8 @@ PetscErrorCode picture_expect(const picture_source *source, double bytes);
 
 void picture_warn(picture *p, const char *text, ...) PRINTF_LIKE(2);
 
-/** Warns of an ICC profile that is not sRGB. */
-void picture_note_profile(picture *p, const void *bytes, size_t size);
+/** For a file of which only the first image is read. `count` is 0 if it is more than 1 but unknown. */
+void picture_warn_of_frames(picture *p, ptrdiff_t count);
 
 /** A signed or wide integer type says nothing of the range in use, so a white of 0 is set from the values. */
 void picture_guess_white(const picture_source *source, picture *p);
@@ -86,9 +96,6 @@ void picture_guess_white(const picture_source *source, picture *p);
 PetscErrorCode picture_turn_upright(picture *p);
 
 void picture_store(picture *p, ptrdiff_t i, double value);
-
-/** The orientation in a block of EXIF data, from its TIFF header on; 1 if it has none. */
-int exif_orientation(const unsigned char *data, size_t size);
 
 static inline size_t picture_row_bytes(const picture *p)
 {

@@ -1,18 +1,24 @@
-#include "io/image/picture.h"
+#include "io/image/tags.h"
 #include "io/output.h"
 
 #include <png.h>
 
+typedef struct {
+    string error;
+    char chunk_warning[100]; /* the first about colour, for which libpng may drop a chunk */
+} trouble;
+
 static void fail(png_structp png, png_const_charp message)
 {
-    *(string *)png_get_error_ptr(png) = string_of("%s", message);
+    ((trouble *)png_get_error_ptr(png))->error = string_of("%s", message);
     png_longjmp(png, 1);
 }
 
-static void ignore(png_structp png, png_const_charp message)
+static void note_warning(png_structp png, png_const_charp message)
 {
-    (void)png;
-    (void)message;
+    trouble *t = png_get_error_ptr(png);
+    if (!t->chunk_warning[0] && text_word_index("iCCP|cHRM|gAMA", string_of("%.4s", message).text) >= 0)
+        snprintf(t->chunk_warning, sizeof t->chunk_warning, "%s", message);
 }
 
 static void use_native_order(png_structp png)
@@ -21,28 +27,65 @@ static void use_native_order(png_structp png)
         png_set_swap(png);
 }
 
+/* The data of one of the chunks that libpng was asked to keep as they are; NULL if it is absent or short. */
+static const png_byte *kept_chunk(png_structp png, png_infop info, const char *name, size_t size)
+{
+    png_unknown_chunkp chunks;
+    const int count = png_get_unknown_chunks(png, info, &chunks);
+    for (int i = 0; i < count; i++)
+        if (memcmp(chunks[i].name, name, 4) == 0 && chunks[i].size >= size)
+            return chunks[i].data;
+    return NULL;
+}
+
 /* A gamma of 1/2.2 together with sRGB's primaries is how the standard has writers spell sRGB for old readers.
  */
-static encoding encoding_of(png_structp png, png_infop info)
+static void read_gamma_and_primaries(png_structp png, png_infop info, const picture_source *source,
+                                     picture *p)
 {
-    double gamma, white[2], red[2], green[2], blue[2];
-    if (png_get_valid(png, info, PNG_INFO_sRGB) || !png_get_gAMA(png, info, &gamma))
-        return SRGB_ENCODING;
-    if (fabs(gamma - 1 / 2.2) >= 1e-4)
-        return (encoding){ENCODING_POWER, 1 / gamma};
-    const int has_primaries =
-        png_get_cHRM(png, info, white, white + 1, red, red + 1, green, green + 1, blue, blue + 1) != 0;
-    if (has_primaries && fabs(red[0] - 0.64) + fabs(green[0] - 0.3) + fabs(blue[0] - 0.15) < 0.003)
-        return SRGB_ENCODING;
-    return (encoding){ENCODING_POWER, 2.2};
+    chromaticities c;
+    double gamma, (*xy)[2] = c.primary;
+    const int has_primaries = png_get_cHRM(png, info, c.white, c.white + 1, xy[0], xy[0] + 1, xy[1],
+                                           xy[1] + 1, xy[2], xy[2] + 1) != 0;
+    if (has_primaries)
+        tags_primaries(source, &c, "cHRM chunk", p);
+    if (!png_get_gAMA(png, info, &gamma))
+        return;
+    encoding e = {.curve = ENCODING_POWER, .gamma = fabs(gamma - 1 / 2.2) < 1e-4 ? 2.2 : 1 / gamma};
+    if (e.gamma == 2.2 && has_primaries &&
+        fabs(xy[0][0] - 0.64) + fabs(xy[1][0] - 0.3) + fabs(xy[2][0] - 0.15) < 0.003)
+        e = SRGB_ENCODING;
+    tags_curve(source, e, p);
+}
+
+/* In the standard's order of precedence. */
+static PetscErrorCode read_colour(png_structp png, png_infop info, const picture_source *source, picture *p)
+{
+    const png_byte *codes = kept_chunk(png, info, "cICP", 4);
+    const char *warning = ((const trouble *)png_get_error_ptr(png))->chunk_warning;
+    png_bytep profile;
+    png_uint_32 size;
+    png_charp name;
+    int compression;
+    if (codes && (codes[0] != CODE_UNSPECIFIED || codes[1] != CODE_UNSPECIFIED || !codes[3]))
+        return tags_code_points(source, (code_points){codes[0], codes[1], (PetscBool)!codes[3]}, p);
+    if (png_get_iCCP(png, info, &name, &compression, &profile, &size)) {
+        tags_profile(source, profile, size, p);
+    } else if (png_get_valid(png, info, PNG_INFO_sRGB)) {
+        tags_curve(source, SRGB_ENCODING, p);
+    } else {
+        if (warning[0] && !source->ignores_tags && !strstr(warning, "sRGB"))
+            picture_warn(p, "one of its colour tags is invalid, and was not applied (%s)", warning);
+        read_gamma_and_primaries(png, info, source, p);
+    }
+    return PETSC_SUCCESS;
 }
 
 static PetscErrorCode read_png(png_structp png, png_infop info, const picture_source *source, picture *p)
 {
-    png_bytep exif, profile;
-    png_uint_32 exif_size, profile_size;
-    png_charp name;
-    int compression;
+    png_bytep exif;
+    png_uint_32 exif_size;
+    png_set_keep_unknown_chunks(png, PNG_HANDLE_CHUNK_ALWAYS, (png_const_bytep) "cICP\0acTL", 2);
     png_init_io(png, source->file);
     png_set_user_limits(png, PNG_UINT_31_MAX, PNG_UINT_31_MAX);
     png_read_info(png, info);
@@ -62,13 +105,12 @@ static PetscErrorCode read_png(png_structp png, png_infop info, const picture_so
         p->white = 65535;
     else
         p->white = 255;
-    p->encoding = encoding_of(png, info);
-    if (png_get_iCCP(png, info, &name, &compression, &profile, &profile_size)) {
-        p->encoding = SRGB_ENCODING;
-        picture_note_profile(p, profile, profile_size);
-    }
+    PetscCall(read_colour(png, info, source, p));
     if (png_get_eXIf_1(png, info, &exif_size, &exif))
         p->orientation = exif_orientation(exif, exif_size);
+    const png_byte *animation = kept_chunk(png, info, "acTL", 4);
+    if (animation)
+        picture_warn_of_frames(p, png_get_uint_32(animation));
     PetscCall(picture_allocate(source, p));
     if (source->header_only)
         return PETSC_SUCCESS;
@@ -90,14 +132,16 @@ static PetscErrorCode read_guarded(png_structp png, png_infop info, const pictur
     if (setjmp(png_jmpbuf(png)))
         REFUSE("%s is a %s PNG file (%s); copy or save it again", source->path,
                feof(source->file) ? "truncated" : "damaged",
-               feof(source->file) ? "it ends too soon" : ((const string *)png_get_error_ptr(png))->text);
+               feof(source->file) ? "it ends too soon"
+                                  : ((const trouble *)png_get_error_ptr(png))->error.text);
     return read_png(png, info, source, p);
 }
 
 PetscErrorCode picture_decode_png(const picture_source *source, picture *p)
 {
-    string problem;
-    png_structp png = png_create_read_struct(PNG_LIBPNG_VER_STRING, &problem, fail, ignore);
+    trouble problem;
+    problem.chunk_warning[0] = '\0';
+    png_structp png = png_create_read_struct(PNG_LIBPNG_VER_STRING, &problem, fail, note_warning);
     png_infop info = png_create_info_struct(png);
     const PetscErrorCode code = read_guarded(png, info, source, p);
     png_destroy_read_struct(&png, &info, NULL);
@@ -132,8 +176,9 @@ static PetscErrorCode write_guarded(png_structp png, png_infop info, const pictu
 
 PetscErrorCode picture_write_png(const picture *p, const char *path, FILE *out)
 {
-    string problem;
-    png_structp png = png_create_write_struct(PNG_LIBPNG_VER_STRING, &problem, fail, ignore);
+    trouble problem;
+    problem.chunk_warning[0] = '\0';
+    png_structp png = png_create_write_struct(PNG_LIBPNG_VER_STRING, &problem, fail, note_warning);
     png_infop info = png_create_info_struct(png);
     const PetscErrorCode code = write_guarded(png, info, p, path, out);
     png_destroy_write_struct(&png, &info);

@@ -101,6 +101,9 @@ PetscErrorCode picture_decode_pnm(const picture_source *source, picture *p)
     PetscCall(picture_allocate(source, p));
     if (source->header_only)
         return PETSC_SUCCESS;
-    return read_samples(source, kind, (number_type){floating ? 'f' : 'u', (int)p->type, (PetscBool)(top > 0)},
-                        p);
+    PetscCall(read_samples(source, kind,
+                           (number_type){floating ? 'f' : 'u', (int)p->type, (PetscBool)(top > 0)}, p));
+    if (skip_blanks(source->file) == 'P')
+        picture_warn_of_frames(p, 0);
+    return PETSC_SUCCESS;
 }

@@ -1,22 +1,8 @@
-/* TIFF through libtiff, which undoes the compression. Samples keep their depth. */
+/* The samples of a TIFF page. libtiff undoes the compression, and they keep their depth. */
+#include "io/image/tiff.h"
 #include "io/array.h"
+#include "io/image/tags.h"
 #include "partition/memory.h"
-
-#include <tiffio.h>
-
-/* libtiff's handlers belong to the whole process. */
-static char problem[200];
-
-static void note_problem(const char *module, const char *format, va_list arguments)
-{
-    (void)module;
-    if (!problem[0])
-        vsnprintf(problem, sizeof problem, format, arguments);
-}
-
-#define CHECK_TIFF(source, condition)                                                                 \
-    CHECK_INPUT(condition, "%s is a damaged, truncated or unsupported TIFF file (%s); save it again", \
-                (source)->path, problem[0] ? problem : "its layout is impossible")
 
 typedef struct {
     TIFF *tiff;
@@ -45,6 +31,26 @@ static double sample_in(const form *f, const unsigned char *row, ptrdiff_t index
     return value;
 }
 
+static PetscBool is_lab(const form *f)
+{
+    return (PetscBool)(f->photometric == PHOTOMETRIC_CIELAB || f->photometric == PHOTOMETRIC_ICCLAB);
+}
+
+/* CIELAB's a* and b* are signed, and ICCLAB's are offset. */
+static double lab_of(const form *f, int colour, double value)
+{
+    const double step = (f->top + 1) / 256;
+    if (f->format == SAMPLEFORMAT_IEEEFP)
+        return value;
+    if (value < 0)
+        value += f->top + 1;
+    if (colour == 0)
+        return 100 * value / (f->photometric == PHOTOMETRIC_ICCLAB ? 255 * step : f->top);
+    if (f->photometric == PHOTOMETRIC_ICCLAB)
+        return value / step - 128;
+    return value / step - (value >= 128 * step ? 256 : 0);
+}
+
 static void put_pixel(const form *f, double *v, ptrdiff_t at, picture *p)
 {
     const double opacity = p->alpha ? v[f->base] / f->top : 1, index = v[0];
@@ -53,10 +59,10 @@ static void put_pixel(const form *f, double *v, ptrdiff_t at, picture *p)
         double value = f->premultiplied && opacity > 0 ? v[c] / opacity : v[c];
         if (f->photometric == PHOTOMETRIC_MINISWHITE)
             value = f->top - value;
-        if (f->photometric == PHOTOMETRIC_SEPARATED)
-            value = (f->top - value) * (f->top - v[3]) / f->top;
         if (f->palette[0])
             value = f->palette[c][(ptrdiff_t)index];
+        else if (is_lab(f))
+            value = lab_of(f, c, value);
         else
             value = value * scale;
         picture_store(p, at * (p->colours + p->alpha) + c,
@@ -80,7 +86,7 @@ static PetscErrorCode read_block(const picture_source *source, const form *f, ui
             tiled ? TIFFReadTile(f->tiff, buffer + plane * size, left, top, 0, (uint16_t)plane)
                   : TIFFReadEncodedStrip(f->tiff, TIFFComputeStrip(f->tiff, top, (uint16_t)plane),
                                          buffer + plane * size, size);
-        CHECK_TIFF(source, read >= rows * stride && !problem[0]);
+        CHECK_TIFF(source, read >= rows * stride && !tiff_problem[0]);
     }
     for (ptrdiff_t r = 0; r < rows; r++)
         for (ptrdiff_t c = 0; c < columns; c++) {
@@ -128,17 +134,22 @@ static PetscErrorCode read_converted(const picture_source *source, TIFF *tiff, p
     return PETSC_SUCCESS;
 }
 
+static int colour_samples(const form *f)
+{
+    if (f->photometric == PHOTOMETRIC_SEPARATED)
+        return 4;
+    if (f->photometric == PHOTOMETRIC_RGB || f->photometric == PHOTOMETRIC_LOGLUV ||
+        (is_lab(f) && f->samples >= 3))
+        return 3;
+    return 1;
+}
+
 static PetscErrorCode describe_samples(const picture_source *source, form *f, picture *p)
 {
     const int floating = f->format == SAMPLEFORMAT_IEEEFP,
-              narrow = !floating && f->format != SAMPLEFORMAT_INT && f->bits <= 16;
+              narrow = !floating && (f->format != SAMPLEFORMAT_INT || is_lab(f)) && f->bits <= 16;
     uint16_t extras = 0, *kinds = NULL;
-    if (f->photometric == PHOTOMETRIC_RGB)
-        f->base = 3;
-    else if (f->photometric == PHOTOMETRIC_SEPARATED)
-        f->base = 4;
-    else
-        f->base = 1;
+    f->base = colour_samples(f);
     CHECK_INPUT(
         f->samples >= f->base && f->format <= SAMPLEFORMAT_VOID && f->bits > 0 &&
             (narrow || f->bits == 16 || f->bits == 32 || f->bits == 64 || (f->bits == 8 && !floating)),
@@ -155,17 +166,12 @@ static PetscErrorCode describe_samples(const picture_source *source, form *f, pi
     if (f->photometric == PHOTOMETRIC_PALETTE)
         CHECK_TIFF(source, narrow && TIFFGetField(f->tiff, TIFFTAG_COLORMAP, f->palette, f->palette + 1,
                                                   f->palette + 2));
-    if (f->base == 4)
-        picture_warn(p, "its CMYK inks were taken as ideal and turned into sRGB");
     if (floating)
         f->top = 1;
     else
         f->top = ldexp(1, f->bits) - 1;
-    if (f->base > 1 || f->palette[0])
-        p->colours = 3;
-    else
-        p->colours = 1;
-    if (floating && f->bits <= 32)
+    p->colours = f->palette[0] ? 3 : f->base;
+    if ((floating && f->bits <= 32) || is_lab(f))
         p->type = SAMPLE_FLOAT;
     else if (!narrow)
         p->type = SAMPLE_DOUBLE;
@@ -181,145 +187,84 @@ static PetscErrorCode describe_samples(const picture_source *source, form *f, pi
         p->white = f->top;
     else
         p->white = 0;
-    if (floating)
+    if (floating && !is_lab(f))
         p->encoding = LINEAR_ENCODING;
     else
         p->encoding = SRGB_ENCODING;
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode read_tiff(const picture_source *source, TIFF *tiff, picture *p)
+static PetscErrorCode read_form(const picture_source *source, form *f)
 {
-    form f = {tiff, .photometric = PHOTOMETRIC_MINISBLACK};
-    uint32_t rows = 0, columns = 0, profile_size;
-    uint16_t orientation = 1;
-    void *profile;
-    TIFFGetField(tiff, TIFFTAG_IMAGELENGTH, &rows);
-    TIFFGetField(tiff, TIFFTAG_IMAGEWIDTH, &columns);
-    TIFFGetField(tiff, TIFFTAG_PHOTOMETRIC, &f.photometric);
-    TIFFGetField(tiff, TIFFTAG_ORIENTATION, &orientation);
-    TIFFGetFieldDefaulted(tiff, TIFFTAG_BITSPERSAMPLE, &f.bits);
-    TIFFGetFieldDefaulted(tiff, TIFFTAG_SAMPLESPERPIXEL, &f.samples);
-    TIFFGetFieldDefaulted(tiff, TIFFTAG_SAMPLEFORMAT, &f.format);
-    TIFFGetFieldDefaulted(tiff, TIFFTAG_PLANARCONFIG, &f.planar);
-    p->rows = rows;
-    p->columns = columns;
-    if (orientation <= 8)
-        p->orientation = orientation;
-    else
-        p->orientation = 1;
-    if (TIFFGetField(tiff, TIFFTAG_ICCPROFILE, &profile_size, &profile))
-        picture_note_profile(p, profile, profile_size);
-    if (!source->page && !TIFFLastDirectory(tiff))
-        picture_warn(p, "only the first of its pages was read");
-    const int converted = f.photometric > PHOTOMETRIC_PALETTE && f.photometric != PHOTOMETRIC_SEPARATED;
+    static const struct {
+        uint16_t code;
+        const char *name;
+    } lacking[] = {{33003, "JPEG 2000"},
+                   {33005, "JPEG 2000"},
+                   {34712, "JPEG 2000"},
+                   {50002, "JPEG XL"},
+                   {52546, "JPEG XL"}};
+    uint16_t compression = COMPRESSION_NONE;
+    TIFFGetField(f->tiff, TIFFTAG_COMPRESSION, &compression);
+    const char *name = TIFFFindCODEC(compression) ? TIFFFindCODEC(compression)->name : "unknown";
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(lacking); k++)
+        if (lacking[k].code == compression)
+            name = lacking[k].name;
+    CHECK_INPUT(
+        TIFFIsCODECConfigured(compression),
+        "%s is a TIFF file with the compression %d (%s), which this libtiff lacks; save it with LZW or none",
+        source->path, compression, name);
+    TIFFGetField(f->tiff, TIFFTAG_PHOTOMETRIC, &f->photometric);
+    if (compression == COMPRESSION_SGILOG || compression == COMPRESSION_SGILOG24)
+        TIFFSetField(f->tiff, TIFFTAG_SGILOGDATAFMT, SGILOGDATAFMT_FLOAT);
+    TIFFGetFieldDefaulted(f->tiff, TIFFTAG_BITSPERSAMPLE, &f->bits);
+    TIFFGetFieldDefaulted(f->tiff, TIFFTAG_SAMPLESPERPIXEL, &f->samples);
+    TIFFGetFieldDefaulted(f->tiff, TIFFTAG_SAMPLEFORMAT, &f->format);
+    TIFFGetFieldDefaulted(f->tiff, TIFFTAG_PLANARCONFIG, &f->planar);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode read_samples(const picture_source *source, form *f, picture *p)
+{
+    const int is_logarithmic = f->photometric == PHOTOMETRIC_LOGLUV || f->photometric == PHOTOMETRIC_LOGL;
+    const int converted = f->photometric > PHOTOMETRIC_PALETTE && f->photometric != PHOTOMETRIC_SEPARATED &&
+                          !is_lab(f) && !is_logarithmic;
+    char reason[1024];
+    CHECK_INPUT(!converted || TIFFRGBAImageOK(f->tiff, reason),
+                "%s is a TIFF file in a colour space that Striate does not read (%s); save it as RGB",
+                source->path, reason);
     p->colours = 3;
     p->type = SAMPLE_U8;
     p->white = 255;
     if (!converted)
-        PetscCall(describe_samples(source, &f, p));
+        PetscCall(describe_samples(source, f, p));
     PetscCall(picture_allocate(source, p));
-    problem[0] = '\0';
+    tiff_problem[0] = '\0';
     if (source->header_only)
         return PETSC_SUCCESS;
-    if (converted)
-        PetscCall(read_converted(source, tiff, p));
+    return converted ? read_converted(source, f->tiff, p) : read_blocks(source, f, p);
+}
+
+PetscErrorCode tiff_read_page(const picture_source *source, TIFF *tiff, picture *p)
+{
+    form f = {tiff, .photometric = PHOTOMETRIC_MINISBLACK};
+    uint32_t rows = 0, columns = 0;
+    uint16_t orientation = 1;
+    TIFFGetField(tiff, TIFFTAG_IMAGELENGTH, &rows);
+    TIFFGetField(tiff, TIFFTAG_IMAGEWIDTH, &columns);
+    TIFFGetField(tiff, TIFFTAG_ORIENTATION, &orientation);
+    p->rows = rows;
+    p->columns = columns;
+    p->orientation = orientation <= 8 ? orientation : 1;
+    PetscCall(read_form(source, &f));
+    PetscCall(read_samples(source, &f, p));
+    if (is_lab(&f))
+        return tiff_convert_lab(source, tiff, p);
+    if (f.photometric == PHOTOMETRIC_LOGLUV)
+        picture_take_as_xyz(p);
     else
-        PetscCall(read_blocks(source, &f, p));
-    picture_guess_white(source, p);
+        tiff_read_colour(source, tiff, p);
+    if (!source->header_only)
+        picture_guess_white(source, p);
     return PETSC_SUCCESS;
-}
-
-/* libtiff reads through a stream, so that a member of an archive needs no file. */
-static tmsize_t stream_read(thandle_t file, void *bytes, tmsize_t size)
-{
-    return (tmsize_t)fread(bytes, 1, size, file);
-}
-
-static tmsize_t stream_write(thandle_t file, void *bytes, tmsize_t size)
-{
-    (void)file;
-    (void)bytes;
-    (void)size;
-    return -1;
-}
-
-static toff_t stream_seek(thandle_t file, toff_t offset, int whence)
-{
-    if (fseeko(file, (off_t)offset, whence) != 0)
-        return (toff_t)-1;
-    return ftello(file);
-}
-
-static int stream_close(thandle_t file)
-{
-    (void)file;
-    return 0;
-}
-
-static toff_t stream_size(thandle_t file)
-{
-    const off_t here = ftello(file);
-    const toff_t size = stream_seek(file, 0, SEEK_END);
-    fseeko(file, here, SEEK_SET);
-    return size;
-}
-
-typedef struct {
-    TIFF *tiff; /* NULL if it cannot be opened */
-    TIFFErrorHandler errors, warnings;
-} open_tiff;
-
-static open_tiff tiff_open(const char *path, FILE *file)
-{
-    open_tiff t = {NULL, TIFFSetErrorHandler(note_problem), TIFFSetWarningHandler(NULL)};
-    problem[0] = '\0';
-    t.tiff = TIFFClientOpen(path, "rm", file, stream_read, stream_write, stream_seek, stream_close,
-                            stream_size, NULL, NULL);
-    return t;
-}
-
-static void tiff_close(open_tiff t)
-{
-    if (t.tiff)
-        TIFFClose(t.tiff);
-    TIFFSetErrorHandler(t.errors);
-    TIFFSetWarningHandler(t.warnings);
-}
-
-PetscErrorCode picture_decode_tiff(const picture_source *source, picture *p)
-{
-    const open_tiff t = tiff_open(source->path, source->file);
-    const int found =
-        t.tiff && (source->page == 0 || (source->page > 0 && TIFFSetSubDirectory(t.tiff, source->page)));
-    const PetscErrorCode code = found ? read_tiff(source, t.tiff, p) : PETSC_SUCCESS;
-    tiff_close(t);
-    CHECK_INPUT(source->page >= 0, "%s is damaged or truncated after %td pages; copy it again", source->path,
-                source->index);
-    CHECK_TIFF(source, found);
-    return code;
-}
-
-PetscErrorCode tiff_each_page(const char *path, PetscErrorCode (*visit)(void *context, int64_t page),
-                              void *context)
-{
-    PetscErrorCode code = PETSC_SUCCESS;
-    FILE *file = fopen(path, "rb");
-    if (!file)
-        return PETSC_SUCCESS;
-    const open_tiff t = tiff_open(path, file);
-    for (int more = t.tiff != NULL; more && !code;) {
-        uint32_t role = 0;
-        TIFFGetField(t.tiff, TIFFTAG_SUBFILETYPE, &role);
-        if (!(role & (FILETYPE_REDUCEDIMAGE | FILETYPE_MASK)))
-            code = visit(context, (int64_t)TIFFCurrentDirOffset(t.tiff));
-        if (TIFFLastDirectory(t.tiff))
-            break;
-        more = TIFFReadDirectory(t.tiff);
-        if (!more && !code)
-            code = visit(context, -1);
-    }
-    tiff_close(t);
-    fclose(file);
-    return code;
 }

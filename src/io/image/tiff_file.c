@@ -1,0 +1,152 @@
+/* TIFF files and their pages, through libtiff. */
+#include "io/file_kind.h"
+#include "io/image/tiff.h"
+
+char tiff_problem[200];
+
+static void note_problem(const char *module, const char *format, va_list arguments)
+{
+    (void)module;
+    if (!tiff_problem[0])
+        vsnprintf(tiff_problem, sizeof tiff_problem, format, arguments);
+}
+
+/* libtiff reads through a stream, so that a member of an archive needs no file. */
+static tmsize_t stream_read(thandle_t file, void *bytes, tmsize_t size)
+{
+    return (tmsize_t)fread(bytes, 1, size, file);
+}
+
+static tmsize_t stream_write(thandle_t file, void *bytes, tmsize_t size)
+{
+    (void)file;
+    (void)bytes;
+    (void)size;
+    return -1;
+}
+
+static toff_t stream_seek(thandle_t file, toff_t offset, int whence)
+{
+    if (fseeko(file, (off_t)offset, whence) != 0)
+        return (toff_t)-1;
+    return ftello(file);
+}
+
+static int stream_close(thandle_t file)
+{
+    (void)file;
+    return 0;
+}
+
+static toff_t stream_size(thandle_t file)
+{
+    const off_t here = ftello(file);
+    const toff_t size = stream_seek(file, 0, SEEK_END);
+    fseeko(file, here, SEEK_SET);
+    return size;
+}
+
+typedef struct {
+    TIFF *tiff; /* NULL if it cannot be opened */
+    TIFFErrorHandler errors, warnings;
+} open_tiff;
+
+static open_tiff tiff_open(const char *path, FILE *file)
+{
+    open_tiff t = {NULL, TIFFSetErrorHandler(note_problem), TIFFSetWarningHandler(NULL)};
+    tiff_problem[0] = '\0';
+    t.tiff = TIFFClientOpen(path, "rm", file, stream_read, stream_write, stream_seek, stream_close,
+                            stream_size, NULL, NULL);
+    return t;
+}
+
+static void tiff_close(open_tiff t)
+{
+    if (t.tiff)
+        TIFFClose(t.tiff);
+    TIFFSetErrorHandler(t.errors);
+    TIFFSetWarningHandler(t.warnings);
+}
+
+static PetscBool is_preview(TIFF *tiff)
+{
+    uint32_t role = 0;
+    TIFFGetField(tiff, TIFFTAG_SUBFILETYPE, &role);
+    return (PetscBool)((role & (FILETYPE_REDUCEDIMAGE | FILETYPE_MASK)) != 0);
+}
+
+/* Behind a preview, the image is on a later page or in a subdirectory. A file of previews alone gives its
+ * first. */
+static PetscBool find_first_image(TIFF *tiff)
+{
+    uint16_t count = 0;
+    const uint64_t *places;
+    if (!is_preview(tiff))
+        return PETSC_TRUE;
+    if (TIFFGetField(tiff, TIFFTAG_SUBIFD, &count, &places) && count > 0 &&
+        TIFFSetSubDirectory(tiff, places[0]) && !is_preview(tiff))
+        return PETSC_TRUE;
+    for (int more = TIFFSetDirectory(tiff, 0); more; more = TIFFReadDirectory(tiff))
+        if (!is_preview(tiff))
+            return PETSC_TRUE;
+    return (PetscBool)TIFFSetDirectory(tiff, 0);
+}
+
+static PetscBool is_camera_raw(TIFF *tiff)
+{
+    enum { LINEAR_RAW = 34892 };
+    const uint8_t *version;
+    uint16_t photometric = 0;
+    TIFFGetField(tiff, TIFFTAG_PHOTOMETRIC, &photometric);
+    return (PetscBool)(TIFFGetField(tiff, TIFFTAG_DNGVERSION, &version) || photometric == PHOTOMETRIC_CFA ||
+                       photometric == LINEAR_RAW);
+}
+
+static PetscErrorCode read_wanted_page(const picture_source *source, TIFF *tiff, picture *p)
+{
+    CHECK_INPUT(source->page >= 0, "%s is damaged or truncated after %td pages; copy it again", source->path,
+                source->index);
+    CHECK_TIFF(source, tiff);
+    if (!is_camera_raw(tiff))
+        CHECK_TIFF(source,
+                   source->page ? TIFFSetSubDirectory(tiff, source->page) : (int)find_first_image(tiff));
+    if (is_camera_raw(tiff))
+        return file_kind_refuse(file_kind_of_name(".dng"), source->path, "an image", "");
+    PetscCall(tiff_read_page(source, tiff, p));
+    ptrdiff_t pages = 1;
+    while (!source->page && !TIFFLastDirectory(tiff) && TIFFReadDirectory(tiff))
+        pages += !is_preview(tiff);
+    if (pages > 1)
+        picture_warn(p, "only the first of its pages was read");
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode picture_decode_tiff(const picture_source *source, picture *p)
+{
+    const open_tiff t = tiff_open(source->path, source->file);
+    const PetscErrorCode code = read_wanted_page(source, t.tiff, p);
+    tiff_close(t);
+    return code;
+}
+
+PetscErrorCode tiff_each_page(const char *path, PetscErrorCode (*visit)(void *context, int64_t page),
+                              void *context)
+{
+    PetscErrorCode code = PETSC_SUCCESS;
+    FILE *file = fopen(path, "rb");
+    if (!file)
+        return PETSC_SUCCESS;
+    const open_tiff t = tiff_open(path, file);
+    for (int more = t.tiff != NULL; more && !code;) {
+        if (!is_preview(t.tiff))
+            code = visit(context, (int64_t)TIFFCurrentDirOffset(t.tiff));
+        if (TIFFLastDirectory(t.tiff))
+            break;
+        more = TIFFReadDirectory(t.tiff);
+        if (!more && !code)
+            code = visit(context, -1);
+    }
+    tiff_close(t);
+    fclose(file);
+    return code;
+}
