@@ -1,5 +1,5 @@
 pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
-find_program(TEST_PYTHON NAMES python3 HINTS /usr/bin DOC "A Python with pytest, NumPy, SciPy, h5py and Pillow")
+find_program(TEST_PYTHON NAMES python3 HINTS /usr/bin DOC "A Python with pytest, NumPy, SciPy, h5py, Pillow, tifffile and openpyxl")
 
 # More ranks than cores, and root, are both normal where tests run.
 set(test_environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1

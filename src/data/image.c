@@ -259,7 +259,8 @@ static PetscErrorCode warn_of_doubts(MPI_Comm comm, const converter *c)
         picture_warn(c->picture, "%.0f of its values were negative, and were clipped to 0", sums[3]);
     if (sums[0] > 0)
         picture_warn(c->picture, "its transparent parts were laid over mid-grey");
-    if (isfinite(sums[1]) && sums[1] > 2 * sums[2] && c->reading->white == 0 && !c->reading->absolute)
+    if (isfinite(sums[1]) && sums[1] > 2 * sums[2] && c->reading->white == 0 && !c->reading->absolute &&
+        !encoding_is_hdr(c->picture->encoding))
         picture_warn(c->picture,
                      "its mean is %.3g times white, which is 1; if it runs from 0 to 255, give %s 255, and "
                      "if it is in cd/m2, give the observer %s absolute",

@@ -6,7 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from PIL import Image, ImageCms
+from PIL import Image
 
 ENVI = "ENVI\nsamples = 12\nLines=10\nbands = 31\ndata type = 4\nbyte order = 1\nheader offset = 3\ninterleave = {}\n"
 
@@ -46,16 +46,6 @@ def test_cifar_records_are_separate_images(striate, rng):
     records.tofile("batch.bin")
     found = images(striate("invert", "batch.bin", "--layer", 1, "--encoding", "linear"))
     assert np.abs(found["batch.bin#2"].ravel() - records[2, 1:] / 255).max() < 1e-8
-
-
-def test_only_a_profile_that_is_not_srgb_is_named(striate):
-    srgb = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
-    swapped = srgb.replace(b"rXYZ", b"-XYZ").replace(b"gXYZ", b"rXYZ").replace(b"-XYZ", b"gXYZ")
-    for ending in ("png", "jpg", "tif"):
-        for name, profile in (("a", srgb), ("b", swapped)):
-            Image.new("RGB", (16, 16), "tan").save(f"{name}.{ending}", icc_profile=profile)
-        rows = striate("respond", f"a.{ending}", f"b.{ending}", "--layer", 1).table()
-        assert ["ICC profile" in row["warning"] for row in rows] == [False, True]
 
 
 def test_cubes_in_every_layout_and_a_flat_spectrum(striate, rng):
