@@ -20,7 +20,14 @@ static const format FORMATS[FILE_TYPES] = {[FILE_PNG] = {"PNG", picture_decode_p
                                            [FILE_PNM] = {"PNM", picture_decode_pnm},
                                            [FILE_NPY] = {"NumPy", picture_decode_npy},
                                            [FILE_ENVI] = {"ENVI", picture_decode_envi},
-                                           [FILE_VAN_HATEREN] = {"van Hateren", picture_decode_van_hateren}};
+                                           [FILE_VAN_HATEREN] = {"van Hateren", picture_decode_van_hateren},
+                                           [FILE_WEBP] = {"WebP", picture_decode_by_vips},
+                                           [FILE_HEIF] = {"HEIF or AVIF", picture_decode_by_vips},
+                                           [FILE_JPEG_XL] = {"JPEG XL", picture_decode_by_vips},
+                                           [FILE_JPEG_2000] = {"JPEG 2000", picture_decode_by_vips},
+                                           [FILE_GIF] = {"GIF", picture_decode_by_vips},
+                                           [FILE_RADIANCE] = {"Radiance", picture_decode_by_vips},
+                                           [FILE_OPENEXR] = {"OpenEXR", picture_decode_openexr}};
 static const format CIFAR = {"CIFAR-10", picture_decode_cifar};
 
 PetscBool picture_is_named(const char *path)
@@ -178,6 +185,8 @@ static PetscErrorCode decode_member(const picture_source *source, picture *p)
 PetscErrorCode picture_read_bytes(picture_source source, void *bytes, size_t size, picture *p)
 {
     *p = (picture){.colours = 1, .encoding = SRGB_ENCODING};
+    source.bytes = bytes;
+    source.size = size;
     source.file = fmemopen(bytes, size, "rb");
     RAISE_UNLESS(source.file, PETSC_ERR_MEM, "no memory to read %s", source.path);
     const PetscErrorCode code = decode_member(&source, p);

@@ -40,6 +40,8 @@ typedef struct {
     double
         largest; /* value of the picture's stack, which stands for its own where white is guessed; else 0 */
     FILE *file;
+    const void *bytes; /* all that `file` has, where that is in memory; else NULL */
+    size_t size;
     PetscBool header_only, keeps_border, ignores_tags;
     double white;            /* that the user gave, or 0 */
     const spectral *spectra; /* for cubes */
@@ -48,7 +50,8 @@ typedef struct {
 typedef PetscErrorCode picture_decoder(const picture_source *source, picture *p);
 
 picture_decoder picture_decode_png, picture_decode_jpeg, picture_decode_npy, picture_decode_van_hateren,
-    picture_decode_tiff, picture_decode_bmp, picture_decode_pnm, picture_decode_cifar, picture_decode_envi;
+    picture_decode_tiff, picture_decode_bmp, picture_decode_pnm, picture_decode_cifar, picture_decode_envi,
+    picture_decode_by_vips, picture_decode_openexr, picture_decode_half_openexr;
 
 /** Whether a file has an image's ending. */
 PetscBool picture_is_named(const char *path);
