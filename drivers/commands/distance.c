@@ -11,6 +11,7 @@ static const option own_options[] = {
      "a table with the columns reference and test, in place of REF and TEST"},
     {"--gradient", "", OPTION_FLAG, NULL, 0, 0, 0,
      "also save the derivative of one pair's distance by the test's linear light"},
+    PAIR_OPTIONS,
     {0}};
 
 /* Leaves `pairs` NULL for one pair. The references' doubts are told when the run lists them. */

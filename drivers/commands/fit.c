@@ -3,6 +3,7 @@
 #include "commands/quality/correlation_report.h"
 #include "commands/shared/table_argument.h"
 #include "commands/threshold/stimulus_set.h"
+#include "run/pair_reading.h"
 
 static const option own_options[] = {
     {"--thresholds", "TABLE", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
@@ -27,6 +28,7 @@ static const option own_options[] = {
     {"--rounds", "N", OPTION_WHOLE, "3", 1, 1000, 0,
      "passes: of finite differences, for parameters other than band gains"},
     RATING_OPTIONS,
+    PAIR_OPTIONS,
     CRITERION_OPTION,
     {0}};
 

@@ -3,13 +3,13 @@
 #include "commands/shared/pair_batch.h"
 #include "io/table/csv.h"
 
-static const option own_options[] = {RATING_OPTIONS, {0}};
+static const option own_options[] = {RATING_OPTIONS, PAIR_OPTIONS, {0}};
 
 static PetscErrorCode report_correlations(run *r, const json_t *database, const json_t *pairs)
 {
     const char *name = json_text_at(r->parameters, "model");
-    const char *const names[] = {"reference", "distorted", "type",    "score", name,
-                                 "psnr",      "ssim",      "ms-ssim", NULL};
+    const char *const names[] = {"reference", "distorted",          "type", "score", name, "psnr", "ssim",
+                                 "ms-ssim",   PAIR_READING_COLUMNS, NULL};
     double sign;
     NUMBERS(r->results, {"pairs", (double)json_array_size(pairs)},
             {"ppd", json_number_at(r->parameters, "ppd")});

@@ -30,7 +30,10 @@ PetscErrorCode comparison_take(comparison *c, input item, Vec map)
 {
     model *m = c->data->model;
     run_phase(c->data->run, PHASE_READ);
-    PetscCall(dataset_read_like(c->data, item, c->name.text, c->image, &c->warning));
+    PetscCall(pair_read_test(c->data, c->reference, c->name.text, item, c->image, &c->read_as));
+    c->warning.text[0] = '\0';
+    if (c->read_as.warning[0])
+        c->warning = string_of("%s: %s", input_name(item).text, c->read_as.warning);
     PetscCall(model_accept(m, input_name(item).text, c->image));
     run_phase(c->data->run, PHASE_COMPUTE);
     c->visibility = NAN;
@@ -50,6 +53,7 @@ PetscErrorCode comparison_baselines(const comparison *c, json_t *row)
     const layout *shape = &c->data->model->image;
     fidelity f;
     double multiscale;
+    pair_record(&c->reference->read_as, &c->read_as, row);
 
     /* All three are defined between black and white, which luminances do not have. */
     if (c->data->reading.absolute)

@@ -4,13 +4,14 @@
 
 #include "analysis/quality/distance.h"
 #include "analysis/quality/fidelity.h"
-#include "run/dataset.h"
+#include "run/pair_reading.h"
 
 typedef struct {
     const dataset *data;
     const input_image *reference;
-    string name;    /* the reference's */
-    string warning; /* from reading the last image */
+    string name;     /* the reference's */
+    string warning;  /* from reading the last image */
+    picture read_as; /* what was assumed in that */
     Vec image;
     striate_reference *from;
     PetscBool with_visibility;   /* set by the caller; it applies to a model that has one */
@@ -32,7 +33,7 @@ PetscErrorCode comparison_take(comparison *c, input item, Vec map);
 /** Tells a user who chose no model that there is a calibrated one. Not collective. */
 void comparison_recommend(const run *r);
 
-/** Adds psnr, ssim and ms-ssim of the last image's luma to a row. */
+/** Adds psnr, ssim and ms-ssim of the last image's luma to a row, and how both sides were read. */
 PetscErrorCode comparison_baselines(const comparison *c, json_t *row);
 
 #endif

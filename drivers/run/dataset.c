@@ -8,6 +8,7 @@
 #include "model/trained.h"
 #include "model/viewing.h"
 #include "partition/memory.h"
+#include "run/pair_reading.h"
 #include "run/terminal.h"
 
 static PetscErrorCode is_response(const dataset *d, MPI_Comm comm, input item, PetscBool *answer)
@@ -162,6 +163,7 @@ PetscErrorCode dataset_open(dataset *d)
 
     CHECK_INPUT(!d->own_layer || !d->layer, "%s takes no --layer", r->command->name);
     PetscCall(dataset_reading_options(r, &d->reading));
+    PetscCall(pair_options_check(o));
     if (!d->no_images)
         PetscCall(list_inputs(d));
     fingerprint_spectra(d);
@@ -237,8 +239,9 @@ PetscErrorCode dataset_declare(const dataset *d, input item, model *m, input_ima
         s->source = json_incref(header.source);
         code = check_saved(d, item.path, &header, layer);
     } else {
+        const image_options reading = pair_side_reading(d, SIDE_REFERENCE);
         picture p;
-        PetscCall(image_probe(m->comm, item, &d->reading, &p));
+        PetscCall(image_probe(m->comm, item, &reading, &p));
         header = (responses_header){
             .channels = image_channels(&p, &d->reading), .rows = p.rows, .columns = p.columns};
     }
@@ -267,14 +270,15 @@ PetscErrorCode input_image_release(input_image *s)
 static PetscErrorCode read_input(dataset *d, input item, input_image *s)
 {
     const model *m = d->model;
-    picture p;
+    const image_options reading = pair_side_reading(d, SIDE_REFERENCE);
     s->warning = m->note;
+    s->read_as = (picture){0};
     if (s->is_response)
         return responses_read(m, item.path, s->response);
-    PetscCall(image_read(item, &d->reading, &m->image, s->image, &p));
-    s->source = image_assumptions(&p);
-    if (p.warning[0])
-        string_add_item(&s->warning, "; ", p.warning);
+    PetscCall(image_read(item, &reading, &m->image, s->image, &s->read_as));
+    s->source = image_assumptions(&s->read_as);
+    if (s->read_as.warning[0])
+        string_add_item(&s->warning, "; ", s->read_as.warning);
     return model_accept(m, input_name(item).text, s->image);
 }
 
@@ -300,41 +304,6 @@ PetscErrorCode dataset_load(dataset *d, input item, input_image *s)
     PetscCall(read_input(d, item, s));
     run_phase(d->run, PHASE_COMPUTE);
     return model_prepare(m);
-}
-
-static PetscErrorCode check_like(const dataset *d, const char *first, const layout *shape, input item,
-                                 picture *p)
-{
-    const layout_group *g = &shape->group[0];
-    PetscCall(image_probe(shape->comm, item, &d->reading, p));
-    CHECK_INPUT(p->rows == g->rows && p->columns == g->columns,
-                "the sizes differ: %s is %td x %td pixels, and %s is %td x %td; crop or resize one", first,
-                g->columns, g->rows, input_name(item).text, p->columns, p->rows);
-    CHECK_INPUT(image_channels(p, &d->reading) <= shape->channels,
-                "%s is grey and %s is in colour; give --grey", first, input_name(item).text);
-    return PETSC_SUCCESS;
-}
-
-PetscErrorCode dataset_check_pair(const dataset *d, input first, input second)
-{
-    picture p;
-    PetscCall(image_probe(PETSC_COMM_SELF, first, &d->reading, &p));
-    const layout shape = layout_image(PETSC_COMM_SELF, image_channels(&p, &d->reading), p.rows, p.columns);
-    return check_like(d, input_name(first).text, &shape, second, &p);
-}
-
-PetscErrorCode dataset_read_like(const dataset *d, input item, const char *first, Vec image, string *warning)
-{
-    const layout *shape = &d->model->image;
-    image_options reading = d->reading;
-    picture p;
-    PetscCall(check_like(d, first, shape, item, &p));
-    reading.colour = (PetscBool)(shape->channels == 3);
-    warning->text[0] = '\0';
-    PetscCall(image_read(item, &reading, shape, image, &p));
-    if (p.warning[0])
-        *warning = string_of("%s: %s", input_name(item).text, p.warning);
-    return PETSC_SUCCESS;
 }
 
 PetscErrorCode dataset_work_through(dataset *d, ptrdiff_t count, item_work *work, void *context)

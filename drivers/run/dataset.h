@@ -114,7 +114,8 @@ PetscErrorCode dataset_report_skipped(dataset *d);
 typedef struct {
     Vec image, response; /* both exist, and one is filled */
     PetscBool is_response;
-    json_t *source; /* what was assumed in reading the image */
+    json_t *source;  /* what was assumed in reading the image */
+    picture read_as; /* likewise, without samples; zeros for a response */
     string warning;
 } input_image;
 
@@ -122,13 +123,6 @@ typedef struct {
  *  vectors. Collective on the team. */
 PetscErrorCode dataset_load(dataset *d, input item, input_image *s);
 PetscErrorCode input_image_release(input_image *s);
-
-/** Refuses, from the headers, a second image that cannot be compared with the first. Not collective. */
-PetscErrorCode dataset_check_pair(const dataset *d, input first, input second);
-
-/** Reads a second image of the size that the model is declared for, as `first` has. It may be grey where that
- * is not. Collective on the team. */
-PetscErrorCode dataset_read_like(const dataset *d, input item, const char *first, Vec image, string *warning);
 
 /** Notes the error just raised as the reason to pass over an input. Collective on the team. */
 void dataset_skip(dataset *d, ptrdiff_t number);

@@ -2,7 +2,7 @@
 #include "data/generate.h"
 #include "data/image_cache.h"
 #include "partition/memory.h"
-#include "run/dataset.h"
+#include "run/pair_reading.h"
 #include "run/terminal.h"
 
 #include <sys/stat.h>
@@ -139,6 +139,7 @@ static PetscErrorCode read_one(void *context)
     dataset alone = *(const dataset *)context;
     input_image s = {0};
     PetscErrorCode code = PETSC_SUCCESS;
+    const image_options reading = pair_side_reading(&alone, SIDE_REFERENCE);
     PetscCall(check_spared(context));
     PetscCall(model_copy(alone.model, PETSC_COMM_SELF, &alone.model));
     for (ptrdiff_t i = 0; i < alone.count && (i == 0 || code == PETSC_ERR_USER_INPUT); i++) {
@@ -149,7 +150,7 @@ static PetscErrorCode read_one(void *context)
         if (code || s.is_response)
             continue;
         PetscCall(layout_vector(&alone.model->image, &s.image));
-        code = image_read(item, &alone.reading, &alone.model->image, s.image, &p);
+        code = image_read(item, &reading, &alone.model->image, s.image, &p);
         if (!code)
             code = model_accept(alone.model, input_name(item).text, s.image);
         PetscCall(input_image_release(&s));

@@ -1,7 +1,7 @@
 #include "data/image.h"
 
 #include "data/generate.h"
-#include "io/array.h"
+#include "data/levels.h"
 #include "io/image/spectral.h"
 #include "linear/colour.h"
 #include "partition/memory.h"
@@ -13,8 +13,7 @@ PetscErrorCode image_options_from(MPI_Comm comm, const call_value *value, image_
 {
     const char *curve = value[READING_ENCODING].text;
     const colour_matrix to_rgb = colour_from_xyz();
-    *reading = (image_options){.encoding = encoding_named(curve ? curve : ""),
-                               .white = value[READING_WHITE].number,
+    *reading = (image_options){.white = value[READING_WHITE].number,
                                .ignores_tags = (PetscBool)(value[READING_IGNORE_TAGS].number > 0),
                                .clips = (PetscBool)(value[READING_CLIP_NEGATIVE].number > 0),
                                .seed = (uint64_t)value[READING_SEED].number,
@@ -22,9 +21,8 @@ PetscErrorCode image_options_from(MPI_Comm comm, const call_value *value, image_
                                           .has_cubes = (PetscBool)(value[READING_WAVELENGTHS].text != NULL),
                                           .max_unpacked = 1e9 * value[READING_MAX_UNPACKED].number}};
     PetscCall(reshaping_parse(value[READING_RESIZE].text, value[READING_CROP].text, &reading->reshaping));
-    CHECK_INPUT(!curve || reading->encoding.curve != ENCODING_UNKNOWN,
-                "%s is '%s'; use srgb, linear, pq, hlg, or gamma:G with G from 0.1 to 10",
-                ARGUMENT("encoding"), curve);
+    if (curve)
+        PetscCall(encoding_parse(curve, "encoding", &reading->encoding));
     PetscCall(memory_allocate(sizeof(spectral), &reading->spectra));
     CALL_ON_FIRST(comm, spectral_read(value[READING_SENSITIVITIES].text, value[READING_WAVELENGTHS].text,
                                       reading->spectra));
@@ -33,51 +31,13 @@ PetscErrorCode image_options_from(MPI_Comm comm, const call_value *value, image_
     return PETSC_SUCCESS;
 }
 
-/* The 99.9th percentile of a scene's pixels, by their middle colour. */
-static PetscErrorCode find_white(const char *path, picture *p)
-{
-    const ptrdiff_t pixels = p->rows * p->columns, step = p->colours + p->alpha;
-    const double place = 0.999 * (double)(pixels - 1);
-    const ptrdiff_t below = (ptrdiff_t)place, wanted = pixels - below;
-    double *top, least = -INFINITY;
-    ptrdiff_t kept = 0;
-    PetscCall(memory_allocate(2 * wanted * sizeof *top, &top));
-    for (ptrdiff_t i = 0; i < pixels; i++) {
-        const double value = picture_sample(p, i * step + p->colours / 2);
-        if (value > least)
-            top[kept++] = -value;
-        if (kept == 2 * wanted || i == pixels - 1) {
-            qsort(top, kept, sizeof *top, doubles_ascending);
-            kept = wanted;
-            least = -top[wanted - 1];
-        }
-    }
-    p->white = least + (place - (double)below) * (-top[PetscMax(0, wanted - 2)] - least);
-    memory_release(top);
-    CHECK_INPUT(p->white > 0 && isfinite(p->white),
-                "%s is uncalibrated and nearly all black, so its white cannot be found; give %s", path,
-                ARGUMENT("white"));
-    return PETSC_SUCCESS;
-}
-
-static PetscErrorCode take_as_luminance(const char *path, const image_options *reading, picture *p)
-{
-    CHECK_INPUT(
-        p->type >= SAMPLE_FLOAT || reading->white > 0 || encoding_is_hdr(p->encoding),
-        "%s holds %d-bit codes, not cd/m2; choose a display with a peak, or give the code of 1 cd/m2 as %s",
-        path, 8 * (int)p->type, ARGUMENT("white"));
-    if (p->white == 0)
-        p->white = 1;
-    return PETSC_SUCCESS;
-}
-
 static PetscErrorCode decode(input item, const image_options *reading, PetscBool header_only, picture *p)
 {
     if (generator_named(item.path)) {
         generator g;
         PetscCall(generator_parse(item.path, &g));
-        *p = (picture){g.rows,        g.columns, g.channels,      0,
-                       SAMPLE_DOUBLE, 1,         LINEAR_ENCODING, .format = "generated"};
+        *p = (picture){g.rows,          g.columns,         g.channels,           0, SAMPLE_DOUBLE, 1,
+                       LINEAR_ENCODING, .format_white = 1, .format = "generated"};
         return PETSC_SUCCESS;
     }
     const picture_source source = {
@@ -92,13 +52,7 @@ static PetscErrorCode decode(input item, const image_options *reading, PetscBool
         PetscCall(stack_read(item, source, p));
     else
         PetscCall(picture_read(source, p));
-    if (reading->encoding.curve != ENCODING_UNKNOWN)
-        p->encoding = reading->encoding;
-    PetscErrorCode code = PETSC_SUCCESS;
-    if (reading->absolute)
-        code = take_as_luminance(input_name(item).text, reading, p);
-    else if (p->white == 0 && reading->white == 0 && p->samples)
-        code = find_white(input_name(item).text, p);
+    const PetscErrorCode code = levels_settle(item, reading, p);
     if (code)
         picture_release(p);
     return code;
@@ -124,6 +78,28 @@ PetscErrorCode image_probe(MPI_Comm comm, input item, const image_options *readi
         reshaping_size(reading->reshaping, input_name(item).text, (image_size){p->rows, p->columns}, &size));
     p->rows = size.rows;
     p->columns = size.columns;
+    return PETSC_SUCCESS;
+}
+
+/* Lossy formats leave a grey picture's colours a code or two apart. */
+static PetscBool is_neutral(const picture *p)
+{
+    const int is_lossy = text_word_index("JPEG|WebP|HEIF or AVIF|JPEG XL", p->format) >= 0;
+    const double tolerance = p->white * (is_lossy ? 2.01 / 255 : 1e-7);
+    for (ptrdiff_t i = 0, at = 0; p->samples && i < p->rows * p->columns; i++, at += 3 + p->alpha)
+        if (fabs(picture_sample(p, at) - picture_sample(p, at + 1)) > tolerance ||
+            fabs(picture_sample(p, at + 2) - picture_sample(p, at + 1)) > tolerance)
+            return PETSC_FALSE;
+    return (PetscBool)(p->samples != NULL);
+}
+
+PetscErrorCode image_is_neutral(MPI_Comm comm, input item, const image_options *reading, PetscBool *answer)
+{
+    picture p;
+    PetscCall(decode_on_first(comm, item, reading, PETSC_FALSE, &p));
+    *answer = (PetscBool)(p.colours == 1 || is_neutral(&p));
+    picture_release(&p);
+    PetscCallMPI(MPI_Bcast(answer, sizeof *answer, MPI_BYTE, 0, comm));
     return PETSC_SUCCESS;
 }
 
@@ -159,11 +135,10 @@ typedef struct {
 
 static PetscErrorCode converter_create(input item, const image_options *reading, picture *p, converter *c)
 {
-    *c = (converter){item, reading, p, reading->grey ? 1 : p->colours, .opaque = p->white};
+    *c = (converter){item, reading, p, reading->grey ? 1 : p->colours,
+                     .opaque = p->format_white > 0 ? p->format_white : p->white};
     if (generator_named(item.path))
         return PETSC_SUCCESS;
-    if (reading->white > 0 && p->encoding.curve != ENCODING_APPLIED)
-        p->white = reading->white;
     c->gain = reading->absolute && encoding_is_hdr(p->encoding) ? HDR_WHITE : 1;
     if (p->type > SAMPLE_U16)
         return PETSC_SUCCESS;
@@ -259,12 +234,7 @@ static PetscErrorCode warn_of_doubts(MPI_Comm comm, const converter *c)
         picture_warn(c->picture, "%.0f of its values were negative, and were clipped to 0", sums[3]);
     if (sums[0] > 0)
         picture_warn(c->picture, "its transparent parts were laid over mid-grey");
-    if (isfinite(sums[1]) && sums[1] > 2 * sums[2] && c->reading->white == 0 && !c->reading->absolute &&
-        !encoding_is_hdr(c->picture->encoding))
-        picture_warn(c->picture,
-                     "its mean is %.3g times white, which is 1; if it runs from 0 to 255, give %s 255, and "
-                     "if it is in cd/m2, give the observer %s absolute",
-                     sums[1] / sums[2], ARGUMENT("white"), ARGUMENT("display"));
+    levels_judge_mean(c->reading, sums[1] / sums[2], c->picture);
     return PETSC_SUCCESS;
 }
 
@@ -354,8 +324,13 @@ PetscErrorCode image_read(input item, const image_options *reading, const layout
 
 json_t *image_assumptions(const picture *p)
 {
-    json_t *assumed = json_pack("{ss si ss sf}", "format", p->format, "bits", 8 * (int)p->type, "encoding",
-                                encoding_name(p->encoding).text, "white", p->white);
+    static const char *const origins[] = {"format", "file", "values", "option", "reference"};
+    json_t *assumed =
+        json_pack("{ss si ss ss sf ss}", "format", p->format, "bits", 8 * (int)p->type, "encoding",
+                  encoding_name(p->encoding).text, "encoding_from", origins[p->encoding_from], "white",
+                  p->white, "white_from", origins[p->white_from]);
+    if (p->scale > 0)
+        NUMBERS(assumed, {"reflectance_scale", p->scale});
     if (p->colour[0])
         json_object_set_new(assumed, "colour", json_text(p->colour));
     if (p->border)

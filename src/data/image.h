@@ -7,6 +7,8 @@
 #include "data/reshape.h"
 #include "partition/layout.h"
 
+typedef enum { SIDE_NONE, SIDE_REFERENCE, SIDE_TEST } pair_side;
+
 typedef struct {
     /** Set to read luminance only. */
     double (*grey)(double red, double green, double blue);
@@ -14,9 +16,11 @@ typedef struct {
     encoding encoding;  /* overrides the file's, unless unknown */
     double white;       /* overrides the file's, unless 0 */
     PetscBool absolute; /* the values are luminances in cd/m2, after division by `white` if that is given */
-    PetscBool keeps_border; /* of a van Hateren scene */
-    PetscBool ignores_tags; /* as it also does under an `encoding` */
-    PetscBool clips;        /* negative values become 0 */
+    PetscBool keeps_border;   /* of a van Hateren scene */
+    PetscBool ignores_tags;   /* as it also does under an `encoding` */
+    PetscBool clips;          /* negative values become 0 */
+    pair_side side;           /* of a pair whose sides have options of their own, for messages */
+    const picture *reference; /* as it was read, for a test that may share its white; else NULL */
     uint64_t seed;
     spectral *spectra;
     stack_options stacks;
@@ -52,6 +56,9 @@ PetscErrorCode image_options_from(MPI_Comm comm, const call_value *value, image_
 /** The size and form of an image, from its header, after any resizing and cropping. `p` has no samples.
  * Collective; one rank reads. */
 PetscErrorCode image_probe(MPI_Comm comm, input item, const image_options *reading, picture *p);
+
+/** Whether it is grey, or holds only greys. It decodes the image to learn that. Collective. */
+PetscErrorCode image_is_neutral(MPI_Comm comm, input item, const image_options *reading, PetscBool *answer);
 
 static inline int image_channels(const picture *p, const image_options *reading)
 {

@@ -230,7 +230,6 @@ PetscErrorCode picture_from_array(const picture_source *source, array_header a, 
         fill_bytes(&a, values, p);
     else
         fill(&a, values, p);
-    picture_guess_white(source, p);
     return PETSC_SUCCESS;
 }
 

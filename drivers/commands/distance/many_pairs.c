@@ -6,8 +6,10 @@
 
 enum { ROWS_PRINTED = 30 };
 
-const char *const distance_columns[] = {"reference", "test", "distance", "visibility",
-                                        "psnr",      "ssim", "ms-ssim",  NULL};
+#define SHOWN_COLUMNS "reference", "test", "distance", "visibility", "psnr", "ssim", "ms-ssim"
+
+static const char *const shown_columns[] = {SHOWN_COLUMNS, NULL};
+const char *const distance_columns[] = {SHOWN_COLUMNS, PAIR_READING_COLUMNS, NULL};
 
 static PetscErrorCode write_pairs(run *r, json_t *pairs)
 {
@@ -27,11 +29,11 @@ static PetscErrorCode write_pairs(run *r, json_t *pairs)
         page_text(r->page, "The difference is visible in %.0f of them, where the visibility is 1 or more.",
                   visible);
     }
-    page_table(r->page, distance_columns, pairs, (ptrdiff_t)count, "pairs.csv");
+    page_table(r->page, shown_columns, pairs, (ptrdiff_t)count, "pairs.csv");
     PetscCall(csv_write(r->out.text, "pairs.csv", distance_columns, pairs));
     while (json_array_size(pairs) > ROWS_PRINTED)
         json_array_remove(pairs, json_array_size(pairs) - 1);
-    print_table(distance_columns, pairs);
+    print_table(shown_columns, pairs);
     if (count > ROWS_PRINTED)
         printf("... and %zu more rows in %s/pairs.csv\n", count - ROWS_PRINTED, r->out.text);
     return PETSC_SUCCESS;

@@ -23,6 +23,12 @@ static PetscErrorCode write_tables(run *r, const striate_reference *reference, c
         page_text(r->page, "Distance is how large the difference looks. Visibility is 1 where it is just "
                            "seen. The map gives the visibility that the "
                            "difference at each place would have in a patch half a degree square.");
+    page_text(r->page,
+              "The reference was read as %s with white at %.6g, and the test as %s with white at %.6g.",
+              json_text_at(r->results, "reference_encoding"), json_number_at(r->results, "reference_white"),
+              json_text_at(r->results, "test_encoding"), json_number_at(r->results, "test_white"));
+    if (json_object_get(r->results, "warning"))
+        page_text(r->page, "Warning about %s.", json_text_at(r->results, "warning"));
     page_album(r->page, r->out.text, pictures);
     page_heading(r->page, "Share by band");
     page_table(r->page, band_columns, bands, (ptrdiff_t)json_array_size(bands), "bands.csv");
@@ -92,13 +98,18 @@ static PetscErrorCode measure(dataset *d, input_image *reference, comparison *c,
         PetscCall(layout_vector(&d->model->image, &c->gradient));
     PetscCall(comparison_open(d, reference, input_name(inputs_at(&d->inputs, 0)).text, c));
     PetscCall(comparison_take(c, inputs_at(&d->inputs, 1), *map));
-    if (c->warning.text[0] && comm_rank(r->comm) == 0)
-        warn("%s", c->warning.text);
+    if (c->warning.text[0]) {
+        warn_once(r->comm, "%s", c->warning.text);
+        json_object_set_new(r->results, "warning", json_text(c->warning.text));
+    }
     NUMBERS(r->results, {"distance", c->distance}, {"layer", d->model->layer},
             {"ppd", model_pixels_per_degree(d->model)});
     if (!isnan(c->visibility))
         NUMBERS(r->results, {"visibility", c->visibility});
     PetscCall(comparison_baselines(c, r->results));
+    json_object_set_new(
+        r->results, "sources",
+        json_pack("{sO so}", "reference", reference->source, "test", image_assumptions(&c->read_as)));
     r->worked = PETSC_TRUE;
     run_phase(r, PHASE_WRITE);
     const album pictures = {r->out.text, json_array()};
@@ -115,7 +126,7 @@ static PetscErrorCode check_pair(dataset *d)
                 "folders, two stacks or --pairs",
                 d->inputs.count);
     CHECK_INPUT(d->run->shards == 1, "one pair has no shards; use more ranks");
-    CALL_ON_FIRST(d->run->comm, dataset_check_pair(d, inputs_at(&d->inputs, 0), inputs_at(&d->inputs, 1)));
+    CALL_ON_FIRST(d->run->comm, pair_check(d, inputs_at(&d->inputs, 0), inputs_at(&d->inputs, 1)));
     return PETSC_SUCCESS;
 }
 

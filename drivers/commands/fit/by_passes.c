@@ -85,9 +85,8 @@ static PetscErrorCode check_pairs(const fitting *f)
     const slab own = comm_share(f->data.run->comm, (ptrdiff_t)json_array_size(pairs));
     for (ptrdiff_t i = own.first; i < own.first + own.count; i++) {
         const json_t *pair = json_array_get(pairs, i);
-        PetscCall(dataset_check_pair(&f->data,
-                                     inputs_at(&f->data.inputs, (ptrdiff_t)json_number_at(pair, "group")),
-                                     input_of_file(json_text_at(pair, "path"))));
+        PetscCall(pair_check(&f->data, inputs_at(&f->data.inputs, (ptrdiff_t)json_number_at(pair, "group")),
+                             input_of_file(json_text_at(pair, "path"))));
     }
     return PETSC_SUCCESS;
 }

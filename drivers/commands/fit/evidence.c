@@ -6,6 +6,7 @@
 #include "io/table/ratings.h"
 #include "io/text_file.h"
 #include "partition/memory.h"
+#include "run/pair_reading.h"
 
 static void find_members(evidence *e)
 {
@@ -143,8 +144,7 @@ static PetscErrorCode check_pairs(const dataset *d, const evidence *e)
         const json_t *pairs = json_object_get(json_array_get(e->references, i), "pairs");
         for (size_t k = 0; k < json_array_size(pairs); k++) {
             const json_t *pair = json_array_get(e->pairs, json_integer_value(json_array_get(pairs, k)));
-            PetscCall(
-                dataset_check_pair(d, inputs_at(&d->inputs, i), input_of_file(json_text_at(pair, "path"))));
+            PetscCall(pair_check(d, inputs_at(&d->inputs, i), input_of_file(json_text_at(pair, "path"))));
         }
     }
     return PETSC_SUCCESS;

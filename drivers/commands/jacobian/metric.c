@@ -1,6 +1,7 @@
 /* The metric at the image: its diagonals, and thresholds along directions. */
 #include "commands/jacobian/study.h"
 #include "report/page.h"
+#include "run/pair_reading.h"
 #include "run/terminal.h"
 
 static PetscErrorCode keep_diagonals(geometry *g, const Vec *metric, const Vec *variance)
@@ -88,10 +89,11 @@ static PetscErrorCode add_given(geometry *g, const char *name, Vec direction)
     for (int i = 0; option_repeated(g->options, name, i); i++) {
         const input item = input_of_file(option_repeated(g->options, name, i));
         double size;
-        string warning;
-        PetscCall(dataset_read_like(g->task->data, item, g->task->name.text, direction, &warning));
-        if (warning.text[0])
-            task_warn(g->task, warning.text);
+        picture p;
+        PetscCall(
+            pair_read_test(g->task->data, &g->task->input_image, g->task->name.text, item, direction, &p));
+        if (p.warning[0])
+            task_warn(g->task, string_of("%s: %s", item.path, p.warning).text);
         if (strcmp(name, "--toward") == 0)
             PetscCall(VecAXPY(direction, -1, g->task->input_image.image));
         PetscCall(VecNorm(direction, NORM_2, &size));

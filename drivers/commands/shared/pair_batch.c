@@ -13,6 +13,10 @@ PetscErrorCode pair_batch_prepare(dataset *d)
                  *references = json_object_get(d->context, "references");
     CHECK_INPUT(!references || (size_t)d->inputs.count == json_array_size(references),
                 "each reference in the table must be one image");
+    /* What bars one image of an array from its only reference bars them all. */
+    if (d->tests && d->inputs.count == 1 && d->tests->files == 1 && d->tests->file->stack &&
+        d->tests->file->stack->kind == STACK_ARRAY)
+        CALL_ON_FIRST(d->run->comm, pair_check(d, inputs_at(&d->inputs, 0), inputs_at(d->tests, 0)));
     d->inputs.fingerprint = text_hash(d->inputs.fingerprint, json_text_at(d->context, "fingerprint"));
     json_t *by_reference = json_array();
     json_object_set_new(d->context, "by_reference", by_reference);

@@ -20,6 +20,15 @@ encoding encoding_named(const char *name)
     return (encoding){.curve = ENCODING_UNKNOWN};
 }
 
+PetscErrorCode encoding_parse(const char *name, const char *argument, encoding *e)
+{
+    *e = encoding_named(name);
+    CHECK_INPUT(e->curve != ENCODING_UNKNOWN,
+                "%s is '%s'; use srgb, linear, pq, hlg, or gamma:G with G from 0.1 to 10", ARGUMENT(argument),
+                name);
+    return PETSC_SUCCESS;
+}
+
 string encoding_name(encoding e)
 {
     static const char *const names[] = {"unknown", "srgb", "linear", "pq", "hlg", "profile"};

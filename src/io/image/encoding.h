@@ -32,6 +32,9 @@ typedef struct {
 
 /** From `srgb`, `linear`, `pq`, `hlg` or `gamma:G`; unknown for anything else. */
 encoding encoding_named(const char *name);
+
+/** The same, but it refuses any other name, as the value of an `argument`. */
+PetscErrorCode encoding_parse(const char *name, const char *argument, encoding *e);
 string encoding_name(encoding e);
 
 /** But for the rounding of an exponent. */

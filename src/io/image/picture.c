@@ -102,23 +102,3 @@ void picture_store(picture *p, ptrdiff_t i, double value)
     else
         ((double *)p->samples)[i] = value;
 }
-
-void picture_guess_white(const picture_source *source, picture *p)
-{
-    double largest = source->largest;
-    if (p->white != 0)
-        return;
-    for (ptrdiff_t i = 0; source->largest == 0 && i < p->rows * p->columns * (p->colours + p->alpha); i++)
-        largest = fmax(largest, picture_sample(p, i));
-    if (largest > 65535) {
-        picture_warn(p, "its integer type has no usual white, so its 99.9th percentile was taken (see %s)",
-                     ARGUMENT("white"));
-        return;
-    }
-    if (largest <= 255)
-        p->white = 255;
-    else
-        p->white = 65535;
-    picture_warn(p, "its integer type has no usual white, so %g was taken from the values (see %s)", p->white,
-                 ARGUMENT("white"));
-}

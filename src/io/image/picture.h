@@ -17,9 +17,12 @@ typedef struct {
     ptrdiff_t rows, columns;
     int colours, alpha; /* 1 or 3, or 4 inks until tags_finish; and 1 if an opacity follows them */
     sample_type type;
-    double white; /* the sample value of white and of opaque; 0 for an uncalibrated scene */
+    double white; /* the sample value of white; a decoder leaves it 0 if the format has none */
     encoding encoding;
     setting_origin white_from, encoding_from;
+    double format_white;                /* what the decoder gave, which is also the value of opaque */
+    double scale;                       /* the value of a reflectance of 1, where a cube says so; else 0 */
+    PetscBool is_uncalibrated, is_cube; /* the first holds light in unknown units, not codes */
     PetscBool has_matrix;
     colour_matrix to_srgb; /* for its light, where its primaries are others */
     char colour[96];       /* what gave that matrix, or a curve of its own; else empty */
@@ -37,8 +40,6 @@ typedef struct {
     const char *path;
     ptrdiff_t index; /* of the picture, in a file of many; else -1 */
     int64_t page;    /* as tiff_each_page gives it; 0 for the first */
-    double
-        largest; /* value of the picture's stack, which stands for its own where white is guessed; else 0 */
     FILE *file;
     const void *bytes; /* all that `file` has, where that is in memory; else NULL */
     size_t size;
@@ -92,9 +93,6 @@ void picture_warn(picture *p, const char *text, ...) PRINTF_LIKE(2);
 
 /** For a file of which only the first image is read. `count` is 0 if it is more than 1 but unknown. */
 void picture_warn_of_frames(picture *p, ptrdiff_t count);
-
-/** A signed or wide integer type says nothing of the range in use, so a white of 0 is set from the values. */
-void picture_guess_white(const picture_source *source, picture *p);
 
 PetscErrorCode picture_turn_upright(picture *p);
 

@@ -239,7 +239,7 @@ PetscErrorCode picture_from_cube(const picture_source *source, const array_heade
     p->columns = cube->length[1];
     p->colours = 3;
     p->type = SAMPLE_DOUBLE;
-    p->white = 0;
+    p->is_uncalibrated = p->is_cube = PETSC_TRUE;
     p->encoding = LINEAR_ENCODING;
     PetscCall(memory_allocate(cube->length[2] * sizeof *weight, &weight));
     PetscErrorCode code = find_weights(source, wavelength, cube->length[2], weight, p);

@@ -44,7 +44,7 @@ typedef struct {
     stack_kind kind;
     ptrdiff_t count;
     int axis;          /* of an array */
-    double largest;    /* as a picture_source has it */
+    double largest;    /* of its values, which stands for each image's own where white is guessed; else 0 */
     label_form labels; /* that the file itself has */
     const char *text;  /* the array that has those, or what is wrong with a damaged file */
     ptrdiff_t marks;   /* places in the file: of every page, or of every few members */

@@ -128,7 +128,6 @@ static PetscErrorCode read_from_array(stack_place place, picture_source source, 
     w->wanted = place.index;
     const array_header block = stored_array_part(&w->array, w->axis, window_around(w).count);
     source.path = name.text;
-    source.largest = place.stack->largest;
     snprintf(p->format, sizeof p->format, "%s", w->array.format->name);
     const PetscErrorCode code =
         picture_from_array(&source, array_without_axis(&block, w->axis), window_load, w, p);

@@ -264,7 +264,5 @@ PetscErrorCode tiff_read_page(const picture_source *source, TIFF *tiff, picture 
         picture_take_as_xyz(p);
     else
         tiff_read_colour(source, tiff, p);
-    if (!source->header_only)
-        picture_guess_white(source, p);
     return PETSC_SUCCESS;
 }

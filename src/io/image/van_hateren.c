@@ -42,7 +42,7 @@ PetscErrorCode picture_decode_van_hateren(const picture_source *source, picture 
     p->columns = COLUMNS - 2 * p->border;
     p->colours = 1;
     p->type = SAMPLE_U16;
-    p->white = 0;
+    p->is_uncalibrated = PETSC_TRUE;
     p->encoding = LINEAR_ENCODING;
     PetscCall(picture_allocate(source, p));
     for (ptrdiff_t row = 0; row < ROWS && !source->header_only; row++) {

@@ -1,0 +1,170 @@
+#include "run/pair_reading.h"
+
+#include "data/generate.h"
+
+static const char *const WHITE_OPTIONS[] = {NULL, "--ref-white", "--test-white"},
+                         *const ENCODING_OPTIONS[] = {NULL, "--ref-encoding", "--test-encoding"};
+
+PetscErrorCode pair_options_check(const options *o)
+{
+    encoding unused;
+    if (option_given(o, "--ref-encoding"))
+        PetscCall(encoding_parse(option_text(o, "--ref-encoding"), "ref_encoding", &unused));
+    if (option_given(o, "--test-encoding"))
+        PetscCall(encoding_parse(option_text(o, "--test-encoding"), "test_encoding", &unused));
+    return PETSC_SUCCESS;
+}
+
+image_options pair_side_reading(const dataset *d, pair_side side)
+{
+    const options *o = &d->run->options;
+    image_options reading = d->reading;
+    if (!option_is_own(o, WHITE_OPTIONS[side]))
+        return reading;
+    reading.side = side;
+    if (option_given(o, WHITE_OPTIONS[side]))
+        reading.white = option_number(o, WHITE_OPTIONS[side]);
+    if (option_given(o, ENCODING_OPTIONS[side]))
+        reading.encoding = encoding_named(option_text(o, ENCODING_OPTIONS[side]));
+    return reading;
+}
+
+/* A copy of a van Hateren scene in another format may still have the border that the scene loses. */
+static void match_border(const picture *reference, const layout_group *size, picture *p,
+                         image_options *reading)
+{
+    if (reshaping_is_asked(reading->reshaping) || p->rows != size->rows ||
+        p->columns + (ptrdiff_t)2 * p->border != size->columns + (ptrdiff_t)2 * reference->border ||
+        p->columns == size->columns)
+        return;
+    if (p->border)
+        reading->keeps_border = PETSC_TRUE;
+    else
+        reading->reshaping.crop = (image_size){size->rows, size->columns};
+    p->columns = size->columns;
+}
+
+/* Finds how to read the test so that it has the reference's shape. */
+static PetscErrorCode plan_test(const dataset *d, const picture *reference, const char *name,
+                                const layout *shape, input item, image_options *reading)
+{
+    const layout_group *g = &shape->group[0];
+    picture p;
+    PetscBool is_neutral;
+    *reading = pair_side_reading(d, SIDE_TEST);
+    reading->reference = reference;
+    reading->colour = (PetscBool)(shape->channels == 3);
+    PetscCall(image_probe(shape->comm, item, reading, &p));
+    CHECK_INPUT(
+        !reference->is_cube || p.colours == 3 || !item.stack || item.stack->kind == STACK_ARCHIVE ||
+            option_given(&d->run->options, "--stack-axis"),
+        "%s is a spectral cube, and %s was taken as %td grey images; if it is a cube too, give --wavelengths",
+        name, item.path, item.stack->count);
+    match_border(reference, g, &p, reading);
+    CHECK_INPUT(p.rows == g->rows && p.columns == g->columns,
+                "the sizes differ: %s is %td x %td pixels, and %s is %td x %td; crop or resize one", name,
+                g->columns, g->rows, input_name(item).text, p.columns, p.rows);
+    if (image_channels(&p, reading) <= shape->channels)
+        return PETSC_SUCCESS;
+    PetscCall(image_is_neutral(shape->comm, item, reading, &is_neutral));
+    CHECK_INPUT(is_neutral, "%s is grey and %s is in colour; give --grey", name, input_name(item).text);
+    reading->grey = colour_luminance;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode pair_check(const dataset *d, input first, input second)
+{
+    image_options reading = pair_side_reading(d, SIDE_REFERENCE);
+    picture p;
+    PetscCall(image_probe(PETSC_COMM_SELF, first, &reading, &p));
+    const layout shape = layout_image(PETSC_COMM_SELF, image_channels(&p, &reading), p.rows, p.columns);
+    p.white = 1; /* a header has none, and any will do for this */
+    p.white_from = FROM_VALUES;
+    return plan_test(d, &p, input_name(first).text, &shape, second, &reading);
+}
+
+static PetscBool have_one_colour_space(const picture *a, const picture *b)
+{
+    if (a->has_matrix != b->has_matrix && a->colours == b->colours)
+        return PETSC_FALSE;
+    for (int i = 0; i < 9 && a->has_matrix && b->has_matrix; i++)
+        if (fabs(a->to_srgb.entry[i / 3][i % 3] - b->to_srgb.entry[i / 3][i % 3]) > 0.003)
+            return PETSC_FALSE;
+    return (PetscBool)(encoding_equals(a->encoding, b->encoding) &&
+                       (a->encoding.curve != ENCODING_APPLIED || strcmp(a->colour, b->colour) == 0));
+}
+
+static string colour_space_of(const picture *p)
+{
+    if (p->colour[0])
+        return string_of("%s (%s)", encoding_name(p->encoding).text, p->colour);
+    return encoding_name(p->encoding);
+}
+
+/* The options that make two pictures' curves one. It is a curve that was merely assumed which gives way. */
+static string way_to_one_curve(const picture *reference, const picture *test)
+{
+    const int are_tagged = reference->encoding_from == FROM_FILE || test->encoding_from == FROM_FILE ||
+                           reference->has_matrix || test->has_matrix;
+    if ((are_tagged && (reference->type < SAMPLE_FLOAT) == (test->type < SAMPLE_FLOAT)) ||
+        reference->has_matrix || test->has_matrix || reference->encoding.curve == ENCODING_APPLIED ||
+        test->encoding.curve == ENCODING_APPLIED || reference->encoding.span > 0 || test->encoding.span > 0)
+        return string_of("--encoding srgb");
+    if (test->is_uncalibrated || test->encoding_from == FROM_FILE ||
+        (reference->type >= SAMPLE_FLOAT && !reference->is_uncalibrated &&
+         reference->encoding_from == FROM_FORMAT))
+        return string_of("--ref-encoding %s", encoding_name(test->encoding).text);
+    return string_of("--test-encoding %s", encoding_name(reference->encoding).text);
+}
+
+static void warn_of_two_scales(const options *o, const picture *reference, picture *test)
+{
+    const picture *const sides[] = {NULL, reference, test};
+    if (reference->encoding_from != FROM_OPTION && test->encoding_from != FROM_OPTION &&
+        !have_one_colour_space(reference, test))
+        picture_warn(test,
+                     "the curves or primaries differ: it was read as %s and the reference as %s (if both "
+                     "hold the same kind of values, give %s)",
+                     colour_space_of(test).text, colour_space_of(reference).text,
+                     way_to_one_curve(reference, test).text);
+    for (pair_side side = SIDE_REFERENCE; side <= SIDE_TEST; side++) {
+        const picture *one = sides[side], *other = sides[SIDE_REFERENCE + SIDE_TEST - side];
+        if (one->is_uncalibrated && one->white_from == FROM_VALUES && other->white_from == FROM_FORMAT)
+            picture_warn(test,
+                         "the whites differ: the %s's, %.6g, comes from its values, and the other's, %g, "
+                         "from its format "
+                         "(if both are on one scale, give --white, and else %s)",
+                         side == SIDE_TEST ? "test" : "reference", one->white, other->white,
+                         WHITE_OPTIONS[side]);
+    }
+    if (option_given(o, "--white") && !option_given(o, "--ref-white") && !option_given(o, "--test-white") &&
+        reference->format_white != test->format_white)
+        for (pair_side side = SIDE_REFERENCE; side <= SIDE_TEST; side++) {
+            const picture *one = sides[side];
+            if (one->type <= SAMPLE_U16 && one->format_white > 0 &&
+                (one->type == SAMPLE_U8 ? one->white != one->format_white : one->white <= 255))
+                picture_warn(test,
+                             "--white reaches both sides, though the %s's own white is %g (--ref-white and "
+                             "--test-white reach one)",
+                             side == SIDE_TEST ? "test" : "reference", one->format_white);
+        }
+}
+
+PetscErrorCode pair_read_test(const dataset *d, const input_image *reference, const char *name, input item,
+                              Vec image, picture *p)
+{
+    image_options reading;
+    PetscCall(plan_test(d, &reference->read_as, name, &d->model->image, item, &reading));
+    PetscCall(image_read(item, &reading, &d->model->image, image, p));
+    if (reading.side == SIDE_TEST && !generator_named(item.path) && !generator_named(name))
+        warn_of_two_scales(&d->run->options, &reference->read_as, p);
+    return PETSC_SUCCESS;
+}
+
+void pair_record(const picture *reference, const picture *test, json_t *row)
+{
+    json_object_update_new(row, json_pack("{so so}", "reference_encoding",
+                                          json_text(colour_space_of(reference).text), "test_encoding",
+                                          json_text(colour_space_of(test).text)));
+    NUMBERS(row, {"reference_white", reference->white}, {"test_white", test->white});
+}

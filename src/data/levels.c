@@ -1,0 +1,187 @@
+#include "data/levels.h"
+
+#include "io/array.h"
+#include "partition/memory.h"
+
+argument_text levels_option(const image_options *reading, const char *option)
+{
+    static const char *const prefixes[] = {"", "ref_", "test_"};
+    return argument_spelling(string_of("%s%s", prefixes[reading->side], option).text);
+}
+
+/* The 99.9th percentile of a scene's pixels, by their middle colour. */
+static PetscErrorCode find_percentile(const picture *p, double *white)
+{
+    const ptrdiff_t pixels = p->rows * p->columns, step = p->colours + p->alpha;
+    const double place = 0.999 * (double)(pixels - 1);
+    const ptrdiff_t below = (ptrdiff_t)place, wanted = pixels - below;
+    double *top, least = -INFINITY;
+    ptrdiff_t kept = 0;
+    PetscCall(memory_allocate(2 * wanted * sizeof *top, &top));
+    for (ptrdiff_t i = 0; i < pixels; i++) {
+        const double value = picture_sample(p, i * step + p->colours / 2);
+        if (value > least)
+            top[kept++] = -value;
+        if (kept == 2 * wanted || i == pixels - 1) {
+            qsort(top, kept, sizeof *top, doubles_ascending);
+            kept = wanted;
+            least = -top[wanted - 1];
+        }
+    }
+    *white = least + (place - (double)below) * (-top[PetscMax(0, wanted - 2)] - least);
+    memory_release(top);
+    return PETSC_SUCCESS;
+}
+
+/* The largest value of any colour. The search ends at one that exceeds `enough`. */
+static double find_largest(const picture *p, double enough)
+{
+    const ptrdiff_t step = p->colours + p->alpha;
+    double largest = 0;
+    for (ptrdiff_t i = 0; i < p->rows * p->columns && largest <= enough; i++)
+        for (int c = 0; c < p->colours; c++)
+            largest = fmax(largest, picture_sample(p, i * step + c));
+    return largest;
+}
+
+/* A signed or wide integer type says nothing of the range in use. 8-bit values that were filtered may
+ * overshoot. */
+static double guess_code_range(input item, const picture *p)
+{
+    const double largest =
+        item.stack && item.stack->largest > 0 ? item.stack->largest : find_largest(p, 65535);
+    if (largest < 2 * 255)
+        return 255;
+    return largest <= 65535 ? 65535 : 0;
+}
+
+static double octaves_apart(double a, double b)
+{
+    return fabs(log2(a / b));
+}
+
+/* The reference's white in this picture's units; 0 if it has none to share. Where only one of two cubes says
+ * how its reflectances are scaled, the other is scaled alike or not at all. */
+static double shared_white(const picture *reference, const picture *p, double own)
+{
+    if (!reference || (reference->white_from != FROM_VALUES &&
+                       (reference->white_from != FROM_OPTION || reference->format_white > 0)))
+        return 0;
+    const double rescaled =
+        reference->white * (p->scale > 0 ? p->scale : 1) / (reference->scale > 0 ? reference->scale : 1);
+    if ((reference->scale > 0 && p->scale > 0) ||
+        octaves_apart(own, rescaled) + 3 < octaves_apart(own, reference->white))
+        return rescaled;
+    return reference->white;
+}
+
+static PetscErrorCode find_white(input item, const image_options *reading, picture *p)
+{
+    double own = p->is_uncalibrated ? 0 : guess_code_range(item, p);
+    const int is_code_range = own > 0;
+    if (reading->absolute && !is_code_range) {
+        p->white = 1;
+        return PETSC_SUCCESS;
+    }
+    if (!is_code_range)
+        PetscCall(find_percentile(p, &own));
+    const double shared = shared_white(reading->reference, p, own);
+    p->white = shared > 0 ? shared : own;
+    p->white_from = shared > 0 ? FROM_REFERENCE : FROM_VALUES;
+    CHECK_INPUT(p->white > 0 && isfinite(p->white),
+                "%s is uncalibrated and nearly all black, so its white cannot be found; give %s",
+                input_name(item).text, levels_option(reading, "white").text);
+    if (shared > 0 && own > 0 && octaves_apart(own, shared) > 4)
+        picture_warn(p,
+                     "it shares the reference's white, %.6g, but its own values suggest %.6g (if it is on "
+                     "another scale, give %s)",
+                     shared, own, levels_option(reading, "white").text);
+    else if (!p->is_uncalibrated && shared == 0)
+        picture_warn(p, "its integer type has no usual white, so %g was taken from the values (see %s)", own,
+                     levels_option(reading, "white").text);
+    return PETSC_SUCCESS;
+}
+
+/* Floats that were computed from an uncalibrated scene are either on its scale, or were brought to 0 to 1. */
+static PetscErrorCode share_white_with_floats(const image_options *reading, picture *p)
+{
+    double own;
+    if (!reading->reference || !reading->reference->is_uncalibrated || p->type < SAMPLE_FLOAT ||
+        p->white != 1 || reading->absolute)
+        return PETSC_SUCCESS;
+    PetscCall(find_percentile(p, &own));
+    const double shared = shared_white(reading->reference, p, own);
+    if (shared > 0 && own > 0 && octaves_apart(own, shared) < octaves_apart(own, 1)) {
+        p->white = shared;
+        p->white_from = FROM_REFERENCE;
+    }
+    return PETSC_SUCCESS;
+}
+
+/* Cameras put 10 to 14 bits in a 16-bit file, and programs cast without scaling. */
+static void warn_of_unused_bits(const image_options *reading, picture *p)
+{
+    static const double tops[] = {1, 255, 1023, 4095, 16383};
+    if ((p->white != 255 && p->white != 65535) || p->white_from > FROM_VALUES || encoding_is_hdr(p->encoding))
+        return;
+    const double doubtful = p->white == 255 ? 1 : 16383, largest = find_largest(p, doubtful);
+    if (largest == 0 || largest > doubtful)
+        return;
+    const double *top = tops;
+    while (*top < largest)
+        top++;
+    picture_warn(p,
+                 "it is nearly black: its values reach only %g, and white is %g (if it uses only its lowest "
+                 "bits, give %s %g)",
+                 largest, p->white, levels_option(reading, "white").text, *top);
+}
+
+PetscErrorCode levels_settle(input item, const image_options *reading, picture *p)
+{
+    p->format_white = p->white;
+    if (reading->encoding.curve != ENCODING_UNKNOWN) {
+        p->encoding = reading->encoding;
+        p->encoding_from = FROM_OPTION;
+    }
+    if (p->is_cube && !encoding_equals(p->encoding, LINEAR_ENCODING))
+        picture_warn(p, "%s was applied to its colours, not to its bands, which have to be linear",
+                     levels_option(reading, "encoding").text);
+    CHECK_INPUT(
+        !reading->absolute || p->type >= SAMPLE_FLOAT || reading->white > 0 || encoding_is_hdr(p->encoding),
+        "%s holds %d-bit codes, not cd/m2; choose a display with a peak, or give the code of 1 cd/m2 as %s",
+        input_name(item).text, 8 * (int)p->type, ARGUMENT("white"));
+    if (reading->white > 0) {
+        if (p->encoding.curve != ENCODING_APPLIED)
+            p->white = reading->white;
+        p->white_from = FROM_OPTION;
+        return PETSC_SUCCESS;
+    }
+    if (!p->samples)
+        return PETSC_SUCCESS;
+    PetscCall(p->white == 0 ? find_white(item, reading, p) : share_white_with_floats(reading, p));
+    warn_of_unused_bits(reading, p);
+    return PETSC_SUCCESS;
+}
+
+void levels_judge_mean(const image_options *reading, double mean, picture *p)
+{
+    const argument_text white = levels_option(reading, "white"), curve = levels_option(reading, "encoding");
+    if (reading->absolute || encoding_is_hdr(p->encoding) || p->white_from == FROM_REFERENCE)
+        return;
+    if (p->white_from == FROM_OPTION && p->white == 255 && p->format_white == 1 &&
+        p->encoding_from == FROM_FORMAT)
+        picture_warn(
+            p, "its floats were taken as linear light (if they are an 8-bit image's values, give %s srgb)",
+            curve.text);
+    if (!isfinite(mean) || mean <= 2)
+        return;
+    if (p->white_from == FROM_OPTION)
+        picture_warn(p, "its mean is %.3g times white, which was given as %g (see %s)", mean, reading->white,
+                     white.text);
+    else
+        picture_warn(
+            p,
+            "its mean is %.3g times white, which is 1 (if it runs from 0 to 255, give %s 255 %s srgb, and "
+            "if it is in cd/m2, give the observer %s absolute)",
+            mean, white.text, curve.text, ARGUMENT("display"));
+}
