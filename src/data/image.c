@@ -18,7 +18,6 @@ PetscErrorCode image_options_from(MPI_Comm comm, const call_value *value, image_
                                .clips = (PetscBool)(value[READING_CLIP_NEGATIVE].number > 0),
                                .seed = (uint64_t)value[READING_SEED].number,
                                .stacks = {.axis = (stack_axis)value[READING_STACK_AXIS].number,
-                                          .has_cubes = (PetscBool)(value[READING_WAVELENGTHS].text != NULL),
                                           .max_unpacked = 1e9 * value[READING_MAX_UNPACKED].number}};
     PetscCall(reshaping_parse(value[READING_RESIZE].text, value[READING_CROP].text, &reading->reshaping));
     if (curve)
@@ -27,6 +26,7 @@ PetscErrorCode image_options_from(MPI_Comm comm, const call_value *value, image_
     CALL_ON_FIRST(comm, spectral_read(value[READING_SENSITIVITIES].text, value[READING_WAVELENGTHS].text,
                                       reading->spectra));
     PetscCallMPI(MPI_Bcast(reading->spectra, sizeof(spectral), MPI_BYTE, 0, comm));
+    reading->stacks.bands = reading->spectra->bands;
     memcpy(reading->spectra->to_rgb, to_rgb.entry, sizeof to_rgb.entry);
     return PETSC_SUCCESS;
 }

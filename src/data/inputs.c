@@ -3,6 +3,7 @@
 #include "data/generate.h"
 #include "io/array_file.h"
 #include "io/file_kind.h"
+#include "io/image/cube.h"
 #include "io/stored/stored_array.h"
 #include "io/text_file.h"
 #include "partition/memory.h"
@@ -171,19 +172,40 @@ static PetscErrorCode consider(lister *l, const char *path, const ancestor *pare
     return search(l, path, &here, in_run);
 }
 
+/* Adds a folder that is a cube, and returns its band files as the keys of an object; else NULL. */
+static json_t *add_cube_folder(lister *l, const char *folder)
+{
+    json_t *paths = band_files_in(folder, l->options.stacks.bands), *taken = paths ? json_object() : NULL;
+    if (paths) {
+        string path = string_of("%s", folder);
+        for (size_t end = strlen(path.text); end > 1 && path.text[end - 1] == '/'; end--)
+            path.text[end - 1] = '\0';
+        add(l, path.text, 0, NULL);
+        folder_names_add(&l->all.folders, file_folder_name(path.text).text);
+    }
+    for (size_t i = 0; i < json_array_size(paths); i++) {
+        stamp_file(l, json_string_value(json_array_get(paths, i)));
+        json_object_set_new_nocheck(taken, json_string_value(json_array_get(paths, i)), json_true());
+    }
+    json_decref(paths);
+    return taken;
+}
+
 static PetscErrorCode search(lister *l, const char *folder, const ancestor *here, PetscBool in_run)
 {
     struct dirent **entries;
     const int count = scandir(folder, &entries, is_visible, in_natural_order);
     CHECK_INPUT(count >= 0, "the folder %s cannot be read: %s", folder, strerror(errno));
     PetscErrorCode code = PETSC_SUCCESS;
+    json_t *bands = add_cube_folder(l, folder);
     for (int i = 0; i < count; i++) {
         const string path =
             string_of("%s%s%s", folder, text_ends_with(folder, "/") ? "" : "/", entries[i]->d_name);
-        if (!code)
+        if (!code && !json_object_get(bands, path.text))
             code = consider(l, path.text, here, in_run);
         free(entries[i]);
     }
+    json_decref(bands);
     free((void *)entries);
     return code;
 }

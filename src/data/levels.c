@@ -143,6 +143,11 @@ PetscErrorCode levels_settle(input item, const image_options *reading, picture *
         p->encoding = reading->encoding;
         p->encoding_from = FROM_OPTION;
     }
+    if (reading->stacks.bands && !p->is_cube && p->colours == 1)
+        picture_warn(p,
+                     "it was read as a grey image, since it is neither a cube of the %d bands of %s nor one "
+                     "of a folder's %d numbered bands",
+                     reading->stacks.bands, ARGUMENT("wavelengths"), reading->stacks.bands);
     if (p->is_cube && !encoding_equals(p->encoding, LINEAR_ENCODING))
         picture_warn(p, "%s was applied to its colours, not to its bands, which have to be linear",
                      levels_option(reading, "encoding").text);

@@ -1,6 +1,6 @@
 #include "io/array.h"
 
-#include "io/image/spectral.h"
+#include "io/image/cube.h"
 #include "partition/memory.h"
 
 static double from_half(uint64_t bits)
@@ -183,7 +183,7 @@ static PetscErrorCode read_cube(const picture_source *source, array_header a, ar
     PetscCall(picture_check_size(source, &(picture){.rows = a.length[0], .columns = a.length[1]}));
     if (!source->header_only)
         PetscCall(load(context, &values));
-    return picture_from_cube(source, &a, source->spectra->wavelength, values, p);
+    return picture_from_cube(source, &a, (cube_bands){.wavelength = source->spectra->wavelength}, values, p);
 }
 
 PetscErrorCode picture_from_array(const picture_source *source, array_header a, array_loader *load,

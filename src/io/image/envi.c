@@ -1,131 +1,16 @@
-/* ENVI cubes: a text header of KEY = VALUE lines, and beside it a file of raw values. */
-#include "io/file_kind.h"
-#include "io/image/spectral.h"
+/* ENVI cubes: a header, and beside it a file of bare values. */
+#include "io/image/cube.h"
+#include "io/image/envi_header.h"
+#include "io/stored/byte_stream.h"
 #include "io/text_file.h"
 #include "partition/memory.h"
 
-#include <ctype.h>
+#include <float.h>
 #include <strings.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
+#include <zlib.h>
 
-typedef struct {
-    double samples, lines, bands, offset, type, order;
-    char interleave[8];
-    int wavelengths;
-    double wavelength[SPECTRAL_BAND_LIMIT];
-} header;
-
-static PetscBool is_file(const char *path)
-{
-    struct stat status;
-    return (PetscBool)(stat(path, &status) == 0 && S_ISREG(status.st_mode));
-}
-
-/* The first file that has this path's name, whole or without its ending, and one of the endings in either
- * case. */
-static string sibling(const char *path, const char *const *endings)
-{
-    const char *dot = strrchr(path, '.');
-    const int lengths[] = {(int)strlen(path),
-                           dot && !strchr(dot, '/') ? (int)(dot - path) : (int)strlen(path)};
-    for (; *endings; endings++)
-        for (int k = 0; k < 4; k++) {
-            string name = string_of("%.*s%s", lengths[k % 2], path, *endings);
-            for (char *c = name.text + strlen(name.text) - strlen(*endings); *c && k >= 2; c++)
-                *c = (char)toupper(*c);
-            if (strcmp(name.text, path) != 0 && is_file(name.text))
-                return name;
-        }
-    return (string){""};
-}
-
-static const char *const DATA_ENDINGS[] = {"",      ".raw", ".img", ".dat",    ".bil",    ".bsq",    ".bip",
-                                           ".cube", ".bin", ".gz",  ".raw.gz", ".img.gz", ".dat.gz", NULL};
-
-string envi_data_of(const char *path)
-{
-    return sibling(path, DATA_ENDINGS);
-}
-
-/* Radiance's images have the same ending. */
-static PetscBool is_header(const char *path)
-{
-    FILE *file = fopen(path, "rb");
-    if (!file)
-        return PETSC_FALSE;
-    const file_type type = file_kind_of_content(file)->type;
-    fclose(file);
-    return (PetscBool)(type == FILE_ENVI || type == FILE_TEXT);
-}
-
-/* A file with another ending is a header's data only if it has no other, and is not named as anything else.
- */
-static PetscBool may_be_data(const char *path, const char *header_path)
-{
-    const char *ending = path + strlen(header_path) - strlen(".hdr");
-    for (const char *const *known = DATA_ENDINGS; *known; known++)
-        if (strcasecmp(ending, *known) == 0)
-            return PETSC_TRUE;
-    const file_type named = file_kind_of_name(path)->type;
-    return (PetscBool)(!envi_data_of(header_path).text[0] &&
-                       (named == FILE_UNKNOWN || named == FILE_BARE_PIXELS));
-}
-
-string envi_header_of(const char *path)
-{
-    const int length = (int)(strlen(path) - (text_ends_with(path, ".gz") ? strlen(".gz") : 0));
-    const string found = sibling(string_of("%.*s", length, path).text, (const char *const[]){".hdr", NULL});
-    if (!found.text[0] || !is_header(found.text) || !may_be_data(path, found.text))
-        return (string){""};
-    return found;
-}
-
-/* A value in braces runs over lines, so each line's part of the wavelengths is added to those before. */
-static void take_wavelengths(char *text, header *h)
-{
-    double part[SPECTRAL_BAND_LIMIT];
-    text[strcspn(text, "}")] = '\0';
-    const int count = spectral_list(text + strspn(text, "{ \t"), part);
-    const int fits = h->wavelengths >= 0 && count >= 0 && h->wavelengths + count <= SPECTRAL_BAND_LIMIT;
-    if (fits)
-        memcpy(h->wavelength + h->wavelengths, part, count * sizeof *part);
-    if (fits)
-        h->wavelengths = h->wavelengths + count;
-    else
-        h->wavelengths = -1;
-}
-
-static PetscErrorCode read_lines(text_file *t, header *h)
-{
-    static const char *const keys[] = {"samples",       "lines",     "bands",
-                                       "header offset", "data type", "byte order"};
-    double *const numbers[] = {&h->samples, &h->lines, &h->bands, &h->offset, &h->type, &h->order};
-    for (int open = 0, listing = 0;;) {
-        char *value;
-        PetscCall(text_file_line(t, &value));
-        if (!value)
-            return PETSC_SUCCESS;
-        const char *key = open ? "" : text_next(&value, '=');
-        if (!value || key[0] == ';')
-            continue;
-        value = text_trim(value);
-        if (!open)
-            listing = strcasecmp(key, "wavelength") == 0;
-        open = (open || value[0] == '{') && !strchr(value, '}');
-        if (listing)
-            take_wavelengths(value, h);
-        if (strcasecmp(key, "interleave") == 0)
-            snprintf(h->interleave, sizeof h->interleave, "%.7s", value);
-        for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(keys); k++)
-            CHECK_INPUT(strcasecmp(key, keys[k]) != 0 ||
-                            (text_number(value, numbers[k]) && *numbers[k] >= 0 && *numbers[k] < 1e15),
-                        "%s, line %td: %s is '%.40s', which is not a count; mend the header", t->path,
-                        t->number, key, value);
-    }
-}
-
-static PetscErrorCode describe(const char *path, const header *h, array_header *cube)
+static PetscErrorCode describe(const char *path, const envi_header *h, array_header *cube)
 {
     static const char kinds[] = " uiiff      uuiu", sizes[] = " 12448      2488";
     const int type = h->type < 16 ? (int)h->type : 0;
@@ -155,55 +40,171 @@ static PetscErrorCode describe(const char *path, const header *h, array_header *
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode read_values(const picture_source *source, const picture_source *data, const header *h,
-                                  picture *p)
+/* Nanometres and micrometres are told apart by their values, since headers often mix those up. Other units
+ * are converted to the nearest 0.01 nm, which undoes their own rounding. */
+static PetscErrorCode convert_wavelengths(const char *path, envi_header *h)
 {
-    const spectral *s = source->spectra;
-    array_header cube = {0};
-    PetscCall(describe(source->path, h, &cube));
-    CHECK_INPUT((s->bands ? s->bands : h->wavelengths) == cube.length[2],
-                "%s has %td bands but %d wavelengths; mend the header or give %s", source->path,
-                cube.length[2], s->bands ? s->bands : PetscMax(0, h->wavelengths), ARGUMENT("wavelengths"));
-    const double bytes = h->offset + array_count(&cube) * cube.type.size;
-    PetscCall(picture_expect(data, bytes));
-    if (h->order < 0 && cube.type.size > 1)
+    static const struct {
+        const char *names;
+        double factor;
+        int power; /* -1 for a frequency */
+    } units[] = {{"wavenumber|wavenumbers|cm-1|1/cm", 1e7, -1},
+                 {"ghz", 299792458, -1},
+                 {"mhz", 299792458e3, -1},
+                 {"angstroms|angstrom", 0.1, 1},
+                 {"millimeters|millimetres|mm", 1e6, 1},
+                 {"centimeters|centimetres|cm", 1e7, 1},
+                 {"meters|metres|m", 1e9, 1}};
+    CHECK_INPUT(strcasecmp(h->units, "index") != 0 || h->wavelength.value[0] >= SPECTRAL_FIRST,
+                "%s numbers its bands, and has no wavelengths; give %s", path, ARGUMENT("wavelengths"));
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(units); k++)
+        for (int b = 0; b < h->wavelength.count && text_word_index(units[k].names, h->units) >= 0; b++)
+            h->wavelength.value[b] =
+                round(100 * units[k].factor * pow(h->wavelength.value[b], units[k].power)) / 100;
+    return PETSC_SUCCESS;
+}
+
+/* Leaves `values` NULL for a list that is absent. */
+static PetscErrorCode take_list(const char *path, const char *key, const envi_list *list, ptrdiff_t count,
+                                const double **values)
+{
+    CHECK_INPUT(list->count == 0 || list->count == count,
+                "%s: '%s' does not have %td number%s; mend the header", path, key, count, text_plural(count));
+    *values = list->count ? list->value : NULL;
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode describe_bands(const picture_source *source, const array_header *cube, envi_header *h,
+                                     cube_bands *bands, picture *p)
+{
+    const char *path = source->path;
+    const ptrdiff_t count = cube->length[2];
+    const int given = source->spectra ? source->spectra->bands : 0,
+              has_radiance = h->gain.count || h->data_offset.count;
+    const double *scale;
+    CHECK_INPUT(source->spectra && (given ? given : h->wavelength.count) == count,
+                "%s has %td bands but %d wavelengths; mend the header or give %s", path, count,
+                given ? given : PetscMax(0, h->wavelength.count), ARGUMENT("wavelengths"));
+    if (!given)
+        PetscCall(convert_wavelengths(path, h));
+    bands->wavelength = given ? source->spectra->wavelength : h->wavelength.value;
+    PetscCall(take_list(path, "data gain values", has_radiance ? &h->gain : &h->reflectance_gain, count,
+                        &bands->gain));
+    PetscCall(take_list(path, "data offset values", has_radiance ? &h->data_offset : &h->reflectance_offset,
+                        count, &bands->offset));
+    PetscCall(take_list(path, "bbl", &h->is_good, count, &bands->is_good));
+    PetscCall(take_list(path, "data ignore value", &h->no_data, 1, &bands->no_data));
+    PetscCall(take_list(path, "reflectance scale factor", &h->scale, 1, &scale));
+    if (scale && *scale > 0 && isfinite(*scale))
+        p->scale = *scale;
+    if (cube->type.kind == 'f' && cube->type.size == 4 &&
+        isfinite(h->no_data.value[0])) /* the header has it in decimals */
+        h->no_data.value[0] = (float)PetscClipInterval(h->no_data.value[0], -FLT_MAX, FLT_MAX);
+    for (int i = 0; i < h->frame_offsets.count; i++)
+        CHECK_INPUT(h->frame_offsets.value[i] == 0,
+                    "%s has frame offsets, which Striate does not read; save it without them", path);
+    if (h->order < 0 && cube->type.size > 1)
         picture_warn(p, "its header names no byte order, so little-endian was assumed");
-    char *values = mmap(NULL, (size_t)bytes, PROT_READ, MAP_PRIVATE, fileno(data->file), 0);
-    CHECK_INPUT(values != MAP_FAILED, "%s cannot be mapped into memory; copy it to a plain disk", data->path);
-    const PetscErrorCode code = picture_from_cube(source, &cube, s->bands ? s->wavelength : h->wavelength,
-                                                  values + (ptrdiff_t)h->offset, p);
-    munmap(values, (size_t)bytes);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode unpack(const char *path, size_t size, char *values)
+{
+    gzFile packed = gzopen(path, "rb");
+    CHECK_INPUT(packed, "%s cannot be read", path);
+    const size_t count = gzfread(values, 1, size, packed);
+    int status = Z_OK;
+    (void)gzgetc(packed); /* which tests the checksum */
+    gzerror(packed, &status);
+    gzclose(packed);
+    CHECK_INPUT(count == size && status == Z_OK,
+                "%s is compressed, and is damaged or unpacks to less than the %s that its header needs; copy "
+                "it again",
+                path, memory_text((double)size).text);
+    return PETSC_SUCCESS;
+}
+
+typedef struct {
+    const picture_source *source, *data;
+    array_header form;
+    cube_bands bands;
+    ptrdiff_t offset;
+    double bytes; /* with that offset */
+} envi_cube;
+
+static PetscErrorCode read_compressed(const envi_cube *c, picture *p)
+{
+    enum { GREATEST_RATIO = 1032 }; /* of deflate */
+    char *values;
+    CHECK_INPUT(c->bytes <= GREATEST_RATIO * (double)file_size(c->data->file),
+                "%s is compressed, and too short to hold the %s that its header needs; copy it again",
+                c->data->path, memory_text(c->bytes).text);
+    if (c->source->header_only)
+        return picture_from_cube(c->source, &c->form, c->bands, NULL, p);
+    CHECK_INPUT(c->bytes <= memory_available(),
+                "%s unpacks to %s, which is more than is free; unpack it to a disk", c->data->path,
+                memory_text(c->bytes).text);
+    PetscCall(memory_allocate((size_t)c->bytes, &values));
+    PetscErrorCode code = unpack(c->data->path, (size_t)c->bytes, values);
+    if (!code)
+        code = picture_from_cube(c->source, &c->form, c->bands, values + c->offset, p);
+    memory_release(values);
     return code;
 }
 
-static PetscErrorCode read_cube(const picture_source *source, header *h, picture *p)
+static PetscErrorCode read_plain(const envi_cube *c, picture *p)
 {
+    const double size = (double)file_size(c->data->file);
+    PetscCall(picture_expect(c->data, c->bytes));
+    if (size > 1.1 * c->bytes + 4096)
+        picture_warn(p, "its header describes only %s of its %s of data (check its sizes and data type)",
+                     memory_text(c->bytes).text, memory_text(size).text);
+    char *values = mmap(NULL, (size_t)c->bytes, PROT_READ, MAP_PRIVATE, fileno(c->data->file), 0);
+    CHECK_INPUT(values != MAP_FAILED, "%s cannot be mapped into memory; copy it to a plain disk",
+                c->data->path);
+    const PetscErrorCode code = picture_from_cube(c->source, &c->form, c->bands, values + c->offset, p);
+    munmap(values, (size_t)c->bytes);
+    return code;
+}
 
-    const PetscBool is_named = text_ends_with(source->path, ".hdr");
-    const string header_path = is_named ? string_of("%s", source->path) : envi_header_of(source->path);
-    const string data_path = is_named ? envi_data_of(source->path) : string_of("%s", source->path);
+/* Files are packed and unpacked without their headers being changed, so the bytes outweigh `file
+ * compression`. */
+static PetscErrorCode read_values(const picture_source *source, const picture_source *data, envi_header *h,
+                                  picture *p)
+{
+    envi_cube c = {source, data, .offset = (ptrdiff_t)h->offset};
+    unsigned char head[3] = {0};
+    PetscCall(describe(source->path, h, &c.form));
+    PetscCall(describe_bands(source, &c.form, h, &c.bands, p));
+    c.bytes = h->offset + array_count(&c.form) * c.form.type.size;
+    const int looks_packed =
+        fread(head, 1, sizeof head, data->file) == sizeof head && memcmp(head, "\x1f\x8b\x08", 3) == 0;
+    rewind(data->file);
+    if (looks_packed && (h->compression > 0 || (double)file_size(data->file) != c.bytes))
+        return read_compressed(&c, p);
+    return read_plain(&c, p);
+}
+
+static PetscErrorCode read_cube(const picture_source *source, envi_header *h, picture *p)
+{
+    const PetscBool is_header = text_ends_with(source->path, ".hdr");
+    const string header_path = is_header ? string_of("%s", source->path) : envi_header_of(source->path);
+    const string data_path = is_header ? envi_data_of(source->path) : string_of("%s", source->path);
     picture_source data = {.path = data_path.text};
-    text_file t;
-    FILE *file;
     CHECK_INPUT(header_path.text[0] && data_path.text[0],
                 "%s needs an ENVI header (.hdr) and a data file (.raw, .img, .dat or no ending) of one name",
                 source->path);
-    PetscCall(file_open(header_path.text, &file));
-    text_file_begin(file, header_path.text, &t);
-    PetscErrorCode code = read_lines(&t, h);
-    text_file_end(&t);
-    PetscCall(code);
+    PetscCall(envi_header_read(header_path.text, h));
     PetscCall(file_open(data.path, &data.file));
-    code = read_values(source, &data, h, p);
+    const PetscErrorCode code = read_values(source, &data, h, p);
     fclose(data.file);
     return code;
 }
 
 PetscErrorCode picture_decode_envi(const picture_source *source, picture *p)
 {
-    header *h;
+    envi_header *h;
     PetscCall(memory_allocate(sizeof *h, &h));
-    h->order = -1;
     const PetscErrorCode code = read_cube(source, h, p);
     memory_release(h);
     return code;

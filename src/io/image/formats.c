@@ -1,6 +1,7 @@
 /* Which decoder takes a file, and which files are meant as images. */
 #include "io/file_kind.h"
 #include "io/image/cifar.h"
+#include "io/image/cube.h"
 #include "io/image/tags.h"
 #include "io/stored/stored_array.h"
 #include "io/text_file.h"
@@ -28,7 +29,8 @@ static const format FORMATS[FILE_TYPES] = {[FILE_PNG] = {"PNG", picture_decode_p
                                            [FILE_GIF] = {"GIF", picture_decode_by_vips},
                                            [FILE_RADIANCE] = {"Radiance", picture_decode_by_vips},
                                            [FILE_OPENEXR] = {"OpenEXR", picture_decode_openexr}};
-static const format CIFAR = {"CIFAR-10", picture_decode_cifar};
+static const format CIFAR = {"CIFAR-10", picture_decode_cifar},
+                    BAND_FILES = {"band files", picture_decode_band_files};
 
 PetscBool picture_is_named(const char *path)
 {
@@ -81,14 +83,28 @@ static PetscErrorCode load_whole(void *context, const void **values)
     return PETSC_SUCCESS;
 }
 
+/* A cube may have its wavelengths in the same file. */
+static PetscErrorCode decode_array(picture_source source, whole_array *whole, picture *p)
+{
+    spectral *own = NULL;
+    if (source.spectra && !source.spectra->bands && whole->array.header.axes == 3) {
+        PetscCall(memory_allocate(sizeof *own, &own));
+        *own = *source.spectra;
+        own->bands = spectral_wavelengths_beside(&whole->array, own->wavelength);
+        source.spectra = own;
+    }
+    snprintf(p->format, sizeof p->format, "%s", whole->array.format->name);
+    const PetscErrorCode code = picture_from_array(&source, whole->array.header, load_whole, whole, p);
+    memory_release(own);
+    return code;
+}
+
 static PetscErrorCode decode_stored(const picture_source *source, picture *p)
 {
     whole_array whole = {.values = NULL};
     PetscErrorCode code = stored_array_open(source->path, array_could_hold_images, &whole.array);
-    if (!code) {
-        snprintf(p->format, sizeof p->format, "%s", whole.array.format->name);
-        code = picture_from_array(source, whole.array.header, load_whole, &whole, p);
-    }
+    if (!code)
+        code = decode_array(*source, &whole, p);
     stored_array_close(&whole.array);
     memory_release(whole.values);
     return code;
@@ -154,17 +170,26 @@ static PetscErrorCode decode_file(const picture_source *source, picture *p)
     return decode(source, &FORMATS[kind->type], p);
 }
 
-PetscErrorCode picture_read(picture_source source, picture *p)
+static PetscErrorCode decode_path(picture_source source, picture *p)
 {
     struct stat status;
-    *p = (picture){.colours = 1, .encoding = SRGB_ENCODING};
     string file;
     const PetscBool names_array = (PetscBool)(stored_array_name_in(source.path, &file) != NULL);
-    CHECK_INPUT(stat(file.text, &status) != 0 || S_ISREG(status.st_mode),
-                "%s is not a plain file; save the image to one", file.text);
+    const int exists = stat(file.text, &status) == 0;
+    if (exists && S_ISDIR(status.st_mode))
+        return decode(&source, &BAND_FILES, p);
+    CHECK_INPUT(!exists || S_ISREG(status.st_mode), "%s is not a plain file; save the image to one",
+                file.text);
     PetscCall(file_open(file.text, &source.file));
     const PetscErrorCode code = names_array ? decode_stored(&source, p) : decode_file(&source, p);
     fclose(source.file);
+    return code;
+}
+
+PetscErrorCode picture_read(picture_source source, picture *p)
+{
+    *p = (picture){.colours = 1, .encoding = SRGB_ENCODING};
+    const PetscErrorCode code = decode_path(source, p);
     if (code)
         picture_release(p);
     return code;

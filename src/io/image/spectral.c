@@ -24,7 +24,7 @@ static void fill_standard(curves xyz)
         }
 }
 
-static double nanometres(double wavelength)
+double spectral_nanometres(double wavelength)
 {
     if (wavelength < 20)
         return 1000 * wavelength;
@@ -51,28 +51,50 @@ static PetscErrorCode cones_to_xyz(const char *path, curves cones)
     return PETSC_SUCCESS;
 }
 
+/* X and L peak at the longest wavelength, and Z and S at the shortest. */
+static void order_by_peak(curves c)
+{
+    int peak[3] = {0}, order[3] = {0, 1, 2};
+    for (int i = 0; i < 3 * SPECTRAL_STEPS; i++)
+        if (c[i / 3][i % 3] > c[peak[i % 3]][i % 3])
+            peak[i % 3] = i / 3;
+    for (int pass = 0; pass < 3; pass++) {
+        const int k = pass % 2, first = order[k];
+        if (peak[first] < peak[order[k + 1]]) {
+            order[k] = order[k + 1];
+            order[k + 1] = first;
+        }
+    }
+    for (int i = 0; i < SPECTRAL_STEPS; i++) {
+        const double row[] = {c[i][order[0]], c[i][order[1]], c[i][order[2]]};
+        memcpy(c[i], row, sizeof row);
+    }
+}
+
 /* `rows` has a wavelength and three values in each. Of X and L, only X has a second lobe in the blue. */
 static PetscErrorCode resample(const char *path, double *rows, ptrdiff_t count, curves out)
 {
-    double peak[3] = {0}, sum[3] = {0};
+    double peak = 0, sum[3] = {0};
     CHECK_INPUT(count >= 3, "%s has %td rows; it needs one for each wavelength", path, count);
     qsort(rows, count, 4 * sizeof *rows, doubles_ascending);
     memset(out, 0, sizeof(curves));
     for (const double *a = rows, *b = a + 4; b < rows + 4 * count; a = b, b += 4) {
-        const double low = nanometres(*a) - SPECTRAL_FIRST, high = nanometres(*b) - SPECTRAL_FIRST;
+        const double low = spectral_nanometres(*a) - SPECTRAL_FIRST,
+                     high = spectral_nanometres(*b) - SPECTRAL_FIRST;
         CHECK_INPUT(high > low, "%s has the wavelength %.6g twice; keep one row", path, *a);
         for (int i = (int)PetscClipInterval(ceil(low), 0, SPECTRAL_STEPS); i <= high && i < SPECTRAL_STEPS;
              i++)
-            for (int c = 0; c < 3; c++) {
+            for (int c = 0; c < 3; c++)
                 sum[c] += out[i][c] = a[c + 1] + (b[c + 1] - a[c + 1]) * (i - low) / (high - low);
-                peak[c] = fmax(peak[c], out[i][c]);
-            }
     }
     CHECK_INPUT(
         sum[0] > 0 && sum[1] > 0 && sum[2] > 0,
         "%s needs wavelengths from 300 to 900 nm and then three positive curves; logarithms will not do",
         path);
-    if (out[445 - SPECTRAL_FIRST][0] > 0.15 * peak[0])
+    order_by_peak(out);
+    for (int i = 0; i < SPECTRAL_STEPS; i++)
+        peak = fmax(peak, out[i][0]);
+    if (out[445 - SPECTRAL_FIRST][0] > 0.15 * peak)
         return PETSC_SUCCESS;
     return cones_to_xyz(path, out);
 }
@@ -105,7 +127,7 @@ static PetscErrorCode read_columns(const char *path, int count, ptrdiff_t *rows,
     int chosen[4] = {0};
     PetscErrorCode code = numbers_open(path, &source);
     /* Published cone tables leave S blank where it has died away. */
-    source.last_may_be_blank = (PetscBool)(count == 4);
+    source.last_may_be_blank = source.second_may_be_blank = (PetscBool)(count == 4);
     if (!code && count == 4)
         code = choose_curves(&source, chosen);
     if (!code)
@@ -114,7 +136,8 @@ static PetscErrorCode read_columns(const char *path, int count, ptrdiff_t *rows,
     return code;
 }
 
-int spectral_list(const char *text, double wavelength[SPECTRAL_BAND_LIMIT])
+/* Numbers with commas or blanks between them. Returns how many, or -1 if the text is not such a list. */
+static int read_list(const char *text, double wavelength[SPECTRAL_BAND_LIMIT])
 {
     int count = 0;
     for (char *end; *(text += strspn(text, " ,\t\r\n")); text = end) {
@@ -142,7 +165,7 @@ static PetscErrorCode read_wavelengths(const char *text, spectral *s)
             s->wavelength[s->bands] = range[0] + s->bands * range[2];
         return PETSC_SUCCESS;
     }
-    s->bands = spectral_list(text, s->wavelength);
+    s->bands = read_list(text, s->wavelength);
     if (s->bands > 0)
         return PETSC_SUCCESS;
     const PetscErrorCode code = read_columns(text, 1, &count, &values);
@@ -175,78 +198,40 @@ PetscErrorCode spectral_read(const char *sensitivities, const char *wavelengths,
     return read_wavelengths(wavelengths, s);
 }
 
-/* The spectrum is taken as linear between bands, and each curve's weights sum to 1, so a flat spectrum is
- * white. */
-static PetscErrorCode find_weights(const picture_source *source, const double *wavelength, ptrdiff_t bands,
-                                   double (*weight)[3], picture *p)
+static PetscBool read_vector(stored_array *a, ptrdiff_t count, double *wavelength)
 {
-    const spectral *s = source->spectra;
-    const double direction = wavelength[bands - 1] > wavelength[0] ? 1 : -1;
-    double covered[3] = {0}, whole[3] = {0}, least = 1;
-    for (ptrdiff_t b = 0; b + 1 < bands; b++) {
-        const double from = nanometres(wavelength[b]) - SPECTRAL_FIRST,
-                     to = nanometres(wavelength[b + 1]) - SPECTRAL_FIRST;
-        CHECK_INPUT((to - from) * direction > 0, "%s: its wavelengths are out of order at band %td; give %s",
-                    source->path, b + 2, ARGUMENT("wavelengths"));
-        for (int i = (int)PetscClipInterval(ceil(fmin(from, to)), 0, SPECTRAL_STEPS);
-             i < fmax(from, to) && i < SPECTRAL_STEPS; i++)
-            for (int c = 0; c < 3; c++) {
-                weight[b][c] += s->sensitivity[i][c] * (to - i) / (to - from);
-                weight[b + 1][c] += s->sensitivity[i][c] * (i - from) / (to - from);
-                covered[c] += s->sensitivity[i][c];
-            }
+    void *values = NULL;
+    int fits = stored_array_as_vector(a) && a->header.length[0] == count && !array_is_text(a->header.type) &&
+               stored_array_read_whole(a, &values) == PETSC_SUCCESS;
+    double shortest = INFINITY;
+    for (ptrdiff_t b = 0; b < count && fits; b++) {
+        wavelength[b] = number_at(a->header.type, values, b);
+        shortest = fmin(shortest, spectral_nanometres(wavelength[b]));
     }
-    for (int c = 0; c < 3; c++) {
-        for (int i = 0; i < SPECTRAL_STEPS; i++)
-            whole[c] += s->sensitivity[i][c];
-        least = fmin(least, covered[c] / whole[c]);
-        for (ptrdiff_t b = 0; b < bands; b++)
-            weight[b][c] /= covered[c];
-    }
-    CHECK_INPUT(least > 0.25,
-                "%s spans %.6g to %.6g nm, too little of what the eye sees; check its wavelengths",
-                source->path, nanometres(wavelength[0]), nanometres(wavelength[bands - 1]));
-    if (least < 0.9)
-        picture_warn(p, "its bands cover only %.0f%% of one sensitivity curve", 100 * least);
-    return PETSC_SUCCESS;
+    memory_release(values);
+    return (PetscBool)(fits && shortest >= 200 && shortest < 600);
 }
 
-static void integrate(const spectral *s, const array_header *cube, double (*weight)[3], const void *values,
-                      picture *p)
+int spectral_wavelengths_beside(const stored_array *cube, double wavelength[SPECTRAL_BAND_LIMIT])
 {
-    double *rgb = p->samples;
-    for (ptrdiff_t r = 0; r < p->rows; r++)
-        for (ptrdiff_t c = 0; c < p->columns; c++, rgb += 3) {
-            double xyz[3] = {0};
-            for (ptrdiff_t b = 0; b < cube->length[2]; b++) {
-                if (weight[b][0] == 0 && weight[b][1] == 0 && weight[b][2] == 0)
-                    continue;
-                const double value = number_at(
-                    cube->type, values, r * cube->stride[0] + c * cube->stride[1] + b * cube->stride[2]);
-                for (int k = 0; k < 3; k++)
-                    xyz[k] += weight[b][k] * value;
-            }
-            for (int k = 0; k < 9; k++)
-                rgb[k / 3] += s->to_rgb[k / 3][k % 3] * xyz[k % 3];
+    json_t *names = json_array();
+    ptrdiff_t bands = 0;
+    if (cube->header.axes == 3)
+        (void)stored_array_neighbours(cube, names);
+    for (size_t i = 0; i < json_array_size(names) && !bands; i++) {
+        const char *name = json_string_value(json_array_get(names, i));
+        stored_array other;
+        if (text_word_index("bands|wavelength|wavelengths|wave|waves|wl|wls|lambda|lambdas|nm",
+                            strrchr(name, '/') ? strrchr(name, '/') + 1 : name) < 0)
+            continue;
+        const PetscErrorCode code = stored_array_open_beside(cube, name, &other);
+        for (int axis = 2; axis >= 0 && !code && !bands; axis -= 2) {
+            const ptrdiff_t count = cube->header.length[axis];
+            if (count > 4 && count <= SPECTRAL_BAND_LIMIT && read_vector(&other, count, wavelength))
+                bands = count;
         }
-}
-
-PetscErrorCode picture_from_cube(const picture_source *source, const array_header *cube,
-                                 const double *wavelength, const void *values, picture *p)
-{
-    double(*weight)[3];
-    p->rows = cube->length[0];
-    p->columns = cube->length[1];
-    p->colours = 3;
-    p->type = SAMPLE_DOUBLE;
-    p->is_uncalibrated = p->is_cube = PETSC_TRUE;
-    p->encoding = LINEAR_ENCODING;
-    PetscCall(memory_allocate(cube->length[2] * sizeof *weight, &weight));
-    PetscErrorCode code = find_weights(source, wavelength, cube->length[2], weight, p);
-    if (!code)
-        code = picture_allocate(source, p);
-    if (!code && !source->header_only)
-        integrate(source->spectra, cube, weight, values, p);
-    memory_release(weight);
-    return code;
+        stored_array_close(&other);
+    }
+    json_decref(names);
+    return (int)bands;
 }

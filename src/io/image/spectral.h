@@ -1,8 +1,8 @@
-/* From spectra to colours (Martinez-Garcia's Eq. 32). */
+/* The curves that turn spectra into colours, and the wavelengths of cubes that do not name their own. */
 #ifndef STRIATE_IO_IMAGE_SPECTRAL_H
 #define STRIATE_IO_IMAGE_SPECTRAL_H
 
-#include "io/array.h"
+#include "io/stored/stored_array.h"
 
 enum { SPECTRAL_FIRST = 300, SPECTRAL_STEPS = 601 /* of 1 nm */, SPECTRAL_BAND_LIMIT = 16384 };
 
@@ -18,13 +18,11 @@ struct spectral {
  * NULL. */
 PetscErrorCode spectral_read(const char *sensitivities, const char *wavelengths, spectral *s);
 
-/** Reads numbers with commas or blanks between them. Returns how many, or -1 if the text is not such a list.
- */
-int spectral_list(const char *text, double wavelength[SPECTRAL_BAND_LIMIT]);
+/** From nanometres or micrometres. */
+double spectral_nanometres(double wavelength);
 
-/** `cube` is [row, column, band]. Wavelengths are in nanometres or micrometres. `values` is NULL for a
- * header. */
-PetscErrorCode picture_from_cube(const picture_source *source, const array_header *cube,
-                                 const double *wavelength, const void *values, picture *p);
+/** Finds a vector beside an array of three axes that is named like wavelengths, and has a visible one for
+ * each index of the last or first axis. Returns their number, or 0. */
+int spectral_wavelengths_beside(const stored_array *cube, double wavelength[SPECTRAL_BAND_LIMIT]);
 
 #endif

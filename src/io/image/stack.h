@@ -12,7 +12,8 @@ typedef enum { STACK_AXIS_AUTO, STACK_AXIS_FIRST, STACK_AXIS_LAST, STACK_AXIS_NO
 
 typedef struct {
     stack_axis axis; /* of an array, along which its images lie. With none, only CIFAR's files hold many */
-    PetscBool has_cubes; /* wavelengths were given, so three axes or a TIFF's pages are one cube */
+    int bands; /* of the wavelengths that were given, if any. Then three axes or a TIFF's pages are one cube
+                */
     double max_unpacked; /* bytes, as for unpacked_check */
 } stack_options;
 

@@ -2,6 +2,7 @@
 #include "io/array_file.h"
 #include "io/file_kind.h"
 #include "io/image/cifar.h"
+#include "io/image/spectral.h"
 #include "io/image/stack.h"
 #include "io/stored/archive_file.h"
 #include "io/stored/stored_array.h"
@@ -186,6 +187,14 @@ static PetscBool could_be_cube(const ptrdiff_t *length)
                        (length[0] == length[1] || 2 * length[2] <= length[1]));
 }
 
+static PetscBool is_named_as_cube(const stored_array *a)
+{
+    const string name = text_lower(a->name.text);
+    return (PetscBool)(strstr(name.text, "cube") || strstr(name.text, "spectr") ||
+                       text_word_index("rad|radiance|radiances|ref|reflectance|reflectances|hsi",
+                                       name.text) >= 0);
+}
+
 /* The axis of the images, or -1 if the array is one image or its shape leaves too much doubt. */
 static int guess_axis(const stored_array *a, const stack_options *options, PetscBool *is_doubtful)
 {
@@ -198,7 +207,9 @@ static int guess_axis(const stored_array *a, const stack_options *options, Petsc
             return 3; /* channel, row, column, image */
         return length[0] > 1 ? 0 : -1;
     }
-    if (options->has_cubes || length[0] <= MAX_CHANNELS || length[2] <= MAX_CHANNELS)
+    double wavelength[SPECTRAL_BAND_LIMIT];
+    if (options->bands || length[0] <= MAX_CHANNELS || length[2] <= MAX_CHANNELS ||
+        spectral_wavelengths_beside(a, wavelength))
         return -1;
     if (a->is_from_matlab) {
         *is_doubtful =
@@ -324,7 +335,7 @@ static PetscErrorCode survey_open_array(stored_array *a, const stack_options *op
     if (axis < 0)
         return PETSC_SUCCESS;
     s->index = (stack_index){.kind = STACK_ARRAY, .count = h->length[axis], .axis = axis};
-    if (is_doubtful)
+    if (is_doubtful || (options->axis == STACK_AXIS_AUTO && h->axes == 3 && is_named_as_cube(a)))
         s->note = string_of("%s has the shape [%s], and was taken as %td images along its %s axis; %s "
                             "settles it, or %s for a cube",
                             a->path.text, array_shape_text(h).text, s->index.count, axis ? "last" : "first",
@@ -358,7 +369,7 @@ static PetscErrorCode survey(const char *path, const stack_options *options, fol
         return survey_archive(path, options->max_unpacked, folders, s);
     if (options->axis == STACK_AXIS_NONE)
         return PETSC_SUCCESS;
-    if (named->type == FILE_TIFF && !options->has_cubes)
+    if (named->type == FILE_TIFF && !options->bands)
         return survey_tiff(path, s);
     if (named->type == FILE_NPY || (!file_kind_is_image(named) && !file_content(path).text[0]))
         return survey_array(path, options, s);

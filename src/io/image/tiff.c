@@ -1,6 +1,7 @@
 /* The samples of a TIFF page. libtiff undoes the compression, and they keep their depth. */
 #include "io/image/tiff.h"
 #include "io/array.h"
+#include "io/image/cube.h"
 #include "io/image/tags.h"
 #include "partition/memory.h"
 
@@ -9,7 +10,8 @@ typedef struct {
     uint16_t bits, samples, format, photometric, planar;
     uint16_t *palette[3];
     int base; /* samples that hold colour */
-    int premultiplied;
+    int premultiplied, is_cube;
+    double *pixel; /* room for its samples */
     double top;
     uint32_t width, height; /* of a strip or a tile */
 } form;
@@ -51,7 +53,7 @@ static double lab_of(const form *f, int colour, double value)
     return value / step - (value >= 128 * step ? 256 : 0);
 }
 
-static void put_pixel(const form *f, double *v, ptrdiff_t at, picture *p)
+static void put_pixel(const form *f, const double *v, ptrdiff_t at, picture *p)
 {
     const double opacity = p->alpha ? v[f->base] / f->top : 1, index = v[0];
     const double scale = p->white > 0 ? p->white / f->top : 1;
@@ -90,11 +92,10 @@ static PetscErrorCode read_block(const picture_source *source, const form *f, ui
     }
     for (ptrdiff_t r = 0; r < rows; r++)
         for (ptrdiff_t c = 0; c < columns; c++) {
-            double v[5] = {0};
             for (int k = 0; k < used; k++)
-                v[k] = sample_in(f, buffer + (apart ? k * size : 0) + r * stride,
-                                 apart ? c : c * f->samples + k);
-            put_pixel(f, v, (top + r) * p->columns + left + c, p);
+                f->pixel[k] = sample_in(f, buffer + (apart ? k * size : 0) + r * stride,
+                                        apart ? c : c * f->samples + k);
+            put_pixel(f, f->pixel, (top + r) * p->columns + left + c, p);
         }
     return PETSC_SUCCESS;
 }
@@ -110,11 +111,13 @@ static PetscErrorCode read_blocks(const picture_source *source, form *f, picture
         TIFFGetField(f->tiff, TIFFTAG_TILEWIDTH, &f->width);
     CHECK_TIFF(source, size > 0 && f->width > 0 && f->height > 0 &&
                            (double)size <= 0x1p26 + 16 * (double)p->rows * (double)picture_row_bytes(p));
-    PetscCall(memory_allocate(size * (f->planar == PLANARCONFIG_SEPARATE ? 5 : 1), &buffer));
-    PetscErrorCode code = PETSC_SUCCESS;
+    const size_t used = f->base + p->alpha;
+    PetscCall(memory_allocate(size * (f->planar == PLANARCONFIG_SEPARATE ? used : 1), &buffer));
+    PetscErrorCode code = memory_allocate(used * sizeof *f->pixel, &f->pixel);
     for (ptrdiff_t top = 0; top < p->rows && !code; top += f->height)
         for (ptrdiff_t left = 0; left < p->columns && !code; left += f->width)
             code = read_block(source, f, (uint32_t)top, (uint32_t)left, size, buffer, p);
+    memory_release(f->pixel);
     memory_release(buffer);
     return code;
 }
@@ -136,6 +139,8 @@ static PetscErrorCode read_converted(const picture_source *source, TIFF *tiff, p
 
 static int colour_samples(const form *f)
 {
+    if (f->is_cube)
+        return f->samples;
     if (f->photometric == PHOTOMETRIC_SEPARATED)
         return 4;
     if (f->photometric == PHOTOMETRIC_RGB || f->photometric == PHOTOMETRIC_LOGLUV ||
@@ -161,8 +166,9 @@ static PetscErrorCode describe_samples(const picture_source *source, form *f, pi
         (narrow || floating) && f->samples > f->base && extras > 0 && kinds[0] != EXTRASAMPLE_UNSPECIFIED;
     f->premultiplied = p->alpha && kinds[0] == EXTRASAMPLE_ASSOCALPHA;
     if (f->samples > f->base + p->alpha)
-        picture_warn(p, "only the first %d of its %d samples per pixel were read", f->base + p->alpha,
-                     f->samples);
+        picture_warn(
+            p, "only the first %d of its %d samples per pixel were read (for a cube, give %s with as many)",
+            f->base + p->alpha, f->samples, ARGUMENT("wavelengths"));
     if (f->photometric == PHOTOMETRIC_PALETTE)
         CHECK_TIFF(source, narrow && TIFFGetField(f->tiff, TIFFTAG_COLORMAP, f->palette, f->palette + 1,
                                                   f->palette + 2));
@@ -245,6 +251,27 @@ static PetscErrorCode read_samples(const picture_source *source, form *f, pictur
     return converted ? read_converted(source, f->tiff, p) : read_blocks(source, f, p);
 }
 
+/* Each sample of a pixel is a band. */
+static PetscErrorCode read_cube(const picture_source *source, form *f, picture *p)
+{
+    picture bands = *p;
+    f->is_cube = 1;
+    f->photometric = PHOTOMETRIC_MINISBLACK;
+    CHECK_INPUT(source->header_only ||
+                    (double)p->rows * (double)p->columns * f->samples * 8 <= 2 * memory_available(),
+                "%s is a cube that takes more memory than is free; save it as ENVI", source->path);
+    PetscErrorCode code = read_samples(source, f, &bands);
+    array_header cube = {{bands.type <= SAMPLE_U16 ? 'u' : 'f', (int)bands.type, HOST_IS_BIG_ENDIAN},
+                         3,
+                         .length = {p->rows, p->columns, f->samples}};
+    array_pack(&cube, PETSC_FALSE);
+    if (!code)
+        code = picture_from_cube(source, &cube, (cube_bands){.wavelength = source->spectra->wavelength},
+                                 bands.samples, p);
+    picture_release(&bands);
+    return code;
+}
+
 PetscErrorCode tiff_read_page(const picture_source *source, TIFF *tiff, picture *p)
 {
     form f = {tiff, .photometric = PHOTOMETRIC_MINISBLACK};
@@ -257,6 +284,11 @@ PetscErrorCode tiff_read_page(const picture_source *source, TIFF *tiff, picture 
     p->columns = columns;
     p->orientation = orientation <= 8 ? orientation : 1;
     PetscCall(read_form(source, &f));
+    const int bands = source->spectra ? source->spectra->bands : 0;
+    if (bands == f.samples && (bands > 4 || f.photometric == PHOTOMETRIC_MINISBLACK))
+        return read_cube(source, &f, p);
+    CHECK_INPUT(!bands || f.samples <= 4, "%s has %d bands, and %s names %d", source->path, f.samples,
+                ARGUMENT("wavelengths"), bands);
     PetscCall(read_samples(source, &f, p));
     if (is_lab(&f))
         return tiff_convert_lab(source, tiff, p);

@@ -1,5 +1,6 @@
 /* TIFF files and their pages, through libtiff. */
 #include "io/file_kind.h"
+#include "io/image/cube.h"
 #include "io/image/tiff.h"
 
 char tiff_problem[200];
@@ -102,6 +103,47 @@ static PetscBool is_camera_raw(TIFF *tiff)
                        photometric == LINEAR_RAW);
 }
 
+typedef struct {
+    TIFF *tiff;
+    uint64_t place[SPECTRAL_BAND_LIMIT];
+} page_list;
+
+/* From the page in hand, to which it returns. */
+static int list_pages(page_list *pages)
+{
+    int count = 1;
+    pages->place[0] = TIFFCurrentDirOffset(pages->tiff);
+    if (TIFFLastDirectory(pages->tiff))
+        return count;
+    while (count < SPECTRAL_BAND_LIMIT && !TIFFLastDirectory(pages->tiff) && TIFFReadDirectory(pages->tiff))
+        if (!is_preview(pages->tiff))
+            pages->place[count++] = TIFFCurrentDirOffset(pages->tiff);
+    TIFFSetSubDirectory(pages->tiff, pages->place[0]);
+    return count;
+}
+
+static PetscErrorCode read_band(void *context, const picture_source *source, int band, picture *p)
+{
+    const page_list *pages = context;
+    CHECK_TIFF(source, TIFFSetSubDirectory(pages->tiff, pages->place[band]));
+    return tiff_read_page(source, pages->tiff, p);
+}
+
+/* With wavelengths, the pages are a cube's bands. */
+static PetscErrorCode read_unsurveyed(const picture_source *source, TIFF *tiff, picture *p)
+{
+    page_list pages;
+    pages.tiff = tiff;
+    const int count = list_pages(&pages), bands = source->spectra ? source->spectra->bands : 0;
+    CHECK_INPUT(count == 1 || !bands || count == bands, "%s has %d pages, and %s names %d bands",
+                source->path, count, ARGUMENT("wavelengths"), bands);
+    if (count == bands)
+        return picture_from_bands(source, read_band, &pages, p);
+    if (count > 1)
+        picture_warn(p, "only the first of its pages was read");
+    return tiff_read_page(source, tiff, p);
+}
+
 static PetscErrorCode read_wanted_page(const picture_source *source, TIFF *tiff, picture *p)
 {
     CHECK_INPUT(source->page >= 0, "%s is damaged or truncated after %td pages; copy it again", source->path,
@@ -112,13 +154,7 @@ static PetscErrorCode read_wanted_page(const picture_source *source, TIFF *tiff,
                    source->page ? TIFFSetSubDirectory(tiff, source->page) : (int)find_first_image(tiff));
     if (is_camera_raw(tiff))
         return file_kind_refuse(file_kind_of_name(".dng"), source->path, "an image", "");
-    PetscCall(tiff_read_page(source, tiff, p));
-    ptrdiff_t pages = 1;
-    while (!source->page && !TIFFLastDirectory(tiff) && TIFFReadDirectory(tiff))
-        pages += !is_preview(tiff);
-    if (pages > 1)
-        picture_warn(p, "only the first of its pages was read");
-    return PETSC_SUCCESS;
+    return source->page ? tiff_read_page(source, tiff, p) : read_unsurveyed(source, tiff, p);
 }
 
 PetscErrorCode picture_decode_tiff(const picture_source *source, picture *p)

@@ -206,11 +206,13 @@ PetscErrorCode numbers_read(number_source *source, const int *chosen, int count,
             *values = larger;
         }
         double *row = *values + *rows * count;
-        const int blank =
-            source->last_may_be_blank && source->is_text && !*source->text.cells[chosen[count - 1]];
-        row[count - 1] = 0;
-        for (int j = 0; j < count - blank; j++)
-            PetscCall(numbers_value(source, chosen[j], row + j));
+        for (int j = 0; j < count; j++) {
+            const int may_be_blank =
+                (j == count - 1 && source->last_may_be_blank) || (j == 1 && source->second_may_be_blank);
+            row[j] = 0;
+            if (!may_be_blank || !source->is_text || *source->text.cells[chosen[j]])
+                PetscCall(numbers_value(source, chosen[j], row + j));
+        }
     }
     if (!source->is_text)
         return PETSC_SUCCESS;

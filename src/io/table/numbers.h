@@ -8,8 +8,10 @@
 typedef struct {
     const char *path;
     json_t *names;
-    PetscBool is_text, last_may_be_blank; /* the caller sets the second, to read such cells as 0 */
-    ptrdiff_t row;                        /* in hand, from 0 */
+    PetscBool is_text;
+    PetscBool second_may_be_blank,
+        last_may_be_blank; /* the caller sets these, for numbers_read to take such cells as 0 */
+    ptrdiff_t row;         /* in hand, from 0 */
     table text;
 
     stored_array array;
