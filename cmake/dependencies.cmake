@@ -11,7 +11,7 @@ if(DEFINED ENV{SLEPC_DIR})
 endif()
 pkg_search_module(SLEPC REQUIRED IMPORTED_TARGET SLEPc>=3.18 slepc>=3.18)
 pkg_check_modules(PLAIN REQUIRED IMPORTED_TARGET fftw3 jansson yaml-0.1 libpng libjpeg libtiff-4 lcms2 plplot freetype2
-                  libarchive zlib)
+                  libarchive zlib libxml-2.0)
 find_library(SCALAPACK_LIBRARY NAMES scalapack-openmpi scalapack REQUIRED)
 find_package(LAPACK REQUIRED)
 find_library(FFTW_MPI_LIBRARY fftw3_mpi HINTS ${PLAIN_LIBRARY_DIRS} REQUIRED)

@@ -1,3 +1,4 @@
+#include "base/notice.h"
 #include "commands/commands.h"
 #include "io/array_file.h"
 #include "model/model.h"
@@ -132,6 +133,7 @@ static PetscErrorCode start_libraries(int argc, char **argv, int last)
     hdf5_quieten();
     timer_listen();
     argument_set_spelling(spell_as_flag);
+    notice_set_handler(warn_of_notice);
     return error_capture();
 }
 

@@ -138,22 +138,27 @@ void warn(const char *format, ...)
     va_end(arguments);
 }
 
-/* Whether a clause is new. There is room for more than the warnings that are shown can have. */
-static PetscBool remember_clause(const char *clause)
+/* Whether a warning is new, by its hash. There is room for more than those that are shown can have. */
+static PetscBool remember(uint64_t hash)
 {
     enum { MAX_CLAUSES = 128 };
     static uint64_t known[MAX_CLAUSES];
     static int count;
-    uint64_t hash = 0;
-    for (; *clause; clause++)
-        if (!isdigit((unsigned char)*clause) && *clause != '.')
-            hash = 31 * hash + (unsigned char)*clause;
     for (int i = 0; i < count; i++)
         if (known[i] == hash)
             return PETSC_FALSE;
     if (count < MAX_CLAUSES)
         known[count++] = hash;
     return PETSC_TRUE;
+}
+
+static PetscBool remember_clause(const char *clause)
+{
+    uint64_t hash = 0;
+    for (; *clause; clause++)
+        if (!isdigit((unsigned char)*clause) && *clause != '.')
+            hash = 31 * hash + (unsigned char)*clause;
+    return remember(hash);
 }
 
 void warn_of_image(const char *name, const char *warning)
@@ -166,6 +171,13 @@ void warn_of_image(const char *name, const char *warning)
             string_add_item(&fresh, "; ", clause);
     if (fresh.text[0])
         warn("%s: %s", name, fresh.text);
+}
+
+void warn_of_notice(const char *text)
+{
+    const uint64_t hash = text_hash(TEXT_HASH_START, text);
+    if (comm_rank(PETSC_COMM_WORLD) == 0 && remember(hash))
+        warn("%s", text);
 }
 
 void warn_once(MPI_Comm comm, const char *format, ...)

@@ -24,6 +24,9 @@ void warn(const char *format, ...) PRINTF_LIKE(1);
 /** Gives those clauses of an image's warning that no image before it had, numbers aside. */
 void warn_of_image(const char *name, const char *warning);
 
+/** A handler of notices. The first rank gives each of its own, once. */
+void warn_of_notice(const char *text);
+
 /** A warning that all ranks of a communicator have, which only the first gives. */
 void warn_once(MPI_Comm comm, const char *format, ...) PRINTF_LIKE(2);
 

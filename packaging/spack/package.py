@@ -1,6 +1,6 @@
 """A Spack recipe. It is UNTESTED. Build it from a checkout with `spack dev-build striate@main`."""
 
-from spack.package import CMakePackage, depends_on, version
+from spack.package import CMakePackage, depends_on, variant, version
 
 
 class Striate(CMakePackage):
@@ -25,12 +25,16 @@ class Striate(CMakePackage):
         "lcms",
         "libarchive",
         "zlib-api",
+        "libxml2",
         "libyaml",
         "jansson",
         "plplot",
         "freetype",
     ):
         depends_on(library)
+    variant("formats", default=False, description="WebP, AVIF, JPEG XL, JPEG 2000, GIF, Radiance and OpenEXR")
+    for library in ("libvips@8.12:", "openexr@3.1:"):
+        depends_on(library, when="+formats")
 
     def cmake_args(self) -> list[str]:
         return [self.define("BUILD_TESTING", False)]

@@ -217,9 +217,13 @@ string text_word_at(const char *words, int index)
 
 int text_word_index(const char *words, const char *word)
 {
-    for (int index = 0; text_word_at(words, index).text[0]; index++)
-        if (strcasecmp(text_word_at(words, index).text, word) == 0)
+    const size_t wanted = strlen(word);
+    for (int index = 0; *words; index++) {
+        const size_t length = strcspn(words, "|");
+        if (length == wanted && strncasecmp(words, word, length) == 0)
             return index;
+        words += length + (words[length] == '|');
+    }
     return -1;
 }
 

@@ -12,11 +12,11 @@ typedef struct {
     json_t *in_order, *by_name;
 } label_table;
 
-static int column_among(const json_t *names, const char *const *usual)
+static int column_among(const number_source *source, const char *const *usual)
 {
     for (; *usual; usual++)
-        if (table_column_named(names, *usual) >= 0)
-            return table_column_named(names, *usual);
+        if (numbers_column_named(source, *usual) >= 0)
+            return numbers_column_named(source, *usual);
     return -1;
 }
 
@@ -33,8 +33,8 @@ static PetscErrorCode choose_columns(label_table *t)
 {
     const json_t *names = t->source.names;
     const int first = numbers_is_index(&t->source, 0), columns = (int)json_array_size(names) - first;
-    t->label_column = column_among(names, LABEL_COLUMN);
-    t->image_column = column_among(names, IMAGE_COLUMN);
+    t->label_column = column_among(&t->source, LABEL_COLUMN);
+    t->image_column = column_among(&t->source, IMAGE_COLUMN);
     if (t->label_column >= 0) {
         const int other = t->label_column == first ? first + 1 : first;
         if (t->image_column < 0 && columns == 2 && has_file_names(&t->source, other))

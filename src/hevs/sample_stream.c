@@ -1,5 +1,6 @@
 #include "hevs/sample_stream.h"
 
+#include "base/notice.h"
 #include "kernel/blas.h"
 #include "partition/memory.h"
 
@@ -26,6 +27,9 @@ static PetscErrorCode open_table(const char *path, sample_stream *s)
     CHECK_INPUT(parameter_of(&s->model->parameters, "whitening", "components", 0) == 0,
                 "a table's samples are taken as they are, so whitening.components cannot apply");
     PetscCall(sample_table_open(s->images.comm, path, &s->table));
+    if (s->table.columns > s->table.rows)
+        notice("%s looks transposed: it was taken as %td signals of %td values; put each signal on a row",
+               path, s->table.rows, s->table.columns);
 
     s->dimension = s->whole_dimension = s->table.columns;
     s->source = (signal_source){draw_rows, s};

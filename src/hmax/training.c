@@ -109,7 +109,7 @@ static PetscErrorCode read_columns(number_source *source, double **factors, ptrd
     double *values;
     for (int k = 0; k <= GROWTHS; k++) {
         role[count] = k;
-        chosen[count] = table_column_named(source->names, names[k]);
+        chosen[count] = numbers_column_named(source, names[k]);
         count += chosen[count] >= 0;
     }
     CHECK_INPUT(count > 1 && role[0] == 0,

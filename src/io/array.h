@@ -9,7 +9,8 @@ enum { ARRAY_MAX_AXES = 4, ARRAY_LONGEST_TEXT = 4096 };
 #define HOST_IS_BIG_ENDIAN ((PetscBool)(__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__))
 
 typedef struct {
-    char kind; /* b, u, i or f: truth value, unsigned, signed, floating. S or U: text, in UTF-8 or UTF-32 */
+    char kind; /* b, u, i or f: truth value, unsigned, signed, floating. S or U: text, in UTF-8 or UTF-32. V:
+                  a record */
     int size;  /* bytes */
     PetscBool big_endian;
 } number_type;

@@ -83,15 +83,21 @@ static PetscBool recode(text_file *t, const char *from)
     return valid;
 }
 
+static PetscErrorCode check_stream(const text_file *t)
+{
+    CHECK_INPUT(!ferror(t->file), "%s cannot be read: %s", t->path,
+                errno == EBADMSG ? "its compressed data is truncated or damaged" : strerror(errno));
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode text_file_line(text_file *t, char **line)
 {
     int unit = next_unit(t), seen = 0;
     if (unit == '\n' && t->after_return)
         unit = next_unit(t);
     *line = NULL;
-    CHECK_INPUT(!ferror(t->file), "%s cannot be read: %s", t->path, strerror(errno));
     if (unit == EOF)
-        return PETSC_SUCCESS;
+        return check_stream(t);
     t->number++;
     PetscCall(make_room(t, 64));
     for (t->length = 0; unit != EOF && unit != '\n' && unit != '\r'; unit = next_unit(t)) {
@@ -106,6 +112,8 @@ PetscErrorCode text_file_line(text_file *t, char **line)
             t->line[t->length++] = (char)(unit >> 8);
         seen |= unit;
     }
+    if (unit == EOF)
+        PetscCall(check_stream(t));
     t->after_return = (PetscBool)(unit == '\r');
     if (t->form != TEXT_BYTES)
         CHECK_INPUT(recode(t, "UTF-16LE"), "%s: line %td is damaged UTF-16 text; save the file again",

@@ -26,11 +26,11 @@ static PetscErrorCode choose(const number_source *source, int column, choice *c)
 
 static PetscErrorCode choose_one(const number_source *source, const char *option_name, char *word, choice *c)
 {
-    int first = table_column_named(source->names, word), last = first;
+    int first = numbers_column_named(source, word), last = first;
     char *dash = first < 0 ? strpbrk(word, "-:") : NULL;
     if (dash) {
-        first = table_column_named(source->names, string_of("%.*s", (int)(dash - word), word).text);
-        last = table_column_named(source->names, dash + 1);
+        first = numbers_column_named(source, string_of("%.*s", (int)(dash - word), word).text);
+        last = numbers_column_named(source, dash + 1);
     }
     string names = {""};
     for (size_t j = 0; j < json_array_size(source->names) && j < 30; j++)
@@ -48,7 +48,7 @@ static PetscErrorCode choose_listed(const options *o, const char *option_name, c
     if (!option_given(o, option_name))
         return PETSC_SUCCESS;
     string list = string_of("%s", option_text(o, option_name));
-    if (!isdigit((unsigned char)list.text[0]) && table_column_named(source->names, list.text) >= 0)
+    if (!isdigit((unsigned char)list.text[0]) && numbers_column_named(source, list.text) >= 0)
         return choose_one(source, option_name, list.text, c);
     for (char *rest = list.text, *word; (word = text_next(&rest, ','));)
         PetscCall(choose_one(source, option_name, word, c));

@@ -108,7 +108,7 @@ static PetscErrorCode choose_curves(const number_source *source, int chosen[4])
     int named = 0;
     for (int set = 0; set < 2 && named < 3; set++)
         for (named = 0;
-             named < 3 && (chosen[named + 1] = table_column_named(source->names, names[set][named])) >= 0;)
+             named < 3 && (chosen[named + 1] = numbers_column_named(source, names[set][named])) >= 0;)
             named++;
     chosen[0] = unnamed && count > 4;
     CHECK_INPUT(count >= 4 && (named == 3 || count == 4 + chosen[0]),

@@ -48,6 +48,39 @@ static number_type type_of(hid_t dataset)
     return type;
 }
 
+/* As it is stored; it has no kind if it is neither a plain number nor text of a fixed width. */
+static number_type type_of_member(hid_t member)
+{
+    const H5T_class_t class = H5Tget_class(member);
+    const size_t size = H5Tget_size(member);
+    number_type type = {0, (int)PetscMin(size, ARRAY_LONGEST_TEXT), PETSC_FALSE};
+    if (class == H5T_STRING && H5Tis_variable_str(member) <= 0 && size <= ARRAY_LONGEST_TEXT)
+        type.kind = 'S';
+    else if (class == H5T_FLOAT && (size == 2 || size == 4 || size == 8))
+        type.kind = 'f';
+    else if ((class == H5T_INTEGER || class == H5T_ENUM) && size <= 8)
+        type.kind = H5Tget_sign(member) == H5T_SGN_NONE ? 'u' : 'i';
+    type.big_endian = (PetscBool)(type.kind && type.kind != 'S' && H5Tget_order(member) == H5T_ORDER_BE);
+    return type;
+}
+
+/* Members of any other type are left out. */
+static PetscErrorCode describe_records(stored_array *a)
+{
+    const hid_t stored = H5Dget_type(a->dataset);
+    PetscErrorCode code = PETSC_SUCCESS;
+    for (int k = 0; H5Tget_class(stored) == H5T_COMPOUND && k < H5Tget_nmembers(stored) && !code; k++) {
+        const hid_t member = H5Tget_member_type(stored, k);
+        char *name = H5Tget_member_name(stored, k);
+        if (type_of_member(member).kind && strlen(name) < sizeof a->fields->name)
+            code = stored_array_add_field(a, name, type_of_member(member));
+        H5free_memory(name);
+        H5Tclose(member);
+    }
+    H5Tclose(stored);
+    return code;
+}
+
 static PetscErrorCode open_dataset(const char *path, const char *name, stored_array *a)
 {
     hsize_t size[H5S_MAX_RANK], chunk[H5S_MAX_RANK] = {0};
@@ -62,7 +95,8 @@ static PetscErrorCode open_dataset(const char *path, const char *name, stored_ar
         H5Pget_chunk(creation, H5S_MAX_RANK, chunk);
     H5Pclose(creation);
     H5Sclose(space);
-    const number_type type = type_of(a->dataset);
+    PetscCall(describe_records(a));
+    const number_type type = a->field_count ? a->header.type : type_of(a->dataset);
     CHECK_INPUT(type.kind, "%s does not hold plain numbers; save integers or floats", a->path.text);
     CHECK_INPUT(axes >= 0 && axes <= ARRAY_MAX_AXES,
                 "%s has more than %d axes; save one stack, image or table", a->path.text, ARRAY_MAX_AXES);
@@ -137,12 +171,27 @@ static PetscErrorCode read_variable_text(const stored_array *a, selection s, hid
     return code;
 }
 
+static PetscErrorCode read_records(const stored_array *a, selection s, hid_t stored, void *values)
+{
+    const hid_t packed = H5Tcreate(H5T_COMPOUND, a->header.type.size);
+    for (const array_field *field = a->fields; field < a->fields + a->field_count; field++) {
+        const hid_t member = H5Tget_member_type(stored, H5Tget_member_index(stored, field->name));
+        H5Tinsert(packed, field->name, field->offset, member);
+        H5Tclose(member);
+    }
+    const PetscErrorCode code = read_as(a, s, packed, values);
+    H5Tclose(packed);
+    return code;
+}
+
 PetscErrorCode hdf5_read_part(const stored_array *a, int axis, slab part, void *values)
 {
     const selection s = select_part(a, axis, part);
     const hid_t stored = H5Dget_type(a->dataset);
     PetscErrorCode code;
-    if (a->header.type.kind != 'S')
+    if (a->header.type.kind == 'V')
+        code = read_records(a, s, stored, values);
+    else if (a->header.type.kind != 'S')
         code = read_as(a, s, memory_type(a->header.type), values);
     else if (H5Tis_variable_str(stored) > 0)
         code = read_variable_text(a, s, stored, values);

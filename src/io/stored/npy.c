@@ -3,7 +3,7 @@
 #include "io/stored/stored_array.h"
 #include "io/stored/zip_directory.h"
 
-enum { LONGEST_HEADER = 4096, LONGEST_START = 12 + LONGEST_HEADER };
+enum { LONGEST_HEADER = 16000, LONGEST_START = 12 + LONGEST_HEADER };
 
 /* What follows `key` and its colon, or "". */
 static const char *entry(const char *header, const char *key)
@@ -16,6 +16,10 @@ static const char *entry(const char *header, const char *key)
 
 static PetscErrorCode read_type(const char *path, const char *text, number_type *type)
 {
+    CHECK_INPUT(strncmp(text, "|O", 2) != 0,
+                "%s holds pickled Python objects; save plain numbers, or text of a fixed width", path);
+    CHECK_INPUT(text[0] != '[',
+                "%s holds records, which serve only as a table; save plain integers or floats", path);
     const int plain = text[0] && strchr("<>|=", text[0]) && text[1] && strchr("buifSU", text[1]);
     long size = plain ? strtol(text + 2, NULL, 10) : 0;
     const int is_text = size > 0 && size <= ARRAY_LONGEST_TEXT / 4 && strchr("SU", text[1]);
@@ -44,9 +48,61 @@ static PetscErrorCode read_shape(const char *path, const char *text, array_heade
     return PETSC_SUCCESS;
 }
 
-/* From the first bytes of a file, which are followed by a zero. */
+static const char *cut_quoted(const char *text, string *word)
+{
+    text += strspn(text, " ,");
+    const char *end = *text == '\'' || *text == '"' ? strchr(text + 1, *text) : NULL;
+    *word = string_of("%.*s", end ? (int)(end - text - 1) : 0, end ? text + 1 : "");
+    return end ? end + 1 : NULL;
+}
+
+/* Such as ('x', '<f8'), or ('v', '<f4', (3,)) for the fields v1 to v3. Times count as integers. */
+static PetscErrorCode read_field(const char **text, stored_array *a)
+{
+    const char *path = a->path.text, *rest = *text;
+    string name, code;
+    number_type type = {'V', 0, PETSC_FALSE};
+    array_header shape = {0};
+    rest = cut_quoted(rest + 1, &name);
+    if (rest)
+        rest = cut_quoted(rest, &code);
+    CHECK_INPUT(rest && strlen(code.text) >= 2, "%s has records within records; save them flat", path);
+    if (code.text[1] == 'M' || code.text[1] == 'm')
+        code.text[1] = 'i';
+    if (code.text[1] == 'V')
+        type.size = (int)PetscClipInterval(strtol(code.text + 2, NULL, 10), 1, ARRAY_LONGEST_TEXT);
+    else
+        PetscCall(read_type(path, code.text, &type));
+    rest += strspn(rest, " ,");
+    if (*rest == '(') {
+        PetscCall(read_shape(path, rest, &shape));
+        rest = strchr(rest, ')') + 1;
+    }
+    CHECK_INPUT(*rest == ')' && array_count(&shape) <= ARRAY_MAX_FIELDS && a->header.type.size < 1 << 20,
+                "%s has a damaged NumPy header, or records that are too long; save a plain array", path);
+    for (int i = 0; i < (int)array_count(&shape); i++) {
+        const string numbered = shape.axes ? string_of("%s%d", name.text, i + 1) : name;
+        PetscCall(stored_array_add_field(a, type.kind == 'V' ? "" : numbered.text, type));
+    }
+    *text = rest + 1;
+    return PETSC_SUCCESS;
+}
+
+/* `after` is where the list of fields ends. */
+static PetscErrorCode read_fields(const char *text, stored_array *a, const char **after)
+{
+    for (text++; *(text += strspn(text, " ,")) == '(';)
+        PetscCall(read_field(&text, a));
+    CHECK_INPUT(*text == ']' && a->field_count > 0, "%s has a damaged NumPy header; save it again",
+                a->path.text);
+    *after = text;
+    return PETSC_SUCCESS;
+}
+
+/* From the first bytes of a file, which are followed by a zero. `records` is the array that `a` belongs to,
+ * if it may hold such. */
 static PetscErrorCode parse(const char *path, char *start, size_t size, array_header *a,
-                            PetscBool *first_axis_fastest, off_t *first_value)
+                            PetscBool *first_axis_fastest, off_t *first_value, stored_array *records)
 {
     *a = (array_header){0};
     CHECK_INPUT(size >= 12, "%s is truncated within its NumPy header; copy it again", path);
@@ -58,7 +114,10 @@ static PetscErrorCode parse(const char *path, char *start, size_t size, array_he
     *first_value = 8 + width + (off_t)length;
     CHECK_INPUT(*first_value <= (off_t)size, "%s is truncated within its NumPy header; copy it again", path);
     start[*first_value] = '\0';
-    PetscCall(read_type(path, entry(header, "descr"), &a->type));
+    if (records && entry(header, "descr")[0] == '[') /* a field may be named as a key is */
+        PetscCall(read_fields(entry(header, "descr"), records, &header));
+    else
+        PetscCall(read_type(path, entry(header, "descr"), &a->type));
     PetscCall(read_shape(path, entry(header, "shape"), a));
     *first_axis_fastest = (PetscBool)(entry(header, "fortran_order")[0] == 'T');
     array_pack(a, *first_axis_fastest);
@@ -70,7 +129,8 @@ PetscErrorCode npy_header(FILE *file, const char *path, array_header *a)
     char start[LONGEST_START + 1] = {0};
     PetscBool first_axis_fastest;
     off_t first_value;
-    PetscCall(parse(path, start, fread(start, 1, LONGEST_START, file), a, &first_axis_fastest, &first_value));
+    PetscCall(
+        parse(path, start, fread(start, 1, LONGEST_START, file), a, &first_axis_fastest, &first_value, NULL));
     fseeko(file, first_value, SEEK_SET);
     return picture_expect(&(picture_source){.path = path, .file = file}, array_count(a) * a->type.size);
 }
@@ -88,7 +148,7 @@ static PetscErrorCode open_stream(double size, stored_array *a)
     char start[LONGEST_START + 1] = {0};
     const size_t count = (size_t)fmin(size, LONGEST_START);
     PetscCall(byte_stream_read(&a->stream, 0, count, start));
-    PetscCall(parse(a->path.text, start, count, &a->header, &a->first_axis_fastest, &a->first_value));
+    PetscCall(parse(a->path.text, start, count, &a->header, &a->first_axis_fastest, &a->first_value, a));
     a->stored_type = a->header.type;
     CHECK_INPUT((double)a->first_value + array_count(&a->header) * a->header.type.size <= size,
                 "%s is truncated; copy it again", a->path.text);

@@ -81,6 +81,13 @@ PetscErrorCode stored_array_names(const char *path, json_t *names)
     return code;
 }
 
+static PetscErrorCode refuse_records(const stored_array *a)
+{
+    CHECK_INPUT(a->header.type.kind != 'V',
+                "%s holds records, which serve only as a table; save plain integers or floats", a->path.text);
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode stored_array_open_beside(const stored_array *a, const char *name, stored_array *other)
 {
     string file;
@@ -88,7 +95,7 @@ PetscErrorCode stored_array_open_beside(const stored_array *a, const char *name,
     PetscCall(open_file(string_of("%s:/%s", file.text, name).text, other));
     PetscCall(open_named(name, other));
     CHECK_INPUT(other->header.type.kind, "%s has no array named %s", file.text, name);
-    return PETSC_SUCCESS;
+    return refuse_records(other);
 }
 
 /* NULL unless there is just one. */
@@ -126,7 +133,7 @@ static PetscErrorCode choose(PetscBool was_named, array_filter *suits, json_t *n
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode stored_array_open(const char *path, array_filter *suits, stored_array *a)
+PetscErrorCode stored_array_open_any(const char *path, array_filter *suits, stored_array *a)
 {
     string file;
     const char *name = stored_array_name_in(path, &file);
@@ -142,8 +149,34 @@ PetscErrorCode stored_array_open(const char *path, array_filter *suits, stored_a
     return code;
 }
 
+PetscErrorCode stored_array_open(const char *path, array_filter *suits, stored_array *a)
+{
+    PetscCall(stored_array_open_any(path, suits, a));
+    return refuse_records(a);
+}
+
+PetscErrorCode stored_array_add_field(stored_array *a, const char *name, number_type type)
+{
+    CHECK_INPUT(a->field_count < ARRAY_MAX_FIELDS,
+                "%s has records of more than %d fields; save a plain array", a->path.text, ARRAY_MAX_FIELDS);
+    if (!a->fields)
+        PetscCall(memory_allocate(ARRAY_MAX_FIELDS * sizeof *a->fields, &a->fields));
+    if (name[0]) {
+        array_field *field = &a->fields[a->field_count++];
+        *field = (array_field){.type = type, .offset = a->header.type.size};
+        snprintf(field->name, sizeof field->name, "%s", name);
+    }
+    a->header.type.kind = 'V';
+    a->header.type.size += type.size;
+    return PETSC_SUCCESS;
+}
+
 void stored_array_close(stored_array *a)
 {
+    memory_release(a->fields);
+    memory_release(a->held);
+    a->fields = NULL;
+    a->held = NULL;
     byte_stream_release(&a->stream);
     if (a->dataset > 0)
         H5Dclose(a->dataset);
@@ -159,7 +192,8 @@ PetscErrorCode stored_array_verify(stored_array *a)
 {
     enum { PADDING = 64 };
     const double bytes = array_count(&a->header) * a->stored_type.size;
-    return byte_stream_verify(&a->stream, a->first_value + (off_t)fmin(bytes, 0x1p60) + PADDING);
+    return byte_stream_verify(&a->stream,
+                              a->first_value + (off_t)fmin(bytes, 0x1p60) + a->bytes_after + PADDING);
 }
 
 PetscBool stored_array_as_vector(stored_array *a)
@@ -198,6 +232,10 @@ PetscErrorCode stored_array_read(stored_array *a, int axis, slab part, void *val
     const array_header *h = &a->header;
     if (part.count == 0 || array_count(h) == 0)
         return PETSC_SUCCESS;
+    if (a->held) {
+        memcpy(values, a->held + part.first * h->type.size, part.count * h->type.size);
+        return PETSC_SUCCESS;
+    }
     if (a->dataset)
         return hdf5_read_part(a, axis, part, values);
     const ptrdiff_t step = h->stride[axis] * a->stored_type.size;

@@ -11,6 +11,15 @@
 
 typedef struct stored_array stored_array;
 
+enum { ARRAY_MAX_FIELDS = 1024 };
+
+/** A member of each record. */
+typedef struct {
+    char name[80];
+    number_type type;
+    int offset; /* bytes */
+} array_field;
+
 /** What each format does. `path` is the file's. */
 typedef struct {
     const char *name;
@@ -31,8 +40,13 @@ struct stored_array {
     PetscBool first_axis_fastest, is_from_matlab;
 
     byte_stream stream; /* in all formats but HDF5 */
-    off_t first_value;
+    off_t first_value,
+        bytes_after;         /* the second counts what shares its stream, as a struct's later fields do */
     number_type stored_type; /* MATLAB stores values in the smallest type that holds them */
+
+    array_field *fields; /* of an array of records, with room for ARRAY_MAX_FIELDS; else NULL */
+    int field_count;
+    char *held; /* the values of a vector of texts that does not lie in the file as one; else NULL */
 
     hid_t hdf5_file, dataset;        /* 0 unless open */
     ptrdiff_t chunk[ARRAY_MAX_AXES]; /* the lengths of HDF5's chunks, or zeros */
@@ -54,6 +68,9 @@ typedef PetscBool array_filter(const array_header *a);
 /** Where no array is named, the file must have just one, or just one that `suits`, which may be NULL. The
  * struct must not move. Close it even if this fails. */
 PetscErrorCode stored_array_open(const char *path, array_filter *suits, stored_array *a);
+
+/** The same, but it does not refuse an array of records. */
+PetscErrorCode stored_array_open_any(const char *path, array_filter *suits, stored_array *a);
 
 /** Another array of the same file. */
 PetscErrorCode stored_array_open_beside(const stored_array *a, const char *name, stored_array *other);
@@ -77,7 +94,9 @@ PetscErrorCode stored_array_read_whole(stored_array *a, void **values);
 /** How many indices of an axis are best read at once: 1 where each lies in one piece. */
 ptrdiff_t stored_array_stride(const stored_array *a, int axis);
 
-/* Between the files that implement the above. */
+/* Between the files that implement the above. The first makes each record that much longer; a field without a
+ * name is padding. */
+PetscErrorCode stored_array_add_field(stored_array *a, const char *name, number_type type);
 PetscErrorCode hdf5_read_part(const stored_array *a, int axis, slab part, void *values);
 
 /** For picture files: leaves the file at the first value. */

@@ -94,7 +94,7 @@ int listing_column(const listing *l, const char *const *names)
 {
     int column = -1;
     for (; *names && column < 0; names++)
-        column = table_column_named(l->rows.names, *names);
+        column = table_column_named(&l->rows, *names);
     return column;
 }
 
@@ -109,9 +109,7 @@ string listing_header(const listing *l)
 PetscErrorCode listing_require(const listing *l, const char *role, const char *const *names, int *column)
 {
     *column = listing_column(l, names);
-    CHECK_INPUT(*column >= 0,
-                "%s has no column for the %s; name one '%s' or '%s'. A row of units, or a first row of "
-                "data with text in place of a number, is taken for the header, which here is: %s",
+    CHECK_INPUT(*column >= 0, "%s has no column for the %s; name one '%s' or '%s'. Its columns are %s",
                 l->path.text, role, names[0], names[1], listing_header(l).text);
     return PETSC_SUCCESS;
 }

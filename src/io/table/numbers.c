@@ -1,8 +1,7 @@
 #include "io/table/numbers.h"
 
+#include "io/table/table_source.h"
 #include "partition/memory.h"
-
-#include <sys/stat.h>
 
 PetscErrorCode numbers_open_text(const char *path, FILE *file, number_source *source)
 {
@@ -14,17 +13,11 @@ PetscErrorCode numbers_open_text(const char *path, FILE *file, number_source *so
 
 PetscErrorCode numbers_open_any_shape(const char *path, number_source *source)
 {
-    string name;
-    FILE *file;
-    struct stat status;
+    FILE *text;
     *source = (number_source){.path = path, .row = -1};
-    if (!stored_array_name_in(path, &name)) {
-        PetscCall(file_open(path, &file));
-        /* What is read of a pipe to learn its form would be gone. */
-        if (fstat(fileno(file), &status) != 0 || !S_ISREG(status.st_mode) || !stored_array_format(file, path))
-            return numbers_open_text(path, file, source);
-        fclose(file);
-    }
+    PetscCall(table_source_open(path, &text));
+    if (text)
+        return numbers_open_text(path, text, source);
     PetscCall(stored_array_open(path, NULL, &source->array));
     source->end = source->array.header.length[0];
     return PETSC_SUCCESS;
@@ -91,6 +84,13 @@ void numbers_close(number_source *source)
     stored_array_close(&source->array);
     json_decref(source->names);
     memory_release(source->block);
+}
+
+int numbers_column_named(const number_source *source, const char *name)
+{
+    if (source->is_text)
+        return table_column_named(&source->text, name);
+    return table_name_index(source->names, name);
 }
 
 PetscBool numbers_is_index(const number_source *source, int column)

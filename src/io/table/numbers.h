@@ -34,6 +34,9 @@ void numbers_close(number_source *source);
 /** Turns an array of one row, as MATLAB keeps a vector, into a column. */
 void numbers_take_row_as_column(number_source *source);
 
+/** As table_column_named. */
+int numbers_column_named(const number_source *source, const char *name);
+
 /** Whether a column has no name, as a data frame's index has none. */
 PetscBool numbers_is_index(const number_source *source, int column);
 

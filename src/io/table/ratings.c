@@ -28,14 +28,14 @@ static PetscErrorCode find_columns(reader *r, const char *score)
     PetscCall(listing_require(l, "reference", REFERENCE_COLUMN, &r->column[REFERENCE]));
     PetscCall(listing_require(l, "distorted image", TEST_COLUMN, &r->column[DISTORTED]));
     if (score) {
-        r->column[SCORE] = table_column_named(l->rows.names, score);
+        r->column[SCORE] = table_column_named(&l->rows, score);
         CHECK_INPUT(r->column[SCORE] >= 0, "%s has no column '%s'; its columns are %s", l->path.text, score,
                     listing_header(l).text);
     } else {
         PetscCall(listing_require(l, "score", SCORE_COLUMN, &r->column[SCORE]));
     }
     r->column[TYPE] = listing_column(l, TYPE_COLUMN);
-    if (table_column_named(l->rows.names, "dist_img") >= 0 && table_column_named(l->rows.names, "var") >= 0 &&
+    if (table_column_named(&l->rows, "dist_img") >= 0 && table_column_named(&l->rows, "var") >= 0 &&
         listing_has_entry(l, "images"))
         r->form = KADID;
     return PETSC_SUCCESS;

@@ -1,5 +1,6 @@
 #include "io/table/spread_table.h"
 
+#include "base/notice.h"
 #include "partition/memory.h"
 
 #include <sys/stat.h>
@@ -63,6 +64,7 @@ PetscErrorCode spread_table_open(MPI_Comm comm, const char *path, spread_table *
         CALL_ON_FIRST(comm, stored_array_verify(&t->source.array));
         return PETSC_SUCCESS;
     }
+    t->source.text.keeps_summaries = PETSC_TRUE;
     CALL_ON_FIRST(comm, count_rows(t, piped, &mark_bytes));
     PetscCallMPI(MPI_Bcast(&t->rows, sizeof t->rows, MPI_BYTE, 0, comm));
     return bytes_share(comm, &t->marks, &mark_bytes);
@@ -191,6 +193,28 @@ static PetscErrorCode check_commas(spread_table *t)
     return error_agree(t->comm, table_check_commas(&t->source.text));
 }
 
+/* A row of totals without a label shows only in its numbers. */
+static PetscErrorCode notice_sums(const spread_table *t, slab own, const wanted_column *wanted, int count)
+{
+    enum { FEWEST_ROWS = 10, MOST_COLUMNS = 16 };
+    double sums[2 * MOST_COLUMNS] = {0}, *last = sums + MOST_COLUMNS;
+    int agree = 0, differ = 0;
+    for (int j = 0; j < PetscMin(count, MOST_COLUMNS); j++)
+        for (ptrdiff_t i = 0; i < own.count && !wanted[j].as_labels; i++)
+            (own.first + i + 1 == t->rows ? last : sums)[j] += wanted[j].values[i * wanted[j].stride];
+    PetscCall(comm_sum(t->comm, sums, 2 * MOST_COLUMNS));
+    for (int j = 0; j < MOST_COLUMNS; j++) {
+        const int is_sum = fabs(last[j] - sums[j]) <= 2e-3 * fabs(last[j]);
+        agree += is_sum && last[j] != 0;
+        differ += !is_sum;
+    }
+    if (agree > 0 && differ == 0 && t->rows >= FEWEST_ROWS)
+        notice("%s: its last row is the sum of the rows above, and was taken as a sample; remove it if it is "
+               "a total",
+               t->source.path);
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode spread_table_read(spread_table *t, slab own, wanted_column *wanted, int count)
 {
     json_t *seen = json_array();
@@ -203,5 +227,6 @@ PetscErrorCode spread_table_read(spread_table *t, slab own, wanted_column *wante
     json_decref(seen);
     if (code || !t->source.is_text)
         return code;
+    PetscCall(notice_sums(t, own, wanted, count));
     return check_commas(t);
 }

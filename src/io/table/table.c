@@ -1,9 +1,9 @@
 #include "io/table/table.h"
 
+#include "io/table/table_source.h"
+
 #include <ctype.h>
 #include <strings.h>
-
-enum { LOOK_AHEAD = 40 };
 
 /* Whether a quoted cell is still open at the end of the text. A quote opens one only at the start of a cell.
  */
@@ -16,16 +16,17 @@ static PetscBool quote_is_open(const char *text)
     return (PetscBool)open;
 }
 
-/* A spreadsheet's errors, such as #DIV/0! and #N/A, begin as comments do. */
+PetscBool table_is_spreadsheet_error(const char *text)
+{
+    const size_t word = text[0] == '#' ? 1 + strspn(text + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0") : 0;
+    return (PetscBool)(word > 2 && (text[word] == '!' || text[word] == '?' || strncmp(text, "#N/A", 4) == 0 ||
+                                    strncmp(text, "#NV", 3) == 0));
+}
+
 static PetscBool is_comment(const char *line)
 {
     line += strspn(line, " \t");
-    size_t word = 0;
-    if (line[0] == '#')
-        word = 1 + strspn(line + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ/0");
-    const int error = word > 2 && (line[word] == '!' || line[word] == '?' || strncmp(line, "#N/A", 4) == 0 ||
-                                   strncmp(line, "#NV", 3) == 0);
-    return (PetscBool)(word > 0 && !error);
+    return (PetscBool)(line[0] == '#' && !table_is_spreadsheet_error(line));
 }
 
 /* The next line that holds something, with those that its quotes run into; NULL after the last. */
@@ -74,7 +75,7 @@ static char *next_cell(char **rest, char separator)
     return text_trim(cell);
 }
 
-static json_t *cells_of(const char *record, char separator)
+json_t *table_cut_cells(const char *record, char separator)
 {
     json_t *cells = json_array();
     char *copy = strdup(record);
@@ -84,199 +85,49 @@ static json_t *cells_of(const char *record, char separator)
     return cells;
 }
 
-static const char *record_ahead(const table *t, size_t i)
+const char *table_record_ahead(const table *t, size_t i)
 {
     return json_string_value(json_array_get(json_array_get(t->ahead, i), 1));
 }
 
-static size_t width_of(const table *t, size_t i, char separator)
+static table_place place_in_file(const table *t)
 {
-    json_t *cells = cells_of(record_ahead(t, i), separator);
-    const size_t width = json_array_size(cells);
-    json_decref(cells);
-    return width;
+    return (table_place){ftello(t->file.file), t->file.number, t->file.after_return};
 }
 
-/* The width of most records, and how many have it. */
-static size_t usual_width(const table *t, char separator, size_t *votes)
+PetscErrorCode table_read_ahead(table *t, PetscBool *found)
 {
-    size_t widths[LOOK_AHEAD], best = 1;
-    *votes = 0;
-    for (size_t i = 0; i < json_array_size(t->ahead); i++) {
-        size_t same = 0;
-        widths[i] = width_of(t, i, separator);
-        for (size_t k = 0; k <= i; k++)
-            same += widths[k] == widths[i];
-        if (same >= *votes) {
-            *votes = same;
-            best = widths[i];
-        }
-    }
-    return best;
-}
-
-/* Whether commas stand only between digits, as decimal commas do. */
-static PetscBool commas_are_decimal(const char *record)
-{
-    for (const char *at = record; (at = strchr(at, ',')); at++)
-        if (at == record || !isdigit((unsigned char)at[-1]) || !isdigit((unsigned char)at[1]))
-            return PETSC_FALSE;
-    json_t *cells = cells_of(record, ' ');
-    size_t numbers = 0;
-    for (double value; numbers < json_array_size(cells) &&
-                       text_number(json_string_value(json_array_get(cells, numbers)), &value);)
-        numbers++;
-    const PetscBool all = (PetscBool)(numbers > 1 && numbers == json_array_size(cells));
-    json_decref(cells);
-    return all;
-}
-
-/* With no number, file name or quote, blanks part the words of names, not cells. */
-static PetscBool has_only_words(const table *t)
-{
-    for (size_t i = 0; i < json_array_size(t->ahead); i++)
-        if (strpbrk(record_ahead(t, i), "0123456789.\""))
-            return PETSC_FALSE;
-    return PETSC_TRUE;
-}
-
-static void find_separator(table *t)
-{
-    const size_t count = json_array_size(t->ahead);
-    t->separator = ' ';
-    t->columns = 1;
-    for (const char *s = "\t;|, "; *s && t->columns == 1; s++) {
-        size_t votes;
-        const size_t width = usual_width(t, *s, &votes);
-        if (width > 1 && 2 * votes >= count &&
-            (*s != ',' || !commas_are_decimal(record_ahead(t, count - 1))) &&
-            (*s != ' ' || !has_only_words(t))) {
-            t->separator = *s;
-            t->columns = (int)width;
-        }
-    }
-    if (t->columns == 1)
-        t->separator = ';';
-}
-
-static PetscBool is_number(const json_t *cells, size_t i)
-{
-    double value;
-    return (PetscBool)(i < json_array_size(cells) &&
-                       text_number(json_string_value(json_array_get(cells, i)), &value));
-}
-
-static PetscBool is_text(const json_t *cells, size_t i)
-{
-    static const char *const missing[] = {"", "nan", "na", "n/a", "inf", "-inf", "null"};
-    const char *cell = json_string_value(json_array_get(cells, i));
-    for (size_t k = 0; cell && k < PETSC_STATIC_ARRAY_LENGTH(missing); k++)
-        if (strcasecmp(cell, missing[k]) == 0)
-            return PETSC_FALSE;
-    return (PetscBool)(cell && !is_number(cells, i));
-}
-
-typedef enum { ROW_TITLE, ROW_HEADER, ROW_DATA } row_kind;
-
-/* Rows are judged against the last that was read ahead. Data-frame libraries name columns 0, 1, 2 and so on.
- */
-static row_kind kind_of(const table *t, size_t row, const json_t *cells, const json_t *last)
-{
-    size_t filled = 0, numbers = 0, text_above_number = 0, last_numbers = 0, counting = 0;
-    const size_t unnamed = json_string_length(json_array_get(cells, 0)) == 0;
-    for (size_t i = 0; i < json_array_size(cells); i++) {
-        filled += json_string_length(json_array_get(cells, i)) > 0;
-        numbers += is_number(cells, i);
-        last_numbers += is_number(last, i);
-        text_above_number += is_text(cells, i) && is_number(last, i);
-        counting +=
-            strcmp(json_string_value(json_array_get(cells, i)), string_of("%zu", i - unnamed).text) == 0;
-    }
-    if (row + 1 == json_array_size(t->ahead)) {
-        if (numbers)
-            return ROW_DATA;
-        return ROW_HEADER;
-    }
-    if (counting + unnamed == (size_t)t->columns && (unnamed || strchr(record_ahead(t, row + 1), '.')))
-        return ROW_HEADER;
-    if (unnamed && !numbers && filled + 1 == (size_t)t->columns && is_number(last, 0)) /* above an index */
-        return ROW_HEADER;
-    /* R leaves out the name of its column of row names. */
-    if (!numbers && filled > 1 && filled + 1 == (size_t)t->columns && filled == json_array_size(cells) &&
-        (t->separator != ' ' || record_ahead(t, row)[0] == '"'))
-        return ROW_HEADER;
-    if (!numbers &&
-        (json_array_size(cells) != (size_t)t->columns || (filled == 1 && t->columns > 1 && !unnamed)))
-        return ROW_TITLE;
-    if (text_above_number > numbers || (!numbers && !last_numbers))
-        return ROW_HEADER;
-    return ROW_DATA;
-}
-
-/* Of several rows that look like a header, the last is; the others are titles. */
-static void find_header(table *t)
-{
-    json_t *last = cells_of(record_ahead(t, json_array_size(t->ahead) - 1), t->separator);
-    int any_number = 0;
-    for (size_t i = 0; i < json_array_size(last); i++)
-        any_number |= is_number(last, i);
-    for (row_kind kind = ROW_TITLE; t->taken < json_array_size(t->ahead) && (any_number || !t->names);
-         t->taken++) {
-        json_t *cells = cells_of(record_ahead(t, t->taken), t->separator);
-        size_t numbers = 0;
-        for (size_t i = 0; i < json_array_size(cells); i++)
-            numbers += is_number(cells, i);
-        if (t->names && numbers)
-            kind = ROW_DATA;
-        else
-            kind = kind_of(t, t->taken, cells, last);
-        /* Below a header, a label whose numbers are missing is no title. */
-        if (t->names && kind == ROW_TITLE && (int)json_array_size(cells) == t->columns && is_text(last, 0))
-            kind = ROW_DATA;
-        if (kind == ROW_HEADER) {
-            json_decref(t->names);
-            t->names = json_incref(cells);
-        }
-        json_decref(cells);
-        if (kind == ROW_DATA)
-            break;
-    }
-    json_decref(last);
-    t->has_header = (PetscBool)(t->names != NULL);
-    if (!t->names)
-        t->names = json_array();
-    if (t->has_header && (int)json_array_size(t->names) + 1 == t->columns)
-        json_array_insert_new(t->names, 0, json_string(""));
-    t->columns = PetscMax(t->columns, (int)json_array_size(t->names));
-    for (int j = (int)json_array_size(t->names); j < t->columns; j++)
-        json_array_append_new(t->names, json_string(string_of("%d", j + 1).text));
+    const table_place place = place_in_file(t);
+    PetscCall(read_record(t));
+    *found = (PetscBool)(t->record != NULL);
+    if (*found && strncasecmp(t->record, "sep=", 4) != 0)
+        json_array_append_new(t->ahead, json_pack("[I o I I b]", (json_int_t)t->line, json_text(t->record),
+                                                  (json_int_t)place.offset, (json_int_t)place.line,
+                                                  (int)place.after_return));
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode table_open(const char *path, table *t)
 {
     FILE *file;
     *t = (table){0};
-    PetscCall(file_open(path, &file));
+    PetscCall(table_source_open(path, &file));
+    CHECK_INPUT(file, "%s has no named columns; save an array of records, or vectors of one length", path);
     return table_begin(file, path, t);
 }
 
 PetscErrorCode table_begin(FILE *file, const char *path, table *t)
 {
-    *t = (table){.ahead = json_array()};
+    *t = (table){.ahead = json_array(), .other_names = json_array()};
     text_file_begin(file, path, &t->file);
-    while (json_array_size(t->ahead) < LOOK_AHEAD) {
-        PetscCall(read_record(t));
-        if (!t->record)
-            break;
-        if (strncasecmp(t->record, "sep=", 4) != 0)
-            json_array_append_new(t->ahead, json_pack("[I o]", (json_int_t)t->line, json_text(t->record)));
-    }
+    for (PetscBool found = PETSC_TRUE; found && json_array_size(t->ahead) < TABLE_LOOK_AHEAD;)
+        PetscCall(table_read_ahead(t, &found));
     CHECK_INPUT(json_array_size(t->ahead) > 0, "%s has no rows", path);
-    find_separator(t);
+    table_find_separator(t);
     CHECK_INPUT(t->columns <= TABLE_COLUMN_LIMIT,
                 "%s has %d columns, past the limit of %d; put each sample on a row", path, t->columns,
                 TABLE_COLUMN_LIMIT);
-    find_header(t);
+    table_find_header(t);
     t->cells = (char **)calloc(t->columns, sizeof *t->cells);
     return PETSC_SUCCESS;
 }
@@ -287,6 +138,7 @@ void table_close(table *t)
         text_file_end(&t->file);
     json_decref(t->ahead);
     json_decref(t->names);
+    json_decref(t->other_names);
     free(t->record);
     free((void *)t->cells);
 }
@@ -295,28 +147,21 @@ string table_first_cell(const table *t, int column)
 {
     if (t->taken == json_array_size(t->ahead))
         return string_of("%s", "");
-    json_t *cells = cells_of(record_ahead(t, t->taken), t->separator);
+    json_t *cells = table_cut_cells(table_record_ahead(t, t->taken), t->separator);
     const char *cell = json_string_value(json_array_get(cells, column));
     const string first = string_of("%s", cell ? cell : "");
     json_decref(cells);
     return first;
 }
 
-PetscBool table_column_is_text(const table *t, int column)
-{
-    int texts = 0, numbers = 0;
-    for (size_t row = t->taken; row < json_array_size(t->ahead); row++) {
-        json_t *cells = cells_of(record_ahead(t, row), t->separator);
-        texts += is_text(cells, column);
-        numbers += is_number(cells, column);
-        json_decref(cells);
-    }
-    return (PetscBool)(texts > 0 && numbers == 0);
-}
-
 table_place table_tell(const table *t)
 {
-    return (table_place){ftello(t->file.file), t->file.number, t->file.after_return};
+    const json_t *next = json_array_get(t->ahead, t->taken);
+    if (!next)
+        return place_in_file(t);
+    return (table_place){json_integer_value(json_array_get(next, 2)),
+                         json_integer_value(json_array_get(next, 3)),
+                         (PetscBool)json_is_true(json_array_get(next, 4))};
 }
 
 void table_seek(table *t, table_place place)
@@ -332,10 +177,12 @@ PetscErrorCode table_skip(table *t, PetscBool *found)
     if (t->taken < json_array_size(t->ahead)) {
         free(t->record);
         t->line = json_integer_value(json_array_get(json_array_get(t->ahead, t->taken), 0));
-        t->record = strdup(record_ahead(t, t->taken++));
+        t->record = strdup(table_record_ahead(t, t->taken++));
     } else {
         PetscCall(read_record(t));
     }
+    if (t->record && !t->keeps_summaries)
+        PetscCall(table_drop_summaries(t));
     *found = (PetscBool)(t->record != NULL);
     return PETSC_SUCCESS;
 }
@@ -389,7 +236,7 @@ PetscErrorCode table_check_commas(const table *t)
     return PETSC_SUCCESS;
 }
 
-int table_column_named(const json_t *names, const char *name)
+int table_name_index(const json_t *names, const char *name)
 {
     const int count = (int)json_array_size(names);
     double number;
@@ -403,4 +250,12 @@ int table_column_named(const json_t *names, const char *name)
                 return j;
         }
     return -1;
+}
+
+int table_column_named(const table *t, const char *name)
+{
+    int column = table_name_index(t->names, name);
+    for (size_t row = 0; column < 0 && row < json_array_size(t->other_names); row++)
+        column = table_name_index(json_array_get(t->other_names, row), name);
+    return column < t->columns ? column : -1;
 }

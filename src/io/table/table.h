@@ -1,22 +1,25 @@
 /* Delimited text as people and spreadsheets save it, row by row, on one rank.
  *
- * The separator is a comma, semicolon, tab or bar, or blanks. Blank rows, lines that begin with #, and a
- * title above the table are passed over. The first row is a header if it has text above a number, or if it
- * counts 0, 1, 2 above decimals, as a data frame names its columns. */
+ * The separator is a comma, semicolon, tab or bar, or blanks. Blank rows, lines that begin with #, a
+ * title above the table and totals below it are passed over. The first row is a header if it has text above a
+ * number, or if it counts 0, 1, 2 above decimals, as a data frame names its columns. */
 #ifndef STRIATE_IO_TABLE_TABLE_H
 #define STRIATE_IO_TABLE_TABLE_H
 
 #include "io/text_file.h"
 
-enum { TABLE_COLUMN_LIMIT = 100000 };
+enum { TABLE_COLUMN_LIMIT = 100000, TABLE_LOOK_AHEAD = 40 };
 
 typedef struct {
     text_file file;
     char separator; /* a space stands for any run of blanks */
     int columns;
-    json_t *names; /* of the columns; their numbers from 1 where there is no header */
+    json_t *names;       /* of the columns; their numbers from 1 where there is no header */
+    json_t *other_names; /* any further rows of the header, such as units */
     PetscBool has_header;
-    json_t *ahead; /* records that were read to find the form, as [line, text] */
+    PetscBool keeps_summaries; /* set by a caller that already knows where the samples end */
+    unsigned label_words;      /* those of summaries that have turned out to be labels, as bits */
+    json_t *ahead; /* records that were read before their turn, as [line, text] and their table_place */
     size_t taken;
     char *record, **cells;
     ptrdiff_t line; /* on which the row in `cells` begins */
@@ -24,7 +27,7 @@ typedef struct {
     ptrdiff_t doubtful_line; /* the first with a number whose comma may part thousands, or 0 */
 } table;
 
-/** Close it even if this fails. */
+/** `path` is as for table_source_open. Close it even if this fails. */
 PetscErrorCode table_open(const char *path, table *t);
 void table_close(table *t);
 
@@ -37,7 +40,7 @@ PetscErrorCode table_next(table *t, PetscBool *found);
 /** Passes over a row without cutting it into cells. */
 PetscErrorCode table_skip(table *t, PetscBool *found);
 
-/** Where the next row lies, once the rows that were read ahead are used up. */
+/** Where the next row lies, from the second on. */
 typedef struct {
     off_t offset;
     ptrdiff_t line;
@@ -60,6 +63,20 @@ PetscBool table_number(table *t, const char *cell, double *value);
 PetscErrorCode table_check_commas(const table *t);
 
 /** The column with this number from 1, or else with this name in any letter case and spacing; -1 if none. */
-int table_column_named(const json_t *names, const char *name);
+int table_name_index(const json_t *names, const char *name);
+
+/** The same by any row of a table's header. */
+int table_column_named(const table *t, const char *name);
+
+/* Between the files that implement the above. */
+json_t *table_cut_cells(const char *record, char separator);
+const char *table_record_ahead(const table *t, size_t i);
+PetscErrorCode table_read_ahead(table *t, PetscBool *found);
+PetscBool table_is_spreadsheet_error(const char *text);
+void table_find_separator(table *t);
+void table_find_header(table *t);
+
+/** Leaves no record in hand if that begins the table's foot. */
+PetscErrorCode table_drop_summaries(table *t);
 
 #endif
