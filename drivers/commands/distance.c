@@ -37,8 +37,11 @@ static PetscErrorCode compare(run *r, input_list lists[2], json_t **pairs)
                 r->command->example);
     CHECK_INPUT(o->input_count == 0 || !option_given(o, "--pairs"),
                 "--pairs names the images, so leave out %s", o->inputs[0]);
+    CHECK_INPUT(
+        o->input_count == 0 || (!pair_folders(o).reference && !pair_folders(o).test),
+        "--ref-folder and --test-folder are for the table of --pairs; give two folders as REF and TEST");
     if (option_given(o, "--pairs")) {
-        CALL_ON_FIRST(r->comm, pairs_read(option_text(o, "--pairs"), pairs));
+        CALL_ON_FIRST(r->comm, pairs_read(option_text(o, "--pairs"), pair_folders(o), pairs));
         PetscCall(json_share(r->comm, pairs));
     } else if (o->input_count == 2) {
         PetscCall(pair_inputs(r, lists, pairs));

@@ -5,6 +5,11 @@
 static const char *const WHITE_OPTIONS[] = {NULL, "--ref-white", "--test-white"},
                          *const ENCODING_OPTIONS[] = {NULL, "--ref-encoding", "--test-encoding"};
 
+image_folders pair_folders(const options *o)
+{
+    return (image_folders){option_text(o, "--ref-folder"), option_text(o, "--test-folder")};
+}
+
 PetscErrorCode pair_options_check(const options *o)
 {
     encoding unused;

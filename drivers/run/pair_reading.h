@@ -2,19 +2,31 @@
 #ifndef STRIATE_DRIVERS_RUN_PAIR_READING_H
 #define STRIATE_DRIVERS_RUN_PAIR_READING_H
 
+#include "io/table/image_finder.h"
 #include "run/dataset.h"
 
 /** For a command's table of options. */
-#define PAIR_OPTIONS                                                                                   \
-    {"--ref-white", "LEVEL", OPTION_NUMBER, NULL, 1e-30, 1e30, 0, "--white for the references alone"}, \
-        {"--test-white", "LEVEL", OPTION_NUMBER, NULL, 1e-30, 1e30, 0, "--white for the tests alone"}, \
-        {"--ref-encoding", "NAME", OPTION_TEXT, NULL, 0, 0, 0, "--encoding for the references alone"}, \
-    {                                                                                                  \
-        "--test-encoding", "NAME", OPTION_TEXT, NULL, 0, 0, 0, "--encoding for the tests alone"        \
+#define PAIR_OPTIONS                                                                                       \
+    {"--ref-folder",                                                                                       \
+     "DIR",                                                                                                \
+     OPTION_TEXT,                                                                                          \
+     NULL,                                                                                                 \
+     0,                                                                                                    \
+     0,                                                                                                    \
+     0,                                                                                                    \
+     "where a table's references are (beside the table, or below it)"},                                    \
+        {"--test-folder", "DIR", OPTION_TEXT, NULL, 0, 0, 0, "where its test images are"},                 \
+        {"--ref-white", "LEVEL", OPTION_NUMBER, NULL, 1e-30, 1e30, 0, "--white for the references alone"}, \
+        {"--test-white", "LEVEL", OPTION_NUMBER, NULL, 1e-30, 1e30, 0, "--white for the tests alone"},     \
+        {"--ref-encoding", "NAME", OPTION_TEXT, NULL, 0, 0, 0, "--encoding for the references alone"},     \
+    {                                                                                                      \
+        "--test-encoding", "NAME", OPTION_TEXT, NULL, 0, 0, 0, "--encoding for the tests alone"            \
     }
 
 /** The columns of a table of pairs that say how each side was read. */
 #define PAIR_READING_COLUMNS "reference_encoding", "reference_white", "test_encoding", "test_white"
+
+image_folders pair_folders(const options *o);
 
 /** Refuses a bad value of those options. Not collective, like the next. */
 PetscErrorCode pair_options_check(const options *o);

@@ -44,8 +44,10 @@ static void add_pairs(const evidence *e, const char *name, json_t *table, const 
 }
 
 static PetscErrorCode add_table(const evidence *e, const char *argument, PetscBool has_choices,
-                                const char *score)
+                                const options *o)
 {
+    const char *score = option_text(o, "--score");
+    const image_folders folders = pair_folders(o);
     json_t *table = json_object(), *read = NULL;
     PetscErrorCode code =
         table_argument_read(argument, has_choices ? "weight|ppd" : "weight|ppd|score", table);
@@ -53,9 +55,9 @@ static PetscErrorCode add_table(const evidence *e, const char *argument, PetscBo
     if (json_object_get(table, "score"))
         score = json_text_at(table, "score");
     if (!code && has_choices)
-        code = choices_read(path.text, &read);
+        code = choices_read(path.text, folders, &read);
     else if (!code)
-        code = ratings_read(path.text, score, &read);
+        code = ratings_read(path.text, score, folders, &read);
     if (!code)
         add_pairs(e, path.text, table, read);
     json_decref(read);
@@ -123,9 +125,9 @@ static PetscErrorCode read_tables(const dataset *d, evidence *e)
     e->all = json_pack("{s[] s[] s[] s[]}", "tables", "references", "pairs", "stimuli");
     find_members(e);
     for (int i = 0; i < o->input_count; i++)
-        PetscCall(add_table(e, o->inputs[i], PETSC_FALSE, option_text(o, "--score")));
+        PetscCall(add_table(e, o->inputs[i], PETSC_FALSE, o));
     for (int i = 0; option_repeated(o, "--choices", i); i++)
-        PetscCall(add_table(e, option_repeated(o, "--choices", i), PETSC_TRUE, NULL));
+        PetscCall(add_table(e, option_repeated(o, "--choices", i), PETSC_TRUE, o));
     for (int i = 0; option_repeated(o, "--thresholds", i); i++)
         PetscCall(add_stimuli(d, option_repeated(o, "--thresholds", i), e->stimuli));
     for (int i = 0; option_repeated(o, "--hold-out", i); i++) {

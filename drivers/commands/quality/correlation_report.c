@@ -5,6 +5,7 @@
 #include "io/text_file.h"
 #include "partition/memory.h"
 #include "report/page.h"
+#include "run/pair_reading.h"
 #include "run/terminal.h"
 
 PetscErrorCode ratings_open(const run *r, json_t **ratings)
@@ -17,7 +18,7 @@ PetscErrorCode ratings_open(const run *r, json_t **ratings)
                 r->command->name, o->input_count);
     if (option_given(o, "--higher-is"))
         PetscCall(option_choice(o, "--higher-is", ways, &way));
-    CALL_ON_FIRST(r->comm, ratings_read(o->inputs[0], option_text(o, "--score"), ratings));
+    CALL_ON_FIRST(r->comm, ratings_read(o->inputs[0], option_text(o, "--score"), pair_folders(o), ratings));
     PetscCall(json_share(r->comm, ratings));
     if (way >= 0)
         json_object_update_new(*ratings, json_pack("{ss sb}", "higher_is", ways[way], "certain", 1));

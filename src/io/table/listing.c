@@ -1,6 +1,9 @@
 #include "io/table/listing.h"
 
-#include <dirent.h>
+#include "base/notice.h"
+#include "io/file_kind.h"
+#include "io/stored/stored_array.h"
+
 #include <inttypes.h>
 #include <sys/stat.h>
 
@@ -13,79 +16,31 @@ const char *const TEST_COLUMN[] = {"distorted", "dist",      "dist_img",  "dist_
                                    "dis_img",   "dst",       "test",      "test_image",     "degraded",
                                    "image",     "filename",  NULL};
 
-static const json_t *entries_of(listing *l, const char *folder)
+void listing_begin(const char *path, image_folders folders, listing *l)
 {
-    if (!json_object_get(l->folders, folder)) {
-        json_t *names = json_object();
-        DIR *entries = opendir(folder);
-        for (const struct dirent *e; entries && (e = readdir(entries));)
-            json_object_set_new_nocheck(names, text_lower(e->d_name).text, json_string_nocheck(e->d_name));
-        if (entries)
-            closedir(entries);
-        json_object_set_new_nocheck(l->folders, folder, names);
-    }
-    return json_object_get(l->folders, folder);
-}
-
-/* A path from the table's folder: as written or, failing that, in any letter case and with Windows'
- * separators. */
-static PetscBool resolve(listing *l, const char *name, string *path)
-{
-    struct stat status;
-    if (name[0] == '/')
-        *path = string_of("%s", name);
-    else
-        *path = string_of("%s/%s", l->folder.text, name);
-    if (stat(path->text, &status) != 0) {
-        string parts = string_of("%s", name), found = string_of("%s", name[0] == '/' ? "/" : l->folder.text);
-        char *rest;
-        for (const char *part = strtok_r(parts.text, "/\\", &rest); part;
-             part = strtok_r(NULL, "/\\", &rest)) {
-            const char *spelled = json_text_at(entries_of(l, found.text), text_lower(part).text);
-            string_add(&found, "/%s", spelled[0] ? spelled : part);
-        }
-        if (stat(found.text, &status) != 0)
-            return PETSC_FALSE;
-        *path = found;
-    }
-    l->fingerprint = text_hash(
-        l->fingerprint,
-        string_of("%s %jd %jd", name, (intmax_t)status.st_size, (intmax_t)status.st_mtim.tv_sec).text);
-    return (PetscBool)!S_ISDIR(status.st_mode);
-}
-
-static PetscErrorCode find_table(const char *path, listing *l)
-{
-    static const char *const known[] = {"mos_with_names.txt", "dmos.csv", "scores.csv"};
-    struct stat status;
-    const int is_folder = stat(path, &status) == 0 && S_ISDIR(status.st_mode);
-    l->path = string_of("%s", path);
-    l->folder = string_of("%s%s", path[0] == '/' ? "" : "./", path);
-    if (!is_folder) {
-        *strrchr(l->folder.text, '/') = '\0';
-        return PETSC_SUCCESS;
-    }
-    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(known); i++)
-        if (resolve(l, known[i], &l->path))
-            return PETSC_SUCCESS;
-    REFUSE("%s has no mos_with_names.txt (TID), dmos.csv (KADID-10k) or scores.csv; name the table of scores",
-           path);
-}
-
-PetscErrorCode listing_open(const char *path, listing *l)
-{
-    *l = (listing){.folders = json_object(),
+    *l = (listing){.path = string_of("%s", path),
+                   .folder = string_of("%s%s", path[0] == '/' ? "" : "./", path),
+                   .given = folders,
+                   .finder = image_finder_create(),
                    .references = json_array(),
                    .groups = json_object(),
                    .fingerprint = TEXT_HASH_START};
-    PetscCall(find_table(path, l));
+}
+
+PetscErrorCode listing_open(const char *path, image_folders folders, listing *l)
+{
+    string file;
+    listing_begin(path, folders, l);
+    stored_array_name_in(path, &file);
+    l->folder = string_of("%s%s", path[0] == '/' ? "" : "./", file.text);
+    *strrchr(l->folder.text, '/') = '\0';
     return table_open(l->path.text, &l->rows);
 }
 
 void listing_close(listing *l)
 {
     table_close(&l->rows);
-    json_decref(l->folders);
+    image_finder_destroy(&l->finder);
     json_decref(l->references);
     json_decref(l->groups);
 }
@@ -116,17 +71,81 @@ PetscErrorCode listing_require(const listing *l, const char *role, const char *c
 
 PetscBool listing_has_entry(listing *l, const char *name)
 {
-    return (PetscBool)(json_object_get(entries_of(l, l->folder.text), name) != NULL);
+    return (PetscBool)(json_object_get(image_finder_entries(&l->finder, l->folder.text), name) != NULL);
 }
 
-PetscErrorCode listing_image(listing *l, const char *role, const char *subfolder, const char *name,
-                             string *path)
+void listing_stamp(listing *l, const char *name, const char *path)
 {
-    CHECK_INPUT(name[0], "%s, line %td names no %s", l->path.text, l->rows.line, role);
-    CHECK_INPUT(resolve(l, string_of("%s%s", subfolder, name).text, path),
-                "%s, line %td: the image %s is missing; paths are relative to the table", l->path.text,
-                l->rows.line, path->text);
-    return PETSC_SUCCESS;
+    struct stat status;
+    if (stat(path, &status) == 0)
+        l->fingerprint = text_hash(
+            l->fingerprint,
+            string_of("%s %jd %jd", name, (intmax_t)status.st_size, (intmax_t)status.st_mtim.tv_sec).text);
+}
+
+static string place_of_row(const listing *l)
+{
+    if (l->rows.line == 0)
+        return l->path;
+    return string_of("%s, line %td", l->path.text, l->rows.line);
+}
+
+/* Only a lossless copy may stand for a bitmap, or for a name without an ending. */
+static PetscBool other_name(const char *name, int number, string *other)
+{
+    static const char *const endings[] = {".png", ".bmp", ".tif", ".tiff"};
+    const int is_bitmap = text_ends_with(name, ".bmp");
+    if (number == 0) {
+        *other = string_of("%s", name);
+        return PETSC_TRUE;
+    }
+    if (number > (int)PETSC_STATIC_ARRAY_LENGTH(endings) ||
+        (!is_bitmap && file_kind_is_image(file_kind_of_name(name))))
+        return PETSC_FALSE;
+    *other = string_of("%.*s%s", (int)(strlen(name) - (is_bitmap ? strlen(".bmp") : 0)), name,
+                       endings[number - 1]);
+    return PETSC_TRUE;
+}
+
+typedef struct {
+    const char *role;
+    const char *given;     /* the folder that the user named, or NULL */
+    const char *option;    /* by which the user can */
+    const char *subfolder; /* where a known database has it: empty, or ending with a slash */
+} image_place;
+
+static PetscErrorCode find_image(listing *l, image_place place, const char *name, string *path)
+{
+    const char *folder = place.given ? place.given : l->folder.text,
+               *subfolder = place.given ? "" : place.subfolder;
+    const string usual = string_of("%s%s", name[0] == '/' ? "" : subfolder, name);
+    string other, found[2];
+    CHECK_INPUT(name[0], "%s names no %s", place_of_row(l).text, place.role);
+    for (int number = 0; other_name(name, number, &other); number++) {
+        int count = image_finder_at(
+            &l->finder, folder, string_of("%s%s", name[0] == '/' ? "" : subfolder, other.text).text, found);
+        const int is_as_written = count == 1 && number == 0;
+        if (count == 0 && name[0] != '/')
+            count = image_finder_below(&l->finder, folder, other.text, found);
+        CHECK_INPUT(count < 2, "%s: the %s %s could be %s or %s; write its folder%s%s", place_of_row(l).text,
+                    place.role, name, found[0].text, found[1].text, place.option ? ", or give " : "",
+                    place.option ? ARGUMENT(place.option) : "");
+        if (count == 1) {
+            *path = found[0];
+            listing_stamp(l, usual.text, path->text);
+            if (!is_as_written && l->searched++ == 0)
+                l->first_searched = string_of("%s as %s", name, path->text);
+            return PETSC_SUCCESS;
+        }
+    }
+    image_finder_at(&l->finder, folder, usual.text, path);
+    REFUSE("%s: the image %s is missing; paths are relative to the table%s%s", place_of_row(l).text,
+           path->text, place.option ? ", or to " : "", place.option ? ARGUMENT(place.option) : "");
+}
+
+PetscErrorCode listing_image(listing *l, const char *role, const char *name, string *path)
+{
+    return find_image(l, (image_place){role, NULL, NULL, ""}, name, path);
 }
 
 PetscErrorCode listing_pair(listing *l, const char *const *subfolders, const char *reference,
@@ -137,8 +156,15 @@ PetscErrorCode listing_pair(listing *l, const char *const *subfolders, const cha
     char file[PATH_MAX];
     if (!subfolders)
         subfolders = none;
-    PetscCall(listing_image(l, "distorted image", subfolders[1], distorted, &path));
-    PetscCall(listing_image(l, "reference", subfolders[0], reference, &reference_path));
+    const ptrdiff_t searched = l->searched;
+    PetscCall(find_image(l, (image_place){"distorted image", l->given.test, "test_folder", subfolders[1]},
+                         distorted, &path));
+    const PetscBool was_searched = (PetscBool)(l->searched > searched);
+    PetscCall(find_image(l, (image_place){"reference", l->given.reference, "ref_folder", subfolders[0]},
+                         reference, &reference_path));
+    CHECK_INPUT(
+        !was_searched || strcmp(path.text, reference_path.text) != 0 || strcmp(reference, distorted) == 0,
+        "%s: the image %s is missing; paths are relative to the table", place_of_row(l).text, distorted);
     const char *key = realpath(reference_path.text, file) ? file : reference_path.text;
     if (!json_object_get(l->groups, key)) {
         json_object_set_new_nocheck(l->groups, key, json_integer((json_int_t)json_array_size(l->references)));
@@ -151,6 +177,9 @@ PetscErrorCode listing_pair(listing *l, const char *const *subfolders, const cha
 
 PetscErrorCode listing_finish(const listing *l, json_t *result)
 {
+    if (l->searched > 0 && !l->is_known_database)
+        notice("%s: some images are not where it says, and were found nearby, such as %s", l->path.text,
+               l->first_searched.text);
     json_object_update_new(result, json_pack("{sO ss}", "references", l->references, "fingerprint",
                                              string_of("%016" PRIx64, l->fingerprint).text));
     return table_check_commas(&l->rows);

@@ -116,12 +116,12 @@ static PetscErrorCode read_choices(listing *l, json_t *result)
     return listing_finish(l, result);
 }
 
-static PetscErrorCode read_table(const char *path, PetscErrorCode (*read)(listing *l, json_t *result),
-                                 json_t **result)
+static PetscErrorCode read_table(const char *path, image_folders folders,
+                                 PetscErrorCode (*read)(listing *l, json_t *result), json_t **result)
 {
     listing l;
     *result = json_pack("{s[]}", "pairs");
-    PetscErrorCode code = listing_open(path, &l);
+    PetscErrorCode code = listing_open(path, folders, &l);
     if (!code)
         code = read(&l, *result);
     listing_close(&l);
@@ -132,12 +132,12 @@ static PetscErrorCode read_table(const char *path, PetscErrorCode (*read)(listin
     return code;
 }
 
-PetscErrorCode pairs_read(const char *path, json_t **pairs)
+PetscErrorCode pairs_read(const char *path, image_folders folders, json_t **pairs)
 {
-    return read_table(path, read_pairs, pairs);
+    return read_table(path, folders, read_pairs, pairs);
 }
 
-PetscErrorCode choices_read(const char *path, json_t **choices)
+PetscErrorCode choices_read(const char *path, image_folders folders, json_t **choices)
 {
-    return read_table(path, read_choices, choices);
+    return read_table(path, folders, read_choices, choices);
 }

@@ -3,14 +3,14 @@
 #ifndef STRIATE_IO_TABLE_PAIRS_H
 #define STRIATE_IO_TABLE_PAIRS_H
 
-#include "base/text.h"
+#include "io/table/image_finder.h"
 
 /** The columns are `reference` and `test`, or their usual variants. */
-PetscErrorCode pairs_read(const char *path, json_t **pairs);
+PetscErrorCode pairs_read(const char *path, image_folders folders, json_t **pairs);
 
 /** The columns are `reference`, `first` and `second`, and either `choice` or both `first_count` and
  * `second_count`. The result also has `choices`, each with the indices `first` and `second` into `pairs`, and
  * those two counts. A pair that recurs is listed once. */
-PetscErrorCode choices_read(const char *path, json_t **choices);
+PetscErrorCode choices_read(const char *path, image_folders folders, json_t **choices);
 
 #endif

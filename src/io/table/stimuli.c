@@ -64,7 +64,7 @@ static PetscErrorCode read_file(listing *l, const char *const *names, json_t *st
     string path;
     if (!text_in(l, names)[0])
         return PETSC_SUCCESS;
-    PetscCall(listing_image(l, names[0], "", text_in(l, names), &path));
+    PetscCall(listing_image(l, names[0], text_in(l, names), &path));
     json_object_set_new(stimulus, names[0], json_text(path.text));
     return PETSC_SUCCESS;
 }
@@ -199,7 +199,7 @@ static PetscErrorCode check_header(const listing *l)
 static PetscErrorCode read_all(const char *path, listing *l, json_t *result)
 {
     json_t *stimuli = json_object_get(result, "stimuli");
-    PetscCall(listing_open(path, l));
+    PetscCall(listing_open(path, (image_folders){0}, l));
     PetscCall(check_header(l));
     for (PetscBool found;;) {
         PetscCall(table_next(&l->rows, &found));
