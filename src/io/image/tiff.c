@@ -58,7 +58,9 @@ static void put_pixel(const form *f, const double *v, ptrdiff_t at, picture *p)
     const double opacity = p->alpha ? v[f->base] / f->top : 1, index = v[0];
     const double scale = p->white > 0 ? p->white / f->top : 1;
     for (int c = 0; c < p->colours; c++) {
-        double value = f->premultiplied && opacity > 0 ? v[c] / opacity : v[c];
+        double value = v[f->palette[0] ? 0 : c];
+        if (f->premultiplied && opacity > 0)
+            value /= opacity;
         if (f->photometric == PHOTOMETRIC_MINISWHITE)
             value = f->top - value;
         if (f->palette[0])
