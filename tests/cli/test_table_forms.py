@@ -49,6 +49,7 @@ def test_workbooks_records_vectors_and_gzip(striate, table, ranks):
     workbook(
         "a.xlsx",
         empty=[],
+        cover=[["Our data"], ["See the next sheet"]],
         data=[[None, "A title"], [], [None, "x", None, "y"], *([None, a, None, b] for a, b in table)],
         notes=[["no"]],
     )
@@ -103,6 +104,7 @@ def test_totals_units_and_a_bad_first_row(striate, table):
         "total": ("trial,x,y", named, "Grand total:,9,9"),
         "means": ("trial,x,y", named, ",,\nMean,0,0\nN,300,300\nSource: ours,,"),
         "indexed": (",trial,x,y", [(i, *row) for i, row in enumerate(named)], "300,Sum,9,9"),
+        "label-last": ("x,y,trial", [(*row[1:], row[0]) for row in named], "9,9,TOTAL"),
         "units": ("x,y\ndeg,Hz", table),
         "odd-units": ("x,y\nfurlongs,fortnights", table),
         "some-units": ("trial,x,y\n,[a],[b]", named),
@@ -117,7 +119,9 @@ def test_totals_units_and_a_bad_first_row(striate, table):
     write("max", "trial,x,y", named, "Max,1,1")
     assert estimate(striate, "max", *XY)[0] == 301
     write("sums", "x,y", [*table, table.sum(0).round(2)])
-    assert "sum of the rows above" in striate("info", "sums", *XY, ranks=2).stderr
+    assert estimate(striate, "sums", *XY, ranks=2)[0] == 300
+    np.save("sums.npy", [*table, table.sum(0)])
+    assert "sum of the rows above, and was taken" in striate("info", "sums.npy", ranks=2).stderr
     for cell in ("#DIV/0!", "oops"):
         write("bad", "x,y", [("left", cell), *(("left" if a > 0 else "right", b) for a, b in table)])
         striate.refuses("info", "bad", *XY, saying=["line 2", cell])

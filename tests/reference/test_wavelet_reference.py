@@ -53,7 +53,7 @@ def test_a_photograph_returns_through_the_flat_model(striate, shared):
 
 def test_a_van_hateren_scene_is_linear_with_white_at_its_percentile(striate, shared):
     path = shared / "data/vanhateren/imk00152.iml"
-    raw = np.fromfile(path, ">u2").reshape(1024, 1536)
+    raw = np.fromfile(path, ">u2").reshape(1024, 1536)[:, 2:-2]
     image = striate("invert", path, "--layer", 1).arrays("reconstruction.h5")["image"][0]
     assert np.abs(image - raw / np.percentile(raw, 99.9)).max() < 1e-7
 

@@ -31,16 +31,62 @@ static PetscErrorCode open_source(const spread_table *t, const char *path, size_
     return numbers_open_text(path, file, source);
 }
 
+/* A row of totals without a label shows only in its numbers. These are the last row, with NaN where it has no
+ * number, and the sums of those above. */
+enum { SUMMED_COLUMNS = 16 };
+typedef struct {
+    double above[SUMMED_COLUMNS], last[SUMMED_COLUMNS];
+} column_sums;
+
+/* In how many columns the last row is the sum, but for rounding; 0 if it is not in some other. */
+static int count_totals(const column_sums *s, ptrdiff_t rows)
+{
+    enum { FEWEST_ROWS = 10 };
+    int totals = 0;
+    for (int j = 0; j < SUMMED_COLUMNS; j++) {
+        if (fabs(s->last[j] - s->above[j]) > 2e-3 * fabs(s->last[j]))
+            return 0;
+        totals += fabs(s->last[j]) > 0;
+    }
+    return rows >= FEWEST_ROWS ? totals : 0;
+}
+
+/* Sums cost the time of the numbers, so they are kept only for a short table. */
+static PetscErrorCode count_row(table *text, ptrdiff_t rows, column_sums *sums, PetscBool *found)
+{
+    enum { MOST_SUMMED_ROWS = 1 << 14 };
+    if (rows >= MOST_SUMMED_ROWS) {
+        PetscCall(table_skip(text, found));
+        if (*found)
+            *sums = (column_sums){0};
+        return PETSC_SUCCESS;
+    }
+    PetscCall(table_next(text, found));
+    for (int j = 0; j < PetscMin(text->columns, SUMMED_COLUMNS) && *found; j++) {
+        if (!isnan(sums->last[j]))
+            sums->above[j] += sums->last[j];
+        if (!json_string_length(json_array_get(text->names, j)) ||
+            !text_number(text->cells[j], &sums->last[j]))
+            sums->last[j] = NAN;
+    }
+    return PETSC_SUCCESS;
+}
+
 /* Mark k is the place of row (k + 1) ROWS_PER_MARK. */
 static PetscErrorCode count_rows(spread_table *t, size_t piped, size_t *mark_bytes)
 {
     number_source source = {0};
+    column_sums sums = {0};
     PetscBool found = PETSC_TRUE;
     FILE *marks = open_memstream(&t->marks, mark_bytes);
     PetscErrorCode code = open_source(t, t->source.path, piped, &source);
-    while (!code && !(code = table_skip(&source.text, &found)) && found)
+    while (!code && !(code = count_row(&source.text, t->rows, &sums, &found)) && found)
         if (++t->rows % ROWS_PER_MARK == 0)
             fwrite((const table_place[]){table_tell(&source.text)}, sizeof(table_place), 1, marks);
+    if (!code && count_totals(&sums, t->rows) >= 2) {
+        notice("%s: its last row is the sum of the rows above, and was left out", t->source.path);
+        t->rows--;
+    }
     fclose(marks);
     numbers_close(&source);
     return code;
@@ -193,22 +239,17 @@ static PetscErrorCode check_commas(spread_table *t)
     return error_agree(t->comm, table_check_commas(&t->source.text));
 }
 
-/* A row of totals without a label shows only in its numbers. */
+/* For totals that were not found beforehand: of an array, a long table or a single column. */
 static PetscErrorCode notice_sums(const spread_table *t, slab own, const wanted_column *wanted, int count)
 {
-    enum { FEWEST_ROWS = 10, MOST_COLUMNS = 16 };
-    double sums[2 * MOST_COLUMNS] = {0}, *last = sums + MOST_COLUMNS;
-    int agree = 0, differ = 0;
-    for (int j = 0; j < PetscMin(count, MOST_COLUMNS); j++)
+    column_sums sums = {0};
+    for (int j = 0; j < PetscMin(count, SUMMED_COLUMNS); j++)
         for (ptrdiff_t i = 0; i < own.count && !wanted[j].as_labels; i++)
-            (own.first + i + 1 == t->rows ? last : sums)[j] += wanted[j].values[i * wanted[j].stride];
-    PetscCall(comm_sum(t->comm, sums, 2 * MOST_COLUMNS));
-    for (int j = 0; j < MOST_COLUMNS; j++) {
-        const int is_sum = fabs(last[j] - sums[j]) <= 2e-3 * fabs(last[j]);
-        agree += is_sum && last[j] != 0;
-        differ += !is_sum;
-    }
-    if (agree > 0 && differ == 0 && t->rows >= FEWEST_ROWS)
+            (own.first + i + 1 == t->rows ? sums.last : sums.above)[j] +=
+                wanted[j].values[i * wanted[j].stride];
+    PetscCall(comm_sum(t->comm, sums.above, SUMMED_COLUMNS));
+    PetscCall(comm_sum(t->comm, sums.last, SUMMED_COLUMNS));
+    if (count_totals(&sums, t->rows) > 0)
         notice("%s: its last row is the sum of the rows above, and was taken as a sample; remove it if it is "
                "a total",
                t->source.path);
@@ -225,8 +266,7 @@ PetscErrorCode spread_table_read(spread_table *t, slab own, wanted_column *wante
         if (wanted[j].as_labels)
             code = renumber(t->comm, own.count, json_array_get(seen, j), &wanted[j]);
     json_decref(seen);
-    if (code || !t->source.is_text)
-        return code;
+    PetscCall(code);
     PetscCall(notice_sums(t, own, wanted, count));
-    return check_commas(t);
+    return t->source.is_text ? check_commas(t) : PETSC_SUCCESS;
 }

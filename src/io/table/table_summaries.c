@@ -12,22 +12,34 @@ static const char WORDS[] =
     "mittelwert|moyenne|std|sd|stdev|std dev|standard deviation|sem|se|variance|var|min|max|count|n";
 enum { FIRST_MEAN = 8, FIRST_WEAK = 16, LONGEST_FOOT = 16 };
 
-/* The place among those of a record's first text, after any index; -1 if it is none. It is quick for a row of
- * numbers. */
-static int word_of(const char *record, char separator)
+/* The place among those of the text in a cell that runs to one of `stops`; -1 if it is none. */
+static int word_in(const char *cell, const char *stops)
 {
-    const char stops[] = {separator, '"', ':', '\0'};
     char word[32];
-    record += strspn(record, "0123456789");
-    record += strspn(record, " \t,;|\"");
-    if (!isalpha((unsigned char)record[0]))
-        return -1;
-    const size_t length = strcspn(record, stops);
+    const size_t length = strcspn(cell, stops);
     if (length >= sizeof word)
         return -1;
-    memcpy(word, record, length);
+    memcpy(word, cell, length);
     word[length] = '\0';
     return text_word_index(WORDS, text_ends_with(text_trim(word), " total") ? "grand total" : word);
+}
+
+static const char *next_text(const char *at, const char *stops)
+{
+    while (*(at += strspn(at, " \t,;|\":")) && !isalpha((unsigned char)*at))
+        at += strcspn(at, stops);
+    return at;
+}
+
+/* The word of a record's first cell, or else of its only text. */
+static int word_of(const char *record, char separator)
+{
+    const char stops[] = {separator, '"', ':', separator == ' ' ? '\t' : '\0', '\0'};
+    const char *text = next_text(record, stops);
+    const int word = *text ? word_in(text, stops) : -1;
+    if (word < 0 || text == record + strspn(record, " \t,;|\""))
+        return word;
+    return *next_text(text + strcspn(text, stops), stops) ? -1 : word;
 }
 
 static PetscBool has_number(const table *t, const char *record)
@@ -35,7 +47,7 @@ static PetscBool has_number(const table *t, const char *record)
     json_t *cells = table_cut_cells(record, t->separator);
     PetscBool found = PETSC_FALSE;
     double value;
-    for (size_t i = 1; i < json_array_size(cells) && !found; i++)
+    for (size_t i = 0; i < json_array_size(cells) && !found; i++)
         found = text_number(json_string_value(json_array_get(cells, i)), &value);
     json_decref(cells);
     return found;

@@ -20,6 +20,7 @@ typedef struct {
 
     FILE *cells; /* the sheet being read, with rows of uneven length */
     long row, column, tabs, first_column, last_column;
+    PetscBool has_numbers;
 } workbook;
 
 typedef struct {
@@ -203,6 +204,8 @@ static PetscErrorCode write_cell(workbook *w, xmlTextReaderPtr xml)
     for (; w->tabs < w->column - 1; w->tabs++)
         putc('\t', w->cells);
     table_source_write_text(value, w->cells);
+    if (!type[0] || strcmp(type, "n") == 0)
+        w->has_numbers = PETSC_TRUE;
     w->first_column = w->first_column ? PetscMin(w->first_column, w->column) : w->column;
     w->last_column = PetscMax(w->last_column, w->column);
     return unpacked_check(w->path, (double)file_size(w->file),
@@ -232,15 +235,18 @@ static void write_even_rows(const workbook *w, char *rows, FILE *out)
     }
 }
 
-/* An empty sheet leaves `last_column` 0. */
-static PetscErrorCode write_sheet(workbook *w, const char *title, FILE *out)
+/* A sheet that is passed over leaves `last_column` 0: an empty one, or one column of text unless
+ * `takes_prose`. */
+static PetscErrorCode write_sheet(workbook *w, const char *title, PetscBool takes_prose, FILE *out)
 {
     char *rows = NULL;
     size_t size;
-    w->row = 0;
+    w->row = w->first_column = 0;
     w->cells = open_memstream(&rows, &size);
     const PetscErrorCode code = read_part(w, json_text_at(w->sheets, title), write_element);
     fclose(w->cells);
+    if (!takes_prose && !w->has_numbers && w->first_column == w->last_column)
+        w->last_column = 0;
     if (!code && w->last_column > 0)
         write_even_rows(w, rows, out);
     free(rows);
@@ -260,15 +266,17 @@ static PetscErrorCode write_chosen(workbook *w, const char *wanted, FILE *out)
     PetscCall(
         read_part(w, json_object_get(w->targets, "") ? json_text_at(w->targets, "") : "xl/sharedStrings.xml",
                   note_string));
-    for (void *i = json_object_iter(w->sheets); i; i = json_object_iter_next(w->sheets, i)) {
-        const char *each = json_object_iter_key(i);
-        string_add_item(&titles, ", ", each);
-        if (w->last_column == 0 &&
-            (wanted ? strcasecmp(each, wanted) == 0 : !json_object_get(w->hidden, each))) {
+    for (void *i = json_object_iter(w->sheets); i; i = json_object_iter_next(w->sheets, i))
+        string_add_item(&titles, ", ", json_object_iter_key(i));
+    for (int takes_prose = 0; takes_prose <= 1; takes_prose++)
+        for (void *i = json_object_iter(w->sheets); i && w->last_column == 0;
+             i = json_object_iter_next(w->sheets, i)) {
+            const char *each = json_object_iter_key(i);
+            if (wanted ? strcasecmp(each, wanted) != 0 : json_object_get(w->hidden, each) != NULL)
+                continue;
             title = each;
-            PetscCall(write_sheet(w, title, out));
+            PetscCall(write_sheet(w, title, (PetscBool)takes_prose, out));
         }
-    }
     CHECK_INPUT(title || !wanted, "%s has no sheet '%s'; its sheets are %s", w->path, wanted, titles.text);
     CHECK_INPUT(w->last_column > 0, "%s has no rows%s%s", w->path, wanted ? " in " : "",
                 wanted ? wanted : "");
