@@ -29,21 +29,26 @@ target_link_libraries(striate_dependencies INTERFACE PkgConfig::SLEPC PkgConfig:
                       ${HDF5_C_LIBRARIES} ${SCALAPACK_LIBRARY} ${LAPACK_LIBRARIES} MPI::MPI_C ${CMAKE_DL_LIBS} m)
 
 # These are loaded when a file first needs them, so the build takes only their headers and their place. It defines
-# STRIATE_VIPS or STRIATE_OPENEXR as the path of one that it finds.
+# STRIATE_VIPS, or the like, as the path of one that it finds.
 function(find_optional_library name module pattern source)
   option(STRIATE_WITH_${name} "Read more formats through ${module}, if it is found" ON)
   if(STRIATE_WITH_${name})
     pkg_check_modules(${name} ${module})
   endif()
   set(libraries ${${name}_LINK_LIBRARIES})
-  list(FILTER libraries INCLUDE REGEX "/lib${pattern}[^/]*\\.so$")
+  list(FILTER libraries INCLUDE REGEX "/lib${pattern}[-_0-9]*\\.so$")
   if(NOT STRIATE_WITH_${name} OR NOT libraries)
     message(STATUS "Building without ${module}")
     return()
   endif()
   list(GET libraries 0 library)
   get_filename_component(library ${library} REALPATH)
-  string(REGEX REPLACE "(\\.so\\.[0-9]+)[.0-9]*$" "\\1" library ${library})
+  # The name that it is linked by outlasts an update of the library.
+  execute_process(COMMAND ${CMAKE_OBJDUMP} -p ${library} OUTPUT_VARIABLE description ERROR_QUIET)
+  if(description MATCHES "SONAME +([^ \n]+)")
+    get_filename_component(folder ${library} DIRECTORY)
+    set(library ${folder}/${CMAKE_MATCH_1})
+  endif()
   list(TRANSFORM ${name}_INCLUDE_DIRS PREPEND -isystem OUTPUT_VARIABLE includes)
   list(REMOVE_ITEM includes -isystem/usr/include)
   set_source_files_properties(${source} PROPERTIES COMPILE_DEFINITIONS STRIATE_${name}="${library}"
@@ -51,3 +56,4 @@ function(find_optional_library name module pattern source)
 endfunction()
 find_optional_library(VIPS vips>=8.12 vips src/io/image/vips.c)
 find_optional_library(OPENEXR OpenEXR>=3.1 OpenEXRCore src/io/image/openexr.c)
+find_optional_library(JXL libjxl>=0.7 jxl src/io/image/jpeg_xl.c)

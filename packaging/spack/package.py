@@ -33,7 +33,7 @@ class Striate(CMakePackage):
     ):
         depends_on(library)
     variant("formats", default=False, description="WebP, AVIF, JPEG XL, JPEG 2000, GIF, Radiance and OpenEXR")
-    for library in ("libvips@8.12:", "openexr@3.1:"):
+    for library in ("libvips@8.12:", "openexr@3.1:", "libjxl@0.7:"):
         depends_on(library, when="+formats")
 
     def cmake_args(self) -> list[str]:

@@ -62,12 +62,12 @@ def test_missing_pixels_and_bands(striate, cube):
     for name, kind, mark in (
         ("top", "u2", 65535),
         ("low", "i2", -9999),
-        ("float", "f4", -3.4e38),
+        ("float", "f4", np.finfo("f4").min),
         ("nan", "f4", np.nan),
     ):
         values = cube.astype(kind)
         values[:2, :3] = values[5, 5, 4] = mark
-        write_envi(name, values, data_ignore_value=mark)
+        write_envi(name, values, data_ignore_value=f"{mark:g}")
     found, run = lights(striate, "whole.hdr", "top.hdr", "low.hdr", "float.hdr", "nan.hdr", *WHITE)
     expected, known = found.pop("whole.hdr"), np.ones(cube.shape[:2], bool)
     known[:2, :3] = False

@@ -82,6 +82,40 @@ def test_depths_and_colour_tags_of_the_newer_formats(striate, codes):
     assert max(wrong.values()) < 6e-4, wrong
 
 
+def test_jpeg_xl_of_any_depth_and_an_animation_s_first_frame(striate, codes):
+    twelve = codes.astype("u2") * 16
+    files.write_png("twelve.png", np.rint(twelve / 4095 * 65535).astype("u2"))
+    frames = [Image.fromarray(np.roll(codes, k, 0)) for k in range(2)]
+    frames[0].save("frames.png", duration=100, save_all=True, append_images=frames[1:])
+    green = np.full_like(codes, (0, 255, 0))
+    Image.fromarray(green).save("green.png", icc_profile=files.icc_rgb(P3, lambda v: (v + v**3) / 2))
+    tool("cjxl", "-d", 0, "--override_bitdepth", 12, "twelve.png", "twelve.jxl")
+    tool("cjxl", "-d", 0, "frames.png", "frames.jxl")
+    tool("cjxl", "-d", 0.1, "green.png", "green.jxl")
+    expected = {
+        "twelve.jxl": srgb_light(twelve / 4095),
+        "frames.jxl": srgb_light(codes / 255),
+        "green.jxl": to_srgb(green / 255, P3),
+    }
+    found, run = lights(striate, *expected)
+    wrong = errors(found, expected)
+    assert wrong.pop("green.jxl") < 0.02
+    assert max(wrong.values()) < 1e-12
+    assert ["frames" in row["warning"] for row in run.table()] == [False, True, False]
+
+
+def test_rare_forms_are_right_or_named(striate, codes):
+    Image.fromarray(np.dstack([codes, np.full(codes.shape[:2], 128, "u1")])).save("glass.png")
+    tool("avifenc", "--lossless", "--premultiply", "glass.png", "glass.avif")
+    found, _ = lights(striate, "glass.png", "glass.avif")
+    assert np.abs(found["glass.avif"] - found["glass.png"]).max() < 0.01
+    Image.fromarray(codes[..., 0]).save("grey.png")
+    tool("avifenc", "--yuv", 400, "--range", "limited", "grey.png", "narrow.avif")
+    striate.refuses("respond", "narrow.avif", saying=["monochrome", "limited range"])
+    Image.fromarray(codes).save("moved.jp2", offset=(4, 4), tile_size=(64, 64))
+    striate.refuses("respond", "moved.jp2", saying=["JPEG 2000", "offset"])
+
+
 def test_openexr_and_radiance_as_their_headers_say(striate, codes):
     v, light = codes / 255, (codes + 0.5) / 256
     files.write_openexr("half.exr", planes(v, kind="<f2"), origin=-3)
@@ -104,7 +138,7 @@ def test_openexr_and_radiance_as_their_headers_say(striate, codes):
         "glass.exr": v / 2 + 0.21404114 / 2,
         "exposed.hdr": light / [8, 16, 8],
         "wide.hdr": to_srgb(light, P3),
-        "xyz.hdr": light @ np.linalg.inv(files.to_xyz(files.SRGB)).T,
+        "xyz.hdr": to_srgb(light, ((1 / 3, 1 / 3), (1, 0), (0, 1), (0, 0))),
         "upward.hdr": light[::-1],
         "turned.hdr": np.rot90(light),
     }

@@ -95,6 +95,8 @@ static PetscErrorCode read_headers(const uint8_t *data, size_t size)
     code_points codes;
     file_kind_of_bytes(data, size);
     heif_is_sequence(file);
+    heif_is_premultiplied(file);
+    heif_is_narrow_monochrome(file);
     jpeg_2000_header_of(file);
     radiance_header_of(file);
     if (!heif_code_points(file, &codes))

@@ -60,26 +60,44 @@ static PetscBool has_property(file_bytes table, size_t item, size_t property)
     return PETSC_FALSE;
 }
 
-/* ISO/IEC 23008-12. A grid of tiles may leave its colours to the tiles, and then the first codes stand. The
- * decoder has already undone any narrow range. */
-PetscBool heif_code_points(file_bytes file, code_points *codes)
+/* ISO/IEC 23008-12: the primary image's property of a type, whose content begins with `start`. A grid of
+ * tiles may leave its properties to the tiles, and then the first stands. */
+static file_bytes heif_property(file_bytes file, const char *wanted, const char *start)
 {
     enum { MOST_PROPERTIES = 256 };
     const file_bytes meta = after(box(file, "meta"), 4), primary = box(meta, "pitm"),
                      properties = box(meta, "iprp");
     const size_t item = number(primary, 4, number(primary, 0, 1) == 0 ? 2 : 4);
-    file_bytes rest = box(properties, "ipco");
-    PetscBool found = PETSC_FALSE;
+    file_bytes rest = box(properties, "ipco"), found = {NULL, 0};
     for (size_t property = 1; rest.size > 0 && property <= MOST_PROPERTIES; property++) {
         const unsigned char *type;
         const file_bytes content = next_box(&rest, &type);
-        if (memcmp(type, "colr", 4) != 0 || content.size < 8 || memcmp(content.bytes, "nclx", 4) != 0)
+        if (memcmp(type, wanted, 4) != 0 || content.size <= strlen(start) ||
+            memcmp(content.bytes, start, strlen(start)) != 0)
             continue;
-        if (!found || has_property(box(properties, "ipma"), item, property))
-            *codes = (code_points){(int)number(content, 4, 2), (int)number(content, 6, 2), PETSC_FALSE};
-        found = PETSC_TRUE;
+        if (!found.size || has_property(box(properties, "ipma"), item, property))
+            found = content;
     }
     return found;
+}
+
+/* The decoder has already undone any narrow range. */
+PetscBool heif_code_points(file_bytes file, code_points *codes)
+{
+    const file_bytes colour = heif_property(file, "colr", "nclx");
+    *codes = (code_points){(int)number(colour, 4, 2), (int)number(colour, 6, 2), PETSC_FALSE};
+    return (PetscBool)(colour.size >= 8);
+}
+
+PetscBool heif_is_narrow_monochrome(file_bytes file)
+{
+    const file_bytes colour = heif_property(file, "colr", "nclx"), channels = heif_property(file, "pixi", "");
+    return (PetscBool)(colour.size > 10 && number(colour, 10, 1) < 0x80 && number(channels, 4, 1) == 1);
+}
+
+PetscBool heif_is_premultiplied(file_bytes file)
+{
+    return (PetscBool)(box(after(box(after(box(file, "meta"), 4), "iref"), 4), "prem").size > 0);
 }
 
 PetscBool heif_is_sequence(file_bytes file)
@@ -90,7 +108,7 @@ PetscBool heif_is_sequence(file_bytes file)
 /* ITU-T T.800, A.5.1 and I.5.3.3. */
 jpeg_2000_header jpeg_2000_header_of(file_bytes file)
 {
-    enum { FIRST_DEPTH = 42, ENUMERATED = 1 };
+    enum { ORIGIN = 16, FIRST_DEPTH = 42, FIRST_SPACING = 43, ENUMERATED = 1 };
     const size_t start = 0xff4fff51;
     const file_bytes stream = number(file, 0, 4) == start ? file : box(file, "jp2c"),
                      colour = box(box(file, "jp2h"), "colr");
@@ -98,6 +116,8 @@ jpeg_2000_header jpeg_2000_header_of(file_bytes file)
     if (number(stream, 0, 4) == start) {
         header.bits = (int)(number(stream, FIRST_DEPTH, 1) & 0x7f) + 1;
         header.is_signed = (PetscBool)(number(stream, FIRST_DEPTH, 1) >= 0x80);
+        header.is_off_grid =
+            (PetscBool)(number(stream, ORIGIN, 8) != 0 || number(stream, FIRST_SPACING, 2) != 0x0101);
     }
     if (number(colour, 0, 1) > ENUMERATED)
         header.profile = after(colour, 3);

@@ -159,6 +159,12 @@ static void fill_with_mean(ptrdiff_t missing, picture *p)
             xyz[i] = mean[i % 3];
 }
 
+/* The largest float, which is a usual mark, is often written with only six digits. */
+static PetscBool is_marked(double value, double mark)
+{
+    return (PetscBool)(value == mark || isnan(value) || (fabs(mark) > 1e30 && fabs(value / mark - 1) < 1e-4));
+}
+
 static PetscErrorCode integrate(const picture_source *source, const array_header *cube, const spectrum *s,
                                 const double *no_data, const void *values, picture *p)
 {
@@ -171,7 +177,7 @@ static PetscErrorCode integrate(const picture_source *source, const array_header
         int has_gap = 0;
         for (ptrdiff_t b = s->first; b < s->end; b++) {
             const double value = number_at(cube->type, values, at + s->band[b].index * cube->stride[2]);
-            const int is_missing = no_data && (value == *no_data || isnan(value));
+            const int is_missing = no_data && is_marked(value, *no_data);
             light[b] = is_missing ? NAN : s->band[b].gain * value + s->band[b].offset;
             has_gap |= is_missing;
         }

@@ -192,7 +192,8 @@ static PetscErrorCode read_cube(const picture_source *source, envi_header *h, pi
     const string data_path = is_header ? envi_data_of(source->path) : string_of("%s", source->path);
     picture_source data = {.path = data_path.text};
     CHECK_INPUT(header_path.text[0] && data_path.text[0],
-                "%s needs an ENVI header (.hdr) and a data file (.raw, .img, .dat or no ending) of one name",
+                "%s needs an ENVI header (.hdr) and a file of bare values (.raw, .img, .dat or no ending) of "
+                "one name; name a TIFF that it describes in its place",
                 source->path);
     PetscCall(envi_header_read(header_path.text, h));
     PetscCall(file_open(data.path, &data.file));

@@ -24,7 +24,7 @@ static const format FORMATS[FILE_TYPES] = {[FILE_PNG] = {"PNG", picture_decode_p
                                            [FILE_VAN_HATEREN] = {"van Hateren", picture_decode_van_hateren},
                                            [FILE_WEBP] = {"WebP", picture_decode_by_vips},
                                            [FILE_HEIF] = {"HEIF or AVIF", picture_decode_by_vips},
-                                           [FILE_JPEG_XL] = {"JPEG XL", picture_decode_by_vips},
+                                           [FILE_JPEG_XL] = {"JPEG XL", picture_decode_jpeg_xl},
                                            [FILE_JPEG_2000] = {"JPEG 2000", picture_decode_by_vips},
                                            [FILE_GIF] = {"GIF", picture_decode_by_vips},
                                            [FILE_RADIANCE] = {"Radiance", picture_decode_by_vips},

@@ -9,12 +9,13 @@
 #include <openexr.h>
 #include <strings.h>
 
-#define FUNCTIONS(X)                                                                                      \
-    X(exr_start_read)                                                                                     \
-    X(exr_finish)                                                                                         \
-    X(exr_get_count) X(exr_get_storage) X(exr_get_compression) X(exr_get_channels) X(exr_get_data_window) \
-        X(exr_get_tile_sizes) X(exr_get_scanlines_per_chunk) X(exr_attr_get_chromaticities)               \
-            X(exr_read_scanline_chunk_info) X(exr_read_tile_chunk_info) X(exr_decoding_initialize)        \
+#define FUNCTIONS(X)                                                                               \
+    X(exr_start_read)                                                                              \
+    X(exr_finish)                                                                                  \
+    X(exr_get_count)                                                                               \
+    X(exr_get_storage) X(exr_get_compression) X(exr_get_channels) X(exr_get_data_window)           \
+        X(exr_get_tile_sizes) X(exr_get_scanlines_per_chunk) X(exr_attr_get_chromaticities)        \
+            X(exr_read_scanline_chunk_info) X(exr_read_tile_chunk_info) X(exr_decoding_initialize) \
                 X(exr_decoding_choose_default_routines) X(exr_decoding_run) X(exr_decoding_destroy)
 
 static struct {
@@ -173,6 +174,22 @@ static PetscErrorCode read_chunks(const picture_source *source, const exr_image 
     return PETSC_SUCCESS;
 }
 
+static PetscErrorCode read_at_half_precision(const picture_source *source, const exr_image *e, picture *p)
+{
+    PetscCall(picture_decode_half_openexr(source, p));
+    if (e->channels->entries[e->chosen[0]].pixel_type == EXR_PIXEL_HALF)
+        return PETSC_SUCCESS;
+    picture_warn(
+        p,
+        "its floats were rounded to half precision, since its compression is lossy (ZIP and PIZ keep them)");
+    for (ptrdiff_t i = 0; p->samples && i < p->rows * p->columns * (p->colours + p->alpha); i++)
+        CHECK_INPUT(!isinf(picture_sample(p, i)),
+                    "%s has lossy compression, which is read at half precision, and values past that, above "
+                    "65504; save it with ZIP or PIZ",
+                    source->path);
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode read_pixels(const picture_source *source, exr_image *e, picture *p)
 {
     exr_compression_t compression;
@@ -186,7 +203,7 @@ static PetscErrorCode read_pixels(const picture_source *source, exr_image *e, pi
         CHECK_INPUT(channel_named(e, "", "R") >= 0 || channel_named(e, "", "Y") >= 0,
                     "%s is an OpenEXR image in layers with lossy compression; save it with ZIP or PIZ",
                     source->path);
-        return picture_decode_half_openexr(source, p);
+        return read_at_half_precision(source, e, p);
     }
     p->type = SAMPLE_FLOAT;
     p->white = 1;
@@ -195,16 +212,6 @@ static PetscErrorCode read_pixels(const picture_source *source, exr_image *e, pi
     if (source->header_only)
         return PETSC_SUCCESS;
     return read_chunks(source, e, p);
-}
-
-/* OpenEXR's colours are multiplied by their opacity. */
-static void divide_by_opacity(picture *p)
-{
-    for (ptrdiff_t i = 0; p->samples && p->alpha && i < p->rows * p->columns; i++) {
-        float *pixel = (float *)p->samples + i * (p->colours + 1);
-        for (int c = 0; c < p->colours && pixel[p->colours] > 0 && pixel[p->colours] < 1; c++)
-            pixel[c] /= pixel[p->colours];
-    }
 }
 
 static PetscErrorCode read_image(const picture_source *source, exr_image *e, picture *p)
@@ -223,9 +230,10 @@ static PetscErrorCode read_image(const picture_source *source, exr_image *e, pic
     p->rows = (ptrdiff_t)window.max.y - window.min.y + 1;
     p->columns = (ptrdiff_t)window.max.x - window.min.x + 1;
     PetscCall(picture_check_size(source, p));
-    picture_warn_of_frames(p, parts);
+    if (parts > 1)
+        picture_warn(p, "only the first of its %d parts was read", parts);
     PetscCall(read_pixels(source, e, p));
-    divide_by_opacity(p);
+    picture_divide_by_opacity(p);
     if (x.exr_attr_get_chromaticities(e->context, 0, "chromaticities", &c) == EXR_ERR_SUCCESS)
         tags_primaries(source,
                        &(chromaticities){{c.white_x, c.white_y},

@@ -61,6 +61,18 @@ void picture_release(picture *p)
     p->samples = NULL;
 }
 
+void picture_divide_by_opacity(picture *p)
+{
+    for (ptrdiff_t i = 0; p->samples && p->alpha && i < p->rows * p->columns; i++) {
+        const ptrdiff_t at = i * (p->colours + 1);
+        const double opacity = picture_sample(p, at + p->colours) / p->white;
+        for (int c = 0; c < p->colours && opacity > 0 && opacity < 1; c++) {
+            const double value = picture_sample(p, at + c) / opacity;
+            picture_store(p, at + c, p->type < SAMPLE_FLOAT ? fmin(rint(value), p->white) : value);
+        }
+    }
+}
+
 PetscErrorCode picture_turn_upright(picture *p)
 {
     static const int mirrors_columns[] = {0, 0, 1, 1, 0, 0, 0, 1, 1},

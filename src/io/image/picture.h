@@ -52,7 +52,7 @@ typedef PetscErrorCode picture_decoder(const picture_source *source, picture *p)
 
 picture_decoder picture_decode_png, picture_decode_jpeg, picture_decode_npy, picture_decode_van_hateren,
     picture_decode_tiff, picture_decode_bmp, picture_decode_pnm, picture_decode_cifar, picture_decode_envi,
-    picture_decode_by_vips, picture_decode_openexr, picture_decode_half_openexr;
+    picture_decode_by_vips, picture_decode_jpeg_xl, picture_decode_openexr, picture_decode_half_openexr;
 
 /** Whether a file has an image's ending. */
 PetscBool picture_is_named(const char *path);
@@ -93,6 +93,9 @@ void picture_warn(picture *p, const char *text, ...) PRINTF_LIKE(2);
 
 /** For a file of which only the first image is read. `count` is 0 if it is more than 1 but unknown. */
 void picture_warn_of_frames(picture *p, ptrdiff_t count);
+
+/** For colours that are stored multiplied by their opacity. */
+void picture_divide_by_opacity(picture *p);
 
 PetscErrorCode picture_turn_upright(picture *p);
 

@@ -105,13 +105,12 @@ PetscErrorCode tags_code_points(const picture_source *source, code_points codes,
 
 void picture_take_as_xyz(picture *p)
 {
-    colour_matrix m;
-    for (int k = 0; k < 3; k++) {
-        double xyz[3] = {0}, rgb[3];
-        xyz[k] = 1;
-        colour_of_tristimulus(xyz, rgb);
-        for (int c = 0; c < 3; c++)
-            m.entry[c][k] = rgb[c];
-    }
-    tags_matrix(m, "CIE XYZ", p);
+    enum { XYZ = 10 };
+    tags_primaries(&(picture_source){0}, &CODED_PRIMARIES[XYZ], "CIE XYZ", p);
+}
+
+void picture_take_as_bt2020(picture *p)
+{
+    enum { BT2020 = 9 };
+    tags_primaries(&(picture_source){0}, &CODED_PRIMARIES[BT2020], "BT.2020", p);
 }

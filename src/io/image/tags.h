@@ -38,8 +38,10 @@ PetscErrorCode tags_code_points(const picture_source *source, code_points codes,
 int exif_orientation(const unsigned char *data, size_t size);
 void tags_exif(const picture_source *source, const unsigned char *data, size_t size, picture *p);
 
-/** For samples that are X, Y and Z as they are measured. That is no tag, and is never ignored. */
+/** Primaries that follow from a format or an option, and so are never ignored. In the first, white is X = Y =
+ * Z. */
 void picture_take_as_xyz(picture *p);
+void picture_take_as_bt2020(picture *p);
 
 /** An ICC profile, or the tables of TIFF's transfer function. Both wait for tags_finish. */
 void tags_profile(const picture_source *source, const void *bytes, size_t size, picture *p);

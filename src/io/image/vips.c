@@ -1,4 +1,4 @@
-/* WebP, AVIF, HEIF, JPEG XL, JPEG 2000, GIF and Radiance, through libvips. Each goes to its own loader, so
+/* WebP, AVIF, HEIF, JPEG 2000, GIF and Radiance, through libvips. Each goes to its own loader, so
  * that no file reaches the others that libvips has. */
 #include "io/file_kind.h"
 #include "io/image/containers.h"
@@ -6,15 +6,15 @@
 #ifdef STRIATE_VIPS
 #include <vips/vips.h>
 
-#define FUNCTIONS(X)                                                                                   \
-    X(vips_init)                                                                                       \
-    X(vips_cache_set_max)                                                                              \
-    X(vips_concurrency_set) X(vips_type_find) X(vips_error_buffer) X(vips_error_clear)                 \
-        X(vips_webpload_buffer) X(vips_heifload_buffer) X(vips_jxlload_buffer) X(vips_jp2kload_buffer) \
-            X(vips_gifload_buffer) X(vips_radload_buffer) X(vips_openexrload) X(vips_rad2float)        \
-                X(vips_image_write_to_memory) X(vips_image_get_typeof) X(vips_image_get_int)           \
-                    X(vips_image_get_blob) X(vips_image_get_n_pages) X(g_object_unref) X(g_free)       \
-                        X(g_log_set_handler)
+#define FUNCTIONS(X)                                                                                     \
+    X(vips_init)                                                                                         \
+    X(vips_cache_set_max)                                                                                \
+    X(vips_concurrency_set)                                                                              \
+    X(vips_type_find) X(vips_error_buffer) X(vips_error_clear) X(vips_webpload_buffer)                   \
+        X(vips_heifload_buffer) X(vips_jp2kload_buffer) X(vips_gifload_buffer) X(vips_radload_buffer)    \
+            X(vips_openexrload) X(vips_rad2float) X(vips_image_write_to_memory) X(vips_image_get_typeof) \
+                X(vips_image_get_int) X(vips_image_get_blob) X(vips_image_get_n_pages) X(g_object_unref) \
+                    X(g_free) X(g_log_set_handler)
 
 static struct {
     FUNCTIONS(FUNCTION_POINTER)
@@ -62,7 +62,6 @@ static PetscErrorCode load(const picture_source *source, const file_kind *kind, 
         int (*load)(void *bytes, size_t size, VipsImage **image, ...);
     } loaders[FILE_TYPES] = {[FILE_WEBP] = {"webpload_buffer", v.vips_webpload_buffer},
                              [FILE_HEIF] = {"heifload_buffer", v.vips_heifload_buffer},
-                             [FILE_JPEG_XL] = {"jxlload_buffer", v.vips_jxlload_buffer},
                              [FILE_JPEG_2000] = {"jp2kload_buffer", v.vips_jp2kload_buffer},
                              [FILE_GIF] = {"gifload_buffer", v.vips_gifload_buffer},
                              [FILE_RADIANCE] = {"radload_buffer", v.vips_radload_buffer}};
@@ -110,8 +109,7 @@ static PetscErrorCode describe(const picture_source *source, const VipsImage *im
     CHECK_INPUT(p->alpha >= 0 && p->alpha <= 1 &&
                     (image->BandFmt == VIPS_FORMAT_UCHAR || image->BandFmt == VIPS_FORMAT_USHORT ||
                      image->BandFmt == VIPS_FORMAT_FLOAT),
-                "%s is %s of %d channels, with signed or wide integers or more than an opacity beside its "
-                "colours; save it as TIFF or .npy",
+                "%s is %s of %d channels, which are not colours and an opacity; save it as TIFF or .npy",
                 source->path, file_kind_of_content(source->file)->name, image->Bands);
     if (image->BandFmt == VIPS_FORMAT_FLOAT) {
         p->type = SAMPLE_FLOAT;
@@ -150,7 +148,26 @@ static void apply_radiance_header(const picture_source *source, file_bytes file,
         tags_primaries(source, &header.primaries, "PRIMARIES line", p);
 }
 
-/* libheif and libjxl turn an image upright themselves. The pages of JPEG 2000 are its resolutions. */
+/* These are sound files that libvips would misread. */
+static PetscErrorCode refuse_rare_forms(const picture_source *source, file_type type, file_bytes file)
+{
+    const jpeg_2000_header header =
+        type == FILE_JPEG_2000 ? jpeg_2000_header_of(file) : (jpeg_2000_header){0};
+    CHECK_INPUT(!header.is_signed && header.bits <= 16,
+                "%s is a JPEG 2000 image with signed samples, or more than 16 bits; convert it to TIFF",
+                source->path);
+    CHECK_INPUT(
+        !header.is_off_grid,
+        "%s is a JPEG 2000 image that is offset, or subsampled in every component; convert it to PNG or TIFF",
+        source->path);
+    CHECK_INPUT(type != FILE_HEIF || !heif_is_narrow_monochrome(file),
+                "%s is a monochrome AVIF or HEIF image in a limited range, which libheif does not widen; "
+                "save it with the full range",
+                source->path);
+    return PETSC_SUCCESS;
+}
+
+/* libheif turns an image upright itself. The pages of JPEG 2000 are its resolutions. */
 static PetscErrorCode read_image(const picture_source *source, file_type type, file_bytes file,
                                  VipsImage *image, picture *p)
 {
@@ -169,14 +186,14 @@ static PetscErrorCode read_image(const picture_source *source, file_type type, f
     const file_bytes exif = blob_of(image, VIPS_META_EXIF_NAME),
                      profile = type == FILE_JPEG_2000 ? jpeg_2000_header_of(file).profile
                                                       : blob_of(image, VIPS_META_ICC_NAME);
+    if (type == FILE_HEIF && heif_is_premultiplied(file))
+        picture_divide_by_opacity(p);
     if (type == FILE_RADIANCE)
         apply_radiance_header(source, file, p);
     if (type == FILE_WEBP && exif.size > 6) {
         const size_t prefix = memcmp(exif.bytes, "Exif\0", 6) == 0 ? 6 : 0;
         p->orientation = exif_orientation(exif.bytes + prefix, exif.size - prefix);
     }
-    if (type == FILE_JPEG_XL)
-        p->orientation = number_of(image, VIPS_META_ORIENTATION);
     if (profile.size > 0)
         tags_profile(source, profile.bytes, profile.size, p);
     else if (type == FILE_HEIF && heif_code_points(file, &codes))
@@ -188,6 +205,7 @@ static PetscErrorCode decode(const picture_source *source, file_bytes file, pict
 {
     const file_kind *kind = file_kind_of_bytes(file.bytes, file.size);
     VipsImage *image = NULL;
+    PetscCall(refuse_rare_forms(source, kind->type, file));
     PetscErrorCode code = load(source, kind, file, &image);
     if (!code)
         code = read_image(source, kind->type, file, image, p);
