@@ -51,25 +51,24 @@ static void match_border(const picture *reference, const layout_group *size, pic
 
 /* Finds how to read the test so that it has the reference's shape. */
 static PetscErrorCode plan_test(const dataset *d, const picture *reference, const char *name,
-                                const layout *shape, input item, image_options *reading)
+                                const layout *shape, input item, image_options *reading, picture *p)
 {
     const layout_group *g = &shape->group[0];
-    picture p;
     PetscBool is_neutral;
     *reading = pair_side_reading(d, SIDE_TEST);
     reading->reference = reference;
     reading->colour = (PetscBool)(shape->channels == 3);
-    PetscCall(image_probe(shape->comm, item, reading, &p));
+    PetscCall(image_probe(shape->comm, item, reading, p));
     CHECK_INPUT(
-        !reference->is_cube || p.colours == 3 || !item.stack || item.stack->kind == STACK_ARCHIVE ||
+        !reference->is_cube || p->colours == 3 || !item.stack || item.stack->kind == STACK_ARCHIVE ||
             option_given(&d->run->options, "--stack-axis"),
         "%s is a spectral cube, and %s was taken as %td grey images; if it is a cube too, give --wavelengths",
         name, item.path, item.stack->count);
-    match_border(reference, g, &p, reading);
-    CHECK_INPUT(p.rows == g->rows && p.columns == g->columns,
+    match_border(reference, g, p, reading);
+    CHECK_INPUT(p->rows == g->rows && p->columns == g->columns,
                 "the sizes differ: %s is %td x %td pixels, and %s is %td x %td; crop or resize one", name,
-                g->columns, g->rows, input_name(item).text, p.columns, p.rows);
-    if (image_channels(&p, reading) <= shape->channels)
+                g->columns, g->rows, input_name(item).text, p->columns, p->rows);
+    if (image_channels(p, reading) <= shape->channels)
         return PETSC_SUCCESS;
     PetscCall(image_is_neutral(shape->comm, item, reading, &is_neutral));
     CHECK_INPUT(is_neutral, "%s is grey and %s is in colour; give --grey", name, input_name(item).text);
@@ -80,12 +79,10 @@ static PetscErrorCode plan_test(const dataset *d, const picture *reference, cons
 PetscErrorCode pair_check(const dataset *d, input first, input second)
 {
     image_options reading = pair_side_reading(d, SIDE_REFERENCE);
-    picture p;
+    picture p, test;
     PetscCall(image_probe(PETSC_COMM_SELF, first, &reading, &p));
     const layout shape = layout_image(PETSC_COMM_SELF, image_channels(&p, &reading), p.rows, p.columns);
-    p.white = 1; /* a header has none, and any will do for this */
-    p.white_from = FROM_VALUES;
-    return plan_test(d, &p, input_name(first).text, &shape, second, &reading);
+    return plan_test(d, &p, input_name(first).text, &shape, second, &reading, &test);
 }
 
 static PetscBool have_one_colour_space(const picture *a, const picture *b)
@@ -111,13 +108,12 @@ static string way_to_one_curve(const picture *reference, const picture *test)
 {
     const int are_tagged = reference->encoding_from == FROM_FILE || test->encoding_from == FROM_FILE ||
                            reference->has_matrix || test->has_matrix;
-    if ((are_tagged && (reference->type < SAMPLE_FLOAT) == (test->type < SAMPLE_FLOAT)) ||
+    if ((are_tagged && (reference->format_white == 1) == (test->format_white == 1)) ||
         reference->has_matrix || test->has_matrix || reference->encoding.curve == ENCODING_APPLIED ||
         test->encoding.curve == ENCODING_APPLIED || reference->encoding.span > 0 || test->encoding.span > 0)
         return string_of("--encoding srgb");
     if (test->is_uncalibrated || test->encoding_from == FROM_FILE ||
-        (reference->type >= SAMPLE_FLOAT && !reference->is_uncalibrated &&
-         reference->encoding_from == FROM_FORMAT))
+        (reference->format_white == 1 && reference->encoding_from == FROM_FORMAT))
         return string_of("--ref-encoding %s", encoding_name(test->encoding).text);
     return string_of("--test-encoding %s", encoding_name(reference->encoding).text);
 }
@@ -125,13 +121,6 @@ static string way_to_one_curve(const picture *reference, const picture *test)
 static void warn_of_two_scales(const options *o, const picture *reference, picture *test)
 {
     const picture *const sides[] = {NULL, reference, test};
-    if (reference->encoding_from != FROM_OPTION && test->encoding_from != FROM_OPTION &&
-        !have_one_colour_space(reference, test))
-        picture_warn(test,
-                     "the curves or primaries differ: it was read as %s and the reference as %s (if both "
-                     "hold the same kind of values, give %s)",
-                     colour_space_of(test).text, colour_space_of(reference).text,
-                     way_to_one_curve(reference, test).text);
     for (pair_side side = SIDE_REFERENCE; side <= SIDE_TEST; side++) {
         const picture *one = sides[side], *other = sides[SIDE_REFERENCE + SIDE_TEST - side];
         if (one->is_uncalibrated && one->white_from == FROM_VALUES && other->white_from == FROM_FORMAT)
@@ -155,14 +144,57 @@ static void warn_of_two_scales(const options *o, const picture *reference, pictu
         }
 }
 
+static PetscErrorCode squared_error(const layout *shape, Vec a, Vec b, double *sum)
+{
+    const double *first, *second;
+    PetscCall(VecGetArrayRead(a, &first));
+    PetscCall(VecGetArrayRead(b, &second));
+    *sum = 0;
+    for (ptrdiff_t i = 0; i < layout_size(shape); i++)
+        *sum += PetscSqr(first[i] - second[i]);
+    PetscCall(VecRestoreArrayRead(a, &first));
+    PetscCall(VecRestoreArrayRead(b, &second));
+    return comm_sum(shape->comm, sum, 1);
+}
+
+/* For a test whose curve or primaries are not the reference's. That is no fault if the two are far more alike
+ * as they are read than if the test's values were taken as the reference's are. */
+static PetscErrorCode read_unlike(const layout *shape, const input_image *reference, input item,
+                                  const image_options *reading, Vec image, picture *p)
+{
+    const picture *theirs = &reference->read_as;
+    image_options other = *reading;
+    double as_read, as_reference = 0;
+    other.takes_reference_colours = other.ignores_tags = PETSC_TRUE;
+    if (theirs->encoding.curve != ENCODING_APPLIED) {
+        PetscCall(image_read(item, &other, shape, image, p));
+        PetscCall(squared_error(shape, reference->image, image, &as_reference));
+    }
+    PetscCall(image_read(item, reading, shape, image, p));
+    PetscCall(squared_error(shape, reference->image, image, &as_read));
+    if (!(10 * as_read < as_reference))
+        picture_warn(p,
+                     "the curves or primaries differ: it was read as %s and the reference as %s (if both "
+                     "hold the same kind of values, give %s)",
+                     colour_space_of(p).text, colour_space_of(theirs).text, way_to_one_curve(theirs, p).text);
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode pair_read_test(const dataset *d, const input_image *reference, const char *name, input item,
                               Vec image, picture *p)
 {
+    const picture *theirs = &reference->read_as;
+    const layout *shape = &d->model->image;
     image_options reading;
-    PetscCall(plan_test(d, &reference->read_as, name, &d->model->image, item, &reading));
-    PetscCall(image_read(item, &reading, &d->model->image, image, p));
-    if (reading.side == SIDE_TEST && !generator_named(item.path) && !generator_named(name))
-        warn_of_two_scales(&d->run->options, &reference->read_as, p);
+    PetscCall(plan_test(d, theirs, name, shape, item, &reading, p));
+    if (reading.side != SIDE_TEST || generator_named(item.path) || generator_named(name))
+        return image_read(item, &reading, shape, image, p);
+    if (theirs->encoding_from == FROM_OPTION || p->encoding_from == FROM_OPTION ||
+        have_one_colour_space(theirs, p))
+        PetscCall(image_read(item, &reading, shape, image, p));
+    else
+        PetscCall(read_unlike(shape, reference, item, &reading, image, p));
+    warn_of_two_scales(&d->run->options, theirs, p);
     return PETSC_SUCCESS;
 }
 

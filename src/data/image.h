@@ -16,11 +16,12 @@ typedef struct {
     encoding encoding;  /* overrides the file's, unless unknown */
     double white;       /* overrides the file's, unless 0 */
     PetscBool absolute; /* the values are luminances in cd/m2, after division by `white` if that is given */
-    PetscBool keeps_border;   /* of a van Hateren scene */
-    PetscBool ignores_tags;   /* as it also does under an `encoding` */
-    PetscBool clips;          /* negative values become 0 */
-    pair_side side;           /* of a pair whose sides have options of their own, for messages */
-    const picture *reference; /* as it was read, for a test that may share its white; else NULL */
+    PetscBool keeps_border;            /* of a van Hateren scene */
+    PetscBool ignores_tags;            /* as it also does under an `encoding` */
+    PetscBool clips;                   /* negative values become 0 */
+    pair_side side;                    /* of a pair whose sides have options of their own, for messages */
+    const picture *reference;          /* as it was read, for a test that may share its white; else NULL */
+    PetscBool takes_reference_colours; /* its curve and primaries, in place of the test's own */
     uint64_t seed;
     spectral *spectra;
     stack_options stacks;

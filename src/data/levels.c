@@ -1,6 +1,7 @@
 #include "data/levels.h"
 
 #include "io/array.h"
+#include "io/image/tags.h"
 #include "partition/memory.h"
 
 argument_text levels_option(const image_options *reading, const char *option)
@@ -122,9 +123,10 @@ static PetscErrorCode share_white_with_floats(const image_options *reading, pict
 static void warn_of_unused_bits(const image_options *reading, picture *p)
 {
     static const double tops[] = {1, 255, 1023, 4095, 16383};
-    if ((p->white != 255 && p->white != 65535) || p->white_from > FROM_VALUES || encoding_is_hdr(p->encoding))
+    if (p->white < 255 || p->white > 65535 || p->is_uncalibrated || p->white_from > FROM_VALUES ||
+        encoding_is_hdr(p->encoding))
         return;
-    const double doubtful = p->white == 255 ? 1 : 16383, largest = find_largest(p, doubtful);
+    const double doubtful = p->white < 1023 ? 1 : floor(p->white / 4), largest = find_largest(p, doubtful);
     if (largest == 0 || largest > doubtful)
         return;
     const double *top = tops;
@@ -142,6 +144,13 @@ PetscErrorCode levels_settle(input item, const image_options *reading, picture *
     if (reading->encoding.curve != ENCODING_UNKNOWN) {
         p->encoding = reading->encoding;
         p->encoding_from = FROM_OPTION;
+        if (encoding_is_hdr(p->encoding))
+            picture_take_as_bt2020(p);
+    }
+    if (reading->takes_reference_colours) {
+        p->encoding = reading->reference->encoding;
+        p->has_matrix = (PetscBool)(reading->reference->has_matrix && p->colours == 3);
+        p->to_srgb = reading->reference->to_srgb;
     }
     if (reading->stacks.bands && !p->is_cube && p->colours == 1)
         picture_warn(p,

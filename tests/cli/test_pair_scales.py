@@ -37,6 +37,14 @@ def test_the_advice_of_each_warning_settles_it(striate, codes):
             assert "give --" not in settled.stderr
 
 
+def test_curves_that_differ_rightly_give_no_warning(striate, codes, rng):
+    np.save("light.npy", srgb_light(codes / 255) * rng.uniform(0.95, 1.05, codes.shape))
+    np.save("wide.npy", codes.astype("i8"))
+    np.save("floats.npy", codes.astype("f8"))
+    for pair in (("grey.png", "light.npy"), ("light.npy", "grey.png"), ("wide.npy", "floats.npy")):
+        assert "curves" not in striate("distance", *pair, ranks=2).stderr
+
+
 def test_each_side_has_its_own_white_and_curve_and_both_are_recorded(striate, codes):
     files.write_png("wide.png", codes.astype("u2") * 257)
     np.save("light.npy", 50 * srgb_light(codes / 255))
