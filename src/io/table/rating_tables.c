@@ -103,8 +103,11 @@ static PetscErrorCode add_row(ratings_reader *r, table_form form, const int colu
 static void describe_scores(ratings_reader *r, table_form form, int column)
 {
     const listing *l = &r->list;
-    const string name =
+    string name =
         text_lower(l->rows.has_header ? json_string_value(json_array_get(l->rows.names, column)) : "mos");
+    for (const char *const *usual = SCORE_COLUMN; *usual && json_array_size(l->rows.other_names) > 0; usual++)
+        if (table_column_named(&l->rows, *usual) == column)
+            name = string_of("%s", *usual);
     const char *higher = "";
     if (strcmp(name.text, "mos") == 0)
         higher = "better";

@@ -105,10 +105,10 @@ static PetscErrorCode open_by_kind(const char *path, const char *file_path, FILE
                                 "leave out the name after its colon");
     if (kind->type == FILE_GZIP)
         return open_packed(path, text);
-    if (!could_be_text(file, kind) || (kind->type == FILE_UNKNOWN && text_ends_with(path, ".mat")))
-        return file_kind_refuse(kind, path, "a table",
-                                text_ends_with(path, ".mat") ? "save it in MATLAB with -v7"
-                                                             : "give CSV, .xlsx, .npy, HDF5 or MATLAB");
+    CHECK_INPUT(kind->type != FILE_UNKNOWN || !text_ends_with(path, ".mat"),
+                "%s is a MATLAB file of version 4, or none at all; save it with -v7", path);
+    if (!could_be_text(file, kind))
+        return file_kind_refuse(kind, path, "a table", "give CSV, .xlsx, .npy, HDF5 or MATLAB");
     *text = file;
     return PETSC_SUCCESS;
 }

@@ -21,6 +21,7 @@ typedef struct {
     FILE *cells; /* the sheet being read, with rows of uneven length */
     long row, column, tabs, first_column, last_column;
     PetscBool has_numbers;
+    long unsaved_formulas;
 } workbook;
 
 typedef struct {
@@ -105,14 +106,15 @@ static void take_attribute(xmlTextReaderPtr xml, const char *name, char *value, 
     xmlTextReaderMoveToElement(xml);
 }
 
-/* Of the element in hand, without its formula and its phonetic readings. It moves to the element's end. */
-static void take_text(xmlTextReaderPtr xml, string *text)
+/* Of the element in hand, without its phonetic readings. Returns whether it has a formula. It moves to the
+ * element's end. */
+static PetscBool take_text(xmlTextReaderPtr xml, string *text)
 {
     const int depth = xmlTextReaderDepth(xml);
-    int is_value = 0, is_phonetic = 0;
+    int is_value = 0, is_phonetic = 0, is_formula = 0;
     text->text[0] = '\0';
     if (xmlTextReaderIsEmptyElement(xml))
-        return;
+        return PETSC_FALSE;
     while (xmlTextReaderRead(xml) == 1 && xmlTextReaderDepth(xml) > depth) {
         const int type = xmlTextReaderNodeType(xml),
                   opens = type == XML_READER_TYPE_ELEMENT && !xmlTextReaderIsEmptyElement(xml);
@@ -124,9 +126,11 @@ static void take_text(xmlTextReaderPtr xml, string *text)
         } else if (strcmp(name, "rPh") == 0) {
             is_phonetic = opens;
         } else {
+            is_formula |= strcmp(name, "f") == 0;
             is_value = opens && (strcmp(name, "t") == 0 || strcmp(name, "v") == 0);
         }
     }
+    return (PetscBool)is_formula;
 }
 
 static PetscErrorCode note_relationship(workbook *w, xmlTextReaderPtr xml, const char *name)
@@ -194,8 +198,14 @@ static PetscErrorCode write_cell(workbook *w, xmlTextReaderPtr xml)
     CHECK_SHEET(w, w->row > 0 && (column == 0 || column > w->column));
     w->column = column ? column : w->column + 1;
     CHECK_SHEET(w, w->column <= LAST_COLUMN);
-    take_text(xml, &text);
+    const PetscBool has_formula = take_text(xml, &text);
     const char *value = text.text;
+    if (has_formula && !value[0] && strcmp(type, "str") != 0) {
+        if (w->unsaved_formulas++ == 0)
+            notice("%s has formulas without saved values, as in row %ld; open and save it in a spreadsheet",
+                   w->path, w->row);
+        value = "#VALUE!";
+    }
     if (strcmp(type, "s") == 0 && value[0])
         value = json_string_value(json_array_get(w->strings, strtoul(value, NULL, 10)));
     CHECK_SHEET(w, value);
@@ -218,6 +228,8 @@ static PetscErrorCode write_element(workbook *w, xmlTextReaderPtr xml, const cha
         return begin_row(w, xml);
     if (strcmp(name, "c") == 0 && xmlTextReaderDepth(xml) == 3)
         return write_cell(w, xml);
+    if (strcmp(name, "mergeCells") == 0)
+        notice("%s has merged cells, of which only the first has the value", w->path);
     return PETSC_SUCCESS;
 }
 
