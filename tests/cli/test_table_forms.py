@@ -64,7 +64,8 @@ def test_workbooks_records_vectors_and_gzip(striate, table, ranks):
         file["records"] = records[["x", "y"]]
         file["group/x"], file["group/y"] = x, y
     expected = estimate(striate, "plain.csv", *XY)
-    for name in "a.csv.gz a.xlsx a.xlsx:/data a.npy records.npz vectors.npz vectors.mat struct.mat:/s a.h5:/records a.h5:/group".split():
+    names = ["a.csv.gz", "a.xlsx", "a.xlsx:/data", "a.npy", "records.npz", "vectors.npz", "vectors.mat"]
+    for name in [*names, "struct.mat:/s", "a.h5:/records", "a.h5:/group"]:
         results = striate("info", name, *XY, ranks=ranks).results
         assert (results["samples"], results["bits"]) == expected, name
     assert "the sheet 'data' was read" in striate("info", "a.xlsx", *XY).stderr

@@ -13,14 +13,15 @@ from PIL import Image
 from scipy.io import savemat
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-import image_files as files  # noqa: E402
+import image_files as files
 
 TEXTS = {
     "pnm": ["P2 # c\n2 2\n9\n1 2 3 4\n", "P1\n2 1\n01", "P3 1 1 999 1 2 3", "Pf\n1 1\n-1\nabcd"],
     "envi": [
         "ENVI\nsamples = 3\nlines=2\nbands=3\ndata type=12\ninterleave=bil\nwavelength={400,\n550,700}\n",
         "ENVI\nsamples=2\nlines=2\nbands=4\ndata type=4\ninterleave=bsq\nwavelength={25000,18000,18000,14000}\n"
-        "wavelength units=Wavenumber\nbbl={1,1,1,1}\ndata gain values={1,2,3,4}\ndata ignore value=1\nfile compression=1\n",
+        "wavelength units=Wavenumber\nbbl={1,1,1,1}\ndata gain values={1,2,3,4}\ndata ignore value=1\n"
+        "file compression=1\n",
     ],
     "rows": [
         "a,x,y\n,deg,Hz\nt,1,2\nMean,3,4\nt,5,6\nTotal,1,2\nSD,1,2\n",
@@ -28,7 +29,8 @@ TEXTS = {
         "1 a_1.bmp\n",
     ],
     "workbook": [
-        '0<w><d><row r="2"><c r="B2" t="s"><v>0</v></c><c><is><t>y</t></is></c></row><row><c r="B3"><v>1</v></c></row></d></w>',
+        '0<w><d><row r="2"><c r="B2" t="s"><v>0</v></c><c><is><t>y</t></is></c></row>'
+        '<row><c r="B3"><v>1</v></c></row></d></w>',
         "1<s><si><r><t>a</t></r><rPh><t>b</t></rPh></si></s>",
         '2<w><sheet name="a" id="1" state="hidden"/></w>',
     ],

@@ -15,13 +15,13 @@
 #define AND_FORMAT(decoder) decoder
 #endif
 
-#define FUNCTIONS(X)                                                                     \
-    X(JxlDecoderCreate)                                                                  \
-    X(JxlDecoderDestroy) X(JxlDecoderSubscribeEvents) X(JxlDecoderSetUnpremultiplyAlpha) \
-        X(JxlDecoderSetInput) X(JxlDecoderProcessInput) X(JxlDecoderGetBasicInfo)        \
-            X(JxlDecoderGetExtraChannelInfo) X(JxlDecoderGetColorAsEncodedProfile)       \
-                X(JxlDecoderGetICCProfileSize) X(JxlDecoderGetColorAsICCProfile)         \
-                    X(JxlDecoderSetImageOutBuffer)
+/* clang-format off */
+#define FUNCTIONS(X) \
+    X(JxlDecoderCreate) X(JxlDecoderDestroy) X(JxlDecoderSubscribeEvents) \
+    X(JxlDecoderSetUnpremultiplyAlpha) X(JxlDecoderSetInput) X(JxlDecoderProcessInput) \
+    X(JxlDecoderGetBasicInfo) X(JxlDecoderGetExtraChannelInfo) X(JxlDecoderGetColorAsEncodedProfile) \
+    X(JxlDecoderGetICCProfileSize) X(JxlDecoderGetColorAsICCProfile) X(JxlDecoderSetImageOutBuffer)
+/* clang-format on */
 
 static struct {
     FUNCTIONS(FUNCTION_POINTER)

@@ -9,14 +9,14 @@
 #include <openexr.h>
 #include <strings.h>
 
-#define FUNCTIONS(X)                                                                               \
-    X(exr_start_read)                                                                              \
-    X(exr_finish)                                                                                  \
-    X(exr_get_count)                                                                               \
-    X(exr_get_storage) X(exr_get_compression) X(exr_get_channels) X(exr_get_data_window)           \
-        X(exr_get_tile_sizes) X(exr_get_scanlines_per_chunk) X(exr_attr_get_chromaticities)        \
-            X(exr_read_scanline_chunk_info) X(exr_read_tile_chunk_info) X(exr_decoding_initialize) \
-                X(exr_decoding_choose_default_routines) X(exr_decoding_run) X(exr_decoding_destroy)
+/* clang-format off */
+#define FUNCTIONS(X) \
+    X(exr_start_read) X(exr_finish) X(exr_get_count) X(exr_get_storage) X(exr_get_compression) \
+    X(exr_get_channels) X(exr_get_data_window) X(exr_get_tile_sizes) X(exr_get_scanlines_per_chunk) \
+    X(exr_attr_get_chromaticities) X(exr_read_scanline_chunk_info) X(exr_read_tile_chunk_info) \
+    X(exr_decoding_initialize) X(exr_decoding_choose_default_routines) X(exr_decoding_run) \
+    X(exr_decoding_destroy)
+/* clang-format on */
 
 static struct {
     FUNCTIONS(FUNCTION_POINTER)

@@ -60,18 +60,19 @@ PetscErrorCode tiff_convert_lab(const picture_source *source, TIFF *tiff, pictur
     colour_matrix m;
     read_pairs(tiff, TIFFTAG_WHITEPOINT, 1, &relative_xyz.white);
     CHECK_TIFF(source, chromaticities_to_srgb(&relative_xyz, &m));
+    const int colours = p->colours == 3 ? 3 : 1;
     p->encoding_from = FROM_FILE;
     snprintf(p->colour, sizeof p->colour, "CIELAB");
     for (ptrdiff_t i = 0; p->samples && i < p->rows * p->columns; i++) {
-        float *pixel = (float *)p->samples + i * (p->colours + p->alpha);
+        float *pixel = (float *)p->samples + i * (colours + p->alpha);
         const double f = (pixel[0] + 16.0) / 116;
         double light[3] = {from_lab_root(f), from_lab_root(f), from_lab_root(f)};
-        if (p->colours == 3) {
+        if (colours == 3) {
             light[0] = from_lab_root(f + pixel[1] / 500.0);
             light[2] = from_lab_root(f - pixel[2] / 200.0);
             colour_apply(&m, light);
         }
-        for (int c = 0; c < p->colours; c++)
+        for (int c = 0; c < colours; c++)
             pixel[c] = (float)(p->white * encoding_from_light(SRGB_ENCODING, light[c]));
     }
     return PETSC_SUCCESS;

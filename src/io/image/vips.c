@@ -6,15 +6,14 @@
 #ifdef STRIATE_VIPS
 #include <vips/vips.h>
 
-#define FUNCTIONS(X)                                                                                     \
-    X(vips_init)                                                                                         \
-    X(vips_cache_set_max)                                                                                \
-    X(vips_concurrency_set)                                                                              \
-    X(vips_type_find) X(vips_error_buffer) X(vips_error_clear) X(vips_webpload_buffer)                   \
-        X(vips_heifload_buffer) X(vips_jp2kload_buffer) X(vips_gifload_buffer) X(vips_radload_buffer)    \
-            X(vips_openexrload) X(vips_rad2float) X(vips_image_write_to_memory) X(vips_image_get_typeof) \
-                X(vips_image_get_int) X(vips_image_get_blob) X(vips_image_get_n_pages) X(g_object_unref) \
-                    X(g_free) X(g_log_set_handler)
+/* clang-format off */
+#define FUNCTIONS(X) \
+    X(vips_init) X(vips_cache_set_max) X(vips_concurrency_set) X(vips_type_find) X(vips_error_buffer) \
+    X(vips_error_clear) X(vips_webpload_buffer) X(vips_heifload_buffer) X(vips_jp2kload_buffer) \
+    X(vips_gifload_buffer) X(vips_radload_buffer) X(vips_openexrload) X(vips_rad2float) \
+    X(vips_image_write_to_memory) X(vips_image_get_typeof) X(vips_image_get_int) X(vips_image_get_blob) \
+    X(vips_image_get_n_pages) X(g_object_unref) X(g_free) X(g_log_set_handler)
+/* clang-format on */
 
 static struct {
     FUNCTIONS(FUNCTION_POINTER)
