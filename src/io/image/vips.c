@@ -64,6 +64,8 @@ static PetscErrorCode load(const picture_source *source, const file_kind *kind, 
                              [FILE_JPEG_2000] = {"jp2kload_buffer", v.vips_jp2kload_buffer},
                              [FILE_GIF] = {"gifload_buffer", v.vips_gifload_buffer},
                              [FILE_RADIANCE] = {"radload_buffer", v.vips_radload_buffer}};
+    CHECK_INPUT(loaders[kind->type].load, "%s changed while it was being read; repeat the command",
+                source->path);
     CHECK_INPUT(
         v.vips_type_find("VipsOperation", loaders[kind->type].name),
         "%s is %s, and this libvips lacks %s; install a fuller one, or convert the file to PNG or TIFF",

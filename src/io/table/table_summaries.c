@@ -74,9 +74,19 @@ static PetscErrorCode is_at_foot(table *t, int first, PetscBool *answer)
     return PETSC_SUCCESS;
 }
 
+/* Every word that can begin a foot has a letter past the e of exponents, so most rows are passed at a glance.
+ */
+static PetscBool may_have_word(const char *record)
+{
+    for (; *record; record++)
+        if ((*record | ' ') > 'e')
+            return PETSC_TRUE;
+    return PETSC_FALSE;
+}
+
 PetscErrorCode table_drop_summaries(table *t)
 {
-    const int word = word_of(t->record, t->separator);
+    const int word = may_have_word(t->record) ? word_of(t->record, t->separator) : -1;
     if (word < 0 || word >= FIRST_WEAK || t->label_words >> word & 1 || !has_number(t, t->record))
         return PETSC_SUCCESS;
     char *record = t->record;
