@@ -162,8 +162,12 @@ static void decode_pixel(converter *c, ptrdiff_t at, double pixel[3])
             c->clipped++;
         }
     }
-    if (p->has_matrix)
+    if (p->has_matrix) {
+        const int was_light = pixel[0] >= 0 && pixel[1] >= 0 && pixel[2] >= 0;
         colour_apply(&p->to_srgb, pixel);
+        if (was_light)
+            colour_make_possible(pixel);
+    }
     if (!encoding_is_hdr(p->encoding))
         return;
     double gain = c->gain;

@@ -122,6 +122,15 @@ void colour_apply(const colour_matrix *m, double pixel[3])
     change(*m, 1, given, pixel);
 }
 
+/* The margin outlasts rounding to single precision. */
+void colour_make_possible(double pixel[3])
+{
+    const double margin = 1e-6 * (fabs(pixel[0]) + fabs(pixel[1]) + fabs(pixel[2]));
+    const double lacking = margin - colour_luminance(pixel[0], pixel[1], pixel[2]);
+    for (int c = 0; c < 3 && lacking > 0; c++)
+        pixel[c] += lacking;
+}
+
 static PetscErrorCode apply(void *context, const double *in, double *out)
 {
     const colour_change *c = context;

@@ -23,6 +23,10 @@ colour_matrix colour_inverse(colour_matrix m);
 /** One pixel, in place. Where each row sums to 1, a neutral colour stays exactly so. */
 void colour_apply(const colour_matrix *m, double pixel[3]);
 
+/** A wide space has codes for colours that no light has. One of those, whose luminance is negative, gets the
+ * grey that it lacks. */
+void colour_make_possible(double pixel[3]);
+
 /** Linear sRGB from CIE XYZ as it is measured, where the white of Y = 1 is (0.950, 1, 1.089). */
 void colour_of_tristimulus(const double xyz[3], double rgb[3]);
 

@@ -132,7 +132,8 @@ def test_tiff_s_primaries_transfer_function_and_lab(striate, codes):
     for name, (values, photometric, white) in forms.items():
         tifffile.imwrite(name, values, photometric=photometric, extratags=[rationals(318, white)] * (white == D65))
         to_light = np.linalg.solve(files.to_xyz(SRGB), files.adaptation(white, D65))
-        expected[name] = relative * files.white_xyz(white) @ to_light.T
+        light = relative * files.white_xyz(white) @ to_light.T
+        expected[name] = light - np.minimum(light @ files.to_xyz(SRGB)[1][:, None], 0)
     wrong = errors(lights(striate, *expected)[0], expected)
     assert max(wrong.values()) < 3e-4, wrong
 
@@ -145,6 +146,16 @@ def test_options_outrank_tags_and_the_run_says_what_it_did(striate, codes):
         run = striate("respond", "a.png", "--model", model)
         assert all(np.isfinite(values).all() for values in run.arrays().values())
     assert '"colour": "ICC profile"' in (run.out / "a" / "result.json").read_text()
+
+
+def test_the_widest_colours_pass_through_the_models_and_back(striate, codes):
+    codes[0, :8] = 255 * np.indices((2, 2, 2)).reshape(3, -1).T
+    files.write_png("wide.png", codes, cICP=bytes([9, 13, 0, 1]))
+    files.write_png("xyz.png", codes, cICP=bytes([10, 8, 0, 1]))
+    tifffile.imwrite("lab.tif", codes, photometric=8)
+    for model in ("cascade", "observer"):
+        assert striate("invert", "wide.png", "--model", model).results["max_error"] < 1e-6
+        assert len(striate("respond", "xyz.png", "lab.tif", "--model", model).table()) == 2
 
 
 def test_pq_gives_luminance_to_an_absolute_display(striate, rng):

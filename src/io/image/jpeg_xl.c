@@ -89,15 +89,16 @@ static void store(const float *values, PetscBool is_lossy, picture *p)
 {
     const ptrdiff_t step = p->colours + p->alpha;
     for (ptrdiff_t at = 0; at < p->rows * p->columns * step; at += step) {
-        const float *pixel = values + at;
-        const int is_below_black =
-            is_lossy && (p->colours == 3 ? colour_luminance(pixel[0], pixel[1], pixel[2]) : pixel[0]) < 0;
-        for (int c = 0; c < step; c++) {
-            if (p->type < SAMPLE_FLOAT)
-                picture_store(p, at + c, rint(p->white * fmin(fmax(pixel[c], 0), 1)));
-            else
-                picture_store(p, at + c, is_below_black ? fmax(pixel[c], 0) : pixel[c]);
-        }
+        double pixel[4] = {0};
+        for (int c = 0; c < step; c++)
+            pixel[c] = values[at + c];
+        if (is_lossy && p->type == SAMPLE_FLOAT && p->colours == 3)
+            colour_make_possible(pixel);
+        else if (is_lossy && p->colours == 1)
+            pixel[0] = fmax(pixel[0], 0);
+        for (int c = 0; c < step; c++)
+            picture_store(p, at + c,
+                          p->type < SAMPLE_FLOAT ? rint(p->white * fmin(fmax(pixel[c], 0), 1)) : pixel[c]);
     }
 }
 

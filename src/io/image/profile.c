@@ -213,13 +213,13 @@ static void map_by_tables(const void *context, int count, float (*pixels)[4])
         for (int c = 0; c < 4; c++)
             pixels[i][c] *= t->full;
     cmsDoTransform(t->to_xyz, pixels, xyz, count);
-    for (int i = 0; i < count; i++)
-        for (int c = 0; c < 3; c++) {
-            const double *row = t->to_srgb.entry[c];
-            pixels[i][c] = t->gives_luminance
-                               ? xyz[i][1]
-                               : (float)(row[0] * xyz[i][0] + row[1] * xyz[i][1] + row[2] * xyz[i][2]);
-        }
+    for (int i = 0; i < count; i++) {
+        double light[] = {xyz[i][0], xyz[i][1], xyz[i][2]};
+        colour_apply(&t->to_srgb, light);
+        colour_make_possible(light);
+        for (int c = 0; c < 3; c++)
+            pixels[i][c] = t->gives_luminance ? xyz[i][1] : (float)light[c];
+    }
 }
 
 static void decline(picture *p)

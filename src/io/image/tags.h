@@ -1,7 +1,8 @@
 /* What a file says of its colours. Decoders report it here, and it becomes the picture's curve and its matrix
  * to sRGB's primaries. Where the source ignores tags, these functions do nothing.
  *
- * Colours are relative to the file's white, which becomes sRGB's by Bradford's adaptation. None is clipped.
+ * Colours are relative to the file's white, which becomes sRGB's by Bradford's adaptation. None that light
+ * can have is clipped.
  */
 #ifndef STRIATE_IO_IMAGE_TAGS_H
 #define STRIATE_IO_IMAGE_TAGS_H

@@ -71,6 +71,7 @@ PetscErrorCode tiff_convert_lab(const picture_source *source, TIFF *tiff, pictur
             light[0] = from_lab_root(f + pixel[1] / 500.0);
             light[2] = from_lab_root(f - pixel[2] / 200.0);
             colour_apply(&m, light);
+            colour_make_possible(light);
         }
         for (int c = 0; c < colours; c++)
             pixel[c] = (float)(p->white * encoding_from_light(SRGB_ENCODING, light[c]));
