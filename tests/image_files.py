@@ -34,6 +34,11 @@ def to_srgb(light, space):
     return light @ np.linalg.solve(to_xyz(SRGB), to_xyz(space)).T
 
 
+def made_possible(light):
+    """Random codes of a wide space include colours of negative luminance, which get the grey that they lack."""
+    return light - np.minimum(light @ to_xyz(SRGB)[1][:, None], 0)
+
+
 def srgb_light(v):
     return np.where(v <= 0.04045, v / 12.92, ((np.abs(v) + 0.055) / 1.055) ** 2.4)
 

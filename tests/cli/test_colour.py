@@ -133,7 +133,7 @@ def test_tiff_s_primaries_transfer_function_and_lab(striate, codes):
         tifffile.imwrite(name, values, photometric=photometric, extratags=[rationals(318, white)] * (white == D65))
         to_light = np.linalg.solve(files.to_xyz(SRGB), files.adaptation(white, D65))
         light = relative * files.white_xyz(white) @ to_light.T
-        expected[name] = light - np.minimum(light @ files.to_xyz(SRGB)[1][:, None], 0)
+        expected[name] = files.made_possible(light)
     wrong = errors(lights(striate, *expected)[0], expected)
     assert max(wrong.values()) < 3e-4, wrong
 

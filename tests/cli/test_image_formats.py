@@ -138,7 +138,7 @@ def test_openexr_and_radiance_as_their_headers_say(striate, codes):
         "glass.exr": v / 2 + 0.21404114 / 2,
         "exposed.hdr": light / [8, 16, 8],
         "wide.hdr": to_srgb(light, P3),
-        "xyz.hdr": to_srgb(light, ((1 / 3, 1 / 3), (1, 0), (0, 1), (0, 0))),
+        "xyz.hdr": files.made_possible(to_srgb(light, ((1 / 3, 1 / 3), (1, 0), (0, 1), (0, 0)))),
         "upward.hdr": light[::-1],
         "turned.hdr": np.rot90(light),
     }
