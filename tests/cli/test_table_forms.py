@@ -106,6 +106,8 @@ def test_totals_units_and_a_bad_first_row(striate, table):
         "means": ("trial,x,y", named, ",,\nMean,0,0\nN,300,300\nSource: ours,,"),
         "indexed": (",trial,x,y", [(i, *row) for i, row in enumerate(named)], "300,Sum,9,9"),
         "label-last": ("x,y,trial", [(*row[1:], row[0]) for row in named], "9,9,TOTAL"),
+        "twice": ("trial,x,y", named, "Total,9,9\nTotal,18,18"),
+        "remarks": ("x,y,remarks\ndeg,Hz,checked", [(*row, "checked") for row in table]),
         "units": ("x,y\ndeg,Hz", table),
         "odd-units": ("x,y\nfurlongs,fortnights", table),
         "some-units": ("trial,x,y\n,[a],[b]", named),

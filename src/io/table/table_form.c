@@ -143,13 +143,16 @@ typedef enum { ROW_TITLE, ROW_HEADER, ROW_DATA } row_kind;
  */
 static row_kind kind_of(const table *t, size_t row, const json_t *cells, const json_t *last)
 {
-    size_t filled = 0, numbers = 0, text_above_number = 0, last_numbers = 0, counting = 0;
+    size_t filled = 0, numbers = 0, text_above_number = 0, units_above_number = 0, last_numbers = 0,
+           counting = 0;
     const size_t unnamed = json_string_length(json_array_get(cells, 0)) == 0;
     for (size_t i = 0; i < json_array_size(cells); i++) {
         filled += json_string_length(json_array_get(cells, i)) > 0;
         numbers += is_number(cells, i);
         last_numbers += is_number(last, i);
         text_above_number += is_text(cells, i) && is_number(last, i);
+        units_above_number += is_unit(cells, i) && is_text(cells, i) && is_number(last, i) &&
+                              !strchr("-0123456789", cell_at(cells, i)[0]);
         counting +=
             strcmp(json_string_value(json_array_get(cells, i)), string_of("%zu", i - unnamed).text) == 0;
     }
@@ -169,6 +172,8 @@ static row_kind kind_of(const table *t, size_t row, const json_t *cells, const j
     if (!numbers &&
         (json_array_size(cells) != (size_t)t->columns || (filled == 1 && t->columns > 1 && !unnamed)))
         return ROW_TITLE;
+    if (!numbers && units_above_number > 1 && units_above_number == last_numbers)
+        return ROW_HEADER;
     if ((text_above_number > numbers && !resembles_later_rows(t, row, cells)) || (!numbers && !last_numbers))
         return ROW_HEADER;
     return ROW_DATA;

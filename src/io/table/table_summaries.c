@@ -53,7 +53,8 @@ static PetscBool has_number(const table *t, const char *record)
     return found;
 }
 
-/* Whether only other summaries, each once, and notes follow a row with this word. */
+/* Whether only other summaries, each once, and notes follow a row with this word. A total may be totalled
+ * again. */
 static PetscErrorCode is_at_foot(table *t, int first, PetscBool *answer)
 {
     unsigned seen = t->label_words | 1U << first;
@@ -66,7 +67,8 @@ static PetscErrorCode is_at_foot(table *t, int first, PetscBool *answer)
             break;
         const char *record = table_record_ahead(t, next);
         const int word = word_of(record, t->separator);
-        if (word >= 0 ? seen >> word & 1 : has_number(t, record))
+        const int is_second_total = word == first && word < FIRST_MEAN && next == t->taken;
+        if (word >= 0 ? (seen >> word & 1) && !is_second_total : has_number(t, record))
             break;
         if (word >= 0)
             seen |= 1U << word;
