@@ -141,3 +141,6 @@ def test_sensitivities_in_any_order(striate, cube):
         Path("cones.csv").write_text("\n".join(lines))
         found.append(lights(striate, "cube.hdr", *WHITE, "--sensitivities", "cones.csv")[0])
     assert errors(*found)["cube.hdr"] < 1e-9
+    lines[10] = f"{nm[10]},,1,1"
+    Path("cones.csv").write_text("\n".join(lines))
+    striate.refuses("respond", "cube.hdr", "--sensitivities", "cones.csv", saying=["blank", "440"])

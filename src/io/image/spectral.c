@@ -71,12 +71,29 @@ static void order_by_peak(curves c)
     }
 }
 
+/* A blank stands for 0 only where a curve has died away. */
+static PetscErrorCode check_no_gaps(const char *path, const double *rows, ptrdiff_t count)
+{
+    for (int c = 1; c <= 3; c++) {
+        double peak = 0;
+        for (ptrdiff_t i = 0; i < count; i++)
+            peak = fmax(peak, rows[4 * i + c]);
+        for (const double *row = rows + 4; row < rows + 4 * (count - 1); row += 4)
+            CHECK_INPUT(row[c] != 0 || fmin(row[c - 4], row[c + 4]) <= 0.05 * peak,
+                        "%s has a blank or a 0 in the midst of a curve, at the wavelength %.6g; fill it in",
+                        path, row[0]);
+    }
+    return PETSC_SUCCESS;
+}
+
 /* `rows` has a wavelength and three values in each. Of X and L, only X has a second lobe in the blue. */
 static PetscErrorCode resample(const char *path, double *rows, ptrdiff_t count, curves out)
 {
     double peak = 0, sum[3] = {0};
     CHECK_INPUT(count >= 3, "%s has %td rows; it needs one for each wavelength", path, count);
     qsort(rows, count, 4 * sizeof *rows, doubles_ascending);
+    if (count > 10) /* a coarser table may well have a 0 between the lobes of X */
+        PetscCall(check_no_gaps(path, rows, count));
     memset(out, 0, sizeof(curves));
     for (const double *a = rows, *b = a + 4; b < rows + 4 * count; a = b, b += 4) {
         const double low = spectral_nanometres(*a) - SPECTRAL_FIRST,
