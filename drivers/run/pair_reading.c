@@ -103,45 +103,58 @@ static string colour_space_of(const picture *p)
     return encoding_name(p->encoding);
 }
 
-/* The options that make two pictures' curves one. It is a curve that was merely assumed which gives way. */
+static PetscBool holds_floats(const picture *p)
+{
+    return (PetscBool)(p->format_white == 1);
+}
+
+/* Whether no --encoding can say how it was read. */
+static PetscBool has_unnamed_space(const picture *p)
+{
+    return (PetscBool)(p->has_matrix || p->encoding.curve == ENCODING_APPLIED || p->encoding.span > 0);
+}
+
+/* The option that makes two pictures' curves one. Between like values it sets tags aside; otherwise the curve
+ * that was merely assumed gives way. */
 static string way_to_one_curve(const picture *reference, const picture *test)
 {
-    const int are_tagged = reference->encoding_from == FROM_FILE || test->encoding_from == FROM_FILE ||
-                           reference->has_matrix || test->has_matrix;
-    if ((are_tagged && (reference->format_white == 1) == (test->format_white == 1)) ||
-        reference->has_matrix || test->has_matrix || reference->encoding.curve == ENCODING_APPLIED ||
-        test->encoding.curve == ENCODING_APPLIED || reference->encoding.span > 0 || test->encoding.span > 0)
+    const int is_any_tagged = reference->encoding_from == FROM_FILE || test->encoding_from == FROM_FILE;
+    if (has_unnamed_space(reference) || has_unnamed_space(test) ||
+        (is_any_tagged && holds_floats(reference) == holds_floats(test)))
         return string_of("--encoding srgb");
-    if (test->is_uncalibrated || test->encoding_from == FROM_FILE ||
-        (reference->format_white == 1 && reference->encoding_from == FROM_FORMAT))
+    const int is_test_sure = test->is_uncalibrated || test->encoding_from == FROM_FILE;
+    if (is_test_sure || (holds_floats(reference) && reference->encoding_from == FROM_FORMAT))
         return string_of("--ref-encoding %s", encoding_name(test->encoding).text);
     return string_of("--test-encoding %s", encoding_name(reference->encoding).text);
 }
 
+/* 16-bit files often use fewer bits, but hardly as few as 8. */
+static PetscBool has_unlikely_white(const picture *p)
+{
+    if (p->format_white == 0 || p->type > SAMPLE_U16)
+        return PETSC_FALSE;
+    return (PetscBool)(p->type == SAMPLE_U8 ? p->white != p->format_white : p->white <= 255);
+}
+
 static void warn_of_two_scales(const options *o, const picture *reference, picture *test)
 {
-    const picture *const sides[] = {NULL, reference, test};
+    const int is_white_for_both =
+        option_given(o, "--white") && !option_given(o, "--ref-white") && !option_given(o, "--test-white");
     for (pair_side side = SIDE_REFERENCE; side <= SIDE_TEST; side++) {
-        const picture *one = sides[side], *other = sides[SIDE_REFERENCE + SIDE_TEST - side];
+        const picture *one = side == SIDE_TEST ? test : reference,
+                      *other = side == SIDE_TEST ? reference : test;
+        const char *name = side == SIDE_TEST ? "test" : "reference";
         if (one->is_uncalibrated && one->white_from == FROM_VALUES && other->white_from == FROM_FORMAT)
             picture_warn(test,
                          "the whites differ: the %s's, %.6g, comes from its values, and the other's, %g, "
-                         "from its format "
-                         "(if both are on one scale, give --white, and else %s)",
-                         side == SIDE_TEST ? "test" : "reference", one->white, other->white,
-                         WHITE_OPTIONS[side]);
+                         "from its format (if both are on one scale, give --white, and else %s)",
+                         name, one->white, other->white, WHITE_OPTIONS[side]);
+        if (is_white_for_both && one->format_white != other->format_white && has_unlikely_white(one))
+            picture_warn(test,
+                         "--white reaches both sides, though the %s's own white is %g (--ref-white and "
+                         "--test-white reach one)",
+                         name, one->format_white);
     }
-    if (option_given(o, "--white") && !option_given(o, "--ref-white") && !option_given(o, "--test-white") &&
-        reference->format_white != test->format_white)
-        for (pair_side side = SIDE_REFERENCE; side <= SIDE_TEST; side++) {
-            const picture *one = sides[side];
-            if (one->type <= SAMPLE_U16 && one->format_white > 0 &&
-                (one->type == SAMPLE_U8 ? one->white != one->format_white : one->white <= 255))
-                picture_warn(test,
-                             "--white reaches both sides, though the %s's own white is %g (--ref-white and "
-                             "--test-white reach one)",
-                             side == SIDE_TEST ? "test" : "reference", one->format_white);
-        }
 }
 
 static PetscErrorCode squared_error(const layout *shape, Vec a, Vec b, double *sum)
