@@ -3,12 +3,12 @@
 #include "data/generate.h"
 #include "io/array_file.h"
 #include "io/file_kind.h"
+#include "io/folder.h"
 #include "io/image/cube.h"
 #include "io/stored/stored_array.h"
 #include "io/text_file.h"
 #include "partition/memory.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <sys/stat.h>
 
@@ -128,11 +128,6 @@ static int is_visible(const struct dirent *entry)
     return entry->d_name[0] != '.' && strcmp(entry->d_name, "__MACOSX") != 0;
 }
 
-static int in_natural_order(const struct dirent **a, const struct dirent **b)
-{
-    return text_natural_order((*a)->d_name, (*b)->d_name);
-}
-
 static PetscErrorCode search(lister *l, const char *folder, const ancestor *here, PetscBool in_run);
 
 /* In the folder of a run of respond, a command that takes saved responses takes only those. */
@@ -194,13 +189,12 @@ static json_t *add_cube_folder(lister *l, const char *folder)
 static PetscErrorCode search(lister *l, const char *folder, const ancestor *here, PetscBool in_run)
 {
     struct dirent **entries;
-    const int count = scandir(folder, &entries, is_visible, in_natural_order);
+    const int count = scandir(folder, &entries, is_visible, folder_natural_order);
     CHECK_INPUT(count >= 0, "the folder %s cannot be read: %s", folder, strerror(errno));
     PetscErrorCode code = PETSC_SUCCESS;
     json_t *bands = add_cube_folder(l, folder);
     for (int i = 0; i < count; i++) {
-        const string path =
-            string_of("%s%s%s", folder, text_ends_with(folder, "/") ? "" : "/", entries[i]->d_name);
+        const string path = folder_entry_path(folder, entries[i]);
         if (!code && !json_object_get(bands, path.text))
             code = consider(l, path.text, here, in_run);
         free(entries[i]);

@@ -1,17 +1,12 @@
 /* A cube that is a folder with one image for each band, as the CAVE database has them. */
+#include "io/folder.h"
 #include "io/image/cube.h"
 
 #include <ctype.h>
-#include <dirent.h>
 
 static int is_numbered_image(const struct dirent *entry)
 {
     return entry->d_name[0] != '.' && strpbrk(entry->d_name, "0123456789") && picture_is_named(entry->d_name);
-}
-
-static int in_natural_order(const struct dirent **a, const struct dirent **b)
-{
-    return text_natural_order((*a)->d_name, (*b)->d_name);
 }
 
 static string without_digits(const char *name)
@@ -35,7 +30,7 @@ static PetscBool is_grey(const char *path)
 json_t *band_files_in(const char *folder, int bands)
 {
     struct dirent **entries;
-    const int count = bands > 0 ? scandir(folder, &entries, is_numbered_image, in_natural_order) : -1;
+    const int count = bands > 0 ? scandir(folder, &entries, is_numbered_image, folder_natural_order) : -1;
     if (count < 0)
         return NULL;
     json_t *sets = json_object(), *found = NULL;
@@ -43,11 +38,8 @@ json_t *band_files_in(const char *folder, int bands)
         const string key = without_digits(entries[i]->d_name);
         if (!json_object_get(sets, key.text))
             json_object_set_new_nocheck(sets, key.text, json_array());
-        json_array_append_new(
-            json_object_get(sets, key.text),
-            json_string_nocheck(
-                string_of("%s%s%s", folder, text_ends_with(folder, "/") ? "" : "/", entries[i]->d_name)
-                    .text));
+        json_array_append_new(json_object_get(sets, key.text),
+                              json_string_nocheck(folder_entry_path(folder, entries[i]).text));
         free(entries[i]);
     }
     free((void *)entries);
