@@ -129,7 +129,6 @@ typedef struct {
     int channels;  /* of the light: 1 for a grey picture, even where `colour` is asked for */
     double opaque; /* the sample value */
     double *table; /* the light of each code; NULL for floats */
-    double gain;
     double transparent, clipped, light, pixels; /* sums over what has been converted */
 } converter;
 
@@ -139,7 +138,6 @@ static PetscErrorCode converter_create(input item, const image_options *reading,
                      .opaque = p->format_white > 0 ? p->format_white : p->white};
     if (generator_named(item.path))
         return PETSC_SUCCESS;
-    c->gain = reading->absolute && encoding_is_hdr(p->encoding) ? HDR_WHITE : 1;
     if (p->type > SAMPLE_U16)
         return PETSC_SUCCESS;
     const ptrdiff_t codes = (ptrdiff_t)1 << 8 * p->type;
@@ -170,7 +168,7 @@ static void decode_pixel(converter *c, ptrdiff_t at, double pixel[3])
     }
     if (!encoding_is_hdr(p->encoding))
         return;
-    double gain = c->gain;
+    double gain = c->reading->absolute ? HDR_WHITE : 1;
     if (p->encoding.curve == ENCODING_HLG)
         gain *=
             encoding_hlg_gain(p->colours == 3 ? colour_luminance(pixel[0], pixel[1], pixel[2]) : pixel[0]);

@@ -80,7 +80,7 @@ PetscErrorCode ratings_add_live(ratings_reader *r)
                 "%s is missing; LIVE names its references there", references.text);
     const string paths[] = {string_of("%s:/%s", scores.text, usual), string_of("%s:/orgs", scores.text),
                             references};
-    ratings_describe(r, is_realigned ? "dmos_realigned" : "dmos", "worse");
+    ratings_describe(r, is_realigned ? "dmos_realigned" : "dmos", "worse", PETSC_TRUE);
     const PetscErrorCode code = add_pairs(r, paths, vectors);
     for (int k = 0; k < VECTORS; k++)
         numbers_close(&vectors[k]);

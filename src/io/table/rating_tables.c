@@ -113,11 +113,9 @@ static void describe_scores(ratings_reader *r, table_form form, int column)
         higher = "better";
     else if (strstr(name.text, "dmos"))
         higher = "worse";
-    if (form == PLAIN)
-        json_object_update_new(r->result, json_pack("{so ss sb}", "column", json_text(name.text), "higher_is",
-                                                    higher, "certain", 0));
-    else
-        ratings_describe(r, name.text, form == CSIQ ? "worse" : "better");
+    if (form != PLAIN)
+        higher = form == CSIQ ? "worse" : "better";
+    ratings_describe(r, name.text, higher, (PetscBool)(form != PLAIN));
 }
 
 PetscErrorCode ratings_add_table(ratings_reader *r)

@@ -16,11 +16,12 @@ PetscErrorCode ratings_add(ratings_reader *r, rating one)
     return PETSC_SUCCESS;
 }
 
-void ratings_describe(ratings_reader *r, const char *column, const char *higher_is)
+void ratings_describe(ratings_reader *r, const char *column, const char *higher_is,
+                      PetscBool is_known_database)
 {
-    r->list.is_known_database = PETSC_TRUE;
+    r->list.is_known_database = is_known_database;
     json_object_update_new(r->result, json_pack("{so ss sb}", "column", json_text(column), "higher_is",
-                                                higher_is, "certain", 1));
+                                                higher_is, "certain", (int)is_known_database));
 }
 
 /* In place of any table that the listing has open. */

@@ -18,8 +18,9 @@ typedef struct {
 
 PetscErrorCode ratings_add(ratings_reader *r, rating one);
 
-/** For a known database, whose direction is certain. */
-void ratings_describe(ratings_reader *r, const char *column, const char *higher_is);
+/** The direction is certain only for a known database. */
+void ratings_describe(ratings_reader *r, const char *column, const char *higher_is,
+                      PetscBool is_known_database);
 
 /** Both add the pairs: of the table that the listing has open, and of LIVE in the listing's folder. */
 PetscErrorCode ratings_add_table(ratings_reader *r);
