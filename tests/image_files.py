@@ -54,11 +54,16 @@ def hlg_light(v):
     return 1000 / 203 * scene * (scene @ [0.2627, 0.6780, 0.0593])[..., None] ** 0.2
 
 
-def lights(striate, *arguments, **more):
-    """The light that a model is given, as [row, column, channel] by each file's name, and the run."""
+def copying_model():
+    """The file of a model whose stage `light` is its input."""
     np.save("one.npy", np.ones((1, 1)))
     Path("copy.yaml").write_text("stages:\n  - {type: filter, name: light, kernel: one.npy}\n")
-    run = striate("respond", *arguments, "--model", "copy.yaml", **more)
+    return "copy.yaml"
+
+
+def lights(striate, *arguments, **more):
+    """The light that a model is given, as [row, column, channel] by each file's name, and the run."""
+    run = striate("respond", *arguments, "--model", copying_model(), **more)
     run.rows = {Path(row["image"]).name: row for row in run.table()}
     found = {}
     for name, row in run.rows.items():

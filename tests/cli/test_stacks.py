@@ -9,20 +9,18 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from image_files import copying_model, srgb_light
 from PIL import Image
 from scipy.io import savemat
 
 
 def light_of(codes):
-    v = codes / 255
-    return np.where(v <= 0.04045, v / 12.92, ((v + 0.055) / 1.055) ** 2.4)
+    return srgb_light(codes / 255)
 
 
 def seen(striate, *arguments, **more):
     """The light that a model is given, as [image, row, column, channel], and the run."""
-    np.save("one.npy", np.ones((1, 1)))
-    Path("copy.yaml").write_text("stages:\n  - {type: filter, name: light, kernel: one.npy}\n")
-    run = striate("respond", *arguments, "--model", "copy.yaml", "--pack", **more)
+    run = striate("respond", *arguments, "--model", copying_model(), "--pack", **more)
     run.packed = run.arrays(folder="")
     return run.packed["light"].transpose(0, 2, 3, 1), run
 
