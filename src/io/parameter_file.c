@@ -106,6 +106,47 @@ static PetscErrorCode flatten(reader *r, const char *prefix, const yaml_node_t *
     return PETSC_SUCCESS;
 }
 
+static PetscBool has_anchor(const yaml_event_t *event)
+{
+    return (PetscBool)((event->type == YAML_SCALAR_EVENT && event->data.scalar.anchor) ||
+                       (event->type == YAML_SEQUENCE_START_EVENT && event->data.sequence_start.anchor) ||
+                       (event->type == YAML_MAPPING_START_EVENT && event->data.mapping_start.anchor));
+}
+
+static PetscErrorCode count_events(const char *origin, yaml_parser_t *parser)
+{
+    enum { MOST_OPEN = 32, MOST_ANCHORS = 10000 };
+    int open = 0, anchors = 0, values = 0;
+    yaml_event_t event;
+    while (yaml_parser_parse(parser, &event) && event.type != YAML_NO_EVENT) {
+        const size_t line = event.start_mark.line + 1;
+        if (event.type == YAML_SEQUENCE_END_EVENT || event.type == YAML_MAPPING_END_EVENT)
+            open--;
+        else
+            values++;
+        if (event.type == YAML_SEQUENCE_START_EVENT || event.type == YAML_MAPPING_START_EVENT)
+            open++;
+        anchors += has_anchor(&event);
+        yaml_event_delete(&event);
+        CHECK_INPUT(open <= MOST_OPEN, "%s, line %zu: lists or keys are nested too deeply", origin, line);
+        CHECK_INPUT(anchors <= MOST_ANCHORS, "%s has more than %d anchors", origin, MOST_ANCHORS);
+        CHECK_INPUT(values <= VALUE_LIMIT, "%s holds more than %d values", origin, VALUE_LIMIT);
+    }
+    return PETSC_SUCCESS;
+}
+
+/* libyaml's loader takes a time that grows with the square of the depth and of the anchors, and a hundred
+ * bytes for each value. So those are counted first. Bad syntax is left for the loader to report. */
+static PetscErrorCode check_size(const char *origin, const char *text)
+{
+    yaml_parser_t parser;
+    yaml_parser_initialize(&parser);
+    yaml_parser_set_input_string(&parser, (const unsigned char *)text, strlen(text));
+    const PetscErrorCode code = count_events(origin, &parser);
+    yaml_parser_delete(&parser);
+    return code;
+}
+
 static PetscErrorCode read_document(reader *r, yaml_parser_t *parser, PetscBool first, json_t *entries)
 {
     CHECK_INPUT(yaml_parser_load(parser, &r->document),
@@ -142,6 +183,8 @@ PetscErrorCode parameter_file_parse(const char *origin, const char *text, json_t
 {
     reader r = {.origin = origin};
     yaml_parser_t parser;
+    *entries = NULL;
+    PetscCall(check_size(origin, text));
     *entries = json_object();
     yaml_parser_initialize(&parser);
     yaml_parser_set_input_string(&parser, (const unsigned char *)text, strlen(text));

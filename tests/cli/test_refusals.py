@@ -110,3 +110,18 @@ def test_damaged_responses(striate):
     with h5py.File(saved, "r+") as file:
         file.attrs["format"] = 2
     striate.refuses("invert", saved, saying=["format 2", "newer release"])
+
+
+@pytest.mark.parametrize(
+    ("value", "saying"),
+    [
+        (lambda: "[" * 200_000 + "]" * 200_000, "nested too deeply"),
+        (lambda: "{a: " * 4_000_000, "nested too deeply"),
+        (lambda: "[" + "[]," * 5_000_000 + "]", "more than 4000000 values"),
+        (lambda: "[" + ",".join(f"&a{i} 1" for i in range(200_000)) + "]", "anchors"),
+    ],
+    ids=["brackets", "braces", "lists", "anchors"],
+)
+def test_yaml_that_would_take_long_to_load_is_not_loaded(striate, value, saying):
+    Path("model.yaml").write_text("masking.gamma: " + value())
+    striate.refuses("respond", "gen:noise,size=16", "--model", "model.yaml", saying=["model.yaml", saying])
