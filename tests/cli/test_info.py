@@ -150,3 +150,8 @@ def test_a_comma_that_may_part_thousands_is_not_guessed_at(striate, rng):
     striate.refuses("respond", "gen:noise,size=16", "--set", "ppd=1,000", saying=["ppd", "decimal point"])
     (striate.folder / "t.csv").write_text("".join([*rows, '"0,25",7\n']))
     assert striate("info", "t.csv").results["samples"] == 301
+
+
+def test_a_range_is_not_taken_for_one_column_of_a_wide_table(striate, rng):
+    np.save("wide.npy", rng.normal(size=(2000, 20)))
+    assert striate("info", "wide.npy", "--x", "1-3", "--y", 20).results["columns"] == ["1", "2", "3", "20"]

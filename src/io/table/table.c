@@ -242,11 +242,14 @@ int table_name_index(const json_t *names, const char *name)
     double number;
     if (text_number(name, &number) && number >= 1 && number <= count && number == floor(number))
         return (int)number - 1;
+
+    /* A range such as 1-3 is not the column 13. */
+    const int may_be_loose = name[strspn(name, "0123456789-: ")] != '\0';
     for (int exact = 1; exact >= 0; exact--)
         for (int j = 0; j < count; j++) {
             const char *each = json_string_value(json_array_get(names, j));
             if (exact ? strcmp(each, name) == 0
-                      : *name && strcmp(squeezed(each).text, squeezed(name).text) == 0)
+                      : may_be_loose && strcmp(squeezed(each).text, squeezed(name).text) == 0)
                 return j;
         }
     return -1;
