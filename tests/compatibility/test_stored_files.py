@@ -13,6 +13,8 @@ from released import ARCHIVE, FINISHED, SHARDED, STOP_AT_ONCE, STOPPED, progress
 
 # Clocks, and the counts and residuals of iterations, which rounding may change.
 UNSTEADY = ("seconds", "residual", "steps", "max_error", "violation")
+# Above this a PSNR measures rounding, which differs between processors.
+EXACT_DECIBELS = 200
 LOGS = ("convergence.csv", "stages.csv")
 
 
@@ -37,6 +39,9 @@ def assert_same_table(ours, theirs, tolerance):
     for our_row, their_row in zip(*rows):
         for column, cell in their_row.items():
             if any(word in column for word in UNSTEADY):
+                continue
+            if column == "psnr" and cell and float(cell) > EXACT_DECIBELS:
+                assert float(our_row[column]) == pytest.approx(float(cell), abs=1), theirs
                 continue
             try:
                 expected = pytest.approx(float(cell), rel=tolerance, abs=tolerance / 100)
