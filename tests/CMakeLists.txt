@@ -47,6 +47,9 @@ foreach(header released current)
 endforeach()
 set_target_properties(released_header PROPERTIES INCLUDE_DIRECTORIES ${CMAKE_CURRENT_SOURCE_DIR}/compatibility/release-0.1.0)
 
+add_library(odd_file_system MODULE cli/odd_file_system.c)
+set_target_properties(odd_file_system PROPERTIES C_VISIBILITY_PRESET default)
+
 # A file that passes with some or all of its tests skipped ends with code 77 (conftest.py), and is listed as skipped.
 file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py compatibility/test_*.py reference/test_*.py slurm/test_*.py)
 foreach(script ${scripts})

@@ -1,11 +1,10 @@
 #include "io/array_file.h"
 
+#include "io/disk_room.h"
 #include "io/text_file.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <sys/resource.h>
-#include <unistd.h>
 
 /* Where one group of a layout lies in its dataset. */
 typedef struct {
@@ -68,8 +67,6 @@ static PetscErrorCode written(const array_file *f, int succeeded)
     return error_agree(f->comm, succeeded ? PETSC_SUCCESS : output_failed(f->output.path.text));
 }
 
-/* A full disk is found here, by one rank and before any writes: MPI-IO does not always report it, and HDF5
- * cannot close a file after it. */
 PetscErrorCode array_file_reserve(array_file *f, off_t bytes)
 {
     const off_t for_metadata = 1 << 13;
@@ -80,13 +77,7 @@ PetscErrorCode array_file_reserve(array_file *f, off_t bytes)
         errno = EFBIG;
         succeeded = 0;
     } else if (comm_rank(f->comm) == 0) {
-        const int descriptor = open(f->output.partial.text, O_WRONLY | O_CREAT, 0666);
-        succeeded = descriptor >= 0 && (fallocate(descriptor, FALLOC_FL_KEEP_SIZE, 0, f->reserved) == 0 ||
-                                        errno == EOPNOTSUPP || errno == ENOSYS);
-        const int cause = errno;
-        if (descriptor >= 0)
-            close(descriptor);
-        errno = cause;
+        succeeded = disk_room_take(f->output.partial.text, f->reserved, f->may_be_sparse);
     }
     return written(f, succeeded);
 }
@@ -241,6 +232,10 @@ PetscErrorCode array_file_finish(array_file *f, PetscErrorCode code)
         code = written(f, H5Fclose(f->file) >= 0);
     else if (f->file >= 0)
         H5Fclose(f->file);
+
+    /* Each machine has its own cache of what it wrote. The first rank syncs as it renames. */
+    if (!code && comm_size(f->comm) > 1)
+        code = written(f, comm_rank(f->comm) == 0 || output_sync(&f->output));
     return error_agree(f->comm, comm_rank(f->comm) == 0 ? output_finish(&f->output, code) : code);
 }
 

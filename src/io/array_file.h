@@ -18,8 +18,9 @@ typedef struct {
     hid_t file;
     int format; /* of one that was opened, even if it was refused */
     output output;
-    off_t reserved;     /* on the disk so far */
-    PetscBool discards; /* it is no file: what is put there is dropped */
+    off_t reserved;          /* on the disk so far */
+    PetscBool may_be_sparse; /* as in disk_room_take */
+    PetscBool discards;      /* it is no file: what is put there is dropped */
 } array_file;
 
 /** Keeps HDF5 from printing its errors, and from touching a failed file again when the program ends. */

@@ -139,9 +139,9 @@ PetscErrorCode output_open(const char *folder, const char *name, output *file)
     return output_failed(file->path.text);
 }
 
-static PetscBool synced(const char *path)
+PetscBool output_sync(const output *file)
 {
-    const int descriptor = open(path, O_RDONLY);
+    const int descriptor = open(file->partial.text, O_RDONLY);
     if (descriptor < 0)
         return PETSC_FALSE;
     const PetscBool done = (PetscBool)(fsync(descriptor) == 0 || errno == EINVAL);
@@ -156,7 +156,7 @@ PetscErrorCode output_finish(output *file, PetscErrorCode code)
             code = output_failed(file->path.text);
         file->stream = NULL;
     }
-    if (!code && (!synced(file->partial.text) || rename(file->partial.text, file->path.text) != 0))
+    if (!code && (!output_sync(file) || rename(file->partial.text, file->path.text) != 0))
         code = output_failed(file->path.text);
     if (code)
         unlink(file->partial.text);

@@ -28,6 +28,9 @@ PetscErrorCode output_open(const char *folder, const char *name, output *file);
 /** Whether this process has been refused a name because a user's file has it. */
 PetscBool output_has_clashed(void);
 
+/** Brings what this machine wrote of the file to the disk. Sets errno if it cannot. */
+PetscBool output_sync(const output *file);
+
 /** Syncs the file and gives it its name. If the writing failed with `code`, or this does, removes it. */
 PetscErrorCode output_finish(output *file, PetscErrorCode code);
 

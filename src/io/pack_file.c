@@ -213,6 +213,7 @@ PetscErrorCode pack_begin(const char *folder, const char *name, const json_t *pl
     *p = (pack_file){.descriptor = -1};
     PetscCall(array_file_create(PETSC_COMM_SELF, folder, name, json_text_at(plan, "content"), &f));
     p->output = f.output;
+    f.may_be_sparse = PETSC_TRUE;
     const PetscErrorCode code = lay_out(&f, plan, images, like);
     if (H5Fclose(f.file) < 0 && !code)
         return output_failed(p->output.path.text);
