@@ -9,6 +9,12 @@
 #if PETSC_VERSION_LT(3, 19, 0)
 #define PETSC_SUCCESS 0
 #endif
+#if PETSC_VERSION_LT(3, 21, 0)
+#define TaoMonitorSet TaoSetMonitor
+#endif
+#if PETSC_VERSION_LT(3, 25, 0)
+#define SNES_DIVERGED_FUNCTION_NANORINF SNES_DIVERGED_FNORM_NAN
+#endif
 
 int comm_rank(MPI_Comm comm);
 int comm_size(MPI_Comm comm);

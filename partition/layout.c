@@ -114,9 +114,10 @@ void layout_from_global(const layout *shape, const double *whole, double *local)
     }
 }
 
+/* From 3.23 on, PETSc passes the address of the pointer. */
 static PetscErrorCode release_storage(void *storage)
 {
-    memory_release(storage);
+    memory_release(PETSC_VERSION_LT(3, 23, 0) ? storage : *(void **)storage);
     return PETSC_SUCCESS;
 }
 
@@ -124,7 +125,7 @@ PetscErrorCode layout_check(const layout *shape)
 {
     CHECK_INPUT(layout_global_size(shape) <= PETSC_MAX_INT,
                 "this size needs a vector of %td values, more than this PETSc can index; build Striate "
-                "against a PETSc with 64-bit indices",
+                "against a PETSc with 64-bit indices (./run build --64-bit)",
                 layout_global_size(shape));
     return PETSC_SUCCESS;
 }
@@ -139,7 +140,11 @@ PetscErrorCode layout_vector(const layout *shape, Vec *result)
                                     (PetscInt)layout_global_size(shape), storage, result));
     PetscCall(PetscContainerCreate(PETSC_COMM_SELF, &owner));
     PetscCall(PetscContainerSetPointer(owner, storage));
+#if PETSC_VERSION_LT(3, 23, 0)
     PetscCall(PetscContainerSetUserDestroy(owner, release_storage));
+#else
+    PetscCall(PetscContainerSetCtxDestroy(owner, (PetscCtxDestroyFn *)release_storage));
+#endif
     PetscCall(PetscObjectCompose((PetscObject)*result, "striate storage", (PetscObject)owner));
     return PetscContainerDestroy(&owner);
 }

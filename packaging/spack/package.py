@@ -1,6 +1,7 @@
-"""A Spack recipe. It is UNTESTED. Build it from a checkout with `spack dev-build striate@main`."""
+"""A recipe for Spack 1.0 or later. It is UNTESTED. Build it from a checkout with `spack dev-build striate@main`."""
 
-from spack.package import CMakePackage, depends_on, variant, version
+from spack.package import depends_on, variant, version
+from spack_repo.builtin.build_systems.cmake import CMakePackage
 
 
 class Striate(CMakePackage):
@@ -26,6 +27,7 @@ class Striate(CMakePackage):
         "libarchive",
         "zlib-api",
         "libxml2",
+        "iconv",
         "libyaml",
         "jansson",
         "plplot",

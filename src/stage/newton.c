@@ -48,7 +48,7 @@ static PetscErrorCode test_convergence(SNES solver, PetscInt step, PetscReal x_n
         PetscCall(VecRestoreArrayRead(x, &values));
     }
     if (!isfinite(norm))
-        *reason = SNES_DIVERGED_FNORM_NAN;
+        *reason = SNES_DIVERGED_FUNCTION_NANORINF;
     else if (n->stopped)
         *reason = SNES_DIVERGED_MAX_IT;
     else if (n->residual <= n->tolerance)

@@ -193,7 +193,7 @@ static PetscErrorCode run_round(problem *p, int steps)
     PetscCall(TaoSetObjectiveAndGradient(tao, NULL, evaluate, p));
     PetscCall(TaoSetTolerances(tao, 0, 0, 1e-9));
     PetscCall(TaoSetMaximumIterations(tao, steps));
-    PetscCall(TaoSetMonitor(tao, after_step, p, NULL));
+    PetscCall(TaoMonitorSet(tao, after_step, p, NULL));
     PetscCall(TaoSetFromOptions(tao));
     Mat history;
     PetscCall(TaoGetLMVMMatrix(tao, &history));
