@@ -3,6 +3,9 @@
 /* MPI counts in int, so longer arrays go in parts. */
 enum { PART = 1 << 27 };
 
+/* MPI takes working memory in proportion to what it reduces at once. */
+enum { REDUCED_PART = 1 << 19 };
+
 int comm_rank(MPI_Comm comm)
 {
     int rank = 0;
@@ -19,9 +22,9 @@ int comm_size(MPI_Comm comm)
 
 static PetscErrorCode reduce(MPI_Comm comm, MPI_Op how, double *values, ptrdiff_t count)
 {
-    for (ptrdiff_t at = 0; at < count; at += PART)
-        PetscCallMPI(
-            MPI_Allreduce(MPI_IN_PLACE, values + at, (int)PetscMin(PART, count - at), MPI_DOUBLE, how, comm));
+    for (ptrdiff_t at = 0; at < count; at += REDUCED_PART)
+        PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values + at, (int)PetscMin(REDUCED_PART, count - at),
+                                   MPI_DOUBLE, how, comm));
     return PETSC_SUCCESS;
 }
 

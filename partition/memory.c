@@ -1,10 +1,11 @@
 #include "partition/memory.h"
 
+#include <stdint.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
-enum { HEADER = 64, MAPPED_FROM = 1 << 21, STAGGER = 9 * 64, STAGGER_STEPS = 7 };
+enum { ALIGNMENT = 64, HEADER = ALIGNMENT, MAPPED_FROM = 1 << 21, STAGGER = 9 * 64, STAGGER_STEPS = 7 };
 
 typedef struct {
     void *base;
@@ -27,8 +28,11 @@ PetscErrorCode memory_allocate(size_t bytes, void *result)
         else
             madvise(header.base, header.mapped, MADV_HUGEPAGE);
 #endif
-    } else if (posix_memalign(&header.base, HEADER, lead + bytes) == 0) {
-        memset(header.base, 0, lead + bytes);
+    } else {
+        /* glibc's posix_memalign needs more room than it keeps, so it often cannot reuse a freed block of the
+         * same size, and the heap grows by chance. */
+        header.base = calloc(1, HEADER + ALIGNMENT + bytes);
+        lead += ALIGNMENT - (uintptr_t)header.base % ALIGNMENT;
     }
     RAISE_UNLESS(header.base, PETSC_ERR_MEM,
                  "out of memory when asking for %s; use more machines, or a smaller image",
