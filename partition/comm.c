@@ -65,3 +65,23 @@ PetscErrorCode comm_gather_rows(MPI_Comm comm, slab own, ptrdiff_t columns, doub
     PetscCallMPI(MPI_Type_free(&row));
     return PetscFree(counts);
 }
+
+static int plan_key = MPI_KEYVAL_INVALID;
+
+PetscErrorCode comm_plan(MPI_Comm comm, int ranks)
+{
+    if (plan_key == MPI_KEYVAL_INVALID)
+        PetscCallMPI(MPI_Comm_create_keyval(MPI_COMM_DUP_FN, MPI_COMM_NULL_DELETE_FN, &plan_key, NULL));
+    PetscCallMPI(
+        MPI_Comm_set_attr(comm, plan_key, (void *)(intptr_t)ranks)); // NOLINT(performance-no-int-to-ptr)
+    return PETSC_SUCCESS;
+}
+
+int comm_planned_size(MPI_Comm comm)
+{
+    void *ranks;
+    int found = 0;
+    if (plan_key != MPI_KEYVAL_INVALID)
+        MPI_Comm_get_attr(comm, plan_key, (void *)&ranks, &found);
+    return found ? (int)(intptr_t)ranks : comm_size(comm);
+}

@@ -6,6 +6,7 @@
 
 #include <petscsys.h>
 
+/* Striate uses the newest PETSc's names. */
 #if PETSC_VERSION_LT(3, 19, 0)
 #define PETSC_SUCCESS 0
 #endif
@@ -18,6 +19,11 @@
 
 int comm_rank(MPI_Comm comm);
 int comm_size(MPI_Comm comm);
+
+/** For forecasts: has a communicator, and its duplicates, stand for one of so many ranks. Only
+ * comm_planned_size tells of it, and gives the true size of any other. */
+PetscErrorCode comm_plan(MPI_Comm comm, int ranks);
+int comm_planned_size(MPI_Comm comm);
 
 /** Each value becomes its sum, or its largest, over the ranks. Collective. */
 PetscErrorCode comm_sum(MPI_Comm comm, double *values, ptrdiff_t count);

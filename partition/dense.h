@@ -75,4 +75,7 @@ PetscErrorCode dense_singular(dense *a, double *values, dense *right);
 /** The lower triangle of c gains a a'. */
 void dense_add_gram(const dense *a, dense *c);
 
+/** What ScaLAPACK and BLAS take on each rank beside the matrices. */
+#define DENSE_WORK_BYTES 8e6
+
 #endif

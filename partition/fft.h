@@ -20,6 +20,9 @@ typedef void fft_visit(void *context, ptrdiff_t index, ptrdiff_t frequency, doub
 PetscErrorCode fft_create(MPI_Comm comm, ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t widest, fft **result);
 void fft_destroy(fft *f);
 
+/** The memory of a transform on its fullest rank. A cosine transform takes about as much. */
+double fft_bytes(MPI_Comm comm, ptrdiff_t rows, ptrdiff_t columns);
+
 /** How many columns of the spectrum this rank holds, and the horizontal frequency of one of them. */
 ptrdiff_t fft_columns(const fft *f);
 ptrdiff_t fft_frequency(const fft *f, ptrdiff_t index);

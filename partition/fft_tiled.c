@@ -135,6 +135,16 @@ static void tiled_destroy(void *engine)
         memory_release(blocks[i]);
 }
 
+/* The pieces that leave and those that come, the tile, and some lines and tables along each side. */
+double fft_bytes(MPI_Comm comm, ptrdiff_t rows, ptrdiff_t columns)
+{
+    const int ranks = comm_planned_size(comm);
+    const ptrdiff_t frequencies = columns / 2 + 1, height = padded_rows(slab_block(rows, ranks));
+    const ptrdiff_t arriving = slab_block(frequencies, ranks) * PetscMin(ranks - 1, rows);
+    return (double)sizeof(fftw_complex) *
+           (double)((frequencies + arriving) * height + TILE * frequencies + 3 * (rows + columns));
+}
+
 static PetscErrorCode plan_transposition(const fft *f, tiled_engine *e)
 {
     const ptrdiff_t ranks = e->ranks, height = padded_rows(f->own.count);

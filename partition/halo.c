@@ -83,6 +83,13 @@ PetscErrorCode halo_create(MPI_Comm comm, ptrdiff_t rows, size_t row_bytes, slab
     return PETSC_SUCCESS;
 }
 
+double halo_rows_kept(MPI_Comm comm, ptrdiff_t rows, ptrdiff_t extra)
+{
+    const int ranks = comm_planned_size(comm);
+    const ptrdiff_t own = slab_block(rows, ranks);
+    return (double)(PetscMin(extra, rows - own) + PetscMin(extra, own * (ranks - 1)));
+}
+
 void halo_destroy(halo *h)
 {
     if (!h)

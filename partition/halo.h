@@ -10,6 +10,10 @@ typedef struct halo halo;
 
 /** `wanted` may reach outside 0..rows-1 and may include the rank's own rows. Collective. */
 PetscErrorCode halo_create(MPI_Comm comm, ptrdiff_t rows, size_t row_bytes, slab wanted, halo **result);
+
+/** How many rows the fullest rank keeps, borrowed and lent, if each wants `extra` rows beside its own. */
+double halo_rows_kept(MPI_Comm comm, ptrdiff_t rows, ptrdiff_t extra);
+
 void halo_destroy(halo *h);
 
 /** Where a wanted row is kept. `own` lists the rank's own rows; those are never copied. */

@@ -59,6 +59,24 @@ PetscBool layout_equal(const layout *a, const layout *b)
     return PETSC_TRUE;
 }
 
+ptrdiff_t layout_most_rows(const layout *shape, int group)
+{
+    return slab_block(shape->group[group].rows, comm_planned_size(shape->comm));
+}
+
+double layout_most_of_channel(const layout *shape)
+{
+    ptrdiff_t values = 0;
+    for (int g = 0; g < shape->groups; g++)
+        values += shape->group[g].planes * layout_most_rows(shape, g) * shape->group[g].columns;
+    return (double)values;
+}
+
+double layout_most(const layout *shape)
+{
+    return shape->channels * layout_most_of_channel(shape);
+}
+
 slab layout_rows_near(const layout_group *group, boundary edges, ptrdiff_t radius)
 {
     const slab own = group->own;

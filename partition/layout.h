@@ -76,6 +76,12 @@ static inline ptrdiff_t layout_global_size(const layout *shape)
     return shape->channels * shape->global_channel_size;
 }
 
+/** For forecasts: what the fullest rank holds, among the ranks that are planned. They are its rows of one
+ * group, its values of one channel, and its values of the whole vector. */
+ptrdiff_t layout_most_rows(const layout *shape, int group);
+double layout_most_of_channel(const layout *shape);
+double layout_most(const layout *shape);
+
 /** This rank's part of one plane. */
 typedef struct {
     int channel, group, plane;
