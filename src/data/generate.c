@@ -53,8 +53,6 @@ static PetscErrorCode read_size(const char *input, char *text, generator *g)
     const char *width = text_next(&text, 'x');
     PetscCall(read_value(input, "size", width, 1, PICTURE_SIDE_LIMIT, PETSC_TRUE, &columns));
     PetscCall(read_value(input, "size", text ? text : width, 1, PICTURE_SIDE_LIMIT, PETSC_TRUE, &rows));
-    CHECK_INPUT(rows * columns <= PICTURE_PIXEL_LIMIT, "%s: the size is past the limit of %d pixels", input,
-                PICTURE_PIXEL_LIMIT);
     g->rows = (ptrdiff_t)rows;
     g->columns = (ptrdiff_t)columns;
     return PETSC_SUCCESS;
@@ -108,8 +106,8 @@ static PetscErrorCode finish_gabor(const char *input, angular_size angular, gene
         g->sigma = g->ppd * angular.sigma;
     if (!strstr(input, "size"))
         g->rows = g->columns = 32 * (ptrdiff_t)fmax(8, ceil(6 * g->sigma / 32));
-    CHECK_INPUT(g->rows * g->columns <= PICTURE_PIXEL_LIMIT, "%s: the size is past the limit of %d pixels",
-                input, PICTURE_PIXEL_LIMIT);
+    CHECK_INPUT(g->rows <= PICTURE_SIDE_LIMIT, "%s: the size is past the limit of %d pixels a side", input,
+                PICTURE_SIDE_LIMIT);
     return PETSC_SUCCESS;
 }
 

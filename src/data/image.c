@@ -1,6 +1,7 @@
 #include "data/image.h"
 
 #include "data/generate.h"
+#include "data/held_picture.h"
 #include "data/levels.h"
 #include "io/image/spectral.h"
 #include "linear/colour.h"
@@ -31,47 +32,11 @@ PetscErrorCode image_options_from(MPI_Comm comm, const call_value *value, image_
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode decode(input item, const image_options *reading, PetscBool header_only, picture *p)
-{
-    if (generator_named(item.path)) {
-        generator g;
-        PetscCall(generator_parse(item.path, &g));
-        *p = (picture){g.rows,          g.columns,         g.channels,           0, SAMPLE_DOUBLE, 1,
-                       LINEAR_ENCODING, .format_white = 1, .format = "generated"};
-        return PETSC_SUCCESS;
-    }
-    const picture_source source = {
-        .path = item.path,
-        .index = item.index,
-        .header_only = header_only,
-        .keeps_border = reading->keeps_border,
-        .ignores_tags = (PetscBool)(reading->ignores_tags || reading->encoding.curve != ENCODING_UNKNOWN),
-        .white = reading->white,
-        .spectra = reading->spectra};
-    if (item.stack)
-        PetscCall(stack_read(item, source, p));
-    else
-        PetscCall(picture_read(source, p));
-    const PetscErrorCode code = levels_settle(item, reading, p);
-    if (code)
-        picture_release(p);
-    return code;
-}
-
-static PetscErrorCode decode_on_first(MPI_Comm comm, input item, const image_options *reading,
-                                      PetscBool header_only, picture *p)
-{
-    CALL_ON_FIRST(comm, decode(item, reading, header_only, p));
-    PetscCallMPI(MPI_Bcast(p, sizeof *p, MPI_BYTE, 0, comm));
-    if (comm_rank(comm) > 0)
-        p->samples = NULL;
-    return PETSC_SUCCESS;
-}
-
 PetscErrorCode image_probe(MPI_Comm comm, input item, const image_options *reading, picture *p)
 {
     image_size size;
-    PetscCall(decode_on_first(comm, item, reading, PETSC_TRUE, p));
+    PetscCall(held_picture_probe(comm, item, reading, p));
+    p->reading_bytes = held_picture_bytes(p, reading, comm_planned_size(comm));
     if (!reshaping_is_asked(reading->reshaping))
         return PETSC_SUCCESS;
     PetscCall(
@@ -82,42 +47,26 @@ PetscErrorCode image_probe(MPI_Comm comm, input item, const image_options *readi
 }
 
 /* Lossy formats leave a grey picture's colours a code or two apart. */
-static PetscBool is_neutral(const picture *p)
+static PetscBool is_neutral(const picture *p, ptrdiff_t rows)
 {
     const int is_lossy = text_word_index("JPEG|WebP|HEIF or AVIF|JPEG XL", p->format) >= 0;
     const double tolerance = p->white * (is_lossy ? 2.01 / 255 : 1e-7);
-    for (ptrdiff_t i = 0, at = 0; p->samples && i < p->rows * p->columns; i++, at += 3 + p->alpha)
+    for (ptrdiff_t i = 0, at = 0; i < rows * p->columns; i++, at += 3 + p->alpha)
         if (fabs(picture_sample(p, at) - picture_sample(p, at + 1)) > tolerance ||
             fabs(picture_sample(p, at + 2) - picture_sample(p, at + 1)) > tolerance)
             return PETSC_FALSE;
-    return (PetscBool)(p->samples != NULL);
+    return PETSC_TRUE;
 }
 
 PetscErrorCode image_is_neutral(MPI_Comm comm, input item, const image_options *reading, PetscBool *answer)
 {
-    picture p;
-    PetscCall(decode_on_first(comm, item, reading, PETSC_FALSE, &p));
-    *answer = (PetscBool)(p.colours == 1 || is_neutral(&p));
-    picture_release(&p);
-    PetscCallMPI(MPI_Bcast(answer, sizeof *answer, MPI_BYTE, 0, comm));
-    return PETSC_SUCCESS;
-}
-
-PetscErrorCode picture_move_rows(MPI_Comm comm, picture *p, PetscBool outward)
-{
-    const int ranks = comm_size(comm), me = comm_rank(comm);
-    MPI_Datatype row;
-    PetscCallMPI(MPI_Type_contiguous((int)picture_row_bytes(p), MPI_BYTE, &row));
-    PetscCallMPI(MPI_Type_commit(&row));
-    for (int rank = me ? me : 1; rank < (me ? me + 1 : ranks); rank++) {
-        const slab rows = slab_of(p->rows, ranks, rank);
-        char *start = (char *)p->samples + (me ? 0 : rows.first * picture_row_bytes(p));
-        if (outward == (me == 0))
-            PetscCallMPI(MPI_Send(start, (int)rows.count, row, me ? 0 : rank, 0, comm));
-        else
-            PetscCallMPI(MPI_Recv(start, (int)rows.count, row, me ? 0 : rank, 0, comm, MPI_STATUS_IGNORE));
-    }
-    PetscCallMPI(MPI_Type_free(&row));
+    held_picture held;
+    PetscCall(held_picture_read(comm, item, reading, &held));
+    int all = held.picture.colours == 1 ||
+              (!generator_named(item.path) && is_neutral(&held.picture, held.rows.count));
+    picture_release(&held.picture);
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &all, 1, MPI_INT, MPI_LAND, comm));
+    *answer = (PetscBool)all;
     return PETSC_SUCCESS;
 }
 
@@ -126,9 +75,10 @@ typedef struct {
     input item;
     const image_options *reading;
     picture *picture;
-    int channels;  /* of the light: 1 for a grey picture, even where `colour` is asked for */
-    double opaque; /* the sample value */
-    double *table; /* the light of each code; NULL for floats */
+    int channels;        /* of the light: 1 for a grey picture, even where `colour` is asked for */
+    ptrdiff_t first_row; /* that the samples have */
+    double opaque;       /* the sample value */
+    double *table;       /* the light of each code; NULL for floats */
     double transparent, clipped, light, pixels; /* sums over what has been converted */
 } converter;
 
@@ -204,12 +154,12 @@ static void convert_codes(const converter *c, ptrdiff_t first, ptrdiff_t n, doub
                                                              : ((const uint16_t *)p->samples)[at]];
 }
 
-/* A row_supplier. The rows count from the first that the picture's samples have. */
+/* A row_supplier. */
 static PetscErrorCode convert(void *context, slab rows, double *light)
 {
     converter *c = context;
     const picture *p = c->picture;
-    const ptrdiff_t first = rows.first * p->columns, n = rows.count * p->columns;
+    const ptrdiff_t first = (rows.first - c->first_row) * p->columns, n = rows.count * p->columns;
     const int is_plain = c->table && !p->alpha && !p->has_matrix && encoding_is_plain(p->encoding);
     if (is_plain && c->channels == p->colours)
         convert_codes(c, first, n, light);
@@ -260,51 +210,44 @@ static PetscErrorCode draw(void *context, slab rows, double *light)
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode spread_as_it_is(converter *c, const layout *shape, double *light)
+/* The rank before this one may take some of the same rows, and has counted them. */
+static PetscErrorCode reshape_own_rows(converter *c, row_supplier *supply, slab needed, layout shape,
+                                       double *light)
 {
-    picture *p = c->picture;
-    const slab own = shape->group[0].own;
-    if (generator_named(c->item.path))
-        return draw(c, own, light);
-    if (comm_rank(shape->comm) > 0)
-        PetscCall(memory_allocate(own.count * picture_row_bytes(p), &p->samples));
-    PetscCall(picture_move_rows(shape->comm, p, PETSC_TRUE));
-    return convert(c, (slab){0, own.count}, light);
+    const reshaping r = c->reading->reshaping;
+    const image_size given = {c->picture->rows, c->picture->columns};
+    const slab shared =
+        slab_overlap(needed, reshaping_rows_under(r, given, (slab){0, shape.group[0].own.first}));
+    converter uncounted = *c;
+    shape.channels = c->channels;
+    memset(light, 0, layout_size(&shape) * sizeof *light);
+    PetscCall(reshape(r, given, shared, supply, &uncounted, &shape, light));
+    return reshape(r, given, (slab){needed.first + shared.count, needed.count - shared.count}, supply, c,
+                   &shape, light);
 }
 
-/* The first rank reshapes the image, and its planes then travel as pictures of one colour. */
-static PetscErrorCode spread_reshaped(converter *c, const layout *shape, double *light)
-{
-    const layout_group *g = &shape->group[0];
-    const ptrdiff_t plane = (comm_rank(shape->comm) == 0 ? g->rows : g->own.count) * g->columns;
-    double *planes;
-    PetscCall(memory_allocate(c->channels * plane * sizeof *planes, &planes));
-    if (comm_rank(shape->comm) == 0)
-        PetscCall(reshape(c->reading->reshaping, (image_size){c->picture->rows, c->picture->columns},
-                          c->channels, generator_named(c->item.path) ? draw : convert, c, planes));
-    for (ptrdiff_t k = 0; k < c->channels; k++) {
-        picture one = {g->rows, g->columns, 1, .type = SAMPLE_DOUBLE, .samples = planes + k * plane};
-        PetscCall(picture_move_rows(shape->comm, &one, PETSC_TRUE));
-        memcpy(light + k * shape->channel_size, one.samples, shape->channel_size * sizeof *light);
-    }
-    memory_release(planes);
-    return PETSC_SUCCESS;
-}
-
-static PetscErrorCode spread(input item, const image_options *reading, const layout *shape, double *light,
-                             picture *p)
+static PetscErrorCode make_light(input item, const image_options *reading, held_picture *held,
+                                 const layout *shape, double *light)
 {
     const PetscBool reshapes = reshaping_is_asked(reading->reshaping);
-    image_size size = {p->rows, p->columns};
+    row_supplier *supply = generator_named(item.path) ? draw : convert;
+    picture *p = &held->picture;
+    const image_size given = {p->rows, p->columns};
+    image_size size = given;
     converter c;
     if (reshapes)
-        PetscCall(reshaping_size(reading->reshaping, item.path, size, &size));
+        PetscCall(reshaping_size(reading->reshaping, item.path, given, &size));
     CHECK_INPUT(size.rows == shape->group[0].rows && size.columns == shape->group[0].columns &&
                     image_channels(p, reading) == shape->channels,
                 "%s changed while it was being read; repeat the command", item.path);
+    const slab needed = reshaping_rows_under(reading->reshaping, given, shape->group[0].own);
+    if (supply == convert)
+        PetscCall(held_picture_fetch(shape->comm, needed, held));
     PetscCall(converter_create(item, reading, p, &c));
-    const PetscErrorCode code =
-        reshapes ? spread_reshaped(&c, shape, light) : spread_as_it_is(&c, shape, light);
+    c.first_row = held->rows.first;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (needed.count > 0)
+        code = reshapes ? reshape_own_rows(&c, supply, needed, *shape, light) : supply(&c, needed, light);
     memory_release(c.table);
     PetscCall(code);
     for (ptrdiff_t k = c.channels; k < shape->channels; k++)
@@ -315,11 +258,13 @@ static PetscErrorCode spread(input item, const image_options *reading, const lay
 PetscErrorCode image_read(input item, const image_options *reading, const layout *shape, Vec light,
                           picture *p)
 {
+    held_picture held;
     double *values;
-    PetscCall(decode_on_first(shape->comm, item, reading, PETSC_FALSE, p));
+    PetscCall(held_picture_read(shape->comm, item, reading, &held));
     PetscCall(VecGetArray(light, &values));
-    const PetscErrorCode code = spread(item, reading, shape, values, p);
-    picture_release(p);
+    const PetscErrorCode code = make_light(item, reading, &held, shape, values);
+    picture_release(&held.picture);
+    *p = held.picture;
     PetscCall(VecRestoreArray(light, &values));
     return code;
 }

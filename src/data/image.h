@@ -1,4 +1,4 @@
-/* Images as linear light in row slabs: the one way in from any input, and the way out to a PNG. */
+/* Images as linear light in row slabs: the one way in from any input, and the way out to a file. */
 #ifndef STRIATE_DATA_IMAGE_H
 #define STRIATE_DATA_IMAGE_H
 
@@ -85,8 +85,11 @@ PetscErrorCode image_write_png(const layout *shape, Vec light, const json_t *ass
 /** Writes the light exactly, as [row, column] or [row, column, 3]. Collective. */
 PetscErrorCode image_write_npy(const layout *shape, Vec light, const char *folder, const char *name);
 
-/* Between the files that implement the above: rows go from the first rank, which has them all, to their
- * holders, or come back. */
-PetscErrorCode picture_move_rows(MPI_Comm comm, picture *p, PetscBool outward);
+/** The same as the dataset /image, [channel, row, column]. Collective. */
+PetscErrorCode image_write_hdf5(const layout *shape, Vec light, const char *folder, const char *name);
+
+/** Writes the light as 32-bit floats, or as sRGB codes of 8 or 16 bits. Collective. */
+PetscErrorCode image_write_tiff(const layout *shape, Vec light, sample_type type, const char *folder,
+                                const char *name);
 
 #endif

@@ -10,50 +10,95 @@ argument_text levels_option(const image_options *reading, const char *option)
     return argument_spelling(string_of("%s%s", prefixes[reading->side], option).text);
 }
 
-/* The 99.9th percentile of a scene's pixels, by their middle colour. */
-static PetscErrorCode find_percentile(const picture *p, double *white)
+/* The values that a rank keeps are sorted and negated, so this counts those from `value` up. */
+static ptrdiff_t count_from(const double *top, ptrdiff_t kept, double value)
 {
-    const ptrdiff_t pixels = p->rows * p->columns, step = p->colours + p->alpha;
-    const double place = 0.999 * (double)(pixels - 1);
-    const ptrdiff_t below = (ptrdiff_t)place, wanted = pixels - below;
-    double *top, least = -INFINITY;
+    ptrdiff_t low = 0, high = kept;
+    while (low < high) {
+        const ptrdiff_t middle = (low + high) / 2;
+        if (-top[middle] >= value)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+/* The value at a place, from 1, among those of all ranks from the largest down. It is found by bisection, at
+ * the middle value of the rank with the most still in question. */
+static PetscErrorCode value_at_place(MPI_Comm comm, const double *top, ptrdiff_t kept, ptrdiff_t place,
+                                     double *value)
+{
+    *value = -INFINITY;
+    for (double too_high = INFINITY;;) {
+        const ptrdiff_t first = count_from(top, kept, too_high),
+                        end = count_from(top, kept, nextafter(*value, INFINITY));
+        double most = (double)(end - first);
+        PetscCall(comm_max(comm, &most, 1));
+        if (most <= 0)
+            return PETSC_SUCCESS;
+        double trial = (double)(end - first) == most ? -top[(first + end) / 2] : -INFINITY;
+        PetscCall(comm_max(comm, &trial, 1));
+        double count = (double)count_from(top, kept, trial);
+        PetscCall(comm_sum(comm, &count, 1));
+        if (count >= (double)place)
+            *value = trial;
+        else
+            too_high = trial;
+    }
+}
+
+/* The 99.9th percentile of a scene's pixels, by their middle colour. */
+static PetscErrorCode find_percentile(MPI_Comm comm, const picture *p, double *white)
+{
+    const ptrdiff_t own = p->rows * p->columns, step = p->colours + p->alpha;
+    double pixels = (double)own, *top, least = -INFINITY, lower, upper;
+    PetscCall(comm_sum(comm, &pixels, 1));
+    const double place = 0.999 * (pixels - 1);
+    const ptrdiff_t wanted = (ptrdiff_t)(pixels - floor(place));
     ptrdiff_t kept = 0;
-    PetscCall(memory_allocate(2 * wanted * sizeof *top, &top));
-    for (ptrdiff_t i = 0; i < pixels; i++) {
+    PetscCall(memory_allocate(PetscMin(2 * wanted, own) * sizeof *top, &top));
+    for (ptrdiff_t i = 0; i < own; i++) {
         const double value = picture_sample(p, i * step + p->colours / 2);
         if (value > least)
             top[kept++] = -value;
-        if (kept == 2 * wanted || i == pixels - 1) {
+        if (kept == 2 * wanted) {
             qsort(top, kept, sizeof *top, doubles_ascending);
             kept = wanted;
             least = -top[wanted - 1];
         }
     }
-    *white = least + (place - (double)below) * (-top[PetscMax(0, wanted - 2)] - least);
+    qsort(top, kept, sizeof *top, doubles_ascending);
+    PetscCall(value_at_place(comm, top, kept, wanted, &lower));
+    PetscCall(value_at_place(comm, top, kept, PetscMax(1, wanted - 1), &upper));
+    *white = lower + (place - floor(place)) * (upper - lower);
     memory_release(top);
     return PETSC_SUCCESS;
 }
 
 /* The largest value of any colour. The search ends at one that exceeds `enough`. */
-static double find_largest(const picture *p, double enough)
+static PetscErrorCode find_largest(MPI_Comm comm, const picture *p, double enough, double *largest)
 {
     const ptrdiff_t step = p->colours + p->alpha;
-    double largest = 0;
-    for (ptrdiff_t i = 0; i < p->rows * p->columns && largest <= enough; i++)
+    *largest = 0;
+    for (ptrdiff_t i = 0; i < p->rows * p->columns && *largest <= enough; i++)
         for (int c = 0; c < p->colours; c++)
-            largest = fmax(largest, picture_sample(p, i * step + c));
-    return largest;
+            *largest = fmax(*largest, picture_sample(p, i * step + c));
+    return comm_max(comm, largest, 1);
 }
 
 /* A signed or wide integer type says nothing of the range in use. 8-bit values that were filtered may
  * overshoot. */
-static double guess_code_range(input item, const picture *p)
+static PetscErrorCode guess_code_range(MPI_Comm comm, input item, const picture *p, double *range)
 {
-    const double largest =
-        item.stack && item.stack->largest > 0 ? item.stack->largest : find_largest(p, 65535);
+    double largest = item.stack ? item.stack->largest : 0;
+    if (largest <= 0)
+        PetscCall(find_largest(comm, p, 65535, &largest));
     if (largest < 2 * 255)
-        return 255;
-    return largest <= 65535 ? 65535 : 0;
+        *range = 255;
+    else
+        *range = largest <= 65535 ? 65535 : 0;
+    return PETSC_SUCCESS;
 }
 
 static double octaves_apart(double a, double b)
@@ -76,16 +121,18 @@ static double shared_white(const picture *reference, const picture *p, double ow
     return reference->white;
 }
 
-static PetscErrorCode find_white(input item, const image_options *reading, picture *p)
+static PetscErrorCode find_white(MPI_Comm comm, input item, const image_options *reading, picture *p)
 {
-    double own = p->is_uncalibrated ? 0 : guess_code_range(item, p);
+    double own = 0;
+    if (!p->is_uncalibrated)
+        PetscCall(guess_code_range(comm, item, p, &own));
     const int is_code_range = own > 0;
     if (reading->absolute && !is_code_range) {
         p->white = 1;
         return PETSC_SUCCESS;
     }
     if (!is_code_range)
-        PetscCall(find_percentile(p, &own));
+        PetscCall(find_percentile(comm, p, &own));
     const double shared = shared_white(reading->reference, p, own);
     p->white = shared > 0 ? shared : own;
     p->white_from = shared > 0 ? FROM_REFERENCE : FROM_VALUES;
@@ -104,13 +151,13 @@ static PetscErrorCode find_white(input item, const image_options *reading, pictu
 }
 
 /* Floats that were computed from an uncalibrated scene are either on its scale, or were brought to 0 to 1. */
-static PetscErrorCode share_white_with_floats(const image_options *reading, picture *p)
+static PetscErrorCode share_white_with_floats(MPI_Comm comm, const image_options *reading, picture *p)
 {
     double own;
     if (!reading->reference || !reading->reference->is_uncalibrated || p->type < SAMPLE_FLOAT ||
         p->white != 1 || reading->absolute)
         return PETSC_SUCCESS;
-    PetscCall(find_percentile(p, &own));
+    PetscCall(find_percentile(comm, p, &own));
     const double shared = shared_white(reading->reference, p, own);
     if (shared > 0 && own > 0 && octaves_apart(own, shared) < octaves_apart(own, 1)) {
         p->white = shared;
@@ -120,15 +167,17 @@ static PetscErrorCode share_white_with_floats(const image_options *reading, pict
 }
 
 /* Cameras put 10 to 14 bits in a 16-bit file, and programs cast without scaling. */
-static void warn_of_unused_bits(const image_options *reading, picture *p)
+static PetscErrorCode warn_of_unused_bits(MPI_Comm comm, const image_options *reading, picture *p)
 {
     static const double tops[] = {1, 255, 1023, 4095, 16383};
     if (p->white < 255 || p->white > 65535 || p->is_uncalibrated || p->white_from > FROM_VALUES ||
         encoding_is_hdr(p->encoding))
-        return;
-    const double doubtful = p->white < 1023 ? 1 : floor(p->white / 4), largest = find_largest(p, doubtful);
+        return PETSC_SUCCESS;
+    const double doubtful = p->white < 1023 ? 1 : floor(p->white / 4);
+    double largest;
+    PetscCall(find_largest(comm, p, doubtful, &largest));
     if (largest == 0 || largest > doubtful)
-        return;
+        return PETSC_SUCCESS;
     const double *top = tops;
     while (*top < largest)
         top++;
@@ -136,9 +185,10 @@ static void warn_of_unused_bits(const image_options *reading, picture *p)
                  "it is nearly black: its values reach only %g, and white is %g (if it uses only its lowest "
                  "bits, give %s %g)",
                  largest, p->white, levels_option(reading, "white").text, *top);
+    return PETSC_SUCCESS;
 }
 
-PetscErrorCode levels_settle(input item, const image_options *reading, picture *p)
+PetscErrorCode levels_settle(MPI_Comm comm, input item, const image_options *reading, picture *p)
 {
     p->format_white = p->white;
     if (reading->encoding.curve != ENCODING_UNKNOWN) {
@@ -172,9 +222,8 @@ PetscErrorCode levels_settle(input item, const image_options *reading, picture *
     }
     if (!p->samples)
         return PETSC_SUCCESS;
-    PetscCall(p->white == 0 ? find_white(item, reading, p) : share_white_with_floats(reading, p));
-    warn_of_unused_bits(reading, p);
-    return PETSC_SUCCESS;
+    PetscCall(p->white == 0 ? find_white(comm, item, reading, p) : share_white_with_floats(comm, reading, p));
+    return warn_of_unused_bits(comm, reading, p);
 }
 
 void levels_judge_mean(const image_options *reading, double mean, picture *p)

@@ -142,17 +142,27 @@ PetscErrorCode striate_image_write(const striate_image *image, const char *path,
     double sum;
     CHECK_INPUT(image && path, "striate_image_write needs an image and a path");
     PetscCall(call_options_read(options, __func__, table, value));
-    if (text_ends_with(path, ".npy")) {
+    const int is_tiff = text_ends_with(path, ".tif") || text_ends_with(path, ".tiff");
+    if (text_ends_with(path, ".npy") || text_ends_with(path, ".h5")) {
         CHECK_INPUT(!value[BITS].given && !value[ENCODING].given,
                     "%s gets the light exactly, so it takes no options", path);
+        if (text_ends_with(path, ".h5"))
+            return image_write_hdf5(&image->shape, image->light, NULL, path);
         return image_write_npy(&image->shape, image->light, NULL, path);
     }
-    CHECK_INPUT(text_ends_with(path, ".png"),
-                "%s ends in neither .png nor .npy, the formats that can be written", path);
+    CHECK_INPUT(is_tiff || text_ends_with(path, ".png"),
+                "%s does not end in .png, .tif, .npy or .h5, the formats that can be written", path);
+    CHECK_INPUT(!is_tiff || !value[ENCODING].given, "%s is a TIFF file, which takes no %s", path,
+                ARGUMENT("encoding"));
+    if (is_tiff && !value[BITS].given)
+        return image_write_tiff(&image->shape, image->light, SAMPLE_FLOAT, NULL, path);
     CHECK_INPUT(value[BITS].number == 8 || value[BITS].number == 16, "%s is %g; give 8 or 16",
                 ARGUMENT("bits"), value[BITS].number);
     PetscCall(VecNorm(image->light, NORM_1, &sum));
     CHECK_INPUT(!isnan(sum), "the image has a NaN, which %s cannot hold", path);
+    if (is_tiff)
+        return image_write_tiff(&image->shape, image->light, value[BITS].number == 8 ? SAMPLE_U8 : SAMPLE_U16,
+                                NULL, path);
 
     picture form = {.white = 65535, .encoding = SRGB_ENCODING};
     if ((image->source.white == 255 || image->source.white == 65535) &&

@@ -15,8 +15,7 @@ static PetscErrorCode parse_size(const char *argument, const char *text, image_s
     if (*end == 'x' || *end == 'X')
         size->rows = strtol(end + 1, &end, 10);
     CHECK_INPUT(!*end && PetscMin(size->rows, size->columns) >= 1 &&
-                    PetscMax(size->rows, size->columns) <= PICTURE_SIDE_LIMIT &&
-                    size->rows * size->columns <= PICTURE_PIXEL_LIMIT,
+                    PetscMax(size->rows, size->columns) <= PICTURE_SIDE_LIMIT,
                 "%s is '%s'; give a side or a width and a height in pixels, such as 224 or 320x240",
                 ARGUMENT(argument), text);
     return PETSC_SUCCESS;
@@ -88,42 +87,68 @@ static void resample_row(const axis_map *across, const double *old, double *to)
     }
 }
 
-/* Adds an old row, already at the new width, to each new row that covers it. */
-static void add_row(const axis_map *down, ptrdiff_t old, const double *row, ptrdiff_t columns, double *plane)
+/* Adds an old row, already at the new width, to each of the `own` new rows that covers it. */
+static void add_row(const axis_map *down, ptrdiff_t old, const double *row, ptrdiff_t columns, slab own,
+                    double *plane)
 {
     const double reach = fmax(1, down->step);
-    const ptrdiff_t nearest = (ptrdiff_t)fmax(0, floor(((double)old - reach - down->start) / down->step));
-    for (ptrdiff_t to = nearest; to < down->new_count && span_of(down, to).first <= old; to++) {
+    const ptrdiff_t nearest = (ptrdiff_t)floor(((double)old - reach - down->start) / down->step);
+    for (ptrdiff_t to = PetscMax(own.first, nearest);
+         to < own.first + own.count && span_of(down, to).first <= old; to++) {
         const span s = span_of(down, to);
         if (old >= s.end)
             continue;
         const double weight = weight_in(s, old);
         for (ptrdiff_t i = 0; i < columns; i++)
-            plane[to * columns + i] += weight * row[i];
+            plane[(to - own.first) * columns + i] += weight * row[i];
     }
 }
 
-PetscErrorCode reshape(reshaping r, image_size given, int channels, row_supplier *supply, void *context,
-                       double *light)
+static double step_of(reshaping r, image_size given)
+{
+    if (!r.resize.rows)
+        return 1;
+    return fmin((double)given.rows / (double)r.resize.rows, (double)given.columns / (double)r.resize.columns);
+}
+
+ptrdiff_t reshaping_rows(reshaping r, image_size given)
+{
+    return reshaping_is_asked(r) ? final_size(r).rows : given.rows;
+}
+
+slab reshaping_rows_under(reshaping r, image_size given, slab rows)
+{
+    if (!reshaping_is_asked(r) || rows.count == 0)
+        return rows.count ? rows : (slab){0, 0};
+    const axis_map down = map_axis(given.rows, final_size(r).rows, step_of(r, given));
+    const ptrdiff_t first = span_of(&down, rows.first).first;
+    return (slab){first, span_of(&down, rows.first + rows.count - 1).end - first};
+}
+
+double reshaping_bytes(ptrdiff_t given_columns, int channels)
+{
+    return 8.0 * BAND * channels * (double)given_columns;
+}
+
+PetscErrorCode reshape(reshaping r, image_size given, slab old, row_supplier *supply, void *context,
+                       const layout *shape, double *light)
 {
     const image_size size = final_size(r);
-    double step = 1, *band;
-    if (r.resize.rows)
-        step = fmin((double)given.rows / (double)r.resize.rows,
-                    (double)given.columns / (double)r.resize.columns);
-    const axis_map down = map_axis(given.rows, size.rows, step),
-                   across = map_axis(given.columns, size.columns, step);
-    const ptrdiff_t end = span_of(&down, size.rows - 1).end, band_size = given.columns * BAND * channels;
+    const axis_map down = map_axis(given.rows, size.rows, step_of(r, given)),
+                   across = map_axis(given.columns, size.columns, step_of(r, given));
+    const ptrdiff_t end = old.first + old.count, band_size = given.columns * BAND * shape->channels;
+    double *band;
     PetscCall(memory_allocate((band_size + size.columns) * sizeof *band, &band));
     double *row = band + band_size;
     PetscErrorCode code = PETSC_SUCCESS;
-    for (ptrdiff_t first = span_of(&down, 0).first; first < end && !code; first += BAND) {
+    for (ptrdiff_t first = old.first; first < end && !code; first += BAND) {
         const slab rows = {first, PetscMin(BAND, end - first)};
         code = supply(context, rows, band);
-        for (ptrdiff_t c = 0; c < channels; c++)
+        for (ptrdiff_t c = 0; c < shape->channels; c++)
             for (ptrdiff_t i = 0; i < rows.count; i++) {
                 resample_row(&across, band + (c * rows.count + i) * given.columns, row);
-                add_row(&down, first + i, row, size.columns, light + c * size.rows * size.columns);
+                add_row(&down, first + i, row, size.columns, shape->group[0].own,
+                        light + c * shape->channel_size);
             }
     }
     memory_release(band);

@@ -1,4 +1,4 @@
-/* Bringing images to one size, in linear light. On one rank.
+/* Bringing images to one size, in linear light. Each rank makes its own rows, and nothing is collective.
  *
  * An image is scaled, alike in both directions, until it just covers the size to resize to, and its centre is
  * kept. A crop then keeps the centre of that. A new pixel is the mean of the light that it covers; where the
@@ -7,7 +7,7 @@
 #define STRIATE_DATA_RESHAPE_H
 
 #include "base/text.h"
-#include "partition/slab.h"
+#include "partition/layout.h"
 
 /** Zeros where it is not asked for. */
 typedef struct {
@@ -32,9 +32,18 @@ PetscErrorCode reshaping_size(reshaping r, const char *name, image_size given, i
 /** Gives some rows of the image, as [channel, row, column]. */
 typedef PetscErrorCode row_supplier(void *context, slab rows, double *light);
 
-/** Fills `light`, which is [channel, row, column] and zeros. It holds only a few rows of the image at a time.
- */
-PetscErrorCode reshape(reshaping r, image_size given, int channels, row_supplier *supply, void *context,
-                       double *light);
+/** The rows of the result, also where nothing is asked for. */
+ptrdiff_t reshaping_rows(reshaping r, image_size given);
+
+/** The rows of the given image from which some rows of the result are made. */
+slab reshaping_rows_under(reshaping r, image_size given, slab rows);
+
+/** The memory of the few rows that reshape holds. */
+double reshaping_bytes(ptrdiff_t given_columns, int channels);
+
+/** Adds what the `old` rows give to this rank's rows of the result, which begin as zeros. It holds only a few
+ * rows of the image at a time. */
+PetscErrorCode reshape(reshaping r, image_size given, slab old, row_supplier *supply, void *context,
+                       const layout *shape, double *light);
 
 #endif

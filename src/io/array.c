@@ -122,32 +122,36 @@ PetscErrorCode array_read_next(const picture_source *source, size_t bytes, void 
     return PETSC_SUCCESS;
 }
 
-/* Brings the axes to the order row, column, channel. No model takes a side of 4, so a short axis is the
- * channel. */
-static PetscErrorCode arrange(const char *path, array_header *a, picture *p)
+/* No model takes a side of 4, so a short axis is the channel. */
+static PetscErrorCode find_axes(const char *path, const array_header *a, image_axes *axes, picture *p)
 {
-    const array_header given = *a;
-    if (a->axes == 4 && a->length[0] == 1)
-        *a = array_without_axis(a, 0);
-    if (a->axes == 2)
-        a->length[a->axes++] = 1;
-    if (a->axes == 3 && a->length[0] <= 4 && a->length[2] > 4) {
-        if (given.axes == 3 && a->length[0] % 2 == 0)
+    const int first = a->axes == 4 && a->length[0] == 1, count = a->axes - first;
+    *axes = (image_axes){first, first + 1, count == 2 ? -1 : first + 2};
+    if (count == 3 && a->length[first] <= 4 && a->length[first + 2] > 4) {
+        if (a->axes == 3 && a->length[0] % 2 == 0)
             picture_warn(
                 p,
                 "its first axis was taken as channels with an opacity; if it holds %td images, give %s first",
                 a->length[0], ARGUMENT("stack_axis"));
-        *a = (array_header){a->type,
-                            3,
-                            {a->length[1], a->length[2], a->length[0]},
-                            {a->stride[1], a->stride[2], a->stride[0]}};
+        *axes = (image_axes){first + 1, first + 2, first};
     }
     CHECK_INPUT(
-        a->axes == 3 && a->length[2] >= 1 && a->length[2] <= 4,
+        count == 2 || (count == 3 && a->length[axes->channel] >= 1 && a->length[axes->channel] <= 4),
         "%s holds an array of shape [%s], which is not an image; save it as [row, column], or with 1 to 4 "
         "channels on the first or last axis; or give %s first or last for a stack, or %s for a cube",
-        path, array_shape_text(&given).text, ARGUMENT("stack_axis"), ARGUMENT("wavelengths"));
+        path, array_shape_text(a).text, ARGUMENT("stack_axis"), ARGUMENT("wavelengths"));
     return PETSC_SUCCESS;
+}
+
+/* With its axes in the order row, column, channel. */
+static array_header arranged(const array_header *a, image_axes axes)
+{
+    const int has_channels = axes.channel >= 0;
+    return (array_header){
+        a->type,
+        3,
+        {a->length[axes.row], a->length[axes.column], has_channels ? a->length[axes.channel] : 1},
+        {a->stride[axes.row], a->stride[axes.column], has_channels ? a->stride[axes.channel] : 0}};
 }
 
 static void fill_bytes(const array_header *a, const uint8_t *values, picture *p)
@@ -186,15 +190,20 @@ static PetscErrorCode read_cube(const picture_source *source, array_header a, ar
     return picture_from_cube(source, &a, (cube_bands){.wavelength = source->spectra->wavelength}, values, p);
 }
 
-PetscErrorCode picture_from_array(const picture_source *source, array_header a, array_loader *load,
-                                  void *context, picture *p)
+PetscBool array_is_cube(const picture_source *source, const array_header *a)
 {
-    const number_type t = a.type;
+    return (PetscBool)(a->axes == 3 && source->spectra && source->spectra->bands && a->length[0] > 4 &&
+                       a->length[2] > 4 && !array_is_text(a->type));
+}
+
+PetscErrorCode picture_describe_array(const char *path, const array_header *given, image_axes *axes,
+                                      picture *p)
+{
+    const number_type t = given->type;
     const int narrow = (t.kind == 'u' && t.size <= 2) || t.kind == 'b';
-    CHECK_INPUT(!array_is_text(t), "%s holds text; save plain integers or floats", source->path);
-    if (a.axes == 3 && source->spectra && source->spectra->bands && a.length[0] > 4 && a.length[2] > 4)
-        return read_cube(source, a, load, context, p);
-    PetscCall(arrange(source->path, &a, p));
+    CHECK_INPUT(!array_is_text(t), "%s holds text; save plain integers or floats", path);
+    PetscCall(find_axes(path, given, axes, p));
+    const array_header a = arranged(given, *axes);
     p->rows = a.length[0];
     p->columns = a.length[1];
     if (a.length[2] >= 3)
@@ -220,16 +229,31 @@ PetscErrorCode picture_from_array(const picture_source *source, array_header a, 
         p->encoding = LINEAR_ENCODING;
     else
         p->encoding = SRGB_ENCODING;
-    PetscCall(picture_allocate(source, p));
-    if (source->header_only)
-        return PETSC_SUCCESS;
+    return PETSC_SUCCESS;
+}
 
-    const void *values;
-    PetscCall(load(context, &values));
+void picture_fill(const array_header *given, image_axes axes, const void *values, picture *p)
+{
+    const array_header a = arranged(given, axes);
     if (p->type == SAMPLE_U8)
         fill_bytes(&a, values, p);
     else
         fill(&a, values, p);
+}
+
+PetscErrorCode picture_from_array(const picture_source *source, array_header a, array_loader *load,
+                                  void *context, picture *p)
+{
+    const void *values = NULL;
+    image_axes axes;
+    if (array_is_cube(source, &a))
+        return read_cube(source, a, load, context, p);
+    PetscCall(picture_describe_array(source->path, &a, &axes, p));
+    PetscCall(picture_allocate(source, p));
+    if (source->header_only)
+        return PETSC_SUCCESS;
+    PetscCall(load(context, &values));
+    picture_fill(&a, axes, values, p);
     return PETSC_SUCCESS;
 }
 

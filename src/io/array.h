@@ -55,7 +55,16 @@ typedef PetscErrorCode array_loader(void *context, const void **values);
 PetscErrorCode picture_from_array(const picture_source *source, array_header a, array_loader *load,
                                   void *context, picture *p);
 
-/** The same for values that come next in the source's file. */
+/** Its steps, for a reader that loads pieces. The last takes the header of what was loaded. */
+typedef struct {
+    int row, column, channel; /* -1 for an array without channels */
+} image_axes;
+PetscBool array_is_cube(const picture_source *source, const array_header *a);
+PetscErrorCode picture_describe_array(const char *path, const array_header *given, image_axes *axes,
+                                      picture *p);
+void picture_fill(const array_header *given, image_axes axes, const void *values, picture *p);
+
+/** As picture_from_array, for values that come next in the source's file. */
 PetscErrorCode picture_from_next_values(const picture_source *source, array_header a, picture *p);
 
 /** Reads the bytes that come next there. */

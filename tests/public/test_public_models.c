@@ -14,11 +14,11 @@ static Vec response_of(striate_model *model, const striate_image *image)
 
 TEST(an_image_returns_from_its_file)
 {
-    const char *const names[] = {"light.npy", "light.png"};
-    const double tolerances[] = {0, 3e-5};
+    const char *const names[] = {"light.npy", "light.h5", "light.tif", "light.png"};
+    const double tolerances[] = {0, 0, 1e-7, 3e-5};
     striate_image *image, *back;
     OK(striate_image_read(WORLD, SCENE, NULL, &image));
-    for (int i = 0; i < 2; i++) {
+    for (int i = 0; i < 4; i++) {
         const scratch_file file = scratch_named(names[i]);
         OK(striate_image_write(image, file.path, NULL));
         OK(striate_image_read(WORLD, file.path, NULL, &back));

@@ -54,8 +54,12 @@ STRIATE_API PetscErrorCode striate_image_warning(const striate_image *image, con
 STRIATE_API PetscErrorCode striate_model_setup_for(striate_model *model, const striate_image *image,
                                                    int layer);
 
-/** Writes a file whole or not at all, in place of any of that name. A path that ends in .npy gets the light
- * exactly, as [row, column] or [row, column, 3]. One that ends in .png gets it clipped to 0 to 1. Collective.
+/** Writes a file whole or not at all, in place of any of that name. No rank holds more than its own share of
+ * it. Collective. The path's ending gives the format:
+ * - .npy: the light exactly, as [row, column] or [row, column, 3]
+ * - .h5: the light exactly, as /image [channel, row, column]
+ * - .tif or .tiff: the light as 32-bit floats or, if `bits` is given, as sRGB codes
+ * - .png: codes, for light clipped to 0 to 1
  *
  * Options, for a PNG. An 8- or 16-bit file that was read gives the defaults, and so returns bit for bit.
  * - bits: 8 or 16 (16)

@@ -5,7 +5,6 @@
 #include "io/image/tags.h"
 #include "io/stored/stored_array.h"
 #include "io/text_file.h"
-#include "partition/memory.h"
 
 #include <sys/stat.h>
 
@@ -70,46 +69,6 @@ file_role picture_file_role(const char *path)
     return found->type == FILE_UNKNOWN || found->type == FILE_VIDEO ? ROLE_DOUBTFUL : ROLE_OTHER;
 }
 
-typedef struct {
-    stored_array array;
-    void *values;
-} whole_array;
-
-static PetscErrorCode load_whole(void *context, const void **values)
-{
-    whole_array *whole = context;
-    PetscCall(stored_array_read_whole(&whole->array, &whole->values));
-    *values = whole->values;
-    return PETSC_SUCCESS;
-}
-
-/* A cube may have its wavelengths in the same file. */
-static PetscErrorCode decode_array(picture_source source, whole_array *whole, picture *p)
-{
-    spectral *own = NULL;
-    if (source.spectra && !source.spectra->bands && whole->array.header.axes == 3) {
-        PetscCall(memory_allocate(sizeof *own, &own));
-        *own = *source.spectra;
-        own->bands = spectral_wavelengths_beside(&whole->array, own->wavelength);
-        source.spectra = own;
-    }
-    snprintf(p->format, sizeof p->format, "%s", whole->array.format->name);
-    const PetscErrorCode code = picture_from_array(&source, whole->array.header, load_whole, whole, p);
-    memory_release(own);
-    return code;
-}
-
-static PetscErrorCode decode_stored(const picture_source *source, picture *p)
-{
-    whole_array whole = {.values = NULL};
-    PetscErrorCode code = stored_array_open(source->path, array_could_hold_images, &whole.array);
-    if (!code)
-        code = decode_array(*source, &whole, p);
-    stored_array_close(&whole.array);
-    memory_release(whole.values);
-    return code;
-}
-
 /* The content decides, but a name may tell of a format that has no mark, or of a raw file within TIFF. */
 static const file_kind *kind_of(const picture_source *source)
 {
@@ -162,7 +121,7 @@ static PetscErrorCode decode_file(const picture_source *source, picture *p)
     const PetscBool is_sure =
         (PetscBool)(FORMATS[kind->type].decode && kind == file_kind_of_name(source->path));
     if (!is_sure && kind->type != FILE_NPY && stored_array_format(source->file, source->path))
-        return decode_stored(source, p);
+        return picture_decode_stored(source, p);
     if (!is_sure && envi_header_of(source->path).text[0])
         return decode(source, &FORMATS[FILE_ENVI], p);
     if (!FORMATS[kind->type].decode)
@@ -181,7 +140,7 @@ static PetscErrorCode decode_path(picture_source source, picture *p)
     CHECK_INPUT(!exists || S_ISREG(status.st_mode), "%s is not a plain file; save the image to one",
                 file.text);
     PetscCall(file_open(file.text, &source.file));
-    const PetscErrorCode code = names_array ? decode_stored(&source, p) : decode_file(&source, p);
+    const PetscErrorCode code = names_array ? picture_decode_stored(&source, p) : decode_file(&source, p);
     fclose(source.file);
     return code;
 }

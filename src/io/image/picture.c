@@ -35,14 +35,24 @@ PetscErrorCode picture_expect(const picture_source *source, double bytes)
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode picture_check_size(const picture_source *source, const picture *p)
+static PetscErrorCode check_sides(const picture_source *source, const picture *p)
 {
     CHECK_INPUT(p->rows > 0 && p->columns > 0, "%s has no pixels: its size is %td x %td", source->path,
                 p->columns, p->rows);
-    CHECK_INPUT(p->rows <= PICTURE_SIDE_LIMIT && p->columns <= PICTURE_SIDE_LIMIT &&
-                    p->rows * p->columns <= PICTURE_PIXEL_LIMIT,
-                "%s has %td x %td pixels, past the limits of %d a side and %d in all; cut it into parts",
-                source->path, p->columns, p->rows, PICTURE_SIDE_LIMIT, PICTURE_PIXEL_LIMIT);
+    CHECK_INPUT(p->rows <= PICTURE_SIDE_LIMIT && p->columns <= PICTURE_SIDE_LIMIT,
+                "%s has %td x %td pixels, past the limits of %d a side; cut it into parts", source->path,
+                p->columns, p->rows, PICTURE_SIDE_LIMIT);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode picture_check_size(const picture_source *source, const picture *p)
+{
+    PetscCall(check_sides(source, p));
+    CHECK_INPUT(
+        p->rows * p->columns <= WHOLE_PICTURE_PIXEL_LIMIT,
+        "%s has %td x %td pixels, past the limits of what one rank decodes whole, which is %d; save it "
+        "alone as PNG, TIFF, .npy or HDF5, which are read in pieces",
+        source->path, p->columns, p->rows, WHOLE_PICTURE_PIXEL_LIMIT);
     return PETSC_SUCCESS;
 }
 
@@ -51,6 +61,44 @@ PetscErrorCode picture_allocate(const picture_source *source, picture *p)
     PetscCall(picture_check_size(source, p));
     if (source->header_only)
         return PETSC_SUCCESS;
+    return memory_allocate(p->rows * picture_row_bytes(p), &p->samples);
+}
+
+/* For each of EXIF's orientations. From 5 on, rows and columns also change places. */
+static const int mirrors_columns[] = {0, 0, 1, 1, 0, 0, 0, 1, 1},
+                 mirrors_rows[] = {0, 0, 0, 1, 1, 0, 1, 1, 0};
+
+static slab mirrored_if(int mirrors, slab part, ptrdiff_t size)
+{
+    return mirrors ? (slab){size - part.first - part.count, part.count} : part;
+}
+
+PetscErrorCode picture_allocate_window(const picture_source *source, picture *p, picture_window *window)
+{
+    const int turn = p->orientation;
+    *window = (picture_window){p->rows, p->columns, {0, p->rows}, {0, p->columns}};
+    if (source->bytes)
+        return picture_allocate(source, p);
+    PetscCall(check_sides(source, p));
+    p->has_pieces = PETSC_TRUE;
+    if (source->header_only)
+        return PETSC_SUCCESS;
+    if (source->piece) {
+        CHECK_INPUT(source->piece->first + source->piece->count <= (turn >= 5 ? p->columns : p->rows),
+                    "%s changed while it was being read; repeat the command", source->path);
+        if (turn >= 5)
+            window->columns = mirrored_if(mirrors_columns[turn], *source->piece, p->columns);
+        else
+            window->rows = mirrored_if(mirrors_rows[turn], *source->piece, p->rows);
+    }
+    p->rows = window->rows.count;
+    p->columns = window->columns.count;
+    const double bytes = (double)p->rows * (double)picture_row_bytes(p);
+    CHECK_INPUT(
+        bytes <= 0x1p30 || bytes <= memory_available(),
+        "%s has %td x %td pixels, and one rank's part of them takes %s, which is more than is free; use more "
+        "machines, or cut it into parts",
+        source->path, window->all_columns, window->all_rows, memory_text(bytes).text);
     return memory_allocate(p->rows * picture_row_bytes(p), &p->samples);
 }
 
@@ -75,8 +123,6 @@ void picture_divide_by_opacity(picture *p)
 
 PetscErrorCode picture_turn_upright(picture *p)
 {
-    static const int mirrors_columns[] = {0, 0, 1, 1, 0, 0, 0, 1, 1},
-                     mirrors_rows[] = {0, 0, 0, 1, 1, 0, 1, 1, 0};
     const picture stored = *p;
     const int turn = p->orientation, transposed = turn >= 5;
     const size_t pixel = (size_t)(p->colours + p->alpha) * p->type;

@@ -4,8 +4,10 @@
 
 #include "io/image/encoding.h"
 #include "linear/colour.h"
+#include "partition/slab.h"
 
-enum { PICTURE_SIDE_LIMIT = 1 << 18, PICTURE_PIXEL_LIMIT = 1 << 30 };
+/** The second holds where one rank has to decode a picture whole. */
+enum { PICTURE_SIDE_LIMIT = 1 << 18, WHOLE_PICTURE_PIXEL_LIMIT = 1 << 30 };
 
 /** A sample's size is its type. */
 typedef enum { SAMPLE_U8 = 1, SAMPLE_U16 = 2, SAMPLE_FLOAT = 4, SAMPLE_DOUBLE = 8 } sample_type;
@@ -23,12 +25,16 @@ typedef struct {
     double format_white;                /* what the decoder gave, which is also the value of opaque */
     double scale;                       /* the value of a reflectance of 1, where a cube says so; else 0 */
     PetscBool is_uncalibrated, is_cube; /* the first holds light in unknown units, not codes */
+    PetscBool has_pieces;               /* some of its rows can be read without holding the rest */
+    double buffer_bytes;                /* what the decoder takes beside the samples, however few the rows */
+    ptrdiff_t buffered_rows;            /* and the most rows that it holds twice */
     PetscBool has_matrix;
     colour_matrix to_srgb; /* for its light, where its primaries are others */
     char colour[96];       /* what gave that matrix, or a curve of its own; else empty */
     void *profile;         /* Little CMS's, until tags_finish */
     int orientation;       /* EXIF's, while it is still to be applied */
     int border;            /* columns that were left out at each side */
+    double reading_bytes;  /* after image_probe: what decoding takes on the fullest rank */
     char format[16];
     char warning[1024];
     void *samples; /* [row, column, colour and opacity], from memory_allocate */
@@ -44,15 +50,17 @@ typedef struct {
     const void *bytes; /* all that `file` has, where that is in memory; else NULL */
     size_t size;
     PetscBool header_only, keeps_border, ignores_tags;
+    const slab *piece;       /* of the upright rows, which then make the whole picture; NULL for all */
     double white;            /* that the user gave, or 0 */
     const spectral *spectra; /* for cubes */
 } picture_source;
 
 typedef PetscErrorCode picture_decoder(const picture_source *source, picture *p);
 
-picture_decoder picture_decode_png, picture_decode_jpeg, picture_decode_npy, picture_decode_van_hateren,
-    picture_decode_tiff, picture_decode_bmp, picture_decode_pnm, picture_decode_cifar, picture_decode_envi,
-    picture_decode_by_vips, picture_decode_jpeg_xl, picture_decode_openexr, picture_decode_half_openexr;
+picture_decoder picture_decode_png, picture_decode_jpeg, picture_decode_npy, picture_decode_stored,
+    picture_decode_van_hateren, picture_decode_tiff, picture_decode_bmp, picture_decode_pnm,
+    picture_decode_cifar, picture_decode_envi, picture_decode_by_vips, picture_decode_jpeg_xl,
+    picture_decode_openexr, picture_decode_half_openexr;
 
 /** Whether a file has an image's ending. */
 PetscBool picture_is_named(const char *path);
@@ -85,6 +93,16 @@ void picture_release(picture *p);
  *  wanted, allocates the samples. */
 PetscErrorCode picture_allocate(const picture_source *source, picture *p);
 PetscErrorCode picture_check_size(const picture_source *source, const picture *p);
+
+/** The part of a picture that is wanted, as it lies in the file. */
+typedef struct {
+    ptrdiff_t all_rows, all_columns;
+    slab rows, columns;
+} picture_window;
+
+/** The same for a decoder that can read a piece, once it knows the orientation too. The picture shrinks to
+ * the window. */
+PetscErrorCode picture_allocate_window(const picture_source *source, picture *p, picture_window *window);
 
 /** For decoders: refuses a file that is too short for `bytes` more, before anything is allocated for them. */
 PetscErrorCode picture_expect(const picture_source *source, double bytes);
@@ -120,8 +138,21 @@ static inline double picture_sample(const picture *p, ptrdiff_t i)
     }
 }
 
-/** Writes 8- or 16-bit samples as a PNG that names its encoding. */
+/** Gives a writer the rows of a picture, which it asks for once each and in order. */
+typedef struct {
+    const void *(*row)(void *context, ptrdiff_t number);
+    void *context;
+} picture_rows;
+
+/** Writes 8- or 16-bit samples as a PNG that names its encoding. The second takes the picture's own. */
+PetscErrorCode picture_stream_png(const picture *p, picture_rows rows, const char *path, FILE *out);
 PetscErrorCode picture_write_png(const picture *p, const char *path, FILE *out);
+
+/** Writes samples of any type. Readers take a TIFF's integers as sRGB, and its floats as linear. */
+PetscErrorCode picture_stream_tiff(const picture *p, picture_rows rows, const char *path, FILE *out);
+
+/** Writes doubles. */
+PetscErrorCode picture_stream_npy(const picture *p, picture_rows rows, const char *path, FILE *out);
 
 /** Writes 8-bit samples as a JPEG of high quality. */
 PetscErrorCode picture_write_jpeg(const picture *p, const char *path, FILE *out);

@@ -1,11 +1,13 @@
 #include "io/image/tags.h"
 #include "io/output.h"
+#include "partition/memory.h"
 
 #include <png.h>
 
 typedef struct {
     string error;
     char chunk_warning[100]; /* the first about colour, for which libpng may drop a chunk */
+    png_bytep row;           /* room for one, which has to be released after any error */
 } trouble;
 
 static void fail(png_structp png, png_const_charp message)
@@ -81,10 +83,42 @@ static PetscErrorCode read_colour(png_structp png, png_infop info, const picture
     return PETSC_SUCCESS;
 }
 
+/* Rows can only be decoded in order, so those before the window are read and dropped. Each pass of an
+ * interlaced file fills in some pixels of a row, and leaves the others. */
+static PetscErrorCode read_rows(png_structp png, png_infop info, picture_window w, const picture *p)
+{
+    const size_t pixel = (size_t)(p->colours + p->alpha) * p->type, kept_bytes = picture_row_bytes(p);
+    const ptrdiff_t end = w.rows.first + w.rows.count;
+    trouble *t = png_get_error_ptr(png);
+    png_set_expand(png);
+    use_native_order(png);
+    const int passes = png_set_interlace_handling(png);
+    png_read_update_info(png, info);
+    if (png_get_rowbytes(png, info) != w.all_columns * pixel)
+        png_error(png, "its rows have an unexpected length");
+    PetscCall(memory_allocate(w.all_columns * pixel, (void *)&t->row));
+    for (ptrdiff_t i = 0; i < (passes - 1) * w.all_rows + end; i++) {
+        const ptrdiff_t row = i % w.all_rows;
+        if (row < w.rows.first || row >= end) {
+            png_read_row(png, t->row, NULL);
+            continue;
+        }
+        png_bytep kept = (png_bytep)p->samples + (row - w.rows.first) * kept_bytes;
+        if (passes > 1)
+            memcpy(t->row + w.columns.first * pixel, kept, kept_bytes);
+        png_read_row(png, t->row, NULL);
+        memcpy(kept, t->row + w.columns.first * pixel, kept_bytes);
+    }
+    if (end == w.all_rows)
+        png_read_end(png, NULL);
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode read_png(png_structp png, png_infop info, const picture_source *source, picture *p)
 {
     png_bytep exif;
     png_uint_32 exif_size;
+    picture_window window;
     png_set_keep_unknown_chunks(png, PNG_HANDLE_CHUNK_ALWAYS, (png_const_bytep) "cICP\0acTL", 2);
     png_init_io(png, source->file);
     png_set_user_limits(png, PNG_UINT_31_MAX, PNG_UINT_31_MAX);
@@ -111,20 +145,8 @@ static PetscErrorCode read_png(png_structp png, png_infop info, const picture_so
     const png_byte *animation = kept_chunk(png, info, "acTL", 4);
     if (animation)
         picture_warn_of_frames(p, png_get_uint_32(animation));
-    PetscCall(picture_allocate(source, p));
-    if (source->header_only)
-        return PETSC_SUCCESS;
-
-    png_set_expand(png);
-    use_native_order(png);
-    const int passes = png_set_interlace_handling(png);
-    png_read_update_info(png, info);
-    if (png_get_rowbytes(png, info) != picture_row_bytes(p))
-        png_error(png, "its rows have an unexpected length");
-    for (ptrdiff_t i = 0; i < passes * p->rows; i++)
-        png_read_row(png, (png_bytep)p->samples + i % p->rows * picture_row_bytes(p), NULL);
-    png_read_end(png, NULL);
-    return PETSC_SUCCESS;
+    PetscCall(picture_allocate_window(source, p, &window));
+    return source->header_only ? PETSC_SUCCESS : read_rows(png, info, window, p);
 }
 
 static PetscErrorCode read_guarded(png_structp png, png_infop info, const picture_source *source, picture *p)
@@ -141,15 +163,17 @@ PetscErrorCode picture_decode_png(const picture_source *source, picture *p)
 {
     trouble problem;
     problem.chunk_warning[0] = '\0';
+    problem.row = NULL;
     png_structp png = png_create_read_struct(PNG_LIBPNG_VER_STRING, &problem, fail, note_warning);
     png_infop info = png_create_info_struct(png);
     const PetscErrorCode code = read_guarded(png, info, source, p);
     png_destroy_read_struct(&png, &info, NULL);
+    memory_release(problem.row);
     return code;
 }
 
-static PetscErrorCode write_guarded(png_structp png, png_infop info, const picture *p, const char *path,
-                                    FILE *out)
+static PetscErrorCode write_guarded(png_structp png, png_infop info, const picture *p, picture_rows rows,
+                                    const char *path, FILE *out)
 {
     if (setjmp(png_jmpbuf(png)))
         return output_failed(path);
@@ -169,18 +193,29 @@ static PetscErrorCode write_guarded(png_structp png, png_infop info, const pictu
     png_write_info(png, info);
     use_native_order(png);
     for (ptrdiff_t row = 0; row < p->rows; row++)
-        png_write_row(png, (png_const_bytep)p->samples + row * picture_row_bytes(p));
+        png_write_row(png, rows.row(rows.context, row));
     png_write_end(png, info);
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode picture_write_png(const picture *p, const char *path, FILE *out)
+PetscErrorCode picture_stream_png(const picture *p, picture_rows rows, const char *path, FILE *out)
 {
     trouble problem;
     problem.chunk_warning[0] = '\0';
     png_structp png = png_create_write_struct(PNG_LIBPNG_VER_STRING, &problem, fail, note_warning);
     png_infop info = png_create_info_struct(png);
-    const PetscErrorCode code = write_guarded(png, info, p, path, out);
+    const PetscErrorCode code = write_guarded(png, info, p, rows, path, out);
     png_destroy_write_struct(&png, &info);
     return code;
+}
+
+static const void *own_row(void *context, ptrdiff_t number)
+{
+    const picture *p = context;
+    return (const char *)p->samples + number * picture_row_bytes(p);
+}
+
+PetscErrorCode picture_write_png(const picture *p, const char *path, FILE *out)
+{
+    return picture_stream_png(p, (picture_rows){own_row, (void *)p}, path, out);
 }

@@ -259,7 +259,8 @@ static PetscErrorCode find_largest(stored_array *a, stack_survey *s)
     const ptrdiff_t looks = PetscMin(LOOKS, s->index.count), count = (ptrdiff_t)array_count(&one);
     PetscErrorCode code = PETSC_SUCCESS;
     void *values;
-    if ((one.type.kind != 'i' && (one.type.kind != 'u' || one.type.size <= 2)) || count > PICTURE_PIXEL_LIMIT)
+    if ((one.type.kind != 'i' && (one.type.kind != 'u' || one.type.size <= 2)) ||
+        count > WHOLE_PICTURE_PIXEL_LIMIT)
         return PETSC_SUCCESS;
     PetscCall(memory_allocate(count * one.type.size, &values));
     s->index.largest = 1;

@@ -5,15 +5,24 @@
 #include "io/image/tags.h"
 #include "partition/memory.h"
 
+/* libtiff loads a strip whole, even to give one row. So the rows of a large strip are read past it where they
+ * are plain numbers, and else at least decompressed one at a time. */
+typedef enum { BY_TILES, BY_STRIPS, BY_ROWS, BY_PLAIN_ROWS } block_kind;
+
 typedef struct {
     TIFF *tiff;
-    uint16_t bits, samples, format, photometric, planar;
+    uint16_t bits, samples, format, photometric, planar, compression;
     uint16_t *palette[3];
     int base; /* samples that hold colour */
-    int premultiplied, is_cube;
+    int premultiplied, is_cube, is_big_endian;
     double *pixel; /* room for its samples */
     double top;
-    uint32_t width, height; /* of a strip or a tile */
+    block_kind blocks;
+    uint32_t width, height; /* of a block */
+    uint32_t strip_rows;
+    tmsize_t size; /* of a block's plane, decompressed */
+    int planes;    /* that are read */
+    picture_window window;
 } form;
 
 static double sample_in(const form *f, const unsigned char *row, ptrdiff_t index)
@@ -26,7 +35,7 @@ static double sample_in(const form *f, const unsigned char *row, ptrdiff_t index
     else
         kind = 'u';
     if (f->bits % 8 == 0)
-        return number_at((number_type){kind, f->bits / 8, HOST_IS_BIG_ENDIAN}, row, index);
+        return number_at((number_type){kind, f->bits / 8, f->is_big_endian}, row, index);
     unsigned value = 0;
     for (ptrdiff_t bit = index * f->bits; bit < (index + 1) * f->bits; bit++)
         value = value << 1 | (row[bit / 8] >> (7 - bit % 8) & 1);
@@ -77,63 +86,162 @@ static void put_pixel(const form *f, const double *v, ptrdiff_t at, picture *p)
                       p->type <= SAMPLE_U16 ? rint(opacity * p->white) : opacity * p->white);
 }
 
-static PetscErrorCode read_block(const picture_source *source, const form *f, uint32_t top, uint32_t left,
-                                 tmsize_t size, unsigned char *buffer, picture *p)
+static tmsize_t read_plain_row(const form *f, uint32_t row, uint16_t plane, unsigned char *buffer)
 {
-    const int tiled = TIFFIsTiled(f->tiff), apart = f->planar == PLANARCONFIG_SEPARATE,
-              used = f->base + p->alpha;
+    const uint32_t strip = TIFFComputeStrip(f->tiff, row, plane);
+    const uint64_t within = (uint64_t)(row % f->strip_rows) * f->size;
+    const uint64_t place = TIFFGetStrileOffset(f->tiff, strip) + within;
+    thandle_t file = TIFFClientdata(f->tiff);
+    if (within + f->size > TIFFGetStrileByteCount(f->tiff, strip) ||
+        TIFFGetSeekProc(f->tiff)(file, place, SEEK_SET) != place)
+        return 0;
+    return TIFFGetReadProc(f->tiff)(file, buffer, f->size);
+}
+
+/* How many bytes it gave. */
+static tmsize_t decompress(const form *f, uint32_t top, uint32_t left, uint16_t plane, unsigned char *buffer)
+{
+    if (f->blocks == BY_PLAIN_ROWS)
+        return read_plain_row(f, top, plane, buffer);
+    if (f->blocks == BY_ROWS)
+        return TIFFReadScanline(f->tiff, buffer, top, plane) == 1 ? f->size : 0;
+    if (f->blocks == BY_TILES)
+        return TIFFReadTile(f->tiff, buffer, left, top, 0, plane);
+    return TIFFReadEncodedStrip(f->tiff, TIFFComputeStrip(f->tiff, top, plane), buffer, f->size);
+}
+
+static PetscErrorCode read_block(const picture_source *source, const form *f, uint32_t top, uint32_t left,
+                                 unsigned char *buffer, picture *p)
+{
+    const int apart = f->planar == PLANARCONFIG_SEPARATE, used = f->base + p->alpha;
     const ptrdiff_t stride = ((ptrdiff_t)f->width * (apart ? 1 : f->samples) * f->bits + 7) / 8;
-    const ptrdiff_t rows = PetscMin((ptrdiff_t)f->height, p->rows - top),
-                    columns = PetscMin((ptrdiff_t)f->width, p->columns - left);
-    for (ptrdiff_t plane = 0; plane < (apart ? used : 1); plane++) {
-        const tmsize_t read =
-            tiled ? TIFFReadTile(f->tiff, buffer + plane * size, left, top, 0, (uint16_t)plane)
-                  : TIFFReadEncodedStrip(f->tiff, TIFFComputeStrip(f->tiff, top, (uint16_t)plane),
-                                         buffer + plane * size, size);
-        CHECK_TIFF(source, read >= rows * stride && !tiff_problem[0]);
+    const picture_window *w = &f->window;
+    const ptrdiff_t stored_rows = PetscMin((ptrdiff_t)f->height, w->all_rows - top);
+    const slab rows = slab_overlap(w->rows, (slab){top, f->height}),
+               columns = slab_overlap(w->columns, (slab){left, f->width});
+    for (ptrdiff_t plane = 0; plane < f->planes; plane++) {
+        const tmsize_t read = decompress(f, top, left, (uint16_t)plane, buffer + plane * f->size);
+        CHECK_TIFF(source, read >= stored_rows * stride && !tiff_problem[0]);
     }
-    for (ptrdiff_t r = 0; r < rows; r++)
-        for (ptrdiff_t c = 0; c < columns; c++) {
+    for (ptrdiff_t r = rows.first; r < rows.first + rows.count; r++)
+        for (ptrdiff_t c = columns.first; c < columns.first + columns.count; c++) {
             for (int k = 0; k < used; k++)
-                f->pixel[k] = sample_in(f, buffer + (apart ? k * size : 0) + r * stride,
-                                        apart ? c : c * f->samples + k);
-            put_pixel(f, f->pixel, (top + r) * p->columns + left + c, p);
+                f->pixel[k] = sample_in(f, buffer + (apart ? k * f->size : 0) + (r - top) * stride,
+                                        apart ? c - left : (c - left) * f->samples + k);
+            put_pixel(f, f->pixel, (r - w->rows.first) * p->columns + c - w->columns.first, p);
         }
     return PETSC_SUCCESS;
 }
 
+static PetscErrorCode measure_blocks(const picture_source *source, form *f)
+{
+    f->blocks = TIFFIsTiled(f->tiff) ? BY_TILES : BY_STRIPS;
+    if (f->blocks == BY_TILES) {
+        TIFFGetField(f->tiff, TIFFTAG_TILEWIDTH, &f->width);
+        TIFFGetField(f->tiff, TIFFTAG_TILELENGTH, &f->height);
+        f->size = TIFFTileSize(f->tiff);
+    } else {
+        TIFFGetFieldDefaulted(f->tiff, TIFFTAG_ROWSPERSTRIP, &f->strip_rows);
+        f->width = (uint32_t)f->window.all_columns;
+        f->height = f->strip_rows;
+        f->size = TIFFStripSize(f->tiff);
+    }
+    CHECK_TIFF(source, f->width > 0 && f->height > 0);
+    return PETSC_SUCCESS;
+}
+
+/* Planes that are compressed apart cannot be taken in turns, row by row. */
+static void split_large_strips(form *f)
+{
+    enum { LARGE_STRIP = 1 << 22 };
+    uint16_t bit_order = FILLORDER_MSB2LSB;
+    TIFFGetField(f->tiff, TIFFTAG_FILLORDER, &bit_order);
+    const int is_plain = f->compression == COMPRESSION_NONE && bit_order == FILLORDER_MSB2LSB;
+    if (f->blocks == BY_TILES || f->size <= LARGE_STRIP || (f->planes > 1 && !is_plain))
+        return;
+    f->blocks = is_plain ? BY_PLAIN_ROWS : BY_ROWS;
+    f->height = 1;
+    f->size = TIFFScanlineSize(f->tiff);
+    if (is_plain)
+        f->is_big_endian = TIFFIsBigEndian(f->tiff);
+}
+
+/* The largest strip or tile as it is stored. A damaged file may claim more than it has. */
+static double loaded_bytes(const form *f)
+{
+    const uint32_t count = f->blocks == BY_TILES ? TIFFNumberOfTiles(f->tiff) : TIFFNumberOfStrips(f->tiff);
+    const int passes_through = f->compression == COMPRESSION_NONE && f->blocks != BY_ROWS;
+    uint64_t most = 0;
+    for (uint32_t i = 0; i < count && !passes_through; i++)
+        most = PetscMax(most, TIFFGetStrileByteCount(f->tiff, i));
+    return fmin((double)most, (double)TIFFGetSizeProc(f->tiff)(TIFFClientdata(f->tiff)));
+}
+
 static PetscErrorCode read_blocks(const picture_source *source, form *f, picture *p)
 {
-    const int tiled = TIFFIsTiled(f->tiff);
-    const tmsize_t size = tiled ? TIFFTileSize(f->tiff) : TIFFStripSize(f->tiff);
+    const picture_window *w = &f->window;
+    const int used = f->base + p->alpha;
     unsigned char *buffer;
-    f->width = (uint32_t)p->columns;
-    TIFFGetFieldDefaulted(f->tiff, tiled ? TIFFTAG_TILELENGTH : TIFFTAG_ROWSPERSTRIP, &f->height);
-    if (tiled)
-        TIFFGetField(f->tiff, TIFFTAG_TILEWIDTH, &f->width);
-    CHECK_TIFF(source, size > 0 && f->width > 0 && f->height > 0 &&
-                           (double)size <= 0x1p26 + 16 * (double)p->rows * (double)picture_row_bytes(p));
-    const size_t used = f->base + p->alpha;
-    PetscCall(memory_allocate(size * (f->planar == PLANARCONFIG_SEPARATE ? used : 1), &buffer));
+    f->planes = f->planar == PLANARCONFIG_SEPARATE ? used : 1;
+    split_large_strips(f);
+    CHECK_TIFF(source, f->size > 0 && (double)f->size <= 0x1p26 + 16 * (double)(w->all_rows * w->all_columns *
+                                                                                used * p->type));
+    p->buffer_bytes = (double)f->size * f->planes + loaded_bytes(f);
+    if (source->header_only)
+        return PETSC_SUCCESS;
+
+    /* Decompression begins at a strip's first row. */
+    const ptrdiff_t unit = f->blocks == BY_ROWS ? f->strip_rows : f->height;
+    const ptrdiff_t first_top = w->rows.first / unit * unit,
+                    first_left = w->columns.first / f->width * f->width;
+    PetscCall(memory_allocate(f->size * f->planes, &buffer));
     PetscErrorCode code = memory_allocate(used * sizeof *f->pixel, &f->pixel);
-    for (ptrdiff_t top = 0; top < p->rows && !code; top += f->height)
-        for (ptrdiff_t left = 0; left < p->columns && !code; left += f->width)
-            code = read_block(source, f, (uint32_t)top, (uint32_t)left, size, buffer, p);
+    for (ptrdiff_t top = first_top; top < w->rows.first + w->rows.count && !code; top += f->height)
+        for (ptrdiff_t left = first_left; left < w->columns.first + w->columns.count && !code;
+             left += f->width)
+            code = read_block(source, f, (uint32_t)top, (uint32_t)left, buffer, p);
     memory_release(f->pixel);
     memory_release(buffer);
     return code;
 }
 
-/* For colour spaces that libtiff must convert. Asking for the file's own orientation leaves the rows as
- * stored. */
-static PetscErrorCode read_converted(const picture_source *source, TIFF *tiff, picture *p)
+static void unpack_rows(const form *f, const uint32_t *packed, slab stored, const picture *p)
 {
+    const picture_window *w = &f->window;
+    const slab rows = slab_overlap(w->rows, stored);
+    for (ptrdiff_t r = rows.first; r < rows.first + rows.count; r++) {
+        const uint32_t *from = packed + (r - stored.first) * w->all_columns + w->columns.first;
+        uint8_t *to = (uint8_t *)p->samples + (r - w->rows.first) * picture_row_bytes(p);
+        for (ptrdiff_t i = 0; i < 3 * p->columns; i++)
+            to[i] = (uint8_t)(from[i / 3] >> i % 3 * 8);
+    }
+}
+
+/* For colour spaces that libtiff must convert, a strip or a row of tiles at a time. Asking for the file's own
+ * orientation leaves the rows as stored. */
+static PetscErrorCode read_converted(const picture_source *source, form *f, picture *p)
+{
+    const picture_window *w = &f->window;
+    char reason[1024];
+    TIFFRGBAImage image;
     uint32_t *packed;
-    PetscCall(memory_allocate(p->rows * p->columns * sizeof *packed, &packed));
-    const int read =
-        TIFFReadRGBAImageOriented(tiff, (uint32_t)p->columns, (uint32_t)p->rows, packed, p->orientation, 1);
-    for (ptrdiff_t i = 0; read && i < 3 * p->rows * p->columns; i++)
-        ((uint8_t *)p->samples)[i] = (uint8_t)(packed[i / 3] >> i % 3 * 8);
+    const ptrdiff_t height = PetscMin((ptrdiff_t)f->height, w->all_rows);
+    p->buffer_bytes = (double)(height * w->all_columns) * (sizeof *packed + 3) + loaded_bytes(f);
+    if (source->header_only)
+        return PETSC_SUCCESS;
+    PetscCall(memory_allocate(height * w->all_columns * sizeof *packed, &packed));
+    const int begun = TIFFRGBAImageBegin(&image, f->tiff, 1, reason);
+    int read = begun;
+    image.req_orientation = (uint16_t)p->orientation;
+    for (ptrdiff_t top = w->rows.first / height * height; read && top < w->rows.first + w->rows.count;
+         top += height) {
+        const slab stored = {top, PetscMin(height, w->all_rows - top)};
+        image.row_offset = (int)top;
+        read = TIFFRGBAImageGet(&image, packed, (uint32_t)w->all_columns, (uint32_t)stored.count);
+        unpack_rows(f, packed, stored, p);
+    }
+    if (begun)
+        TIFFRGBAImageEnd(&image);
     memory_release(packed);
     CHECK_TIFF(source, read);
     return PETSC_SUCCESS;
@@ -212,18 +320,17 @@ static PetscErrorCode read_form(const picture_source *source, form *f)
                    {34712, "JPEG 2000"},
                    {50002, "JPEG XL"},
                    {52546, "JPEG XL"}};
-    uint16_t compression = COMPRESSION_NONE;
-    TIFFGetField(f->tiff, TIFFTAG_COMPRESSION, &compression);
-    const char *name = TIFFFindCODEC(compression) ? TIFFFindCODEC(compression)->name : "unknown";
+    TIFFGetField(f->tiff, TIFFTAG_COMPRESSION, &f->compression);
+    const char *name = TIFFFindCODEC(f->compression) ? TIFFFindCODEC(f->compression)->name : "unknown";
     for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(lacking); k++)
-        if (lacking[k].code == compression)
+        if (lacking[k].code == f->compression)
             name = lacking[k].name;
     CHECK_INPUT(
-        TIFFIsCODECConfigured(compression),
+        TIFFIsCODECConfigured(f->compression),
         "%s is a TIFF file with the compression %d (%s), which this libtiff lacks; save it with LZW or none",
-        source->path, compression, name);
+        source->path, f->compression, name);
     TIFFGetField(f->tiff, TIFFTAG_PHOTOMETRIC, &f->photometric);
-    if (compression == COMPRESSION_SGILOG || compression == COMPRESSION_SGILOG24)
+    if (f->compression == COMPRESSION_SGILOG || f->compression == COMPRESSION_SGILOG24)
         TIFFSetField(f->tiff, TIFFTAG_SGILOGDATAFMT, SGILOGDATAFMT_FLOAT);
     TIFFGetFieldDefaulted(f->tiff, TIFFTAG_BITSPERSAMPLE, &f->bits);
     TIFFGetFieldDefaulted(f->tiff, TIFFTAG_SAMPLESPERPIXEL, &f->samples);
@@ -246,11 +353,10 @@ static PetscErrorCode read_samples(const picture_source *source, form *f, pictur
     p->white = 255;
     if (!converted)
         PetscCall(describe_samples(source, f, p));
-    PetscCall(picture_allocate(source, p));
+    PetscCall(picture_allocate_window(source, p, &f->window));
     tiff_problem[0] = '\0';
-    if (source->header_only)
-        return PETSC_SUCCESS;
-    return converted ? read_converted(source, f->tiff, p) : read_blocks(source, f, p);
+    PetscCall(measure_blocks(source, f));
+    return converted ? read_converted(source, f, p) : read_blocks(source, f, p);
 }
 
 /* Each sample of a pixel is a band. */
@@ -276,7 +382,8 @@ static PetscErrorCode read_cube(const picture_source *source, form *f, picture *
 
 PetscErrorCode tiff_read_page(const picture_source *source, TIFF *tiff, picture *p)
 {
-    form f = {tiff, .photometric = PHOTOMETRIC_MINISBLACK};
+    form f = {tiff, .photometric = PHOTOMETRIC_MINISBLACK, .compression = COMPRESSION_NONE,
+              .is_big_endian = HOST_IS_BIG_ENDIAN};
     uint32_t rows = 0, columns = 0;
     uint16_t orientation = 1;
     TIFFGetField(tiff, TIFFTAG_IMAGELENGTH, &rows);

@@ -2,6 +2,7 @@
 #include "io/file_kind.h"
 #include "io/image/cube.h"
 #include "io/image/tiff.h"
+#include "io/output.h"
 
 char tiff_problem[200];
 
@@ -20,10 +21,7 @@ static tmsize_t stream_read(thandle_t file, void *bytes, tmsize_t size)
 
 static tmsize_t stream_write(thandle_t file, void *bytes, tmsize_t size)
 {
-    (void)file;
-    (void)bytes;
-    (void)size;
-    return -1;
+    return (tmsize_t)fwrite(bytes, 1, size, file);
 }
 
 static toff_t stream_seek(thandle_t file, toff_t offset, int whence)
@@ -52,11 +50,11 @@ typedef struct {
     TIFFErrorHandler errors, warnings;
 } open_tiff;
 
-static open_tiff tiff_open(const char *path, FILE *file)
+static open_tiff tiff_open(const char *path, const char *mode, FILE *file)
 {
     open_tiff t = {NULL, TIFFSetErrorHandler(note_problem), TIFFSetWarningHandler(NULL)};
     tiff_problem[0] = '\0';
-    t.tiff = TIFFClientOpen(path, "rm", file, stream_read, stream_write, stream_seek, stream_close,
+    t.tiff = TIFFClientOpen(path, mode, file, stream_read, stream_write, stream_seek, stream_close,
                             stream_size, NULL, NULL);
     return t;
 }
@@ -159,7 +157,7 @@ static PetscErrorCode read_wanted_page(const picture_source *source, TIFF *tiff,
 
 PetscErrorCode picture_decode_tiff(const picture_source *source, picture *p)
 {
-    const open_tiff t = tiff_open(source->path, source->file);
+    const open_tiff t = tiff_open(source->path, "rm", source->file);
     const PetscErrorCode code = read_wanted_page(source, t.tiff, p);
     tiff_close(t);
     return code;
@@ -172,7 +170,7 @@ PetscErrorCode tiff_each_page(const char *path, PetscErrorCode (*visit)(void *co
     FILE *file = fopen(path, "rb");
     if (!file)
         return PETSC_SUCCESS;
-    const open_tiff t = tiff_open(path, file);
+    const open_tiff t = tiff_open(path, "rm", file);
     for (int more = t.tiff != NULL; more && !code;) {
         if (!is_preview(t.tiff))
             code = visit(context, (int64_t)TIFFCurrentDirOffset(t.tiff));
@@ -184,5 +182,32 @@ PetscErrorCode tiff_each_page(const char *path, PetscErrorCode (*visit)(void *co
     }
     tiff_close(t);
     fclose(file);
+    return code;
+}
+
+static PetscBool write_page(TIFF *tiff, const picture *p, picture_rows rows)
+{
+    const size_t strip_bytes = 1 << 18;
+    TIFFSetField(tiff, TIFFTAG_IMAGEWIDTH, (uint32_t)p->columns);
+    TIFFSetField(tiff, TIFFTAG_IMAGELENGTH, (uint32_t)p->rows);
+    TIFFSetField(tiff, TIFFTAG_SAMPLESPERPIXEL, p->colours);
+    TIFFSetField(tiff, TIFFTAG_BITSPERSAMPLE, 8 * (int)p->type);
+    TIFFSetField(tiff, TIFFTAG_SAMPLEFORMAT,
+                 p->type >= SAMPLE_FLOAT ? SAMPLEFORMAT_IEEEFP : SAMPLEFORMAT_UINT);
+    TIFFSetField(tiff, TIFFTAG_PHOTOMETRIC, p->colours == 3 ? PHOTOMETRIC_RGB : PHOTOMETRIC_MINISBLACK);
+    TIFFSetField(tiff, TIFFTAG_PLANARCONFIG, PLANARCONFIG_CONTIG);
+    TIFFSetField(tiff, TIFFTAG_ROWSPERSTRIP, (uint32_t)PetscMax(1, strip_bytes / picture_row_bytes(p)));
+    for (ptrdiff_t row = 0; row < p->rows; row++)
+        if (TIFFWriteScanline(tiff, (void *)rows.row(rows.context, row), (uint32_t)row, 0) != 1)
+            return PETSC_FALSE;
+    return (PetscBool)TIFFFlush(tiff);
+}
+
+PetscErrorCode picture_stream_tiff(const picture *p, picture_rows rows, const char *path, FILE *out)
+{
+    const int needs_big_tiff = (double)p->rows * (double)picture_row_bytes(p) > 4e9;
+    const open_tiff t = tiff_open(path, needs_big_tiff ? "w8" : "w", out);
+    const PetscErrorCode code = t.tiff && write_page(t.tiff, p, rows) ? PETSC_SUCCESS : output_failed(path);
+    tiff_close(t);
     return code;
 }

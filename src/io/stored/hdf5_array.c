@@ -93,6 +93,7 @@ static PetscErrorCode open_dataset(const char *path, const char *name, stored_ar
     const int axes = H5Sget_simple_extent_dims(space, size, NULL);
     if (H5Pget_layout(creation) == H5D_CHUNKED)
         H5Pget_chunk(creation, H5S_MAX_RANK, chunk);
+    const int is_filtered = H5Pget_nfilters(creation) > 0;
     H5Pclose(creation);
     H5Sclose(space);
     PetscCall(describe_records(a));
@@ -104,10 +105,12 @@ static PetscErrorCode open_dataset(const char *path, const char *name, stored_ar
     /* MATLAB stores its arrays with the axes reversed. */
     a->first_axis_fastest = a->is_from_matlab = (PetscBool)(H5Aexists(a->dataset, "MATLAB_class") > 0);
     a->header = (array_header){.type = type, .axes = axes};
+    a->filter_bytes = is_filtered ? 2.0 * type.size : 0;
     for (int axis = 0; axis < axes; axis++) {
         const int stored = a->is_from_matlab ? axes - 1 - axis : axis;
         a->header.length[axis] = (ptrdiff_t)PetscMin(size[stored], (hsize_t)PTRDIFF_MAX);
         a->chunk[axis] = (ptrdiff_t)chunk[stored];
+        a->filter_bytes *= (double)chunk[stored];
     }
     return PETSC_SUCCESS;
 }

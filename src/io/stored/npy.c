@@ -1,5 +1,6 @@
 /* NumPy's files. A .npy file has a Python dictionary in text, and then the values. A .npz file is a zip of
  * those. */
+#include "io/output.h"
 #include "io/stored/stored_array.h"
 #include "io/stored/zip_directory.h"
 
@@ -139,7 +140,23 @@ PetscErrorCode picture_decode_npy(const picture_source *source, picture *p)
 {
     array_header a;
     PetscCall(npy_header(source->file, source->path, &a));
-    return picture_from_next_values(source, a, p);
+    if (source->bytes)
+        return picture_from_next_values(source, a, p);
+    return picture_decode_stored(source, p);
+}
+
+/* The header is padded to a whole number of 64 bytes, with the 10 that come before it. */
+PetscErrorCode picture_stream_npy(const picture *p, picture_rows rows, const char *path, FILE *out)
+{
+    enum { HEADER = 118 };
+    const string header =
+        string_of("{'descr': '%cf8', 'fortran_order': False, 'shape': (%td, %td%s), }",
+                  HOST_IS_BIG_ENDIAN ? '>' : '<', p->rows, p->columns, p->colours == 3 ? ", 3" : "");
+    fprintf(out, "\x93NUMPY%c%c%c%c%-*s\n", 1, 0, HEADER, 0, HEADER - 1, header.text);
+    for (ptrdiff_t row = 0; row < p->rows; row++)
+        if (fwrite(rows.row(rows.context, row), picture_row_bytes(p), 1, out) != 1)
+            return output_failed(path);
+    return PETSC_SUCCESS;
 }
 
 /* The array's stream has `size` bytes. */

@@ -50,6 +50,7 @@ struct stored_array {
 
     hid_t hdf5_file, dataset;        /* 0 unless open */
     ptrdiff_t chunk[ARRAY_MAX_AXES]; /* the lengths of HDF5's chunks, or zeros */
+    double filter_bytes;             /* what it takes to decompress one */
 };
 
 /** Parts FILE:/NAME. Returns the name, or NULL if `path` names a file as it stands. */
