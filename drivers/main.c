@@ -2,6 +2,7 @@
 #include "commands/commands.h"
 #include "io/array_file.h"
 #include "model/model.h"
+#include "run/launch.h"
 #include "run/terminal.h"
 #include "stage/registry.h"
 
@@ -55,8 +56,7 @@ static void print_command(const command *c)
 /* Answers --help and --version without MPI. Under a launcher, only the first rank speaks. */
 static PetscBool answered(int argc, char **argv, int last)
 {
-    const char *rank = getenv("OMPI_COMM_WORLD_RANK") ? getenv("OMPI_COMM_WORLD_RANK") : getenv("PMIX_RANK");
-    const int speaks = !rank || strcmp(rank, "0") == 0;
+    const int speaks = launch_rank() <= 0;
     for (int i = 1; i < last; i++) {
         const int version = strcmp(argv[i], "--version") == 0, word = i == 1 && strcmp(argv[i], "help") == 0;
         if (!version && !word && strcmp(argv[i], "--help") != 0 && strcmp(argv[i], "-h") != 0)
@@ -115,21 +115,12 @@ static PetscErrorCode start_libraries(int argc, char **argv, int last)
     for (int i = last + 1; i < argc && count + 1 < (int)PETSC_STATIC_ARRAY_LENGTH(passed); i++)
         passed[count++] = argv[i];
     char **list = passed;
-    /* Without a launcher, Open MPI would start a daemon and probe for networks that one rank has no use for.
-     */
-    if (!getenv("PMIX_RANK") && !getenv("PMI_RANK") && !getenv("SLURM_STEP_ID")) {
-        setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
-        setenv("OMPI_MCA_pml", "ob1", 0);
-        setenv("OMPI_MCA_btl", "self", 0);
-    }
-    /* Nor have ranks that all share one machine. */
-    const char *all = getenv("OMPI_COMM_WORLD_SIZE"), *here = getenv("OMPI_COMM_WORLD_LOCAL_SIZE");
-    if (all && here && strcmp(all, here) == 0)
-        setenv("OMPI_MCA_pml", "ob1", 0);
+    launch_before_mpi();
     use_one_blas_thread();
     const PetscErrorCode code = PetscInitialize(&count, &list, NULL, NULL);
     if (code)
         return code;
+    launch_after_mpi();
     hdf5_quieten();
     timer_listen();
     argument_set_spelling(spell_as_flag);
@@ -181,6 +172,9 @@ int main(int argc, char **argv)
         last++;
     if (answered(argc, argv, last))
         return EXIT_DONE;
+    const int ranks = launch_ranks_wanted(argv, last);
+    if (ranks > 0)
+        return launch_ranks(ranks, argc, argv);
     if (start_libraries(argc, argv, last))
         return EXIT_FAILED;
     const command *c = argc > 1 ? command_named(argv[1]) : NULL;

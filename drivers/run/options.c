@@ -40,6 +40,8 @@ const option shared_options[] = {
      "that an archive may unpack to (100 times its size, or 0.256)"},
     {"--tables-only", "", OPTION_FLAG, NULL, 0, 0, 0, "keep the tables, and no folder for each image"},
     {"--seed", "N", OPTION_WHOLE, "0", 0, 9e15, 0, "of every random draw"},
+    {"--ranks", "N|all", OPTION_TEXT, NULL, 0, 0, OPTION_INCIDENTAL,
+     "start this many ranks, or one for each core, without mpirun"},
     {"--ranks-per-image", "K", OPTION_WHOLE, NULL, 1, 1e7, OPTION_INCIDENTAL,
      "ranks that share one image (automatic)"},
     {"--shard", "I/N", OPTION_TEXT, NULL, 0, 0, OPTION_INCIDENTAL, "take part I, from 0, of N of the inputs"},
