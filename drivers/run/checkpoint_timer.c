@@ -11,10 +11,20 @@ static void note_signal(int number)
     signalled = 1;
 }
 
-void timer_listen(void)
+static void listen_for(int number)
 {
     const struct sigaction action = {.sa_handler = note_signal, .sa_flags = SA_RESTART};
-    sigaction(SIGUSR1, &action, NULL);
+    sigaction(number, &action, NULL);
+}
+
+void timer_listen_for_termination(void)
+{
+    listen_for(SIGTERM);
+}
+
+void timer_listen(void)
+{
+    listen_for(SIGUSR1);
     /* A limit on file size then gives an error that can be explained. */
     signal(SIGXFSZ, SIG_IGN);
     clock_now();
@@ -36,6 +46,11 @@ checkpoint_timer timer_start(double limit, double interval)
                               .interval = interval,
                               .saved = clock_now(),
                               .polled = clock_now()};
+}
+
+PetscBool timer_has_run_out(const checkpoint_timer *p)
+{
+    return (PetscBool)(signalled || clock_now() >= p->limit);
 }
 
 PetscErrorCode timer_poll(checkpoint_timer *p, MPI_Comm comm, double save_bytes, PetscBool *save)
