@@ -1,4 +1,4 @@
-/* Teams of ranks, and the queue from which they take work. */
+/* Teams of ranks, each of which works on one item at a time. */
 #ifndef STRIATE_PARTITION_TEAM_H
 #define STRIATE_PARTITION_TEAM_H
 
@@ -13,19 +13,8 @@ typedef struct {
 PetscErrorCode team_create(MPI_Comm world, int count, team *result);
 PetscErrorCode team_destroy(team *t);
 
-/** The number of teams that finishes `items` soonest, among those that fit. One item takes `item_bytes` over
- *  its team, and one rank can hold `rank_bytes`. */
-int team_choose_count(int ranks, ptrdiff_t items, double item_bytes, double rank_bytes);
-
-/** Items go to whichever team is free, through a counter that ranks change with one-sided MPI. Where the
- *  network offers no one-sided access, or with -striate_static_queue, the teams take turns. */
-typedef struct work_queue work_queue;
-
-/** Collective on the world, as is destruction. */
-PetscErrorCode work_queue_create(const team *t, ptrdiff_t items, work_queue **result);
-PetscErrorCode work_queue_destroy(work_queue *queue);
-
-/** The team's next item, or -1 when none is left. Collective on the team. */
-PetscErrorCode work_queue_next(work_queue *queue, ptrdiff_t *item);
+/** The number of teams that finishes `items` soonest, with at least `least_size` ranks in each if there are
+ * several. */
+int team_choose_count(int ranks, ptrdiff_t items, int least_size);
 
 #endif

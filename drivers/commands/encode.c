@@ -83,9 +83,10 @@ static PetscErrorCode stop_at_nodes(dataset *d)
 
 static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
+    (void)d;
     const layout_group *nodes = &model_response_shape(m)->group[0];
-    *bytes = d->team_size * lasso_bytes(model_trained(m, "dictionary")->rows, nodes->planes) +
-             8.0 * (double)layout_global_size(model_response_shape(m));
+    *bytes = lasso_bytes(model_trained(m, "dictionary")->rows, nodes->planes) +
+             12 * layout_most(model_response_shape(m));
     return PETSC_SUCCESS;
 }
 
@@ -119,8 +120,9 @@ static PetscErrorCode encode_rows(dataset *d, sample_table *given)
     double *signals;
     PetscCall(hevs_check_dictionary(d->model, given->columns));
     d->inputs.fingerprint ^= given->fingerprint;
-    PetscCall(dataset_claim(d, lasso_bytes(model_trained(d->model, "dictionary")->rows, given->columns) +
-                                   2.0 * (double)(own.count * given->columns)));
+    PetscCall(dataset_claim(
+        d, lasso_bytes(model_trained(d->model, "dictionary")->rows, given->columns) +
+               2.0 * (double)(slab_block(given->rows, comm_planned_size(r->comm)) * given->columns)));
     if (!r->claimed || r->was_done)
         return PETSC_SUCCESS;
     r->worked = PETSC_TRUE;

@@ -1,6 +1,7 @@
 #include "commands/commands.h"
 #include "commands/shared/training_options.h"
 #include "hmax/retinal_image.h"
+#include "partition/halo.h"
 #include "report/page.h"
 #include "run/batch.h"
 
@@ -21,7 +22,11 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
     const ptrdiff_t size = (ptrdiff_t)option_number(&d->run->options, "--pool-size");
     CHECK_INPUT(size <= PetscMin(m->image.group[0].rows, m->image.group[0].columns),
                 "an image is smaller than --pool-size, %td", size);
-    *bytes = 120.0 * (double)m->image.global_channel_size;
+
+    /* A band of S1 at every pixel; and the rows that the widest pools, at the far edge, borrow. */
+    const layout_group *g = &m->image.group[0];
+    *bytes = 84 * layout_most_of_channel(&m->image) +
+             8 * halo_rows_kept(m->comm, g->rows, g->columns / 32) * (double)g->columns;
     return PETSC_SUCCESS;
 }
 

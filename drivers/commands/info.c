@@ -186,7 +186,10 @@ static PetscErrorCode work(estimation *e)
     chosen_columns *c = &e->chosen;
     PetscCall(columns_choose(r, c));
     PetscCall(set_options(&r->options, c->split, &e->call));
-    const double bytes = information_rank_bytes(c->rows, c->count, comm_size(r->comm));
+    const PetscBool asks_for_neighbours =
+        (PetscBool)(strcmp(option_text(&r->options, "--estimator"), "knn") == 0);
+    const double bytes =
+        information_rank_bytes(c->rows, c->count, comm_planned_size(r->comm), asks_for_neighbours);
     dataset planned = {.run = r};
     if (c->rows <= PART_ROWS || c->count > NARROW_COLUMNS)
         e->checkpoint_bytes = 8.0 * (double)PetscMin(c->rows, PART_ROWS) * (3 * c->count + 2);

@@ -3,6 +3,7 @@
 #include "analysis/geometry/sensor.h"
 #include "commands/commands.h"
 #include "commands/jacobian/study.h"
+#include "model/adjoint.h"
 #include "partition/memory.h"
 #include "report/page.h"
 #include "run/terminal.h"
@@ -41,7 +42,8 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
     const options *o = &d->run->options;
     const int pairs = geometry_count(o, "--eigenpairs", !model_why_not_invertible(m));
-    const double room = d->rank_bytes * d->team_size,
+    const int ranks = comm_planned_size(m->comm);
+    const double room = d->room.rank_bytes * ranks,
                  rows = (double)layout_global_size(model_response_shape(m));
     double dense_bytes = 0;
     if (option_given(o, "--dense"))
@@ -51,17 +53,24 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
     *bytes = linearization_bytes(m);
     for (int i = 0; geometry_sensor(o, m, i).text[0]; i++)
         PetscCall(sensor_find(m, geometry_sensor(o, m, i).text, &unused));
-    CHECK_INPUT(dense_bytes <= room && dense_bytes < 16.0 * INT_MAX * d->team_size,
+    CHECK_INPUT(dense_bytes <= room && dense_bytes < 16.0 * INT_MAX * ranks,
                 "the dense Jacobian of %.0f x %td needs %s, and %d rank%s can hold %s; give a smaller patch, "
                 "or leave out --dense",
-                rows, layout_global_size(&m->image), memory_text(dense_bytes).text, d->team_size,
-                text_plural(d->team_size), memory_text(fmin(room, 16.0 * INT_MAX * d->team_size)).text);
+                rows, layout_global_size(&m->image), memory_text(dense_bytes).text, ranks, text_plural(ranks),
+                memory_text(fmin(room, 16.0 * INT_MAX * ranks)).text);
     CHECK_INPUT(!model_why_not_invertible(m) || geometry_count(o, "--probes", 0) == 0,
                 "the Jacobian of the model %s is singular, so it has no log-determinant: %s", m->preset->name,
                 model_why_not_invertible(m));
     if (pairs)
         PetscCall(eigendistortion_bytes(m, pairs, &search));
-    *bytes += fmax(*bytes + model_bytes(m), fmax(dense_bytes, search));
+
+    /* Sensors are shown on flat backgrounds too, with a model of their own. Their features take an inverse.
+     */
+    double sensors = 1.3 * trace_bytes(m) + model_bytes(m);
+    if (!option_given(o, "--no-features") && !model_why_not_invertible(m))
+        sensors += 1.3 * trace_bytes(m) + 8 * 35 * layout_most(&m->image);
+    *bytes += fmax(
+        sensors, fmax(dense_bytes > 0 ? dense_bytes / ranks + DENSE_WORK_BYTES : 0, trace_bytes(m) + search));
     return PETSC_SUCCESS;
 }
 

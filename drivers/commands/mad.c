@@ -1,5 +1,6 @@
 #include "commands/commands.h"
 #include "commands/mad/search.h"
+#include "model/adjoint.h"
 #include "report/page.h"
 #include "run/terminal.h"
 
@@ -21,10 +22,9 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
     *bytes = linearization_bytes(m);
     if (request->method == MAD_EIGEN)
         PetscCall(eigendistortion_bytes(m, request->count, &search));
-    if (request->method == MAD_ITERATIVE)
-        *bytes += 0.4 * *bytes;
-    else
-        *bytes += search;
+    *bytes += search;
+    if (request->method != MAD_LINEAR)
+        *bytes += trace_bytes(m); /* a second Jacobian, or the inverses of the first's stages */
     return PETSC_SUCCESS;
 }
 

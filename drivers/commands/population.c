@@ -147,10 +147,17 @@ static PetscErrorCode run_study(population_study *s, json_t *plan)
             continue;
         }
         PetscCall(code);
-        bytes = fmax(bytes, decoders_bytes(&n, comm_size(r->comm)) +
+        bytes = fmax(bytes, decoders_bytes(&n, comm_planned_size(r->comm)) +
                                 8.0 * SIGHTS * (double)(n.count * n.side * n.side));
     }
-    PetscCall(dataset_claim(d, bytes));
+
+    /* Before that, patches are cut from each image, which one rank reads whole. */
+    image_source images = dataset_images(d);
+    cached_image_bytes of_training, of_test;
+    PetscCall(image_cache_forecast(&images, &of_training));
+    images.inputs = &s->tests;
+    PetscCall(image_cache_forecast(&images, &of_test));
+    PetscCall(dataset_claim(d, fmax(bytes, fmax(of_training.reading, of_test.reading))));
     if (!r->claimed || r->was_done)
         return PETSC_SUCCESS;
     r->worked = PETSC_TRUE;

@@ -77,7 +77,7 @@ static PetscErrorCode read_plan(const dataset *d, pair_plan *plan)
 static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
     const pair_plan *plan = d->context;
-    *bytes = pair_plan_bytes(plan, m, d->team_size);
+    PetscCall(pair_plan_bytes(plan, m, bytes));
     return pair_plan_check_image(plan, &m->image);
 }
 
@@ -261,6 +261,7 @@ static PetscErrorCode begin(study *s, json_t **skipped)
     if (d->model->preset->kind->sample_pairs)
         return redundancy_of_patches(d);
     PetscCall(read_plan(d, &s->plan));
+    d->never_responds = (PetscBool)(s->plan.patch > 0);
     PetscCall(dataset_start(d));
     if (!d->run->claimed)
         return PETSC_SUCCESS;

@@ -2,6 +2,10 @@
 #include "io/output.h"
 #include "io/text_file.h"
 #include "report/page.h"
+#include "run/memory_forecast.h"
+#include "run/saving.h"
+
+#include <sys/stat.h>
 
 static PetscErrorCode read_run(const char *folder, json_t **mark, json_t **summary)
 {
@@ -87,6 +91,19 @@ static PetscErrorCode gather_shards(const options *o, const char *out, json_t *s
     return PETSC_SUCCESS;
 }
 
+/* Records pass through one at a time. What shards keep in a checkpoint is held twice: their sum, and one
+ * more. */
+static PetscErrorCode print_forecast(const run *r, const char *first_shard)
+{
+    struct stat status;
+    memory_room room;
+    PetscCall(memory_room_find(r, &room));
+    const int has_checkpoint = stat(string_of("%s/" CHECKPOINT ".h5", first_shard).text, &status) == 0;
+    if (comm_rank(r->comm) == 0)
+        memory_print(r, room, has_checkpoint ? 2 * (double)status.st_size : 0);
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode merge(run *r, json_t **study)
 {
     CALL_ON_FIRST(r->comm, gather_shards(&r->options, r->out.text, *study));
@@ -98,7 +115,7 @@ static PetscErrorCode merge(run *r, json_t **study)
     CHECK_INPUT(c && c->merge, "runs of '%s' have no shards to merge; name one folder to redraw it",
                 json_text_at(mark, "command"));
     if (option_given(&r->options, "--dry-run"))
-        return PETSC_SUCCESS;
+        return print_forecast(r, json_string_value(json_array_get(json_object_get(*study, "folders"), 0)));
     const char *seed = json_text_at(json_object_get(mark, "options"), "--seed");
     if (seed[0])
         PetscCall(options_add(&r->options, "--seed", seed));

@@ -61,10 +61,13 @@ static PetscErrorCode prepare(dataset *d)
     PetscCall(read_regions(d, s));
     s->decoders.by_halves =
         (PetscBool)(!option_given(o, "--train") && !option_given(o, "--degraded") && d->inputs.count > 1);
-    if (s->decoders.by_halves)
-        return PETSC_SUCCESS;
-    return dataset_list_training(d, "gen:dead-leaves,size=256,count=12,seed=1000003", PETSC_TRUE,
-                                 &s->training);
+    image_source training = dataset_images(d);
+    if (!s->decoders.by_halves) {
+        PetscCall(dataset_list_training(d, "gen:dead-leaves,size=256,count=12,seed=1000003", PETSC_TRUE,
+                                        &s->training));
+        training.inputs = &s->training;
+    }
+    return image_cache_forecast(&training, &s->training_bytes);
 }
 
 /* Each team trains its own decoders. */
@@ -78,15 +81,23 @@ static PetscErrorCode begin(dataset *d)
     return PETSC_SUCCESS;
 }
 
-/* What training the decoders takes over a team. */
-static const double TRAINING_BYTES = 6e8;
-
-/* Every rank of a team holds the whole grey image, a few times over. */
+/* Every rank of a team holds the whole grey image, a few times over. There is a restorer for each region and
+ * blur, and for each half of the inputs that a team meets. */
 static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
-    *bytes = d->team_size *
-                 (64.0 * (double)m->image.global_channel_size + 2 * image_cache_bytes(d->inputs.count)) +
-             TRAINING_BYTES;
+    const restore_study *s = d->context;
+    const int ranks = comm_planned_size(m->comm), teams = comm_planned_size(d->run->comm) / ranks;
+    const int halves = s->decoders.by_halves && d->count > teams ? 2 : 1;
+    const double pixels = (double)m->image.global_channel_size;
+    double blurs[OPTION_LIST_LIMIT];
+    const ptrdiff_t count = s->decoders.by_halves ? (d->inputs.count + 1) / 2 : s->training.count;
+    const double cache = image_cache_bytes(s->training_bytes, count);
+    const double training = image_cache_peak_bytes(s->training_bytes, count, ranks, PETSC_TRUE);
+    *bytes = (halves - 1) * cache + fmax(46 * pixels + cache, 24 * pixels + training);
+    for (const hevs_front *front = s->decoders.front; front < s->decoders.front + s->decoders.regions;
+         front++)
+        *bytes += halves * option_list(&d->run->options, "--blur", blurs) *
+                  restorer_bytes(front->side, front->dimension, ranks);
     return PETSC_SUCCESS;
 }
 

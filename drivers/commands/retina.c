@@ -89,7 +89,7 @@ static PetscErrorCode train(dataset *d, hevs_front *front, image_cache *cache)
     run *r = d->run;
     image_source images = dataset_images(d);
     double bytes, *fitted;
-    PetscCall(retina_training_plan(d->model, d->inputs.count, front, &bytes));
+    PetscCall(retina_training_plan(d->model, &images, front, &bytes));
     images.least_side = front->side;
     PetscCall(dataset_afford(d, bytes));
     if (!option_given(&r->options, "--dry-run")) {

@@ -1,5 +1,6 @@
 #include "analysis/threshold/threshold.h"
 #include "analysis/fit/surrogate.h"
+#include "analysis/quality/visibility.h"
 #include "commands/commands.h"
 #include "commands/threshold/results.h"
 #include "commands/threshold/stimulus_set.h"
@@ -30,14 +31,6 @@ typedef struct {
     double criterion;
     int round;
 } experiment;
-
-static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
-{
-    (void)d;
-    *bytes = 2 * trace_bytes(m) + 8.0 * (double)(7 * layout_global_size(&m->image) +
-                                                 2 * layout_global_size(model_response_shape(m)));
-    return PETSC_SUCCESS;
-}
 
 static PetscBool ppd_is_given(const options *o)
 {
@@ -72,6 +65,19 @@ static PetscErrorCode list_stimuli(const dataset *d, json_t *rows)
 static PetscBool is_masked_and_measured(const json_t *row)
 {
     return (PetscBool)(stimulus_has_factor(row) && json_number_at(row, "mask_contrast") > 0);
+}
+
+/* Slopes take a Jacobian at the mask, and one at the mask with the stimulus. */
+static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
+{
+    const experiment *e = d->context;
+    PetscBool has_slopes = PETSC_FALSE;
+    for (size_t i = 0; i < json_array_size(e->rows); i++)
+        has_slopes = (PetscBool)(has_slopes || is_masked_and_measured(json_array_get(e->rows, i)));
+    *bytes = 8 * (4 * layout_most(&m->image) + layout_most(model_response_shape(m))) + visibility_bytes(m);
+    if (has_slopes)
+        *bytes += 2 * trace_bytes(m);
+    return PETSC_SUCCESS;
 }
 
 static ptrdiff_t row_if_due(void *context, ptrdiff_t unit)

@@ -1,12 +1,20 @@
 #include "run/comparison.h"
 
+#include "analysis/quality/visibility.h"
 #include "run/terminal.h"
 
 PetscErrorCode comparison_cost(const dataset *d, const model *m, double *bytes)
 {
     (void)d;
-    *bytes = 8.0 * (double)(layout_global_size(&m->image) + 3 * m->image.global_channel_size +
-                            layout_global_size(model_response_shape(m)));
+    *bytes = 8 * (layout_most(&m->image) + layout_most(model_response_shape(m))) + fidelity_bytes(&m->image);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode comparison_cost_with_map(const dataset *d, const model *m, double *bytes)
+{
+    PetscCall(comparison_cost(d, m, bytes));
+    *bytes +=
+        8 * layout_most_of_channel(&m->image) + fmax(0, visibility_bytes(m) - fidelity_bytes(&m->image));
     return PETSC_SUCCESS;
 }
 

@@ -20,7 +20,7 @@ typedef struct {
 } comparison;
 
 /** A dataset_cost. */
-dataset_cost comparison_cost;
+dataset_cost comparison_cost, comparison_cost_with_map;
 
 /** Computes the response of a reference that is loaded. Collective on the team, like what follows. */
 PetscErrorCode comparison_open(const dataset *d, const input_image *reference, const char *name,

@@ -10,6 +10,7 @@
 #include "partition/memory.h"
 #include "run/pair_reading.h"
 #include "run/terminal.h"
+#include "run/waiting.h"
 
 static PetscErrorCode is_response(const dataset *d, MPI_Comm comm, input item, PetscBool *answer)
 {
@@ -231,6 +232,7 @@ PetscErrorCode dataset_declare(const dataset *d, input item, model *m, input_ima
     const int layer = d->layer;
     responses_header header = {0};
     PetscErrorCode code = PETSC_SUCCESS;
+    picture p = {0};
     json_decref(s->source);
     s->source = NULL;
     PetscCall(is_response(d, m->comm, item, &s->is_response));
@@ -240,7 +242,6 @@ PetscErrorCode dataset_declare(const dataset *d, input item, model *m, input_ima
         code = check_saved(d, item.path, &header, layer);
     } else {
         const image_options reading = pair_side_reading(d, SIDE_REFERENCE);
-        picture p;
         PetscCall(image_probe(m->comm, item, &reading, &p));
         header = (responses_header){
             .channels = image_channels(&p, &d->reading), .rows = p.rows, .columns = p.columns};
@@ -254,8 +255,16 @@ PetscErrorCode dataset_declare(const dataset *d, input item, model *m, input_ima
     *bytes = 0;
     if (d->cost)
         PetscCall(d->cost(d, m, bytes));
-    *bytes += model_bytes(m) +
-              8.0 * (double)(layout_global_size(&m->image) + layout_global_size(model_response_shape(m)));
+    const double image = 8 * layout_most(&m->image);
+    *bytes += image;
+    if (!d->never_responds)
+        *bytes += model_bytes(m) + 8 * layout_most(model_response_shape(m));
+
+    /* The first image is decoded before anything else takes memory. */
+    if (d->count > 1 || d->arguments)
+        *bytes += p.reading_bytes;
+    else
+        *bytes = fmax(*bytes, image + p.reading_bytes);
     return PETSC_SUCCESS;
 }
 
@@ -282,7 +291,7 @@ static PetscErrorCode read_input(dataset *d, input item, input_image *s)
     return model_accept(m, input_name(item).text, s->image);
 }
 
-PetscErrorCode dataset_load(dataset *d, input item, input_image *s)
+PetscErrorCode dataset_read(dataset *d, input item, input_image *s)
 {
     model *m = d->model;
     const int ranks = comm_size(m->comm);
@@ -290,20 +299,25 @@ PetscErrorCode dataset_load(dataset *d, input item, input_image *s)
     run_phase(d->run, PHASE_READ);
     PetscCall(dataset_declare(d, item, m, s, &bytes));
     CHECK_INPUT(
-        bytes / ranks <= d->rank_bytes,
+        bytes <= d->room.rank_bytes,
         "%s needs %s on each of %d rank%s, and %s is free for each; use more memory or more machines, or "
         "raise --ranks-per-image",
-        input_name(item).text, memory_text(bytes / ranks).text, ranks, text_plural(ranks),
-        memory_text(d->rank_bytes).text);
+        input_name(item).text, memory_text(bytes).text, ranks, text_plural(ranks),
+        memory_text(d->room.rank_bytes).text);
     if (!m->prepared || !s->image) {
         PetscCall(VecDestroy(&s->image));
         PetscCall(VecDestroy(&s->response));
         PetscCall(layout_vector(model_response_shape(m), &s->response));
         PetscCall(layout_vector(&m->image, &s->image));
     }
-    PetscCall(read_input(d, item, s));
+    return read_input(d, item, s);
+}
+
+PetscErrorCode dataset_load(dataset *d, input item, input_image *s)
+{
+    PetscCall(dataset_read(d, item, s));
     run_phase(d->run, PHASE_COMPUTE);
-    return model_prepare(m);
+    return d->never_responds ? PETSC_SUCCESS : model_prepare(d->model);
 }
 
 PetscErrorCode dataset_work_through(dataset *d, ptrdiff_t count, item_work *work, void *context)
@@ -311,11 +325,14 @@ PetscErrorCode dataset_work_through(dataset *d, ptrdiff_t count, item_work *work
     PetscErrorCode code = PETSC_SUCCESS;
     PetscBool leave = PETSC_FALSE;
     work_queue *queue;
-    PetscCall(work_queue_create(&d->team, count, &queue));
+    PetscCall(work_queue_create(&d->team, count, d->run->out.text, &queue));
+    d->run->queue = PetscMax(d->run->queue, work_queue_kind(queue));
     while (!code && !leave) {
         ptrdiff_t item;
-        PetscCall(work_queue_next(queue, &item));
-        if (item < 0)
+        const double asked = clock_now(), waited = waiting_seconds();
+        code = work_queue_next(queue, &item);
+        waiting_add(clock_now() - asked - (waiting_seconds() - waited));
+        if (code || item < 0)
             break;
         code = work(context, item, &leave);
     }

@@ -6,11 +6,13 @@
 #include "model/responses.h"
 #include "partition/team.h"
 #include "run/disk.h"
+#include "run/memory_forecast.h"
 #include "run/saving.h"
 
 typedef struct dataset dataset;
 
-/** The memory that one image takes over its team, given the model declared for it. May refuse the model. */
+/** The memory that one image takes on the fullest rank, beyond the image, its response and the model, which
+ * is declared for it on the ranks that are planned. May refuse the model. */
 typedef PetscErrorCode dataset_cost(const dataset *d, const model *m, double *bytes);
 
 /** What a run writes beyond its summary and its report. */
@@ -28,8 +30,9 @@ struct dataset {
     PetscErrorCode (*admit)(const model *m, int layer); /* refuses what the command cannot use; may be NULL */
     const char *settings; /* a parameter file that applies before --set; may be NULL */
     PetscBool takes_responses, one_team, no_images;
-    PetscBool retrains; /* it replaces what a trained model has learned */
-    dataset_cost *cost; /* may be NULL */
+    PetscBool never_responds; /* to a whole image, so that its model and response take no memory */
+    PetscBool retrains;       /* it replaces what a trained model has learned */
+    dataset_cost *cost;       /* may be NULL */
     disk_plan disk;
     void *context;           /* the command's */
     const json_t *arguments; /* the inputs, where they are not those of the command line */
@@ -42,12 +45,10 @@ struct dataset {
     int layer;    /* 0 for the last */
     model *model; /* on the team's ranks, once there are teams */
     team team;
-    int team_size;            /* or the most that it can be, until there are teams */
     ptrdiff_t largest_pixels; /* of the inputs that were looked at */
-    int neighbours;           /* the most ranks on one machine */
-    double rank_bytes;        /* what each rank may use */
-    json_t *skipped;          /* reasons by the input's number, on each team's first rank */
-    json_t *other_skipped;    /* rows for skipped.csv about images that an option named; may be NULL */
+    memory_room room;
+    json_t *skipped;       /* reasons by the input's number, on each team's first rank */
+    json_t *other_skipped; /* rows for skipped.csv about images that an option named; may be NULL */
 };
 
 /** How the options have images read, but for `grey`. Release `spectra` even if this fails. Collective. */
@@ -122,6 +123,9 @@ typedef struct {
 /** Prepares the model for an input and reads it. `s` begins as zeros and may be used again, which keeps its
  *  vectors. Collective on the team. */
 PetscErrorCode dataset_load(dataset *d, input item, input_image *s);
+
+/** The same, but it leaves the model unprepared. */
+PetscErrorCode dataset_read(dataset *d, input item, input_image *s);
 PetscErrorCode input_image_release(input_image *s);
 
 /** Notes the error just raised as the reason to pass over an input. Collective on the team. */

@@ -7,11 +7,9 @@
 
 #include <sys/stat.h>
 
-/* What a rank takes before it holds any image: the libraries, and MPI's buffers. */
-static const double RANK_BYTES = 40e6;
-
 typedef struct {
-    double bytes; /* of the largest image, over its team */
+    double bytes; /* of the largest image, on the fullest rank */
+    ptrdiff_t number;
     ptrdiff_t rows, columns;
     int channels;
     disk_use mean_disk; /* over the images that were looked at */
@@ -26,14 +24,14 @@ static PetscErrorCode look_at_some(const dataset *d, ptrdiff_t looks, model *m, 
     string refusal = {""};
     for (ptrdiff_t i = 0; i < looks; i++) {
         double bytes = 0;
-        const PetscErrorCode code =
-            dataset_declare(d, inputs_at(&d->inputs, d->first + i * d->count / looks), m, &s, &bytes);
+        const ptrdiff_t number = d->first + i * d->count / looks;
+        const PetscErrorCode code = dataset_declare(d, inputs_at(&d->inputs, number), m, &s, &bytes);
         if (code != PETSC_ERR_USER_INPUT)
             PetscCall(code);
         if (code && !refusal.text[0])
             refusal = string_of("%s", error_message());
         if (!code && bytes > largest->bytes)
-            *largest = (largest_input){bytes, m->image.group[0].rows, m->image.group[0].columns,
+            *largest = (largest_input){bytes, number, m->image.group[0].rows, m->image.group[0].columns,
                                        .channels = m->image.channels};
         if (!code && d->disk.of_image)
             disk = disk_add(disk, d->disk.of_image(d, m), 1 / (double)looks);
@@ -51,13 +49,61 @@ static PetscErrorCode look_at_some(const dataset *d, ptrdiff_t looks, model *m, 
     return d->cost ? d->cost(d, m, &unused) : PETSC_SUCCESS;
 }
 
-static PetscErrorCode find_largest(const dataset *d, ptrdiff_t looks, largest_input *largest)
+/* A copy of the model on this rank alone, which stands for a team of that size. */
+static PetscErrorCode plan_model(const dataset *d, int team_size, MPI_Comm *comm, model **m)
 {
+    PetscCallMPI(MPI_Comm_dup(MPI_COMM_SELF, comm));
+    PetscCall(comm_plan(*comm, team_size));
+    return model_copy(d->model, *comm, m);
+}
+
+static PetscErrorCode drop_plan(MPI_Comm *comm, model **m)
+{
+    PetscCall(striate_model_destroy(m));
+    PetscCallMPI(MPI_Comm_free(comm));
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode find_largest(const dataset *d, int team_size, ptrdiff_t looks, largest_input *largest)
+{
+    MPI_Comm comm;
     model *m;
-    PetscCall(model_copy(d->model, PETSC_COMM_SELF, &m));
+    *largest = (largest_input){0};
+    PetscCall(plan_model(d, team_size, &comm, &m));
     const PetscErrorCode code = look_at_some(d, PetscMin(d->count, looks), m, largest);
-    PetscCall(striate_model_destroy(&m));
+    PetscCall(drop_plan(&comm, &m));
     return code;
+}
+
+static PetscErrorCode check_fit(const dataset *d, ptrdiff_t number, int team_size, PetscBool *fits)
+{
+    input_image s = {0};
+    double bytes = 0;
+    MPI_Comm comm;
+    model *m;
+    PetscCall(plan_model(d, team_size, &comm, &m));
+    const PetscErrorCode code = dataset_declare(d, inputs_at(&d->inputs, number), m, &s, &bytes);
+    *fits = (PetscBool)(!code && memory_beside_work(d->run) + bytes <= d->room.rank_bytes);
+    PetscCall(input_image_release(&s));
+    return drop_plan(&comm, &m);
+}
+
+/* The smallest team in which the largest image fits is found by bisection. */
+static PetscErrorCode choose_teams(const dataset *d, const largest_input *largest, int *count)
+{
+    const int ranks = comm_planned_size(d->run->comm);
+    int too_few = 0, enough = largest->bytes > 0 && d->count > 1 ? ranks : 1;
+    while (enough - too_few > 1) {
+        const int size = too_few ? (too_few + enough) / 2 : 1;
+        PetscBool fits = PETSC_FALSE;
+        PetscCall(check_fit(d, largest->number, size, &fits));
+        if (fits)
+            enough = size;
+        else
+            too_few = size;
+    }
+    *count = team_choose_count(ranks, d->count, enough);
+    return PETSC_SUCCESS;
 }
 
 static disk_use disk_needed(const dataset *d, disk_use each)
@@ -75,88 +121,74 @@ static PetscErrorCode check_disk(const dataset *d, disk_use each)
 }
 
 /* A few inputs may not be like the rest, so a refusal rests on a closer look. */
-static PetscErrorCode look_ahead(const dataset *d, largest_input *largest)
+static PetscErrorCode look_ahead(const dataset *d, int team_size, largest_input *largest)
 {
     if (!option_given(&d->run->options, "--dry-run")) {
-        PetscCall(find_largest(d, QUICK_LOOKS, largest));
+        PetscCall(find_largest(d, team_size, QUICK_LOOKS, largest));
         if (check_disk(d, largest->mean_disk) == PETSC_SUCCESS)
             return PETSC_SUCCESS;
     }
-    PetscCall(find_largest(d, CLOSE_LOOKS, largest));
+    PetscCall(find_largest(d, team_size, CLOSE_LOOKS, largest));
     if (option_given(&d->run->options, "--dry-run"))
         return PETSC_SUCCESS;
     return check_disk(d, largest->mean_disk);
 }
 
-/* The least that any rank can use, and the most ranks on one machine. */
-static PetscErrorCode find_room(MPI_Comm comm, double *rank_bytes, int *neighbours)
+/* For a while, each further team has a file in the queue and may have a log. */
+static PetscErrorCode print_plan(const dataset *d, int teams)
 {
-    MPI_Comm machine;
-    PetscCallMPI(MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
-    double numbers[] = {-memory_available() / comm_size(machine), comm_size(machine)};
-    PetscCallMPI(MPI_Comm_free(&machine));
-    PetscCall(comm_max(comm, numbers, 2));
-    *rank_bytes = -numbers[0];
-    *neighbours = (int)numbers[1];
+    const int ranks = comm_planned_size(d->run->comm), team_size = ranks / teams;
+    const double each_file_listed = 150, pictures_and_plans = 6e6;
+    largest_input largest;
+    PetscCall(find_largest(d, team_size, CLOSE_LOOKS, &largest));
+    printf("inputs           %td of %td\n", d->count, d->inputs.count);
+    printf("largest          %td x %td, %d channel%s\n", largest.columns, largest.rows, largest.channels,
+           text_plural(largest.channels));
+    printf("partition        %d team%s of %d%s rank%s, up to %td rows each\n", teams, text_plural(teams),
+           team_size, ranks % teams ? " or more" : "", text_plural(team_size),
+           slab_block(largest.rows, team_size));
+    if (slab_block(largest.rows, team_size) * (team_size - 1) >= largest.rows && largest.rows > 0)
+        printf("                 only %td ranks of a team get rows\n",
+               slab_block(largest.rows, (int)slab_block(largest.rows, team_size)));
+    memory_print(d->run, d->room,
+                 largest.bytes + pictures_and_plans + each_file_listed * (double)d->inputs.files);
+    disk_print(d->run, disk_add(disk_needed(d, largest.mean_disk), (disk_use){0, 2}, teams - 1),
+               disk_taken(d->run, largest.mean_disk));
     return PETSC_SUCCESS;
 }
 
-static void print_memory(const dataset *d, double each)
+/* On the first rank. `wanted` is the size of a team, or 0. */
+static PetscErrorCode plan_teams(dataset *d, int wanted, int *teams)
 {
-    const int neighbours = d->neighbours;
-    printf("memory per rank  %s (%.0f bytes)%s\n", memory_text(each).text, each,
-           each > d->rank_bytes + RANK_BYTES ? ", which is more than is free here" : "");
-    printf("for SLURM        --mem=%.0fM with %d rank%s a node, or --mem-per-cpu=%.0fM (a tenth to spare)\n",
-           ceil(1.1 * each * neighbours / 0x1p20), neighbours, text_plural(neighbours),
-           ceil(1.1 * each / 0x1p20));
-}
-
-static void print_plan(const dataset *d, const largest_input *largest)
-{
-    const int ranks = comm_size(d->run->comm), team_size = ranks / d->team.count;
-    const double each = RANK_BYTES + largest->bytes / team_size + 150 * (double)d->inputs.files;
-    printf("inputs           %td of %td\n", d->count, d->inputs.count);
-    printf("largest          %td x %td, %d channel%s\n", largest->columns, largest->rows, largest->channels,
-           text_plural(largest->channels));
-    printf("partition        %d team%s of %d%s rank%s, up to %td rows each\n", d->team.count,
-           text_plural(d->team.count), team_size, ranks % d->team.count ? " or more" : "",
-           text_plural(team_size), slab_block(largest->rows, team_size));
-    print_memory(d, each);
-    disk_print(d->run, disk_needed(d, largest->mean_disk), disk_taken(d->run, largest->mean_disk));
+    const int ranks = comm_planned_size(d->run->comm);
+    largest_input largest;
+    PetscCall(look_ahead(d, wanted ? wanted : ranks, &largest));
+    d->largest_pixels = largest.rows * largest.columns;
+    if (wanted)
+        *teams = ranks / wanted;
+    else
+        PetscCall(choose_teams(d, &largest, teams));
+    return option_given(&d->run->options, "--dry-run") ? print_plan(d, *teams) : PETSC_SUCCESS;
 }
 
 static PetscErrorCode check_spared(void *context)
 {
     const dataset *d = context;
-    for (ptrdiff_t i = 0; i < d->inputs.files; i++)
+    for (ptrdiff_t i = 0; i < d->inputs.files && comm_rank(d->run->comm) == 0; i++)
         PetscCall(run_check_spared(d->run, d->inputs.file[i].path));
     return PETSC_SUCCESS;
 }
 
-/* At least one input must be good before an earlier run makes way. */
+/* At least one input must be good before an earlier run makes way. The first team reads it. */
 static PetscErrorCode read_one(void *context)
 {
-    dataset alone = *(const dataset *)context;
+    dataset *d = context;
     input_image s = {0};
     PetscErrorCode code = PETSC_SUCCESS;
-    const image_options reading = pair_side_reading(&alone, SIDE_REFERENCE);
-    PetscCall(check_spared(context));
-    PetscCall(model_copy(alone.model, PETSC_COMM_SELF, &alone.model));
-    for (ptrdiff_t i = 0; i < alone.count && (i == 0 || code == PETSC_ERR_USER_INPUT); i++) {
-        const input item = inputs_at(&alone.inputs, alone.first + i);
-        double bytes;
-        picture p;
-        code = dataset_declare(&alone, item, alone.model, &s, &bytes);
-        if (code || s.is_response)
-            continue;
-        PetscCall(layout_vector(&alone.model->image, &s.image));
-        code = image_read(item, &reading, &alone.model->image, s.image, &p);
-        if (!code)
-            code = model_accept(alone.model, input_name(item).text, s.image);
-        PetscCall(input_image_release(&s));
-    }
+    CALL_TOGETHER(d->run->comm, check_spared(context));
+    for (ptrdiff_t i = 0; d->team.index == 0 && i < d->count && (i == 0 || code == PETSC_ERR_USER_INPUT); i++)
+        code = dataset_read(d, inputs_at(&d->inputs, d->first + i), &s);
     PetscCall(input_image_release(&s));
-    PetscCall(striate_model_destroy(&alone.model));
     return code;
 }
 
@@ -180,34 +212,25 @@ static PetscErrorCode settle_borders(dataset *d)
 PetscErrorCode dataset_start(dataset *d)
 {
     run *r = d->run;
-    const int ranks = comm_size(r->comm),
+    const int ranks = comm_planned_size(r->comm),
               wanted = d->one_team ? ranks : (int)fmax(0, option_number(&r->options, "--ranks-per-image"));
-    largest_input largest = {0};
+    int teams = 1;
     model *whole = d->model;
     CHECK_INPUT(wanted <= ranks,
                 "--ranks-per-image is %d, but there %s only %d rank%s; lower it, or start more ranks", wanted,
                 ranks == 1 ? "is" : "are", ranks, text_plural(ranks));
     PetscCall(settle_borders(d));
-    PetscCall(find_room(r->comm, &d->rank_bytes, &d->neighbours));
-    if (wanted)
-        d->team_size = wanted;
-    else
-        d->team_size = ranks;
-    CALL_ON_FIRST(r->comm, look_ahead(d, &largest));
-    PetscCallMPI(MPI_Bcast(&largest, sizeof largest, MPI_BYTE, 0, r->comm));
-    d->largest_pixels = largest.rows * largest.columns;
+    PetscCall(memory_room_find(r, &d->room));
+    CALL_ON_FIRST(r->comm, plan_teams(d, wanted, &teams));
+    if (option_given(&r->options, "--dry-run"))
+        return PETSC_SUCCESS;
 
-    PetscCall(team_create(
-        r->comm, wanted ? ranks / wanted : team_choose_count(ranks, d->count, largest.bytes, d->rank_bytes),
-        &d->team));
-    d->team_size = comm_size(d->team.comm);
+    PetscCallMPI(MPI_Bcast(&teams, 1, MPI_INT, 0, r->comm));
+    PetscCallMPI(MPI_Bcast(&d->largest_pixels, sizeof d->largest_pixels, MPI_BYTE, 0, r->comm));
+    PetscCall(team_create(r->comm, teams, &d->team));
     PetscCall(model_copy(whole, d->team.comm, &d->model));
     PetscCall(striate_model_destroy(&whole));
-    if (!option_given(&r->options, "--dry-run"))
-        return run_claim(r, d->inputs.fingerprint, read_one, d);
-    if (comm_rank(r->comm) == 0)
-        print_plan(d, &largest);
-    return PETSC_SUCCESS;
+    return run_claim(r, d->inputs.fingerprint, read_one, d);
 }
 
 PetscErrorCode dataset_afford(dataset *d, double rank_bytes)
@@ -215,21 +238,21 @@ PetscErrorCode dataset_afford(dataset *d, double rank_bytes)
     const run *r = d->run;
     CHECK_INPUT(r->shards == 1, "%s has no shards%s; use more ranks", r->command->name,
                 r->command->merge ? " for a table" : "");
-    PetscCall(find_room(r->comm, &d->rank_bytes, &d->neighbours));
-    CHECK_INPUT(rank_bytes <= d->rank_bytes || option_given(&r->options, "--dry-run"),
+    PetscCall(memory_room_find(r, &d->room));
+    CHECK_INPUT(rank_bytes <= d->room.rank_bytes || option_given(&r->options, "--dry-run"),
                 "this needs %s on each rank, and %s is free for each; make it smaller, or use more machines",
-                memory_text(rank_bytes).text, memory_text(d->rank_bytes).text);
+                memory_text(rank_bytes).text, memory_text(d->room.rank_bytes).text);
     return PETSC_SUCCESS;
 }
 
 PetscErrorCode dataset_claim(dataset *d, double rank_bytes)
 {
     run *r = d->run;
-    if (d->rank_bytes == 0)
+    if (d->room.rank_bytes == 0)
         PetscCall(dataset_afford(d, rank_bytes));
     if (option_given(&r->options, "--dry-run")) {
         if (comm_rank(r->comm) == 0) {
-            print_memory(d, RANK_BYTES + rank_bytes);
+            memory_print(r, d->room, rank_bytes);
             disk_print(r, disk_needed(d, d->disk.each), disk_taken(r, d->disk.each));
         }
         return PETSC_SUCCESS;

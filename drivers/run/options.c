@@ -51,6 +51,8 @@ const option shared_options[] = {
      "how often long work is saved"},
     {"--dry-run", "", OPTION_FLAG, NULL, 0, 0, OPTION_INCIDENTAL,
      "print the partition, and the memory, disk and files needed"},
+    {"--plan-ranks", "N", OPTION_WHOLE, NULL, 1, 1e6, OPTION_INCIDENTAL,
+     "a dry run for this many ranks, without starting them"},
     {"--quiet", "", OPTION_FLAG, NULL, 0, 0, OPTION_INCIDENTAL, "no progress"},
     {0}};
 

@@ -2,8 +2,11 @@
 
 #include "io/output.h"
 #include "io/text_file.h"
+#include "partition/memory.h"
 #include "report/page.h"
+#include "run/launch.h"
 #include "run/terminal.h"
+#include "run/waiting.h"
 
 static PetscErrorCode read_shard(run *r)
 {
@@ -21,15 +24,25 @@ static PetscErrorCode read_shard(run *r)
 
 PetscErrorCode run_begin(const command *c, int argc, char **argv, run *r)
 {
+    /* Starting MPI is neither work nor waiting for it. */
+    PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
+    waiting_reset();
     *r = (run){.comm = PETSC_COMM_WORLD,
                .command = c,
                .arguments = argv + 1,
+               .bytes_at_start = memory_peak(),
+               .began = clock_now(),
                .phase_began = clock_now(),
                .lock = -1,
                .results = json_object(),
                .page = json_array(),
                .status = "done"};
     PetscCall(options_parse(c->name, c->options, argc - 2, argv + 2, &r->options));
+    PetscCall(launch_check_ranks(r->comm, option_text(&r->options, "--ranks")));
+    if (option_given(&r->options, "--plan-ranks")) {
+        PetscCall(comm_plan(r->comm, (int)option_number(&r->options, "--plan-ranks")));
+        PetscCall(options_add(&r->options, "--dry-run", ""));
+    }
     CHECK_INPUT(r->options.input_count > 0 || c->inputs[0] == '[', "%s needs an input, as in: %s", c->name,
                 c->example);
     if (r->options.stray && comm_rank(r->comm) == 0)

@@ -3,6 +3,7 @@
 #define STRIATE_DRIVERS_RUN_RUN_H
 
 #include "io/checkpoint.h"
+#include "partition/work_queue.h"
 #include "run/checkpoint_timer.h"
 #include "run/options.h"
 
@@ -37,7 +38,9 @@ struct run {
     checkpoint_timer timer;
 
     phase phase;
-    double phase_began, seconds[PHASES];
+    double began, phase_began, seconds[PHASES];
+    double bytes_at_start;
+    queue_kind queue; /* from which its teams took their work */
 
     int lock;                   /* on the first rank */
     PetscBool claimed;          /* the folder is this run's */
@@ -61,7 +64,7 @@ phase run_phase(run *r, phase next);
 PetscBool run_shows_progress(const run *r);
 
 /** Takes the folder, once `parameters` is set. `inputs` is their fingerprint. Before an earlier run is
- * removed, `check` may refuse inputs that would leave nothing in its place; only the first rank calls it. */
+ * removed, `check` may refuse inputs that would leave nothing in its place; every rank calls it. */
 PetscErrorCode run_claim(run *r, uint64_t inputs, PetscErrorCode (*check)(void *context), void *context);
 
 /** Whether the folder holds a run on inputs with this fingerprint, which is not to be done again. Not
@@ -96,5 +99,7 @@ string run_difference(json_t *ours, json_t *theirs);
 /* Between the files that implement the above. */
 PetscErrorCode run_write_summary(run *r);
 void run_release_folder(run *r, PetscBool refused);
+PetscErrorCode run_lock_take(run *r);
+void run_lock_release(const run *r, PetscBool removes_file);
 
 #endif

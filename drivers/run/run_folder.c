@@ -1,39 +1,12 @@
-/* Whose folder it is. A mark holds the identity of the run that writes there, and a lock keeps a second run
- * out. The system drops the lock when its process ends, however it ends. */
+/* Whose folder it is. A mark holds the identity of the run that writes there. */
 #include "io/output.h"
 #include "run/run.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
-#include <sys/file.h>
 #include <unistd.h>
-
-#define LOCK ".striate-lock"
 
 /* Whether this run made the folder, and whether it began the run there. */
 static PetscBool made_folder, began_run;
-
-static PetscErrorCode take_lock(run *r)
-{
-    const char *out = r->out.text;
-    made_folder = (PetscBool)(access(out, F_OK) != 0);
-    if (!output_make_folder(out))
-        r->lock = open(string_of("%s/" LOCK, out).text, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
-    CHECK_INPUT(r->lock >= 0, "the folder %s cannot be written: %s; choose another with --out", out,
-                strerror(errno));
-
-    /* The ranks of a killed run may take a moment to go. A file system without locks is taken on trust. */
-    for (int tries = 0; flock(r->lock, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK; tries++) {
-        if (tries == 15) {
-            close(r->lock);
-            r->lock = -1;
-            REFUSE("another run is writing to %s; wait for it to end, or choose another --out", out);
-        }
-        usleep(100000);
-    }
-    return PETSC_SUCCESS;
-}
 
 /* The first member that differs between two objects, or NULL. */
 static const char *first_difference(json_t *a, json_t *b)
@@ -79,9 +52,11 @@ static PetscErrorCode check_arguments_spared(const run *r)
     return PETSC_SUCCESS;
 }
 
+typedef enum { FOLDER_NEW, FOLDER_RESUMED, FOLDER_REPLACED } folder_use;
+
 /* With --overwrite a finished run is done again, but an unfinished one of the same command goes on: a
  * requeued job must not lose its work. */
-static PetscErrorCode take_over(run *r, PetscErrorCode (*check)(void *context), void *context)
+static PetscErrorCode choose_use(run *r, folder_use *use)
 {
     const char *out = r->out.text;
     const PetscBool overwrite = option_given(&r->options, "--overwrite"),
@@ -101,12 +76,16 @@ static PetscErrorCode take_over(run *r, PetscErrorCode (*check)(void *context), 
     const int ended = r->was_done || (strcmp(json_text_at(r->earlier, "status"), "failed") == 0 &&
                                       json_number_at(json_object_get(r->earlier, "results"), "failed") > 0);
     if (same && !(overwrite && ended))
-        return PETSC_SUCCESS;
+        *use = FOLDER_RESUMED;
+    else
+        *use = marked ? FOLDER_REPLACED : FOLDER_NEW;
+    return *use == FOLDER_REPLACED ? check_arguments_spared(r) : PETSC_SUCCESS;
+}
 
-    if (marked) {
-        PetscCall(check_arguments_spared(r));
-        if (check)
-            PetscCall(check(context));
+static PetscErrorCode begin_afresh(run *r, folder_use use)
+{
+    const char *out = r->out.text;
+    if (use == FOLDER_REPLACED) {
         /* The mark goes first, so that a kill in between leaves nothing that passes for this run's work. */
         PetscCall(output_json(out, RUN_MARK, r->page));
         PetscCall(output_clear(out));
@@ -136,8 +115,22 @@ PetscErrorCode run_claim(run *r, uint64_t inputs, PetscErrorCode (*check)(void *
     r->identity = json_pack("{si ss so sO? ss s[ii]}", "format", RUN_FORMAT, "command", r->command->name,
                             "options", options_identity(&r->options), "parameters", r->parameters, "inputs",
                             string_of("%016" PRIx64, inputs).text, "shard", r->shard, r->shards);
-    CALL_ON_FIRST(r->comm, take_lock(r));
-    CALL_ON_FIRST(r->comm, take_over(r, check, context));
+    made_folder = (PetscBool)(comm_rank(r->comm) == 0 && access(r->out.text, F_OK) != 0);
+    const PetscErrorCode code =
+        error_agree(r->comm, comm_rank(r->comm) == 0 ? run_lock_take(r) : PETSC_SUCCESS);
+    if (code == STRIATE_ERR_INTERRUPTED)
+        return run_interrupt(r);
+    PetscCall(code);
+    timer_listen_for_termination();
+    r->timer.polled = clock_now(); /* a wait for the lock is no step of work */
+
+    folder_use use = FOLDER_NEW;
+    CALL_ON_FIRST(r->comm, choose_use(r, &use));
+    PetscCallMPI(MPI_Bcast(&use, sizeof use, MPI_BYTE, 0, r->comm));
+    if (use == FOLDER_REPLACED && check)
+        CALL_TOGETHER(r->comm, check(context));
+    if (use != FOLDER_RESUMED)
+        CALL_ON_FIRST(r->comm, begin_afresh(r, use));
     PetscCallMPI(MPI_Bcast(&r->was_done, sizeof r->was_done, MPI_BYTE, 0, r->comm));
     r->claimed = PETSC_TRUE;
     return PETSC_SUCCESS;
@@ -149,11 +142,10 @@ void run_release_folder(run *r, PetscBool refused)
 {
     if (r->lock < 0)
         return;
-    if (refused && began_run && !r->timer.has_saved && !(r->worked && output_has_clashed()) &&
-        !output_clear(r->out.text)) {
-        unlink(string_of("%s/" LOCK, r->out.text).text);
-        if (made_folder)
-            rmdir(r->out.text);
-    }
-    close(r->lock);
+    const PetscBool is_cleared =
+        (PetscBool)(refused && began_run && !r->timer.has_saved && !(r->worked && output_has_clashed()) &&
+                    !output_clear(r->out.text));
+    run_lock_release(r, is_cleared);
+    if (is_cleared && made_folder)
+        rmdir(r->out.text);
 }

@@ -13,7 +13,7 @@
 
 #define RUN_PAGE ".striate-page"
 
-enum { MEMORY = PHASES, BUSY, NUMBERS };
+enum { MEMORY = PHASES, BUSY, IDLE, NUMBERS };
 
 static json_t *libraries(void)
 {
@@ -69,23 +69,26 @@ static json_t *seconds_of(const run *r, const double *numbers, int ranks)
 
 static json_t *summary_of(const run *r, const double *numbers, int ranks)
 {
-    json_t *arguments = json_array(), *memory = json_array(), *busy = json_array();
+    static const char *const queues[] = {"none", "memory", "files", "turns"};
+    json_t *arguments = json_array(), *memory = json_array(), *busy = json_array(), *idle = json_array();
     double most = 0, mean = 0;
     for (char **argument = r->arguments; *argument; argument++)
         json_array_append_new(arguments, json_text(*argument));
     for (int rank = 0; rank < ranks; rank++) {
         json_array_append_new(memory, json_integer((json_int_t)numbers[rank * NUMBERS + MEMORY]));
         json_array_append_new(busy, json_real(numbers[rank * NUMBERS + BUSY]));
+        json_array_append_new(idle, json_real(numbers[rank * NUMBERS + IDLE]));
         most = fmax(most, numbers[rank * NUMBERS + BUSY]);
         mean += numbers[rank * NUMBERS + BUSY] / ranks;
     }
-    return json_pack("{si ss ss so ss so sO? sI si s[ii] so so so so sf so sO}", "format", RUN_FORMAT,
+    return json_pack("{si ss ss so ss so sO? sI si s[ii] so so so so so sf ss so sO}", "format", RUN_FORMAT,
                      "command", r->command->name, "version", striate_version(), "arguments", arguments,
                      "status", r->status, "message", json_text(r->message.text), "parameters", r->parameters,
                      "seed", (json_int_t)option_number(&r->options, "--seed"), "ranks", ranks, "shard",
                      r->shard, r->shards, "libraries", libraries(), "slurm", slurm_job(), "seconds",
-                     seconds_of(r, numbers, ranks), "busy_seconds", busy, "imbalance", most / mean - 1,
-                     "peak_memory_bytes", memory, "results", r->results);
+                     seconds_of(r, numbers, ranks), "busy_seconds", busy, "idle_seconds", idle, "imbalance",
+                     most / mean - 1, "queue", queues[r->queue], "peak_memory_bytes", memory, "results",
+                     r->results);
 }
 
 json_t *run_stored_page(const char *folder)
@@ -116,7 +119,9 @@ PetscErrorCode run_write_summary(run *r)
     PetscErrorCode code = PETSC_SUCCESS;
     run_phase(r, PHASE_WRITE);
     memcpy(mine, r->seconds, sizeof r->seconds);
-    mine[BUSY] = clock_now() - waiting_seconds();
+    PetscCallMPI(MPI_Barrier(r->comm));
+    mine[IDLE] = waiting_seconds();
+    mine[BUSY] = clock_now() - r->began - mine[IDLE];
     mine[MEMORY] = memory_peak();
     PetscCall(memory_allocate(ranks * sizeof mine, &numbers));
     PetscCallMPI(MPI_Gather(mine, NUMBERS, MPI_DOUBLE, numbers, NUMBERS, MPI_DOUBLE, 0, r->comm));

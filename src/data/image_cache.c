@@ -178,6 +178,47 @@ PetscErrorCode image_cache_load_spread(const image_source *source, ptrdiff_t fir
     return code;
 }
 
+/* An image is read whole, as light and then as a plane. A change takes the plane, a copy and a Fourier
+ * filter. */
+static cached_image_bytes measure_some(const image_source *source)
+{
+    const ptrdiff_t looks = PetscMin(source->inputs->count, CACHE_IMAGES);
+    cached_image_bytes bytes = {0, 0, 0};
+    for (ptrdiff_t i = 0; i < looks; i++) {
+        picture p;
+        if (image_probe(PETSC_COMM_SELF, inputs_at(source->inputs, i * source->inputs->count / looks),
+                        source->reading, &p))
+            continue;
+        const double pixels = (double)(p.rows * p.columns),
+                     part = (double)(PetscMin(p.rows, CACHE_SIDE) * PetscMin(p.columns, CACHE_SIDE));
+        bytes.kept += sizeof(float) * part / (double)looks;
+        bytes.reading = fmax(bytes.reading, 8 * pixels + fmax(8 * pixels, p.reading_bytes));
+        bytes.changing = fmax(bytes.changing, 28 * part);
+    }
+    return bytes;
+}
+
+PetscErrorCode image_cache_forecast(const image_source *source, cached_image_bytes *each)
+{
+    if (comm_rank(source->comm) == 0)
+        *each = measure_some(source);
+    PetscCallMPI(MPI_Bcast(each, sizeof *each, MPI_BYTE, 0, source->comm));
+    return PETSC_SUCCESS;
+}
+
+double image_cache_bytes(cached_image_bytes each, ptrdiff_t count)
+{
+    return fmin(each.kept * (double)count, (double)sizeof(float) * CACHE_IMAGES * CACHE_SIDE * CACHE_SIDE);
+}
+
+/* Each rank reads and changes its share, and then gets the rest. */
+double image_cache_peak_bytes(cached_image_bytes each, ptrdiff_t count, int ranks, PetscBool keeps_both)
+{
+    const double all = image_cache_bytes(each, count), share = fmin(all, all / ranks + each.kept);
+    const double working = share + fmax(each.reading, all + each.changing);
+    return fmax(working, keeps_both ? 2 * all : all);
+}
+
 PetscErrorCode image_cache_change(MPI_Comm comm, const image_cache *from, plane_change *change,
                                   const void *context, image_cache *to)
 {

@@ -43,11 +43,18 @@ PetscErrorCode image_cache_load_spread(const image_source *source, ptrdiff_t fir
                                        image_cache *cache);
 void image_cache_release(image_cache *cache);
 
-/** The most that a cache from this many inputs takes on each rank. */
-static inline double image_cache_bytes(ptrdiff_t inputs)
-{
-    return 4.0 * CACHE_SIDE * CACHE_SIDE * (double)PetscMin(inputs, CACHE_IMAGES);
-}
+/** What one image takes in a cache, on average; and the most that it takes to read one, and to change one. */
+typedef struct {
+    double kept, reading, changing;
+} cached_image_bytes;
+
+/** From the headers of some inputs. Collective. */
+PetscErrorCode image_cache_forecast(const image_source *source, cached_image_bytes *each);
+
+/** On each rank: a cache of so many images; and the most while it is loaded and changed, into a second cache
+ * if it `keeps_both`. */
+double image_cache_bytes(cached_image_bytes each, ptrdiff_t count);
+double image_cache_peak_bytes(cached_image_bytes each, ptrdiff_t count, int ranks, PetscBool keeps_both);
 
 /** Changes a plane in place. */
 typedef PetscErrorCode plane_change(const void *context, ptrdiff_t number, grey_plane *image);

@@ -257,6 +257,7 @@ static PetscErrorCode declare(model *m)
     display_declare(model_add(m, "display", 1, NULL));
     stage *s = model_add(m, "whitening", 1, "layer1");
     linear_declare(s, &m->image, &whitening);
+    s->bytes = fourier_filter_bytes(&m->image, PETSC_FALSE);
     s->why_not_invertible = "whitening removes the mean and the finest detail";
     declare_patchwise(m, model_add(m, "retina", 2, "layer2"), &retina, "nodes", front.dimension);
     if (m->layer < 3)
@@ -265,7 +266,7 @@ static PetscErrorCode declare(model *m)
     const ptrdiff_t atoms = model_trained(m, "dictionary")->rows;
     s = model_add(m, "code", 3, "layer3");
     declare_patchwise(m, s, &codes, "atoms", atoms);
-    s->bytes = comm_size(m->comm) * lasso_bytes(atoms, front.dimension);
+    s->bytes = lasso_bytes(atoms, front.dimension);
     return PETSC_SUCCESS;
 }
 

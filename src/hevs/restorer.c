@@ -136,6 +136,14 @@ PetscErrorCode restorer_create(restorer *r, const double *fields, const image_ca
     return code;
 }
 
+/* Its training patches and their signals are shared out. The dictionary and the decoders are square in the
+ * patch. */
+double restorer_bytes(ptrdiff_t side, ptrdiff_t nodes, int ranks)
+{
+    const double pixels = (double)(side * side), n = (double)nodes;
+    return 8 * (PATCHES * (pixels + n) / ranks + 20 * n * (n + pixels));
+}
+
 void restorer_destroy(restorer *r)
 {
     dictionary_destroy(&r->layer3);

@@ -44,4 +44,7 @@ PetscErrorCode restoration_apply(const restoration *d, grey_plane *image);
 /** The gain from an observed pixel to the clean one (Han's Eq. 4), about the image's mean. Not collective. */
 double restorer_gain(const restorer *r, double snr);
 
+/** What one keeps on each rank. */
+double restorer_bytes(ptrdiff_t side, ptrdiff_t nodes, int ranks);
+
 #endif

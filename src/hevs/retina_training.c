@@ -14,13 +14,17 @@ static PetscErrorCode observe(const void *context, ptrdiff_t number, grey_plane 
 }
 
 /* The solve holds two matrices over the nodes, and there are three copies of the weights. */
-PetscErrorCode retina_training_plan(model *m, ptrdiff_t images, hevs_front *front, double *bytes)
+PetscErrorCode retina_training_plan(model *m, const image_source *images, hevs_front *front, double *bytes)
 {
     const double nodes = PetscSqr(parameter_of(&m->parameters, "retina", "nodes", 0));
     CHECK_INPUT(nodes > 0, "retina.nodes is 0, so there is no retina to train");
     model_forget(m);
     PetscCall(hevs_front_size(m, front));
-    *bytes = 2 * image_cache_bytes(images) + 8 * nodes * (2 * nodes + 3 * (double)front->pixels);
+    cached_image_bytes each;
+    PetscCall(image_cache_forecast(images, &each));
+    *bytes =
+        image_cache_peak_bytes(each, images->inputs->count, comm_planned_size(images->comm), PETSC_TRUE) +
+        8 * nodes * (2 * nodes + 3 * (double)front->pixels);
     return PETSC_SUCCESS;
 }
 

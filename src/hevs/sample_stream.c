@@ -227,18 +227,31 @@ static PetscErrorCode open_images(sample_stream *s)
     s->source = (signal_source){draw_patches, s};
     s->cached = -1;
     s->images.least_side = s->front.side;
-    return PETSC_SUCCESS;
+    return image_cache_forecast(&s->images, &s->image_bytes);
 }
 
-/* The retina's solve and the principal components each hold about three square matrices. */
-double sample_stream_bytes(const sample_stream *s)
+/* The retina's solve and the principal components each hold about three square matrices. A single cache is
+ * loaded before anything is learned. */
+double sample_stream_bytes(const sample_stream *s, ptrdiff_t batches, ptrdiff_t batch, double learner_bytes)
 {
     const double n = (double)s->whole_dimension, pixels = (double)s->front.pixels;
     const int squares =
         s->dimension < s->whole_dimension || parameter_of(&s->model->parameters, "retina", "nodes", 0) > 0;
     if (s->from_table)
-        return s->table.held ? 8.0 * (double)(s->table.own.count * s->table.columns) : 0;
-    return image_cache_bytes(s->images.inputs->count) + 8 * n * (HELD_OUT + squares * (2 * n + pixels));
+        return learner_bytes +
+               (s->table.held ? 8.0 * (double)(slab_block(s->table.rows, comm_planned_size(s->images.comm)) *
+                                               s->table.columns)
+                              : 0);
+    sample_stream planned = *s;
+    plan_caches(&planned, batches, batch);
+    const ptrdiff_t count = quotient_up(planned.training_images, planned.caches),
+                    spare = PetscMin(HELD_OUT_IMAGES, s->images.inputs->count / planned.spacing);
+    const int ranks = comm_planned_size(s->images.comm);
+    const double cache = image_cache_bytes(s->image_bytes, count), held_out = 8 * n * HELD_OUT;
+    const double loading = image_cache_peak_bytes(s->image_bytes, count, ranks, PETSC_FALSE);
+    const double holding_out = spare ? image_cache_peak_bytes(s->image_bytes, spare, ranks, PETSC_FALSE) : 0;
+    const double learning = learner_bytes + (planned.caches > 1 ? loading : cache);
+    return 8 * n * squares * (2 * n + pixels) + fmax(loading, held_out + fmax(cache + holding_out, learning));
 }
 
 PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdiff_t batch)

@@ -24,6 +24,7 @@ typedef struct {
     sample_table table;
 
     hevs_front front;
+    cached_image_bytes image_bytes;
     image_cache cache;
     ptrdiff_t training_images;
     ptrdiff_t caches, cached; /* how many caches those fill, and the number of the one in hand */
@@ -39,7 +40,7 @@ PetscErrorCode sample_stream_open(const model *m, const image_source *images, co
 void sample_stream_close(sample_stream *s);
 
 /** What it takes on each rank. Not collective. */
-double sample_stream_bytes(const sample_stream *s);
+double sample_stream_bytes(const sample_stream *s, ptrdiff_t batches, ptrdiff_t batch, double learner_bytes);
 
 /** The fewest batches that reach every image. Not collective. */
 ptrdiff_t sample_stream_least_batches(const sample_stream *s, ptrdiff_t batch);

@@ -65,7 +65,7 @@ void dictionary_training_close(dictionary_training *t)
 
 double dictionary_training_bytes(const dictionary_training *t)
 {
-    return dictionary_bytes(&t->learner) + sample_stream_bytes(&t->samples);
+    return sample_stream_bytes(&t->samples, t->batches, t->learner.batch, dictionary_bytes(&t->learner));
 }
 
 PetscErrorCode dictionary_training_prepare(dictionary_training *t)
@@ -217,7 +217,7 @@ static PetscErrorCode train_retina(model *m, image_source images, ptrdiff_t patc
     image_cache clean = {0};
     hevs_front front = {0};
     double unused;
-    PetscCall(retina_training_plan(m, images.inputs->count, &front, &unused));
+    PetscCall(retina_training_plan(m, &images, &front, &unused));
     images.least_side = front.side;
     PetscErrorCode code = hevs_front_create(m->comm, m, &front);
     if (!code)

@@ -14,7 +14,7 @@ string hevs_plain_settings(int side);
 
 /** Drops what the model has learned, and gives the size of its retina and what training that takes on each
  * rank. Refuses a model without nodes. */
-PetscErrorCode retina_training_plan(model *m, ptrdiff_t images, hevs_front *front, double *bytes);
+PetscErrorCode retina_training_plan(model *m, const image_source *images, hevs_front *front, double *bytes);
 
 /** Gives the model `front`'s weights, each pixel's scaled by its gain from the eye's image to the clean one.
  */

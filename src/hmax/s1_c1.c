@@ -233,7 +233,7 @@ static PetscErrorCode begin(stage *s, const stage_kind *kind, const hmax_plan *p
     const visual_field *f = &plan->field;
     const gabor_shape largest = hmax_filter(plan, 2 * plan->bands - 1);
     const ptrdiff_t least = PetscMax(largest.size, s->layer == 2 ? plan->pool + 2 * (plan->bands - 1) : 0);
-    const double grown = (double)(2 * simple_cells_reach(f, largest)), ranks = comm_size(s->in.comm);
+    const double grown = (double)(2 * simple_cells_reach(f, largest));
     CHECK_INPUT(
         PetscMin(f->rows, f->columns) >= least,
         "the image is too small at %td x %td pixels for the largest filter and pool, of %td; lower s1.bands",
@@ -241,12 +241,15 @@ static PetscErrorCode begin(stage *s, const stage_kind *kind, const hmax_plan *p
     s->kind = kind;
     s->recipe = plan;
     s->out = layout_empty(s->in.comm, 1);
-    s->bytes =
-        32 * (double)f->columns * ((double)f->rows + ranks * (grown + fmin(STRIP, (double)f->rows) * 2)) +
-        ranks * plan->bands *
-            (grown * 8e4 + (grown > (double)largest.size
-                                ? 3 * pow(fmin(grown, (double)PetscMin(f->rows, f->columns)), 3)
-                                : 0));
+
+    /* The rows that filters reach are held three times over, and a strip of responses for each orientation.
+     */
+    const double all = (double)f->rows, own = all / comm_planned_size(s->in.comm);
+    const double strip = s->layer == 2 ? fmin(STRIP, fmin(all, own + grown / 2)) : own;
+    const double wide_filters =
+        grown > (double)largest.size ? 3 * pow(fmin(grown, (double)PetscMin(f->rows, f->columns)), 3) : 0;
+    s->bytes = 8 * (double)f->columns * (3 * fmin(all, own + grown) + S1_ORIENTATIONS * strip) +
+               plan->bands * (grown * 7e4 + wide_filters);
     return PETSC_SUCCESS;
 }
 

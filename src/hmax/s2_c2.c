@@ -303,9 +303,9 @@ static PetscErrorCode begin(stage *s, const stage_kind *kind, const hmax_plan *p
     s->kind = kind;
     s->recipe = plan;
     s->out = layout_empty(s->in.comm, 1);
-    s->bytes = 8.0 * (double)layout_global_size(&s->in) + 80.0 * (double)(finest->rows * finest->columns) +
-               12.0 * comm_size(s->in.comm) *
-                   (double)(total_of(plan) * length_of(&plan->prototypes[plan->sizes - 1]));
+    s->bytes = 8 * layout_most(&s->in) +
+               80.0 * (double)((layout_most_rows(&s->in, 0) + side) * finest->columns) +
+               12.0 * (double)(total_of(plan) * length_of(&plan->prototypes[plan->sizes - 1]));
     return PETSC_SUCCESS;
 }
 

@@ -33,6 +33,17 @@ static size_t padded(size_t bytes)
     return (bytes + ROW_PADDING - 1) / ROW_PADDING * ROW_PADDING;
 }
 
+/* The extra cache line keeps rows whose length is a power of two out of each other's cache sets. */
+size_t blur_stride_for(const layout_group *group, size_t value_size)
+{
+    return padded(group->columns * value_size) + 64;
+}
+
+static int radius_of(double sigma, int radius)
+{
+    return radius ? radius : (int)ceil(4 * sigma);
+}
+
 static PetscErrorCode make_taps(blur *b, double sigma)
 {
     const int count = 2 * b->radius + 2 * BLUR_ROWS - 1;
@@ -101,12 +112,9 @@ PetscErrorCode blur_create(const layout *shape, int group_index, double sigma, i
     const layout_group *group = &shape->group[group_index];
     blur *b;
     PetscCall(memory_allocate(sizeof *b, &b));
-    *b = (blur){.group = *group,
-                .edges = shape->boundary,
-                .rows = precision,
-                .radius = radius ? radius : (int)ceil(4 * sigma)};
-    /* The extra cache line keeps rows whose length is a power of two out of each other's cache sets. */
-    b->stride = padded(group->columns * precision->size) + 64;
+    *b = (blur){
+        .group = *group, .edges = shape->boundary, .rows = precision, .radius = radius_of(sigma, radius)};
+    b->stride = blur_stride_for(group, precision->size);
     PetscCall(make_taps(b, sigma));
     if (group->planes > 1 && sigma_orientation > 0)
         PetscCall(make_mixing(b, sigma_orientation));
@@ -119,6 +127,15 @@ PetscErrorCode blur_create(const layout *shape, int group_index, double sigma, i
     PetscCall(memory_allocate(b->stride, &b->result));
     *result = b;
     return PETSC_SUCCESS;
+}
+
+double blur_bytes(const layout *shape, int group, double sigma, int radius, size_t value_size)
+{
+    const layout_group *g = &shape->group[group];
+    const ptrdiff_t reach = 2 * (ptrdiff_t)radius_of(sigma, radius);
+    const double rows = (double)PetscMin(layout_most_rows(shape, group), 2 * reach + BLUR_ROWS) +
+                        halo_rows_kept(shape->comm, g->rows, reach);
+    return ((rows + 1) * g->planes + BLUR_ROWS + 1) * (double)blur_stride_for(g, value_size);
 }
 
 void blur_destroy(blur *b)

@@ -30,7 +30,11 @@ PetscErrorCode blur_create(const layout *shape, int group, double sigma, int rad
                            const row_kernels *precision, blur **result);
 void blur_destroy(blur *b);
 
+/** Its memory on the fullest rank, for values of this size. */
+double blur_bytes(const layout *shape, int group, double sigma, int radius, size_t value_size);
+
 size_t blur_stride(const blur *b);
+size_t blur_stride_for(const layout_group *group, size_t value_size);
 
 /** Collective among neighbours. */
 PetscErrorCode blur_run(blur *b, const blur_client *client);

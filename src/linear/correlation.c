@@ -25,8 +25,9 @@ struct correlator {
 double correlator_bytes(const layout *shape, int group, kernel_view size)
 {
     const layout_group *g = &shape->group[group];
-    const double margins = 6.0 * (double)size.rows * comm_size(shape->comm);
-    return 8 * ((double)g->rows + margins) * (double)(g->columns + 2 * size.columns);
+    const double rows = (double)(layout_most_rows(shape, group) + 2 * size.rows) +
+                        2 * halo_rows_kept(shape->comm, g->rows, size.rows - 1);
+    return 8 * rows * (double)(g->columns + 2 * size.columns);
 }
 
 PetscErrorCode correlator_create(const layout *shape, int group, kernel_view size, correlator **result)

@@ -27,7 +27,7 @@ void correlator_apply(const correlator *c, kernel_view kernel, double *out);
  * Collective among neighbours. */
 PetscErrorCode correlator_add_transposed(correlator *c, kernel_view kernel, const double *in, double *out);
 
-/** What one holds for a plane of this size, over all ranks. */
+/** What one holds for a plane of this size, on the fullest rank. */
 double correlator_bytes(const layout *shape, int group, kernel_view size);
 
 #endif

@@ -235,3 +235,11 @@ PetscErrorCode fourier_filter_differentiate(Mat filter, Vec in, Vec adjoint, fil
     memory_release(x.fy);
     return PETSC_SUCCESS;
 }
+
+double fourier_filter_bytes(const layout *image, PetscBool oriented)
+{
+    double gain = oriented ? 4 : 2; /* bytes for each value of the image */
+    if (image->boundary == BOUNDARY_MIRROR)
+        gain = 8;
+    return fft_bytes(image->comm, image->group[0].rows, image->group[0].columns) + gain * layout_most(image);
+}

@@ -28,4 +28,7 @@ PetscErrorCode fourier_filter_differentiate(Mat filter, Vec in, Vec adjoint, fil
 PetscErrorCode fourier_filter_create_oriented(const layout *image, filter_gains *gains, const void *context,
                                               Mat *filter);
 
+/** The memory of a filter on its fullest rank. */
+double fourier_filter_bytes(const layout *image, PetscBool oriented);
+
 #endif

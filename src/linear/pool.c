@@ -98,14 +98,47 @@ static PetscErrorCode create(const layout *shape, pool_shape widths, const row_k
     return PETSC_SUCCESS;
 }
 
+static PetscBool are_alike(pool_shape a, pool_shape b)
+{
+    return (PetscBool)(a.first == b.first && a.levels == b.levels && a.sigma == b.sigma &&
+                       a.radius == b.radius && a.kernel.weights == b.kernel.weights &&
+                       a.sigma_orientation == b.sigma_orientation && a.sigma_scale == b.sigma_scale);
+}
+
+/* Coupled scales keep two copies of every level but the finest, each with a row or two of its neighbours. */
+static double pool_bytes(const layout *shape, pool_shape p)
+{
+    double bytes = 0;
+    for (int g = p.first; g < p.first + p.levels; g++) {
+        const layout_group *group = &shape->group[g];
+        const double row = (double)blur_stride_for(group, sizeof(double)),
+                     own = (double)layout_most_rows(shape, g);
+        if (p.kernel.weights)
+            return correlator_bytes(shape, g, p.kernel) + 2 * own * row;
+        bytes += blur_bytes(shape, g, p.sigma, p.radius, sizeof(double));
+        if (g > p.first)
+            bytes += 2 * (own + halo_rows_kept(shape->comm, group->rows, 1)) * group->planes * row;
+    }
+    return bytes;
+}
+
+double pool_bank_bytes(const layout *shape, const pool_shape *pools, int count)
+{
+    double bytes = 0;
+    for (int i = 0; i < count; i++) {
+        int first_alike = 0;
+        while (!are_alike(pools[first_alike], pools[i]))
+            first_alike++;
+        if (first_alike == i)
+            bytes += pool_bytes(shape, pools[i]);
+    }
+    return bytes;
+}
+
 PetscErrorCode pool_bank_get(pool_bank *bank, pool_shape shape, const row_kernels *precision, pool **result)
 {
     for (pool *p = bank->newest; p; p = p->older)
-        if (p->rows == precision && p->shape.first == shape.first && p->shape.levels == shape.levels &&
-            p->shape.sigma == shape.sigma && p->shape.radius == shape.radius &&
-            p->shape.kernel.weights == shape.kernel.weights &&
-            p->shape.sigma_orientation == shape.sigma_orientation &&
-            p->shape.sigma_scale == shape.sigma_scale) {
+        if (p->rows == precision && are_alike(p->shape, shape)) {
             *result = p;
             return PETSC_SUCCESS;
         }

@@ -55,4 +55,7 @@ typedef struct {
 PetscErrorCode pool_bank_get(pool_bank *bank, pool_shape shape, const row_kernels *precision, pool **result);
 void pool_bank_clear(pool_bank *bank);
 
+/** The memory of a bank of these pools in double precision, on the fullest rank. */
+double pool_bank_bytes(const layout *shape, const pool_shape *pools, int count);
+
 #endif

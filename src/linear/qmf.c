@@ -238,3 +238,18 @@ PetscErrorCode qmf_create(const layout *image, const layout *bands, double gain,
     PetscCall(operator_create(image, bands, (operator_actions){analyse, transpose, destroy}, p, analysis));
     return operator_create(bands, image, (operator_actions){.apply = synthesize}, p, synthesis);
 }
+
+/* Each level has its low-pass and the filters of each row and column, and borrows rows of what it splits and
+ * of its four parts. */
+double qmf_bytes(const layout *image, const layout *bands)
+{
+    double values = 0;
+    for (int e = 0; e + 1 < bands->groups; e++) {
+        const layout_group *g = &bands->group[e];
+        values += ((double)layout_most_rows(bands, e) + 2 * halo_rows_kept(image->comm, 2 * g->rows, TAPS) +
+                   4 * halo_rows_kept(image->comm, g->rows, TAPS / 2)) *
+                  (double)g->columns;
+        values += 2.0 * FORMS * TAPS * (double)(g->rows + g->columns);
+    }
+    return 8 * values;
+}

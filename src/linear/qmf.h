@@ -24,4 +24,7 @@ band_size qmf_band_size(const layout *image, int group, int plane);
 PetscErrorCode qmf_create(const layout *image, const layout *bands, double gain, Mat *analysis,
                           Mat *synthesis);
 
+/** Its memory on the fullest rank. */
+double qmf_bytes(const layout *image, const layout *bands);
+
 #endif

@@ -196,3 +196,19 @@ PetscErrorCode steerable_create(const layout *image, const layout *bands, Mat *r
     PetscCall(memory_allocate(spectrum_bytes(p), &p->spectrum));
     return operator_create(image, bands, (operator_actions){analyse, synthesise, destroy}, p, result);
 }
+
+/* Each level has a mask and, but for the finest scale, a transform. Mirrored edges double the masks, and take
+ * a plane beside the spectrum. */
+double steerable_bytes(const layout *image, const layout *bands)
+{
+    const int copies = image->boundary == BOUNDARY_MIRROR ? 2 : 1;
+    double bytes = 8 * copies * layout_most_of_channel(image);
+    for (int g = 0; g < bands->groups; g++) {
+        const layout_group *band = &bands->group[g];
+        bytes +=
+            4.0 * copies * (double)(band->rows * slab_block(band->columns, comm_planned_size(image->comm)));
+        if (g != 1)
+            bytes += fft_bytes(image->comm, band->rows, band->columns);
+    }
+    return bytes;
+}

@@ -26,4 +26,7 @@ static inline double steerable_frequency(double pixels_per_degree, int group)
 /** Collective. */
 PetscErrorCode steerable_create(const layout *image, const layout *bands, Mat *result);
 
+/** Its memory on the fullest rank. */
+double steerable_bytes(const layout *image, const layout *bands);
+
 #endif

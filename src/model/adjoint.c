@@ -36,10 +36,10 @@ PetscErrorCode trace_release(model_trace *trace)
 /* A Jacobian holds up to three vectors of its stage's size. */
 double trace_bytes(const model *m)
 {
-    double values = (double)layout_global_size(&m->image);
+    double values = layout_most(&m->image);
     for (int i = 0; i < m->stages; i++)
-        values += (double)layout_global_size(&m->stage[i].out);
-    return 8 * (values + 4 * (double)layout_global_size(model_response_shape(m)));
+        values += layout_most(&m->stage[i].out);
+    return 8 * (values + 4 * layout_most(model_response_shape(m)));
 }
 
 /* Both steps go down. A Gaussian is cut at ceil(4 sigma) samples, so a step up from a round width would add a

@@ -27,7 +27,7 @@ PetscErrorCode trace_backward(const model_trace *trace, Vec adjoint, const param
 
 PetscErrorCode trace_release(model_trace *trace);
 
-/** What a trace of a declared model takes over all ranks. Not collective. */
+/** What a trace of a declared model takes on the fullest rank. Not collective. */
 double trace_bytes(const model *m);
 
 /** Gives this rank's part of a number under other parameters. */

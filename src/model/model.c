@@ -195,7 +195,7 @@ static double scratch_bytes(const model *m)
         if (!layout_equal(&s->in, &s->out))
             copies = 0;
         if (copies == 0 || (copies == 1 && !s->kind->in_place)) {
-            bytes += 8.0 * (double)layout_global_size(&s->out);
+            bytes += 8.0 * layout_most(&s->out);
             copies++;
         }
     }

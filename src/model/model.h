@@ -173,7 +173,7 @@ double model_pixels_per_degree(const model *m);
 /** The parameters that a fit of a declared model frees unless told otherwise, with commas between. */
 string model_fitted_keys(const model *m);
 
-/** What the stages and their scratch vectors take over all ranks, without the image and the response. */
+/** What the stages and their scratch vectors take on the fullest rank, without the image and the response. */
 double model_bytes(const model *m);
 
 /** Why a declared model has no inverse; NULL if it has one. */

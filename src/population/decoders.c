@@ -18,8 +18,9 @@ typedef struct {
 double decoders_bytes(const neurons *n, int ranks)
 {
     const double count = (double)n->count, pixels = (double)(n->side * n->side);
-    return 8 *
-           ((count * (count + pixels) + PATCH_BATCH * (count + pixels)) / ranks + 2 * PATCH_BATCH * pixels);
+    return 8 * ((count * (count + pixels) + PATCH_BATCH * (count + pixels)) / ranks +
+                2 * PATCH_BATCH * pixels) +
+           1.5 * DENSE_WORK_BYTES;
 }
 
 static PetscErrorCode next_batch(regression *r, ptrdiff_t index)

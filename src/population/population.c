@@ -153,7 +153,7 @@ static PetscErrorCode declare(model *m)
     add_stage(m, &decoders, "decoded", 3, &decoded);
 
     /* Decoding copies the rates. */
-    m->stage[m->stages - 1].bytes = 8.0 * (double)layout_global_size(&each);
+    m->stage[m->stages - 1].bytes = 8.0 * layout_most(&each);
     return PETSC_SUCCESS;
 }
 

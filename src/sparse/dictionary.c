@@ -5,7 +5,8 @@
 
 double dictionary_bytes(const dictionary *d)
 {
-    const double n = (double)d->coder.atoms, size = (double)d->coder.dimension, ranks = comm_size(d->comm);
+    const double n = (double)d->coder.atoms, size = (double)d->coder.dimension,
+                 ranks = comm_planned_size(d->comm);
     const double statistics = 8 * n * (n + size) / ranks;
     return lasso_bytes(d->coder.atoms, d->coder.dimension) + 16 * n * size +
            (d->update == UPDATE_DUAL ? 3 : 2) * statistics +

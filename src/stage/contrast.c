@@ -11,9 +11,10 @@ const parameter contrast_parameters[] = {
     {"sigma_c", "degrees", {0.066, 0.066, 0.066}, 0, 2, 0, "width of the mean that divides"},
     {0}};
 
+static const char *const widths[MEANS] = {"sigma_a", "sigma_b", "sigma_c"};
+
 static PetscErrorCode prepare(stage *s)
 {
-    static const char *const widths[MEANS] = {"sigma_a", "sigma_b", "sigma_c"};
     PetscCall(memory_allocate(sizeof(contrast_data), &s->data));
     contrast_data *d = s->data;
     d->bank.shape = s->in;
@@ -111,6 +112,22 @@ static void release(void *data)
     memory_release(d);
 }
 
+/* Follows contrast_sweep, which touches a plane only for a mean that it has to store. */
+static double bytes_held(const stage *s)
+{
+    pool_shape pools[3 * MEANS];
+    int stores_a = 0, stores_b = 0, count = 0;
+    for (int c = 0; c < s->in.channels; c++) {
+        const pool_shape *own = pools + count;
+        for (int m = 0; m < MEANS; m++)
+            pools[count++] = (pool_shape){.levels = 1, .sigma = stage_pixels(s, widths[m], c)};
+        stores_a |= c > 0 || own[MEAN_A].sigma != own[MEAN_C].sigma;
+        stores_b |=
+            own[MEAN_B].sigma != own[MEAN_A].sigma && (c > 0 || own[MEAN_B].sigma != own[MEAN_C].sigma);
+    }
+    return pool_bank_bytes(&s->in, pools, count) + 8 * (stores_a + stores_b) * layout_most_of_channel(&s->in);
+}
+
 static PetscErrorCode declare(stage *s)
 {
     static const inverse_method methods[] = {{"chebyshev", contrast_chebyshev, 8, PER_CHANNEL},
@@ -128,10 +145,7 @@ static PetscErrorCode declare(stage *s)
     s->kind = &kind;
     s->needs_light = PETSC_TRUE;
     s->precision = 5e-2;
-    if (s->in.channels > 1)
-        s->bytes = 8.0 * (double)s->in.global_channel_size;
-    else
-        s->bytes = 0;
+    s->bytes = bytes_held(s);
     for (int c = 0; c < s->in.channels; c++) {
         const double alpha1 = stage_parameter(s, "alpha1", c);
         s->magnification = fmax(s->magnification, 1 / alpha1);

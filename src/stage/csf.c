@@ -1,5 +1,6 @@
 /* Contrast sensitivity: a filter on each of the opponent channels A, T and D. */
 #include "linear/csf.h"
+#include "linear/fourier_filter.h"
 #include "stage/linear.h"
 #include "stage/registry.h"
 
@@ -24,8 +25,7 @@ static PetscErrorCode declare(stage *s)
     static const linear_recipe recipe = {.make = make, .make_regularized = make_regularized};
     PetscCall(stage_require_image(s));
     linear_declare(s, &s->in, &recipe);
-    s->bytes = (8.0 + (s->in.boundary == BOUNDARY_MIRROR ? 8 : 2) * s->in.channels) *
-               (double)s->in.global_channel_size;
+    s->bytes = fourier_filter_bytes(&s->in, PETSC_FALSE);
 
     /* The sensitivity all but vanishes at the finest oblique frequencies, which leaves the floor. */
     double least_gain = 1e-2;

@@ -1,5 +1,6 @@
 /* Correlation with a user's kernel, or with each of a bank. */
 #include "linear/filter_bank.h"
+#include "linear/fourier_filter.h"
 #include "partition/random.h"
 #include "stage/linear.h"
 #include "stage/registry.h"
@@ -95,8 +96,8 @@ static PetscErrorCode declare(stage *s)
     s->precision = 1e-2;
 
     /* The inverse has a transform, gains for each channel, and a vector between its two factors. */
-    s->bytes = correlator_bytes(&s->in, 0, stage_kernel(s)) +
-               (8.0 + 16 * s->in.channels) * (double)s->in.global_channel_size;
+    s->bytes = correlator_bytes(&s->in, 0, stage_kernel(s)) + fourier_filter_bytes(&s->in, PETSC_TRUE) +
+               8 * layout_most(&s->in);
     return examine_inverse(s);
 }
 

@@ -171,22 +171,6 @@ static PetscErrorCode check_kernel(const stage *s)
     return PETSC_SUCCESS;
 }
 
-/* Coupled scales keep two copies of every level but the finest, and a kernel needs three planes for each
- * group. */
-static double pool_bytes(const stage *s, const normalization_channel *n)
-{
-    double bytes = 0;
-    for (const pool_shape *system = n->system; system < n->system + n->systems; system++) {
-        const layout_group *first = &s->in.group[system->first];
-        if (system->kernel.weights)
-            bytes += correlator_bytes(&s->in, system->first, system->kernel) +
-                     16.0 * (double)(first->rows * first->columns);
-        for (const layout_group *g = first + 1; g < first + system->levels; g++)
-            bytes += 16.0 * (double)(g->planes * g->rows * g->columns);
-    }
-    return bytes;
-}
-
 /* Near saturation the inverse enlarges an error by the pool over b. A pool of 0.2 is typical of a photograph.
  */
 static double magnification_of(const stage *s, const normalization_channel *n)
@@ -224,6 +208,8 @@ PetscErrorCode normalization_declare(stage *s, const normalization_recipe *recip
     s->recipe = recipe;
     s->precision = 0.2;
     s->least_margin = 100;
+    pool_shape pools[3 * LAYOUT_MAX_GROUPS];
+    int count = 0;
     for (int c = 0; c < s->in.channels; c++) {
         normalization_channel n = {0};
         describe(s, c, &n);
@@ -235,8 +221,10 @@ PetscErrorCode normalization_declare(stage *s, const normalization_recipe *recip
             s->why_not_invertible = "with gamma_pool above gamma the response falls again as the input "
                                     "grows, so two inputs look alike; make gamma_pool at most gamma";
         s->magnification = fmax(s->magnification, magnification_of(s, &n));
-        s->bytes = fmax(s->bytes, pool_bytes(s, &n));
+        for (int k = 0; k < n.systems; k++)
+            pools[count++] = n.system[k];
     }
+    s->bytes = pool_bank_bytes(&s->in, pools, count);
     return PETSC_SUCCESS;
 }
 

@@ -233,11 +233,11 @@ PetscErrorCode normalization_guess(stage *s, Vec response, Vec input)
     return invert(s, first_terms, response, &(inverse_request){0}, input, &outcome);
 }
 
-const inverse_method normalization_methods[] = {{"cg", by_fused_cg, 26.5, PER_CHANNEL},
+const inverse_method normalization_methods[] = {{"cg", by_fused_cg, 24, PER_CHANNEL_AND_POOL},
                                                 {"petsc-cg", by_petsc_cg, 56, PER_CHANNEL},
                                                 {"series", by_series, 8, PER_CHANNEL},
                                                 {"analytic", by_dense_solve, 8, PER_ENTRY},
                                                 {0}};
 
 const inverse_method normalization_general_methods[] = {
-    {"newton", by_newton, 104, PER_CHANNEL}, {"series", by_series, 8, PER_CHANNEL}, {0}};
+    {"newton", by_newton, 98, PER_CHANNEL}, {"series", by_series, 8, PER_CHANNEL}, {0}};

@@ -50,7 +50,7 @@ static PetscErrorCode declare_steerable(stage *s)
         steerable_layout(&s->in, PetscMin(s->scales, steerable_scale_limit(&s->in)), s->orientations);
     linear_declare(s, &bands, &recipe);
     s->band = steerable_band;
-    s->bytes = (s->in.boundary == BOUNDARY_MIRROR ? 48.0 : 28.0) * (double)s->in.global_channel_size;
+    s->bytes = steerable_bytes(&s->in, &bands);
     return PETSC_SUCCESS;
 }
 
@@ -86,7 +86,7 @@ static PetscErrorCode declare_qmf(stage *s)
     const layout bands = qmf_layout(&s->in, PetscMin(s->scales, qmf_scale_limit(&s->in)));
     linear_declare(s, &bands, &recipe);
     s->band = qmf_band;
-    s->bytes = (3.0 + 8 * (s->in.channels - 1)) * (double)s->in.global_channel_size;
+    s->bytes = qmf_bytes(&s->in, &bands);
     return PETSC_SUCCESS;
 }
 

@@ -157,7 +157,7 @@ static PetscErrorCode declare(stage *s)
     const double nyquist = 0.5;
     PetscCall(stage_require_image(s));
     linear_declare(s, &s->in, &recipe);
-    s->bytes = 8.0 * (1 + s->in.channels) * (double)s->in.global_channel_size;
+    s->bytes = fourier_filter_bytes(&s->in, PETSC_FALSE);
     for (int channel = 0; channel < s->in.channels; channel++) {
         double finest;
         sensitivity(&c, channel, nyquist, &nyquist, 1, &finest);

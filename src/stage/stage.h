@@ -30,9 +30,10 @@ typedef struct {
     stage_inverse *run;
     double bytes; /* of memory while it runs, for each unit of `per` */
     enum {
-        PER_CHANNEL, /* a value of one channel of the response */
-        PER_VECTOR,  /* a value of the whole response */
-        PER_ENTRY    /* an entry of a dense matrix on one channel */
+        PER_CHANNEL,          /* a value of one channel of the response */
+        PER_CHANNEL_AND_POOL, /* the same, beside a copy of the stage's pool in single precision */
+        PER_VECTOR,           /* a value of the whole response */
+        PER_ENTRY             /* an entry of a dense matrix on one channel */
     } per;
 } inverse_method;
 
@@ -125,7 +126,7 @@ struct striate_stage {
     double precision;     /* the residual that its inverse needs, over the error wanted of its input */
     double least_margin;  /* by which that is tightened, even if the stages before it magnify nothing */
     double magnification; /* how much its inverse may enlarge an error of its response */
-    double bytes;         /* that it holds once prepared, over all ranks */
+    double bytes;         /* that it holds once prepared, on the fullest rank */
 
     /** For a pyramid: one of its oriented bands. Scales count from 1. */
     pyramid_band (*band)(const stage *s, int scale, band_direction direction);

@@ -18,6 +18,6 @@ struct striate_samples {
 PetscErrorCode information_check(const striate_samples *table, const striate_options *options);
 
 /** What an estimate takes on each rank, in bytes. */
-double information_rank_bytes(ptrdiff_t rows, int columns, int ranks);
+double information_rank_bytes(ptrdiff_t rows, int columns, int ranks, PetscBool asks_for_neighbours);
 
 #endif

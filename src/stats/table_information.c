@@ -268,17 +268,21 @@ PetscErrorCode information_check(const striate_samples *table, const striate_opt
     return code;
 }
 
-/* The table, the first part and the part in hand; an estimate's copies and checkpoint; the sorting of one
- * column; and the trees of nearest neighbours. */
-double information_rank_bytes(ptrdiff_t rows, int columns, int ranks)
+/* The table; the first part, the part in hand and its passage between ranks; and the larger of
+ * Gaussianization's copies, with those of a checkpoint, and the trees of nearest neighbours, which every rank
+ * has whole. */
+double information_rank_bytes(ptrdiff_t rows, int columns, int ranks, PetscBool asks_for_neighbours)
 {
     const ptrdiff_t parts = table_parts(PetscMax(1, rows), PART_ROWS);
     const double part = (double)rows / (double)parts, row = 8.0 * columns + 1;
-    const int sharing = parts > 1 && columns <= NARROW_COLUMNS ? 1 : ranks;
-    double bytes = row * (double)rows / ranks + part * ((40.0 * columns + 30) / sharing + 48);
+    const int is_by_parts = parts > 1 && columns <= NARROW_COLUMNS, sharing = is_by_parts ? 1 : ranks;
+    const double gaussianizing = ((is_by_parts ? 2 : 4) * row + 20) / sharing;
+    const double neighbours =
+        asks_for_neighbours || columns <= NARROW_COLUMNS ? row / sharing + 1.75 * row : 0;
+    double bytes = row * (double)rows / ranks + part * fmax(gaussianizing, neighbours);
     if (parts > 1)
-        bytes += row * part / ranks + row * part / sharing;
-    return bytes + 12.0 * PetscMin(columns, CHECKED_INFORMATION_COLUMNS) * part;
+        bytes += row * part * (1.0 / ranks + (ranks > 1 ? 2.0 : 1.0) / sharing);
+    return bytes;
 }
 
 PetscErrorCode striate_information(const striate_samples *table, const striate_options *options,

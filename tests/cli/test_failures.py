@@ -56,6 +56,15 @@ def test_a_signal_on_two_ranks_and_a_resume_on_three(striate, command):
     assert np.allclose(outcome(resumed), outcome(striate(*command)), rtol=0, atol=1e-9, equal_nan=True)
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_sigterm_saves_and_stops(striate, ranks):
+    job = start(striate, "invert", "gen:dead-leaves,size=400,count=4", "--ranks", ranks, ranks=1)
+    wait_for(job, Path("work/.striate-run").exists)
+    job.terminate()
+    assert job.wait() == 75
+    assert saves() and '"stopped"' in Path("work/summary.json").read_text()
+
+
 def test_a_rank_is_killed_at_twenty_moments(striate, rng):
     """Every second kill comes as soon as a file is being written."""
     command, during_a_write = ("invert", "gen:dead-leaves,size=160,count=6", "--ranks-per-image", 2), 0
@@ -116,11 +125,29 @@ def test_one_run_at_a_time_in_a_folder(striate):
     wait_for(job, saves)
     job.send_signal(signal.SIGSTOP)
     try:
-        striate.refuses(*INVERT, "--overwrite", out="work", saying=["another run"], ranks=2)
+        striate.refuses(*INVERT, "--overwrite", out="work", saying=["another run", f"process {job.pid} on"], ranks=2)
     finally:
         job.kill()
         job.wait()
     assert striate(*INVERT, out="work").results["max_error"] < 1e-8
+
+
+def test_a_requeued_job_waits_for_the_lock_as_long_as_it_may_run(striate):
+    job = start(striate, *INVERT, *EVERY_STEP, ranks=1)
+    wait_for(job, saves)
+    job.send_signal(signal.SIGSTOP)
+    requeued = {"SLURM_RESTART_COUNT": "1"}
+    try:
+        run = striate(*INVERT, "--max-wall", "2s", out="work", code=75, env=requeued, ranks=2)
+        assert f"held by process {job.pid} on" in run.stderr
+        words = striate.command(*INVERT, "--out", "work")
+        second = subprocess.Popen(words, env={**os.environ, **requeued}, stderr=subprocess.PIPE, text=True)
+        assert "waiting" in second.stderr.readline()
+    finally:
+        job.kill()
+        job.wait()
+    second.communicate()
+    assert second.returncode == 0
 
 
 def test_finished_images_are_not_redone(striate):
@@ -137,6 +164,14 @@ def test_over_tcp_alone(striate, command, team):
     tcp = {"OMPI_MCA_btl": "self,tcp", "OMPI_MCA_btl_tcp_if_include": "lo", "OMPI_MCA_oob_tcp_if_include": "lo"}
     run = striate(*command, "--ranks-per-image", team, ranks=3, env={**tcp, "OMPI_MCA_osc": "^sm"})
     assert np.allclose(outcome(run), outcome(striate(*command)), rtol=0, atol=1e-9, equal_nan=True)
+    assert run.summary["queue"] == ("files" if command is REDUNDANCY and team == 1 else "none")
+
+
+def test_a_ticket_for_several_images_leaves_none_out(striate):
+    command = ("respond", "gen:noise,size=8,channels=1,count=700", "--layer", 1)
+    run = striate(*command, ranks=2, env={"OMPI_MCA_osc": "^sm"})
+    assert run.summary["queue"] == "files" and len(run.table()) == 700
+    assert not list(run.out.glob(".striate-queue*"))
 
 
 def test_a_merge_names_what_is_wrong(striate):

@@ -1,9 +1,11 @@
 #include "partition/fft.h"
 #include "partition/halo.h"
-#include "partition/team.h"
+#include "partition/tickets.h"
+#include "partition/work_queue.h"
 #include "support.h"
 
 #include <complex.h>
+#include <unistd.h>
 
 static void add_one(const void *context, void *own_row, const void *received, size_t row_bytes)
 {
@@ -109,7 +111,7 @@ static void check_queue(int teams, ptrdiff_t items)
     work_queue *queue;
     team t;
     OK(team_create(PETSC_COMM_WORLD, teams, &t));
-    OK(work_queue_create(&t, items, &queue));
+    OK(work_queue_create(&t, items, "absent", &queue));
     for (ptrdiff_t item = 0;;) {
         OK(work_queue_next(queue, &item));
         if (item < 0)
@@ -134,11 +136,39 @@ TEST(every_item_goes_to_one_whole_team)
     }
 }
 
+TEST(every_ticket_is_drawn_once_and_none_is_left_on_the_disk)
+{
+    enum { EACH = 200, MOST_RANKS = 5 };
+    const int ranks = comm_size(PETSC_COMM_WORLD);
+    char folder[] = "/tmp/tickets-XXXXXX";
+    double times_drawn[EACH * MOST_RANKS] = {0};
+    team alone;
+    tickets t;
+    PetscBool usable;
+    assert_true(ranks <= MOST_RANKS && (comm_rank(PETSC_COMM_WORLD) > 0 || mkdtemp(folder)));
+    MPI_Bcast(folder, sizeof folder, MPI_CHAR, 0, PETSC_COMM_WORLD);
+    OK(team_create(PETSC_COMM_WORLD, ranks, &alone));
+    OK(tickets_open(&alone, "absent", &t, &usable));
+    assert_false(usable);
+    OK(tickets_open(&alone, folder, &t, &usable));
+    assert_true(usable);
+    for (ptrdiff_t i = 0, ticket = -1; i < EACH; i++) {
+        OK(tickets_draw(&t, ticket, &ticket));
+        times_drawn[ticket]++;
+    }
+    OK(tickets_close(&t));
+    OK(comm_sum(PETSC_COMM_WORLD, times_drawn, COUNT(times_drawn)));
+    for (int i = 0; i < EACH * ranks; i++)
+        assert_true(times_drawn[i] == 1);
+    assert_true(comm_rank(PETSC_COMM_WORLD) > 0 || rmdir(folder) == 0);
+    OK(team_destroy(&alone));
+}
+
 TEST(small_images_get_teams_of_one_and_a_huge_one_gets_every_rank)
 {
-    assert_int_equal(team_choose_count(8, 1000, 1e6, 1e9), 8);
-    assert_int_equal(team_choose_count(8, 1, 1e6, 1e9), 1);
-    assert_int_equal(team_choose_count(8, 1000, 3e9, 1e9), 2);
+    assert_int_equal(team_choose_count(8, 1000, 1), 8);
+    assert_int_equal(team_choose_count(8, 1, 1), 1);
+    assert_int_equal(team_choose_count(8, 1000, 3), 2);
 }
 
 TEST(draws_do_not_depend_on_the_partition_and_are_standard_normal)
@@ -174,6 +204,7 @@ TEST(an_error_on_one_rank_reaches_all)
 TEST_MAIN(cmocka_unit_test(halos_may_be_thicker_than_slabs_and_wrap_many_times),
           cmocka_unit_test(both_engines_equal_the_direct_fourier_sum),
           cmocka_unit_test(every_item_goes_to_one_whole_team),
+          cmocka_unit_test(every_ticket_is_drawn_once_and_none_is_left_on_the_disk),
           cmocka_unit_test(small_images_get_teams_of_one_and_a_huge_one_gets_every_rank),
           cmocka_unit_test(draws_do_not_depend_on_the_partition_and_are_standard_normal),
           cmocka_unit_test(an_error_on_one_rank_reaches_all))

@@ -132,7 +132,7 @@ static PetscErrorCode check_pair(dataset *d)
 
 static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
-    PetscCall(comparison_cost(d, m, bytes));
+    PetscCall(comparison_cost_with_map(d, m, bytes));
     if (option_given(&d->run->options, "--gradient"))
         *bytes += trace_bytes(m);
     return PETSC_SUCCESS;

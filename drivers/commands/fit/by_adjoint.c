@@ -18,7 +18,7 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
     const joint_fit *f = d->context;
     const double crop = (double)(f->crop * f->crop), pixels = (double)m->image.global_channel_size;
-    const double traces = 2 * trace_bytes(m) + 16.0 * (double)layout_global_size(model_response_shape(m));
+    const double traces = 2.5 * trace_bytes(m) + 16.0 * layout_most(model_response_shape(m));
     PetscCall(comparison_cost(d, m, bytes));
     if (crop == 0 || crop >= pixels || json_array_size(f->evidence.stimuli) > 0)
         *bytes += traces;

@@ -2,6 +2,7 @@
 #include "commands/invert/study.h"
 
 #include "analysis/invert/regularized.h"
+#include "analysis/quality/fidelity.h"
 #include "partition/memory.h"
 
 const char *decoder_name(decoder d)
@@ -80,7 +81,8 @@ void study_destroy(study *s)
 PetscErrorCode trial_plan(const dataset *d, const model *m, const trial *t, inverse_plan *plan)
 {
     const options *o = &d->run->options;
-    PetscCall(invert_plan(m, t->method, option_number(o, "--tolerance"), d->rank_bytes * d->team_size, plan));
+    PetscCall(invert_plan(m, t->method, option_number(o, "--tolerance"),
+                          d->room.rank_bytes * comm_planned_size(m->comm), plan));
     plan->max_steps = (int)option_number(o, "--max-steps");
     plan->path_steps = (int)fmax(0, option_number(o, "--rk-steps"));
     return PETSC_SUCCESS;
@@ -90,20 +92,21 @@ PetscErrorCode study_cost(const dataset *d, const model *m, double *bytes)
 {
     const study *s = d->context;
     const layout *out = model_response_shape(m);
-    const double image = 8.0 * (double)layout_global_size(&m->image);
+    const double image = 8.0 * layout_most(&m->image);
     double most = s->uses[DECODER_REGULARIZED] ? regularized_bytes(m) : 0;
     if (s->training.count > 0)
-        most += regression_bytes(&m->image, out, (ptrdiff_t)option_number(&d->run->options, "--patches"));
+        most += regression_bytes(&m->image, out, (ptrdiff_t)option_number(&d->run->options, "--patches"),
+                                 (PetscBool)s->uses[DECODER_KERNEL]);
     for (const trial *t = s->trial; t < s->trial + s->count && t->condition == 0; t++) {
         inverse_plan plan;
         if (t->decoder != DECODER_EXACT)
             continue;
         PetscCall(trial_plan(d, m, t, &plan));
         const double truth = strcmp(option_text(&d->run->options, "--method"), "auto") != 0;
-        most = fmax(most, invert_bytes(m, &plan) +
-                              truth * (m->stages * image + 8.0 * (double)layout_global_size(out)));
+        most = fmax(most, invert_bytes(m, &plan) + truth * (m->stages * image + 8.0 * layout_most(out)));
     }
-    *bytes = most + image;
+    *bytes =
+        fmax(most, fidelity_bytes(&m->image)) + (option_given(&d->run->options, "--keep") ? 2 : 1) * image;
     return PETSC_SUCCESS;
 }
 

@@ -37,8 +37,7 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
                 "an image of %td x %td pixels is too small for patches of %td", image->columns, image->rows,
                 patches->side);
     for (const stage *s = m->stage; s < m->stage + m->stages; s++)
-        *bytes = fmax(*bytes, 8.0 * d->team_size *
-                                  (double)(patches->count * response_patch_size(m, s, patches->side)));
+        *bytes = fmax(*bytes, 8.0 * (double)(patches->count * response_patch_size(m, s, patches->side)));
     return PETSC_SUCCESS;
 }
 

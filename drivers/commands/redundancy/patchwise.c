@@ -33,11 +33,15 @@ static PetscErrorCode sample_and_estimate(dataset *d, patch_pairs *pairs, json_t
                 "%s has no gamma, and its own patches", name);
     run_warn_unused(r, (const char *const[]){"--patches", "--jacobian-patch", "--jacobian-patches",
                                              "--beta-factor", NULL});
-    const double bytes = 2 * image_cache_bytes(d->inputs.count) + 200 * count;
+    const image_source images = dataset_images(d);
+    cached_image_bytes each;
+    PetscCall(image_cache_forecast(&images, &each));
+    const double bytes =
+        image_cache_peak_bytes(each, d->inputs.count, comm_planned_size(r->comm), PETSC_TRUE) +
+        80 * count / comm_planned_size(r->comm) + 40 * count;
     PetscCall(dataset_afford(d, bytes));
 
     /* Sampling may still refuse the model or the images, and then the folder has to stay as it was. */
-    const image_source images = dataset_images(d);
     if (option_given(o, "--dry-run"))
         count = 1;
     run_phase(r, PHASE_COMPUTE);

@@ -6,7 +6,8 @@
 #include "run/batch.h"
 
 typedef struct {
-    string region[2];    /* the names of the decoders' regions */
+    string region[2]; /* the names of the decoders' regions */
+    cached_image_bytes training_bytes;
     input_list training; /* empty where each half of the inputs trains for the other */
     decoder_cache decoders;
 } restore_study;

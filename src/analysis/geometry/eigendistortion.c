@@ -53,7 +53,7 @@ static PetscErrorCode check_request(const model *m, striate_extreme which, int c
 PetscErrorCode eigendistortion_bytes(const model *m, int count, double *bytes)
 {
     PetscCall(check_request(m, STRIATE_LEAST_VISIBLE, count));
-    *bytes = 8.0 * (3 * davidson_room(count) + 3 * count + 4) * (double)layout_global_size(&m->image);
+    *bytes = 8.0 * (3 * davidson_room(count) + 3 * count + 4) * layout_most(&m->image);
     return PETSC_SUCCESS;
 }
 

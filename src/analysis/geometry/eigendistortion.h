@@ -14,7 +14,7 @@ enum { MAX_EIGENPAIRS = 32 };
 extern const char *const EXTREME_NAMES[2];
 
 /** Refuses a model whose metric is singular, and more pairs than an image has. Gives what a search for both
- * ends takes over all ranks. Not collective. */
+ * ends takes on the fullest rank. Not collective. */
 PetscErrorCode eigendistortion_bytes(const model *m, int count, double *bytes);
 
 #endif

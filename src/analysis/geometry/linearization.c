@@ -2,6 +2,7 @@
 
 #include "linear/chain.h"
 #include "linear/flatten.h"
+#include "model/adjoint.h"
 #include "partition/random.h"
 
 enum { MAX_STEPS = 3000 };
@@ -20,10 +21,8 @@ PetscErrorCode linearization_check(const model *m, int layer)
 
 double linearization_bytes(const model *m)
 {
-    double bytes = 8.0 * 40 * (double)layout_global_size(&m->image);
-    for (const stage *s = m->stage; s < m->stage + m->stages; s++)
-        bytes += 8.0 * 5.5 * (double)layout_global_size(&s->out);
-    return bytes;
+    const double krylov_vectors = 11;
+    return 2.15 * trace_bytes(m) + 8 * krylov_vectors * layout_most(&m->image);
 }
 
 /* Takes over both matrices. */

@@ -36,7 +36,7 @@ PetscErrorCode linearization_prepare_solves(linearization *t);
 /** Refuses a model that has no Jacobian up to this layer (0 for the last). Not collective. */
 PetscErrorCode linearization_check(const model *m, int layer);
 
-/** Gives what a linearization takes over all ranks. Not collective. */
+/** Gives what a linearization takes on the fullest rank. Not collective. */
 double linearization_bytes(const model *m);
 
 /** These work in place: A, the inverse of A or of its transpose, and the inverse of R'R. The last takes at

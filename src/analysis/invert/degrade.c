@@ -156,7 +156,7 @@ static double mend_one(degradation d, double least, double before, double sign, 
 
 PetscErrorCode degradation_mend(degradation d, const layout *shape, Vec values)
 {
-    double *x, least, before = 0;
+    double *x, least = 0, before = 0;
     if (d.kind == DEGRADE_POOL)
         return sharpen(d, shape, values);
     PetscCall(VecGetArray(values, &x));
@@ -177,7 +177,7 @@ PetscErrorCode degradation_mend(degradation d, const layout *shape, Vec values)
 
 PetscErrorCode degradation_weights(degradation d, const layout *shape, Vec degraded, Vec weights)
 {
-    double least;
+    double least = 0;
     vector_pair pair;
     PetscCall(vector_pair_open(degraded, weights, &pair));
     PetscCall(find_least(shape, pair.in, &least));

@@ -19,14 +19,21 @@ static const inverse_method *method_named(const stage *s, const char *name)
     return NULL;
 }
 
-static double method_bytes(const stage *s, const inverse_method *method)
+/* Over all ranks. */
+static double dense_bytes(const stage *s, const inverse_method *method)
 {
     const double values = (double)s->out.global_channel_size;
+    return method->per == PER_ENTRY ? method->bytes * values * values : 0;
+}
+
+static double method_bytes(const stage *s, const inverse_method *method)
+{
     if (method->per == PER_ENTRY)
-        return method->bytes * values * values;
+        return dense_bytes(s, method) / comm_planned_size(s->out.comm);
     if (method->per == PER_VECTOR)
-        return method->bytes * values * s->out.channels;
-    return method->bytes * values;
+        return method->bytes * layout_most(&s->out);
+    return method->bytes * layout_most_of_channel(&s->out) +
+           (method->per == PER_CHANNEL_AND_POOL ? s->bytes / 2 : 0);
 }
 
 /* A dense solve takes hours long before it fills a large machine, so `paper` gives it up at 128 x 128 pixels.
@@ -38,7 +45,7 @@ static const inverse_method *paper_method(const stage *s, double room)
         return s->kind->methods;
     const inverse_method *first = method_named(s, s->entry->papers[0]),
                          *second = method_named(s, s->entry->papers[1]);
-    if (second && (!first || method_bytes(s, first) > most))
+    if (second && (!first || dense_bytes(s, first) > most))
         return second;
     if (first)
         return first;
@@ -69,12 +76,12 @@ static PetscErrorCode choose_one(const model *m, const char *where, const char *
         const inverse_method *method = plan->method[i] = choose(s, name, room);
         CHECK_INPUT(method, "%s: layer %d (%s) has no method '%s'; it has %s", ARGUMENT("method"), s->layer,
                     s->name, name, method_names(s).text);
-        CHECK_INPUT(method->per != PER_ENTRY || method_bytes(s, method) <= room,
+        CHECK_INPUT(dense_bytes(s, method) <= room,
                     "the image is too large for the analytic inverse of layer %d: its dense matrix of %td x "
                     "%td needs "
                     "%s of memory, and %s is free; use %d=series or %d=auto in its place",
                     s->layer, s->out.global_channel_size, s->out.global_channel_size,
-                    memory_text(method_bytes(s, method)).text, memory_text(room).text, s->layer, s->layer);
+                    memory_text(dense_bytes(s, method)).text, memory_text(room).text, s->layer, s->layer);
         return PETSC_SUCCESS;
     }
     REFUSE("%s: there is no layer '%s' here; the layers are %s", ARGUMENT("method"), where, stages.text);

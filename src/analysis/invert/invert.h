@@ -19,7 +19,7 @@ typedef struct {
 PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance, double room,
                            inverse_plan *plan);
 
-/** The most that any of the plan's methods takes while it runs, over all ranks. */
+/** The most that any of the plan's methods takes while it runs, on the fullest rank. */
 double invert_bytes(const model *m, const inverse_plan *plan);
 
 /** An inverse under way. To resume one, set `stage` and `values` as they were saved. */

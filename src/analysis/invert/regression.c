@@ -59,12 +59,15 @@ PetscBool regression_suits(const regression *r, const layout *image, const layou
                        r->outputs == (ptrdiff_t)image->channels * PATCH_SIDE * PATCH_SIDE);
 }
 
-double regression_bytes(const layout *image, const layout *response, ptrdiff_t samples)
+double regression_bytes(const layout *image, const layout *response, ptrdiff_t samples, PetscBool kernel)
 {
     int summaries;
     const double features = patch_features(image, response, &summaries);
-    return 8 * (features * ((double)samples + 3 * features) + (double)CENTRES * CENTRES +
-                3 * (double)layout_global_size(response));
+    const double outputs = image->channels * PATCH_SIDE * PATCH_SIDE, ranks = comm_planned_size(image->comm);
+    const double solving =
+        fmax(features * features * (1 + 1 / ranks), kernel ? (double)CENTRES * CENTRES / ranks : 0);
+    return 8 * ((double)samples * (features + outputs) / ranks + solving + layout_most(response)) +
+           DENSE_WORK_BYTES;
 }
 
 PetscErrorCode regression_sample(regression *r, const layout *image, Vec light, const layout *response,

@@ -24,7 +24,7 @@ PetscErrorCode regression_train(regression *r, PetscBool kernel);
 PetscErrorCode regression_decode(const regression *r, PetscBool kernel, const layout *response, Vec degraded,
                                  const layout *image, Vec light);
 
-/** What training takes over all ranks. */
-double regression_bytes(const layout *image, const layout *response, ptrdiff_t samples);
+/** What training takes on the fullest rank. */
+double regression_bytes(const layout *image, const layout *response, ptrdiff_t samples, PetscBool kernel);
 
 #endif

@@ -309,6 +309,5 @@ PetscErrorCode regularized_invert(model *m, Vec response, const regularized_requ
 
 double regularized_bytes(const model *m)
 {
-    return 8 * (6 * (double)layout_global_size(model_response_shape(m)) +
-                42 * (double)layout_global_size(&m->image));
+    return 8 * (7 * layout_most(model_response_shape(m)) + 44 * layout_most(&m->image));
 }

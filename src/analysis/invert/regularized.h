@@ -19,7 +19,7 @@ typedef struct {
 PetscErrorCode regularized_invert(model *m, Vec response, const regularized_request *request, Vec image,
                                   striate_outcome *outcome);
 
-/** What it takes over all ranks. */
+/** What it takes on the fullest rank. */
 double regularized_bytes(const model *m);
 
 #endif

@@ -179,3 +179,10 @@ PetscErrorCode fidelity_multiscale(const layout *shape, Vec original, Vec other,
     memory_release(c.luma[1]);
     return PETSC_SUCCESS;
 }
+
+double fidelity_bytes(const layout *shape)
+{
+    layout moments = layout_empty(shape->comm, 1);
+    layout_add(&moments, "moments", MOMENTS, shape->group[0].rows, shape->group[0].columns);
+    return 16 * layout_most_of_channel(shape) + blur_bytes(&moments, 0, 0, WINDOW_RADIUS, sizeof(double));
+}

@@ -18,4 +18,7 @@ PetscErrorCode fidelity_of(const layout *shape, Vec original, Vec other, fidelit
  * that fit, with their weights enlarged to the same sum. Collective. */
 PetscErrorCode fidelity_multiscale(const layout *shape, Vec original, Vec other, double *result);
 
+/** The memory of either on the fullest rank. */
+double fidelity_bytes(const layout *shape);
+
 #endif

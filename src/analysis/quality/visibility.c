@@ -227,3 +227,12 @@ PetscErrorCode visibility_pool(const model *m, const parameters *values, const p
     PetscCall(MatDestroy(&f.filter));
     return VECTORS_DESTROY(&f.energy, &f.summed);
 }
+
+/* The energy before and after its filter, and three planes of the map. */
+double visibility_bytes(const model *m)
+{
+    if (!m->preset->kind->has_visibility)
+        return 0;
+    return 8 * (2 * layout_most(&m->image) + 3 * layout_most_of_channel(&m->image)) +
+           fourier_filter_bytes(&m->image, PETSC_FALSE);
+}

@@ -16,4 +16,7 @@
 PetscErrorCode visibility_pool(const model *m, const parameters *values, const pooling_request *request,
                                double *visibility);
 
+/** Its memory on the fullest rank; 0 for a model without visibility. */
+double visibility_bytes(const model *m);
+
 #endif

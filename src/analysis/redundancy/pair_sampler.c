@@ -7,15 +7,12 @@
 PetscErrorCode pair_sampler_create(pair_statistics *c, pair_sampler *s)
 {
     const model *m = c->dense_model;
-    const string key = string_of("%s.gamma", stage_section(&m->stage[m->stages - 1]));
     *s = (pair_sampler){.statistics = c, .comm = m->comm, .grid = dense_grid_create(m->comm)};
 
-    /* Ranks share a whole image, but take patches in turn. */
+    /* Ranks share a whole image, but each takes its own patches. */
     MPI_Comm comm = c->plan.patch ? PETSC_COMM_SELF : m->comm;
-    for (int i = 0; i < c->plan.gammas; i++) {
-        PetscCall(model_copy(m, comm, &s->variant[i]));
-        PetscCall(parameters_set(&s->variant[i]->parameters, ARGUMENT("gamma"), key.text, c->plan.gamma[i]));
-    }
+    for (int i = 0; i < c->plan.gammas; i++)
+        PetscCall(pair_plan_variant(&c->plan, i, m, comm, &s->variant[i]));
     return PETSC_SUCCESS;
 }
 
@@ -127,34 +124,58 @@ static PetscErrorCode sample_unit(pair_sampler *s, Vec image, Vec response)
     return PETSC_SUCCESS;
 }
 
-/* Copies this rank's rows of a square at a random place. */
-static PetscErrorCode cut_patch(const window *image, random_source draws, const layout *shape, Vec patch)
+typedef struct {
+    ptrdiff_t top, left;
+} corner;
+
+static corner draw_corner(random_source draws, const layout *image, const layout *patch)
+{
+    const layout_group *all = &image->group[0], *g = &patch->group[0];
+    return (corner){(ptrdiff_t)(random_uniform(draws, 0) * (double)(all->rows - g->rows + 1)),
+                    (ptrdiff_t)(random_uniform(draws, 1) * (double)(all->columns - g->columns + 1))};
+}
+
+static PetscErrorCode open_window(const layout *shape, Vec image, slab rows, window *w)
+{
+    const double *light;
+    PetscCall(VecGetArrayRead(image, &light));
+    PetscCall(window_create(shape, 0, rows, light, w));
+    return VecRestoreArrayRead(image, &light);
+}
+
+/* Copies this rank's rows of a square. */
+static PetscErrorCode cut_patch(const window *image, corner at, const layout *shape, Vec patch)
 {
     const layout_group *g = &shape->group[0];
-    const ptrdiff_t top = (ptrdiff_t)(random_uniform(draws, 0) * (double)(image->rows.count - g->rows + 1));
-    const ptrdiff_t left = (ptrdiff_t)(random_uniform(draws, 1) * (double)(image->columns - g->columns + 1));
     double *values;
     PetscCall(VecGetArray(patch, &values));
     for (ptrdiff_t r = 0; r < g->own.count; r++)
-        memcpy(values + r * g->columns, window_row(image, 0, 0, top + g->own.first + r) + left,
+        memcpy(values + r * g->columns, window_row(image, 0, 0, at.top + g->own.first + r) + at.left,
                g->columns * sizeof *values);
     return VecRestoreArray(patch, &values);
 }
 
-static PetscErrorCode sample_patches(pair_sampler *s, const window *image, slab patches)
+/* Each patch goes to the rank that has its top row. */
+static PetscErrorCode sample_patches(pair_sampler *s, const layout *shape, Vec image, slab patches)
 {
     const model *m = s->variant[0];
     const random_source draws = random_named((random_source){s->statistics->plan.seed, 0}, "patches");
-    MPI_Comm comm = s->comm;
+    const slab own = shape->group[0].own;
+    const slab reached = {own.first, own.count ? own.count + m->image.group[0].rows - 1 : 0};
     Vec patch, response;
+    window near;
+    PetscCall(open_window(shape, image, slab_overlap(reached, (slab){0, shape->group[0].rows}), &near));
     PetscCall(layout_vector(&m->image, &patch));
     PetscCall(layout_vector(model_response_shape(m), &response));
     s->units = s->statistics->plan.patches;
-    for (s->unit = patches.first + comm_rank(comm); s->unit < patches.first + patches.count;
-         s->unit += comm_size(comm)) {
-        PetscCall(cut_patch(image, random_numbered(draws, s->unit), &m->image, patch));
+    for (s->unit = patches.first; s->unit < patches.first + patches.count; s->unit++) {
+        const corner at = draw_corner(random_numbered(draws, s->unit), shape, &m->image);
+        if (at.top < own.first || at.top >= own.first + own.count)
+            continue;
+        PetscCall(cut_patch(&near, at, &m->image, patch));
         PetscCall(sample_unit(s, patch, response));
     }
+    window_destroy(&near);
     PetscCall(VecDestroy(&patch));
     return VecDestroy(&response);
 }
@@ -171,7 +192,8 @@ static PetscErrorCode dither(random_source draws, const layout *shape, Vec patch
     return VecRestoreArray(patch, &light);
 }
 
-static PetscErrorCode sample_jacobians(const pair_sampler *s, const window *image, ptrdiff_t number)
+static PetscErrorCode sample_jacobians(const pair_sampler *s, const layout *shape, Vec image,
+                                       ptrdiff_t number)
 {
     const pair_statistics *c = s->statistics;
     const random_source draws =
@@ -181,7 +203,12 @@ static PetscErrorCode sample_jacobians(const pair_sampler *s, const window *imag
     Vec values, out;
     PetscCall(model_prepare(m));
     PetscCall(model_scratch(m, &m->image, NULL, &values));
-    PetscCall(cut_patch(image, draws, &m->image, values));
+    const corner at = draw_corner(draws, shape, &m->image);
+    const slab own = m->image.group[0].own;
+    window rows;
+    PetscCall(open_window(shape, image, (slab){at.top + own.first, own.count}, &rows));
+    PetscCall(cut_patch(&rows, at, &m->image, values));
+    window_destroy(&rows);
     PetscCall(dither(random_named(draws, "dither"), &m->image, values));
     if (comm_rank(m->comm) == 0)
         *record = s->group + 1;
@@ -201,7 +228,6 @@ PetscErrorCode pair_sampler_add(pair_sampler *s, const layout *shape, Vec image,
                                 ptrdiff_t place, ptrdiff_t places)
 {
     const pair_statistics *c = s->statistics;
-    const ptrdiff_t rows = shape->group[0].rows;
     const layout unit =
         c->plan.patch ? layout_image(PETSC_COMM_SELF, 1, c->plan.patch, c->plan.patch) : *shape;
     slab dense_patches = {0, 0};
@@ -215,20 +241,11 @@ PetscErrorCode pair_sampler_add(pair_sampler *s, const layout *shape, Vec image,
     s->group = (int)(place % c->groups);
     s->unit = place;
     s->units = places;
-    if (!c->plan.patch)
-        PetscCall(sample_unit(s, image, response));
-    if (!c->plan.patch && dense_patches.count == 0)
-        return PETSC_SUCCESS;
-
-    const double *light;
-    window whole;
-    PetscCall(VecGetArrayRead(image, &light));
-    PetscCall(window_create(shape, 0, (slab){0, rows}, light, &whole));
-    PetscCall(VecRestoreArrayRead(image, &light));
     if (c->plan.patch)
-        PetscCall(sample_patches(s, &whole, share_of(c->plan.patches, place, places)));
+        PetscCall(sample_patches(s, shape, image, share_of(c->plan.patches, place, places)));
+    else
+        PetscCall(sample_unit(s, image, response));
     for (ptrdiff_t k = 0; k < dense_patches.count; k++)
-        PetscCall(sample_jacobians(s, &whole, dense_patches.first + k));
-    window_destroy(&whole);
+        PetscCall(sample_jacobians(s, shape, image, dense_patches.first + k));
     return PETSC_SUCCESS;
 }

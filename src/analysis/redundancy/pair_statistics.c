@@ -1,5 +1,6 @@
 #include "analysis/redundancy/pair_statistics.h"
 
+#include "partition/halo.h"
 #include "partition/memory.h"
 
 enum { USUAL_PATCHES = 8000, USUAL_BINS = 30, USUAL_DENSE_PATCH = 16, USUAL_DENSE_PATCHES = 48 };
@@ -64,16 +65,46 @@ PetscErrorCode pair_plan_check_image(const pair_plan *plan, const layout *image)
     return PETSC_SUCCESS;
 }
 
-double pair_plan_bytes(const pair_plan *plan, const model *m, int ranks)
+PetscErrorCode pair_plan_variant(const pair_plan *plan, int index, const model *m, MPI_Comm comm,
+                                 model **variant)
 {
+    const string key = string_of("%s.gamma", stage_section(&m->stage[m->stages - 1]));
+    PetscCall(model_copy(m, comm, variant));
+    return parameters_set(&(*variant)->parameters, ARGUMENT("gamma"), key.text, plan->gamma[index]);
+}
+
+/* Each exponent has stages of its own. The model's normalization is never run. */
+static PetscErrorCode add_variants(const pair_plan *plan, const model *m, double *bytes)
+{
+    for (int i = 0; i < plan->gammas; i++) {
+        model *variant;
+        PetscErrorCode code = pair_plan_variant(plan, i, m, m->comm, &variant);
+        if (!code)
+            code = model_declare(variant, 1, m->image.group[0].rows, m->image.group[0].columns, 0);
+        for (int k = 0; !code && k < variant->stages; k++)
+            *bytes += variant->stage[k].bytes;
+        PetscCall(striate_model_destroy(&variant));
+        PetscCall(code);
+    }
+    *bytes -= m->stage[m->stages - 1].bytes;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode pair_plan_bytes(const pair_plan *plan, const model *m, double *bytes)
+{
+    const layout_group *image = &m->image.group[0];
     const double rows = 4 + (PAIR_KINDS - 1) * (1 + plan->gammas);
-    double bytes = ranks * (double)plan->kept * (8 * 3 * rows + 100);
+    *bytes = (double)plan->kept * (8 * 3 * rows + 60);
     if (plan->dense_count)
-        bytes += 8 * pow(7 * (double)(plan->dense_patch * plan->dense_patch), 2);
-    if (!plan->patch)
-        bytes += 8.0 * (double)layout_global_size(model_response_shape(m)) +
-                 (plan->gammas - 1) * m->stage[m->stages - 1].bytes;
-    return bytes;
+        *bytes +=
+            8 * pow(7 * (double)(plan->dense_patch * plan->dense_patch), 2) / comm_planned_size(m->comm);
+    if (plan->patch) {
+        *bytes += 8 * layout_most(&m->image) +
+                  12 * halo_rows_kept(m->comm, image->rows, plan->patch) * (double)image->columns;
+        return PETSC_SUCCESS;
+    }
+    *bytes += 8 * layout_most(model_response_shape(m));
+    return add_variants(plan, m, bytes);
 }
 
 json_t *pair_plan_dump(const pair_plan *plan)

@@ -58,8 +58,12 @@ PetscErrorCode pair_plan_for(const model *m, ptrdiff_t images, pair_plan *plan);
 /** Refuses an image that is too small for the plan's patches. */
 PetscErrorCode pair_plan_check_image(const pair_plan *plan, const layout *image);
 
-/** What a team of ranks takes for one image, beyond the model that is declared for it. */
-double pair_plan_bytes(const pair_plan *plan, const model *m, int ranks);
+/** What the fullest rank takes for one image, beyond the model that is declared for it. */
+PetscErrorCode pair_plan_bytes(const pair_plan *plan, const model *m, double *bytes);
+
+/** A copy of a declared model, with one of the plan's exponents. */
+PetscErrorCode pair_plan_variant(const pair_plan *plan, int index, const model *m, MPI_Comm comm,
+                                 model **variant);
 
 json_t *pair_plan_dump(const pair_plan *plan);
 

@@ -2,6 +2,20 @@
 #include "model/wavelet/band_normalization_parts.h"
 #include "partition/memory.h"
 
+/* Under gains that are all but zero, even coefficients of 10,000 add less than 1e-10 of beta^gamma. */
+static PetscBool pool_matters(const band_values *v)
+{
+    const double gain = fmax(v->gain[0], fmax(v->gain[1], v->gain[2])),
+                 beta = fmin(v->beta[0], fmin(v->beta[1], v->beta[2]));
+    return (PetscBool)(pow(1e4 * gain / beta, v->gamma) > 1e-10);
+}
+
+/* A pool that does not matter borrows no rows. */
+static double width_in_use(band_values v)
+{
+    return pool_matters(&v) ? v.width : 0;
+}
+
 static PetscErrorCode prepare(stage *s)
 {
     const band_recipe *recipe = s->recipe;
@@ -14,8 +28,8 @@ static PetscErrorCode prepare(stage *s)
             b->values = recipe->describe(s, c, g);
             b->offset = c * s->in.channel_size + s->in.group[g].offset;
             b->plane_size = layout_plane_size(&s->in.group[g]);
-            PetscCall(band_pool_create(&s[-1].in, &s->in, g, b->values.width, b->values.orientation_width,
-                                       &b->pool));
+            PetscCall(band_pool_create(&s[-1].in, &s->in, g, width_in_use(b->values),
+                                       b->values.orientation_width, &b->pool));
         }
     /* A rank may hold rows of a coarse scale and none of the finest. */
     PetscCall(memory_allocate(bytes + QMF_BANDS * s->in.group[0].columns * sizeof(double), &n->work));
@@ -37,14 +51,6 @@ void band_copy_lowpass(const layout *shape, const double *in, double *out)
     const layout_group *low = &shape->group[shape->groups - 1];
     for (ptrdiff_t c = 0, at = low->offset; c < shape->channels; c++, at += shape->channel_size)
         memmove(out + at, in + at, layout_plane_size(low) * sizeof *in);
-}
-
-/* Under gains that are all but zero, even coefficients of 10,000 add less than 1e-10 of beta^gamma. */
-static PetscBool pool_matters(const band_values *v)
-{
-    const double gain = fmax(v->gain[0], fmax(v->gain[1], v->gain[2])),
-                 beta = fmin(v->beta[0], fmin(v->beta[1], v->beta[2]));
-    return (PetscBool)(pow(1e4 * gain / beta, v->gamma) > 1e-10);
 }
 
 /* Leaves a in `work`, and H a in `pooled` if it matters. */
@@ -191,6 +197,11 @@ static PetscErrorCode precondition(stage *s, Mat jacobian, Mat *approximate_inve
     return PETSC_SUCCESS;
 }
 
+static double scale_bytes(const layout *bands, int group)
+{
+    return 8.0 * QMF_BANDS * (double)((layout_most_rows(bands, group) + 1) * bands->group[group].columns);
+}
+
 void band_normalization_declare(stage *s, const band_recipe *recipe)
 {
     static const inverse_method methods[] = {{"cg", band_normalization_invert, 40, PER_CHANNEL}, {0}};
@@ -204,5 +215,16 @@ void band_normalization_declare(stage *s, const band_recipe *recipe)
     s->kind = &kind;
     s->out = s->in;
     s->recipe = recipe;
-    s->bytes = 12.0 * (double)s->in.global_channel_size;
+
+    /* Of `pooled`, only as much is touched as the finest pool that matters needs. */
+    double pooled = 0;
+    s->bytes = scale_bytes(&s->in, 0);
+    for (int c = 0; c < s->in.channels; c++)
+        for (int g = 0; g + 1 < s->in.groups; g++) {
+            const band_values values = recipe->describe(s, c, g);
+            s->bytes += band_pool_bytes(&s->in, g, width_in_use(values));
+            if (pool_matters(&values))
+                pooled = fmax(pooled, scale_bytes(&s->in, g));
+        }
+    s->bytes += pooled;
 }

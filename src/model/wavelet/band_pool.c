@@ -21,12 +21,23 @@ static PetscErrorCode sum_taps(const band_pool *p, ptrdiff_t places, ptrdiff_t p
     return PETSC_SUCCESS;
 }
 
+static int radius_of(const layout_group *g, double width)
+{
+    return (int)fmin(ceil(3 * width), (double)PetscMax(g->rows, g->columns));
+}
+
+double band_pool_bytes(const layout *bands, int group, double width)
+{
+    const layout_group *g = &bands->group[group];
+    const double borrowed = halo_rows_kept(bands->comm, g->rows, 2 * (ptrdiff_t)radius_of(g, width));
+    return 8.0 * QMF_BANDS * (borrowed + 3) * (double)g->columns;
+}
+
 PetscErrorCode band_pool_create(const layout *image, const layout *bands, int group, double width,
                                 double orientation_width, band_pool *p)
 {
     const layout_group *g = &bands->group[group];
-    *p =
-        (band_pool){.group = *g, .radius = (int)fmin(ceil(3 * width), (double)PetscMax(g->rows, g->columns))};
+    *p = (band_pool){.group = *g, .radius = radius_of(g, width)};
     const int count = 2 * p->radius + 1;
     const ptrdiff_t first = PetscMax(0, g->own.first - p->radius), end = g->own.first + g->own.count;
     const slab wanted = {first, g->own.count ? PetscMin(g->rows, end + p->radius) - first : 0};

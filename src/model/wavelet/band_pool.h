@@ -32,4 +32,7 @@ void band_pool_clear_filling(const band_pool *p, double *values);
 /** 1 / K 1 on the group's three planes, with 0 in their filling. */
 void band_pool_reciprocal_sums(const band_pool *p, double *out);
 
+/** Its memory on the fullest rank. */
+double band_pool_bytes(const layout *bands, int group, double width);
+
 #endif
