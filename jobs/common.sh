@@ -4,6 +4,8 @@
 STRIATE_JOBS=$(dirname "$(realpath "${BASH_SOURCE[0]}")")
 STRIATE_SITE=$(realpath "${STRIATE_SITE:-$STRIATE_JOBS/site.sh}")
 export STRIATE_JOBS STRIATE_SITE
+# These reach the job as arguments, since --export=NONE keeps the environment from it.
+settings=(--with "STRIATE_JOBS=$STRIATE_JOBS" --with "STRIATE_SITE=$STRIATE_SITE" --with "STRIATE=${STRIATE:-}")
 # shellcheck source=jobs/site.sh
 source "$STRIATE_SITE"
 
@@ -29,7 +31,7 @@ queue() {
     local scheduling arguments answer
     split_arguments "$@"
     answer=$(sbatch --parsable --signal="USR1@$WARNING_SECONDS" "${SBATCH_OPTIONS[@]}" "${scheduling[@]}" \
-        "$STRIATE_JOBS/striate.sbatch" "${arguments[@]}") || exit
+        "$STRIATE_JOBS/striate.sbatch" "${settings[@]}" "${arguments[@]}") || exit
     echo "${answer%%;*}"
 }
 
@@ -47,8 +49,8 @@ try_out() {
     local word own=()
     for word in "${arguments[@]}"; do
         [[ $word != -- ]] || break
-        if [[ $word =~ ^--(out|shard)(=|$) ]]; then
-            echo "$0: leave out ${word%%=*}, which this script sets" >&2
+        if [[ $word =~ ^--(out|shard|ranks|plan-ranks)(=|$) ]]; then
+            echo "$0: leave out ${word%%=*}, which the job sets" >&2
             exit 2
         fi
         own+=("$word")
@@ -69,6 +71,23 @@ single() {
     echo "Job $job runs $command in $folder/run"
 }
 
+# queue_merge SBATCH OPTION... -- JOB ARGUMENT...: the same as one task, without the options that make a job wide.
+queue_merge() {
+    local scheduling arguments kept=()
+    split_arguments "$@"
+    set -- "${SBATCH_OPTIONS[@]}" "${scheduling[@]}"
+    while (($#)); do
+        case $1 in
+        -a | --array | -w | --nodelist | -F | --nodefile | --ntasks-per-node) shift ;;
+        -a* | --array=* | -w* | --nodelist=* | -F* | --nodefile=* | --ntasks-per-node=*) ;;
+        *) kept+=("$1") ;;
+        esac
+        shift
+    done
+    local SBATCH_OPTIONS=()
+    queue "${kept[@]}" --nodes=1 --ntasks=1 -- "${arguments[@]}"
+}
+
 # study COMMAND FOLDER SHARDS [SBATCH OPTION...] -- ARGUMENT...: a job array, and a merge that waits for it.
 study() {
     local command=$1 folder=${2:-} shards=${3:-} parts=() scheduling arguments i array merge logs
@@ -83,7 +102,11 @@ study() {
     done
     array=$(queue --job-name="striate-$command" --output="$logs/shard-%a.log" --array="0-$((shards - 1))" \
         "${scheduling[@]}" -- --study "$folder" "$shards" "$command" "${arguments[@]}") || exit
-    merge=$(queue --job-name=striate-merge --output="$logs/merge.log" "${scheduling[@]}" --nodes=1 --ntasks=1 \
-        --dependency="afterany:$array" -- report "${parts[@]}" --out "$folder/merged" --overwrite) || exit
+    if ! merge=$(queue_merge --job-name=striate-merge --output="$logs/merge.log" "${scheduling[@]}" \
+        --dependency="afterany:$array" -- report "${parts[@]}" --out "$folder/merged" --overwrite); then
+        echo "$0: job $array runs the shards, but their merge was not queued; when they are done, run:" >&2
+        printf '  striate report %q/shard-* --out %q/merged\n' "$folder" "$folder" >&2
+        exit 1
+    fi
     echo "Job $array runs $shards shards, and job $merge then merges them into $folder/merged"
 }

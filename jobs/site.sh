@@ -8,7 +8,7 @@ SBATCH_OPTIONS=(
     # --time=12:00:00
 )
 
-# Starts the ranks. Without PMIx in SLURM, use (mpirun).
+# Starts the ranks. With MPICH use (srun --mpi=pmi2), and where `srun --mpi=list` has neither, (mpirun).
 LAUNCHER=(srun --mpi=pmix)
 
 # The program: a checkout's own, or the one that was installed with these scripts, or the one on the path.
@@ -20,6 +20,9 @@ STRIATE=${STRIATE:-$candidate}
 # How many seconds before the time limit a job saves, and how many times it then returns to the queue.
 WARNING_SECONDS=120
 MOST_REQUEUES=20
+
+# How many times a job returns to the queue after a rank has died.
+MOST_CRASHES=3
 
 # Runs at the start of each job.
 set_up_job() {

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The job itself: runs a striate command, and returns to the queue when that stops early with its work saved.
+# The job itself: runs a striate command, and returns to the queue when that stops early or crashes.
 # usage: sbatch [SBATCH OPTION...] jobs/striate.sbatch COMMAND [ARGUMENT...]
 #SBATCH --job-name=striate
 #SBATCH --output=striate-%j.log
@@ -8,14 +8,25 @@
 #SBATCH --requeue
 set -o pipefail
 
+while [[ ${1:-} == --with ]]; do
+    export "${2:?}"
+    shift 2
+done
+
 # SLURM runs a copy of this file, so its folder comes from the submitting script or from the job's record.
 if [[ -z ${STRIATE_JOBS:-} ]]; then
     STRIATE_JOBS=$(scontrol show job "${SLURM_JOB_ID:?submit this with sbatch or jobs/submit}" |
         sed -n 's|^ *Command=\(.*\)/striate\.sbatch.*|\1|p' | head -n 1)
 fi
+site=${STRIATE_SITE:-$STRIATE_JOBS/site.sh}
+MOST_CRASHES=3
 # shellcheck source=jobs/site.sh
-source "${STRIATE_SITE:-$STRIATE_JOBS/site.sh}" || exit 2
+source "$site" || exit 2
 set_up_job || exit
+
+# The ranks get what set_up_job has loaded, even after --export=NONE. When one of them has ended, srun gives the
+# others this many seconds: they would otherwise wait for a dead rank until the time limit.
+export SLURM_EXPORT_ENV=ALL SLURM_WAIT=${SLURM_WAIT:-10}
 
 extra=()
 if [[ ${1:-} == --study ]]; then
@@ -34,24 +45,87 @@ if [[ $left =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]]; then
     extra+=(--max-wall "$((left > 2 * WARNING_SECONDS ? left - WARNING_SECONDS : left / 2 + 1))s")
 fi
 
-restarts=${SLURM_RESTART_COUNT:-0}
-echo "== $(date '+%F %T'): job $job, attempt $((restarts + 1))"
-"${LAUNCHER[@]}" "$STRIATE" "${1:?name a striate command}" "${extra[@]}" "${@:2}" &
-launcher=$!
-trap 'kill -USR1 "$launcher"; interrupted=1' USR1
-interrupted=1
-while ((interrupted)); do
-    interrupted=0
-    wait "$launcher"
-    code=$?
-done
-trap '' USR1
+arguments=("${1:?name a striate command}" "${extra[@]}" "${@:2}")
 
-if ((code == 75 && restarts < MOST_REQUEUES)); then
-    echo "== the work is saved; returning to the queue"
-    # SLURM ends this shell. Were it to exit first, the job would count as finished.
+out=striate-$1
+for ((i = 1; i < ${#arguments[@]}; i++)); do
+    case ${arguments[i]} in
+    --) break ;;
+    --out) out=${arguments[i + 1]:-} ;;
+    --out=*) out=${arguments[i]#--out=} ;;
+    esac
+done
+crashes=$out/.striate-crashes-$job
+
+# Runs the ranks, and sets `code`. This shell outlasts a signal, so that they have their time to save.
+launch() {
+    local launcher interrupted=1
+    "${LAUNCHER[@]}" "$STRIATE" "${arguments[@]}" &
+    launcher=$!
+    trap 'kill -USR1 "$launcher"; interrupted=1' USR1
+    trap 'kill -USR1 "$launcher"; interrupted=1 terminated=1' TERM
+    while ((interrupted)); do
+        interrupted=0
+        wait "$launcher"
+        code=$?
+    done
+    trap '' USR1
+    trap - TERM
+}
+
+summary() {
+    cat -- "$out/summary.json" 2>/dev/null
+}
+
+# A launcher that kills the last ranks as they leave gives their signal as its code. So a summary that this attempt
+# wrote has the last word. Sets `outcome`, and corrects `code`.
+judge() {
+    local before=$1 after status
+    after=$(summary)
+    status=$(sed -n 's/^  "status": "\(.*\)",$/\1/p' <<<"$after")
+    outcome=ended
+    if [[ $after && $after != "$before" ]]; then
+        case $status in
+        stopped) outcome=stopped code=75 ;;
+        done) grep -q '^    "skipped": [1-9]' <<<"$after" && code=1 || code=0 ;;
+        *) code=1 ;;
+        esac
+    elif ((code == 75)); then
+        outcome=stopped
+    elif ((code > 2)) || [[ $code == 1 && $status != "done" ]]; then
+        outcome=crashed
+    fi
+}
+
+# SLURM ends this shell. Were it to exit first, the job would count as finished.
+requeue() {
+    echo "== $1; returning to the queue"
     scontrol requeue "$job" && sleep 60
-elif ((code == 75)); then
-    echo "== the work is saved, but MOST_REQUEUES is $MOST_REQUEUES; submit the same command to go on"
+}
+
+restarts=${SLURM_RESTART_COUNT:-0} terminated=0
+echo "== $(date '+%F %T'): job $job, attempt $((restarts + 1)), with $site"
+before=$(summary)
+launch
+judge "$before"
+
+# A job that SLURM is ending has been cancelled, or is on its way back to the queue already.
+state=$(squeue --noheader --jobs="$job" --format=%T)
+if ((terminated)) || [[ ${state:-RUNNING} != RUNNING ]]; then
+    exit "$code"
 fi
+
+if [[ $outcome == stopped ]] && ((restarts < MOST_REQUEUES)); then
+    requeue "the work is saved"
+elif [[ $outcome == stopped ]]; then
+    echo "== the work is saved, but MOST_REQUEUES is $MOST_REQUEUES; submit the same command to go on"
+elif [[ $outcome == crashed ]]; then
+    mkdir -p -- "$out" && echo "attempt $((restarts + 1)) ended with code $code" >>"$crashes"
+    if [[ -f $crashes ]] && (($(wc -l <"$crashes") <= MOST_CRASHES)); then
+        requeue "the run crashed with code $code"
+    else
+        echo "== the run crashed with code $code, and MOST_CRASHES is $MOST_CRASHES; what it had saved is kept"
+    fi
+fi
+rm -f -- "$crashes"
 exit "$code"
