@@ -1,67 +1,17 @@
-"""The job scripts under a real one-node SLURM."""
+"""The job scripts under a real SLURM."""
 
-import os
 import re
-import shutil
-import subprocess
-import tempfile
-import time
+import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import PROGRAM, ROOT, Run
+from conftest import PROGRAM
 from PIL import Image
+from support import JOBS, attempts, results_in, running_cluster, site  # noqa: F401
 
-JOBS = ROOT / "jobs"
-SLOW = ("invert", "gen:dead-leaves,size=640", "--method", "paper+2=auto")
-
-
-class Cluster:
-    def __init__(self, process, folder):
-        self.enter = ["nsenter", f"--net=/proc/{process.pid}/ns/net"]
-        self.env = {**os.environ, "SLURM_CONF": f"{folder}/slurm.conf", "STRIATE": PROGRAM}
-        self.env["OMPI_MCA_oob_tcp_if_include"] = "lo"
-
-    def __call__(self, *words, code=0, **env):
-        done = subprocess.run(
-            [*self.enter, *map(str, words)], env={**self.env, **env}, capture_output=True, text=True, check=False
-        )
-        assert done.returncode == code, done.stderr
-        return done.stdout + done.stderr
-
-    def wait(self, ready=None):
-        for _ in range(1200):
-            if ready() if ready else not self("squeue", "--noheader"):
-                return
-            time.sleep(0.1)
-        pytest.fail(self("squeue"))
-
-
-@pytest.fixture(scope="module")
-def slurm():
-    path = os.environ["PATH"] + ":/usr/sbin"
-    if missing := [
-        tool for tool in ("slurmctld", "slurmd", "sbatch", "munged", "ip") if not shutil.which(tool, path=path)
-    ]:
-        pytest.skip(f"{missing[0]} is not installed")
-    if subprocess.run(["unshare", "--net", "true"], capture_output=True, check=False).returncode:
-        pytest.skip("a private network needs root")
-    with tempfile.TemporaryDirectory(prefix="slurm-") as folder:
-        os.chmod(folder, 0o755)
-        start = ["unshare", "--net", Path(__file__).with_name("cluster"), folder]
-        with subprocess.Popen(start, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
-            assert process.stdout.readline() == "ready\n"
-            yield Cluster(process, folder)
-
-
-def results_in(folder):
-    return Run(subprocess.CompletedProcess([], 0, "", ""), Path(folder))
-
-
-def site(*lines):
-    Path("site.sh").write_text("\n".join([(JOBS / "site.sh").read_text(), *lines]))
-    return {"STRIATE_SITE": "site.sh"}
+SLOW = ("invert", "gen:dead-leaves,size=448", "--method", "paper+2=auto")
+QUICK = ("respond", "gen:noise,size=16")
 
 
 @pytest.mark.parametrize(
@@ -123,7 +73,7 @@ def test_a_signalled_job_is_requeued_and_equals_one_left_alone(striate, slurm, l
     slurm("scancel", "--signal=USR1", *target, re.search(r"\d+", said)[0])
     alone = striate(*SLOW).arrays("reconstruction.h5")["image"]
     slurm.wait()
-    assert re.findall(r"attempt (\d)", Path("log").read_text()) == ["1", "2"]
+    assert attempts("log") == 2
     job = results_in("job")
     assert job.summary["status"] == "done" and job.summary["ranks"] == 2 and job.summary["slurm"]
     assert np.abs(job.arrays("reconstruction.h5")["image"] - alone).max() < 1e-8
@@ -133,9 +83,8 @@ def test_a_signalled_job_is_requeued_and_equals_one_left_alone(striate, slurm, l
 def test_requeues_are_bounded_under_plain_sbatch(slurm):
     slurm("sbatch", "-o", "log", JOBS / "striate.sbatch", *SLOW, "--max-wall", "0.01s", **site("MOST_REQUEUES=1"))
     slurm.wait()
-    log = Path("log").read_text()
-    assert re.findall(r"attempt (\d)", log) == ["1", "2"] and "submit the same command" in log
-    slurm("sbatch", "--wait", "-o", "log", JOBS / "striate.sbatch", "respond", "gen:noise,size=16")
+    assert attempts("log") == 2 and "submit the same command" in Path("log").read_text()
+    slurm("sbatch", "--wait", "-o", "log", JOBS / "striate.sbatch", *QUICK)
     assert results_in("striate-respond").summary["status"] == "done"
 
 
@@ -145,3 +94,89 @@ def test_a_mistake_is_refused_before_it_is_queued(slurm):
     assert "leave out --out" in slurm(JOBS / "inversion", "study", 2, "--", SCENES, "--out=x", code=2)
     assert "usage: jobs/submit" in slurm(JOBS / "submit", "invert", code=2)
     assert not slurm("squeue", "--noheader")
+
+
+@pytest.mark.usefixtures("striate")
+def test_the_saved_state_decides_and_not_the_launcher_s_code(slurm):
+    """The launcher's code is what KillOnBadExit makes of it, when it kills the ranks that are last to leave."""
+    killing = site('killing() { srun "$@"; return 143; }', "LAUNCHER=(killing)", "MOST_CRASHES=0")
+    command = ("respond", "gen:noise,size=16,count=2", "--max-wall", "0.01s")
+    job = re.search(r"\d+", slurm(JOBS / "submit", "-o", "log", "--", *command, **killing))[0]
+    slurm.wait()
+    assert attempts("log") == 2 and results_in("striate-respond").summary["status"] == "done"
+    assert "JobState=COMPLETED" in slurm("scontrol", "show", "job", job)
+
+
+@pytest.mark.usefixtures("striate")
+def test_a_crash_at_the_start_is_tried_again_a_few_times(slurm):
+    first_fails = "LAUNCHER=(srun); [[ ${SLURM_RESTART_COUNT:-} ]] || LAUNCHER=(false)"
+    slurm(JOBS / "submit", "-o", "once", "--", *QUICK, "--out=a", **site(first_fails))
+    Path("always.sh").write_text(Path("site.sh").read_text() + "\nLAUNCHER=(false) MOST_CRASHES=1")
+    slurm(JOBS / "submit", "-o", "always", "--", *QUICK, "--out=b", STRIATE_SITE="always.sh")
+    slurm("sbatch", "-o", "refused", JOBS / "striate.sbatch", "respond", "missing.png")
+    slurm.wait()
+    assert attempts("once") == 2 and results_in("a").summary["status"] == "done"
+    assert attempts("always") == 2 and "MOST_CRASHES is 1" in Path("always").read_text()
+    assert attempts("refused") == 1 and not list(Path().glob("*/.striate-crashes*"))
+
+
+def test_a_crash_after_an_earlier_run_was_cleared_away_is_tried_again(striate, slurm):
+    striate(*QUICK, "--seed", 1, out="job")
+    clears = "clears() { rm job/summary.json; return 137; }; [[ ${SLURM_RESTART_COUNT:-} ]] || LAUNCHER=(clears)"
+    slurm(JOBS / "submit", "-o", "log", "--", *QUICK, "--out=job", "--overwrite", **site(clears))
+    slurm.wait()
+    assert attempts("log") == 2 and results_in("job").summary["seed"] == 0
+
+
+@pytest.mark.usefixtures("striate")
+def test_a_cancelled_job_saves_and_stays_cancelled(slurm):
+    job = re.search(r"\d+", slurm(JOBS / "submit", "-n2", "-o", "log", "--", *SLOW, "--out", "job"))[0]
+    slurm.wait(Path("job/.striate-run").exists)
+    slurm("scancel", job)
+    slurm.wait()
+    assert attempts("log") == 1 and results_in("job").summary["status"] == "stopped"
+
+
+@pytest.mark.usefixtures("striate")
+def test_a_job_without_the_environment_keeps_its_site(slurm):
+    loads = "set_up_job() { export LOADED=yes OMPI_MCA_mpi_yield_when_idle=1; }"
+    own = site(loads, """LAUNCHER=(srun sh -c 'echo "loaded: $LOADED"; exec "$@"' sh)""")
+    slurm(JOBS / "submit", "--export=NONE", "-o", "log", "--", *QUICK, **own)
+    slurm.wait()
+    assert "loaded: yes" in Path("log").read_text() and results_in("striate-respond").summary["status"] == "done"
+
+
+@pytest.mark.parametrize(
+    "options", [["--array=0-1%1", "--nodelist=node[2-3]"], ["-a", "0-1", "-wnode[2-3]", "--ntasks-per-node", 1]]
+)
+@pytest.mark.usefixtures("striate")
+def test_the_merge_runs_once_whatever_the_shards_ask_for(slurm, options):
+    slurm(JOBS / "inversion", "study", 2, *options, "--", SCENES)
+    slurm.wait()
+    assert attempts("study/logs/merge.log") == 1 and len(results_in("study/merged").table()) == 2
+    assert results_in("study/shard-1").summary["slurm"]["nodes"] == "node[2-3]"
+
+
+@pytest.mark.usefixtures("striate")
+def test_tasks_that_mpi_did_not_join_are_told_what_to_use(slurm):
+    said = slurm("srun", "--mpi=none", "-n3", PROGRAM, *QUICK, code=2)
+    assert "--mpi=pmix" in said and "MPICH" in said and "another run" not in said
+    assert not Path("striate-respond/summary.json").exists()
+
+
+@pytest.mark.usefixtures("striate")
+def test_no_team_waits_for_the_first_rank_to_get_its_images(slurm, rng):
+    """The first rank is held still, and meanwhile the other nodes take every image that is left."""
+    Path("photos").mkdir()
+    for i in range(13):
+        np.save(f"photos/{i}.npy", rng.random((1024, 1024) if i == 0 else (256, 256)))
+    slurm(JOBS / "submit", "-N4", "-o", "log", "--", "invert", "photos", "--ranks-per-image", 1, "--out", "job")
+    slurm.wait(Path("job/1").exists)
+    slurm.signal("invert", signal.SIGSTOP, on=["node1"])
+    slurm.wait(lambda: len(list(Path("job").glob("*/reconstruction.h5"))) >= 12)
+    assert not Path("job/0/reconstruction.h5").exists()
+    slurm.signal("invert", signal.SIGCONT, on=["node1"])
+    slurm.wait()
+    job = results_in("job")
+    assert job.summary["queue"] == "files" and len(job.table()) == 13
+    assert min(job.summary["idle_seconds"][1:]) > job.summary["idle_seconds"][0]
