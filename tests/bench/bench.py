@@ -10,6 +10,7 @@ os.environ.update(
 import cascade_rows
 import cluster_rows
 import dataset_rows
+import forecast_rows
 import geometry_rows
 import hmax_rows
 import information_rows
@@ -27,6 +28,7 @@ ROWS = {
     **hmax_rows.ROWS,
     **population_rows.ROWS,
     **cluster_rows.ROWS,
+    **forecast_rows.ROWS,
 }
 
 if __name__ == "__main__":

@@ -1,29 +1,47 @@
-"""What planning a job rests on: the memory forecast, and the traffic between ranks."""
+"""What planning a job rests on: the traffic between ranks, the balance of teams, and one very large image."""
 
 import os
 import re
-import subprocess
 
-from measure import BUILD, FOLDER, striate
+import numpy as np
+from measure import FOLDER, row, striate
+from PIL import Image
 
 
-def forecast() -> None:
-    for ranks, *command in (
-        (2, "invert", "gen:dead-leaves,size=2560x1920"),
-        (1, "invert", "gen:dead-leaves,size=2048,channels=1"),
-        (2, "respond", "gen:dead-leaves,size=2560x1920"),
-        (1, "invert", "gen:dead-leaves,size=1536,channels=1", "--model", "wavelet-flat"),
-        (2, "redundancy", "gen:dead-leaves,size=4096,channels=1"),
-    ):
-        words = ["mpirun", "--oversubscribe", "-n", str(ranks), BUILD / "striate", *command, "--dry-run"]
-        foreseen = float(re.findall(r"\((\d+) bytes", subprocess.check_output(words, text=True))[0])
-        peak = max(striate(*command, ranks=ranks).summary["peak_memory_bytes"])
-        print(
-            f"--dry-run {foreseen / 1e6:5.0f} MB, peak {peak / 1e6:5.0f} MB, {foreseen / peak - 1:+4.0%}:",
-            ranks,
-            *command,
-            flush=True,
-        )
+def balance() -> None:
+    """Every fourth image is 16 times as large, so that teams which took turns would leave them all to one."""
+    (FOLDER / "uneven").mkdir()
+    rng = np.random.default_rng(1)
+    for i in range(80):
+        np.save(FOLDER / f"uneven/{i}.npy", rng.random((192, 192) if i % 4 else (768, 768)))
+    before = dict(os.environ)
+    # Without shared windows, one machine uses the queue of several.
+    settings = {"btl": "self,tcp", "btl_tcp_if_include": "lo", "osc": "^sm", "mpi_yield_when_idle": "1"}
+    os.environ.update({f"OMPI_MCA_{key}": value for key, value in settings.items()})
+    command = ("invert", FOLDER / "uneven", "--ranks-per-image", 1, "--tables-only")
+    ours, turns = (striate(*command, *more, ranks=4).summary for more in ([], ["--", "-striate_static_queue"]))
+    os.environ.clear()
+    os.environ.update(before)
+    detail = f"by {ours['queue']}; {turns['imbalance']:.2f} in turns"
+    row("uneven images on 4 ranks over TCP", ours["imbalance"], "imbalance", 0.2, 0.1, detail)
+
+
+def large_image() -> None:
+    """It needs 16 GB of memory."""
+    scene = striate("invert", "gen:dead-leaves,size=2165x1444,channels=1", "--layer", 1).out
+    Image.MAX_IMAGE_PIXELS = None
+    tile = np.asarray(Image.open(next(scene.glob("*/reconstruction.png")))) >> 8
+    codes = np.tile(tile.astype(np.uint8), (4, 4))
+    Image.fromarray(codes).save(FOLDER / "large.png", compress_level=1)
+    run = striate("invert", FOLDER / "large.png", ranks=4)
+    peaks = run.summary["peak_memory_bytes"]
+    is_same = np.array_equal(np.asarray(Image.open(run.out / "large/reconstruction.png")), codes)
+    print(
+        f"{codes.size / 1e6:.0f} megapixels there and back on 4 ranks: {run.summary['seconds']['total']:.0f} s,",
+        f"{sum(run.column('steps', 'stages')):.0f} steps, largest error {run.column('max_error')[0]:.1e},",
+        f"codes {'equal' if is_same else 'DIFFER'}; peaks {', '.join(f'{peak / 1e6:.0f}' for peak in peaks)} MB",
+    )
+    row("the first rank's peak over the least", peaks[0] / min(peaks[1:]), "times", 1.1, 1.05, "")
 
 
 def traffic() -> None:
@@ -55,4 +73,4 @@ def traffic() -> None:
         )
 
 
-ROWS = {"forecast": forecast, "traffic": traffic}
+ROWS = {"traffic": traffic, "balance": balance, "large-image": large_image}

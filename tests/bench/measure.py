@@ -29,11 +29,11 @@ class Run:
         return [float(row[column]) for row in self.table(name)]
 
 
-def striate(command: str, *arguments: object, ranks: int = 1) -> Run:
+def striate(command: str, *arguments: object, ranks: int = 1, check: bool = True) -> Run:
     out = Path(tempfile.mkdtemp(dir=FOLDER))
     launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks > 1 else []
     words = [*launcher, BUILD / "striate", command, "--quiet", "--out", out, *arguments]
-    subprocess.run([str(word) for word in words], check=True, stdout=subprocess.DEVNULL)
+    subprocess.run([str(word) for word in words], check=check, stdout=subprocess.DEVNULL)
     return Run(out, json.loads((out / "summary.json").read_text()))
 
 
