@@ -70,12 +70,16 @@ def test_a_plain_run_has_no_session_folder_to_share(striate):
 
 
 def test_a_site_s_transport_is_left_alone(striate, monkeypatch):
-    monkeypatch.delenv("OMPI_MCA_pml", raising=False)
+    """Open MPI lists the settings in force, each with its source."""
+    transports = {"pml": "^cm,ucx", "btl": "vader,self"}
+    for name in transports:
+        monkeypatch.delenv(f"OMPI_MCA_{name}", raising=False)
+    settings = {**transports, "mpi_show_mca_params": "file,enviro"}
     Path(".openmpi").mkdir()
-    Path(".openmpi/mca-params.conf").write_text("pml = ^ob1,cm,ucx\n")
-    run = striate(*SMALL, ranks=2, env={"HOME": os.getcwd()}, code=None)
-    assert run.code != 0 and not run.out.exists(), "the site has ruled out every transport"
-    striate(*SMALL, ranks=2)
+    Path(".openmpi/mca-params.conf").write_text("".join(f"{name} = {value}\n" for name, value in settings.items()))
+    run = striate(*SMALL, ranks=2, env={"HOME": os.getcwd()})
+    for name, value in transports.items():
+        assert f" {name}={value} (file" in run.stderr
 
 
 def test_tasks_that_mpi_did_not_join_may_work_apart(striate):
