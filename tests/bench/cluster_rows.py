@@ -1,6 +1,5 @@
 """What planning a job rests on: the traffic between ranks, the balance of teams, and one very large image."""
 
-import os
 import re
 
 import numpy as np
@@ -14,14 +13,12 @@ def balance() -> None:
     rng = np.random.default_rng(1)
     for i in range(80):
         np.save(FOLDER / f"uneven/{i}.npy", rng.random((192, 192) if i % 4 else (768, 768)))
-    before = dict(os.environ)
     # Without shared windows, one machine uses the queue of several.
     settings = {"btl": "self,tcp", "btl_tcp_if_include": "lo", "osc": "^sm", "mpi_yield_when_idle": "1"}
-    os.environ.update({f"OMPI_MCA_{key}": value for key, value in settings.items()})
     command = ("invert", FOLDER / "uneven", "--ranks-per-image", 1, "--tables-only")
-    ours, turns = (striate(*command, *more, ranks=4).summary for more in ([], ["--", "-striate_static_queue"]))
-    os.environ.clear()
-    os.environ.update(before)
+    ours, turns = (
+        striate(*command, *more, ranks=4, mca=settings).summary for more in ([], ["--", "-striate_static_queue"])
+    )
     detail = f"by {ours['queue']}; {turns['imbalance']:.2f} in turns"
     row("uneven images on 4 ranks over TCP", ours["imbalance"], "imbalance", 0.2, 0.1, detail)
 
@@ -54,11 +51,7 @@ def traffic() -> None:
             "pml": "ob1,monitoring",
             "mpi_yield_when_idle": 1,
         }
-        before = dict(os.environ)
-        os.environ.update({f"OMPI_MCA_{key}": str(value) for key, value in settings.items()})
-        run = striate("invert", "gen:dead-leaves,size=1024,channels=1", ranks=ranks)
-        os.environ.clear()
-        os.environ.update(before)
+        run = striate("invert", "gen:dead-leaves,size=1024,channels=1", ranks=ranks, mca=settings)
         sent = [
             re.findall(
                 r"^[EI]\t\d+\t\d+\t(\d+) bytes\t(\d+) msgs", (FOLDER / f"traffic{ranks}.{rank}.prof").read_text(), re.M

@@ -140,12 +140,12 @@ def foreseen(case: str, ranks: int) -> float:
 
 def peak(case: str, ranks: int) -> float:
     """A search that is cut short fails, and has taken its memory all the same."""
-    return float(max(striate(*words_of(case, ranks), ranks=ranks, check=False).summary["peak_memory_bytes"]))
+    run = striate(*words_of(case, ranks), ranks=ranks, check=False, mca={"mpi_yield_when_idle": 1})
+    return float(max(run.summary["peak_memory_bytes"]))
 
 
 def forecast() -> None:
     os.chdir(FOLDER)
-    os.environ.update(OMPI_MCA_mpi_yield_when_idle="1")
     make_inputs()
     excesses = []
     print("the peak in MB, and the forecast's excess over it, on", *RANKS, "ranks")

@@ -2,10 +2,11 @@
 
 import csv
 import json
+import os
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -29,11 +30,15 @@ class Run:
         return [float(row[column]) for row in self.table(name)]
 
 
-def striate(command: str, *arguments: object, ranks: int = 1, check: bool = True) -> Run:
+def striate(
+    command: str, *arguments: object, ranks: int = 1, check: bool = True, mca: Mapping[str, object] | None = None
+) -> Run:
+    """`mca` has settings of Open MPI for this run alone."""
     out = Path(tempfile.mkdtemp(dir=FOLDER))
     launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks > 1 else []
     words = [*launcher, BUILD / "striate", command, "--quiet", "--out", out, *arguments]
-    subprocess.run([str(word) for word in words], check=check, stdout=subprocess.DEVNULL)
+    env = {**os.environ, **{f"OMPI_MCA_{key}": str(value) for key, value in (mca or {}).items()}}
+    subprocess.run([str(word) for word in words], check=check, env=env, stdout=subprocess.DEVNULL)
     return Run(out, json.loads((out / "summary.json").read_text()))
 
 
