@@ -141,15 +141,15 @@ static PetscErrorCode print_plan(const dataset *d, int teams)
     const double each_file_listed = 150, pictures_and_plans = 6e6;
     largest_input largest;
     PetscCall(find_largest(d, team_size, CLOSE_LOOKS, &largest));
+    const ptrdiff_t rows_each = slab_block(largest.rows, team_size);
     printf("inputs           %td of %td\n", d->count, d->inputs.count);
     printf("largest          %td x %td, %d channel%s\n", largest.columns, largest.rows, largest.channels,
            text_plural(largest.channels));
     printf("partition        %d team%s of %d%s rank%s, up to %td rows each\n", teams, text_plural(teams),
-           team_size, ranks % teams ? " or more" : "", text_plural(team_size),
-           slab_block(largest.rows, team_size));
-    if (slab_block(largest.rows, team_size) * (team_size - 1) >= largest.rows && largest.rows > 0)
+           team_size, ranks % teams ? " or more" : "", text_plural(team_size), rows_each);
+    if (rows_each * (team_size - 1) >= largest.rows && largest.rows > 0)
         printf("                 only %td ranks of a team get rows\n",
-               slab_block(largest.rows, (int)slab_block(largest.rows, team_size)));
+               (largest.rows + rows_each - 1) / rows_each);
     memory_print(d->run, d->room,
                  largest.bytes + pictures_and_plans + each_file_listed * (double)d->inputs.files);
     disk_print(d->run, disk_add(disk_needed(d, largest.mean_disk), (disk_use){0, 2}, teams - 1),

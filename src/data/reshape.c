@@ -118,8 +118,10 @@ ptrdiff_t reshaping_rows(reshaping r, image_size given)
 
 slab reshaping_rows_under(reshaping r, image_size given, slab rows)
 {
-    if (!reshaping_is_asked(r) || rows.count == 0)
-        return rows.count ? rows : (slab){0, 0};
+    if (rows.count == 0)
+        return (slab){0, 0};
+    if (!reshaping_is_asked(r))
+        return rows;
     const axis_map down = map_axis(given.rows, final_size(r).rows, step_of(r, given));
     const ptrdiff_t first = span_of(&down, rows.first).first;
     return (slab){first, span_of(&down, rows.first + rows.count - 1).end - first};
