@@ -55,3 +55,21 @@ PetscErrorCode random_fill_normal(random_source source, const layout *shape, Vec
     }
     return VecRestoreArray(vector, &values);
 }
+
+uint64_t random_key(random_source source)
+{
+    return (uint64_t)(random_uniform(source, 0) * 0x1p53);
+}
+
+PetscErrorCode random_fill_quick(random_source source, const layout *shape, Vec vector)
+{
+    const uint64_t key = random_key(source);
+    double *values;
+    PetscCall(VecGetArray(vector, &values));
+    for (int p = 0; p < layout_pieces(shape); p++) {
+        const layout_piece piece = layout_piece_at(shape, p);
+        for (ptrdiff_t i = 0; i < piece.size; i++)
+            values[piece.offset + i] = random_quick(key, piece.global_offset + i);
+    }
+    return VecRestoreArray(vector, &values);
+}

@@ -31,6 +31,19 @@ static inline uint64_t random_stir(uint64_t key, ptrdiff_t index)
     return x ^ x >> 31;
 }
 
+/** A key for that hash, from a table. */
+uint64_t random_key(random_source source);
+
+/** A draw from it: uniform, with mean 0 and variance 1. It serves where only the variance matters. */
+static inline double random_quick(uint64_t key, ptrdiff_t index)
+{
+    const double root_of_12 = 3.4641016151377544;
+    return root_of_12 * ((double)(int64_t)(random_stir(key, index) >> 11) * 0x1p-53 - 0.5);
+}
+
+/** Fills a vector with such draws, by position in the global order. */
+PetscErrorCode random_fill_quick(random_source source, const layout *shape, Vec vector);
+
 /** Entry `index`, as a whole number from 0 to count - 1. */
 static inline ptrdiff_t random_below(random_source source, uint64_t index, ptrdiff_t count)
 {
