@@ -258,6 +258,7 @@ static PetscErrorCode declare(model *m)
     stage *s = model_add(m, "whitening", 1, "layer1");
     linear_declare(s, &m->image, &whitening);
     s->bytes = fourier_filter_bytes(&m->image, PETSC_FALSE);
+    s->magnification = INFINITY;
     s->why_not_invertible = "whitening removes the mean and the finest detail";
     declare_patchwise(m, model_add(m, "retina", 2, "layer2"), &retina, "nodes", front.dimension);
     if (m->layer < 3)

@@ -68,18 +68,3 @@ PetscErrorCode csf_create(const layout *image, double pixels_per_degree, const d
     const viewing v = {pixels_per_degree, floor};
     return fourier_filter_create(image, sensitivity, &v, filter, inverse);
 }
-
-static void regularized_gain(const void *context, int channel, double fx, const double *fy, ptrdiff_t n,
-                             double *gain)
-{
-    const double fading = 0.01; /* the squared sensitivity below which a frequency is given up */
-    sensitivity(context, channel, fx, fy, n, gain);
-    for (ptrdiff_t i = 0; i < n; i++)
-        gain[i] *= (1 + fading) / (gain[i] * gain[i] + fading);
-}
-
-PetscErrorCode csf_regularized_inverse(const layout *image, double pixels_per_degree, Mat *inverse)
-{
-    const viewing v = {pixels_per_degree, (const double[3]){0}};
-    return fourier_filter_create(image, regularized_gain, &v, inverse, NULL);
-}

@@ -8,7 +8,4 @@
 PetscErrorCode csf_create(const layout *image, double pixels_per_degree, const double floor[3], Mat *filter,
                           Mat *inverse);
 
-/** The inverse as far as the filter passes much, fading to nothing beyond. Collective. */
-PetscErrorCode csf_regularized_inverse(const layout *image, double pixels_per_degree, Mat *inverse);
-
 #endif

@@ -29,7 +29,7 @@ static void filter_periodic(void *context, ptrdiff_t index, ptrdiff_t frequency,
     const double *gain = gains_of(f, f->channel, index), unit = 1 / (double)f->image.global_channel_size;
     if (f->inverting) {
         for (ptrdiff_t k = 0; k < f->stored; k++)
-            f->column[k] = unit / gain[k];
+            f->column[k] = gain[k] != 0 ? unit / gain[k] : 0;
     } else {
         for (ptrdiff_t k = 0; k < f->stored; k++)
             f->column[k] = unit * gain[k];
@@ -46,7 +46,7 @@ static void filter_mirrored(void *context, ptrdiff_t index, ptrdiff_t frequency,
     const double *gain = gains_of(f, f->channel, index);
     if (f->inverting) {
         for (ptrdiff_t k = 0; k < f->rows; k++)
-            values[k] /= gain[k];
+            values[k] = gain[k] != 0 ? values[k] / gain[k] : 0;
     } else {
         for (ptrdiff_t k = 0; k < f->rows; k++)
             values[k] *= gain[k];

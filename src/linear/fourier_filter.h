@@ -10,7 +10,8 @@ typedef void filter_gains(const void *context, int channel, double fx, const dou
                           double *gain);
 
 /** A filter that is even in each axis, so that no negative frequency is asked for; and, unless `inverse` is
- * NULL, its inverse, which works only while the filter exists. `context` is not kept. Collective. */
+ * NULL, its inverse, which works only while the filter exists, and leaves out what the filter removes.
+ * `context` is not kept. Collective. */
 PetscErrorCode fourier_filter_create(const layout *image, filter_gains *gains, const void *context,
                                      Mat *filter, Mat *inverse);
 

@@ -202,6 +202,22 @@ static double scratch_bytes(const model *m)
     return bytes;
 }
 
+int model_leading_stages(const model *m)
+{
+    int count = 0;
+    while (count < m->stages && layout_equal(&m->stage[count].out, &m->image))
+        count++;
+    return count;
+}
+
+double model_jacobian_bytes(const model *m, int first)
+{
+    double values = 0;
+    for (int i = first; i < m->stages; i++)
+        values += (m->stage[i].kind->jacobian_arrays + (i > first)) * layout_most(&m->stage[i].in);
+    return 8 * values;
+}
+
 double model_bytes(const model *m)
 {
     double bytes = scratch_bytes(m);

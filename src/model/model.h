@@ -167,6 +167,9 @@ static inline const layout *model_response_shape(const model *m)
     return &m->stage[m->stages - 1].out;
 }
 
+/** How many of the first stages keep the image's shape. */
+int model_leading_stages(const model *m);
+
 /** NaN for a model that has no viewing distance. */
 double model_pixels_per_degree(const model *m);
 
@@ -175,6 +178,9 @@ string model_fitted_keys(const model *m);
 
 /** What the stages and their scratch vectors take on the fullest rank, without the image and the response. */
 double model_bytes(const model *m);
+
+/** What the Jacobian from stage `first` on takes there. */
+double model_jacobian_bytes(const model *m, int first);
 
 /** Why a declared model has no inverse; NULL if it has one. */
 const char *model_why_not_invertible(const model *m);

@@ -153,6 +153,7 @@ static PetscErrorCode declare(stage *s)
     static const stage_kind kind = {.in_place = PETSC_TRUE,
                                     .apply = apply,
                                     .linearize = linearize,
+                                    .jacobian_arrays = 1,
                                     .precondition = stage_diagonal_preconditioner,
                                     .preconditions_exactly = PETSC_TRUE,
                                     .methods = methods};

@@ -115,7 +115,7 @@ static PetscErrorCode find_luminance(stage *s, Vec response, Vec input)
 static PetscErrorCode declare(stage *s)
 {
     static const stage_kind kind = {POINTWISE_STAGE, .apply = apply, .linearize = linearize,
-                                    .differentiate = differentiate, .guess = find_luminance};
+                                    .differentiate = differentiate, .undo = find_luminance};
     s->kind = &kind;
     s->encodes = layout_is_image(&s->in);
     s->needs_light = PETSC_TRUE;

@@ -137,8 +137,9 @@ static PetscErrorCode declare(stage *s)
     static const stage_kind kind = {.prepare = prepare,
                                     .apply = apply,
                                     .linearize = contrast_linearize,
+                                    .jacobian_arrays = 3,
                                     .precondition = contrast_precondition,
-                                    .guess = contrast_regularized,
+                                    .regularize = contrast_regularize,
                                     .methods = methods,
                                     .release = release};
     PetscCall(stage_require_image(s));

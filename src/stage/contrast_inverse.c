@@ -110,28 +110,59 @@ static PetscErrorCode guess_all(const stage *s, Vec response, Vec input)
     return vector_pair_close(&pair);
 }
 
-/* A few plain steps, kept within the range that the brightness of a picture has. */
-PetscErrorCode contrast_regularized(stage *s, Vec response, Vec input)
+/* Plain steps of the fixed point, short enough for the brightest place. Noise may ask for a mean so far below
+ * zero that nothing is left to divide by, so values are held above that. */
+static PetscErrorCode iterate_plainly(const stage *s, int channel, double tolerance, iteration *it)
 {
-    const contrast_data *d = s->data;
+    const contrast_channel *c = &((const contrast_data *)s->data)->channel[channel];
+    const contrast_weights w = it->weights = c->weights;
     const ptrdiff_t n = s->in.channel_size;
-    const int steps = 12;
-    vector_pair pair;
-    iteration it = {.step = 1};
-    PetscCall(guess_all(s, response, input));
+    const int max_steps = 500;
+    double peak = 0;
+    PetscCall(contrast_guess(s, channel, it->z, it->x));
+    for (ptrdiff_t i = 0; i < n; i++)
+        peak = PetscMax(peak, fabs(it->x[i]));
+    PetscCall(comm_max(s->in.comm, &peak, 1));
+    const double highest = 1e3 * (peak + w.b), lowest = c->rectified ? -highest : -w.b / 2;
+    it->keep = 0.4;
+    it->step = 1 / fmax(1, w.alpha1 * (w.b + peak) / w.alpha2);
+    memset(it->velocity, 0, n * sizeof *it->velocity);
+    for (int step = 0; step < max_steps; step++) {
+        double squares = 0;
+        PetscCall(contrast_sweep(s, channel, it->x, advance, it));
+        for (ptrdiff_t i = 0; i < n; i++) {
+            const double held = PetscClipInterval(it->x[i], lowest, highest);
+            it->velocity[i] += held - it->x[i];
+            it->x[i] = held;
+            squares += it->velocity[i] * it->velocity[i];
+        }
+        PetscCall(comm_sum(s->in.comm, &squares, 1));
+        if (sqrt(squares / (double)s->in.global_channel_size) <= tolerance)
+            break;
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode contrast_regularize(stage *s, noisy_pair response, noisy_pair input)
+{
+    const Vec from[] = {response.values, response.perturbed}, to[] = {input.values, input.perturbed};
+    const ptrdiff_t n = s->in.channel_size;
+    iteration it = {0};
+    double deviation;
+    PetscCall(noisy_pair_deviation(&s->out, response, (slab){0, layout_size(&s->out)}, &deviation));
     PetscCall(memory_allocate(n * sizeof *it.velocity, &it.velocity));
-    PetscCall(vector_pair_open(response, input, &pair));
-    for (int k = 0; k < steps * s->in.channels; k++) {
-        const contrast_channel *c = &d->channel[k / steps];
-        it.weights = c->weights;
-        it.z = pair.in + k / steps * n;
-        it.x = pair.out + k / steps * n;
-        PetscCall(contrast_sweep(s, k / steps, it.x, advance, &it));
-        for (ptrdiff_t i = 0; i < n; i++)
-            it.x[i] = fmin(1, fmax(c->rectified ? -1 : 0.05, it.x[i]));
+    for (int k = 0; k < 2; k++) {
+        vector_pair pair;
+        PetscCall(vector_pair_open(from[k], to[k], &pair));
+        for (int c = 0; c < s->in.channels; c++) {
+            it.z = pair.in + c * n;
+            it.x = pair.out + c * n;
+            PetscCall(iterate_plainly(s, c, 1e-14 + deviation / 200, &it));
+        }
+        PetscCall(vector_pair_close(&pair));
     }
     memory_release(it.velocity);
-    return vector_pair_close(&pair);
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode contrast_newton(stage *s, Vec response, const inverse_request *request, Vec input,

@@ -30,7 +30,7 @@ PetscErrorCode contrast_sweep(const stage *s, int channel, const double *x, cont
 PetscErrorCode contrast_linearize(stage *s, Vec at, Mat *jacobian);
 PetscErrorCode contrast_precondition(stage *s, Mat jacobian, Mat *approximate_inverse);
 
-PetscErrorCode contrast_regularized(stage *s, Vec response, Vec input);
+PetscErrorCode contrast_regularize(stage *s, noisy_pair response, noisy_pair input);
 
 stage_inverse contrast_chebyshev, contrast_newton, contrast_path;
 

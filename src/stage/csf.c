@@ -15,14 +15,9 @@ static PetscErrorCode make(const stage *s, Mat *forward, Mat *inverse)
     return csf_create(&s->in, parameter_of(s->parameters, "", "ppd", 0), floor, forward, inverse);
 }
 
-static PetscErrorCode make_regularized(const stage *s, Mat *inverse)
-{
-    return csf_regularized_inverse(&s->in, parameter_of(s->parameters, "", "ppd", 0), inverse);
-}
-
 static PetscErrorCode declare(stage *s)
 {
-    static const linear_recipe recipe = {.make = make, .make_regularized = make_regularized};
+    static const linear_recipe recipe = {.make = make};
     PetscCall(stage_require_image(s));
     linear_declare(s, &s->in, &recipe);
     s->bytes = fourier_filter_bytes(&s->in, PETSC_FALSE);

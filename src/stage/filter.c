@@ -31,14 +31,6 @@ static PetscErrorCode make(const stage *s, Mat *forward, Mat *inverse)
     return filter_bank_inverse(&s->in, bank_of(s), *forward, 0, inverse);
 }
 
-static PetscErrorCode make_regularized(const stage *s, Mat *inverse)
-{
-    Mat forward;
-    PetscCall(filter_bank_create(&s->in, bank_of(s), &forward));
-    PetscCall(make_damped_inverse(s, forward, inverse));
-    return MatDestroy(&forward);
-}
-
 /* A lopsided kernel may pass every frequency and still lose what it shifts past a mirrored edge. Noise on a
  * small image shows that. */
 static PetscErrorCode probe_edges(const stage *s, double *error)
@@ -84,8 +76,7 @@ static PetscErrorCode examine_inverse(stage *s)
 
 static PetscErrorCode declare(stage *s)
 {
-    static const linear_recipe recipe = {
-        .make = make, .make_regularized = make_regularized, .approximate = PETSC_TRUE};
+    static const linear_recipe recipe = {.make = make, .approximate = PETSC_TRUE};
     PetscCall(stage_require_image(s));
     CHECK_INPUT(s->entry->array,
                 "the stage %s is a filter with no kernel; give one, as in kernel: weights.npy", s->name);

@@ -1,5 +1,20 @@
 #include "stage/inverse.h"
 
+PetscErrorCode noisy_pair_deviation(const layout *shape, noisy_pair pair, slab range, double *deviation)
+{
+    const double *values, *perturbed;
+    double sums[2] = {0, (double)range.count};
+    PetscCall(VecGetArrayRead(pair.values, &values));
+    PetscCall(VecGetArrayRead(pair.perturbed, &perturbed));
+    for (ptrdiff_t i = range.first; i < range.first + range.count; i++)
+        sums[0] += PetscSqr(perturbed[i] - values[i]);
+    PetscCall(VecRestoreArrayRead(pair.perturbed, &perturbed));
+    PetscCall(VecRestoreArrayRead(pair.values, &values));
+    PetscCall(comm_sum(shape->comm, sums, 2));
+    *deviation = sqrt(sums[0] / sums[1]);
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode inverse_resume(const inverse_request *request, inverse_mark *mark, const layout *shape,
                               double *iterate)
 {

@@ -19,8 +19,17 @@ typedef struct {
     Vec truth;                        /* the answer, for a monitor that measures errors; may be NULL */
 } inverse_request;
 
-/** Fills `mark` and `iterate` from a save. A solve that starts afresh finds the mark's part and step at 0.
- * Collective, like all that follows. */
+/** Noisy values, and the same with as much noise again. Their difference is a sample of the noise, which
+ * stays one when both go through an inverse. */
+typedef struct {
+    Vec values, perturbed;
+} noisy_pair;
+
+/** The root mean square of that difference, over a range of each rank's values. Collective, like all that
+ * follows. */
+PetscErrorCode noisy_pair_deviation(const layout *shape, noisy_pair pair, slab range, double *deviation);
+
+/** Fills `mark` and `iterate` from a save. A solve that starts afresh finds the mark's part and step at 0. */
 PetscErrorCode inverse_resume(const inverse_request *request, inverse_mark *mark, const layout *shape,
                               double *iterate);
 

@@ -1,5 +1,6 @@
 #include "stage/linear.h"
 
+#include "linear/wiener.h"
 #include "partition/memory.h"
 
 typedef struct {
@@ -36,8 +37,7 @@ static PetscErrorCode differentiate(const stage *s, Vec in, Vec adjoint, const p
 
 static PetscErrorCode precondition(stage *s, Mat jacobian, Mat *inverse)
 {
-    if (!layout_equal(&s->in, &s->out))
-        return MatCreateTranspose(jacobian, inverse);
+    (void)jacobian;
     *inverse = ((const matrices *)s->data)->inverse;
     return PetscObjectReference((PetscObject)*inverse);
 }
@@ -107,16 +107,36 @@ static PetscErrorCode refine(stage *s, Vec response, const inverse_request *requ
     return VECTORS_DESTROY(&correction, &miss);
 }
 
-static PetscErrorCode guess(stage *s, Vec response, Vec input)
+/* A few steps of refinement serve an approximate inverse, and do not undo its damping. */
+static PetscErrorCode solve_roughly(stage *s, Vec response, Vec input)
 {
     const linear_recipe *recipe = s->recipe;
+    const inverse_request request = {.comm = s->in.comm, .max_steps = 4};
     striate_outcome outcome;
-    Mat regularized;
-    if (!recipe->make_regularized)
-        return solve(s, response, NULL, input, &outcome);
-    PetscCall(recipe->make_regularized(s, &regularized));
-    PetscCall(MatMult(regularized, response, input));
-    return MatDestroy(&regularized);
+    if (recipe->approximate && !s->why_not_invertible)
+        return refine(s, response, &request, input, &outcome);
+    return solve(s, response, &request, input, &outcome);
+}
+
+/* The inverse, and where that magnifies noise, Wiener's filter after it. */
+static PetscErrorCode regularize(stage *s, noisy_pair response, noisy_pair input)
+{
+    const double harmless = 4;
+    Vec work;
+    Mat filter;
+    PetscCall(solve_roughly(s, response.values, input.values));
+    PetscCall(solve_roughly(s, response.perturbed, input.perturbed));
+    if (s->magnification <= harmless)
+        return PETSC_SUCCESS;
+    PetscCall(layout_vector(&s->in, &work));
+    PetscCall(VecWAXPY(work, -1, input.values, input.perturbed));
+    PetscCall(wiener_create(&s->in, input.values, work, &filter));
+    PetscCall(MatMult(filter, input.values, work));
+    PetscCall(VecCopy(work, input.values));
+    PetscCall(MatMult(filter, input.perturbed, work));
+    PetscCall(VecCopy(work, input.perturbed));
+    PetscCall(MatDestroy(&filter));
+    return VecDestroy(&work);
 }
 
 static void release(void *data)
@@ -129,7 +149,7 @@ static void release(void *data)
 
 #define LINEAR_STAGE                                                                          \
     .prepare = prepare, .apply = apply, .linearize = linearize, .precondition = precondition, \
-    .guess = guess, .release = release
+    .regularize = regularize, .release = release
 
 void linear_declare(stage *s, const layout *out, const linear_recipe *recipe)
 {

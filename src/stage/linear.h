@@ -7,8 +7,6 @@
 typedef struct {
     /** Leaves `inverse` NULL for a tight frame, whose transpose undoes it. */
     PetscErrorCode (*make)(const stage *s, Mat *forward, Mat *inverse);
-    /** An inverse that does not magnify noise; NULL where the exact one does not. */
-    PetscErrorCode (*make_regularized)(const stage *s, Mat *inverse);
     /** The stage's `differentiate`, given its matrix; may be NULL. */
     PetscErrorCode (*differentiate)(const stage *s, Mat forward, Vec in, Vec adjoint,
                                     const parameter_slopes *slopes);

@@ -188,18 +188,20 @@ PetscErrorCode normalization_declare(stage *s, const normalization_recipe *recip
                                          .prepare = prepare,
                                          .apply = apply,
                                          .linearize = normalization_linearize,
+                                         .jacobian_arrays = 3,
                                          .differentiate = normalization_differentiate,
                                          .precondition = normalization_precondition,
-                                         .guess = normalization_guess,
+                                         .regularize = normalization_regularize,
                                          .methods = normalization_methods,
                                          .release = release};
     static const stage_kind general = {.in_place = PETSC_TRUE,
                                        .prepare = prepare,
                                        .apply = apply,
                                        .linearize = normalization_linearize,
+                                       .jacobian_arrays = 3,
                                        .differentiate = normalization_differentiate,
                                        .precondition = normalization_precondition,
-                                       .guess = normalization_guess,
+                                       .regularize = normalization_regularize,
                                        .methods = normalization_general_methods,
                                        .release = release};
     if (s->entry->array)

@@ -30,6 +30,11 @@ static void unexcite(void *context, const pool_row *row, void *values)
                         row->length, w->y + (row->offset - s->range.first));
 }
 
+void system_unexcite(const normalization_system *s, double *y)
+{
+    pool_visit_rows(s->pool, unexcite, &(sweep){.system = s, .y = y});
+}
+
 void system_excitation(const normalization_system *s, const pool_row *row, const double *denominator,
                        double *pooled)
 {
@@ -89,15 +94,13 @@ PetscErrorCode system_substitute(const normalization_system *s, double *change, 
 
 PetscErrorCode system_act(const normalization_system *s, unsigned actions)
 {
-
     if (actions & MONITOR_MEASURE) {
-        sweep w = {.system = s};
-        PetscCall(memory_allocate(s->range.count * sizeof *w.y, &w.y));
-        pool_visit_rows(s->pool, unexcite, &w);
-        PetscCall(
-            inverse_measure(s->request, w.y,
-                            (slab){s->channel * s->stage->in.channel_size + s->range.first, s->range.count}));
-        memory_release(w.y);
+        double *y;
+        PetscCall(memory_allocate(s->range.count * sizeof *y, &y));
+        system_unexcite(s, y);
+        PetscCall(inverse_measure(
+            s->request, y, (slab){s->channel * s->stage->in.channel_size + s->range.first, s->range.count}));
+        memory_release(y);
     }
     const layout channel = layout_one_channel(&s->stage->in);
     if (actions & MONITOR_SAVE)
@@ -109,6 +112,16 @@ static slab range_of(const layout *shape, pool_shape system)
 {
     const layout_group *first = &shape->group[system.first], *last = first + system.levels - 1;
     return (slab){first->offset, last->offset + last->planes * layout_plane_size(last) - first->offset};
+}
+
+void system_select(normalization_system *s, int channel, int index)
+{
+    const normalization_data *d = s->stage->data;
+    s->channel = channel;
+    s->values = &d->channel[channel];
+    s->shape = s->values->system[index];
+    s->pool = d->pool[channel][index];
+    s->range = range_of(&s->stage->in, s->shape);
 }
 
 /* Works in place on `values`: each system is replaced by its input as soon as it is solved. */
@@ -125,20 +138,14 @@ static PetscErrorCode solve_all(normalization_system *s, system_solver *solve, d
             if (part < s->mark.part)
                 continue;
             striate_outcome solved;
-            s->channel = c;
-            s->values = &d->channel[c];
-            s->shape = s->values->system[k];
-            s->pool = d->pool[c][k];
-            s->range = range_of(shape, s->shape);
+            system_select(s, c, k);
             s->x = values + c * shape->channel_size;
             if (s->mark.step == 0)
                 memset(s->denominator + s->range.first, 0, s->range.count * sizeof(double));
             PetscCall(solve(s, &solved));
             *outcome = outcome_join(*outcome, solved);
             if (solved.reason == STRIATE_CONVERGED)
-                pool_visit_rows(
-                    s->pool, unexcite,
-                    &(sweep){.system = s, .y = values + c * shape->channel_size + s->range.first});
+                system_unexcite(s, values + c * shape->channel_size + s->range.first);
             s->mark = (inverse_mark){.part = part + 1};
         }
     return PETSC_SUCCESS;
@@ -204,33 +211,6 @@ static PetscErrorCode by_dense_solve(stage *s, Vec response, const inverse_reque
                                      striate_outcome *outcome)
 {
     return invert(s, normalization_analytic, response, request, input, outcome);
-}
-
-static void hold_down(void *context, const pool_row *row, void *values)
-{
-    (void)values;
-    const normalization_system *s = context;
-    for (ptrdiff_t i = row->offset; i < row->offset + row->length; i++)
-        s->denominator[i] = PetscMin(s->denominator[i], s->mark.step * system_b(s, row));
-}
-
-/* The first terms of the series, held to what they would be at a spectral radius of 1. */
-static PetscErrorCode first_terms(normalization_system *s, striate_outcome *outcome)
-{
-    const int terms = 100;
-    double change, lowest, highest;
-    for (s->mark.step = 1; s->mark.step <= terms; s->mark.step++) {
-        PetscCall(system_substitute(s, &change, &lowest, &highest));
-        pool_visit_rows(s->pool, hold_down, s);
-    }
-    *outcome = (striate_outcome){STRIATE_CONVERGED, terms, 0};
-    return PETSC_SUCCESS;
-}
-
-PetscErrorCode normalization_guess(stage *s, Vec response, Vec input)
-{
-    striate_outcome outcome;
-    return invert(s, first_terms, response, &(inverse_request){0}, input, &outcome);
 }
 
 const inverse_method normalization_methods[] = {{"cg", by_fused_cg, 24, PER_CHANNEL_AND_POOL},

@@ -63,6 +63,12 @@ typedef PetscErrorCode system_solver(normalization_system *s, striate_outcome *o
 system_solver normalization_fused_cg, normalization_petsc_cg, normalization_series, normalization_analytic,
     normalization_newton;
 
+/** Turns to one system of one channel, whose `x` the caller then sets. Not collective. */
+void system_select(normalization_system *s, int channel, int index);
+
+/** Gives the system's input from its denominator. `y` is its first value, and may be that of `x`. */
+void system_unexcite(const normalization_system *s, double *y);
+
 /** The system's groups, as a layout of their own. */
 layout system_layout(const normalization_system *s);
 
@@ -87,7 +93,7 @@ PetscErrorCode normalization_linearize(stage *s, Vec at, Mat *jacobian);
 PetscErrorCode normalization_differentiate(const stage *s, Vec in, Vec adjoint,
                                            const parameter_slopes *slopes);
 
-PetscErrorCode normalization_guess(stage *s, Vec response, Vec input);
+PetscErrorCode normalization_regularize(stage *s, noisy_pair response, noisy_pair input);
 
 /** For a stage whose channels are all symmetric, and for any other. */
 extern const inverse_method normalization_methods[], normalization_general_methods[];

@@ -72,7 +72,7 @@ static PetscErrorCode take_root(stage *s, Vec response, Vec input)
 static PetscErrorCode declare(stage *s)
 {
     static const stage_kind kind = {POINTWISE_STAGE, .apply = apply, .linearize = linearize,
-                                    .guess = take_root};
+                                    .undo = take_root};
     s->kind = &kind;
 
     /* A root enlarges relative errors if gamma is below 1, and errors near zero if it is above. */

@@ -77,7 +77,7 @@ static PetscErrorCode find_light(stage *s, Vec response, Vec input)
 static PetscErrorCode declare(stage *s)
 {
     static const stage_kind kind = {POINTWISE_STAGE, .apply = apply, .linearize = linearize,
-                                    .differentiate = differentiate, .guess = find_light};
+                                    .differentiate = differentiate, .undo = find_light};
     PetscCall(stage_require_image(s));
     CHECK_INPUT(shown_by(s).range > 0, "%s.black is %g cd/m2, which is not below %s.peak; lower it",
                 stage_section(s), shown_by(s).black, stage_section(s));

@@ -133,26 +133,9 @@ static PetscErrorCode make(const stage *s, Mat *forward, Mat *inverse)
     return fourier_filter_create(&s->in, sensitivity, &c, forward, inverse);
 }
 
-/* It gives up the frequencies whose gain is below a hundredth of the channel's own. */
-static void regularized_gain(const void *context, int channel, double fx, const double *fy, ptrdiff_t n,
-                             double *gain)
-{
-    const double fading = PetscSqr(((const curves *)context)->value[channel][GAIN] / 100);
-    sensitivity(context, channel, fx, fy, n, gain);
-    for (ptrdiff_t i = 0; i < n; i++)
-        gain[i] /= gain[i] * gain[i] + fading;
-}
-
-static PetscErrorCode make_regularized(const stage *s, Mat *inverse)
-{
-    const curves c = curves_of(s);
-    return fourier_filter_create(&s->in, regularized_gain, &c, inverse, NULL);
-}
-
 static PetscErrorCode declare(stage *s)
 {
-    static const linear_recipe recipe = {
-        .make = make, .make_regularized = make_regularized, .differentiate = differentiate};
+    static const linear_recipe recipe = {.make = make, .differentiate = differentiate};
     const curves c = curves_of(s);
     const double nyquist = 0.5;
     PetscCall(stage_require_image(s));

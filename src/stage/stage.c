@@ -133,7 +133,7 @@ static PetscErrorCode solve_in_closed_form(stage *s, Vec response, const inverse
 {
     (void)request;
     *outcome = (striate_outcome){.reason = STRIATE_CONVERGED};
-    return s->kind->guess(s, response, input);
+    return s->kind->undo(s, response, input);
 }
 
 const inverse_method closed_form_methods[] = {{.name = "direct", .run = solve_in_closed_form}, {0}};

@@ -56,18 +56,22 @@ typedef struct {
     /** Makes the Jacobian at a point or, if *jacobian is not NULL, moves that one there. It works while the
      * stage exists. */
     PetscErrorCode (*linearize)(stage *s, Vec at, Mat *jacobian);
+    int jacobian_arrays; /* that it holds, each the size of the input */
 
     /** Adds the derivatives of adjoint . output by the parameters of its own section. */
     PetscErrorCode (*differentiate)(const stage *s, Vec in, Vec adjoint, const parameter_slopes *slopes);
 
     /** A cheap stand-in for the inverse of a Jacobian, with its transpose. It works while the Jacobian
-     * exists. */
+     * exists, and is asked only of a stage that keeps the shape of an image. */
     PetscErrorCode (*precondition)(stage *s, Mat jacobian, Mat *approximate_inverse);
-    PetscBool preconditions_exactly; /* the stand-in is the inverse itself, if the stage keeps its shape */
+    PetscBool preconditions_exactly; /* the stand-in is the inverse itself */
 
-    /** An approximate inverse that takes any response and does not magnify noise. The regularized inverse
-     * starts from it. */
-    PetscErrorCode (*guess)(stage *s, Vec response, Vec input);
+    /** The exact inverse, where that is a formula. */
+    PetscErrorCode (*undo)(stage *s, Vec response, Vec input);
+
+    /** An inverse that takes any response, and gives up what its noise would swamp. It may overwrite the
+     * response. NULL where the exact inverse does no harm. */
+    PetscErrorCode (*regularize)(stage *s, noisy_pair response, noisy_pair input);
 
     /** The methods of its exact inverse. The fastest comes first, and a NULL name ends them. */
     const inverse_method *methods;
@@ -174,12 +178,12 @@ PetscErrorCode describe_plane(const layout *shape, int index, striate_plane *pla
 /** `precondition` for a stage that treats each value alone. */
 PetscErrorCode stage_diagonal_preconditioner(stage *s, Mat jacobian, Mat *inverse);
 
-/** The one method of a stage whose `guess` is its exact inverse. */
+/** The one method of a stage that has an `undo`. */
 extern const inverse_method closed_form_methods[];
 
-/** The start of the kind of a stage that treats each value alone, and whose `guess` is its exact inverse. */
+/** The start of the kind of a stage that treats each value alone, and has an `undo`. */
 #define POINTWISE_STAGE                                                    \
     .in_place = PETSC_TRUE, .precondition = stage_diagonal_preconditioner, \
-    .preconditions_exactly = PETSC_TRUE, .methods = closed_form_methods
+    .preconditions_exactly = PETSC_TRUE, .jacobian_arrays = 1, .methods = closed_form_methods
 
 #endif

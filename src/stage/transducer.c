@@ -120,7 +120,7 @@ static PetscErrorCode find_coefficients(stage *s, Vec response, Vec input)
 static PetscErrorCode declare(stage *s)
 {
     static const stage_kind kind = {POINTWISE_STAGE, .apply = apply, .linearize = linearize,
-                                    .differentiate = differentiate, .guess = find_coefficients};
+                                    .differentiate = differentiate, .undo = find_coefficients};
     s->kind = &kind;
     return PETSC_SUCCESS;
 }

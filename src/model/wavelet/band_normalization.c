@@ -174,29 +174,6 @@ static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
     return VecRestoreArrayRead(at, &w);
 }
 
-/* The diagonal alone. Slopes vanish with their coefficients, so each is raised by a part of its scale's mean.
- */
-static PetscErrorCode precondition(stage *s, Mat jacobian, Mat *approximate_inverse)
-{
-    const band_normalization *n = s->data;
-    const slopes *j = operator_context(jacobian);
-    double *entries;
-    *approximate_inverse = NULL;
-    PetscCall(diagonal_entries(&s->in, approximate_inverse, &entries));
-    for (ptrdiff_t i = 0; i < layout_size(&s->in); i++)
-        entries[i] = 1;
-    for (const band_system *b = n->system; b < n->system + n->count; b++) {
-        const ptrdiff_t end = b->offset + QMF_BANDS * b->plane_size;
-        double mean = 0;
-        for (ptrdiff_t i = b->offset; i < end; i++)
-            mean += j->direct[i] / (double)(QMF_BANDS * b->pool.group.rows * b->pool.group.columns);
-        PetscCall(comm_sum(s->in.comm, &mean, 1));
-        for (ptrdiff_t i = b->offset; i < end; i++)
-            entries[i] = 1 / (j->direct[i] + 0.002 * mean + 1e-6);
-    }
-    return PETSC_SUCCESS;
-}
-
 static double scale_bytes(const layout *bands, int group)
 {
     return 8.0 * QMF_BANDS * (double)((layout_most_rows(bands, group) + 1) * bands->group[group].columns);
@@ -209,7 +186,8 @@ void band_normalization_declare(stage *s, const band_recipe *recipe)
                                     .prepare = prepare,
                                     .apply = apply,
                                     .linearize = linearize,
-                                    .precondition = precondition,
+                                    .jacobian_arrays = 3,
+                                    .regularize = band_normalization_regularize,
                                     .methods = methods,
                                     .release = release};
     s->kind = &kind;

@@ -20,5 +20,6 @@ typedef struct {
 void band_copy_lowpass(const layout *shape, const double *in, double *out);
 
 stage_inverse band_normalization_invert;
+PetscErrorCode band_normalization_regularize(stage *s, noisy_pair response, noisy_pair input);
 
 #endif
