@@ -1,5 +1,6 @@
 #include "run/solve.h"
 
+#include "analysis/descent/descent.h"
 #include "run/terminal.h"
 
 /* Checkpoints keep the time and the steps of a solve on the whole model as if it were this stage. */
@@ -113,14 +114,17 @@ static PetscErrorCode on_step(void *context, const striate_progress *progress, u
 {
     solve *s = context;
     const model *m = s->task->model;
-    const layout *shape = is_on_whole_model(s) ? &m->image : &m->stage[s->inversion.stage].out;
+    double values = DESCENT_SAVED_IMAGES * (double)layout_global_size(&m->image);
+    if (!is_on_whole_model(s)) {
+        const layout *shape = &m->stage[s->inversion.stage].out;
+        values = (double)(layout_global_size(shape) + shape->global_channel_size);
+    }
     s->saved_stage = -1;
     checkpoint_close(&s->saved);
     progress_detail("%s, step %d, residual %.0e", is_on_whole_model(s) ? s->label : progress->task,
                     progress->step, progress->residual);
     const PetscBool recorded = (PetscBool)(s->records_steps && record(s, progress));
-    PetscCall(run_poll(s->task->run, m->comm,
-                       8.0 * (double)(layout_global_size(shape) + shape->global_channel_size), actions));
+    PetscCall(run_poll(s->task->run, m->comm, 8 * values, actions));
     if (recorded)
         *actions |= MONITOR_MEASURE;
     return PETSC_SUCCESS;

@@ -123,7 +123,8 @@ PetscErrorCode direction_linearity(const linearization *t, Vec image, Vec direct
 static PetscErrorCode shape_noise(const linearization *t, input_noise noise, Vec values)
 {
     if (noise.width > 0)
-        PetscCall(degrade_linearly((degradation){DEGRADE_POOL, noise.width}, &t->model->image, values));
+        PetscCall(degrade((degradation){DEGRADE_POOL, noise.width}, (random_source){0, 0}, &t->model->image,
+                          values));
     return VecScale(values, noise.deviation);
 }
 

@@ -2,9 +2,6 @@
 
 #include "linear/pool.h"
 
-/* The deviation that a decoder assumes even of an exact coefficient, which keeps its problem well posed. */
-static const double LEAST_DEVIATION = 3e-3;
-
 const char *degradation_name(degradation_kind kind)
 {
     static const char *const names[DEGRADATIONS] = {"none", "noise",       "poisson", "quantize",
@@ -56,11 +53,29 @@ static double degrade_one(degradation d, random_source source, uint64_t index, d
     }
 }
 
+static PetscErrorCode blur_bands(double width, const layout *shape, Vec values)
+{
+    pool_bank bank = {.shape = *shape};
+    double *x;
+    PetscCall(VecGetArray(values, &x));
+    for (int g = 0; g < shape->groups; g++) {
+        pool *blur;
+        PetscCall(pool_bank_get(&bank, (pool_shape){.first = g, .levels = 1, .sigma = width},
+                                &kernels()->rows_double, &blur));
+        for (ptrdiff_t c = 0; c < shape->channels; c++)
+            PetscCall(pool_apply(blur, x + c * shape->channel_size, x + c * shape->channel_size));
+    }
+    pool_bank_clear(&bank);
+    return VecRestoreArray(values, &x);
+}
+
 PetscErrorCode degrade(degradation d, random_source source, const layout *shape, Vec response)
 {
     double *x, least = 0;
-    if (d.kind == DEGRADE_NOTHING || d.kind == DEGRADE_POOL)
-        return degrade_linearly(d, shape, response);
+    if (d.kind == DEGRADE_NOTHING)
+        return PETSC_SUCCESS;
+    if (d.kind == DEGRADE_POOL)
+        return blur_bands(d.level, shape, response);
     PetscCall(VecGetArray(response, &x));
     if (d.kind == DEGRADE_KEEP)
         PetscCall(least_kept(shape, x, d.level, &least));
@@ -72,25 +87,7 @@ PetscErrorCode degrade(degradation d, random_source source, const layout *shape,
     return VecRestoreArray(response, &x);
 }
 
-PetscErrorCode degrade_linearly(degradation d, const layout *shape, Vec values)
-{
-    pool_bank bank = {.shape = *shape};
-    double *x;
-    if (d.kind != DEGRADE_POOL)
-        return PETSC_SUCCESS;
-    PetscCall(VecGetArray(values, &x));
-    for (int g = 0; g < shape->groups; g++) {
-        pool *blur;
-        PetscCall(pool_bank_get(&bank, (pool_shape){.first = g, .levels = 1, .sigma = d.level},
-                                &kernels()->rows_double, &blur));
-        for (ptrdiff_t c = 0; c < shape->channels; c++)
-            PetscCall(pool_apply(blur, x + c * shape->channel_size, x + c * shape->channel_size));
-    }
-    pool_bank_clear(&bank);
-    return VecRestoreArray(values, &x);
-}
-
-static double variance_of(degradation d, double least, double x)
+double degradation_variance(degradation d, double least, double x)
 {
     switch (d.kind) {
     case DEGRADE_NOISE:
@@ -110,78 +107,16 @@ static double variance_of(degradation d, double least, double x)
     }
 }
 
-/* The smallest size that is not zero. */
-static PetscErrorCode find_least(const layout *shape, const double *x, double *least)
+PetscErrorCode degradation_least_size(const layout *shape, Vec degraded, double *least)
 {
+    const double *x;
     double negated = -INFINITY;
+    PetscCall(VecGetArrayRead(degraded, &x));
     for (ptrdiff_t i = 0; i < layout_size(shape); i++)
         if (x[i] != 0)
             negated = PetscMax(negated, -fabs(x[i]));
+    PetscCall(VecRestoreArrayRead(degraded, &x));
     PetscCall(comm_max(shape->comm, &negated, 1));
     *least = -negated;
     return PETSC_SUCCESS;
-}
-
-/* Van Cittert's iteration. */
-static PetscErrorCode sharpen(degradation d, const layout *shape, Vec values)
-{
-    const int steps = 40;
-    Vec blurred, again;
-    PetscCall(layout_vector(shape, &blurred));
-    PetscCall(layout_vector(shape, &again));
-    PetscCall(VecCopy(values, blurred));
-    for (int step = 0; step < steps; step++) {
-        PetscCall(VecCopy(values, again));
-        PetscCall(degrade_linearly(d, shape, again));
-        PetscCall(VecAXPBYPCZ(values, 1, -1, 1, blurred, again));
-    }
-    PetscCall(VecDestroy(&blurred));
-    return VecDestroy(&again);
-}
-
-/* A lost coefficient gets a likely size and a random sign; `before` is the last one in its row that was kept.
- */
-static double mend_one(degradation d, double least, double before, double sign, double x)
-{
-    if (d.kind == DEGRADE_NOISE || d.kind == DEGRADE_POISSON)
-        return copysign(sqrt(fmax(0, x * x - variance_of(d, least, x) / 2)), x);
-    if (x != 0 || d.kind == DEGRADE_NOTHING || !isfinite(least))
-        return x;
-    if (d.kind == DEGRADE_QUANTIZE)
-        return copysign(d.level / 4, sign);
-    if (d.kind == DEGRADE_KEEP)
-        return copysign(least / 2, sign);
-    return copysign(before, sign);
-}
-
-PetscErrorCode degradation_mend(degradation d, const layout *shape, Vec values)
-{
-    double *x, least = 0, before = 0;
-    if (d.kind == DEGRADE_POOL)
-        return sharpen(d, shape, values);
-    PetscCall(VecGetArray(values, &x));
-    PetscCall(find_least(shape, x, &least));
-    for (int p = 0; p < layout_pieces(shape); p++) {
-        const layout_piece piece = layout_piece_at(shape, p);
-        for (ptrdiff_t i = 0; i < piece.size; i++) {
-            double *value = &x[piece.offset + i];
-            const double sign =
-                *value != 0 ? 0 : random_uniform((random_source){0, 0}, piece.global_offset + i) - 0.5;
-            if (*value != 0 || i % shape->group[piece.group].columns == 0)
-                before = *value;
-            *value = mend_one(d, least, before, sign, *value);
-        }
-    }
-    return VecRestoreArray(values, &x);
-}
-
-PetscErrorCode degradation_weights(degradation d, const layout *shape, Vec degraded, Vec weights)
-{
-    double least = 0;
-    vector_pair pair;
-    PetscCall(vector_pair_open(degraded, weights, &pair));
-    PetscCall(find_least(shape, pair.in, &least));
-    for (ptrdiff_t i = 0; i < layout_size(shape); i++)
-        pair.out[i] = 1 / (variance_of(d, least, pair.in[i]) + LEAST_DEVIATION * LEAST_DEVIATION);
-    return vector_pair_close(&pair);
 }

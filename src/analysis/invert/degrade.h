@@ -25,15 +25,11 @@ const char *degradation_name(degradation_kind kind);
 /** In place. Collective, like what follows. */
 PetscErrorCode degrade(degradation d, random_source source, const layout *shape, Vec response);
 
-/** The linear part of the damage, which is its own transpose, in place. */
-PetscErrorCode degrade_linearly(degradation d, const layout *shape, Vec values);
+/** The smallest size in a degraded response that is not zero; infinite if there is none. */
+PetscErrorCode degradation_least_size(const layout *shape, Vec degraded, double *least);
 
-/** For each coefficient of a degraded response, the inverse of the variance of what else was done to it. */
-PetscErrorCode degradation_weights(degradation d, const layout *shape, Vec degraded, Vec weights);
-
-/** Mends a degraded response, in place, as far as its sizes go. The inverse of a normalization rests on the
- * sum of those sizes, so one that has lost or gained some would give a far too faint or far too strong image.
- */
-PetscErrorCode degradation_mend(degradation d, const layout *shape, Vec values);
+/** The variance of the damage to a coefficient that came out as x, given that size. Pooling has none, and a
+ * coefficient that was lost at random an infinite one. Not collective. */
+double degradation_variance(degradation d, double least, double x);
 
 #endif

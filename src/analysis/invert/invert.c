@@ -26,7 +26,7 @@ static double dense_bytes(const stage *s, const inverse_method *method)
     return method->per == PER_ENTRY ? method->bytes * values * values : 0;
 }
 
-static double method_bytes(const stage *s, const inverse_method *method)
+double invert_method_bytes(const stage *s, const inverse_method *method)
 {
     if (method->per == PER_ENTRY)
         return dense_bytes(s, method) / comm_planned_size(s->out.comm);
@@ -117,7 +117,7 @@ double invert_bytes(const model *m, const inverse_plan *plan)
 {
     double most = 0;
     for (int i = 0; i < m->stages; i++)
-        most = fmax(most, method_bytes(&m->stage[i], plan->method[i]));
+        most = fmax(most, invert_method_bytes(&m->stage[i], plan->method[i]));
     return most;
 }
 

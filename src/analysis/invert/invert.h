@@ -19,6 +19,9 @@ typedef struct {
 PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance, double room,
                            inverse_plan *plan);
 
+/** What one method of a stage takes while it runs, on the fullest rank. */
+double invert_method_bytes(const stage *s, const inverse_method *method);
+
 /** The most that any of the plan's methods takes while it runs, on the fullest rank. */
 double invert_bytes(const model *m, const inverse_plan *plan);
 
