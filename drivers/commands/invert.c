@@ -20,13 +20,14 @@ static const option invert_options[] = {
      "keep this share of the coefficients, at random"},
     {"--pool", "WIDTHS", OPTION_NUMBER, NULL, 0, 100, OPTION_LIST,
      "blur each band with a Gaussian this many samples wide"},
-    {"--decoder", "LIST", OPTION_TEXT, "exact", 0, 0, 0, "exact, linear, kernel, regularized, or all"},
+    {"--decoder", "LIST", OPTION_TEXT, "exact", 0, 0, 0,
+     "exact, layerwise, regularized, linear, kernel, or all"},
     {"--train", "INPUT", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
      "other images, for the two regressions; repeatable"},
     {"--patches", "N", OPTION_WHOLE, "24000", 256, 1e7, 0,
      "blocks of pixels that the regressions learn from"},
     {"--prior", "WEIGHT", OPTION_NUMBER, "1", 1e-6, 1e6, 0, "of the prior in the regularized inverse"},
-    {"--fit-steps", "N", OPTION_WHOLE, "100", 1, 1e6, 0, "of the regularized inverse"},
+    {"--fit-steps", "N", OPTION_WHOLE, "400", 1, 1e6, 0, "the most that the regularized inverse may take"},
     {0}};
 
 static disk_use disk_of_image(const dataset *d, const model *m)
@@ -36,15 +37,43 @@ static disk_use disk_of_image(const dataset *d, const model *m)
     return disk_add((disk_use){0, 0}, disk_add(disk_of_arrays(values), disk_of_picture(values), 1), s->count);
 }
 
-static const char *const columns[] = {
-    "image", "max_error", "rmse",           "seconds_forward", "seconds_inverse",
-    "psnr",  "ssim",      "response_error", "method",          "degradation",
-    "level", "decoder",   "outcome",        "explanation",     "folder",
-    "file",  "encoding",  "white",          "warning",         "trial",
-    NULL};
-static const char *const shown[] = {
-    "image", "trial", "outcome",         "max_error",       "rmse", "response_error",
-    "psnr",  "ssim",  "seconds_forward", "seconds_inverse", NULL};
+static const char *const columns[] = {"image",
+                                      "max_error",
+                                      "rmse",
+                                      "seconds_forward",
+                                      "seconds_inverse",
+                                      "psnr",
+                                      "ssim",
+                                      "response_error",
+                                      "method",
+                                      "degradation",
+                                      "level",
+                                      "decoder",
+                                      "outcome",
+                                      "explanation",
+                                      "folder",
+                                      "file",
+                                      "encoding",
+                                      "white",
+                                      "warning",
+                                      "trial",
+                                      "steps",
+                                      "bits_per_pixel",
+                                      "observer_distance",
+                                      NULL};
+static const char *const shown[] = {"image",
+                                    "trial",
+                                    "outcome",
+                                    "max_error",
+                                    "rmse",
+                                    "response_error",
+                                    "psnr",
+                                    "ssim",
+                                    "bits_per_pixel",
+                                    "observer_distance",
+                                    "seconds_forward",
+                                    "seconds_inverse",
+                                    NULL};
 static const char *const stage_columns[] = {"image", "trial",    "stage",   "solver", "outcome",
                                             "steps", "residual", "seconds", NULL};
 static const char *const step_columns[] = {"image", "trial",   "stage",    "solver", "part",

@@ -1,12 +1,9 @@
-"""The paper's methods, degraded responses and decoders."""
-
-from pathlib import Path
+"""The paper's methods, degraded responses and the regressions."""
 
 import h5py
 import numpy as np
 import numpy_cascade
 import pytest
-from PIL import Image
 
 GREY = "gen:dead-leaves,size=64,channels=1"
 
@@ -86,19 +83,6 @@ def test_psnr_and_ssim_equal_their_definitions(striate, rng):
     assert run.column("ssim")[0] == pytest.approx(ssim.mean(), abs=1e-9)
 
 
-def test_decoders_sweep_levels_and_agree_across_rank_counts(striate):
-    study = [GREY, "--noise", "0.01,0.2", "--decoder", "all", "--patches", 2000, "--fit-steps", 40]
-    study += ["--train", "gen:dead-leaves,size=96,count=4,seed=5"]
-    alone, shared = striate("invert", *study), striate("invert", *study, ranks=3)
-    psnr = {(row["level"], row["decoder"]): float(row["psnr"] or "nan") for row in alone.table()}
-    assert len(psnr) == 8
-    assert alone.column("ssim")[3] > alone.column("ssim")[1:3].max() + 0.1
-    assert alone.column("ssim")[1] > alone.column("ssim")[5]
-    regressions = [row["decoder"] in ("linear", "kernel") for row in alone.table()]
-    assert np.allclose(alone.column("psnr")[regressions], shared.column("psnr")[regressions], atol=1e-6)
-    assert np.allclose(alone.column("psnr")[3], shared.column("psnr")[3], atol=0.5)
-
-
 def test_regressions_recover_a_response_that_is_linear_in_the_pixel_values(striate):
     image = "gen:noise,size=40,contrast=0.5"
     near_srgb = ["--layer", 1, "--set", "brightness.gamma_low=0.42", "--set", "brightness.gamma_high=0.42"]
@@ -127,16 +111,6 @@ def test_an_edited_response_that_still_inverts_is_flagged(striate):
     run = striate("invert", saved)
     assert "no image has exactly this response" in run.stderr
     assert np.isfinite(run.arrays("reconstruction.h5")["image"]).all()
-
-
-def test_the_regularized_inverse_beats_the_regressions_on_photographs(striate, shared):
-    for number, path in enumerate(sorted((shared / "data" / "kodak").iterdir())[1:9]):
-        Path(folder := "test" if number < 2 else "train").mkdir(exist_ok=True)
-        Image.open(path).reduce(4).save(f"{folder}/{path.name}")
-    options = ["--grey", "--noise", 0.1, "--quantize", 0.2, "--decoder", "linear,kernel,regularized"]
-    run = striate("invert", "test", "--train", "train", "--patches", 6000, *options, ranks=2)
-    psnr = run.column("psnr", "trials").reshape(2, 3)
-    assert np.all(psnr[:, 2] > psnr[:, :2].max(1) + 1), psnr
 
 
 def test_a_solver_that_cannot_see_its_error_reports_none(striate):

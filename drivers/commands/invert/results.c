@@ -36,6 +36,10 @@ void study_accumulate(json_t *results, const json_t *row)
     add_to_mean(sums, row, "psnr", count);
     add_to_mean(sums, row, "ssim", count);
     add_to_mean(sums, row, "seconds_inverse", count);
+    if (!json_object_get(row, "bits_per_pixel"))
+        return;
+    add_to_mean(sums, row, "bits_per_pixel", count);
+    add_to_mean(sums, row, "observer_distance", count);
 }
 
 /* For each trial, the rows of the part of a stage that took longest. */
@@ -64,7 +68,7 @@ static void plot_stage(json_t *page, int number, const json_t *steps, const char
             page, string_of("convergence-%d-%s-%s", number + 1, stage_name, k ? "time" : "steps").text,
             whole ? "The regularized inverse" : string_of("Undoing %s", stage_name).text,
             k ? "seconds" : "steps",
-            whole    ? "share of the objective removed"
+            whole    ? "gain of a round, in nats a value"
             : errors ? "largest error"
                      : "residual",
             PLOT_LOG_Y | (json_object_size(slowest) > 1 && !whole ? PLOT_LOG_X : 0));
@@ -99,37 +103,66 @@ void study_illustrate(json_t *page, int number, const json_t *record)
     json_decref(seen);
 }
 
-static void plot_degradation(json_t *page, const json_t *trials, const char *name)
+/* A column of the means, and the label of its axis. */
+typedef struct {
+    const char *column, *label;
+} axis;
+
+/* One curve for each decoder, over the trials of one degradation. */
+static void plot_means(json_t *page, const json_t *trials, const char *kind, const char *name,
+                       const char *title, axis x, axis y)
 {
-    static const char *const measures[][2] = {{"psnr", "PSNR (dB)"}, {"ssim", "SSIM"}};
-    for (int k = 0; k < 2; k++) {
-        json_t *plot = NULL;
-        for (size_t i = 0; i < json_array_size(trials); i++) {
-            const json_t *row = json_array_get(trials, i);
-            if (strcmp(json_text_at(row, "degradation"), name) != 0 ||
-                isnan(json_number_at(row, measures[k][0])))
-                continue;
-            if (!plot)
-                plot = page_plot(page, string_of("%s-%s", name, measures[k][0]).text,
-                                 string_of("Decoders under --%s", name).text, "level", measures[k][1], 0);
-            plot_point(plot, json_text_at(row, "decoder"), SERIES_MARKED, json_number_at(row, "level"),
-                       json_number_at(row, measures[k][0]));
-        }
+    json_t *plot = NULL;
+    for (size_t i = 0; i < json_array_size(trials); i++) {
+        const json_t *row = json_array_get(trials, i);
+        if (strcmp(json_text_at(row, "degradation"), kind) != 0 ||
+            isnan(json_number_at(row, x.column) + json_number_at(row, y.column)))
+            continue;
+        if (!plot)
+            plot = page_plot(page, string_of("%s-%s", name, y.column).text, title, x.label, y.label, 0);
+        plot_point(plot, json_text_at(row, "decoder"), SERIES_MARKED, json_number_at(row, x.column),
+                   json_number_at(row, y.column));
     }
+}
+
+static void plot_study(json_t *page, const json_t *trials)
+{
+    const axis level = {"level", "level"}, rate = {"bits_per_pixel", "bits per pixel"},
+               psnr = {"psnr", "PSNR (dB)"};
+    const char *quantize = degradation_name(DEGRADE_QUANTIZE);
+    for (int kind = DEGRADE_NOTHING + 1; kind < DEGRADATIONS; kind++) {
+        const char *name = degradation_name((degradation_kind)kind);
+        const string title = string_of("Decoders under --%s", name);
+        plot_means(page, trials, name, name, title.text, level, psnr);
+        plot_means(page, trials, name, name, title.text, level, (axis){"ssim", "SSIM"});
+    }
+    plot_means(page, trials, quantize, "rate", "Rate and pixel error", rate, psnr);
+    plot_means(page, trials, quantize, "rate", "Rate and perceived error", rate,
+               (axis){"observer_distance", "the observer's distance"});
 }
 
 PetscErrorCode study_summarize(run *r)
 {
-    static const char *const columns[] = {"degradation", "level",           "decoder", "method",
-                                          "decoded",     "failed",          "psnr",    "ssim",
-                                          "max_error",   "seconds_inverse", "trial",   NULL};
+    static const char *const columns[] = {"degradation",
+                                          "level",
+                                          "decoder",
+                                          "method",
+                                          "decoded",
+                                          "failed",
+                                          "psnr",
+                                          "ssim",
+                                          "max_error",
+                                          "seconds_inverse",
+                                          "trial",
+                                          "bits_per_pixel",
+                                          "observer_distance",
+                                          NULL};
     const json_t *trials = json_object_get(r->results, "trials");
     if (json_array_size(trials) < 2)
         return PETSC_SUCCESS;
     page_heading(r->page, "Means over images");
     page_table(r->page, columns, trials, (ptrdiff_t)json_array_size(trials), "trials.csv");
-    for (int kind = DEGRADE_NOTHING + 1; kind < DEGRADATIONS; kind++)
-        plot_degradation(r->page, trials, degradation_name((degradation_kind)kind));
+    plot_study(r->page, trials);
     if (json_number_at(r->results, "images") > 1) {
         puts("\nmeans over images:");
         print_table(columns, trials);

@@ -1,13 +1,14 @@
 /* From options to trials. */
 #include "commands/invert/study.h"
 
+#include "analysis/invert/layerwise.h"
 #include "analysis/invert/regularized.h"
 #include "analysis/quality/fidelity.h"
 #include "partition/memory.h"
 
 const char *decoder_name(decoder d)
 {
-    static const char *const names[DECODERS] = {"exact", "linear", "kernel", "regularized"};
+    static const char *const names[DECODERS] = {"exact", "linear", "kernel", "regularized", "layerwise"};
     return names[d];
 }
 
@@ -33,40 +34,54 @@ static PetscErrorCode read_decoders(const char *text, PetscBool uses[DECODERS])
                 uses[d] = PETSC_TRUE;
                 known = 1;
             }
-        CHECK_INPUT(known, "--decoder has '%s'; use exact, linear, kernel, regularized or all", name);
+        CHECK_INPUT(known, "--decoder has '%s'; use exact, layerwise, regularized, linear, kernel or all",
+                    name);
     }
     return PETSC_SUCCESS;
 }
 
-static void add_condition(const options *o, degradation damage, study *s)
+static int list_conditions(const options *o, degradation conditions[MAX_CONDITIONS])
 {
-    const int condition = s->count ? s->trial[s->count - 1].condition + 1 : 0;
-    string methods = string_of("%s", option_text(o, "--method"));
-    for (char *rest = methods.text, *name; s->uses[DECODER_EXACT] && (name = text_next(&rest, ','));) {
-        s->trial[s->count] = (trial){damage, condition, DECODER_EXACT, ""};
-        snprintf(s->trial[s->count++].method, sizeof s->trial->method, "%s", name);
-    }
-    for (int d = DECODER_EXACT + 1; d < DECODERS; d++)
-        if (s->uses[d])
-            s->trial[s->count++] = (trial){damage, condition, (decoder)d, ""};
-}
-
-PetscErrorCode study_create(const options *o, study *s)
-{
-    size_t per_condition = DECODERS;
-    for (const char *c = option_text(o, "--method"); *c; c++)
-        per_condition += *c == ',';
-    PetscCall(read_decoders(option_text(o, "--decoder"), s->uses));
-    PetscCall(memory_allocate(per_condition * MAX_CONDITIONS * sizeof *s->trial, &s->trial));
+    int total = 0;
     for (int kind = DEGRADE_NOTHING + 1; kind < DEGRADATIONS; kind++) {
         double levels[OPTION_LIST_LIMIT];
         const int count =
             option_list(o, string_of("--%s", degradation_name((degradation_kind)kind)).text, levels);
         for (int i = 0; i < count; i++)
-            add_condition(o, (degradation){(degradation_kind)kind, levels[i]}, s);
+            conditions[total++] = (degradation){(degradation_kind)kind, levels[i]};
     }
-    if (s->count == 0)
-        add_condition(o, (degradation){DEGRADE_NOTHING, 0}, s);
+    if (total == 0)
+        conditions[total++] = (degradation){DEGRADE_NOTHING, 0};
+    return total;
+}
+
+static void add_trials(const options *o, degradation damage, int condition, study *s)
+{
+    string methods = string_of("%s", option_text(o, "--method"));
+    for (char *rest = methods.text, *name; s->uses[DECODER_EXACT] && (name = text_next(&rest, ','));) {
+        s->trial[s->count] = (trial){damage, condition, DECODER_EXACT, ""};
+        snprintf(s->trial[s->count++].method, sizeof s->trial->method, "%s", name);
+    }
+    for (int d = DECODER_EXACT + 1; d < DECODER_LAYERWISE; d++)
+        if (s->uses[d])
+            s->trial[s->count++] = (trial){damage, condition, (decoder)d, ""};
+}
+
+/* Files and checkpoints go by a trial's number. The layerwise trials come after all others, which thus have
+ * the same numbers under `--decoder all` in every release. */
+PetscErrorCode study_create(const options *o, study *s)
+{
+    degradation conditions[MAX_CONDITIONS];
+    const int count = list_conditions(o, conditions);
+    size_t per_condition = DECODERS;
+    for (const char *c = option_text(o, "--method"); *c; c++)
+        per_condition += *c == ',';
+    PetscCall(read_decoders(option_text(o, "--decoder"), s->uses));
+    PetscCall(memory_allocate(per_condition * count * sizeof *s->trial, &s->trial));
+    for (int k = 0; k < count; k++)
+        add_trials(o, conditions[k], k, s);
+    for (int k = 0; s->uses[DECODER_LAYERWISE] && k < count; k++)
+        s->trial[s->count++] = (trial){conditions[k], k, DECODER_LAYERWISE, ""};
     return PETSC_SUCCESS;
 }
 
@@ -93,7 +108,17 @@ PetscErrorCode study_cost(const dataset *d, const model *m, double *bytes)
     const study *s = d->context;
     const layout *out = model_response_shape(m);
     const double image = 8.0 * layout_most(&m->image);
-    double most = s->uses[DECODER_REGULARIZED] ? regularized_bytes(m) : 0;
+    double most = 0;
+    if (option_given(&d->run->options, "--quantize"))
+        PetscCall(coding_cost(d, m, &most));
+    if (s->uses[DECODER_LAYERWISE] || s->uses[DECODER_REGULARIZED])
+        PetscCall(layerwise_check(m));
+    for (const trial *t = s->trial; t < s->trial + s->count; t++) {
+        if (t->decoder == DECODER_LAYERWISE)
+            most = fmax(most, layerwise_bytes(m, t->damage));
+        if (t->decoder == DECODER_REGULARIZED)
+            most = fmax(most, regularized_bytes(m, t->damage));
+    }
     if (s->training.count > 0)
         most += regression_bytes(&m->image, out, (ptrdiff_t)option_number(&d->run->options, "--patches"),
                                  (PetscBool)s->uses[DECODER_KERNEL]);

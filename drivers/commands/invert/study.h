@@ -6,7 +6,14 @@
 #include "analysis/invert/regression.h"
 #include "run/solve.h"
 
-typedef enum { DECODER_EXACT, DECODER_LINEAR, DECODER_KERNEL, DECODER_REGULARIZED, DECODERS } decoder;
+typedef enum {
+    DECODER_EXACT,
+    DECODER_LINEAR,
+    DECODER_KERNEL,
+    DECODER_REGULARIZED,
+    DECODER_LAYERWISE,
+    DECODERS
+} decoder;
 
 typedef struct {
     degradation damage;
@@ -46,6 +53,12 @@ PetscErrorCode study_list_training(dataset *d);
 
 /** The regression for a trial, which the team trains when it first needs it. Collective on the team. */
 PetscErrorCode study_regression(task *t, const trial *which, const regression **result);
+
+/** For a quantized response: add to a row its `bits_per_pixel`, and the `observer_distance` of a decoded
+ * image; and give the memory that the latter takes. Collective on the team. */
+PetscErrorCode coding_add_rate(const task *t, double step, json_t *row);
+PetscErrorCode coding_add_distance(const task *t, Vec decoded, json_t *row);
+PetscErrorCode coding_cost(const dataset *d, const model *m, double *bytes);
 
 /** Runs every trial on one image. Collective on the team. */
 PetscErrorCode study_image(task *t);

@@ -1,7 +1,9 @@
 /* The trials on one image. */
+#include "analysis/invert/layerwise.h"
 #include "analysis/invert/regularized.h"
 #include "analysis/quality/fidelity.h"
 #include "commands/invert/study.h"
+#include "io/image/encoding.h"
 
 typedef struct {
     task *task;
@@ -11,6 +13,7 @@ typedef struct {
     const trial *trial;
     string label, failure;
     Vec back, truth[MAX_STAGES];
+    double brightest; /* the most light that the input can have had; infinite if that is not known */
     json_t *row;
 } experiment;
 
@@ -27,6 +30,11 @@ static PetscErrorCode keep_truth(void *context, stage *s, Vec values)
 static PetscBool compares_methods(const experiment *e)
 {
     return (PetscBool)(strcmp(option_text(&e->task->run->options, "--method"), "auto") != 0);
+}
+
+static PetscBool is_coded(const experiment *e)
+{
+    return (PetscBool)(e->trial->damage.kind == DEGRADE_QUANTIZE && e->trial->damage.level > 0);
 }
 
 static PetscErrorCode make_response(experiment *e)
@@ -52,8 +60,26 @@ static PetscErrorCode make_response(experiment *e)
         PetscCall(task_respond(t, (PetscBool)(e->number == 0 && !solve_is_under_way(&e->solve)), &seconds));
         json_object_set_new(e->solve.notes, "seconds_forward", json_real(seconds));
     }
-    return degrade(e->trial->damage, study_noise(t->data, e->trial, "input", t->data->first + t->number),
-                   model_response_shape(m), in->response);
+    PetscCall(degrade(e->trial->damage, study_noise(t->data, e->trial, "input", t->data->first + t->number),
+                      model_response_shape(m), in->response));
+    if (is_coded(e))
+        PetscCall(coding_add_rate(t, e->trial->damage.level, e->solve.notes));
+    return PETSC_SUCCESS;
+}
+
+/* Near saturation a damaged response may still have an inverse, which is no picture. */
+static PetscErrorCode check_range(experiment *e)
+{
+    const double absurd = 100;
+    double peak;
+    PetscCall(VecMax(e->back, NULL, &peak));
+    if (peak <= absurd * e->brightest)
+        return PETSC_SUCCESS;
+    json_object_set_new(e->row, "outcome", json_string("out of range"));
+    e->failure = string_of(
+        "no displayable image has this response: its exact inverse is up to %.3g times as bright as white",
+        peak);
+    return PETSC_SUCCESS;
 }
 
 static PetscErrorCode decode_exactly(experiment *e)
@@ -75,8 +101,9 @@ static PetscErrorCode decode_exactly(experiment *e)
     if (v->stage >= 0) {
         json_object_set_new(e->row, "outcome", json_string(outcome_name(v->outcome[v->stage].reason)));
         e->failure = invert_explain(t->model, &plan, v);
+        return PETSC_SUCCESS;
     }
-    return PETSC_SUCCESS;
+    return check_range(e);
 }
 
 static PetscErrorCode regress(const experiment *e, PetscBool with_kernel, double *seconds)
@@ -91,39 +118,72 @@ static PetscErrorCode regress(const experiment *e, PetscBool with_kernel, double
     return PETSC_SUCCESS;
 }
 
+/* A saved response may have been edited, in ways that no option tells. */
+static PetscErrorCode assume_damage(const experiment *e, degradation *damage)
+{
+    const task *t = e->task;
+    *damage = e->trial->damage;
+    if (t->input_image.is_response && damage->kind == DEGRADE_NOTHING)
+        PetscCall(layerwise_guess_damage(t->model, t->input_image.response, e->back, damage));
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode decode_by_layers(const experiment *e, double *seconds)
+{
+    const double start = clock_now();
+    degradation damage;
+    PetscCall(assume_damage(e, &damage));
+    PetscCall(layerwise_invert(e->task->model, damage, e->task->input_image.response, e->brightest, e->back));
+    *seconds = clock_now() - start;
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode decode_with_prior(experiment *e)
 {
     task *t = e->task;
     const options *o = &t->run->options;
+    degradation damage;
     double unused;
+    PetscCall(assume_damage(e, &damage));
     if (option_given(o, "--train"))
         PetscCall(regress(e, PETSC_TRUE, &unused));
-    const regularized_request request = {e->trial->damage, option_number(o, "--prior"),
-                                         (int)option_number(o, "--fit-steps"), solve_monitor_whole(&e->solve),
+    const regularized_request request = {damage,
+                                         e->brightest,
+                                         option_number(o, "--prior"),
+                                         (int)option_number(o, "--fit-steps"),
+                                         solve_monitor_whole(&e->solve),
                                          option_given(o, "--train") ? e->back : NULL};
     striate_outcome outcome;
     PetscCall(regularized_invert(t->model, t->input_image.response, &request, e->back, &outcome));
     solve_end_whole(&e->solve, outcome);
+    json_object_set_new(e->row, "steps", json_integer(outcome.steps));
     if (outcome.reason == STRIATE_DIVERGED) {
         json_object_set_new(e->row, "outcome", json_string(outcome_name(outcome.reason)));
         e->failure =
             string_of("the regularized inverse did not converge; lower the degradation, or raise --prior");
+    } else if (outcome.reason != STRIATE_CONVERGED && outcome.reason != STRIATE_INTERRUPTED) {
+        const string explanation =
+            string_of("it did not converge in %d steps, and the image is the best so far; raise --fit-steps",
+                      outcome.steps);
+        json_object_update_new(e->row, json_pack("{ss ss}", "outcome", outcome_name(outcome.reason),
+                                                 "explanation", explanation.text));
+        task_warn(t, string_of("%s: %s", e->label.text, explanation.text).text);
     }
     return PETSC_SUCCESS;
 }
 
 static PetscErrorCode decode(experiment *e)
 {
-    double seconds;
-    if (e->trial->decoder == DECODER_EXACT || e->trial->decoder == DECODER_REGULARIZED) {
-        if (e->trial->decoder == DECODER_EXACT)
-            PetscCall(decode_exactly(e));
-        else
-            PetscCall(decode_with_prior(e));
-        json_object_set_new(e->row, "seconds_inverse", json_real(solve_seconds(&e->solve)));
-        return PETSC_SUCCESS;
+    const decoder which = e->trial->decoder;
+    double seconds = 0;
+    if (which == DECODER_LAYERWISE) {
+        PetscCall(decode_by_layers(e, &seconds));
+    } else if (which == DECODER_LINEAR || which == DECODER_KERNEL) {
+        PetscCall(regress(e, (PetscBool)(which == DECODER_KERNEL), &seconds));
+    } else {
+        PetscCall(which == DECODER_EXACT ? decode_exactly(e) : decode_with_prior(e));
+        seconds = solve_seconds(&e->solve);
     }
-    PetscCall(regress(e, (PetscBool)(e->trial->decoder == DECODER_KERNEL), &seconds));
     json_object_set_new(e->row, "seconds_inverse", json_real(seconds));
     return PETSC_SUCCESS;
 }
@@ -137,6 +197,8 @@ static PetscErrorCode compare_with_image(experiment *e)
     json_object_update_new(e->row, json_pack("{so so so so}", "max_error", json_finite(f.max_error), "rmse",
                                              json_finite(f.rmse), "psnr", json_finite(f.psnr), "ssim",
                                              json_finite(f.ssim)));
+    if (is_coded(e))
+        PetscCall(coding_add_distance(e->task, e->back, e->row));
     /* A fixed number of Runge-Kutta steps asks for an effort, not for an error. */
     if (f.max_error <= tolerance || e->trial->decoder != DECODER_EXACT ||
         e->trial->damage.kind != DEGRADE_NOTHING ||
@@ -209,7 +271,8 @@ static void note_failure(const experiment *e)
     string words = string_of(s->count > 1 ? "%s: " : "%.0s", e->label.text);
     string_add(&words, "%s", e->failure.text);
     json_object_set_new(e->row, "explanation", json_text(e->failure.text));
-    if (finding && (s->uses[DECODER_LINEAR] || s->uses[DECODER_KERNEL] || s->uses[DECODER_REGULARIZED]))
+    if (finding && (s->uses[DECODER_LINEAR] || s->uses[DECODER_KERNEL] || s->uses[DECODER_REGULARIZED] ||
+                    s->uses[DECODER_LAYERWISE]))
         return;
     if (finding || e->task->input_image.is_response)
         string_add(&words, "; --decoder regularized finds the image that fits it best");
@@ -234,6 +297,8 @@ static PetscErrorCode run_trial(experiment *e)
     if (t->unfinished)
         return PETSC_SUCCESS;
     json_object_set(e->row, "seconds_forward", json_object_get(e->solve.notes, "seconds_forward"));
+    if (is_coded(e))
+        json_object_set(e->row, "bits_per_pixel", json_object_get(e->solve.notes, "bits_per_pixel"));
     if (!e->failure.text[0]) {
         if (t->input_image.is_response)
             PetscCall(compare_with_response(e));
@@ -250,10 +315,26 @@ static PetscErrorCode run_trial(experiment *e)
     return PETSC_SUCCESS;
 }
 
+/* White, or more in an image that goes beyond it. A saved response tells it only if its image had whole
+ * numbers. */
+static PetscErrorCode find_brightest(const input_image *in, double *brightest)
+{
+    const encoding curve = encoding_named(json_text_at(in->source, "encoding"));
+    const double bits = json_number_at(in->source, "bits");
+    *brightest = INFINITY;
+    if (!in->is_response)
+        PetscCall(VecMax(in->image, NULL, brightest));
+    else if (bits <= 16 && encoding_is_plain(curve) && !json_object_get(in->source, "colour"))
+        *brightest = encoding_to_light(curve, (exp2(bits) - 1) / json_number_at(in->source, "white"));
+    *brightest = fmax(1, *brightest);
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode study_image(task *t)
 {
     experiment e = {.task = t, .study = t->data->context};
     PetscCall(layout_vector(&t->model->image, &e.back));
+    PetscCall(find_brightest(&t->input_image, &e.brightest));
     PetscErrorCode code = solve_open(t, &e.solve);
     e.number = (int)json_integer_value(json_object_get(e.solve.notes, "trial"));
     for (; !code && !t->unfinished && e.number < e.study->count; e.number++) {
