@@ -3,7 +3,7 @@
 #include "kernel/blas.h"
 #include "partition/memory.h"
 
-enum { INNER_STEPS = 10 };
+enum { INNER_STEPS = 25 };
 
 int davidson_room(int wanted)
 {

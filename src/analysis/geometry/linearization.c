@@ -1,7 +1,7 @@
 #include "analysis/geometry/linearization.h"
 
 #include "linear/chain.h"
-#include "linear/flatten.h"
+#include "linear/whitener.h"
 #include "model/adjoint.h"
 #include "partition/random.h"
 
@@ -11,7 +11,8 @@ PetscErrorCode linearization_check(const model *m, int layer)
 {
     const model_kind *kind = m->preset->kind;
     CHECK_INPUT(kind->smooth_layers > 0,
-                "the model %s has no Jacobian, since its first layer has none; cascade and wavelet have one",
+                "the model %s has no Jacobian, since its first layer has none; cascade, observer and wavelet "
+                "have one",
                 m->preset->name);
     CHECK_INPUT(kind->smooth_layers == kind->layers || (layer > 0 && layer <= kind->smooth_layers),
                 "the model %s has a Jacobian only up to %s %d", m->preset->name, ARGUMENT("layer"),
@@ -44,8 +45,10 @@ static PetscErrorCode make_solver(KSPType type, Mat matrix, Mat preconditioner, 
 
 static PetscErrorCode prepare_stage(linearization *t, int i)
 {
-    const KSPType type = t->model->stage[i].kind->preconditions_exactly ? KSPPREONLY : KSPBCGS;
+    stage *s = &t->model->stage[i];
+    const KSPType type = s->kind->preconditions_exactly ? KSPPREONLY : KSPBCGS;
     Mat transposed, preconditioner_transposed;
+    PetscCall(s->kind->precondition(s, t->factor[i], &t->preconditioner[i]));
     PetscCall(PetscObjectReference((PetscObject)t->factor[i]));
     PetscCall(PetscObjectReference((PetscObject)t->preconditioner[i]));
     PetscCall(make_solver(type, t->factor[i], t->preconditioner[i], &t->solver[i][0]));
@@ -54,54 +57,25 @@ static PetscErrorCode prepare_stage(linearization *t, int i)
     return make_solver(type, transposed, preconditioner_transposed, &t->solver[i][1]);
 }
 
-/* The last stage's mean gain in each plane. */
-static PetscErrorCode measure_planes(const linearization *t, Mat *gains)
+static PetscErrorCode sample_gram(void *context, random_source draws, Vec sample)
 {
-    const stage *last = &t->model->stage[t->model->stages - 1];
-    const double *values;
-    double *entries;
-    Vec noise, effect;
-    PetscCall(MatCreateVecs(t->factor[t->model->stages - 1], &noise, &effect));
-    PetscCall(random_fill_normal((random_source){0, 0}, &last->in, noise));
-    PetscCall(MatMult(t->factor[t->model->stages - 1], noise, effect));
-    PetscCall(diagonal_entries(&last->out, gains, &entries));
-    PetscCall(VecGetArrayRead(effect, &values));
-    for (int k = 0; k < layout_pieces(&last->out); k++) {
-        const layout_piece piece = layout_piece_at(&last->out, k);
-        const layout_group *g = &last->out.group[piece.group];
-        double squares = 0;
-        for (ptrdiff_t i = piece.offset; i < piece.offset + piece.size; i++)
-            squares += values[i] * values[i];
-        PetscCall(comm_sum(last->out.comm, &squares, 1));
-        for (ptrdiff_t i = piece.offset; i < piece.offset + piece.size; i++)
-            entries[i] = sqrt(squares / (double)(g->rows * g->columns));
-    }
-    PetscCall(VecRestoreArrayRead(effect, &values));
-    return VECTORS_DESTROY(&noise, &effect);
+    const linearization *t = context;
+    Vec noise;
+    PetscCall(layout_vector(model_response_shape(t->model), &noise));
+    PetscCall(random_fill_quick(draws, model_response_shape(t->model), noise));
+    PetscCall(MatMultTranspose(t->rest, noise, sample));
+    return VecDestroy(&noise);
 }
 
-/* Bands overlap in frequency, and their gains differ a thousandfold, so undoing each band's own gain would be
- * far off where they meet. The bands therefore solver only how the gain varies with place, and a filter the
- * rest. */
 static PetscErrorCode prepare_rest(linearization *t)
 {
     const model *m = t->model;
-    const int count = m->stages - t->square;
-    Mat forth, preconditioner, back[MAX_STAGES + 2] = {NULL};
-    PetscCall(chain_create(t->factor + t->square, count, &t->rest));
+    PetscCall(chain_create(t->factor + t->square, m->stages - t->square, &t->rest));
     PetscCall(MatCreateNormal(t->rest, &t->gram));
+    PetscCall(whitener_create(&m->image, sample_gram, t, MANY_SAMPLES, &t->gram_preconditioner));
     PetscCall(PetscObjectReference((PetscObject)t->gram));
-    PetscCall(measure_planes(t, &back[0]));
-    for (int i = 0; i < count; i++)
-        back[1 + i] = t->preconditioner[m->stages - 1 - i];
-    PetscCall(flatten_create(t->rest, &m->image, model_response_shape(m), &back[count + 1]));
-    PetscCall(chain_create(back, count + 2, &t->rest_preconditioner));
-    PetscCall(MatDestroy(&back[0]));
-    PetscCall(MatDestroy(&back[count + 1]));
-    PetscCall(MatCreateTranspose(t->rest_preconditioner, &forth));
-    PetscCall(MatCreateNormal(forth, &preconditioner));
-    PetscCall(MatDestroy(&forth));
-    return make_solver(KSPCG, t->gram, preconditioner, &t->rest_solver);
+    PetscCall(PetscObjectReference((PetscObject)t->gram_preconditioner));
+    return make_solver(KSPCG, t->gram, t->gram_preconditioner, &t->rest_solver);
 }
 
 PetscErrorCode linearization_create(model *m, Vec image, linearization *t)
@@ -119,12 +93,8 @@ PetscErrorCode linearization_create(model *m, Vec image, linearization *t)
 PetscErrorCode linearization_prepare_solves(linearization *t)
 {
     model *m = t->model;
-    for (int i = 0; i < m->stages; i++) {
-        stage *s = &m->stage[i];
-        PetscCall(s->kind->precondition(s, t->factor[i], &t->preconditioner[i]));
-        if (t->square == i && layout_equal(&s->in, &s->out))
-            PetscCall(prepare_stage(t, t->square++));
-    }
+    for (; t->square < model_leading_stages(m); t->square++)
+        PetscCall(prepare_stage(t, t->square));
     if (t->square < m->stages)
         PetscCall(prepare_rest(t));
     return PETSC_SUCCESS;
@@ -140,7 +110,7 @@ PetscErrorCode linearization_destroy(linearization *t)
     }
     PetscCall(MatDestroy(&t->gram));
     PetscCall(MatDestroy(&t->rest));
-    PetscCall(MatDestroy(&t->rest_preconditioner));
+    PetscCall(MatDestroy(&t->gram_preconditioner));
     PetscCall(MatDestroy(&t->metric));
     PetscCall(MatDestroy(&t->jacobian));
     return VECTORS_DESTROY(&t->response, &t->work);
@@ -194,10 +164,12 @@ PetscErrorCode linearization_pseudoinverse(linearization *t, double tolerance, V
 PetscErrorCode linearization_approximate_inverse(const linearization *t, Vec response_change,
                                                  Vec image_change)
 {
-    if (t->rest)
-        PetscCall(MatMult(t->rest_preconditioner, response_change, image_change));
-    else
+    if (t->rest) {
+        PetscCall(MatMultTranspose(t->rest, response_change, t->work));
+        PetscCall(MatMult(t->gram_preconditioner, t->work, image_change));
+    } else {
         PetscCall(VecCopy(response_change, image_change));
+    }
     for (int i = t->square; i-- > 0;) {
         PetscCall(MatMult(t->preconditioner[i], image_change, t->work));
         PetscCall(VecCopy(t->work, image_change));

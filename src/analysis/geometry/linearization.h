@@ -18,9 +18,9 @@ typedef struct {
     Vec response;
     Mat jacobian, metric;
     Mat factor[MAX_STAGES],
-        preconditioner[MAX_STAGES];      /* each stage's Jacobian, and a stand-in for its inverse */
-    int square;                          /* stages in A */
-    Mat rest, gram, rest_preconditioner; /* R, R'R and a stand-in for R's pseudoinverse; NULL if A is all */
+        preconditioner[MAX_STAGES];         /* each stage's Jacobian, and in A a stand-in for its inverse */
+    int square;                             /* stages in A */
+    Mat rest, gram, gram_preconditioner;    /* R, R'R and a stand-in for its inverse; NULL if A is all */
     KSP solver[MAX_STAGES][2], rest_solver; /* for a stage and its transpose; for R'R */
     Vec work;
     PetscBool fell_short; /* a solve has missed its tolerance since the caller last cleared this */
