@@ -46,6 +46,13 @@ static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
     const double room = d->room.rank_bytes * ranks,
                  rows = (double)layout_global_size(model_response_shape(m));
     double dense_bytes = 0;
+    int layers = 0;
+    for (const stage *s = m->stage; s < m->stage + m->stages; s++)
+        layers += s->dataset != NULL;
+    CHECK_INPUT(
+        layers == m->layer,
+        "jacobian shows every layer, and the model %s keeps no earlier one at layer %d; give --layer 1",
+        m->preset->name, m->layer);
     if (option_given(o, "--dense"))
         dense_bytes = dense_jacobian_bytes(m);
     double search = 0;

@@ -200,6 +200,7 @@ static const parameter_section sections[] = {{"", distance_parameters},   {"fixa
 const model_kind hmax_kind = {
     .schema = {{"Y", "U", "V"}, sections},
     .layers = 4,
+    .smooth_layers = 2,
     .grey = encoding_luma_grey,
     .declare = declare,
     .train = hmax_train,

@@ -1,19 +1,10 @@
 /* S1, and C1 (Isik's Eq. 4). */
-#include "hmax/stages.h"
+#include "hmax/s1_c1_parts.h"
 #include "linear/window.h"
 #include "partition/memory.h"
 
 /* Rows of the image that a strip aims at. */
 enum { STRIP = 400 };
-
-typedef struct {
-    simple_cells *cells;
-    pool_grid grid[HMAX_BANDS];
-    slab work[HMAX_BANDS],
-        cover[HMAX_BANDS]; /* the rows of units that this rank computes, and their pixels' */
-    double *strip;
-    ptrdiff_t strip_rows;
-} first_layers;
 
 gabor_shape hmax_filter(const hmax_plan *plan, int scale)
 {
@@ -80,26 +71,32 @@ static void release(void *data)
     memory_release(d);
 }
 
-/* Borrows the image's rows that the filters on any of `count` runs of rows reach. */
-static PetscErrorCode show_image(const stage *s, const double *image, const slab *runs, int count)
+slab first_layers_reach(const stage *s)
 {
     const hmax_plan *plan = s->recipe;
     const ptrdiff_t reach = simple_cells_reach(&plan->field, hmax_filter(plan, 2 * plan->bands - 1));
+    const slab *runs = s->layer == 1 ? &s->in.group[0].own : ((const first_layers *)s->data)->cover;
+    const int count = s->layer == 1 ? 1 : plan->bands;
     ptrdiff_t first = plan->field.rows, end = 0;
-    window rows;
     for (const slab *run = runs; run < runs + count; run++) {
         if (run->count)
             first = PetscMin(first, PetscMax(0, run->first - reach));
         if (run->count)
             end = PetscMax(end, PetscMin(plan->field.rows, run->first + run->count + reach));
     }
-    PetscCall(window_create(&s->in, 0, end ? (slab){first, end - first} : (slab){0, 0}, image, &rows));
+    return end ? (slab){first, end - first} : (slab){0, 0};
+}
+
+PetscErrorCode first_layers_show(const stage *s, const double *image)
+{
+    window rows;
+    PetscCall(window_create(&s->in, 0, first_layers_reach(s), image, &rows));
     PetscCall(simple_cells_show(((first_layers *)s->data)->cells, rows.rows, rows.values));
     window_destroy(&rows);
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode clear_strip(first_layers *d, ptrdiff_t rows, ptrdiff_t columns)
+PetscErrorCode first_layers_clear_strip(first_layers *d, ptrdiff_t rows, ptrdiff_t columns)
 {
     const size_t bytes = rows * columns * S1_ORIENTATIONS * sizeof *d->strip;
     if (d->strip && rows <= d->strip_rows) {
@@ -118,9 +115,9 @@ static PetscErrorCode apply_s1(stage *s, Vec in, Vec out)
     const ptrdiff_t n = layout_plane_size(image);
     vector_pair pair;
     PetscCall(vector_pair_open(in, out, &pair));
-    PetscCall(show_image(s, pair.in, &image->own, 1));
+    PetscCall(first_layers_show(s, pair.in));
     for (int scale = 0; n > 0 && scale < s->out.groups; scale++) {
-        PetscCall(clear_strip(d, image->own.count, image->columns));
+        PetscCall(first_layers_clear_strip(d, image->own.count, image->columns));
         PetscCall(simple_cells_respond(d->cells, hmax_filter(s->recipe, scale), image->own, 0, d->strip));
         for (ptrdiff_t i = 0; i < S1_ORIENTATIONS * n; i++)
             pair.out[s->out.group[scale].offset + i % S1_ORIENTATIONS * n + i / S1_ORIENTATIONS] =
@@ -137,7 +134,7 @@ static PetscErrorCode pool_strip(const stage *s, int band, slab rows, double *un
     const pool_grid *grid = &d->grid[band];
     const slab cover = rows.count == d->work[band].count ? d->cover[band] : pool_grid_cover(grid, rows);
     const ptrdiff_t stride = S1_ORIENTATIONS * plan->field.columns;
-    PetscCall(clear_strip(d, cover.count, plan->field.columns));
+    PetscCall(first_layers_clear_strip(d, cover.count, plan->field.columns));
     for (int scale = 2 * band; cover.count && scale < 2 * band + 2; scale++)
         PetscCall(simple_cells_respond(d->cells, hmax_filter(plan, scale), cover, plan->averages ? 0.5 : 0,
                                        d->strip));
@@ -153,15 +150,14 @@ static PetscErrorCode pool_strip(const stage *s, int band, slab rows, double *un
     return PETSC_SUCCESS;
 }
 
-static void add_row(const void *context, void *own_row, const void *received, size_t row_bytes)
+void first_layers_add_row(const void *context, void *own_row, const void *received, size_t row_bytes)
 {
     (void)context;
     for (size_t i = 0; i < row_bytes / sizeof(double); i++)
         ((double *)own_row)[i] += ((const double *)received)[i];
 }
 
-/* From the ranks that computed the rows to those that hold them. */
-static PetscErrorCode deliver(const stage *s, int band, const double *units, double *out)
+PetscErrorCode first_layers_deliver(const stage *s, int band, const double *units, double *out)
 {
     const layout_group *g = &s->out.group[band];
     const slab work = ((const first_layers *)s->data)->work[band];
@@ -177,7 +173,7 @@ static PetscErrorCode deliver(const stage *s, int band, const double *units, dou
             for (ptrdiff_t i = 0; i < g->columns; i++)
                 to[i] = units[(row * g->columns + i) * S1_ORIENTATIONS + o];
         }
-        PetscCall(halo_return(exchange, own, add_row, NULL));
+        PetscCall(halo_return(exchange, own, first_layers_add_row, NULL));
     }
     halo_destroy(exchange);
     memory_release((void *)own);
@@ -190,7 +186,7 @@ static PetscErrorCode apply_c1(stage *s, Vec in, Vec out)
     vector_pair pair;
     PetscCall(VecSet(out, 0));
     PetscCall(vector_pair_open(in, out, &pair));
-    PetscCall(show_image(s, pair.in, d->cover, s->out.groups));
+    PetscCall(first_layers_show(s, pair.in));
     for (int band = 0; band < s->out.groups; band++) {
         const slab work = d->work[band];
         const ptrdiff_t strips = 1 + work.count * d->grid[band].step / STRIP;
@@ -201,7 +197,7 @@ static PetscErrorCode apply_c1(stage *s, Vec in, Vec out)
             const slab part = share_of(work.count, k, strips);
             PetscCall(pool_strip(s, band, (slab){work.first + part.first, part.count}, units));
         }
-        PetscCall(deliver(s, band, units, pair.out));
+        PetscCall(first_layers_deliver(s, band, units, pair.out));
         memory_release(units);
     }
     return vector_pair_close(&pair);
@@ -255,7 +251,11 @@ static PetscErrorCode begin(stage *s, const stage_kind *kind, const hmax_plan *p
 
 PetscErrorCode hmax_declare_s1(stage *s, const hmax_plan *plan)
 {
-    static const stage_kind kind = {.prepare = prepare, .apply = apply_s1, .release = release};
+    static const stage_kind kind = {.prepare = prepare,
+                                    .apply = apply_s1,
+                                    .linearize = first_layers_linearize,
+                                    .jacobian_arrays = 2,
+                                    .release = release};
     PetscCall(begin(s, &kind, plan));
     for (int scale = 0; scale < 2 * plan->bands; scale++)
         layout_add(&s->out, string_of("size%td", hmax_filter(plan, scale).size).text, S1_ORIENTATIONS,
@@ -265,8 +265,12 @@ PetscErrorCode hmax_declare_s1(stage *s, const hmax_plan *plan)
 
 PetscErrorCode hmax_declare_c1(stage *s, const hmax_plan *plan)
 {
-    static const stage_kind kind = {
-        .prepare = prepare, .apply = apply_c1, .annotate = annotate_c1, .release = release};
+    static const stage_kind kind = {.prepare = prepare,
+                                    .apply = apply_c1,
+                                    .linearize = first_layers_linearize,
+                                    .jacobian_arrays = 7,
+                                    .annotate = annotate_c1,
+                                    .release = release};
     PetscCall(begin(s, &kind, plan));
     for (int band = 0; band < plan->bands; band++) {
         pool_grid grid;

@@ -82,40 +82,56 @@ static PetscBool is_blank(const simple_cells *c, ptrdiff_t row, ptrdiff_t column
     return PETSC_TRUE;
 }
 
+PetscErrorCode simple_cells_filter_at(simple_cells *c, gabor_shape shape, ptrdiff_t row, ptrdiff_t column,
+                                      gabor_filter **filter, PetscBool *responds)
+{
+    const visual_field *field = c->field;
+    const double distance = field_distance(field, (double)row, (double)column);
+    ptrdiff_t key[3];
+    key[GROW_WIDTH] = rounded(shape, field_growth(field, GROW_WIDTH, distance));
+    const ptrdiff_t r = key[GROW_WIDTH] / 2;
+    *responds = (PetscBool)(PetscMin(row, column) >= r && row + r < field->rows &&
+                            column + r < field->columns && !is_blank(c, row, column, r));
+    if (!*responds)
+        return PETSC_SUCCESS;
+    key[GROW_WAVELENGTH] = rounded(shape, field_growth(field, GROW_WAVELENGTH, distance));
+    key[GROW_ASPECT] = rounded(shape, field_growth(field, GROW_ASPECT, distance));
+    if (!*filter || memcmp((*filter)->key, key, sizeof key) != 0)
+        PetscCall(gabor_filter_find(c, shape, key, filter));
+    return PETSC_SUCCESS;
+}
+
 /* Gives each pixel that has a response its filter, and counts them. */
 static PetscErrorCode assign_filters(const simple_work *w, gabor_shape shape)
 {
-    simple_cells *c = w->cells;
-    const visual_field *field = c->field;
     gabor_filter *f = NULL;
     for (ptrdiff_t row = w->rows.first, at = 0; row < w->rows.first + w->rows.count; row++)
-        for (ptrdiff_t column = 0; column < field->columns; column++, at++) {
-            const double distance = field_distance(field, (double)row, (double)column);
-            ptrdiff_t key[3];
-            key[GROW_WIDTH] = rounded(shape, field_growth(field, GROW_WIDTH, distance));
-            const ptrdiff_t r = key[GROW_WIDTH] / 2;
-            if (PetscMin(row, column) < r || row + r >= field->rows || column + r >= field->columns ||
-                is_blank(c, row, column, r))
+        for (ptrdiff_t column = 0; column < w->cells->field->columns; column++, at++) {
+            PetscBool responds = PETSC_FALSE;
+            PetscCall(simple_cells_filter_at(w->cells, shape, row, column, &f, &responds));
+            if (!responds)
                 continue;
-            key[GROW_WAVELENGTH] = rounded(shape, field_growth(field, GROW_WAVELENGTH, distance));
-            key[GROW_ASPECT] = rounded(shape, field_growth(field, GROW_ASPECT, distance));
-            if (!f || memcmp(f->key, key, sizeof key) != 0)
-                PetscCall(gabor_filter_find(c, shape, key, &f));
             w->filter[at] = f;
             f->count++;
         }
     return PETSC_SUCCESS;
 }
 
+void simple_cells_sums(const simple_cells *c, const gabor_disc *disc, ptrdiff_t row, ptrdiff_t column,
+                       double sums[S1_ORIENTATIONS + 1])
+{
+    const ptrdiff_t shown = row - c->shown.first;
+    hmax_kernels(kernels())->gabor_sums(c->image + shown * c->stride + column,
+                                        c->flipped + (c->shown.count - 1 - shown) * c->stride +
+                                            c->field->columns - 1 - column,
+                                        c->stride, disc, sums);
+}
+
 static void apply_directly(const simple_work *w, ptrdiff_t pixel)
 {
-    const simple_cells *c = w->cells;
-    const ptrdiff_t n = c->field->columns, row = w->rows.first + pixel / n - c->shown.first,
-                    column = pixel % n;
+    const ptrdiff_t n = w->cells->field->columns;
     double sums[S1_ORIENTATIONS + 1];
-    hmax_kernels(kernels())->gabor_sums(c->image + row * c->stride + column,
-                                        c->flipped + (c->shown.count - 1 - row) * c->stride + n - 1 - column,
-                                        c->stride, &w->filter[pixel]->disc, sums);
+    simple_cells_sums(w->cells, &w->filter[pixel]->disc, w->rows.first + pixel / n, pixel % n, sums);
     if (sums[S1_ORIENTATIONS] > 0)
         simple_store(w, pixel, sums, 1 / sqrt(sums[S1_ORIENTATIONS]));
 }

@@ -35,6 +35,14 @@ PetscErrorCode simple_cells_show(simple_cells *cells, slab rows, const double *v
 PetscErrorCode simple_cells_respond(simple_cells *cells, gabor_shape shape, slab rows, double share,
                                     double *out);
 
+/** Derivatives at the image that is shown. `change` and `gradient` have its rows, and the other two are laid
+ * out as `out` is. The first replaces each value of `wanted` that is not 0 by that response's change. The
+ * second adds each response's gradient times its weight. */
+PetscErrorCode simple_cells_push_forward(simple_cells *cells, gabor_shape shape, slab rows,
+                                         const double *change, double *wanted);
+PetscErrorCode simple_cells_pull_back(simple_cells *cells, gabor_shape shape, slab rows,
+                                      const double *weights, double *gradient);
+
 /** About what one row takes, in products. */
 double simple_cells_work(const visual_field *field, gabor_shape shape, ptrdiff_t row);
 

@@ -2,12 +2,6 @@
 #include "hmax/simple_cells_parts.h"
 #include "partition/memory.h"
 
-/* The taps of a row of the disc, run by run. */
-static ptrdiff_t tap_at(ptrdiff_t run, ptrdiff_t i, int orientation)
-{
-    return ((run + i / GABOR_RUN) * S1_ORIENTATIONS + orientation) * GABOR_RUN + i % GABOR_RUN;
-}
-
 static void fill_taps(gabor_shape g, int o, gabor_disc *d)
 {
     const double c = cos(M_PI * o / S1_ORIENTATIONS), s = sin(M_PI * o / S1_ORIENTATIONS);
@@ -18,7 +12,7 @@ static void fill_taps(gabor_shape g, int o, gabor_disc *d)
                          weight = y ? 1 : 0.5;
             const double tap = exp(-(u * u + g.aspect * g.aspect * v * v) / (2 * g.width * g.width)) *
                                cos(2 * M_PI * u / g.wavelength);
-            d->taps[tap_at(run, i, o)] = tap;
+            d->taps[gabor_tap_at(run, i, o)] = tap;
             d->inside[run * GABOR_RUN + i] = weight;
             area += 2 * weight;
             sum += 2 * weight * tap;
@@ -26,7 +20,7 @@ static void fill_taps(gabor_shape g, int o, gabor_disc *d)
         }
     const double spread = squares - sum * sum / area, gain = spread > 1e-12 * squares ? 1 / sqrt(spread) : 0;
     for (ptrdiff_t i = 0; i < d->runs * GABOR_RUN; i++)
-        d->taps[tap_at(0, i, o)] = (d->taps[tap_at(0, i, o)] - sum / area) * gain * d->inside[i];
+        d->taps[gabor_tap_at(0, i, o)] = (d->taps[gabor_tap_at(0, i, o)] - sum / area) * gain * d->inside[i];
 }
 
 PetscErrorCode gabor_filter_find(simple_cells *cells, gabor_shape shape, const ptrdiff_t key[3],
@@ -113,7 +107,7 @@ static PetscErrorCode find_spectra(const simple_cells *c, gabor_filter *f)
         for (ptrdiff_t y = 0, run = 0; y <= d->radius; run += 2 * d->reach[y++] / GABOR_RUN + 1)
             for (ptrdiff_t i = 0; i <= 2 * d->reach[y]; i++)
                 c->real[0][y * c->tile[1] + wrap_index(i - d->reach[y], c->tile[1])] =
-                    d->taps[tap_at(run, i, o)];
+                    d->taps[gabor_tap_at(run, i, o)];
         fftw_execute(c->forward);
         for (ptrdiff_t k = 0; k < n; k++)
             f->spectra[o * n + k] = 2 * c->spectrum[2 * k] / (double)area;

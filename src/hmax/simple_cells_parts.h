@@ -45,6 +45,21 @@ static inline void simple_store(const simple_work *w, ptrdiff_t pixel, const dou
     }
 }
 
+/** The taps of a row of the disc, run by run. */
+static inline ptrdiff_t gabor_tap_at(ptrdiff_t run, ptrdiff_t i, int orientation)
+{
+    return ((run + i / GABOR_RUN) * S1_ORIENTATIONS + orientation) * GABOR_RUN + i % GABOR_RUN;
+}
+
+/** Whether a pixel has a response, and if so its filter. `filter` holds that of an earlier pixel of this
+ * shape, or NULL. */
+PetscErrorCode simple_cells_filter_at(simple_cells *cells, gabor_shape shape, ptrdiff_t row, ptrdiff_t column,
+                                      gabor_filter **filter, PetscBool *responds);
+
+/** The products of a pixel's patch with the four filters, and its squared norm. */
+void simple_cells_sums(const simple_cells *cells, const gabor_disc *disc, ptrdiff_t row, ptrdiff_t column,
+                       double sums[S1_ORIENTATIONS + 1]);
+
 PetscErrorCode gabor_filter_find(simple_cells *cells, gabor_shape shape, const ptrdiff_t key[3],
                                  gabor_filter **result);
 PetscErrorCode simple_cells_transform(const simple_work *w, gabor_filter *filter);

@@ -1,4 +1,5 @@
 /* Identities that every model and each of its stages must meet. */
+#include "analysis/invert/layerwise.h"
 #include "support.h"
 
 static const char *const settings[] = {
@@ -102,6 +103,18 @@ TEST(jacobians_agree_with_central_differences_and_their_transposes)
     for_each_model(check_jacobians);
 }
 
+TEST(hmax_s_first_two_layers_have_jacobians)
+{
+    static const char *const variants[] = {
+        "{model: hmax, s1.bands: 2}", "{model: hmax, s1.bands: 2, c1.average: 1}",
+        "{model: hmax-peripheral, s1.bands: 2, c1.fisheye: 1, fixation: {x: 9, y: 20}}"};
+    for (int k = 0; k < 2 * COUNT(variants); k++) {
+        model *m = test_model(PETSC_COMM_WORLD, variants[k / 2], 1, (test_size){33, 38}, 1 + k % 2);
+        check_jacobians(m);
+        OK(striate_model_destroy(&m));
+    }
+}
+
 static void check_against_one_rank(model *m)
 {
     model *alone;
@@ -137,10 +150,40 @@ static void check_round_trip(model *m)
     OK(VecDestroy(&back));
 }
 
+static void check_layerwise(model *m)
+{
+    Vec image = test_image(&m->image, 1), response = new_vector(model_response_shape(m));
+    Vec back = new_vector(&m->image);
+    double lowest, highest;
+    OK(model_respond(m, image, NULL, response));
+    OK(degrade((degradation){DEGRADE_NOISE, 3}, (random_source){1, 0}, model_response_shape(m), response));
+    OK(layerwise_invert(m, (degradation){DEGRADE_NOISE, 3}, response, 1, back));
+    OK(VecMin(back, NULL, &lowest));
+    OK(VecMax(back, NULL, &highest));
+    assert_true(lowest >= 0 && highest <= 1);
+
+    OK(model_respond(m, image, NULL, response));
+    OK(layerwise_invert(m, (degradation){DEGRADE_NOTHING, 0}, response, 1, back));
+    assert_at_most(largest_difference(image, back), 1e-6);
+    OK(VECTORS_DESTROY(&image, &response, &back));
+}
+
+TEST(the_layerwise_inverse_takes_any_response_and_undoes_a_true_one)
+{
+    for (int k = 0; k < COUNT(settings); k++) {
+        model *m = test_model(PETSC_COMM_WORLD, settings[k], k % 2 ? 1 : 3,
+                              awkward_sizes[k % COUNT(awkward_sizes)], 0);
+        check_layerwise(m);
+        OK(striate_model_destroy(&m));
+    }
+}
+
 TEST(images_come_back)
 {
     for_each_model(check_round_trip);
 }
 
 TEST_MAIN(cmocka_unit_test(jacobians_agree_with_central_differences_and_their_transposes),
-          cmocka_unit_test(responses_do_not_depend_on_the_rank_count), cmocka_unit_test(images_come_back))
+          cmocka_unit_test(responses_do_not_depend_on_the_rank_count), cmocka_unit_test(images_come_back),
+          cmocka_unit_test(hmax_s_first_two_layers_have_jacobians),
+          cmocka_unit_test(the_layerwise_inverse_takes_any_response_and_undoes_a_true_one))
