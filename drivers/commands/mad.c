@@ -1,6 +1,10 @@
+#include "analysis/geometry/linearization.h"
+#include "analysis/geometry/mad_metric.h"
 #include "commands/commands.h"
 #include "commands/mad/search.h"
 #include "model/adjoint.h"
+#include "model/trained.h"
+#include "model/viewing.h"
 #include "report/page.h"
 #include "run/terminal.h"
 
@@ -9,33 +13,93 @@ static const option own_options[] = {
      "iterative (on the true distance), linear (on the local metric) or eigen"},
     {"--psnr", "DB", OPTION_NUMBER, "30", 0, 200, 0,
      "the pixel error of both images, in linear light with white at 1"},
+    {"--against", "MODEL", OPTION_TEXT, NULL, 0, 0, 0,
+     "hold this model's distance instead, at what white noise of --psnr has"},
+    {"--series", "KEY=VALUES", OPTION_TEXT, NULL, 0, 0, 0,
+     "both images for each value of a parameter, and trials.csv for striate fit"},
+    {"--pooling", "RULE", OPTION_TEXT, "model", 0, 0, 0,
+     "model (the distance that striate distance reports) or euclidean"},
     {"--eigenpairs", "K", OPTION_WHOLE, "1", 1, MAX_EIGENPAIRS, 0, "at each end of the spectrum"},
     {"--tolerance", "RESIDUAL", OPTION_NUMBER, NULL, 1e-13, 1, 0,
      "at which a search ends (1e-5 for eigen, else 1e-3)"},
-    {"--max-steps", "N", OPTION_WHOLE, NULL, 1, 2e9, 0, "of each search (5000 for eigen, else 300)"},
+    {"--max-steps", "N", OPTION_WHOLE, NULL, 1, 2e9, 0, "of each search (5000 for eigen, else 3000)"},
     {0}};
+
+static PetscErrorCode held_cost(const mad_request *request, const model *m, double *bytes)
+{
+    model *held = NULL;
+    const PetscErrorCode code = mad_held_model(request, m, &held);
+    if (!code)
+        *bytes += model_bytes(held) + mad_metric_bytes(held);
+    PetscCall(striate_model_destroy(&held));
+    return code;
+}
+
+/* It also refuses a value that the model cannot take for this image. */
+static PetscErrorCode series_cost(const mad_request *request, const model *m, double *bytes)
+{
+    double most = 0;
+    for (int k = 0; k < request->count; k++) {
+        model *variant = NULL;
+        const PetscErrorCode code = series_model(m, &request->series, k, &variant);
+        if (!code && variant->stages > 0)
+            most = fmax(most, model_bytes(variant) + mad_bytes(variant) - mad_bytes(m));
+        PetscCall(striate_model_destroy(&variant));
+        PetscCall(code);
+    }
+    *bytes += most;
+    return PETSC_SUCCESS;
+}
 
 static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
     const mad_request *request = d->context;
-    double search = 0;
-    *bytes = linearization_bytes(m);
-    if (request->method == MAD_EIGEN)
-        PetscCall(eigendistortion_bytes(m, request->count, &search));
-    *bytes += search;
-    if (request->method != MAD_LINEAR)
-        *bytes += trace_bytes(m); /* a second Jacobian, or the inverses of the first's stages */
+    if (request->method == MAD_EIGEN) {
+        PetscCall(eigendistortion_bytes(m, request->count, bytes));
+        *bytes += linearization_bytes(m) + trace_bytes(m); /* the latter for the inverses of the stages */
+        return PETSC_SUCCESS;
+    }
+    *bytes = mad_bytes(m) + 16 * request->count * layout_most(&m->image);
+    if (request->against)
+        PetscCall(held_cost(request, m, bytes));
+    if (request->series.key.text[0])
+        PetscCall(series_cost(request, m, bytes));
+    return PETSC_SUCCESS;
+}
+
+/* Both models look at one display. */
+static PetscErrorCode open_held_model(dataset *d, mad_request *request)
+{
+    const options *o = &d->run->options;
+    PetscCall(striate_model_create(d->run->comm, option_text(o, "--against"), &request->against));
+    PetscCall(pooling_check(request->against, 0));
+    PetscCall(linearization_check(request->against, 0));
+    if (option_given(o, "--display"))
+        PetscCall(viewing_apply(option_text(o, "--display"), &request->against->parameters));
+    d->inputs.fingerprint = model_fingerprint(request->against, d->inputs.fingerprint);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode prepare(dataset *d)
+{
+    mad_request *request = d->context;
+    double unused = 0;
+    if (request->series.key.text[0])
+        PetscCall(series_cost(request, d->model, &unused));
+    if (option_given(&d->run->options, "--against"))
+        PetscCall(open_held_model(d, request));
     return PETSC_SUCCESS;
 }
 
 static PetscErrorCode begin(dataset *d)
 {
+    const mad_request *request = d->context;
     const parameters *p = &d->model->parameters;
-    if (!parameters_have(p, "pooling", "space"))
+    if (request->method != MAD_EIGEN || request->euclidean || !pooling_exists(d->model, d->layer))
         return PETSC_SUCCESS;
     if (parameter_of(p, "pooling", "space", 0) != 2 || parameter_of(p, "pooling", "bands", 0) != 2)
-        warn_once(d->run->comm,
-                  "mad uses the Euclidean distance between responses, not this model's pooling exponents");
+        warn_once(d->run->comm, "eigendistortions are those of the Euclidean distance between responses, not "
+                                "of this model's pooling exponents");
     return PETSC_SUCCESS;
 }
 
@@ -53,7 +117,7 @@ static void illustrate(json_t *page, int number, const json_t *record)
     json_t *distances = NULL, *residuals = page_plot(page, string_of("residual-%d", number + 1).text,
                                                      "Convergence", "step", "residual", PLOT_LOG_Y);
     if (isfinite(json_number_at(json_array_get(rows, 0), "distance")))
-        distances = page_plot(page, string_of("distance-%d", number + 1).text, "The two searches", "step",
+        distances = page_plot(page, string_of("distance-%d", number + 1).text, "The searches", "step",
                               "distance", PLOT_LOG_Y);
     for (size_t i = 0; i < json_array_size(rows); i++) {
         const json_t *row = json_array_get(rows, i);
@@ -67,23 +131,27 @@ static void illustrate(json_t *page, int number, const json_t *record)
 }
 
 static const char *const columns[] = {
-    "image",           "end",   "number",  "distance", "linear_distance", "rmse",   "eigenvalue", "residual",
-    "metric_residual", "steps", "outcome", "lowest",   "highest",         "folder", "warning",    NULL};
-static const char *const shown[] = {"image",           "end",   "number",     "distance",
-                                    "linear_distance", "rmse",  "eigenvalue", "residual",
-                                    "metric_residual", "steps", "outcome",    NULL};
+    "image",      "end",      "number",          "distance",      "linear_distance", "rmse",
+    "eigenvalue", "residual", "metric_residual", "steps",         "outcome",         "lowest",
+    "highest",    "folder",   "warning",         "held_distance", "value",           NULL};
+static const char *const shown[] = {
+    "image", "end",        "number",   "value",           "distance", "held_distance", "linear_distance",
+    "rmse",  "eigenvalue", "residual", "metric_residual", "steps",    "outcome",       NULL};
 static const char *const step_columns[] = {"image", "end", "step", "distance", "residual", NULL};
+static const char *const trial_columns[] = {"reference", "first",       "second",       "choice",
+                                            "end",       "first_value", "second_value", NULL};
 
 static disk_use disk_of_image(const dataset *d, const model *m)
 {
     const mad_request *request = d->context;
     const double values = (double)layout_global_size(&m->image), images = 2.0 * request->count;
     const int copies = request->method == MAD_EIGEN ? 2 : 1;
-    return disk_add(disk_of_arrays(copies * images * values), disk_of_picture(3 * values), images);
+    return disk_add(disk_of_arrays(copies * images * values), disk_of_picture(3 * values), images + 1);
 }
 
 static const batch_job job = {
     .data = {.admit = linearization_check, .cost = cost, .disk.of_image = disk_of_image},
+    .prepare = prepare,
     .begin = begin,
     .work = mad_image,
     .tables = {{"images", columns}, {"convergence", step_columns}},
@@ -91,18 +159,37 @@ static const batch_job job = {
     .accumulate = accumulate,
     .illustrate = illustrate};
 
-static PetscErrorCode mad(run *r)
+static PetscErrorCode read_request(const options *o, mad_request *request)
 {
     static const char *const methods[] = {"iterative", "linear", "eigen", NULL};
-    const options *o = &r->options;
-    int method;
+    static const char *const poolings[] = {"model", "euclidean", NULL};
+    int method, pooling;
     PetscCall(option_choice(o, "--method", methods, &method));
-    mad_request request = {.method = (mad_method)method,
-                           .psnr = option_number(o, "--psnr"),
-                           .count = (int)option_number(o, "--eigenpairs")};
-    CHECK_INPUT(method == MAD_EIGEN || request.count == 1, "--eigenpairs needs --method eigen");
+    PetscCall(option_choice(o, "--pooling", poolings, &pooling));
+    *request = (mad_request){.method = (mad_method)method,
+                             .psnr = option_number(o, "--psnr"),
+                             .euclidean = (PetscBool)(pooling == 1),
+                             .count = (int)option_number(o, "--eigenpairs")};
+    CHECK_INPUT(method == MAD_EIGEN || request->count == 1, "--eigenpairs needs --method eigen");
+    CHECK_INPUT(method != MAD_EIGEN || (!option_given(o, "--against") && !option_given(o, "--series")),
+                "--against and --series need --method iterative or linear");
+    if (!option_given(o, "--series"))
+        return PETSC_SUCCESS;
+    CHECK_INPUT(!option_given(o, "--shard") && !option_given(o, "--tables-only"),
+                "the trials of --series name the images in one run's folder, so it takes neither --shard nor "
+                "--tables-only");
+    return series_read(option_text(o, "--series"), request);
+}
 
-    return batch_run(r, &job, &request);
+static PetscErrorCode mad(run *r)
+{
+    batch_job with_trials = job;
+    mad_request request;
+    PetscCall(read_request(&r->options, &request));
+    with_trials.tables[2] = (batch_table){"trials", trial_columns};
+    const PetscErrorCode code = batch_run(r, request.series.key.text[0] ? &with_trials : &job, &request);
+    PetscCall(striate_model_destroy(&request.against));
+    return code;
 }
 
 static PetscErrorCode merge(run *r, const json_t *folders)
@@ -110,10 +197,11 @@ static PetscErrorCode merge(run *r, const json_t *folders)
     return batch_merge(r, &job, folders);
 }
 
-const command mad_command = {.name = "mad",
-                             .inputs = "IMAGE...",
-                             .summary = "the most and the least visible distortions of one pixel error",
-                             .example = "striate mad photo.png --grey --psnr 30",
-                             .options = own_options,
-                             .work = mad,
-                             .merge = merge};
+const command mad_command = {
+    .name = "mad",
+    .inputs = "IMAGE...",
+    .summary = "the most and the least visible distortions, at one pixel error or by two models",
+    .example = "striate mad photo.png --grey --psnr 30",
+    .options = own_options,
+    .work = mad,
+    .merge = merge};

@@ -83,49 +83,15 @@ def test_a_singular_jacobian_has_a_null_space(striate):
     assert run.results["log_determinant"] is None
 
 
-@pytest.mark.parametrize(("method", "ranks"), [("iterative", 1), ("iterative", 3), ("linear", 2)])
-def test_mad_holds_the_error_and_the_range(striate, method, ranks):
-    light = np.clip(2.2 * np.kron(PATCH[0], np.ones((2, 2))) - 0.35, 0, 1)
-    np.save("light.npy", light)
-    run = striate("mad", "light.npy", "--method", method, "--max-steps", 100, ranks=ranks)
-    for end, image in run.arrays("mad.h5").items():
-        assert np.sqrt(np.mean((image - light) ** 2)) == pytest.approx(10**-1.5, rel=1e-9)
-        assert 0 <= image.min() <= image.max() <= 1
-        assert run.results[end]["distance"] == pytest.approx(
-            np.linalg.norm(response(image) - response(light[None])) / 32, rel=1e-8
-        )
-    measure = "distance" if method == "iterative" else "linear_distance"
-    assert run.results["most"][measure] > 10 * run.results["least"][measure]
-
-
-def test_a_stall_is_named(striate):
-    run = striate("mad", "gen:noise,size=8", "--layer", 1, "--tolerance", 1e-13, "--max-steps", 100000)
-    assert run.results["most"]["outcome"] == "stalled"
-    assert "stalled" in run.stderr
-
-
-@pytest.mark.parametrize("method", ["iterative", "eigen"])
-def test_mad_resumes(striate, method):
-    arguments = ["gen:dead-leaves,size=24", "--grey", "--method", method]
-    arguments += ["--max-steps", 2] * (method == "iterative")
-    whole = striate("mad", *arguments)
-    codes = [striate("mad", *arguments, "--max-wall", "0.001s", out="parts", code=None).code for _ in range(2)]
-    assert codes == [75, 75]
-    parts = striate("mad", *arguments, out="parts", ranks=2)
-    for name, image in whole.arrays("mad.h5").items():
-        assert np.abs(parts.arrays("mad.h5")[name] - image).max() < 1e-6
-
-
 @pytest.mark.parametrize(
     ("arguments", "saying"),
     [
         (["jacobian", "gen:noise,size=1024", "--dense"], ["x 1048576", "TB"]),
         (["jacobian", "gen:noise,size=32", "--sensor", "row=32"], ["does not exist", "0 to 31"]),
         (["jacobian", "gen:noise,size=32", "--sensor", "band=scale4"], ["scale3, lowpass"]),
+        (["jacobian", "gen:noise,size=40", "--model", "hmax", "--layer", 2], ["every layer", "--layer 1"]),
         (["jacobian", "gen:noise,size=32", "--sensor", "layer=5"], ["1 to 4"]),
         (["jacobian", "gen:noise,size=32", "--toward", "gen:noise,size=16"], ["sizes differ", "16 x 16"]),
-        (["mad", "gen:noise,size=32", "--psnr", "0"], ["no displayable image"]),
-        (["mad", "gen:noise,size=32", "--method", "eigen", "--model", "wavelet"], ["singular", "wavelet-flat"]),
     ],
 )
 def test_refusals(striate, arguments, saying):

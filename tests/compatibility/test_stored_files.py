@@ -95,7 +95,35 @@ def test_released_responses_give_their_image_back(released, name):
     assert np.abs(released("invert", responses, ranks=2).arrays("reconstruction.h5")["image"] - expected).max() < 1e-8
 
 
-@pytest.mark.parametrize("name", STOPPED)
+# Searches that now go further in as many steps, and so end on other numbers than the release's.
+IMPROVED = ("regularized", "search")
+
+
+def test_a_stopped_search_goes_on_from_its_image(released):
+    command = STOPPED["search"][0].split()
+    (saved,) = Path("stopped/search").glob("*/checkpoint.h5")
+    with h5py.File(saved) as file:
+        notes, finished = json.loads(file.attrs["index"])["state"]["notes"], file["vector0"][...]
+    before = list(csv.DictReader(Path("resumed/search/convergence.csv").read_text().splitlines()))
+    done = [row for row in before if row["end"] == "most" or int(row["step"]) <= notes["progress"]["steps"]]
+    assert notes["end"] == 1 and len(done) < len(before)
+
+    run = released(*command, out="stopped/search", ranks=2)
+    assert "damaged" not in run.stderr
+    assert np.array_equal(run.arrays("mad.h5")["most"], finished)
+    assert run.table("convergence")[: len(done)] == done
+    assert [row["step"] for row in run.table("convergence")] == [row["step"] for row in before]
+    assert run.results["least"]["distance"] < float(done[-1]["distance"])
+
+
+def test_a_stopped_regularized_inverse_does_its_trial_again_and_better(released):
+    run = released(*STOPPED["regularized"][0].split(), out="stopped/regularized", ranks=2)
+    (before,) = csv.DictReader(Path("resumed/regularized/images.csv").read_text().splitlines())
+    assert "damaged" not in run.stderr
+    assert run.column("psnr")[0] > float(before["psnr"])
+
+
+@pytest.mark.parametrize("name", [name for name in STOPPED if name not in IMPROVED])
 def test_a_stopped_run_goes_on_from_where_it_was(released, name):
     command = STOPPED[name][0]
     next_step = json.loads(Path("next-steps.json").read_text()).get(name)

@@ -1,87 +1,107 @@
 #include "commands/mad/search.h"
 
-#include "analysis/geometry/mad.h"
 #include "commands/shared/extremes.h"
+#include "commands/shared/search_monitor.h"
 
 typedef struct {
     task *task;
     const mad_request *request;
-    extremes found;      /* directions; or for the iterative methods, one image at each end */
-    int end;             /* that is being sought */
-    const json_t *saved; /* the state of that search, from a checkpoint */
-    striate_progress latest;
-    PetscBool latest_is_recorded;
+    extremes found; /* directions; or for the iterative methods, images */
 } study;
 
-/* Every step is recorded at first, and later about one in fifty. */
-static PetscErrorCode on_step(void *context, const striate_progress *progress, unsigned *actions)
+string mad_image_name(int end, int k)
 {
-    study *s = context;
-    s->latest = *progress;
-    s->latest_is_recorded = (PetscBool)(progress->step % (1 + progress->step / 50) == 0);
-    if (s->latest_is_recorded)
-        extremes_record_step(s->task, progress);
-    if (progress->step == 0)
-        return PETSC_SUCCESS;
-    return task_poll(s->task, 2 * (double)layout_global_size(&s->task->model->image), actions);
+    return k ? string_of("%s%d", EXTREME_NAMES[end], k + 1) : string_of("%s", EXTREME_NAMES[end]);
 }
 
-static PetscErrorCode on_save(void *context, json_t *state, const layout *shape, const double *iterate)
+PetscErrorCode mad_held_model(const mad_request *request, const model *m, model **result)
 {
-    (void)shape;
-    (void)iterate;
-    const study *s = context;
-    const Vec images[] = {s->found.vector[0][0], s->found.vector[1][0]};
-    return task_save(s->task, json_pack("{si sO}", "end", s->end, "progress", state), images, 2);
+    CHECK_INPUT(m->image.channels == 1 || !request->against->preset->kind->grey_only,
+                "the model %s takes only grey images; add --grey", request->against->preset->name);
+    PetscCall(model_copy(request->against, m->comm, result));
+    return model_declare(*result, m->image.channels, m->image.group[0].rows, m->image.group[0].columns, 0);
 }
 
-static PetscErrorCode on_load(void *context, const json_t **state, const layout *shape, double *iterate)
+/* The searches take the two ends in turn, value by value. */
+static void record_step(const search_monitor *search, const striate_progress *progress)
 {
-    (void)shape;
-    (void)iterate;
-    *state = ((const study *)context)->saved;
-    return PETSC_SUCCESS;
+    const string name = mad_image_name(search->number % 2, search->number / 2);
+    striate_progress named = *progress;
+    named.task = name.text;
+    extremes_record_step(search->task, &named);
 }
 
-static PetscErrorCode search_one_way(study *s, const striate_options *call)
+static void add_search(const study *s, int number, json_t *row)
+{
+    const int k = number / 2;
+    if (!outcome_is(row, STRIATE_CONVERGED))
+        task_warn(s->task, string_of("the search for %s.png did not converge in %.0f steps (%s)",
+                                     mad_image_name(number % 2, k).text, json_number_at(row, "steps"),
+                                     outcome_is(row, STRIATE_STEP_LIMIT) ? "raise --max-steps"
+                                                                         : "it stalled: no step gains")
+                               .text);
+    if (s->request->series.key.text[0])
+        NUMBERS(row, {"value", s->request->series.value[k]});
+    task_add_row(s->task, "images", NUMBERS(json_incref(row), {"number", k + 1}));
+}
+
+static PetscErrorCode search_once(const study *s, model *held, const striate_options *call, int number)
 {
     task *t = s->task;
-    s->latest_is_recorded = PETSC_TRUE;
-    PetscCall(striate_mad(t->model, t->input_image.image, (striate_extreme)s->end, call,
-                          s->found.vector[s->end][0], &s->found.report[s->end]));
-    json_t *row = result_table_row(s->found.report[s->end], 0);
+    const int end = number % 2, k = number / 2;
+    striate_table *report = NULL;
+    model *variant = NULL;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (s->request->series.key.text[0])
+        code = series_model(t->model, &s->request->series, k, &variant);
+    if (!code && variant)
+        code = model_prepare(variant);
+    if (!code)
+        code = mad_against(variant ? variant : t->model, held, t->input_image.image, (striate_extreme)end,
+                           call, s->found.vector[end][k], &report);
+    PetscCall(striate_model_destroy(&variant));
+    PetscCall(code);
+    json_t *row = result_table_row(report, 0);
     t->unfinished = outcome_is(row, STRIATE_INTERRUPTED);
-    if (t->unfinished)
-        return PETSC_SUCCESS;
-    if (!s->latest_is_recorded)
-        extremes_record_step(t, &s->latest);
-    if (outcome_is(row, STRIATE_STALLED))
-        task_warn(t, string_of("the search for the %s visible image stalled after %.0f steps: no step along "
-                               "the gradient gains, though %.2g of it is free",
-                               EXTREME_NAMES[s->end], json_number_at(row, "steps"),
-                               json_number_at(row, "residual"))
-                         .text);
-    task_add_row(t, "images", NUMBERS(json_incref(row), {"number", 1}));
-    return PETSC_SUCCESS;
+    if (!t->unfinished)
+        add_search(s, number, row);
+    return striate_table_destroy(&report);
 }
 
-static PetscErrorCode search_both_ways(study *s)
+static PetscErrorCode search_all(const study *s, model *held)
 {
-    striate_options call = {.monitor = {.context = s, .step = on_step, .save = on_save, .load = on_load}};
-    const Vec images[] = {s->found.vector[0][0], s->found.vector[1][0]};
-    json_t *notes;
-    options_pass_on(&s->task->run->options,
-                    (const char *const[]){"--psnr", "--method", "--tolerance", "--max-steps", "--seed", NULL},
+    task *t = s->task;
+    const int searches = 2 * s->request->count;
+    Vec images[2 * MAX_EIGENPAIRS];
+    for (int number = 0; number < searches; number++)
+        images[number] = s->found.vector[number % 2][number / 2];
+    search_monitor search = {.task = t, .images = images, .record = record_step};
+    PetscErrorCode code = search_monitor_open(&search);
+    striate_options call = {.monitor = search.monitor};
+    options_pass_on(&t->run->options,
+                    (const char *const[]){"--psnr", "--method", "--pooling", "--tolerance", "--max-steps",
+                                          "--seed", NULL},
                     &call);
-    PetscErrorCode code = task_resume(s->task, &notes, images, 2);
-    s->saved = json_object_get(notes, "progress");
-    for (s->end = (int)json_integer_value(json_object_get(notes, "end"));
-         !code && s->end < 2 && !s->task->unfinished; s->end++) {
-        code = search_one_way(s, &call);
-        s->saved = NULL;
-    }
-    json_decref(notes);
+    for (; !code && !t->unfinished && search.number < searches; search_monitor_next(&search))
+        code = search_once(s, held, &call, search.number);
+    search_monitor_close(&search);
     json_decref(call.values);
+    return code;
+}
+
+static PetscErrorCode search_iteratively(const study *s)
+{
+    model *held = NULL;
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (s->request->against)
+        code = mad_held_model(s->request, s->task->model, &held);
+    if (!code && held)
+        code = model_prepare(held);
+    if (!code && held)
+        code = model_accept(held, s->task->name.text, s->task->input_image.image);
+    if (!code)
+        code = search_all(s, held);
+    PetscCall(striate_model_destroy(&held));
     return code;
 }
 
@@ -90,22 +110,23 @@ static PetscErrorCode add_distortion(const study *s, Vec direction, Vec image)
     return distortion_along(s->task->model, s->task->input_image.image, direction, s->request->psnr, image);
 }
 
-static PetscErrorCode describe_pairs(study *s, const linearization *at, Vec image)
+static PetscErrorCode describe_pairs(study *s, int end, Vec image)
 {
     double outside = 0;
     for (int k = 0; k < s->found.count; k++) {
-        json_t *row = result_table_row(s->found.report[s->end], k);
+        json_t *row = result_table_row(s->found.report[end], k);
         if (!outcome_is(row, STRIATE_CONVERGED))
             s->task->failure = string_of("%s", json_text_at(row, "explanation"));
-        PetscCall(add_distortion(s, s->found.vector[s->end][k], image));
-        PetscCall(distortion_describe(at, s->task->input_image.image, image, row));
+        PetscCall(add_distortion(s, s->found.vector[end][k], image));
+        PetscCall(distortion_describe(s->task->model, s->request->euclidean, s->task->input_image.image,
+                                      image, row));
         task_add_row(s->task, "images", json_incref(row));
         outside = fmax(outside, fmax(-json_number_at(row, "lowest"), json_number_at(row, "highest") - 1));
     }
     if (outside > 0.5 / 255)
         task_warn(s->task, string_of("the PNG of the %s visible image is clipped, by up to %.2g of white; "
                                      "mad.h5 is exact, and a higher --psnr clips less",
-                                     EXTREME_NAMES[s->end], outside)
+                                     EXTREME_NAMES[end], outside)
                                .text);
     return PETSC_SUCCESS;
 }
@@ -113,25 +134,21 @@ static PetscErrorCode describe_pairs(study *s, const linearization *at, Vec imag
 static PetscErrorCode search_spectrum(study *s)
 {
     task *t = s->task;
-    linearization at;
     Vec image;
     PetscCall(extremes_find_eigenpairs(t, &s->found));
     if (t->unfinished)
         return PETSC_SUCCESS;
-    PetscCall(linearization_create(t->model, t->input_image.image, &at));
     PetscCall(layout_vector(&t->model->image, &image));
-    for (s->end = 0; s->end < 2; s->end++)
-        PetscCall(describe_pairs(s, &at, image));
-    PetscCall(VecDestroy(&image));
-    return linearization_destroy(&at);
+    for (int end = 0; end < 2; end++)
+        PetscCall(describe_pairs(s, end, image));
+    return VecDestroy(&image);
 }
 
 static PetscErrorCode write_one(study *s, array_file *file, int end, int k, Vec image)
 {
     task *t = s->task;
     const layout *shape = &t->model->image;
-    const string name =
-        k ? string_of("%s%d", EXTREME_NAMES[end], k + 1) : string_of("%s", EXTREME_NAMES[end]);
+    const string name = mad_image_name(end, k);
     Vec found = s->found.vector[end][k];
     if (s->request->method == MAD_EIGEN) {
         PetscCall(array_file_put_vector(file, string_of("%s_vector%d", EXTREME_NAMES[end], k + 1).text, shape,
@@ -145,8 +162,11 @@ static PetscErrorCode write_one(study *s, array_file *file, int end, int k, Vec 
     if (!task_is_pictured(t) || k >= 4)
         return PETSC_SUCCESS;
     const album a = task_album(t, name.text);
-    const string caption =
-        string_of(k ? "The %s visible, number %d" : "The %s visible", EXTREME_NAMES[end], k + 1);
+    string caption = string_of("The %s visible", EXTREME_NAMES[end]);
+    if (s->request->series.key.text[0])
+        string_add(&caption, " at %s = %g", s->request->series.key.text, s->request->series.value[k]);
+    else if (k > 0)
+        string_add(&caption, ", number %d", k + 1);
     PetscCall(preview_light(a, name.text, caption.text, shape, image));
     PetscCall(preview_difference(a, string_of("%s-where", name.text).text, "Where it differs", shape, image,
                                  t->input_image.image));
@@ -177,9 +197,11 @@ PetscErrorCode mad_image(task *t)
 {
     study s = {.task = t, .request = t->data->context};
     PetscCall(extremes_create(t, s.request->count, &s.found));
-    PetscErrorCode code = s.request->method == MAD_EIGEN ? search_spectrum(&s) : search_both_ways(&s);
+    PetscErrorCode code = s.request->method == MAD_EIGEN ? search_spectrum(&s) : search_iteratively(&s);
     if (!code && !t->unfinished)
         code = write_results(&s);
+    if (!code && !t->unfinished && s.request->series.key.text[0])
+        code = series_write_trials(t, s.request);
     PetscCall(extremes_destroy(&s.found));
     return code;
 }

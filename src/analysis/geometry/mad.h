@@ -1,17 +1,24 @@
-/* Maximum differentiation: of the displayable images at one pixel error from a reference, the one that looks
- * most different, or least. Projected gradient steps, with Barzilai and Borwein's lengths. */
+/* Maximum differentiation: of the displayable images at one held distance from a reference, the one that
+ * looks most different to a model, or least. The held distance is the pixels' error, or that of a second
+ * model. */
 #ifndef STRIATE_ANALYSIS_GEOMETRY_MAD_H
 #define STRIATE_ANALYSIS_GEOMETRY_MAD_H
 
 #include "analysis/geometry/eigendistortion.h"
-#include "analysis/geometry/linearization.h"
 
-/** The image at this PSNR from the reference, along a direction of unit length. Nothing is clipped.
- * Collective. */
+/** striate_mad with the distance of the prepared model `held` in place of the pixels' error, unless it is
+ * NULL. That distance is held at what white noise of the `psnr` has, and the report gains `held_distance`.
+ * Collective, like what follows. */
+PetscErrorCode mad_against(model *m, model *held, Vec reference, striate_extreme which,
+                           const striate_options *options, Vec image, striate_table **report);
+
+/** The image at this PSNR from the reference, along a direction of unit length. Nothing is clipped. */
 PetscErrorCode distortion_along(const model *m, Vec reference, Vec direction, double psnr, Vec image);
 
-/** Adds to a row what striate_mad reports of a distorted image: both distances, its error and its range. `at`
- * is the model at the reference. Collective. */
-PetscErrorCode distortion_describe(const linearization *at, Vec reference, Vec image, json_t *row);
+/** Adds to a row what striate_mad reports of a distorted image: both distances, its error and its range. */
+PetscErrorCode distortion_describe(model *m, PetscBool euclidean, Vec reference, Vec image, json_t *row);
+
+/** What a search takes on the fullest rank, without a second model and its metric. Not collective. */
+double mad_bytes(const model *m);
 
 #endif

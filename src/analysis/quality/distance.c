@@ -61,7 +61,7 @@ PetscErrorCode distance_of_change(const model *m, Vec change, double *distance)
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode find_change(striate_reference *r, Vec image, PetscBool with_jacobian)
+PetscErrorCode distance_find_change(striate_reference *r, Vec image, PetscBool with_jacobian)
 {
     if (with_jacobian)
         PetscCall(model_linearize(r->model, 0, image, r->change, &r->jacobian));
@@ -85,6 +85,13 @@ static PetscErrorCode pool_change(const striate_reference *r, pooling_rule rule,
     return PETSC_SUCCESS;
 }
 
+PetscErrorCode distance_pool_change(striate_reference *r, double *distance, Vec gradient)
+{
+    PetscCall(pool_change(r, r->rule, NULL, gradient, &r->pooled));
+    *distance = r->pooled.distance;
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode distance_to(striate_reference *r, Vec image, double *distance, Vec map, Vec gradient)
 {
     return distance_with_visibility(r, image, distance, NULL, map, gradient);
@@ -93,7 +100,7 @@ PetscErrorCode distance_to(striate_reference *r, Vec image, double *distance, Ve
 PetscErrorCode distance_with_visibility(striate_reference *r, Vec image, double *distance, double *visibility,
                                         Vec map, Vec gradient)
 {
-    PetscCall(find_change(r, image, (PetscBool)(gradient != NULL)));
+    PetscCall(distance_find_change(r, image, (PetscBool)(gradient != NULL)));
     if (visibility) {
         PetscCall(pool_change(r, pooling_of(r->model, MEASURE_VISIBILITY), map, NULL, &r->pooled));
         *visibility = r->pooled.distance;
@@ -141,7 +148,7 @@ PetscErrorCode striate_visibility(striate_reference *r, Vec image, double *visib
     CHECK_INPUT(r->model->preset->kind->has_visibility, "the model %s has no visibility; use observer",
                 r->model->preset->name);
     PetscCall(pooling_check(r->model, r->model->layer));
-    PetscCall(find_change(r, image, (PetscBool)(gradient != NULL)));
+    PetscCall(distance_find_change(r, image, (PetscBool)(gradient != NULL)));
     PetscCall(pool_change(r, pooling_of(r->model, MEASURE_VISIBILITY), map, gradient, &pooled));
     *visibility = pooled.distance;
     return PETSC_SUCCESS;

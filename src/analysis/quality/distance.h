@@ -28,6 +28,11 @@ PetscErrorCode distance_to(striate_reference *r, Vec image, double *distance, Ve
 PetscErrorCode distance_with_visibility(striate_reference *r, Vec image, double *distance, double *visibility,
                                         Vec map, Vec gradient);
 
+/** The two halves of distance_to. The first fills `change`, and may move `jacobian` to the image. The second
+ * pools `change`, and takes its derivative back through `jacobian` unless `gradient` is NULL. */
+PetscErrorCode distance_find_change(striate_reference *r, Vec image, PetscBool with_jacobian);
+PetscErrorCode distance_pool_change(striate_reference *r, double *distance, Vec gradient);
+
 /** The Euclidean distance that a change of response amounts to. */
 PetscErrorCode distance_of_change(const model *m, Vec change, double *distance);
 

@@ -14,12 +14,18 @@ typedef struct {
     double *change;
 } pooling;
 
-PetscErrorCode pooling_check(const model *m, int layer)
+PetscBool pooling_exists(const model *m, int layer)
 {
     const model_kind *kind = m->preset->kind;
+    return (PetscBool)(parameters_have(&m->parameters, "pooling", "space") &&
+                       (!kind->has_visibility || layer == 0 || layer >= kind->layers));
+}
+
+PetscErrorCode pooling_check(const model *m, int layer)
+{
     CHECK_INPUT(parameters_have(&m->parameters, "pooling", "space"),
                 "the model %s defines no distance; use observer, cascade or wavelet", m->preset->name);
-    CHECK_INPUT(!kind->has_visibility || layer == 0 || layer >= kind->layers,
+    CHECK_INPUT(pooling_exists(m, layer),
                 "the model %s is calibrated at its last layer, and has no distance at layer %d",
                 m->preset->name, layer);
     return PETSC_SUCCESS;

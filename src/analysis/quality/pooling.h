@@ -25,7 +25,9 @@ typedef struct {
 /** The root of the sum of squares (Martinez-Garcia et al., Eq. 24). */
 #define EUCLIDEAN_POOLING ((pooling_rule){.space = 2, .bands = 2})
 
-/** Refuses a model that declares no pooling at this layer (0 for the last). Not collective. */
+/** Whether a model declares a pooling at this layer (0 for the last); and a refusal if not. Not collective.
+ */
+PetscBool pooling_exists(const model *m, int layer);
 PetscErrorCode pooling_check(const model *m, int layer);
 
 /** The rule of a declared model that has passed that check. Not collective. */

@@ -1,5 +1,4 @@
-/* Images made from a model: the most and the least visible distortions. Both measure visibility by the
- * Euclidean distance between responses. */
+/* Images made from a model: the most and the least visible distortions. */
 #ifndef STRIATE_SYNTHESIS_H
 #define STRIATE_SYNTHESIS_H
 
@@ -34,8 +33,10 @@ STRIATE_API PetscErrorCode striate_eigendistortions(striate_model *model, Vec im
  * Options:
  * - psnr: the pixel error, in dB of linear light with white at 1 (30)
  * - method: "iterative" (the default) follows the true distance, and "linear" that of the Jacobian
- * - tolerance: the share of the gradient that the constraints may leave free (1e-3)
- * - max_steps: (300)
+ * - pooling: "model" (the default) is the distance of striate_distance, where the model has one at its layer,
+ * and "euclidean" that between whole responses
+ * - tolerance: the share by which a step may still change the distance, over the last 25 (1e-3)
+ * - max_steps: (3000)
  * - seed: of the starting noise (0)
  *
  * `report` may be NULL. Its one row has `distance`, `linear_distance`, `rmse`, the image's `lowest` and
