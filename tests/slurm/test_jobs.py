@@ -39,6 +39,7 @@ SCENES = "gen:dead-leaves,size=48,channels=1,count=2"
     ("script", "shards", "arguments", "product"),
     [
         ("geometry", [2], f"{SCENES} --max-steps 3 --ranks-per-image 2", "merged/images.csv"),
+        ("metamers", [2], f"{SCENES} --tolerance 0.2", "merged/images.csv"),
         ("quality", [2], "scores.csv", "merged/pairs.csv"),
         ("distance", [2], "--pairs scores.csv --model observer", "merged/pairs.csv"),
         ("restoration", [2], f"{SCENES} --blur 3 --snr 8 --region fovea", "merged/restoration.csv"),
