@@ -115,6 +115,11 @@ typedef struct {
     void (*unexcite)(excitation p, const double *x, const double *denominator, double gain, ptrdiff_t n,
                      double *y);
 
+    /** A step of substitution with momentum on d + doubt^2 d^2 / b = b + pooled. Returns the sum of the
+     * squared relative changes. */
+    double (*denominator_step)(double doubt, double b, const double *pooled, ptrdiff_t n, double *d,
+                               double *velocity);
+
     /** Takes the pending step `alpha` and turns the direction by `beta`; out = gain direction. Returns the
      * sum of gain residual^2. */
     double (*cg_advance)(cg_vectors v, float alpha, float beta, ptrdiff_t n, float *out);

@@ -67,6 +67,7 @@ const kernel_set SET_SYMBOL(kernels) = {
     .excite = excite,
     .divide = divide,
     .unexcite = unexcite,
+    .denominator_step = denominator_step,
     .cg_advance = cg_advance,
     .cg_product = cg_product,
     .cg_absorb = cg_absorb,

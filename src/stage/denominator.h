@@ -6,7 +6,7 @@
  *     d + doubt^2 d^2 / b = b + H e(d),
  *
  * which always has a positive solution. That is the exact one while b / d is well above the doubt, and keeps
- * b / d from falling far below it. Nothing here is collective. */
+ * b / d from falling far below it. The kernels' denominator_step solves it. */
 #ifndef STRIATE_STAGE_DENOMINATOR_H
 #define STRIATE_STAGE_DENOMINATOR_H
 
@@ -21,9 +21,5 @@ typedef struct {
 
 /** For a response of this shape, with a gain of 1, whose noise has this deviation. */
 denominator_rule denominator_rule_for(const layout *response, double deviation);
-
-/** A step of substitution with momentum, given H e(d). It gives the sum of the squared relative changes. */
-double denominator_step(double doubt, double b, const double *pooled, ptrdiff_t n, double *d,
-                        double *velocity);
 
 #endif

@@ -19,8 +19,9 @@ static void fill_excitation(void *context, const pool_row *row, void *values)
 static void advance(void *context, const pool_row *row, void *values)
 {
     iteration *it = context;
-    it->change += denominator_step(it->doubt, system_b(&it->system, row), values, row->length,
-                                   it->system.denominator + row->offset, it->velocity + row->offset);
+    it->change +=
+        kernels()->denominator_step(it->doubt, system_b(&it->system, row), values, row->length,
+                                    it->system.denominator + row->offset, it->velocity + row->offset);
 }
 
 /* Goes on from the denominator as it stands, and then replaces the system's responses by its input. */

@@ -104,3 +104,22 @@ static residual_sums cg_residual(cg_vectors v, const double *pooled, const doubl
     }
     return (residual_sums){square, worst, lowest};
 }
+
+/* One division serves both the root of the quadratic and its reciprocal. */
+static double denominator_step(double doubt, double b, const double *pooled, ptrdiff_t n, double *d,
+                               double *velocity)
+{
+    const double momentum = 0.55, damping = 4 * doubt * doubt / b, least = b / (1 + damping * b);
+    double change = 0;
+#pragma omp simd reduction(+ : change)
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double twice = 2 * (b + pooled[i]), divisor = 1 + sqrt(1 + damping / 2 * twice);
+        const double reciprocal = 1 / (twice * divisor);
+        const double next = larger(least, twice * twice * reciprocal + momentum * velocity[i]);
+        velocity[i] = next - d[i];
+        d[i] = next;
+        const double relative = velocity[i] * divisor * divisor * reciprocal;
+        change += relative * relative;
+    }
+    return change;
+}
