@@ -349,3 +349,18 @@ PetscErrorCode pool_apply(pool *p, const double *in, double *out)
 {
     return pool_sweep(p, copy_in, copy_out, &(plain_arrays){in, out});
 }
+
+PetscErrorCode pool_blur_planes(const layout *shape, double width, double *values)
+{
+    pool_bank bank = {.shape = *shape};
+    for (int g = 0; g < shape->groups; g++) {
+        pool *gaussian = NULL;
+        PetscCall(pool_bank_get(&bank, (pool_shape){.first = g, .levels = 1, .sigma = width},
+                                &kernels()->rows_double, &gaussian));
+        for (ptrdiff_t c = 0; c < shape->channels; c++)
+            PetscCall(
+                pool_apply(gaussian, values + c * shape->channel_size, values + c * shape->channel_size));
+    }
+    pool_bank_clear(&bank);
+    return PETSC_SUCCESS;
+}

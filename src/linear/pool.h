@@ -55,6 +55,10 @@ typedef struct {
 PetscErrorCode pool_bank_get(pool_bank *bank, pool_shape shape, const row_kernels *precision, pool **result);
 void pool_bank_clear(pool_bank *bank);
 
+/** Blurs every plane of a vector's values in place, by a Gaussian this many of its samples wide. Collective.
+ */
+PetscErrorCode pool_blur_planes(const layout *shape, double width, double *values);
+
 /** The memory of a bank of these pools in double precision, on the fullest rank. */
 double pool_bank_bytes(const layout *shape, const pool_shape *pools, int count);
 

@@ -38,15 +38,7 @@ static PetscErrorCode make_filter(const layout *image, const Vec *samples, Mat *
 static PetscErrorCode invert_local_means(const layout *bands, int samples, double *squares)
 {
     const double width = 3 / sqrt(samples), largest_weight = 1e3;
-    pool_bank bank = {.shape = *bands};
-    for (int g = 0; g < bands->groups; g++) {
-        pool *blur;
-        PetscCall(pool_bank_get(&bank, (pool_shape){.first = g, .levels = 1, .sigma = width},
-                                &kernels()->rows_double, &blur));
-        for (ptrdiff_t c = 0; c < bands->channels; c++)
-            PetscCall(pool_apply(blur, squares + c * bands->channel_size, squares + c * bands->channel_size));
-    }
-    pool_bank_clear(&bank);
+    PetscCall(pool_blur_planes(bands, width, squares));
     for (int k = 0; k < layout_pieces(bands); k++) {
         const layout_piece piece = layout_piece_at(bands, k);
         const layout_group *g = &bands->group[piece.group];

@@ -55,17 +55,9 @@ static double degrade_one(degradation d, random_source source, uint64_t index, d
 
 static PetscErrorCode blur_bands(double width, const layout *shape, Vec values)
 {
-    pool_bank bank = {.shape = *shape};
     double *x;
     PetscCall(VecGetArray(values, &x));
-    for (int g = 0; g < shape->groups; g++) {
-        pool *blur;
-        PetscCall(pool_bank_get(&bank, (pool_shape){.first = g, .levels = 1, .sigma = width},
-                                &kernels()->rows_double, &blur));
-        for (ptrdiff_t c = 0; c < shape->channels; c++)
-            PetscCall(pool_apply(blur, x + c * shape->channel_size, x + c * shape->channel_size));
-    }
-    pool_bank_clear(&bank);
+    PetscCall(pool_blur_planes(shape, width, x));
     return VecRestoreArray(values, &x);
 }
 

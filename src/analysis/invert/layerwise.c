@@ -207,6 +207,15 @@ PetscErrorCode layerwise_guess_damage(model *m, Vec response, Vec image, degrada
     return PETSC_SUCCESS;
 }
 
+static PetscBool is_noiseless(degradation damage)
+{
+    if (damage.kind == DEGRADE_POOL)
+        return (PetscBool)(deblurring_lost_share(damage.level) == 0);
+    if (damage.kind == DEGRADE_KEEP || damage.kind == DEGRADE_KEEP_RANDOM)
+        return (PetscBool)(damage.level == 1);
+    return (PetscBool)(damage.level == 0);
+}
+
 double layerwise_bytes(const model *m, degradation damage)
 {
     double most = 0;
@@ -214,7 +223,7 @@ double layerwise_bytes(const model *m, degradation damage)
         most = 16 * layout_most(model_response_shape(m)) + deblurring_bytes(model_response_shape(m));
     for (const stage *s = m->stage; s < m->stage + m->stages; s++) {
         double values = 2 * layout_most(&s->out) + 2 * layout_most_of_channel(&s->out);
-        if (!s->kind->regularize || damage.kind == DEGRADE_NOTHING || damage.kind == DEGRADE_POOL)
+        if (!s->kind->regularize || is_noiseless(damage))
             values =
                 3 * layout_most(&s->out) + layout_most(&s->in) + invert_method_bytes(s, s->kind->methods) / 8;
         if (!s->kind->in_place)

@@ -8,9 +8,9 @@
 /* In pixel values: mid-grey, and what is added to a level before its logarithm is taken. */
 static const double GREY = 0.44, PEDESTAL = 0.1;
 
-/* The level's power is POWER / f^2, down to the wavelength SHORTEST. Its mean has the deviation MEAN_SPREAD.
- * It is smoothed over WIDTH pixels. */
-static const double POWER = 1.5e-3, SHORTEST = 64, MEAN_SPREAD = 0.08, WIDTH = 8;
+/* The logarithm of the level has the power POWER / f^2, down to the wavelength SHORTEST, and its mean has the
+ * deviation MEAN_SPREAD. The level is smoothed over WIDTH pixels. */
+static const double POWER = 0.0115, SHORTEST = 64, MEAN_SPREAD = 0.16, WIDTH = 8;
 
 enum { PLANES = 5 };
 
@@ -22,7 +22,7 @@ struct level_prior {
     pool *blur;
     Mat precision, root_precision;
     Vec anchor, values;                      /* of the image's shape */
-    Vec centre, log_level, slope, off, work; /* planes. The first two have the pedestal */
+    Vec centre, departure, slope, off, work; /* planes; `departure` is the anchor's */
 };
 
 static layout plane_of(const layout *image)
@@ -55,7 +55,7 @@ PetscErrorCode level_prior_create(const layout *image, double brightest, Vec exp
                        .highest = brightest / white_of(brightest),
                        .bank.shape = plane_of(image)};
     PetscCall(layout_vector(image, &p->values));
-    PetscCall(LAYOUT_VECTORS(&p->plane, &p->centre, &p->log_level, &p->slope, &p->off, &p->work));
+    PetscCall(LAYOUT_VECTORS(&p->plane, &p->centre, &p->departure, &p->slope, &p->off, &p->work));
     PetscCall(pool_bank_get(&p->bank, (pool_shape){.levels = 1, .sigma = WIDTH}, &kernels()->rows_double,
                             &p->blur));
     if (expected)
@@ -71,7 +71,7 @@ PetscErrorCode level_prior_destroy(level_prior **prior)
     pool_bank_clear(&p->bank);
     PetscCall(MatDestroy(&p->precision));
     PetscCall(MatDestroy(&p->root_precision));
-    PetscCall(VECTORS_DESTROY(&p->values, &p->centre, &p->log_level, &p->slope, &p->off, &p->work));
+    PetscCall(VECTORS_DESTROY(&p->values, &p->centre, &p->departure, &p->slope, &p->off, &p->work));
     memory_release(p);
     *prior = NULL;
     return PETSC_SUCCESS;
@@ -85,8 +85,10 @@ static void precision_gains(const void *context, int channel, double fx, const d
     const double pixels = (double)p->plane.global_channel_size;
     for (ptrdiff_t i = 0; i < n; i++) {
         const double square = PetscMin(fx * fx + fy[i] * fy[i], 1 / (SHORTEST * SHORTEST));
-        const double natural = square > 0 ? square / POWER : 1 / (MEAN_SPREAD * MEAN_SPREAD * pixels);
-        gain[i] = p->weight * (natural + p->pull);
+        if (square > 0)
+            gain[i] = p->weight * (square / POWER + p->pull);
+        else
+            gain[i] = p->weight * (1 / (MEAN_SPREAD * MEAN_SPREAD * pixels) + 2 * p->pull);
     }
 }
 
@@ -103,11 +105,14 @@ PetscErrorCode level_prior_anchor(level_prior *p, const level_model *near)
     p->anchor = near->anchor;
     p->weight = near->weight;
     p->pull = near->pull;
-    PetscCall(find_level(p, near->light, p->log_level));
+    PetscCall(find_level(p, near->light, p->departure));
     PetscCall(find_level(p, near->offset_light, p->slope));
-    PetscCall(VecLog(p->log_level));
+    PetscCall(VecLog(p->departure));
     PetscCall(VecLog(p->slope));
-    PetscCall(VecAXPBY(p->slope, -1 / near->offset, 1 / near->offset, p->log_level));
+    PetscCall(VecAXPBY(p->slope, -1 / near->offset, 1 / near->offset, p->departure));
+    PetscCall(VecCopy(p->centre, p->work));
+    PetscCall(VecLog(p->work));
+    PetscCall(VecAXPY(p->departure, -1, p->work));
     PetscCall(MatDestroy(&p->precision));
     PetscCall(MatDestroy(&p->root_precision));
     PetscCall(fourier_filter_create(&p->plane, precision_gains, p, &p->precision, NULL));
@@ -128,7 +133,7 @@ static PetscErrorCode add_pulled_back(const level_prior *p, Vec derivative)
     return VecRestoreArray(p->work, &smoothed);
 }
 
-/* Fills `off` with the level at x, less its centre. */
+/* Fills `off` with the departure at x. */
 static PetscErrorCode predict_level(const level_prior *p, Vec x)
 {
     vector_pair pair;
@@ -137,9 +142,7 @@ static PetscErrorCode predict_level(const level_prior *p, Vec x)
     PetscCall(pool_apply(p->blur, pair.in, pair.out));
     PetscCall(vector_pair_close(&pair));
     PetscCall(VecPointwiseMult(p->off, p->off, p->slope));
-    PetscCall(VecAXPY(p->off, 1, p->log_level));
-    PetscCall(VecExp(p->off));
-    return VecAXPY(p->off, -1, p->centre);
+    return VecAXPY(p->off, 1, p->departure);
 }
 
 PetscErrorCode level_prior_add(level_prior *p, Vec x, double *sum, Vec gradient)
@@ -151,8 +154,6 @@ PetscErrorCode level_prior_add(level_prior *p, Vec x, double *sum, Vec gradient)
     for (ptrdiff_t i = 0; i < p->plane.channel_size; i++)
         *sum += pair.in[i] * pair.out[i] / 2;
     PetscCall(vector_pair_close(&pair));
-    PetscCall(VecAXPY(p->off, 1, p->centre));
-    PetscCall(VecPointwiseMult(p->work, p->work, p->off));
     return add_pulled_back(p, gradient);
 }
 
@@ -160,9 +161,6 @@ PetscErrorCode level_prior_add_noise(level_prior *p, random_source draws, Vec sa
 {
     PetscCall(random_fill_quick(draws, &p->plane, p->off));
     PetscCall(MatMult(p->root_precision, p->off, p->work));
-    PetscCall(VecCopy(p->log_level, p->off));
-    PetscCall(VecExp(p->off));
-    PetscCall(VecPointwiseMult(p->work, p->work, p->off));
     return add_pulled_back(p, sample);
 }
 

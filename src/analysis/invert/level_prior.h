@@ -1,8 +1,9 @@
 /* A prior on an image's local level, stated for the inner image x that regularized.h fits.
  *
- * The level is the smoothed luma of the pixel values. Its departure from a centre is Gaussian, with the
- * spectrum of natural scenes. Near an anchor, the level's logarithm is taken to be linear in the smooth part
- * of x's first channel. Every function that may fail is collective. */
+ * The level is the smoothed luma of the pixel values. Its departure, the logarithm of its ratio to a centre,
+ * is Gaussian. A prior on the level itself would favour dark images, whose levels vary less. Near an anchor,
+ * the departure is taken to be linear in the smooth part of x's first channel. Every function that may fail
+ * is collective. */
 #ifndef STRIATE_ANALYSIS_INVERT_LEVEL_PRIOR_H
 #define STRIATE_ANALYSIS_INVERT_LEVEL_PRIOR_H
 
@@ -27,7 +28,7 @@ typedef struct {
     Vec anchor, light, offset_light;
     double offset;
     double weight; /* 1 for the usual */
-    double pull;   /* added to the precision at every frequency */
+    double pull;   /* added to the precision at every frequency, and twice to that of the mean */
 } level_model;
 
 /** Sets the prior up round an anchor, which stays the caller's. */

@@ -119,13 +119,14 @@ static PetscErrorCode prepare(void *context, Vec x, Mat *preconditioner)
     double size;
     PetscCall(estimate_noise(p, x));
     PetscCall(VecNorm(x, NORM_2, &size));
+    const double squared_error = PetscSqr(p->misfit.relative_error);
     const level_model near = {.anchor = x,
                               .light = p->work,
                               .offset_light = p->other,
                               .offset = -offset_share * fmax(size, 1e-6) /
                                         sqrt((double)layout_global_size(p->shape)),
                               .weight = p->request->prior_weight,
-                              .pull = PetscSqr(p->misfit.relative_error)};
+                              .pull = 0.13 * squared_error + squared_error * squared_error};
     PetscCall(take_back(p, x, 0, near.light, NULL));
     PetscCall(take_back(p, x, near.offset, near.offset_light, NULL));
     PetscCall(level_prior_anchor(p->level, &near));
