@@ -88,6 +88,12 @@ def test_a_simulated_observer_s_choices_give_back_its_parameter(striate, rng):
     assert fitted.column("fitted", "factors")[0] == pytest.approx(planted, rel=0.15)
 
 
+@pytest.mark.parametrize("psnr", [3, 200])
+def test_errors_near_the_farthest_image_and_near_rounding_are_met(striate, psnr):
+    run = striate("mad", SCENE, "--psnr", psnr, "--max-steps", 5)
+    assert run.column("rmse") == pytest.approx(10 ** (-psnr / 20), rel=1e-5)
+
+
 def test_a_search_that_is_cut_short_says_so(striate):
     run = striate("mad", SCENE, "--max-steps", 3)
     assert run.results["least"]["outcome"] == "step limit" and "did not converge" in run.stderr

@@ -60,7 +60,7 @@ def test_the_pooled_response_is_the_original_s(striate, ranks, image):
     ours, theirs = (striate("respond", x, "--model", "observer").arrays() for x in (as_input(run), image))
     error = pooled_error(ours, theirs, light.shape[1:], 16)
     assert error < 0.01 and run.results["response_error"] == pytest.approx(error, rel=1e-6)
-    assert 0 <= light.min() and light.max() <= 1
+    assert 0 <= light.min() <= light.max() <= 1
     assert run.results["psnr"] < 25 and run.results["outcome"] == "converged"
 
 

@@ -105,7 +105,7 @@ def test_a_stopped_search_goes_on_from_its_image(released):
     with h5py.File(saved) as file:
         notes, finished = json.loads(file.attrs["index"])["state"]["notes"], file["vector0"][...]
     before = list(csv.DictReader(Path("resumed/search/convergence.csv").read_text().splitlines()))
-    done = [row for row in before if row["end"] == "most" or int(row["step"]) <= notes["progress"]["steps"]]
+    done = [row for row in before if row["end"] == "most" or int(row["step"]) < notes["progress"]["steps"]]
     assert notes["end"] == 1 and len(done) < len(before)
 
     run = released(*command, out="stopped/search", ranks=2)
@@ -113,14 +113,16 @@ def test_a_stopped_search_goes_on_from_its_image(released):
     assert np.array_equal(run.arrays("mad.h5")["most"], finished)
     assert run.table("convergence")[: len(done)] == done
     assert [row["step"] for row in run.table("convergence")] == [row["step"] for row in before]
-    assert run.results["least"]["distance"] < float(done[-1]["distance"])
+    taken_up = run.column("distance", "convergence")[len(done)]
+    assert taken_up == pytest.approx(float(before[len(done)]["distance"]), rel=1e-9)
+    assert run.results["least"]["distance"] < float(before[-1]["distance"])
 
 
-def test_a_stopped_regularized_inverse_does_its_trial_again_and_better(released):
-    run = released(*STOPPED["regularized"][0].split(), out="stopped/regularized", ranks=2)
-    (before,) = csv.DictReader(Path("resumed/regularized/images.csv").read_text().splitlines())
+def test_a_stopped_regularized_inverse_does_its_trial_again(released):
+    command = STOPPED["regularized"][0].split()
+    run = released(*command, out="stopped/regularized", ranks=2)
     assert "damaged" not in run.stderr
-    assert run.column("psnr")[0] > float(before["psnr"])
+    assert_same_files(run.out, released(*command).out, 1e-3)
 
 
 @pytest.mark.parametrize("name", [name for name in STOPPED if name not in IMPROVED])

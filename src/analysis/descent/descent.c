@@ -298,8 +298,7 @@ static PetscErrorCode run(search *s, Vec start)
     } else {
         PetscCall(VecCopy(start, s->image));
         PetscCall(begin_round(s));
-        if (s->state.steps == 0)
-            PetscCall(report_step(s));
+        PetscCall(report_step(s));
     }
     if (!isfinite(s->value))
         end_with(s, STRIATE_DIVERGED);

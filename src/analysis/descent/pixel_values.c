@@ -25,10 +25,10 @@ static void turn_onto_axes(const layout *image, double factor, double *x)
 
 static double primary_of(const layout *image, const double *values, int primary, ptrdiff_t pixel)
 {
-    double sum = 0;
-    for (int k = 0; k < image->channels; k++)
-        sum += AXES[k][primary] * values[k * image->channel_size + pixel];
-    return sum;
+    const ptrdiff_t n = image->channel_size;
+    if (image->channels == 1)
+        return values[pixel];
+    return values[pixel] + AXES[1][primary] * values[n + pixel] + AXES[2][primary] * values[2 * n + pixel];
 }
 
 static void natural_gains(const void *context, int channel, double fx, const double *fy, ptrdiff_t n,
@@ -112,16 +112,17 @@ PetscErrorCode pixel_values_pull_back(const layout *image, Vec light, Vec deriva
 PetscErrorCode pixel_values_add_walls(const layout *image, Vec values, double highest, double stiffness,
                                       double *sum, Vec gradient)
 {
+    const int primaries = image->channels == 3 ? 3 : 1;
     vector_pair pair;
     PetscCall(vector_pair_open(values, gradient, &pair));
-    for (int primary = 0; primary < image->channels; primary++)
+    for (int primary = 0; primary < primaries; primary++)
         for (ptrdiff_t i = 0; i < image->channel_size; i++) {
             const double value = primary_of(image, pair.in, primary, i);
             if (value >= 0 && value <= highest)
                 continue;
             const double outside = value < 0 ? value : value - highest;
             *sum += stiffness * outside * outside / 2;
-            for (int k = 0; k < image->channels; k++)
+            for (int k = 0; k < primaries; k++)
                 pair.out[k * image->channel_size + i] += stiffness * outside * AXES[k][primary];
         }
     return vector_pair_close(&pair);

@@ -35,7 +35,7 @@ PetscErrorCode constraint_project(const mad_constraint *c, double tolerance, Vec
                                   PetscBool *reached)
 {
     const int most_trials = c->metric->from ? 12 : 100;
-    const double longest_step = 2;
+    const double longest_step = 2, rounding = PETSC_MACHINE_EPSILON / c->distance;
     double t = 0, slope = 1, t_before = 0, miss_before = 0, below = -INFINITY, above = INFINITY;
     PetscCall(VecCopy(image, work));
     *reached = PETSC_FALSE;
@@ -44,7 +44,7 @@ PetscErrorCode constraint_project(const mad_constraint *c, double tolerance, Vec
         PetscCall(scale_change(c->metric, work, exp(t), image));
         PetscCall(mad_metric_measure(c->metric, image, &distance, NULL));
         const double miss = log(distance / c->distance);
-        *reached = (PetscBool)(fabs(miss) <= tolerance);
+        *reached = (PetscBool)(fabs(miss) <= tolerance + rounding);
         if (trial > 0)
             slope = (miss - miss_before) / (t - t_before);
         *(miss < 0 ? &below : &above) = t_before = t;
