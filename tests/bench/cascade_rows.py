@@ -43,6 +43,16 @@ def against_the_paper() -> None:
     row("the inverse beside the paper's, 512x512", paper / auto, "x", 8, 50, detail)
 
 
+def decoding() -> None:
+    """The exact inverse gets the response without noise, since a noisy one may have no image."""
+    images = "gen:dead-leaves,size=768x512,channels=1,count=3"
+    exact = min(round_trip(images).column("seconds_inverse"))
+    run = striate("invert", images, "--noise", "0.001,0.01,0.05", "--decoder", "layerwise")
+    by_level = run.column("seconds_inverse").reshape(3, 3).min(0)
+    detail = f"{np.round(by_level, 2)} s at noise 0.001, 0.01 and 0.05; exact {exact:.2f} s"
+    row("layerwise decoding of noise, 768x512 grey", by_level.max() / exact, "times the exact inverse", 2, 1, detail)
+
+
 def data_set() -> None:
     """Whole runs, from the start of the program to its summary."""
     images = "gen:dead-leaves,size=512,channels=1,count=64"
@@ -109,6 +119,7 @@ def fourier_engines() -> None:
 ROWS = {
     "image": one_image,
     "paper": against_the_paper,
+    "decoding": decoding,
     "pyramid": pyramid,
     "data-set": data_set,
     "memory": memory,
