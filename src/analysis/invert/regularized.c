@@ -65,12 +65,14 @@ static PetscErrorCode sample_curvature(void *context, random_source draws, Vec s
     return level_prior_add_noise(p->level, random_named(draws, "level"), sample);
 }
 
-/* Least squares on a noisy response gains from the prior of detail only once the noise nears the response
- * itself; before that the prior's pull on contrast would bias the level. */
+/* The prior of detail pulls contrast down, and with it the level. Against noise it pays only once that nears
+ * the response itself, and only in a model that saturates, which a calibrated one does not. */
 static double weigh_detail(const problem *p)
 {
     if (leaves_detail_open(p->request->damage) || model_why_not_invertible(p->model))
         return 1;
+    if (p->model->preset->kind->has_visibility)
+        return 0;
     return fmin(1, 2 * pow(p->misfit.relative_error, 4));
 }
 
