@@ -61,6 +61,9 @@ foreach(script ${scripts})
                        ENVIRONMENT "${test_environment};STRIATE=$<TARGET_FILE:striate>")
 endforeach()
 
+# A search takes thousands of collective steps, and a rank that has to share its core makes all wait at each.
+set_tests_properties(cli/test_decoders.py cli/test_mad.py cli/test_metamer.py PROPERTIES PROCESSORS 2)
+
 file(GLOB bench_sources CONFIGURE_DEPENDS bench/*.c)
 foreach(source ${bench_sources})
   get_filename_component(name ${source} NAME_WE)

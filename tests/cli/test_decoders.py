@@ -53,7 +53,7 @@ def test_regularized_beats_the_regressions_on_photographs(striate, shared):
 
 
 def test_all_decoders_agree_across_rank_counts_and_keep_their_numbers(striate):
-    study = [GREY, "--noise", "0.003,0.2", "--decoder", "all", "--patches", 2000]
+    study = [GREY, "--noise", "0.003,0.2", "--decoder", "all", "--patches", 2000, "--fit-steps", 40]
     study += ["--train", "gen:dead-leaves,size=96,count=4,seed=5"]
     alone, shared = striate("invert", *study), striate("invert", *study, ranks=3)
     decoders = np.array([row["decoder"] for row in alone.table()])

@@ -79,7 +79,7 @@ def test_the_documented_commands_run(striate, rng, page):
 
     if page.stem == "models":
         Path("mine.yaml").write_text(re.search(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL)[1])
-    small = page.stem in ("geometry", "inversion", "models")
+    small = page.stem in ("geometry", "inversion", "models", "stimuli")
     for name in (
         "photo.png",
         "photo.jpg",

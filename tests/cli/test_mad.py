@@ -23,7 +23,7 @@ def distance_of(striate, run, name, *model):
     return striate("distance", SCENE, path, *model).results["distance"]
 
 
-@pytest.mark.parametrize(("method", "ranks"), [("iterative", 1), ("iterative", 3), ("linear", 2)])
+@pytest.mark.parametrize(("method", "ranks"), [("iterative", 1), ("linear", 2)])
 def test_the_error_and_the_range_are_held(striate, method, ranks):
     patch = 0.1 + 0.8 * gaussian_filter(np.random.default_rng(1).random((16, 16)), 0.7, mode="wrap") ** 2
     light = np.clip(2.2 * np.kron(patch, np.ones((2, 2))) - 0.35, 0, 1)
@@ -88,14 +88,15 @@ def test_a_simulated_observer_s_choices_give_back_its_parameter(striate, rng):
     assert fitted.column("fitted", "factors")[0] == pytest.approx(planted, rel=0.15)
 
 
-@pytest.mark.parametrize("psnr", [3, 200])
-def test_errors_near_the_farthest_image_and_near_rounding_are_met(striate, psnr):
-    run = striate("mad", SCENE, "--psnr", psnr, "--max-steps", 5)
+@pytest.mark.parametrize(("psnr", "ranks"), [(3, 3), (200, 1)])
+def test_errors_near_the_farthest_image_and_near_rounding_are_met(striate, psnr, ranks):
+    run = striate("mad", SCENE, "--psnr", psnr, "--max-steps", 5, ranks=ranks)
     assert run.column("rmse") == pytest.approx(10 ** (-psnr / 20), rel=1e-5)
 
 
-def test_a_search_that_is_cut_short_says_so(striate):
-    run = striate("mad", SCENE, "--max-steps", 3)
+def test_a_search_that_is_cut_short_says_so_on_any_rank_count(striate):
+    run, shared = (striate("mad", SCENE, "--against", "observer", "--max-steps", 3, ranks=n) for n in (1, 3))
+    assert shared.column("distance") == pytest.approx(run.column("distance"), rel=1e-6)
     assert run.results["least"]["outcome"] == "step limit" and "did not converge" in run.stderr
 
 

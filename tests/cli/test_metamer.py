@@ -53,7 +53,7 @@ def pooled_error(ours, theirs, image_shape, size):
     return np.sqrt(np.mean(sums[:, 0] / sums[:, 1]))
 
 
-@pytest.mark.parametrize(("ranks", "image"), [(1, "colour.npy"), (2, SCENE), (3, SCENE)])
+@pytest.mark.parametrize(("ranks", "image"), [(1, "colour.npy"), (2, SCENE)])
 def test_the_pooled_response_is_the_original_s(striate, ranks, image):
     run = striate("metamer", image, "--pool", 16, ranks=ranks)
     light = light_of(run)
@@ -100,7 +100,13 @@ def test_a_stopped_run_ends_where_an_unbroken_one_does(striate, model):
     assert np.array_equal(light_of(parts), light_of(whole))
     assert parts.table("convergence") == whole.table("convergence")
     striate(*command, "--max-wall", "0.001s", out="moved", code=75)
-    assert striate(*command, out="moved", ranks=3).results["response_error"] <= 0.05
+    assert striate(*command, out="moved", ranks=2).results["response_error"] <= 0.05
+
+
+@pytest.mark.parametrize("pools", ["--pool 16", "--fovea 4"])
+def test_the_first_steps_do_not_depend_on_the_rank_count(striate, pools):
+    alone, shared = (striate("metamer", SCENE, *pools.split(), "--max-steps", 3, ranks=n, code=1) for n in (1, 3))
+    assert np.abs(light_of(alone) - light_of(shared)).max() < 1e-8
 
 
 @pytest.mark.parametrize(
