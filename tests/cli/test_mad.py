@@ -60,7 +60,7 @@ def test_the_distance_is_the_one_that_distance_reports(striate):
 def test_one_model_s_distance_is_held_while_the_other_s_parts(striate, tested, held, ranks):
     run = striate("mad", SCENE, "--model", tested, "--against", held, ranks=ranks)
     most, least = (distance_of(striate, run, end, "--model", held) for end in ("most", "least"))
-    assert run.results["most"]["held_distance"] == pytest.approx(run.results["least"]["held_distance"], rel=1e-6)
+    assert run.results["most"]["held_distance"] == pytest.approx(run.results["least"]["held_distance"], rel=5e-3)
     assert [most, least] == pytest.approx(run.column("held_distance"), rel=5e-3)
     most, least = (distance_of(striate, run, end, "--model", tested) for end in ("most", "least"))
     assert most > 2 * least

@@ -155,6 +155,8 @@ static PetscErrorCode search(mad_search *s, const call_value *value, const itera
     if (!s->held.from || outcome.reason == STRIATE_INTERRUPTED)
         return PETSC_SUCCESS;
     PetscCall(constraint_project(&s->constraint, 1e-8, image, s->work, &reached));
+    if (!reached)
+        PetscCall(VecCopy(s->work, image));
     PetscCall(mad_metric_measure(&s->held, image, &held, NULL));
     NUMBERS(row, {"held_distance", held});
     return PETSC_SUCCESS;

@@ -16,7 +16,8 @@ typedef struct {
 PetscErrorCode constraint_draw(const mad_constraint *c, random_source draws, Vec image, Vec work);
 
 /** Scales the image's change from the reference, and clips it, until its distance is right to within the
- * share `tolerance`. Values that are at a limit stay there. It may fail to reach that. */
+ * share `tolerance`. Values that are at a limit stay there. It may fail to reach that. `work` is left with
+ * the image as it was. */
 PetscErrorCode constraint_project(const mad_constraint *c, double tolerance, Vec image, Vec work,
                                   PetscBool *reached);
 
