@@ -48,7 +48,7 @@ def decoding() -> None:
     images = "gen:dead-leaves,size=768x512,channels=1,count=3"
     exact = min(round_trip(images).column("seconds_inverse"))
     run = striate("invert", images, "--noise", "0.001,0.01,0.05", "--decoder", "layerwise")
-    by_level = run.column("seconds_inverse").reshape(3, 3).min(0)
+    by_level = np.reshape(run.column("seconds_inverse"), (3, 3)).min(0)
     detail = f"{np.round(by_level, 2)} s at noise 0.001, 0.01 and 0.05; exact {exact:.2f} s"
     row("layerwise decoding of noise, 768x512 grey", by_level.max() / exact, "times the exact inverse", 2, 1, detail)
 

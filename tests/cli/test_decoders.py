@@ -11,8 +11,8 @@ GREY = "gen:dead-leaves,size=64,channels=1"
 
 
 def psnr_by_trial(run):
-    """Above 200 dB a PSNR measures rounding."""
-    trials = {(row["degradation"], float(row["level"]), row["decoder"]): row["psnr"] for row in run.table()}
+    """Means over images, since one small image's level is a single draw. Above 200 dB a PSNR measures rounding."""
+    trials = {(row["degradation"], float(row["level"]), row["decoder"]): row["psnr"] for row in run.table("trials")}
     return {trial: min(200, float(psnr or 0)) for trial, psnr in trials.items()}
 
 
@@ -20,13 +20,13 @@ def psnr_by_trial(run):
     ("model", "ranks", "levels"),
     [
         ("cascade", 2, {"noise": (1e-3, 1e-2), "quantize": (3e-3, 3e-2), "keep-random": (0.99, 0.8)}),
-        ("observer", 1, {"poisson": (1e-4, 1e-2), "keep": (0.9, 0.6), "pool": (0.7, 1.5)}),
+        ("observer", 2, {"poisson": (1e-4, 1e-2), "keep": (0.9, 0.6), "pool": (0.7, 1.5)}),
     ],
 )
 def test_regularized_is_the_best_decoder_and_gains_from_less_damage(striate, model, ranks, levels):
     options = [word for kind, pair in levels.items() for word in (f"--{kind}", "{},{}".format(*pair))]
     decoders = ["--decoder", "exact,layerwise,regularized"]
-    psnr = psnr_by_trial(striate("invert", GREY, "--model", model, *options, *decoders, ranks=ranks))
+    psnr = psnr_by_trial(striate("invert", f"{GREY},count=4", "--model", model, *options, *decoders, ranks=ranks))
     for kind, (slight, strong) in levels.items():
         assert psnr[kind, slight, "regularized"] > psnr[kind, strong, "regularized"], psnr
         for level in (slight, strong):
