@@ -203,9 +203,26 @@ static void become_launcher(int ranks, int argc, char **argv)
     _exit(EXIT_FAILED);
 }
 
+/* An interrupted mpirun kills its ranks and does not wait for them, so they may still hold the run's lock.
+ * They fall to this process. The wait has a limit, since a shell may have left it other children. */
+static void wait_for_orphans(void)
+{
+    enum { PAUSES = 300, PAUSE_MICROSECONDS = 10000 };
+    for (int pauses = 0; pauses < PAUSES;) {
+        const pid_t ended = waitpid(-1, NULL, WNOHANG);
+        if (ended < 0)
+            return;
+        if (ended == 0) {
+            usleep(PAUSE_MICROSECONDS);
+            pauses++;
+        }
+    }
+}
+
 int launch_ranks(int ranks, int argc, char **argv)
 {
     int status;
+    prctl(PR_SET_CHILD_SUBREAPER, 1);
     launcher = fork();
     if (launcher == 0)
         become_launcher(ranks, argc, argv);
@@ -221,6 +238,7 @@ int launch_ranks(int ranks, int argc, char **argv)
     if (waitpid(launcher, &status, 0) < 0)
         return EXIT_FAILED;
     if (interruption) {
+        wait_for_orphans();
         signal(interruption, SIG_DFL);
         raise(interruption);
     }

@@ -44,7 +44,7 @@ def test_a_signal_to_the_process_group_ends_the_ranks_in_good_order(striate, num
     os.killpg(job.pid, number)
     assert job.wait() == code
     assert not list(Path("temporary").iterdir())
-    assert subprocess.run(["pgrep", "--session", str(job.pid), "--runstates", "R,S,D"], check=False).returncode == 1
+    assert subprocess.run(["pgrep", "--session", str(job.pid)], check=False).returncode == 1
 
 
 def test_ranks_leaves_a_script_s_standard_input_alone(striate):
