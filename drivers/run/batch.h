@@ -93,12 +93,16 @@ checkpoint_place task_checkpoint(const task *t);
 
 enum { MAX_SAVED_IMAGES = 80 };
 
-/** Saves the task's rows with the command's own `notes`, which it takes over, and some images. Collective on
- * the team. */
-PetscErrorCode task_save(task *t, json_t *notes, const Vec *images, int count);
+/** Saves the task's rows with the command's own `notes`, which it takes over, some images, and unless it is
+ * NULL, one array of another shape. Collective on the team. */
+PetscErrorCode task_save(task *t, json_t *notes, const Vec *images, int count, const checkpoint_array *extra);
 
 /** Takes up the rows and the images that were saved. `notes` is the caller's to release, and NULL if nothing
  * was saved. Collective on the team. */
 PetscErrorCode task_resume(task *t, json_t **notes, const Vec *images, int count);
+
+/** Its two halves, for a task that has more to read. These `notes` last while `saved` is open. */
+PetscErrorCode task_open_saved(task *t, checkpoint *saved, json_t **notes);
+PetscErrorCode task_load_images(const task *t, checkpoint *saved, const Vec *images, int count);
 
 #endif

@@ -101,31 +101,50 @@ checkpoint_place task_checkpoint(const task *t)
     return (checkpoint_place){t->model->comm, t->folder.text, CHECKPOINT};
 }
 
-PetscErrorCode task_save(task *t, json_t *notes, const Vec *images, int count)
+static string image_name(int number)
 {
-    checkpoint_array arrays[MAX_SAVED_IMAGES];
+    return string_of("vector%d", number);
+}
+
+PetscErrorCode task_save(task *t, json_t *notes, const Vec *images, int count, const checkpoint_array *extra)
+{
+    checkpoint_array arrays[MAX_SAVED_IMAGES + 1];
     char names[MAX_SAVED_IMAGES][20];
     for (int i = 0; i < count; i++) {
-        snprintf(names[i], sizeof names[i], "vector%d", i);
+        snprintf(names[i], sizeof names[i], "%.19s", image_name(i).text);
         arrays[i] = (checkpoint_array){.name = names[i], .shape = &t->model->image};
         PetscCall(VecGetArrayRead(images[i], &arrays[i].values));
     }
+    if (extra)
+        arrays[count] = *extra;
     json_t *state = json_pack("{so sO}", "notes", notes, "tables", t->tables);
-    const PetscErrorCode code = run_save(t->run, task_checkpoint(t), state, arrays, count);
+    const PetscErrorCode code = run_save(t->run, task_checkpoint(t), state, arrays, count + (extra != NULL));
     for (int i = 0; i < count; i++)
         PetscCall(VecRestoreArrayRead(images[i], &arrays[i].values));
     return code;
 }
 
+PetscErrorCode task_open_saved(task *t, checkpoint *saved, json_t **notes)
+{
+    PetscCall(run_open_checkpoint(task_checkpoint(t), saved));
+    json_object_update(t->tables, json_object_get(saved->state, "tables"));
+    *notes = json_object_get(saved->state, "notes");
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode task_load_images(const task *t, checkpoint *saved, const Vec *images, int count)
+{
+    for (int i = 0; i < count; i++)
+        PetscCall(array_file_get_vector(&saved->file, image_name(i).text, &t->model->image, images[i]));
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode task_resume(task *t, json_t **notes, const Vec *images, int count)
 {
-    PetscErrorCode code = PETSC_SUCCESS;
     checkpoint saved;
-    PetscCall(run_open_checkpoint(task_checkpoint(t), &saved));
-    json_object_update(t->tables, json_object_get(saved.state, "tables"));
-    *notes = json_incref(json_object_get(saved.state, "notes"));
-    for (int i = 0; *notes && !code && i < count; i++)
-        code = array_file_get_vector(&saved.file, string_of("vector%d", i).text, &t->model->image, images[i]);
+    PetscCall(task_open_saved(t, &saved, notes));
+    json_incref(*notes);
+    const PetscErrorCode code = task_load_images(t, &saved, images, *notes ? count : 0);
     checkpoint_close(&saved);
     return code;
 }

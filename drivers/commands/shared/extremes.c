@@ -48,7 +48,8 @@ static PetscErrorCode on_save(void *context, json_t *state, const layout *shape,
     (void)shape;
     (void)iterate;
     const search *s = context;
-    return task_save(s->task, json_incref(state), s->found->vector[STRIATE_LEAST_VISIBLE], s->found->count);
+    return task_save(s->task, json_incref(state), s->found->vector[STRIATE_LEAST_VISIBLE], s->found->count,
+                     NULL);
 }
 
 static PetscErrorCode on_load(void *context, const json_t **state, const layout *shape, double *iterate)

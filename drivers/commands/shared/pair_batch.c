@@ -87,7 +87,7 @@ static PetscErrorCode compare_pairs(task *t, comparison *c, const json_t *number
         if ((i + 1) % PAIRS_BETWEEN_POLLS == 0 && i + PAIRS_BETWEEN_POLLS < json_array_size(numbers))
             PetscCall(task_poll(t, 0, &actions));
         if (actions & MONITOR_SAVE)
-            PetscCall(task_save(t, NUMBERS(NULL, {"next", (double)i + 1}), NULL, 0));
+            PetscCall(task_save(t, NUMBERS(NULL, {"next", (double)i + 1}), NULL, 0, NULL));
     }
     NUMBERS(row, {"pairs", (double)json_array_size(done)});
     return PETSC_SUCCESS;
