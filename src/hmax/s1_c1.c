@@ -108,6 +108,14 @@ PetscErrorCode first_layers_clear_strip(first_layers *d, ptrdiff_t rows, ptrdiff
     return memory_allocate(bytes, &d->strip);
 }
 
+void first_layers_deliver_s1(const stage *s, int scale, double *out)
+{
+    const first_layers *d = s->data;
+    const ptrdiff_t n = layout_plane_size(&s->in.group[0]);
+    for (ptrdiff_t i = 0; i < S1_ORIENTATIONS * n; i++)
+        out[s->out.group[scale].offset + i % S1_ORIENTATIONS * n + i / S1_ORIENTATIONS] = d->strip[i];
+}
+
 static PetscErrorCode apply_s1(stage *s, Vec in, Vec out)
 {
     first_layers *d = s->data;
@@ -119,9 +127,7 @@ static PetscErrorCode apply_s1(stage *s, Vec in, Vec out)
     for (int scale = 0; n > 0 && scale < s->out.groups; scale++) {
         PetscCall(first_layers_clear_strip(d, image->own.count, image->columns));
         PetscCall(simple_cells_respond(d->cells, hmax_filter(s->recipe, scale), image->own, 0, d->strip));
-        for (ptrdiff_t i = 0; i < S1_ORIENTATIONS * n; i++)
-            pair.out[s->out.group[scale].offset + i % S1_ORIENTATIONS * n + i / S1_ORIENTATIONS] =
-                d->strip[i];
+        first_layers_deliver_s1(s, scale, pair.out);
     }
     return vector_pair_close(&pair);
 }

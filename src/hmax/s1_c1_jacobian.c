@@ -101,8 +101,7 @@ static PetscErrorCode push_to_s1(const first_jacobian *j, int scale, const doubl
         d->strip[i] = 1;
     PetscCall(
         simple_cells_push_forward(d->cells, hmax_filter(s->recipe, scale), image->own, change, d->strip));
-    for (ptrdiff_t i = 0; i < S1_ORIENTATIONS * n; i++)
-        out[s->out.group[scale].offset + i % S1_ORIENTATIONS * n + i / S1_ORIENTATIONS] = d->strip[i];
+    first_layers_deliver_s1(s, scale, out);
     return PETSC_SUCCESS;
 }
 

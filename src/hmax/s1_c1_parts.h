@@ -22,6 +22,9 @@ PetscErrorCode first_layers_show(const stage *s, const double *image);
 /** Makes `strip` zeros, as [row, column, orientation]. Not collective. */
 PetscErrorCode first_layers_clear_strip(first_layers *d, ptrdiff_t rows, ptrdiff_t columns);
 
+/** Copies `strip`, of this rank's own rows, to the planes of one scale of S1. Not collective. */
+void first_layers_deliver_s1(const stage *s, int scale, double *out);
+
 /** Adds a band's units, [row, column, orientation], from the ranks that computed them to those that hold
  * them. */
 PetscErrorCode first_layers_deliver(const stage *s, int band, const double *units, double *out);
