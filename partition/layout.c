@@ -187,6 +187,15 @@ PetscErrorCode vector_largest_difference(Vec a, Vec b, double *difference)
     return comm_max(PetscObjectComm((PetscObject)a), difference, 1);
 }
 
+PetscErrorCode vector_rms(Vec values, double *rms)
+{
+    PetscInt size;
+    PetscCall(VecGetSize(values, &size));
+    PetscCall(VecNorm(values, NORM_2, rms));
+    *rms /= sqrt((double)size);
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode vector_pair_open(Vec from, Vec to, vector_pair *pair)
 {
     *pair = (vector_pair){.from = from, .to = to};

@@ -114,6 +114,9 @@ typedef struct {
 PetscErrorCode vector_pair_open(Vec from, Vec to, vector_pair *pair);
 PetscErrorCode vector_pair_close(vector_pair *pair);
 
+/** The root mean square of all its values. Collective. */
+PetscErrorCode vector_rms(Vec values, double *rms);
+
 /** Sets a vector to 1 at one index of the global order, and to 0 elsewhere. */
 PetscErrorCode layout_unit_vector(const layout *shape, ptrdiff_t index, Vec unit);
 

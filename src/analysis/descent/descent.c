@@ -63,13 +63,6 @@ static PetscErrorCode close_search(search *s)
     return VECTORS_DESTROY(&s->gradient, &s->direction, &s->trial, &s->trial_gradient);
 }
 
-static PetscErrorCode rms_of(const search *s, Vec values, double *rms)
-{
-    PetscCall(VecNorm(values, NORM_2, rms));
-    *rms /= sqrt((double)layout_global_size(s->problem->shape));
-    return PETSC_SUCCESS;
-}
-
 static PetscErrorCode prepare_round(search *s)
 {
     const descent *p = s->problem;
@@ -92,8 +85,8 @@ static PetscErrorCode end_round(search *s)
     const descent *p = s->problem;
     descent_round round = {.image = s->image, .value_before = s->state.value_before, .value = s->value};
     PetscCall(VecWAXPY(s->trial, -1, s->anchor, s->image));
-    PetscCall(rms_of(s, s->trial, &round.change));
-    PetscCall(rms_of(s, s->image, &round.size));
+    PetscCall(vector_rms(s->trial, &round.change));
+    PetscCall(vector_rms(s->image, &round.size));
     PetscCall(p->review(p->context, round, &s->state.residual));
     if (s->state.residual <= p->tolerance)
         end_with(s, STRIATE_CONVERGED);
@@ -138,7 +131,7 @@ static PetscErrorCode find_direction(search *s)
     PetscCall(precondition(s, s->trial, s->direction));
     if (state->scale == 0) {
         double size;
-        PetscCall(rms_of(s, s->direction, &size));
+        PetscCall(vector_rms(s->direction, &size));
         state->scale = size > 0 ? s->problem->first_change / size : 1;
     }
     PetscCall(VecScale(s->direction, state->scale));
@@ -154,11 +147,13 @@ static PetscErrorCode find_direction(search *s)
 static PetscErrorCode search_line(search *s, double *value, PetscBool *found)
 {
     const descent *p = s->problem;
-    double slope, change, length = 1;
+    double slope, length = 1;
     PetscCall(VecDot(s->gradient, s->direction, &slope));
-    PetscCall(rms_of(s, s->direction, &change));
-    if (p->longest_change > 0)
+    if (p->longest_change > 0) {
+        double change;
+        PetscCall(vector_rms(s->direction, &change));
         length = fmin(1, p->longest_change / change);
+    }
     *found = PETSC_FALSE;
     for (int trials = 0; trials < MAX_TRIALS && !*found && slope < 0; trials++) {
         PetscBool reached = PETSC_TRUE;

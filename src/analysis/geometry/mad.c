@@ -113,11 +113,10 @@ PetscErrorCode distortion_describe(model *m, PetscBool euclidean, Vec reference,
     PetscCall(mad_metric_measure(&metric, image, &linear, NULL));
     PetscCall(distance_to(metric.from, image, &distance, NULL, NULL));
     PetscCall(VecWAXPY(metric.work, -1, reference, image));
-    PetscCall(VecNorm(metric.work, NORM_2, &error));
+    PetscCall(vector_rms(metric.work, &error));
     PetscCall(VecMin(image, NULL, &lowest));
     PetscCall(VecMax(image, NULL, &highest));
-    NUMBERS(row, {"distance", distance}, {"linear_distance", linear},
-            {"rmse", error / sqrt((double)layout_global_size(&m->image))}, {"lowest", lowest},
+    NUMBERS(row, {"distance", distance}, {"linear_distance", linear}, {"rmse", error}, {"lowest", lowest},
             {"highest", highest});
     return mad_metric_destroy(&metric);
 }

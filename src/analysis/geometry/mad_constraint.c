@@ -76,8 +76,7 @@ PetscErrorCode constraint_draw(const mad_constraint *c, random_source draws, Vec
     PetscBool reached = PETSC_FALSE;
     double reach;
     PetscCall(find_farthest(metric, work));
-    PetscCall(VecNorm(work, NORM_2, &reach));
-    reach /= sqrt((double)layout_global_size(metric->shape));
+    PetscCall(vector_rms(work, &reach));
     for (int k = 0; k <= bendings && !reached && c->distance < reach; k++) {
         const double bent = (double)k / bendings;
         PetscCall(random_fill_normal(draws, metric->shape, image));

@@ -63,13 +63,6 @@ PetscErrorCode exact_feature(const linearization *t, ptrdiff_t index, double lin
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode rms_of(const linearization *t, Vec direction, double *rms)
-{
-    PetscCall(VecNorm(direction, NORM_2, rms));
-    *rms /= sqrt((double)layout_global_size(&t->model->image));
-    return PETSC_SUCCESS;
-}
-
 PetscErrorCode grating_direction(const model *m, ptrdiff_t cycles, PetscBool oblique, Vec direction,
                                  double *frequency)
 {
@@ -95,7 +88,7 @@ PetscErrorCode direction_sensitivity(const linearization *t, Vec direction, doub
     PetscCall(VecDuplicate(t->response, &change));
     PetscCall(MatMult(t->jacobian, direction, change));
     PetscCall(distance_of_change(t->model, change, sensitivity));
-    PetscCall(rms_of(t, direction, &rms));
+    PetscCall(vector_rms(direction, &rms));
     *sensitivity /= rms;
     return VecDestroy(&change);
 }
@@ -106,7 +99,7 @@ PetscErrorCode direction_linearity(const linearization *t, Vec image, Vec direct
     striate_reference *reference;
     Vec linear;
     double rms;
-    PetscCall(rms_of(t, direction, &rms));
+    PetscCall(vector_rms(direction, &rms));
     PetscCall(reference_from_response(t->model, EUCLIDEAN_POOLING, t->response, &reference));
     PetscCall(VecDuplicate(t->response, &linear));
     PetscCall(VecWAXPY(t->work, rmse / rms, direction, image));

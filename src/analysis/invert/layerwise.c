@@ -182,8 +182,7 @@ static PetscErrorCode measure_miss(model *m, degradation damage, Vec response, V
     PetscCall(layout_vector(shape, &again));
     PetscCall(model_respond(m, image, NULL, again));
     PetscCall(VecAXPY(again, -1, response));
-    PetscCall(VecNorm(again, NORM_2, miss));
-    *miss /= sqrt((double)layout_global_size(shape));
+    PetscCall(vector_rms(again, miss));
     return VecDestroy(&again);
 }
 
@@ -193,8 +192,7 @@ PetscErrorCode layerwise_guess_damage(model *m, Vec response, Vec image, degrada
     const double rounding = 1e-6, first_guess = 0.01; /* shares of the response */
     const int refinements = 2;
     double size, miss;
-    PetscCall(VecNorm(response, NORM_2, &size));
-    size /= sqrt((double)layout_global_size(model_response_shape(m)));
+    PetscCall(vector_rms(response, &size));
     *damage = (degradation){DEGRADE_NOTHING, 0};
     PetscCall(measure_miss(m, *damage, response, image, &miss));
     if (miss <= rounding * size)

@@ -41,6 +41,8 @@ static PetscErrorCode evaluate(void *context, Vec x, double *value, Vec gradient
     PetscCall(misfit_evaluate(&p->misfit, x, value, gradient));
     PetscCall(level_prior_add(p->level, x, value, gradient));
     PetscCall(comm_sum(p->shape->comm, value, 1));
+    if (p->detail_weight == 0)
+        return PETSC_SUCCESS;
     PetscCall(MatMult(p->detail, x, p->work));
     PetscCall(VecNorm(p->work, NORM_2, &size));
     *value += p->detail_weight * size * size / 2;
@@ -53,6 +55,8 @@ static PetscErrorCode sample_without_level(void *context, random_source draws, V
 {
     const problem *p = context;
     PetscCall(misfit_sample(&p->misfit, draws, sample));
+    if (p->detail_weight == 0)
+        return PETSC_SUCCESS;
     PetscCall(random_fill_quick(random_named(draws, "detail"), p->shape, p->work));
     PetscCall(MatMult(p->detail, p->work, p->other));
     return VecAXPY(sample, sqrt(p->detail_weight), p->other);
@@ -120,13 +124,12 @@ static PetscErrorCode prepare(void *context, Vec x, Mat *preconditioner)
     problem *p = context;
     double size;
     PetscCall(estimate_noise(p, x));
-    PetscCall(VecNorm(x, NORM_2, &size));
+    PetscCall(vector_rms(x, &size));
     const double squared_error = PetscSqr(p->misfit.relative_error);
     const level_model near = {.anchor = x,
                               .light = p->work,
                               .offset_light = p->other,
-                              .offset = -offset_share * fmax(size, 1e-6) /
-                                        sqrt((double)layout_global_size(p->shape)),
+                              .offset = -offset_share * fmax(size, 1e-8),
                               .weight = p->request->prior_weight,
                               .pull = 0.13 * squared_error + squared_error * squared_error};
     PetscCall(take_back(p, x, 0, near.light, NULL));

@@ -63,9 +63,9 @@ static PetscErrorCode sample_curvature(void *context, random_source draws, Vec s
     PetscCall(pooled_response_sample(p->pooled, draws, p->response));
     PetscCall(MatMultTranspose(p->jacobian, p->response, sample));
     PetscCall(pixel_values_pull_back(p->shape, p->light, sample));
-    PetscCall(VecNorm(sample, NORM_2, &size));
+    PetscCall(vector_rms(sample, &size));
     PetscCall(random_fill_quick(random_named(draws, "damping"), p->shape, p->work));
-    return VecAXPY(sample, damping * size / sqrt((double)layout_global_size(p->shape)), p->work);
+    return VecAXPY(sample, damping * size, p->work);
 }
 
 /* Clipping within the search would hide values from the gradient. Soft walls do not, and they stiffen as the
