@@ -73,14 +73,13 @@ static PetscErrorCode find_windows(const dataset *d, const model *m, window_rule
     return PETSC_SUCCESS;
 }
 
-/* A model that is not calibrated may all but lose the level by its last layer, which leaves a search from
+/* A model that saturates may all but lose the level by its last layer, which leaves a search from
  * noise in a poor minimum. Without pools, an early layer would give the original away. */
 static int guiding_layer(const dataset *d, const model *m, window_rule rule)
 {
     if (option_given(&d->run->options, "--guide"))
         return (int)option_number(&d->run->options, "--guide");
-    return m->layer > 1 && !m->preset->kind->has_visibility && !has_own_pools(m) &&
-           rule.size + rule.scaling > 0;
+    return m->layer > 1 && !m->preset->kind->keeps_level && !has_own_pools(m) && rule.size + rule.scaling > 0;
 }
 
 static PetscErrorCode declare_guide(const model *m, int layer, model **guide)

@@ -45,6 +45,7 @@ typedef struct {
     PetscBool grey_only;
 
     PetscBool has_visibility; /* it has the observer's sections `visibility` and `pooling` */
+    PetscBool keeps_level;    /* its stages do not saturate, so its last layer still tells the local level */
     PetscBool lowpass_unseen; /* the low-pass residual stays out of the pooled distance */
     const char
         *fitted[4]; /* by layer: the parameters that a fit frees, if not those that its stages' types name */

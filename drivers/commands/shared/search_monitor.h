@@ -9,7 +9,7 @@
 typedef struct search_monitor {
     /* The caller sets these. */
     task *task;
-    const Vec *images; /* one for each search, up to MAX_SAVED_IMAGES - 1 */
+    const Vec *images; /* one for each search, up to MAX_SAVED_IMAGES */
     void (*record)(const struct search_monitor *s, const striate_progress *progress);
 
     int number; /* of the search under way, from 0 */

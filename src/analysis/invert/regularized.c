@@ -70,12 +70,12 @@ static PetscErrorCode sample_curvature(void *context, random_source draws, Vec s
 }
 
 /* The prior of detail pulls contrast down, and with it the level. Against noise it pays only once that nears
- * the response itself, and only in a model that saturates, which a calibrated one does not. */
+ * the response itself, and only in a model that saturates. */
 static double weigh_detail(const problem *p)
 {
     if (leaves_detail_open(p->request->damage) || model_why_not_invertible(p->model))
         return 1;
-    if (p->model->preset->kind->has_visibility)
+    if (p->model->preset->kind->keeps_level)
         return 0;
     return fmin(1, 2 * pow(p->misfit.relative_error, 4));
 }
