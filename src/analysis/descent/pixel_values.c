@@ -136,3 +136,11 @@ PetscErrorCode light_clip(const layout *image, double brightest, Vec light)
         x[i] = x[i] > 0 ? fmin(x[i], fmin(brightest, PETSC_MAX_REAL)) : 0;
     return VecRestoreArray(light, &x);
 }
+
+PetscErrorCode light_mix(const layout *image, double share, Vec other, Vec light)
+{
+    PetscCall(pixel_values_from_light(image, other));
+    PetscCall(pixel_values_from_light(image, light));
+    PetscCall(VecAXPBY(light, share, 1 - share, other));
+    return pixel_values_to_light(image, light);
+}

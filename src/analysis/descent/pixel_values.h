@@ -26,4 +26,8 @@ PetscErrorCode pixel_values_add_walls(const layout *image, Vec values, double hi
 /** Holds light from 0 to `brightest`. A value that is not a number becomes 0. */
 PetscErrorCode light_clip(const layout *image, double brightest, Vec light);
 
+/** Moves the pixel values of `light` this share of the way to those of the light `other`, which is
+ * overwritten. */
+PetscErrorCode light_mix(const layout *image, double share, Vec other, Vec light);
+
 #endif
