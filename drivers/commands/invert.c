@@ -60,6 +60,7 @@ static const char *const columns[] = {"image",
                                       "steps",
                                       "bits_per_pixel",
                                       "observer_distance",
+                                      "regression_share",
                                       NULL};
 static const char *const shown[] = {"image",
                                     "trial",

@@ -79,7 +79,8 @@ static int guiding_layer(const dataset *d, const model *m, window_rule rule)
 {
     if (option_given(&d->run->options, "--guide"))
         return (int)option_number(&d->run->options, "--guide");
-    return m->layer > 1 && !m->preset->kind->keeps_level && !has_own_pools(m) && rule.size + rule.scaling > 0;
+    return m->layer > 1 && m->preset->kind->local_level != LEVEL_KEPT && !has_own_pools(m) &&
+           rule.size + rule.scaling > 0;
 }
 
 static PetscErrorCode declare_guide(const model *m, int layer, model **guide)

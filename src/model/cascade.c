@@ -63,6 +63,7 @@ static const char FITTED_AT_THE_TOP[] =
 const model_kind cascade_kind = {.schema = {{"A", "T", "D"}, sections},
                                  .stages = stages,
                                  .layers = 4,
+                                 .local_level = LEVEL_SATURATED,
                                  .smooth_layers = 4,
                                  .grey = colour_luminance,
                                  .fitted = {"brightness.gamma_low,brightness.gamma_high",

@@ -44,8 +44,11 @@ typedef struct {
     double (*grey)(double red, double green, double blue);
     PetscBool grey_only;
 
+    /** How its last layer carries the local level: plainly, or near saturation, where noise takes it first.
+     */
+    enum { LEVEL_UNKNOWN, LEVEL_KEPT, LEVEL_SATURATED } local_level;
+
     PetscBool has_visibility; /* it has the observer's sections `visibility` and `pooling` */
-    PetscBool keeps_level;    /* its stages do not saturate, so its last layer still tells the local level */
     PetscBool lowpass_unseen; /* the low-pass residual stays out of the pooled distance */
     const char
         *fitted[4]; /* by layer: the parameters that a fit frees, if not those that its stages' types name */

@@ -81,5 +81,5 @@ const model_kind observer_kind = {.schema = {{"A", "T", "D"}, sections},
                                   .smooth_layers = 4,
                                   .grey = colour_luminance,
                                   .has_visibility = PETSC_TRUE,
-                                  .keeps_level = PETSC_TRUE,
+                                  .local_level = LEVEL_KEPT,
                                   .fitted = {FITTED, FITTED, FITTED, FITTED}};

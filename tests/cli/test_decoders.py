@@ -34,6 +34,31 @@ def test_regularized_is_the_best_decoder_and_gains_from_less_damage(striate, mod
             assert psnr[kind, level, "regularized"] > others - 0.1, psnr
 
 
+def test_the_observer_s_level_outlasts_heavy_damage(striate):
+    """Its low-pass band has the level, which the layerwise inverse reads off and a prior must not spoil."""
+    study = ["--model", "observer", "--noise", 3, "--keep", 0.02, "--decoder", "layerwise,regularized"]
+    psnr = psnr_by_trial(striate("invert", f"{GREY},count=4", *study, ranks=2))
+    for kind, level in (("noise", 3), ("keep", 0.02)):
+        assert psnr[kind, level, "regularized"] > psnr[kind, level, "layerwise"] - 0.1, psnr
+
+
+def test_heavy_damage_brings_in_a_regression_whatever_else_is_asked_for(striate):
+    study = ["invert", f"{GREY},count=2", "--noise", "0.01,2", "--patches", 4000, "--fit-steps", 40]
+    alone = striate(*study, "--decoder", "regularized", ranks=2)
+    assert "generated images" not in alone.stderr
+    slight, heavy = (row["regression_share"] for row in alone.table()[:2])
+    assert slight == "" and 0.5 < float(heavy) < 0.75
+    together = psnr_by_trial(striate(*study, "--decoder", "linear,regularized", ranks=2))
+    assert psnr_by_trial(alone)["noise", 2, "regularized"] == pytest.approx(together["noise", 2, "regularized"])
+    assert together["noise", 2, "regularized"] > together["noise", 2, "linear"] - 1
+
+
+def test_the_fit_stands_alone_where_the_generated_images_have_other_bands(striate):
+    run = striate("invert", "gen:dead-leaves,size=16", "--noise", 2, "--decoder", "regularized", ranks=2)
+    (row,) = run.table()
+    assert row["file"] == "reconstruction.png" and not row.get("regression_share")
+
+
 def test_a_photograph_comes_back_from_a_noisy_response(striate, shared):
     Image.open(shared / "data/kodak/kodim23.png").crop((120, 130, 376, 386)).save("crop.png")
     run = striate("invert", "crop.png", "--grey", "--noise", 0.001, "--decoder", "exact,layerwise,regularized", ranks=2)

@@ -119,9 +119,13 @@ PetscErrorCode study_cost(const dataset *d, const model *m, double *bytes)
         if (t->decoder == DECODER_REGULARIZED)
             most = fmax(most, regularized_bytes(m, t->damage));
     }
-    if (s->training.count > 0)
-        most += regression_bytes(&m->image, out, (ptrdiff_t)option_number(&d->run->options, "--patches"),
-                                 (PetscBool)s->uses[DECODER_KERNEL]);
+    const PetscBool kernel = study_trains_kernel(s, &d->run->options);
+    const double training =
+        regression_bytes(&m->image, out, (ptrdiff_t)option_number(&d->run->options, "--patches"), kernel);
+    if (s->uses[DECODER_LINEAR] || kernel)
+        most += training;
+    else if (s->uses[DECODER_REGULARIZED] && regularized_may_want_regression(m))
+        most = fmax(most, training + image);
     for (const trial *t = s->trial; t < s->trial + s->count && t->condition == 0; t++) {
         inverse_plan plan;
         if (t->decoder != DECODER_EXACT)

@@ -48,6 +48,8 @@ PetscErrorCode study_cost(const dataset *d, const model *m, double *bytes);
 /** The source of a condition's damage to the input with this number. */
 random_source study_noise(const dataset *d, const trial *t, const char *purpose, ptrdiff_t number);
 
+PetscBool study_trains_kernel(const study *s, const options *o);
+
 /** Lists the training images, and refuses any that is also an input. Collective. */
 PetscErrorCode study_list_training(dataset *d);
 

@@ -6,14 +6,23 @@
 
 enum { MAX_TRAINING_IMAGES = 64 };
 
+PetscBool study_trains_kernel(const study *s, const options *o)
+{
+    return (PetscBool)(s->uses[DECODER_KERNEL] ||
+                       (s->uses[DECODER_REGULARIZED] && option_given(o, "--train")));
+}
+
 PetscErrorCode study_list_training(dataset *d)
 {
     study *s = d->context;
     const options *o = &d->run->options;
-    if (!s->uses[DECODER_LINEAR] && !s->uses[DECODER_KERNEL] &&
-        !(s->uses[DECODER_REGULARIZED] && option_given(o, "--train")))
-        return PETSC_SUCCESS;
-    return dataset_list_training(d, GENERATED_TRAINING, PETSC_TRUE, &s->training);
+    if (s->uses[DECODER_LINEAR] || study_trains_kernel(s, o))
+        return dataset_list_training(d, GENERATED_TRAINING, PETSC_TRUE, &s->training);
+    /* These serve only heavy damage, so they bring no warning and are no part of the run's fingerprint. */
+    if (s->uses[DECODER_REGULARIZED])
+        return dataset_list_inputs(d->run->comm, (const char *[]){GENERATED_TRAINING}, 1,
+                                   (listing_options){0}, &s->training);
+    return PETSC_SUCCESS;
 }
 
 /* A grey input is served by any image, but a colour one only by colour, and either only by an image large
@@ -67,7 +76,7 @@ static PetscErrorCode train(const task *t, const trial *which, regression **r)
         used > 0,
         "%s: no training image has its channels and bands; give --train images of like size, or --grey",
         t->name.text);
-    return regression_train(*r, (PetscBool)(s->uses[DECODER_KERNEL] || s->uses[DECODER_REGULARIZED]));
+    return regression_train(*r, study_trains_kernel(s, &t->run->options));
 }
 
 PetscErrorCode study_regression(task *t, const trial *which, const regression **result)

@@ -1,5 +1,7 @@
 /* The trials on one image. */
+#include "analysis/descent/pixel_values.h"
 #include "analysis/invert/layerwise.h"
+#include "analysis/invert/level_prior.h"
 #include "analysis/invert/regularized.h"
 #include "analysis/quality/fidelity.h"
 #include "commands/invert/study.h"
@@ -106,14 +108,14 @@ static PetscErrorCode decode_exactly(experiment *e)
     return check_range(e);
 }
 
-static PetscErrorCode regress(const experiment *e, PetscBool with_kernel, double *seconds)
+static PetscErrorCode regress(const experiment *e, PetscBool with_kernel, Vec light, double *seconds)
 {
     task *t = e->task;
     const regression *r;
     PetscCall(study_regression(t, e->trial, &r));
     const double start = clock_now();
     PetscCall(regression_decode(r, with_kernel, model_response_shape(t->model), t->input_image.response,
-                                &t->model->image, e->back));
+                                &t->model->image, light));
     *seconds = clock_now() - start;
     return PETSC_SUCCESS;
 }
@@ -138,6 +140,26 @@ static PetscErrorCode decode_by_layers(const experiment *e, double *seconds)
     return PETSC_SUCCESS;
 }
 
+/* A regression knows only the damage that an option names, and light up to white. Where the generated images
+ * do not suit the input, the fit stands alone. */
+static PetscErrorCode mix_with_regression(const experiment *e, double share)
+{
+    const layout *shape = &e->task->model->image;
+    const PetscBool trained = option_given(&e->task->run->options, "--train");
+    double unused;
+    Vec other;
+    if (share == 0 || e->trial->damage.kind == DEGRADE_NOTHING || white_of(e->brightest) > 1)
+        return PETSC_SUCCESS;
+    PetscCall(layout_vector(shape, &other));
+    PetscErrorCode code = regress(e, trained, other, &unused);
+    if (!code) {
+        json_object_set_new(e->row, "regression_share", json_real(share));
+        code = light_mix(shape, share, other, e->back);
+    }
+    PetscCall(VecDestroy(&other));
+    return code == PETSC_ERR_USER_INPUT ? PETSC_SUCCESS : code;
+}
+
 static PetscErrorCode decode_with_prior(experiment *e)
 {
     task *t = e->task;
@@ -145,23 +167,29 @@ static PetscErrorCode decode_with_prior(experiment *e)
     degradation damage;
     double unused;
     PetscCall(assume_damage(e, &damage));
-    if (option_given(o, "--train"))
-        PetscCall(regress(e, PETSC_TRUE, &unused));
+    const int trained = option_given(o, "--train") && regularized_doubts_level(t->model);
+    if (trained)
+        PetscCall(regress(e, PETSC_TRUE, e->back, &unused));
     const regularized_request request = {damage,
                                          e->brightest,
                                          option_number(o, "--prior"),
                                          (int)option_number(o, "--fit-steps"),
                                          solve_monitor_whole(&e->solve),
-                                         option_given(o, "--train") ? e->back : NULL};
-    striate_outcome outcome;
-    PetscCall(regularized_invert(t->model, t->input_image.response, &request, e->back, &outcome));
+                                         trained ? e->back : NULL};
+    regularized_result result;
+    PetscCall(regularized_invert(t->model, t->input_image.response, &request, e->back, &result));
+    const striate_outcome outcome = result.outcome;
     solve_end_whole(&e->solve, outcome);
     json_object_set_new(e->row, "steps", json_integer(outcome.steps));
+    if (outcome.reason == STRIATE_INTERRUPTED)
+        return PETSC_SUCCESS;
     if (outcome.reason == STRIATE_DIVERGED) {
         json_object_set_new(e->row, "outcome", json_string(outcome_name(outcome.reason)));
         e->failure =
             string_of("the regularized inverse did not converge; lower the degradation, or raise --prior");
-    } else if (outcome.reason != STRIATE_CONVERGED && outcome.reason != STRIATE_INTERRUPTED) {
+        return PETSC_SUCCESS;
+    }
+    if (outcome.reason != STRIATE_CONVERGED) {
         const string explanation =
             string_of("it did not converge in %d steps, and the image is the best so far; raise --fit-steps",
                       outcome.steps);
@@ -169,7 +197,7 @@ static PetscErrorCode decode_with_prior(experiment *e)
                                                  "explanation", explanation.text));
         task_warn(t, string_of("%s: %s", e->label.text, explanation.text).text);
     }
-    return PETSC_SUCCESS;
+    return mix_with_regression(e, result.regression_share);
 }
 
 static PetscErrorCode decode(experiment *e)
@@ -179,7 +207,7 @@ static PetscErrorCode decode(experiment *e)
     if (which == DECODER_LAYERWISE) {
         PetscCall(decode_by_layers(e, &seconds));
     } else if (which == DECODER_LINEAR || which == DECODER_KERNEL) {
-        PetscCall(regress(e, (PetscBool)(which == DECODER_KERNEL), &seconds));
+        PetscCall(regress(e, (PetscBool)(which == DECODER_KERNEL), e->back, &seconds));
     } else {
         PetscCall(which == DECODER_EXACT ? decode_exactly(e) : decode_with_prior(e));
         seconds = solve_seconds(&e->solve);

@@ -20,8 +20,8 @@ typedef struct {
     const layout *shape;
     const regularized_request *request;
     misfit misfit;
-    level_prior *level;
-    Mat detail; /* the root of its prior's precision */
+    level_prior *level; /* NULL where the response itself tells the level */
+    Mat detail;         /* the root of its prior's precision */
     double detail_weight;
     Vec open;  /* a sample of the fine detail that the damage leaves open, or zero */
     Vec noise; /* a sample of the inner image's whole error */
@@ -34,15 +34,19 @@ static PetscBool leaves_detail_open(degradation damage)
                        damage.kind == DEGRADE_POOL);
 }
 
+PetscBool regularized_doubts_level(const model *m)
+{
+    return (PetscBool)(m->preset->kind->local_level != LEVEL_KEPT || model_why_not_invertible(m));
+}
+
 static PetscErrorCode evaluate(void *context, Vec x, double *value, Vec gradient)
 {
     problem *p = context;
     double size;
     PetscCall(misfit_evaluate(&p->misfit, x, value, gradient));
-    PetscCall(level_prior_add(p->level, x, value, gradient));
+    if (p->level)
+        PetscCall(level_prior_add(p->level, x, value, gradient));
     PetscCall(comm_sum(p->shape->comm, value, 1));
-    if (p->detail_weight == 0)
-        return PETSC_SUCCESS;
     PetscCall(MatMult(p->detail, x, p->work));
     PetscCall(VecNorm(p->work, NORM_2, &size));
     *value += p->detail_weight * size * size / 2;
@@ -55,8 +59,6 @@ static PetscErrorCode sample_without_level(void *context, random_source draws, V
 {
     const problem *p = context;
     PetscCall(misfit_sample(&p->misfit, draws, sample));
-    if (p->detail_weight == 0)
-        return PETSC_SUCCESS;
     PetscCall(random_fill_quick(random_named(draws, "detail"), p->shape, p->work));
     PetscCall(MatMult(p->detail, p->work, p->other));
     return VecAXPY(sample, sqrt(p->detail_weight), p->other);
@@ -69,25 +71,31 @@ static PetscErrorCode sample_curvature(void *context, random_source draws, Vec s
     return level_prior_add_noise(p->level, random_named(draws, "level"), sample);
 }
 
-/* The prior of detail pulls contrast down, and with it the level. Against noise it pays only once that nears
- * the response itself, and only in a model that saturates. */
+/* The prior of detail pulls contrast down. Against noise, a tenth of it is enough to keep a fit in bounds. In
+ * a model that saturates it takes the level down too, and pays only once the noise nears the response itself.
+ */
 static double weigh_detail(const problem *p)
 {
     if (leaves_detail_open(p->request->damage) || model_why_not_invertible(p->model))
         return 1;
-    if (p->model->preset->kind->keeps_level)
-        return 0;
+    if (!p->level)
+        return 0.1;
     return fmin(1, 2 * pow(p->misfit.relative_error, 4));
 }
 
-/* The fit's error has the inverse of the curvature as its covariance. Where nearly all of the response is
- * lost, the fit ends in one of many minima, and its error is several times that. */
-static PetscErrorCode estimate_noise(problem *p, Vec x)
+static PetscErrorCode reweigh(problem *p, Vec x)
 {
-    const double understatement = 1 + 15 * pow(misfit_lost_share(p->request->damage), 12);
-    Mat inverse;
     PetscCall(misfit_reweigh(&p->misfit, x));
     p->detail_weight = weigh_detail(p);
+    return PETSC_SUCCESS;
+}
+
+/* The fit's error has the inverse of the curvature as its covariance. Where nearly all of the response is
+ * lost, the fit of a model that saturates ends in one of many minima, and its error is several times that. */
+static PetscErrorCode estimate_noise(problem *p)
+{
+    const double understatement = p->level ? 1 + 15 * pow(misfit_lost_share(p->request->damage), 12) : 1;
+    Mat inverse;
     PetscCall(whitener_create(p->shape, sample_without_level, p, FEW_SAMPLES, &inverse));
     PetscCall(sample_without_level(p, (random_source){0, 0}, p->noise));
     PetscCall(MatMult(inverse, p->noise, p->work));
@@ -118,12 +126,10 @@ static PetscErrorCode take_back(const problem *p, Vec x, double offset, Vec ligh
 
 /* The offset goes down, away from saturation. A least-squares fit to a strongly damaged response has a biased
  * level, however many pixels it has, so the pull on the level grows with the damage. */
-static PetscErrorCode prepare(void *context, Vec x, Mat *preconditioner)
+static PetscErrorCode anchor_level(const problem *p, Vec x)
 {
     const double offset_share = 0.02;
-    problem *p = context;
     double size;
-    PetscCall(estimate_noise(p, x));
     PetscCall(vector_rms(x, &size));
     const double squared_error = PetscSqr(p->misfit.relative_error);
     const level_model near = {.anchor = x,
@@ -134,7 +140,17 @@ static PetscErrorCode prepare(void *context, Vec x, Mat *preconditioner)
                               .pull = 0.13 * squared_error + squared_error * squared_error};
     PetscCall(take_back(p, x, 0, near.light, NULL));
     PetscCall(take_back(p, x, near.offset, near.offset_light, NULL));
-    PetscCall(level_prior_anchor(p->level, &near));
+    return level_prior_anchor(p->level, &near);
+}
+
+static PetscErrorCode prepare(void *context, Vec x, Mat *preconditioner)
+{
+    problem *p = context;
+    PetscCall(reweigh(p, x));
+    if (!p->level)
+        return whitener_create(p->shape, sample_without_level, p, FEW_SAMPLES, preconditioner);
+    PetscCall(estimate_noise(p));
+    PetscCall(anchor_level(p, x));
     return whitener_create(p->shape, sample_curvature, p, FEW_SAMPLES, preconditioner);
 }
 
@@ -188,7 +204,8 @@ static PetscErrorCode open_problem(problem *p, Vec response, Vec x)
     const regularized_request *request = p->request;
     const int leading = model_leading_stages(p->model);
     PetscCall(LAYOUT_VECTORS(p->shape, &p->open, &p->noise, &p->work, &p->other));
-    PetscCall(level_prior_create(p->shape, request->brightest, request->expected, &p->level));
+    if (regularized_doubts_level(p->model))
+        PetscCall(level_prior_create(p->shape, request->brightest, request->expected, &p->level));
     PetscCall(detail_prior_create(p->model, leading, white_of(request->brightest), request->prior_weight,
                                   &p->detail));
     PetscCall(find_start(p, leading, response, x));
@@ -222,19 +239,38 @@ static PetscErrorCode solve(problem *p, Vec response, Vec image, striate_outcome
     PetscCall(descent_run(&search, 0, image, outcome));
     if (outcome->reason == STRIATE_INTERRUPTED)
         return PETSC_SUCCESS;
-    PetscCall(estimate_noise(p, image));
+    PetscCall(reweigh(p, image));
+    PetscCall(estimate_noise(p));
     PetscCall(take_back(p, image, 0, image, p->work));
-    PetscCall(level_prior_shrink(p->level, p->work, image));
+    if (p->level)
+        PetscCall(level_prior_shrink(p->level, p->work, image));
     return light_clip(p->shape, p->request->brightest, image);
 }
 
+PetscBool regularized_may_want_regression(const model *m)
+{
+    return (PetscBool)(m->preset->kind->local_level == LEVEL_SATURATED &&
+                       model_leading_stages(m) < m->stages);
+}
+
+/* The likeliest image for a saturated response that is much damaged is nearly flat, or has a contrast that
+ * the priors set. A regression estimates the mean of all likely images, and errs in other ways. */
+static double regression_share(const problem *p)
+{
+    const double most = 0.75, least_error = 0.1;
+    if (!regularized_may_want_regression(p->model) || !(p->misfit.relative_error > least_error))
+        return 0;
+    return most * (1 - least_error / p->misfit.relative_error);
+}
+
 PetscErrorCode regularized_invert(model *m, Vec response, const regularized_request *request, Vec image,
-                                  striate_outcome *outcome)
+                                  regularized_result *result)
 {
     problem p = {.model = m, .shape = &m->image, .request = request};
     PetscLogEvent event;
     PetscCall(event_begin("Regularized", &event));
-    const PetscErrorCode code = solve(&p, response, image, outcome);
+    const PetscErrorCode code = solve(&p, response, image, &result->outcome);
+    result->regression_share = regression_share(&p);
     PetscCall(event_end(event));
     PetscCall(close_problem(&p));
     return code;
@@ -244,6 +280,6 @@ double regularized_bytes(const model *m, degradation damage)
 {
     const double search = misfit_bytes(m, model_leading_stages(m), damage) + descent_bytes(&m->image) +
                           whitener_bytes(&m->image);
-    return 32 * layout_most(&m->image) + level_prior_bytes(&m->image) +
-           fmax(layerwise_bytes(m, damage), search);
+    const double level = regularized_doubts_level(m) ? level_prior_bytes(&m->image) : 0;
+    return 32 * layout_most(&m->image) + level + fmax(layerwise_bytes(m, damage), search);
 }

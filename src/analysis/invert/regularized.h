@@ -20,10 +20,22 @@ typedef struct {
     Vec expected; /* an image whose smooth part centres the prior, and may be the output; NULL for grey */
 } regularized_request;
 
+typedef struct {
+    striate_outcome outcome;
+    double regression_share; /* in the best mean of this image and a regression's; 0 unless the damage is
+                                heavy */
+} regularized_result;
+
+/** Whether the model's response leaves the local level in doubt. Only then is `expected` used. */
+PetscBool regularized_doubts_level(const model *m);
+
+/** Whether `regression_share` can be above 0. */
+PetscBool regularized_may_want_regression(const model *m);
+
 /** Starts from the layerwise inverse. The outcome's residual is what the last round of steps gained, in nats
  * for each value of the image. `image` gets the best so far, unless it is interrupted. Collective. */
 PetscErrorCode regularized_invert(model *m, Vec response, const regularized_request *request, Vec image,
-                                  striate_outcome *outcome);
+                                  regularized_result *result);
 
 /** What it takes on the fullest rank. Not collective. */
 double regularized_bytes(const model *m, degradation damage);
