@@ -1,14 +1,36 @@
 #include "analysis/invert/misfit.h"
 
+#include "analysis/invert/mend.h"
+
+/* Aims at the likely mean of the values that a step holds. The middle of a coarse step is too large, and may
+ * lie past saturation. */
+static PetscErrorCode aim_within_steps(const misfit *f, Vec response)
+{
+    const layout *shape = model_response_shape(f->model);
+    vector_pair pair;
+    PetscCall(mend_response(f->damage, shape, response, (noisy_pair){f->target, f->miss}));
+    PetscCall(vector_pair_open(response, f->target, &pair));
+    for (ptrdiff_t i = 0; i < layout_size(shape); i++)
+        pair.out[i] = pair.in[i] == 0 ? 0 : pair.out[i];
+    return vector_pair_close(&pair);
+}
+
+static PetscBool aims_at_response(degradation damage)
+{
+    return (PetscBool)(damage.kind != DEGRADE_POOL && damage.kind != DEGRADE_QUANTIZE);
+}
+
 PetscErrorCode misfit_create(model *m, int first, degradation damage, Vec response, misfit *f)
 {
     *f = (misfit){.model = m, .first = first, .damage = damage};
     PetscCall(LAYOUT_VECTORS(model_response_shape(m), &f->weights, &f->miss));
-    if (damage.kind != DEGRADE_POOL) {
+    if (aims_at_response(damage)) {
         f->target = response;
         return PetscObjectReference((PetscObject)response);
     }
     PetscCall(layout_vector(model_response_shape(m), &f->target));
+    if (damage.kind == DEGRADE_QUANTIZE)
+        return aim_within_steps(f, response);
     PetscCall(VecCopy(response, f->target));
     PetscCall(deblurring_create(model_response_shape(m), damage.level, &f->deblurring));
     return deblurring_undo(f->deblurring, f->target);
@@ -127,7 +149,9 @@ double misfit_bytes(const model *m, int first, degradation damage)
 {
     const layout *shape = model_response_shape(m);
     double bytes = 16 * layout_most(shape) + model_jacobian_bytes(m, first);
+    if (!aims_at_response(damage))
+        bytes += 8 * layout_most(shape);
     if (damage.kind == DEGRADE_POOL)
-        bytes += 8 * layout_most(shape) + deblurring_bytes(shape);
+        bytes += deblurring_bytes(shape);
     return bytes;
 }
