@@ -80,16 +80,19 @@ PetscErrorCode misfit_reweigh(misfit *f, Vec x)
 {
     enum { MISSES, VARIANCES, RESPONSES, COUNT, SUMS };
     const layout *shape = model_response_shape(f->model);
-    const double *target, rounding = 1e-24;
-    double least, sums[SUMS] = {0};
+    const double *target, rounding = 1e-24, pedestal_share = 0.1;
+    double least, size, sums[SUMS] = {0};
     vector_pair pair;
     PetscCall(respond(f, x));
     PetscCall(degradation_least_size(shape, f->target, &least));
+    PetscCall(vector_rms(f->target, &size));
     PetscCall(VecGetArrayRead(f->target, &target));
     PetscCall(vector_pair_open(f->miss, f->weights, &pair));
     for (ptrdiff_t i = 0; i < layout_size(shape); i++) {
-        /* Poisson weights from the noisy values would favour those that came out small. */
-        const double value = f->damage.kind == DEGRADE_POISSON ? pair.in[i] : target[i];
+        /* Poisson weights from the noisy values would favour those that came out small. Without a pedestal,
+         * values that the fit has near zero would be held there. */
+        const double value =
+            f->damage.kind == DEGRADE_POISSON ? fabs(pair.in[i]) + pedestal_share * size : target[i];
         pair.out[i] = degradation_variance(f->damage, least, value);
         if (target[i] != 0) {
             sums[MISSES] += PetscSqr(pair.in[i] - target[i]);
