@@ -43,6 +43,8 @@ CASES = [
     f"invert {GREY}64 --method paper",
     f"invert {GREY}768 --noise 0.01 --decoder regularized --fit-steps 12",
     f"invert {COLOUR}512 --model observer --pool 2 --decoder regularized --fit-steps 12",
+    f"invert {GREY}768 --quantize 1 --decoder regularized --fit-steps 12",
+    f"invert {GREY}128 --noise 1 --decoder regularized --fit-steps 12",
     f"invert {GREY}1536 --noise 0.01 --decoder layerwise",
     f"invert {COLOUR}1024 --pool 2 --decoder layerwise",
     f"invert {GREY}1024 --model wavelet-flat --quantize 0.2 --decoder layerwise",
