@@ -203,8 +203,8 @@ static void become_launcher(int ranks, int argc, char **argv)
     _exit(EXIT_FAILED);
 }
 
-/* An interrupted mpirun kills its ranks and does not wait for them, so they may still hold the run's lock.
- * They fall to this process. The wait has a limit, since a shell may have left it other children. */
+/* Once it is interrupted or a rank has failed, mpirun kills the ranks and does not wait for them, so they may
+ * still hold the run's lock. They fall to this process, which gives them a few seconds. */
 static void wait_for_orphans(void)
 {
     enum { PAUSES = 300, PAUSE_MICROSECONDS = 10000 };
@@ -222,6 +222,8 @@ static void wait_for_orphans(void)
 int launch_ranks(int ranks, int argc, char **argv)
 {
     int status;
+    /* Children that a shell has left it, as by `2> >(tee log)`, last as long as it does. */
+    const int inherits_children = waitpid(-1, NULL, WNOHANG) >= 0;
     prctl(PR_SET_CHILD_SUBREAPER, 1);
     launcher = fork();
     if (launcher == 0)
@@ -237,8 +239,9 @@ int launch_ranks(int ranks, int argc, char **argv)
     on_signal(SIGTSTP, suspend);
     if (waitpid(launcher, &status, 0) < 0)
         return EXIT_FAILED;
-    if (interruption) {
+    if (status != 0 && !inherits_children)
         wait_for_orphans();
+    if (interruption) {
         signal(interruption, SIG_DFL);
         raise(interruption);
     }
