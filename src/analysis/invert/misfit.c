@@ -81,11 +81,12 @@ PetscErrorCode misfit_reweigh(misfit *f, Vec x)
     enum { MISSES, VARIANCES, RESPONSES, COUNT, SUMS };
     const layout *shape = model_response_shape(f->model);
     const double *target, rounding = 1e-24, pedestal_share = 0.1;
-    double least, size, sums[SUMS] = {0};
+    double least, size = 0, sums[SUMS] = {0};
     vector_pair pair;
     PetscCall(respond(f, x));
     PetscCall(degradation_least_size(shape, f->target, &least));
-    PetscCall(vector_rms(f->target, &size));
+    if (f->damage.kind == DEGRADE_POISSON)
+        PetscCall(vector_rms(f->target, &size));
     PetscCall(VecGetArrayRead(f->target, &target));
     PetscCall(vector_pair_open(f->miss, f->weights, &pair));
     for (ptrdiff_t i = 0; i < layout_size(shape); i++) {

@@ -68,7 +68,9 @@ static PetscErrorCode sample_curvature(void *context, random_source draws, Vec s
 {
     const problem *p = context;
     PetscCall(sample_without_level(context, draws, sample));
-    return level_prior_add_noise(p->level, random_named(draws, "level"), sample);
+    if (p->level)
+        PetscCall(level_prior_add_noise(p->level, random_named(draws, "level"), sample));
+    return PETSC_SUCCESS;
 }
 
 /* The prior of detail pulls contrast down. Against noise, a tenth of it is enough to keep a fit in bounds. In
@@ -147,10 +149,10 @@ static PetscErrorCode prepare(void *context, Vec x, Mat *preconditioner)
 {
     problem *p = context;
     PetscCall(reweigh(p, x));
-    if (!p->level)
-        return whitener_create(p->shape, sample_without_level, p, FEW_SAMPLES, preconditioner);
-    PetscCall(estimate_noise(p));
-    PetscCall(anchor_level(p, x));
+    if (p->level) {
+        PetscCall(estimate_noise(p));
+        PetscCall(anchor_level(p, x));
+    }
     return whitener_create(p->shape, sample_curvature, p, FEW_SAMPLES, preconditioner);
 }
 
