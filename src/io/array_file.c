@@ -13,16 +13,28 @@ typedef struct {
     hsize_t size[4], start[4], count[4];
 } region;
 
+string array_file_group_name(const char *name, const layout_group *group)
+{
+    if (group->name[0])
+        return string_of("%s/%s", name, group->name);
+    return string_of("%s", name);
+}
+
+PetscBool array_file_has_plane_axis(const layout_group *group)
+{
+    return (PetscBool)(group->name[0] || group->planes != 1);
+}
+
 static region region_of(const char *name, const layout *shape, int g)
 {
     const layout_group *group = &shape->group[g];
-    if (!group->name[0] && group->planes == 1)
-        return (region){string_of("%s", name),
+    if (!array_file_has_plane_axis(group))
+        return (region){array_file_group_name(name, group),
                         3,
                         {shape->channels, group->rows, group->columns},
                         {0, group->own.first, 0},
                         {1, group->own.count, group->columns}};
-    return (region){group->name[0] ? string_of("%s/%s", name, group->name) : string_of("%s", name),
+    return (region){array_file_group_name(name, group),
                     4,
                     {shape->channels, group->planes, group->rows, group->columns},
                     {0, 0, group->own.first, 0},

@@ -88,4 +88,8 @@ PetscErrorCode array_file_get_plain(const array_file *f, const char *name, array
  */
 void array_file_lengths(const array_file *f, const char *name, ptrdiff_t length[2]);
 
+/** The dataset that holds one group of a vector, and whether it has an axis of planes after its channels. */
+string array_file_group_name(const char *name, const layout_group *group);
+PetscBool array_file_has_plane_axis(const layout_group *group);
+
 #endif

@@ -32,9 +32,9 @@ void pack_plan_add_layout(json_t *plan, const char *name, number_type type, cons
     for (const layout_group *g = shape->group; g < shape->group + shape->groups; g++) {
         json_t *lengths =
             json_pack("[iiII]", shape->channels, g->planes, (json_int_t)g->rows, (json_int_t)g->columns);
-        if (!g->name[0] && g->planes == 1)
+        if (!array_file_has_plane_axis(g))
             json_array_remove(lengths, 1);
-        add_dataset(plan, g->name[0] ? string_of("%s/%s", name, g->name).text : name, type, lengths);
+        add_dataset(plan, array_file_group_name(name, g).text, type, lengths);
     }
 }
 

@@ -1,5 +1,33 @@
 #include "model/features.h"
 
+enum { MAX_FEATURES_OF_LAYER = 1 << 21 };
+
+PetscErrorCode layer_set_read(const char *text, int last, layer_set *layers)
+{
+    string list = string_of("%s", text);
+    *layers = 0;
+    if (strcmp(text, "all") == 0) {
+        *layers = ALL_LAYERS;
+        return PETSC_SUCCESS;
+    }
+    for (char *rest = list.text, *word; (word = text_next(&rest, ','));) {
+        double layer;
+        CHECK_INPUT(text_number(word, &layer) && layer == floor(layer) && layer >= 1 &&
+                        layer <= PetscMin(last, MAX_STAGES),
+                    "%s has '%s'; give all, or numbers from 1 to %d with commas between", ARGUMENT("layers"),
+                    word, last);
+        *layers |= (layer_set)1 << (int)layer;
+    }
+    return PETSC_SUCCESS;
+}
+
+static PetscBool is_pooled(const model *m, feature_pooling pooling, const stage *s)
+{
+    if (pooling.layers)
+        return layer_set_has(pooling.layers, s);
+    return (PetscBool)(s == &m->stage[m->stages - 1]);
+}
+
 typedef struct {
     ptrdiff_t rows, columns;
 } cell_grid;
@@ -11,7 +39,7 @@ static cell_grid cells_of(const stage *s, const layout_group *g, feature_pooling
     return (cell_grid){PetscMin(pooling.grid, g->rows), PetscMin(pooling.grid, g->columns)};
 }
 
-ptrdiff_t features_count(const stage *s, feature_pooling pooling)
+static ptrdiff_t count_of_layer(const stage *s, feature_pooling pooling)
 {
     ptrdiff_t count = 0;
     for (const layout_group *g = s->out.group; g < s->out.group + s->out.groups; g++)
@@ -19,7 +47,23 @@ ptrdiff_t features_count(const stage *s, feature_pooling pooling)
     return count * s->out.channels;
 }
 
-void features_name(const stage *s, feature_pooling pooling, json_t *names)
+PetscErrorCode features_count(const model *m, feature_pooling pooling, ptrdiff_t *count)
+{
+    *count = 0;
+    for (const stage *s = m->stage; s < m->stage + m->stages; s++) {
+        if (!is_pooled(m, pooling, s))
+            continue;
+        CHECK_INPUT(
+            count_of_layer(s, pooling) <= MAX_FEATURES_OF_LAYER,
+            "layer %d would have %td features, past the limit of %d; lower %s, or keep whole responses",
+            s->layer, count_of_layer(s, pooling), MAX_FEATURES_OF_LAYER, ARGUMENT("grid"));
+        *count += count_of_layer(s, pooling);
+    }
+    CHECK_INPUT(*count > 0, "the layers of %s do nothing to this image; choose others", ARGUMENT("layers"));
+    return PETSC_SUCCESS;
+}
+
+static void name_layer(const stage *s, feature_pooling pooling, json_t *names)
 {
     for (int i = 0; i < layout_pieces(&s->out); i++) {
         const layout_piece piece = layout_piece_at(&s->out, i);
@@ -39,6 +83,15 @@ void features_name(const stage *s, feature_pooling pooling, json_t *names)
             json_array_append_new(names, json_text(name.text));
         }
     }
+}
+
+json_t *features_name(const model *m, feature_pooling pooling)
+{
+    json_t *names = json_array();
+    for (const stage *s = m->stage; s < m->stage + m->stages; s++)
+        if (is_pooled(m, pooling, s))
+            name_layer(s, pooling, names);
+    return names;
 }
 
 /* Columns are pooled this many at a time: first down the rows of a row of cells, which suits vector
@@ -85,7 +138,7 @@ static void pool_row_of_cells(const layout_group *g, slab rows, ptrdiff_t cells,
     }
 }
 
-PetscErrorCode features_pool(const stage *s, feature_pooling pooling, Vec response, double *features)
+static PetscErrorCode pool_layer(const stage *s, feature_pooling pooling, Vec response, double *features)
 {
     const double *values;
     double strip[STRIP] = {0};
@@ -104,4 +157,14 @@ PetscErrorCode features_pool(const stage *s, feature_pooling pooling, Vec respon
     if (pooling.kind == FEATURE_MAX)
         return comm_max(s->out.comm, features, count);
     return comm_sum(s->out.comm, features, count);
+}
+
+PetscErrorCode features_pool(void *context, stage *s, Vec values)
+{
+    feature_row *row = context;
+    if (!is_pooled(row->model, row->pooling, s))
+        return PETSC_SUCCESS;
+    PetscCall(pool_layer(s, row->pooling, values, row->next));
+    row->next += count_of_layer(s, row->pooling);
+    return PETSC_SUCCESS;
 }

@@ -5,6 +5,20 @@
 
 #include "model/model.h"
 
+/** A bit for each layer, by its number. */
+typedef uint64_t layer_set;
+
+#define ALL_LAYERS (~(layer_set)0)
+
+/** From "all", or numbers up to `last` with commas between. */
+PetscErrorCode layer_set_read(const char *text, int last, layer_set *layers);
+
+/** Whether a stage ends one of the layers. */
+static inline PetscBool layer_set_has(layer_set layers, const stage *s)
+{
+    return (PetscBool)(s->dataset && layers >> s->layer & 1);
+}
+
 /** Energy is the mean square. */
 typedef enum { FEATURE_ENERGY, FEATURE_MEAN, FEATURE_MAX } feature_kind;
 
@@ -12,14 +26,23 @@ typedef enum { FEATURE_ENERGY, FEATURE_MEAN, FEATURE_MAX } feature_kind;
 typedef struct {
     feature_kind kind;
     ptrdiff_t grid;
+    layer_set layers; /* empty for the last alone */
 } feature_pooling;
 
-ptrdiff_t features_count(const stage *s, feature_pooling pooling);
+/** Of a declared model. Refuses none, and too many. */
+PetscErrorCode features_count(const model *m, feature_pooling pooling, ptrdiff_t *count);
 
-/** Adds a name for each, such as masking/scale1/channel0/plane2/row0/column1. */
-void features_name(const stage *s, feature_pooling pooling, json_t *names);
+/** A new array with a name for each, such as masking/scale1/channel0/plane2/row0/column1. */
+json_t *features_name(const model *m, feature_pooling pooling);
 
-/** Of the stage's output, on every rank. Collective. */
-PetscErrorCode features_pool(const stage *s, feature_pooling pooling, Vec response, double *features);
+/** The features of one image, while they are being filled in. */
+typedef struct {
+    const model *model;
+    feature_pooling pooling;
+    double *next;
+} feature_row;
+
+/** For the `after` of a visitor whose context is such a row. Every rank gets all features. Collective. */
+model_visit features_pool;
 
 #endif

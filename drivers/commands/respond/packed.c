@@ -2,19 +2,10 @@
 
 #include "partition/memory.h"
 
-static PetscBool is_named(const packing *p, const stage *s)
-{
-    return (PetscBool)(s->dataset && p->layers >> s->layer & 1);
-}
-
 static PetscBool is_packed(const packing *p, const stage *s)
 {
-    return (PetscBool)(p->responses >= 0 && (p->layers ? is_named(p, s) : s->dataset != NULL));
-}
-
-static PetscBool is_pooled(const packing *p, const model *m, const stage *s)
-{
-    return (PetscBool)(p->features >= 0 && (p->layers ? is_named(p, s) : s == &m->stage[m->stages - 1]));
+    return (PetscBool)(p->responses >= 0 &&
+                       layer_set_has(p->pooling.layers ? p->pooling.layers : ALL_LAYERS, s));
 }
 
 static PetscErrorCode plan_responses(const dataset *d, const model *m, json_t *plan)
@@ -33,20 +24,11 @@ static PetscErrorCode plan_responses(const dataset *d, const model *m, json_t *p
 
 static PetscErrorCode plan_features(const dataset *d, const model *m, json_t *plan)
 {
-    enum { MAX_FEATURES = 1 << 21 };
     const packing *p = d->context;
-    json_t *names = json_array();
-    json_object_set_new(plan, "feature_names", names);
-    for (const stage *s = m->stage; s < m->stage + m->stages; s++) {
-        if (!is_pooled(p, m, s))
-            continue;
-        CHECK_INPUT(features_count(s, p->pooling) <= MAX_FEATURES,
-                    "layer %d would have %td features, past the limit of %d; lower --grid, or use --pack",
-                    s->layer, features_count(s, p->pooling), MAX_FEATURES);
-        features_name(s, p->pooling, names);
-    }
-    CHECK_INPUT(json_array_size(names) > 0, "the layers of --layers do nothing to this image; choose others");
-    pack_plan_add(plan, "features", p->type, (ptrdiff_t)json_array_size(names));
+    ptrdiff_t count;
+    PetscCall(features_count(m, p->pooling, &count));
+    json_object_set_new(plan, "feature_names", features_name(m, p->pooling));
+    pack_plan_add(plan, "features", p->type, count);
     json_object_set_new(json_object_get(plan, "notes"), "pooling",
                         json_pack("{ss sI}", "features",
                                   text_lower(option_text(&d->run->options, "--features")).text, "grid",
@@ -67,7 +49,7 @@ PetscErrorCode packing_read(const options *o, packing *p, batch_job *job)
     }
     if (option_given(o, "--features")) {
         PetscCall(option_choice(o, "--features", kinds, &choice));
-        p->pooling = (feature_pooling){(feature_kind)choice, (ptrdiff_t)option_number(o, "--grid")};
+        p->pooling = (feature_pooling){(feature_kind)choice, (ptrdiff_t)option_number(o, "--grid"), 0};
         p->features = packs++;
         job->packs[p->features] = (batch_pack){"features.h5", "features", plan_features};
     }
@@ -91,27 +73,19 @@ PetscErrorCode packing_choose_layers(dataset *d)
     const int last = d->layer ? d->layer : d->model->preset->kind->layers;
     if (!text)
         return PETSC_SUCCESS;
-    if (strcmp(text, "all") == 0) {
-        p->layers = ~UINT64_C(0);
+    PetscCall(layer_set_read(text, last, &p->pooling.layers));
+    if (p->pooling.layers == ALL_LAYERS)
         return PETSC_SUCCESS;
-    }
-    string list = string_of("%s", text);
     d->layer = 0;
-    for (char *rest = list.text, *word; (word = text_next(&rest, ','));) {
-        double layer;
-        CHECK_INPUT(text_number(word, &layer) && layer == floor(layer) && layer >= 1 &&
-                        layer <= PetscMin(last, MAX_STAGES),
-                    "--layers has '%s'; give all, or numbers from 1 to %d with commas between", word, last);
-        p->layers |= UINT64_C(1) << (int)layer;
-        d->layer = PetscMax(d->layer, (int)layer);
-    }
+    for (layer_set rest = p->pooling.layers; rest > 1; rest >>= 1)
+        d->layer++;
     return PETSC_SUCCESS;
 }
 
 typedef struct {
     task *task;
-    int dataset;        /* the next of the responses */
-    ptrdiff_t features; /* so far */
+    int dataset; /* the next of the responses */
+    feature_row features;
     double seconds;
 } filler;
 
@@ -133,10 +107,8 @@ static PetscErrorCode take_layer(void *context, stage *s, Vec response)
     f->seconds -= clock_now();
     if (is_packed(p, s))
         PetscCall(pack_layer(f, &t->pack[p->responses], s, response));
-    if (is_pooled(p, t->model, s)) {
-        PetscCall(features_pool(s, p->pooling, response, p->row + f->features));
-        f->features += features_count(s, p->pooling);
-    }
+    if (p->features >= 0)
+        PetscCall(features_pool(&f->features, s, response));
     f->seconds += clock_now();
     return PETSC_SUCCESS;
 }
@@ -144,15 +116,15 @@ static PetscErrorCode take_layer(void *context, stage *s, Vec response)
 PetscErrorCode packing_respond(task *t, double *seconds)
 {
     packing *p = t->data->context;
-    filler f = {.task = t};
     if (p->features >= 0 && !p->row)
         PetscCall(memory_allocate(t->pack[p->features].dataset[0].values * sizeof *p->row, &p->row));
+    filler f = {.task = t, .features = {t->model, p->pooling, p->row}};
     PetscCall(model_respond(t->model, t->input_image.image,
                             &(model_visitor){.after = take_layer, .context = &f}, t->input_image.response));
     const double start = clock_now();
     if (p->features >= 0)
-        CALL_ON_FIRST(t->model->comm,
-                      pack_put(&t->pack[p->features], 0, t->number, (slab){0, f.features}, p->row));
+        CALL_ON_FIRST(t->model->comm, pack_put(&t->pack[p->features], 0, t->number,
+                                               (slab){0, f.features.next - p->row}, p->row));
     *seconds += f.seconds + clock_now() - start;
     return PETSC_SUCCESS;
 }

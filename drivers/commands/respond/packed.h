@@ -8,10 +8,9 @@
 /** The context of respond's data set. */
 typedef struct {
     int responses, features; /* their numbers among the task's packs; -1 for one that is not asked for */
-    feature_pooling pooling;
+    feature_pooling pooling; /* its layers are those that --layers names, for both */
     number_type type;
-    uint64_t layers; /* a bit for each that --layers names; 0 without it */
-    double *row;     /* of features, once there has been an image */
+    double *row; /* of features, once there has been an image */
 } packing;
 
 /** Adds the packs that the options ask for to the job. */
