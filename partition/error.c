@@ -27,7 +27,7 @@ static PetscErrorCode keep_message(MPI_Comm comm, int line, const char *function
                                    PetscErrorCode code, PetscErrorType type, const char *text, void *context)
 {
     if (type == PETSC_ERROR_INITIAL)
-        snprintf(message, sizeof message, "%s", text ? text : "");
+        error_set_message(text ? text : "");
     if (error_is_shared(code) || code == PETSC_ERR_MEM)
         return code;
     return PetscTraceBackErrorHandler(comm, line, function, file, code, type, text, context);
@@ -41,6 +41,11 @@ PetscErrorCode error_capture(void)
 const char *error_message(void)
 {
     return message;
+}
+
+void error_set_message(const char *text)
+{
+    snprintf(message, sizeof message, "%s", text);
 }
 
 PetscErrorCode error_agree(MPI_Comm comm, PetscErrorCode local)

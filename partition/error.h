@@ -39,6 +39,9 @@ void error_raise(PetscErrorCode code, int line, const char *function, const char
 PetscErrorCode error_capture(void);
 const char *error_message(void);
 
+/** Leaves a text in error_message() without raising anything. */
+void error_set_message(const char *text);
+
 /** Whether a code is of the kind that is raised on all ranks, so that they can go on or stop in order. */
 PetscBool error_is_shared(PetscErrorCode code);
 

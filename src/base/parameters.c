@@ -376,8 +376,10 @@ json_t *parameters_describe(const parameters *p)
         for (const parameter *what = section->table; what->name; what++) {
             json_t *row = json_pack("{ss ss ss}", "key", plain_key(section, what).text, "range",
                                     range_of(what).text, "meaning", what->help);
-            NUMBERS(row, {"value", look_up(p, section, what, (parameter_place){0, EVERY, EVERY})},
-                    {"low", what->low}, {"high", what->high});
+            const double value = look_up(p, section, what, (parameter_place){0, EVERY, EVERY});
+            NUMBERS(row, {"value", value}, {"low", what->low}, {"high", what->high});
+            if (what->flags & PARAMETER_WORD)
+                json_object_set_new(row, "word", json_string(text_word_at(what->unit, (int)value).text));
             json_array_append_new(rows, row);
         }
     return rows;

@@ -132,6 +132,44 @@ PetscErrorCode striate_image_warning(const striate_image *image, const char **wa
     return PETSC_SUCCESS;
 }
 
+static PetscErrorCode read_plain_encoding(const char *name, encoding *curve)
+{
+    CHECK_INPUT(name, "the encoding is NULL");
+    *curve = encoding_named(name);
+    CHECK_INPUT(encoding_is_plain(*curve), "%s is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10",
+                ARGUMENT("encoding"), name);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_pixels_to_light(const char *name, size_t count, double *values)
+{
+    encoding curve;
+    CHECK_RESULT(values || count == 0);
+    PetscCall(read_plain_encoding(name, &curve));
+    encoding_all_to_light(curve, (ptrdiff_t)count, values);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_light_of_codes(const char *name, int white, double *light)
+{
+    encoding curve;
+    CHECK_RESULT(light);
+    CHECK_INPUT(white > 0, "the code of white is %d; it must be positive", white);
+    PetscCall(read_plain_encoding(name, &curve));
+    encoding_table(curve, white, (ptrdiff_t)white + 1, light);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_light_to_pixels(const char *name, size_t count, double *values)
+{
+    encoding curve;
+    CHECK_RESULT(values || count == 0);
+    PetscCall(read_plain_encoding(name, &curve));
+    for (size_t i = 0; i < count; i++)
+        values[i] = encoding_from_light(curve, values[i]);
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode striate_image_write(const striate_image *image, const char *path,
                                    const striate_options *options)
 {
@@ -171,10 +209,7 @@ PetscErrorCode striate_image_write(const striate_image *image, const char *path,
     if (value[BITS].given)
         form.white = exp2(value[BITS].number) - 1;
     if (value[ENCODING].given)
-        form.encoding = encoding_named(value[ENCODING].text);
-    CHECK_INPUT(encoding_is_plain(form.encoding),
-                "%s is '%s'; use srgb, linear, or gamma:G with G from 0.1 to 10", ARGUMENT("encoding"),
-                value[ENCODING].text);
+        PetscCall(read_plain_encoding(value[ENCODING].text, &form.encoding));
     json_t *assumptions = image_assumptions(&form);
     const PetscErrorCode code = image_write_png(&image->shape, image->light, assumptions, NULL, path);
     json_decref(assumptions);

@@ -348,14 +348,16 @@ PetscErrorCode model_linearize(model *m, int first, Vec start, Vec response, Mat
     factors f = {.model = m};
     for (int i = first; *jacobian && i < m->stages; i++)
         PetscCall(chain_factor(*jacobian, i - first, &f.factor[i]));
-    PetscCall(model_respond_from(m, first, start, &(model_visitor){.before = linearize_stage, .context = &f},
-                                 response));
+    PetscErrorCode code = model_respond_from(
+        m, first, start, &(model_visitor){.before = linearize_stage, .context = &f}, response);
     if (*jacobian)
-        return PETSC_SUCCESS;
-    PetscCall(chain_create(f.factor + first, m->stages - first, jacobian));
+        return code;
+    if (!code)
+        code = chain_create(f.factor + first, m->stages - first, jacobian);
     for (int i = first; i < m->stages; i++) {
-        PetscCall(chain_log_factor(*jacobian, i - first, m->stage[i].event.multiply));
+        if (!code)
+            code = chain_log_factor(*jacobian, i - first, m->stage[i].event.multiply);
         PetscCall(MatDestroy(&f.factor[i]));
     }
-    return PETSC_SUCCESS;
+    return code;
 }

@@ -65,18 +65,45 @@ PetscErrorCode striate_model_set_text(striate_model *m, const char *key, const c
     return set_parameter(m, __func__, key, value, 0);
 }
 
-PetscErrorCode striate_model_set_display(striate_model *m, const char *description)
+static PetscErrorCode apply_text(const char *text, parameters *p)
 {
-    CHECK_INPUT(m && description, "striate_model_set_display needs a model and a description");
+    json_t *entries;
+    PetscCall(parameter_file_parse("the parameters", text, &entries));
+    const int names_model = json_object_get(entries, "model") || json_object_get(entries, "stages");
+    PetscErrorCode code = PETSC_SUCCESS;
+    if (!names_model)
+        code = parameter_file_apply("the parameters", entries, p);
+    json_decref(entries);
+    CHECK_INPUT(!names_model,
+                "the parameters have `model` or `stages`, which cannot change; make a new model");
+    return code;
+}
+
+/* Makes a change that a text describes, or leaves the model as it was. */
+static PetscErrorCode change_parameters(model *m, PetscErrorCode (*apply)(const char *text, parameters *p),
+                                        const char *text)
+{
     const parameters before = m->parameters;
     json_t *dump = model_dump(m);
-    PetscErrorCode code = viewing_apply(description, &m->parameters);
+    PetscErrorCode code = apply(text, &m->parameters);
     if (!code)
         code = model_check_frozen(m, dump);
     json_decref(dump);
     if (code)
         m->parameters = before;
     return code;
+}
+
+PetscErrorCode striate_model_set_from(striate_model *m, const char *text)
+{
+    CHECK_INPUT(m && text, "striate_model_set_from needs a model and a text");
+    return change_parameters(m, apply_text, text);
+}
+
+PetscErrorCode striate_model_set_display(striate_model *m, const char *description)
+{
+    CHECK_INPUT(m && description, "striate_model_set_display needs a model and a description");
+    return change_parameters(m, viewing_apply, description);
 }
 
 PetscErrorCode striate_model_get(const striate_model *m, const char *key, double *value)
@@ -91,6 +118,33 @@ PetscErrorCode striate_model_parameters(const striate_model *m, striate_table **
     CHECK_RESULT(table);
     CHECK_INPUT(m, "the model is NULL");
     return result_table_create(parameters_describe(&m->parameters), table);
+}
+
+PetscErrorCode striate_model_describe(const striate_model *m, striate_table **table)
+{
+    CHECK_RESULT(table);
+    CHECK_INPUT(m, "the model is NULL");
+    const model_kind *kind = m->preset->kind;
+    json_t *row = json_pack("{ss ss}", "name", m->preset->name, "note", m->prepared ? m->note.text : "");
+    NUMBERS(row, {"layers", kind->layers}, {"grey_only", kind->grey_only},
+            {"has_visibility", kind->has_visibility}, {"absolute", viewing_is_absolute(m)});
+    return result_table_create(row, table);
+}
+
+PetscErrorCode striate_model_grey(const striate_model *m, const double *colours, size_t count, double *grey)
+{
+    CHECK_INPUT(m && (count == 0 || (colours && grey)), "striate_model_grey needs a model and two arrays");
+    for (size_t i = 0; i < count; i++)
+        grey[i] = m->preset->kind->grey(colours[i], colours[count + i], colours[2 * count + i]);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_model_copy(const striate_model *m, striate_model **copy)
+{
+    CHECK_RESULT(copy);
+    *copy = NULL;
+    CHECK_INPUT(m, "the model is NULL");
+    return model_copy(m, m->comm, copy);
 }
 
 PetscErrorCode striate_model_layers(const striate_model *m, int *count)
@@ -173,12 +227,25 @@ PetscErrorCode striate_model_plane(const striate_model *m, int index, striate_pl
     return describe_plane(model_response_shape(m), index, plane);
 }
 
-PetscErrorCode striate_respond(striate_model *m, Vec image, Vec response)
+static PetscErrorCode check_image_and_response(const model *m, Vec image, Vec response)
 {
     PetscCall(model_check_image(m, "the image", image));
     PetscCall(model_check_vector(model_response_shape(m), "the response", response));
     CHECK_INPUT(image != response, "the image and the response must be two vectors");
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_respond(striate_model *m, Vec image, Vec response)
+{
+    PetscCall(check_image_and_response(m, image, response));
     return model_respond(m, image, NULL, response);
+}
+
+PetscErrorCode striate_linearize(striate_model *m, Vec image, Vec response, Mat *jacobian)
+{
+    CHECK_RESULT(jacobian);
+    PetscCall(check_image_and_response(m, image, response));
+    return model_linearize(m, 0, image, response, jacobian);
 }
 
 PetscErrorCode striate_jacobian(striate_model *m, Vec image, Mat *jacobian)

@@ -67,6 +67,15 @@ STRIATE_API PetscErrorCode striate_model_setup_for(striate_model *model, const s
 STRIATE_API PetscErrorCode striate_image_write(const striate_image *image, const char *path,
                                                const striate_options *options);
 
+/** From pixel values with white at 1 to light, and back, in place. `encoding` is "srgb", "linear" or
+ * "gamma:G". Nothing is clipped, and a negative value keeps its sign. Not collective. */
+STRIATE_API PetscErrorCode striate_pixels_to_light(const char *encoding, size_t count, double *values);
+STRIATE_API PetscErrorCode striate_light_to_pixels(const char *encoding, size_t count, double *values);
+
+/** Fills `light` for the codes 0 to `white` of an integer type, to the bit as a file's are read. Not
+ * collective. */
+STRIATE_API PetscErrorCode striate_light_of_codes(const char *encoding, int white, double *light);
+
 #ifdef __cplusplus
 }
 #endif

@@ -32,6 +32,9 @@ STRIATE_API PetscErrorCode striate_model_parse(MPI_Comm comm, const char *text, 
  * of a model that has nothing trained. Collective. */
 STRIATE_API PetscErrorCode striate_model_save(const striate_model *model, const char *path);
 
+/** A model with the same parameters and training, which is still to be set up. Collective. */
+STRIATE_API PetscErrorCode striate_model_copy(const striate_model *model, striate_model **copy);
+
 /** Sets *model to NULL. Collective. */
 STRIATE_API PetscErrorCode striate_model_destroy(striate_model **model);
 
@@ -41,6 +44,10 @@ STRIATE_API PetscErrorCode striate_model_set(striate_model *model, const char *k
 
 /** The same from text, for a parameter that is a word, such as "boundary". */
 STRIATE_API PetscErrorCode striate_model_set_text(striate_model *model, const char *key, const char *value);
+
+/** Sets all the parameters in the text of a parameter file, or none. The text names no model. Call it alike
+ * on every rank. */
+STRIATE_API PetscErrorCode striate_model_set_from(striate_model *model, const char *text);
 
 /** Sets the viewing conditions: `ppd`, and the observer's `display.peak` and `display.black`. The description
  * is a name, settings, or a name and then settings, as in "laptop,distance=0.4,peak=120".
@@ -59,9 +66,19 @@ STRIATE_API PetscErrorCode striate_model_set_display(striate_model *model, const
  * among the choices. Refuses an unknown key. Not collective. */
 STRIATE_API PetscErrorCode striate_model_get(const striate_model *model, const char *key, double *value);
 
-/** A row for each parameter: the texts `key`, `range` and `meaning`, and its `value`, `low` and `high`. Not
- * collective. */
+/** A row for each parameter: the texts `key`, `range` and `meaning`, and its `value`, `low` and `high`. One
+ * that is a word has it as `word`. Not collective. */
 STRIATE_API PetscErrorCode striate_model_parameters(const striate_model *model, striate_table **table);
+
+/** One row: the `name` of its preset; its `layers`; `grey_only`, `has_visibility` and `absolute`, which are 1
+ * or 0; and a `note` of anything that its last setup adapted to the image. An absolute model takes cd/m2. Not
+ * collective. */
+STRIATE_API PetscErrorCode striate_model_describe(const striate_model *model, striate_table **table);
+
+/** The grey that the model takes for each of `count` colours of light, which are given as [channel, pixel].
+ * Not collective. */
+STRIATE_API PetscErrorCode striate_model_grey(const striate_model *model, const double *colours, size_t count,
+                                              double *grey);
 
 /** How many layers the model has. Not collective. */
 STRIATE_API PetscErrorCode striate_model_layers(const striate_model *model, int *count);
@@ -113,9 +130,13 @@ STRIATE_API PetscErrorCode striate_respond(striate_model *model, Vec image, Vec 
  *  model is set up again or destroyed. Collective. */
 STRIATE_API PetscErrorCode striate_jacobian(striate_model *model, Vec image, Mat *jacobian);
 
+/** The response and the Jacobian from one pass. If *jacobian is not NULL, it is one that this model has made
+ * since its setup, and it is moved to this image. Collective. */
+STRIATE_API PetscErrorCode striate_linearize(striate_model *model, Vec image, Vec response, Mat *jacobian);
+
 /** The image that has this response, aiming at a largest error of `tolerance` of white. A solve that stops
  *  short is no error: look at the outcome, which sums the steps of all stages and gives the largest of their
- *  residuals. `image` then holds nothing of use. Collective. */
+ *  residuals. `image` then holds nothing of use, and striate_last_error says why. Collective. */
 STRIATE_API PetscErrorCode striate_invert(striate_model *model, Vec response, double tolerance, Vec image,
                                           striate_outcome *outcome);
 

@@ -89,6 +89,28 @@ double encoding_to_light(encoding e, double value)
     return copysign(pow(v, e.gamma), value);
 }
 
+void encoding_all_to_light(encoding e, ptrdiff_t n, double *values)
+{
+    enum { CHUNK = 256 };
+    double curved[CHUNK];
+    if (!encoding_equals(e, SRGB_ENCODING) || !kernels()) {
+        for (ptrdiff_t i = 0; i < n; i++)
+            values[i] = encoding_to_light(e, values[i]);
+        return;
+    }
+    for (; n > 0; n -= CHUNK, values += CHUNK) {
+        const ptrdiff_t count = PetscMin(CHUNK, n);
+        for (ptrdiff_t i = 0; i < count; i++)
+            curved[i] = (fabs(values[i]) + SRGB_OFFSET) / (1 + SRGB_OFFSET);
+        kernels()->power(curved, SRGB_GAMMA, count, curved);
+        for (ptrdiff_t i = 0; i < count; i++) {
+            const double size = fabs(values[i]);
+            values[i] =
+                size > SRGB_KNEE && size < INFINITY ? copysign(curved[i], values[i]) : values[i] / SRGB_SLOPE;
+        }
+    }
+}
+
 double encoding_from_light(encoding e, double light)
 {
     const double l = fabs(light);
