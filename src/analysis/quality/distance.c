@@ -119,6 +119,14 @@ static PetscErrorCode check_current(const striate_reference *r)
     return PETSC_SUCCESS;
 }
 
+PetscErrorCode striate_reference_set(striate_reference *r, Vec image)
+{
+    PetscCall(check_current(r));
+    PetscCall(model_check_image(r->model, "the reference", image));
+    r->pooled.bands = 0;
+    return model_respond(r->model, image, NULL, r->response);
+}
+
 static PetscErrorCode check_arguments(const striate_reference *r, Vec image, Vec map, Vec gradient)
 {
     PetscCall(check_current(r));

@@ -1,5 +1,9 @@
 #include "analysis/quality/distance_slopes.h"
 
+#include "analysis/geometry/linearization.h"
+
+#include <striate/distance.h>
+
 /* Both responses depend on the parameters, so each takes a pass of its own. */
 PetscErrorCode distance_slopes(model *m, pooling_measure measure, image_pair pair, const assignment *keys,
                                int count, double *distance, double *slope)
@@ -37,4 +41,22 @@ PetscErrorCode distance_slopes(model *m, pooling_measure measure, image_pair pai
     PetscCall(trace_release(&reference));
     PetscCall(trace_release(&test));
     return VECTORS_DESTROY(&by_test, &by_reference);
+}
+
+PetscErrorCode striate_distance_gradients(striate_model *m, Vec reference, Vec test, double *distance,
+                                          Vec by_reference, Vec by_test)
+{
+    double no_slope;
+    CHECK_RESULT(distance);
+    PetscCall(model_check_image(m, "the reference", reference));
+    PetscCall(model_check_image(m, "the image", test));
+    PetscCall(model_check_vector(&m->image, "the reference's gradient", by_reference));
+    PetscCall(model_check_vector(&m->image, "the image's gradient", by_test));
+    CHECK_INPUT(by_reference != by_test, "the gradients must be two vectors");
+    PetscCall(pooling_check(m, m->layer));
+    PetscCall(linearization_check(m, m->layer));
+    PetscCall(distance_slopes(m, MEASURE_DISTANCE, (image_pair){reference, test, by_reference, by_test}, NULL,
+                              0, distance, &no_slope));
+    PetscCall(VecScale(by_reference, *distance));
+    return VecScale(by_test, *distance);
 }

@@ -22,6 +22,10 @@ STRIATE_API PetscErrorCode striate_reference_create(striate_model *model, Vec im
                                                     const striate_options *options,
                                                     striate_reference **reference);
 
+/** Moves a reference to another image, in the memory that it has. After a refusal it is as it was.
+ * Collective. */
+STRIATE_API PetscErrorCode striate_reference_set(striate_reference *reference, Vec image);
+
 /** Sets *reference to NULL. Collective. */
 STRIATE_API PetscErrorCode striate_reference_destroy(striate_reference **reference);
 
@@ -37,6 +41,11 @@ STRIATE_API PetscErrorCode striate_distance(striate_reference *reference, Vec im
  * has a visibility. Collective. */
 STRIATE_API PetscErrorCode striate_visibility(striate_reference *reference, Vec image, double *visibility,
                                               Vec map, Vec gradient);
+
+/** The distance of a pair under the model's pooling, and its gradients by both images. `observer` weighs a
+ * difference by what the reference shows, so one gradient does not follow from the other. Collective. */
+STRIATE_API PetscErrorCode striate_distance_gradients(striate_model *model, Vec reference, Vec test,
+                                                      double *distance, Vec by_reference, Vec by_test);
 
 /** The contrast c at which background + c target is just told from `background`, which includes any mask. It
  * is NaN if a contrast of 1000 is not enough. Collective.
