@@ -4,24 +4,21 @@
 #include "kernel/blas.h"
 #include "partition/memory.h"
 
-enum { HELD_OUT = 2000, HELD_OUT_IMAGES = 8, CHUNK = 128, PILOT = 20000, SAMPLES_PER_CACHE = 50000 };
+enum { HELD_OUT_IMAGES = 8, CHUNK = 128, PILOT = 20000, SAMPLES_PER_CACHE = 50000 };
 
 static PetscErrorCode draw_rows(void *context, random_source draws, slab which, double *signals)
 {
     sample_stream *s = context;
     ptrdiff_t *rows;
     PetscCall(memory_allocate(which.count * sizeof *rows, &rows));
-    for (ptrdiff_t i = 0; i < which.count; i++) {
-        rows[i] = random_below(draws, which.first + i, s->table.rows);
-        for (uint64_t tries = 0; s->spacing && rows[i] % s->spacing == s->spacing - 1; tries++)
-            rows[i] = random_below(random_numbered(draws, tries), which.first + i, s->table.rows);
-    }
+    for (ptrdiff_t i = 0; i < which.count; i++)
+        rows[i] = dictionary_draw_row(draws, which.first + i, s->table.rows, s->spacing);
     const PetscErrorCode code = sample_table_fetch(&s->table, rows, which.count, signals);
     memory_release(rows);
     return code;
 }
 
-/* A tenth of the rows is held out, or fewer of a long table. A short one is judged on its own rows. */
+/* A short table is judged on its own rows. */
 static PetscErrorCode open_table(const char *path, sample_stream *s)
 {
     CHECK_INPUT(parameter_of(&s->model->parameters, "whitening", "components", 0) == 0,
@@ -33,10 +30,7 @@ static PetscErrorCode open_table(const char *path, sample_stream *s)
 
     s->dimension = s->whole_dimension = s->table.columns;
     s->source = (signal_source){draw_rows, s};
-    if (s->table.rows < 100)
-        s->spacing = 0;
-    else
-        s->spacing = PetscMax(10, s->table.rows / HELD_OUT);
+    s->spacing = dictionary_held_out_spacing(s->table.rows);
     if (s->spacing)
         s->held_out_from = "rows that training never saw";
     else
@@ -247,7 +241,7 @@ double sample_stream_bytes(const sample_stream *s, ptrdiff_t batches, ptrdiff_t 
     const ptrdiff_t count = quotient_up(planned.training_images, planned.caches),
                     spare = PetscMin(HELD_OUT_IMAGES, s->images.inputs->count / planned.spacing);
     const int ranks = comm_planned_size(s->images.comm);
-    const double cache = image_cache_bytes(s->image_bytes, count), held_out = 8 * n * HELD_OUT;
+    const double cache = image_cache_bytes(s->image_bytes, count), held_out = 8 * n * HELD_OUT_SIGNALS;
     const double loading = image_cache_peak_bytes(s->image_bytes, count, ranks, PETSC_FALSE);
     const double holding_out = spare ? image_cache_peak_bytes(s->image_bytes, spare, ranks, PETSC_FALSE) : 0;
     const double learning = learner_bytes + (planned.caches > 1 ? loading : cache);
@@ -260,7 +254,7 @@ PetscErrorCode sample_stream_prepare(sample_stream *s, ptrdiff_t batches, ptrdif
     plan_caches(s, batches, batch);
     const ptrdiff_t spare = s->images.inputs->count - s->training_images,
                     count = PetscMin(spare, HELD_OUT_IMAGES);
-    const slab own = comm_share(s->images.comm, HELD_OUT);
+    const slab own = comm_share(s->images.comm, HELD_OUT_SIGNALS);
     ptrdiff_t numbers[HELD_OUT_IMAGES];
     plan_turns(s, batches, batch);
     PetscCall(hevs_front_create(s->images.comm, s->model, &s->front));

@@ -8,8 +8,6 @@
 #include "io/table/sample_table.h"
 #include "sparse/dictionary.h"
 
-enum { USUAL_BATCHES = 200 };
-
 typedef struct {
     const model *model;
     image_source images; /* its `comm` is set for a table too */

@@ -13,8 +13,6 @@ static const call_option training_options[] = {LEARNING_OPTIONS,
                                                {"patches", CALL_WHOLE, 10000, 1, 1e9, NULL},
                                                {0}};
 
-enum { USUAL_BATCH = 1000 };
-
 /* Large patches need a lower cut-off and fewer components before their atoms become Gabors. */
 string hevs_plain_settings(int side)
 {
@@ -40,7 +38,7 @@ PetscErrorCode dictionary_training_open(model *m, const image_source *images, co
     if (earlier && !value[ATOMS].given)
         atoms = (double)earlier->rows;
     if (!value[BATCH].given)
-        batch = fmin(value[SAMPLES].number, fmax(USUAL_BATCH, 2 * atoms));
+        batch = fmin(value[SAMPLES].number, (double)dictionary_usual_batch((ptrdiff_t)atoms));
     if (value[SAMPLES].given)
         t->batches = (ptrdiff_t)ceil(value[SAMPLES].number / batch);
     else

@@ -13,6 +13,26 @@ double dictionary_bytes(const dictionary *d)
            (double)d->batch / ranks * (8 * size + 24 * fmin(n, size) / 4);
 }
 
+ptrdiff_t dictionary_usual_batch(ptrdiff_t atoms)
+{
+    return PetscMax(1000, 2 * atoms);
+}
+
+ptrdiff_t dictionary_held_out_spacing(ptrdiff_t rows)
+{
+    if (rows < 100)
+        return 0;
+    return PetscMax(10, rows / HELD_OUT_SIGNALS);
+}
+
+ptrdiff_t dictionary_draw_row(random_source draws, ptrdiff_t index, ptrdiff_t rows, ptrdiff_t spacing)
+{
+    ptrdiff_t row = random_below(draws, index, rows);
+    for (uint64_t tries = 0; spacing && row % spacing == spacing - 1; tries++)
+        row = random_below(random_numbered(draws, tries), index, rows);
+    return row;
+}
+
 dictionary dictionary_planned(MPI_Comm comm, ptrdiff_t atoms, ptrdiff_t dimension, double beta,
                               const call_value *learning)
 {

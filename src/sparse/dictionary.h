@@ -49,6 +49,18 @@ enum { LEARNING_SOLVER, LEARNING_UPDATE, LEARNING_SWEEPS, LEARNING_OPTION_COUNT 
         "sweeps", CALL_WHOLE, 1, 1, 1e4, NULL                                 \
     }
 
+enum { USUAL_BATCHES = 200, HELD_OUT_SIGNALS = 2000 };
+
+/** Not collective, like the next two. */
+ptrdiff_t dictionary_usual_batch(ptrdiff_t atoms);
+
+/** The last of every so many rows of a table is held out: a tenth, or less of a long table. It is 0 for a
+ * short one, which can spare none. */
+ptrdiff_t dictionary_held_out_spacing(ptrdiff_t rows);
+
+/** The row of a table that stands at an index of the endless one. It is never one that is held out. */
+ptrdiff_t dictionary_draw_row(random_source draws, ptrdiff_t index, ptrdiff_t rows, ptrdiff_t spacing);
+
 /** A dictionary with those settings and no arrays yet. The caller adds its `batch` and its `draws`. Not
  * collective. */
 dictionary dictionary_planned(MPI_Comm comm, ptrdiff_t atoms, ptrdiff_t dimension, double beta,

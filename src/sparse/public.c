@@ -51,31 +51,42 @@ static PetscErrorCode check_rows(const char *role, const double *values, ptrdiff
 
 typedef struct {
     ptrdiff_t count, dimension;
-    double *values;
-} signal_sample;
+    const double *values;
+    ptrdiff_t spacing; /* of the rows that are held out; 0 for none */
+} signal_table;
 
-static PetscErrorCode draw_from_sample(void *context, random_source draws, slab which, double *signals)
+static PetscErrorCode draw_from_table(void *context, random_source draws, slab which, double *signals)
 {
-    const signal_sample *s = context;
+    const signal_table *t = context;
     for (ptrdiff_t i = 0; i < which.count; i++)
-        memcpy(signals + i * s->dimension,
-               s->values + random_below(draws, which.first + i, s->count) * s->dimension,
-               s->dimension * sizeof *signals);
+        memcpy(signals + i * t->dimension,
+               t->values + dictionary_draw_row(draws, which.first + i, t->count, t->spacing) * t->dimension,
+               t->dimension * sizeof *signals);
     return PETSC_SUCCESS;
 }
 
-/* Takes signals at even steps through the whole batch, of which this rank has `own`. */
-static PetscErrorCode share_sample(const dictionary *d, slab own, ptrdiff_t wanted, signal_sample *s)
+/* Takes `count` signals at even steps through the whole batch, of which this rank has `own`. */
+static PetscErrorCode share_sample(const dictionary *d, slab own, ptrdiff_t count, double **sample)
 {
-    *s = (signal_sample){.count = PetscMin(wanted, d->batch), .dimension = d->coder.dimension};
-    PetscCall(memory_allocate(s->count * s->dimension * sizeof *s->values, &s->values));
-    for (ptrdiff_t k = 0; k < s->count; k++) {
-        const ptrdiff_t row = k * d->batch / s->count - own.first;
+    const ptrdiff_t dimension = d->coder.dimension;
+    PetscCall(memory_allocate(count * dimension * sizeof **sample, sample));
+    for (ptrdiff_t k = 0; k < count; k++) {
+        const ptrdiff_t row = k * d->batch / count - own.first;
         if (row >= 0 && row < own.count)
-            memcpy(s->values + k * s->dimension, d->signals + row * s->dimension,
-                   s->dimension * sizeof *s->values);
+            memcpy(*sample + k * dimension, d->signals + row * dimension, dimension * sizeof **sample);
     }
-    return comm_sum(d->comm, s->values, s->count * s->dimension);
+    return comm_sum(d->comm, *sample, count * dimension);
+}
+
+/* Makes room for this rank's part of a batch. */
+static PetscErrorCode size_batch(dictionary *d, ptrdiff_t batch, ptrdiff_t own_count)
+{
+    if (!d->a.grid)
+        PetscCall(dictionary_create(d));
+    d->batch = batch;
+    memory_release(d->signals);
+    d->signals = NULL;
+    return memory_allocate(own_count * d->coder.dimension * sizeof *d->signals, &d->signals);
 }
 
 static PetscErrorCode take_batch(dictionary *d, const double *signals, ptrdiff_t count, slab *own)
@@ -87,11 +98,7 @@ static PetscErrorCode take_batch(dictionary *d, const double *signals, ptrdiff_t
     PetscCall(comm_sum(d->comm, &all, 1));
     CHECK_INPUT(all > 0, "the batch has no signals on any rank");
     *own = (slab){(ptrdiff_t)end - count, count};
-    if (!d->a.grid)
-        PetscCall(dictionary_create(d));
-    d->batch = (ptrdiff_t)all;
-    memory_release(d->signals);
-    PetscCall(memory_allocate(count * d->coder.dimension * sizeof *signals, &d->signals));
+    PetscCall(size_batch(d, (ptrdiff_t)all, count));
     if (count > 0)
         memcpy(d->signals, signals, count * d->coder.dimension * sizeof *signals);
     return PETSC_SUCCESS;
@@ -100,15 +107,18 @@ static PetscErrorCode take_batch(dictionary *d, const double *signals, ptrdiff_t
 PetscErrorCode striate_dictionary_update(striate_dictionary *d, const double *signals, PetscInt count,
                                          striate_table **report)
 {
-    signal_sample sample;
-    const signal_source source = {draw_from_sample, &sample};
+    double *sample;
     code_statistics totals;
     PetscLogEvent event;
     slab own = {0};
     CHECK_INPUT(d, "the dictionary is NULL");
     PetscCall(take_batch(&d->learner, signals, count, &own));
-    PetscCall(share_sample(&d->learner, own, SHARED_SIGNALS + (d->has_atoms ? 0 : 4 * d->learner.coder.atoms),
-                           &sample));
+    const ptrdiff_t wanted = SHARED_SIGNALS + (d->has_atoms ? 0 : 4 * d->learner.coder.atoms);
+    signal_table shared = {.count = PetscMin(wanted, d->learner.batch),
+                           .dimension = d->learner.coder.dimension};
+    PetscCall(share_sample(&d->learner, own, shared.count, &sample));
+    shared.values = sample;
+    const signal_source source = {draw_from_table, &shared};
     PetscCall(event_begin("Dictionary", &event));
     PetscErrorCode code = PETSC_SUCCESS;
     if (!d->has_atoms)
@@ -116,10 +126,67 @@ PetscErrorCode striate_dictionary_update(striate_dictionary *d, const double *si
     if (!code)
         code = dictionary_learn(&d->learner, &source, count, &totals);
     PetscCall(event_end(event));
-    memory_release(sample.values);
+    memory_release(sample);
     PetscCall(code);
     d->has_atoms = PETSC_TRUE;
     return result_table_create(code_statistics_describe(&totals, NULL), report);
+}
+
+static PetscErrorCode learn_from_table(striate_dictionary *d, signal_table table, ptrdiff_t batches,
+                                       const iteration_monitor *monitor, striate_outcome *outcome)
+{
+    const signal_source source = {draw_from_table, &table};
+    if (!d->has_atoms)
+        PetscCall(dictionary_start(&d->learner, &source));
+    for (ptrdiff_t step = 1; step <= batches; step++) {
+        code_statistics totals;
+        unsigned actions;
+        PetscCall(dictionary_step(&d->learner, &source, &totals));
+        d->has_atoms = PETSC_TRUE;
+        outcome->steps = (int)step;
+        const striate_progress progress = {.task = "dictionary",
+                                           .step = outcome->steps,
+                                           .residual = NAN,
+                                           .value = totals.objective / totals.signals};
+        PetscCall(monitor_step(monitor, d->learner.comm, progress, &actions));
+        if (actions & MONITOR_STOP && step < batches) {
+            outcome->reason = STRIATE_INTERRUPTED;
+            break;
+        }
+    }
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_dictionary_fit(striate_dictionary *d, const double *signals, PetscInt count,
+                                      const striate_options *options, striate_outcome *outcome)
+{
+    enum { BATCH, BATCHES, HOLD_OUT, OPTIONS };
+    static const call_option known[] = {{"batch", CALL_WHOLE, NAN, 1, 1e8, NULL},
+                                        {"batches", CALL_WHOLE, USUAL_BATCHES, 1, 2e9, NULL},
+                                        {"hold_out", CALL_WHOLE, 0, 0, 1, NULL},
+                                        {0}};
+    striate_outcome ended = {.reason = STRIATE_CONVERGED, .residual = NAN};
+    call_value value[OPTIONS];
+    PetscLogEvent event;
+    CHECK_INPUT(d, "the dictionary is NULL");
+    PetscCall(call_options_read(options, __func__, known, value));
+    CHECK_INPUT(count > 0, "the table has no signals");
+    CALL_TOGETHER(d->learner.comm, check_rows("signal", signals, count, d->learner.coder.dimension));
+
+    signal_table table = {.count = count, .dimension = d->learner.coder.dimension, .values = signals};
+    const ptrdiff_t batches = (ptrdiff_t)value[BATCHES].number;
+    ptrdiff_t batch = dictionary_usual_batch(d->learner.coder.atoms);
+    if (value[BATCH].given)
+        batch = (ptrdiff_t)value[BATCH].number;
+    if (value[HOLD_OUT].number > 0)
+        table.spacing = dictionary_held_out_spacing(count);
+    PetscCall(size_batch(&d->learner, batch, comm_share(d->learner.comm, batch).count));
+    PetscCall(event_begin("Dictionary", &event));
+    const PetscErrorCode code = learn_from_table(d, table, batches, call_options_monitor(options), &ended);
+    PetscCall(event_end(event));
+    if (outcome)
+        *outcome = ended;
+    return code;
 }
 
 static PetscErrorCode check_has_atoms(const striate_dictionary *d)

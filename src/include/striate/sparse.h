@@ -53,6 +53,18 @@ STRIATE_API PetscErrorCode striate_dictionary_destroy(striate_dictionary **dicti
 STRIATE_API PetscErrorCode striate_dictionary_update(striate_dictionary *dictionary, const double *signals,
                                                      PetscInt count, striate_table **report);
 
+/** Learns from a whole table of `count` signals, as `striate dictionary --table` does: in batches that are
+ * drawn at random. Every rank gives all of it, and codes a share of each batch. `outcome` may be NULL.
+ * Collective.
+ *
+ * Options:
+ * - batch: signals between two updates (1000, or twice the atoms)
+ * - batches: how many (200)
+ * - hold_out: 1 never draws the rows that the program holds out, and so gives its atoms (0) */
+STRIATE_API PetscErrorCode striate_dictionary_fit(striate_dictionary *dictionary, const double *signals,
+                                                  PetscInt count, const striate_options *options,
+                                                  striate_outcome *outcome);
+
 /** The atoms, as [atom, dimension]. The dictionary owns them. Any pointer may be NULL. Not collective. */
 STRIATE_API PetscErrorCode striate_dictionary_get_atoms(const striate_dictionary *dictionary, PetscInt *atoms,
                                                         PetscInt *dimension, const double **values);
