@@ -62,6 +62,7 @@ static PetscErrorCode fill(MPI_Comm comm, const double *values, PetscInt count, 
             column[i] = values[i * columns + j];
         PetscCall(samples_move_column(s->comm, given, column, s->own, samples_column(s, j)));
         json_array_append_new(table->names, json_sprintf("%d", j + 1));
+        json_array_append_new(table->are_labels, json_false());
     }
     PetscErrorCode code = PETSC_SUCCESS;
     if (has_groups)
@@ -78,11 +79,21 @@ PetscErrorCode striate_samples_create(MPI_Comm comm, const double *values, Petsc
     CALL_TOGETHER(comm, check_values(values, count, columns, groups));
     PetscCall(memory_allocate(sizeof **table, table));
     (*table)->names = json_array();
+    (*table)->are_labels = json_array();
     (*table)->origin = string_of("the table");
     const PetscErrorCode code = fill(comm, values, count, columns, groups, *table);
     if (code)
         PetscCall(striate_samples_destroy(table));
     return code;
+}
+
+PetscErrorCode striate_samples_set_labels(striate_samples *table, int column)
+{
+    CHECK_INPUT(table, "the samples are NULL");
+    CHECK_INPUT(column >= 0 && column < table->samples.columns, "there is no column %d; there are %d, from 0",
+                column, table->samples.columns);
+    json_array_set_new(table->are_labels, column, json_true());
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode striate_samples_destroy(striate_samples **table)
@@ -91,6 +102,7 @@ PetscErrorCode striate_samples_destroy(striate_samples **table)
         return PETSC_SUCCESS;
     samples_destroy(&(*table)->samples);
     json_decref((*table)->names);
+    json_decref((*table)->are_labels);
     memory_release(*table);
     *table = NULL;
     return PETSC_SUCCESS;

@@ -19,6 +19,10 @@ typedef struct striate_samples striate_samples;
 STRIATE_API PetscErrorCode striate_samples_create(MPI_Comm comm, const double *values, PetscInt count,
                                                   int columns, const int *groups, striate_samples **table);
 
+/** Says that a column, from 0, only numbers classes, so that its order means nothing. Call it alike on every
+ * rank. */
+STRIATE_API PetscErrorCode striate_samples_set_labels(striate_samples *table, int column);
+
 /** Sets *table to NULL. Not collective. */
 STRIATE_API PetscErrorCode striate_samples_destroy(striate_samples **table);
 
