@@ -291,12 +291,10 @@ static PetscErrorCode read_input(dataset *d, input item, input_image *s)
     return model_accept(m, input_name(item).text, s->image);
 }
 
-PetscErrorCode dataset_read(dataset *d, input item, input_image *s)
+PetscErrorCode dataset_fit_in(const dataset *d, input item, model *m, input_image *s)
 {
-    model *m = d->model;
     const int ranks = comm_size(m->comm);
     double bytes;
-    run_phase(d->run, PHASE_READ);
     PetscCall(dataset_declare(d, item, m, s, &bytes));
     CHECK_INPUT(
         bytes <= d->room.rank_bytes,
@@ -304,6 +302,14 @@ PetscErrorCode dataset_read(dataset *d, input item, input_image *s)
         "raise --ranks-per-image",
         input_name(item).text, memory_text(bytes).text, ranks, text_plural(ranks),
         memory_text(d->room.rank_bytes).text);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode dataset_read(dataset *d, input item, input_image *s)
+{
+    model *m = d->model;
+    run_phase(d->run, PHASE_READ);
+    PetscCall(dataset_fit_in(d, item, m, s));
     if (!m->prepared || !s->image) {
         PetscCall(VecDestroy(&s->image));
         PetscCall(VecDestroy(&s->response));

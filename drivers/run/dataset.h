@@ -142,6 +142,10 @@ PetscErrorCode dataset_check_any_left(const dataset *d, const json_t *rows);
  * rank. */
 PetscErrorCode report_skipped(run *r, const json_t *rows);
 
+/** Declares `m` for an input, from its header, and refuses one that would not fit in memory. Collective on
+ * the team. */
+PetscErrorCode dataset_fit_in(const dataset *d, input item, model *m, input_image *s);
+
 /* Between the files that implement the above: declares `m` for an input, from its header. */
 PetscErrorCode dataset_declare(const dataset *d, input item, model *m, input_image *s, double *bytes);
 

@@ -6,10 +6,9 @@
 #include "analysis/quality/fidelity.h"
 #include "partition/memory.h"
 
-const char *decoder_name(decoder d)
+string decoder_name(decoder d)
 {
-    static const char *const names[DECODERS] = {"exact", "linear", "kernel", "regularized", "layerwise"};
-    return names[d];
+    return text_word_at(DECODER_WORDS, d);
 }
 
 string trial_label(const trial *t)
@@ -18,7 +17,7 @@ string trial_label(const trial *t)
     if (t->damage.kind != DEGRADE_NOTHING)
         label = string_of("%s %g, ", degradation_name(t->damage.kind), t->damage.level);
     string_add(&label, "%s",
-               t->decoder == DECODER_EXACT && !label.text[0] ? t->method : decoder_name(t->decoder));
+               t->decoder == DECODER_EXACT && !label.text[0] ? t->method : decoder_name(t->decoder).text);
     if (t->decoder == DECODER_EXACT && t->damage.kind != DEGRADE_NOTHING && strcmp(t->method, "auto") != 0)
         string_add(&label, " by %s", t->method);
     return label;
@@ -30,7 +29,7 @@ static PetscErrorCode read_decoders(const char *text, PetscBool uses[DECODERS])
     for (char *rest = copy.text, *name; (name = text_next(&rest, ','));) {
         int known = 0;
         for (int d = 0; d < DECODERS; d++)
-            if (strcmp(name, decoder_name((decoder)d)) == 0 || strcmp(name, "all") == 0) {
+            if (strcmp(name, decoder_name((decoder)d).text) == 0 || strcmp(name, "all") == 0) {
                 uses[d] = PETSC_TRUE;
                 known = 1;
             }
@@ -137,10 +136,4 @@ PetscErrorCode study_cost(const dataset *d, const model *m, double *bytes)
     *bytes =
         fmax(most, fidelity_bytes(&m->image)) + (option_given(&d->run->options, "--keep") ? 2 : 1) * image;
     return PETSC_SUCCESS;
-}
-
-random_source study_noise(const dataset *d, const trial *t, const char *purpose, ptrdiff_t number)
-{
-    const random_source use = random_named((random_source){d->reading.seed, 0}, purpose);
-    return random_numbered(random_named(use, degradation_name(t->damage.kind)), number);
 }

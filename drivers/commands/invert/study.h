@@ -2,18 +2,8 @@
 #ifndef STRIATE_DRIVERS_COMMANDS_INVERT_STUDY_H
 #define STRIATE_DRIVERS_COMMANDS_INVERT_STUDY_H
 
-#include "analysis/invert/degrade.h"
-#include "analysis/invert/regression.h"
+#include "analysis/invert/decoder.h"
 #include "run/solve.h"
-
-typedef enum {
-    DECODER_EXACT,
-    DECODER_LINEAR,
-    DECODER_KERNEL,
-    DECODER_REGULARIZED,
-    DECODER_LAYERWISE,
-    DECODERS
-} decoder;
 
 typedef struct {
     degradation damage;
@@ -35,7 +25,7 @@ typedef struct {
 PetscErrorCode study_create(const options *o, study *s);
 void study_destroy(study *s);
 
-const char *decoder_name(decoder d);
+string decoder_name(decoder d);
 
 /** "noise 0.1, regularized" and the like. */
 string trial_label(const trial *t);
@@ -45,16 +35,13 @@ PetscErrorCode trial_plan(const dataset *d, const model *m, const trial *t, inve
 /** A dataset_cost. */
 PetscErrorCode study_cost(const dataset *d, const model *m, double *bytes);
 
-/** The source of a condition's damage to the input with this number. */
-random_source study_noise(const dataset *d, const trial *t, const char *purpose, ptrdiff_t number);
-
 PetscBool study_trains_kernel(const study *s, const options *o);
 
 /** Lists the training images, and refuses any that is also an input. Collective. */
 PetscErrorCode study_list_training(dataset *d);
 
-/** The regression for a trial, which the team trains when it first needs it. Collective on the team. */
-PetscErrorCode study_regression(task *t, const trial *which, const regression **result);
+/** How the task's team trains a regression when it first needs one. The caller releases `skipped`. */
+regression_training study_training(task *t);
 
 /** For a quantized response: add to a row its `bits_per_pixel`, and the `observer_distance` of a decoded
  * image; and give the memory that the latter takes. Collective on the team. */

@@ -1,11 +1,8 @@
 /* The trials on one image. */
-#include "analysis/descent/pixel_values.h"
-#include "analysis/invert/layerwise.h"
-#include "analysis/invert/level_prior.h"
-#include "analysis/invert/regularized.h"
 #include "analysis/quality/fidelity.h"
 #include "commands/invert/study.h"
 #include "io/image/encoding.h"
+#include "run/terminal.h"
 
 typedef struct {
     task *task;
@@ -62,8 +59,10 @@ static PetscErrorCode make_response(experiment *e)
         PetscCall(task_respond(t, (PetscBool)(e->number == 0 && !solve_is_under_way(&e->solve)), &seconds));
         json_object_set_new(e->solve.notes, "seconds_forward", json_real(seconds));
     }
-    PetscCall(degrade(e->trial->damage, study_noise(t->data, e->trial, "input", t->data->first + t->number),
-                      model_response_shape(m), in->response));
+    PetscCall(degrade(
+        e->trial->damage,
+        degradation_draws(e->trial->damage, t->data->reading.seed, "input", t->data->first + t->number),
+        model_response_shape(m), in->response));
     if (is_coded(e))
         PetscCall(coding_add_rate(t, e->trial->damage.level, e->solve.notes));
     return PETSC_SUCCESS;
@@ -108,109 +107,68 @@ static PetscErrorCode decode_exactly(experiment *e)
     return check_range(e);
 }
 
-static PetscErrorCode regress(const experiment *e, PetscBool with_kernel, Vec light, double *seconds)
+static void note_fit(experiment *e, decoding_result result)
 {
-    task *t = e->task;
-    const regression *r;
-    PetscCall(study_regression(t, e->trial, &r));
-    const double start = clock_now();
-    PetscCall(regression_decode(r, with_kernel, model_response_shape(t->model), t->input_image.response,
-                                &t->model->image, light));
-    *seconds = clock_now() - start;
-    return PETSC_SUCCESS;
-}
-
-/* A saved response may have been edited, in ways that no option tells. */
-static PetscErrorCode assume_damage(const experiment *e, degradation *damage)
-{
-    const task *t = e->task;
-    *damage = e->trial->damage;
-    if (t->input_image.is_response && damage->kind == DEGRADE_NOTHING)
-        PetscCall(layerwise_guess_damage(t->model, t->input_image.response, e->back, damage));
-    return PETSC_SUCCESS;
-}
-
-static PetscErrorCode decode_by_layers(const experiment *e, double *seconds)
-{
-    const double start = clock_now();
-    degradation damage;
-    PetscCall(assume_damage(e, &damage));
-    PetscCall(layerwise_invert(e->task->model, damage, e->task->input_image.response, e->brightest, e->back));
-    *seconds = clock_now() - start;
-    return PETSC_SUCCESS;
-}
-
-/* A regression knows only the damage that an option names, and light up to white. Where the generated images
- * do not suit the input, the fit stands alone. */
-static PetscErrorCode mix_with_regression(const experiment *e, double share)
-{
-    const layout *shape = &e->task->model->image;
-    const PetscBool trained = option_given(&e->task->run->options, "--train");
-    double unused;
-    Vec other;
-    if (share == 0 || e->trial->damage.kind == DEGRADE_NOTHING || white_of(e->brightest) > 1)
-        return PETSC_SUCCESS;
-    PetscCall(layout_vector(shape, &other));
-    PetscErrorCode code = regress(e, trained, other, &unused);
-    if (!code) {
-        json_object_set_new(e->row, "regression_share", json_real(share));
-        code = light_mix(shape, share, other, e->back);
-    }
-    PetscCall(VecDestroy(&other));
-    return code == PETSC_ERR_USER_INPUT ? PETSC_SUCCESS : code;
-}
-
-static PetscErrorCode decode_with_prior(experiment *e)
-{
-    task *t = e->task;
-    const options *o = &t->run->options;
-    degradation damage;
-    double unused;
-    PetscCall(assume_damage(e, &damage));
-    const int trained = option_given(o, "--train") && regularized_doubts_level(t->model);
-    if (trained)
-        PetscCall(regress(e, PETSC_TRUE, e->back, &unused));
-    const regularized_request request = {damage,
-                                         e->brightest,
-                                         option_number(o, "--prior"),
-                                         (int)option_number(o, "--fit-steps"),
-                                         solve_monitor_whole(&e->solve),
-                                         trained ? e->back : NULL};
-    regularized_result result;
-    PetscCall(regularized_invert(t->model, t->input_image.response, &request, e->back, &result));
     const striate_outcome outcome = result.outcome;
-    solve_end_whole(&e->solve, outcome);
     json_object_set_new(e->row, "steps", json_integer(outcome.steps));
-    if (outcome.reason == STRIATE_INTERRUPTED)
-        return PETSC_SUCCESS;
+    if (!isnan(result.regression_share))
+        json_object_set_new(e->row, "regression_share", json_real(result.regression_share));
+    if (outcome.reason == STRIATE_CONVERGED || outcome.reason == STRIATE_INTERRUPTED)
+        return;
+    json_object_set_new(e->row, "outcome", json_string(outcome_name(outcome.reason)));
     if (outcome.reason == STRIATE_DIVERGED) {
-        json_object_set_new(e->row, "outcome", json_string(outcome_name(outcome.reason)));
         e->failure =
             string_of("the regularized inverse did not converge; lower the degradation, or raise --prior");
-        return PETSC_SUCCESS;
+        return;
     }
-    if (outcome.reason != STRIATE_CONVERGED) {
-        const string explanation =
-            string_of("it did not converge in %d steps, and the image is the best so far; raise --fit-steps",
-                      outcome.steps);
-        json_object_update_new(e->row, json_pack("{ss ss}", "outcome", outcome_name(outcome.reason),
-                                                 "explanation", explanation.text));
-        task_warn(t, string_of("%s: %s", e->label.text, explanation.text).text);
+    const string explanation =
+        string_of("it did not converge in %d steps, and the image is the best so far; raise --fit-steps",
+                  outcome.steps);
+    json_object_set_new(e->row, "explanation", json_string(explanation.text));
+    task_warn(e->task, string_of("%s: %s", e->label.text, explanation.text).text);
+}
+
+/* The time leaves out the training of a regression. */
+static PetscErrorCode decode_inexactly(experiment *e, double *seconds)
+{
+    task *t = e->task;
+    study *s = t->data->context;
+    const options *o = &t->run->options;
+    const int is_fit = e->trial->decoder == DECODER_REGULARIZED;
+    const decoding how = {.decoder = e->trial->decoder,
+                          .damage = e->trial->damage,
+                          .may_be_edited = t->input_image.is_response,
+                          .brightest = e->brightest,
+                          .prior_weight = option_number(o, "--prior"),
+                          .max_steps = (int)option_number(o, "--fit-steps"),
+                          .monitor = is_fit ? solve_monitor_whole(&e->solve) : NULL,
+                          .has_own_training = option_given(o, "--train"),
+                          .training = study_training(t),
+                          .regression = &s->trained[e->trial->condition][t->model->image.channels > 1]};
+    const double start = clock_now();
+    decoding_result result;
+    const PetscErrorCode code = decode_response(t->model, &how, t->input_image.response, e->back, &result);
+    *seconds = clock_now() - start - result.training_seconds;
+    for (size_t i = 0; i < json_array_size(how.training.skipped) && comm_rank(t->model->comm) == 0; i++)
+        warn("not trained on: %s", json_string_value(json_array_get(how.training.skipped, i)));
+    json_decref(how.training.skipped);
+    PetscCall(code);
+    if (is_fit) {
+        solve_end_whole(&e->solve, result.outcome);
+        *seconds = solve_seconds(&e->solve) - result.training_seconds;
+        note_fit(e, result);
     }
-    return mix_with_regression(e, result.regression_share);
+    return PETSC_SUCCESS;
 }
 
 static PetscErrorCode decode(experiment *e)
 {
-    const decoder which = e->trial->decoder;
-    double seconds = 0;
-    if (which == DECODER_LAYERWISE) {
-        PetscCall(decode_by_layers(e, &seconds));
-    } else if (which == DECODER_LINEAR || which == DECODER_KERNEL) {
-        PetscCall(regress(e, (PetscBool)(which == DECODER_KERNEL), e->back, &seconds));
-    } else {
-        PetscCall(which == DECODER_EXACT ? decode_exactly(e) : decode_with_prior(e));
+    double seconds;
+    if (e->trial->decoder == DECODER_EXACT) {
+        PetscCall(decode_exactly(e));
         seconds = solve_seconds(&e->solve);
+    } else {
+        PetscCall(decode_inexactly(e, &seconds));
     }
     json_object_set_new(e->row, "seconds_inverse", json_real(seconds));
     return PETSC_SUCCESS;
@@ -318,8 +276,8 @@ static PetscErrorCode run_trial(experiment *e)
     e->solve.records_steps = (PetscBool)(task_is_pictured(t) || compares_methods(e));
     json_decref(e->row);
     e->row = json_pack("{so ss ss so ss}", "trial", json_text(e->label.text), "decoder",
-                       decoder_name(e->trial->decoder), "degradation", degradation_name(damage.kind), "level",
-                       json_finite(damage.kind ? damage.level : NAN), "outcome", "done");
+                       decoder_name(e->trial->decoder).text, "degradation", degradation_name(damage.kind),
+                       "level", json_finite(damage.kind ? damage.level : NAN), "outcome", "done");
     PetscCall(make_response(e));
     PetscCall(decode(e));
     if (t->unfinished)

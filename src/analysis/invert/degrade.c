@@ -9,6 +9,12 @@ const char *degradation_name(degradation_kind kind)
     return names[kind];
 }
 
+random_source degradation_draws(degradation d, uint64_t seed, const char *purpose, ptrdiff_t number)
+{
+    const random_source use = random_named((random_source){seed, 0}, purpose);
+    return random_numbered(random_named(use, degradation_name(d.kind)), number);
+}
+
 /* The size that the largest `share` of the values reach. Sizes are ordered as their bits are, so it is found
  * 8 bits at a time, from counts that add across ranks. */
 static PetscErrorCode least_kept(const layout *shape, const double *x, double share, double *least)

@@ -22,6 +22,9 @@ typedef struct {
 
 const char *degradation_name(degradation_kind kind);
 
+/** The draws for the damage to the image of this number, which is an "input" or for "training". */
+random_source degradation_draws(degradation d, uint64_t seed, const char *purpose, ptrdiff_t number);
+
 /** In place. Collective, like what follows. */
 PetscErrorCode degrade(degradation d, random_source source, const layout *shape, Vec response);
 

@@ -39,6 +39,11 @@ typedef struct {
  */
 PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, Vec image);
 
+/** For public functions: they refuse a model that is not set up, vectors of other shapes, and a response that
+ * is not finite. Collective. */
+PetscErrorCode invert_check_response(const model *m, Vec response);
+PetscErrorCode invert_check_vectors(const model *m, Vec response, Vec image);
+
 /** Why it stopped short, as a sentence with a remedy. */
 string invert_explain(const model *m, const inverse_plan *plan, const inversion *state);
 

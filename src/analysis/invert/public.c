@@ -3,16 +3,22 @@
 #include "base/call_options.h"
 #include "partition/memory.h"
 
-static PetscErrorCode check_vectors(const model *m, Vec response, Vec image)
+PetscErrorCode invert_check_response(const model *m, Vec response)
 {
     double sum;
     PetscCall(model_check_ready(m));
-    PetscCall(model_check_vector(&m->image, "the image", image));
     PetscCall(model_check_vector(model_response_shape(m), "the response", response));
-    CHECK_INPUT(image != response, "the image and the response must be two vectors");
-    PetscCall(VecNorm(response, NORM_1, &sum));
+    PetscCall(VecSum(response, &sum));
     CHECK_INPUT(isfinite(sum), "the response has a NaN or an infinite value");
     return PETSC_SUCCESS;
+}
+
+PetscErrorCode invert_check_vectors(const model *m, Vec response, Vec image)
+{
+    PetscCall(model_check_ready(m));
+    PetscCall(model_check_vector(&m->image, "the image", image));
+    CHECK_INPUT(image != response, "the image and the response must be two vectors");
+    return invert_check_response(m, response);
 }
 
 /* The inverse uses up its response, so it works on a copy of the caller's. */
@@ -30,6 +36,10 @@ static PetscErrorCode invert_copy(model *m, const inverse_plan *plan, const iter
         *outcome = outcome_join(*outcome, state.outcome[i]);
         outcome->steps = steps;
     }
+    if (outcome->reason == STRIATE_INTERRUPTED)
+        error_set_message("the monitor stopped the inverse");
+    else if (outcome->reason != STRIATE_CONVERGED)
+        error_set_message(invert_explain(m, plan, &state).text);
     return PETSC_SUCCESS;
 }
 
@@ -37,7 +47,7 @@ PetscErrorCode striate_invert(striate_model *m, Vec response, double tolerance, 
                               striate_outcome *outcome)
 {
     inverse_plan plan;
-    PetscCall(check_vectors(m, response, image));
+    PetscCall(invert_check_vectors(m, response, image));
     CHECK_INPUT(tolerance > 0, "the tolerance is %g; it must be positive", tolerance);
     PetscCall(invert_plan(m, "auto", tolerance, INFINITY, &plan));
     return invert_copy(m, &plan, NULL, response, image, outcome);
@@ -54,7 +64,7 @@ PetscErrorCode striate_invert_with(striate_model *m, Vec response, const striate
     call_value value[OPTIONS];
     inverse_plan plan;
     PetscCall(call_options_read(options, __func__, table, value));
-    PetscCall(check_vectors(m, response, image));
+    PetscCall(invert_check_vectors(m, response, image));
 
     /* A dense solve has to fit on the rank that has the least. */
     double negated_room = -memory_available();

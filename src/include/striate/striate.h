@@ -13,10 +13,12 @@
 #define STRIATE_STRIATE_H
 
 #include <striate/base.h>
+#include <striate/decoding.h>
 #include <striate/distance.h>
 #include <striate/image.h>
 #include <striate/information.h>
 #include <striate/model.h>
+#include <striate/response.h>
 #include <striate/sparse.h>
 #include <striate/stage.h>
 #include <striate/synthesis.h>
