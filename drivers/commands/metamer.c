@@ -1,18 +1,13 @@
-#include "analysis/metamer/metamer.h"
 #include "analysis/geometry/linearization.h"
-#include "analysis/quality/fidelity.h"
+#include "analysis/metamer/synthesis.h"
 #include "commands/commands.h"
 #include "commands/shared/search_monitor.h"
 #include "commands/shared/training_options.h"
 #include "report/page.h"
 #include "run/terminal.h"
 
-#define USUAL_SCALING 0.5
-
 /* The searches of one image. */
 enum { GUIDING, MATCHING, SEARCHES };
-
-enum { GUIDING_STEPS = 50 };
 
 static const option own_options[] = {
     {"--pool", "PIXELS", OPTION_NUMBER, NULL, 0, 1e6, 0, "pools of this one size; 0 for none"},
@@ -29,81 +24,52 @@ static const option own_options[] = {
     {"--max-steps", "N", OPTION_WHOLE, "3000", 1, 2e9, 0, "of the search"},
     {0}};
 
-/* A model with a fixation point pools by itself. */
-static PetscBool has_own_pools(const model *m)
+/* The caller releases the values. */
+static striate_options library_options(const options *o)
 {
-    return (PetscBool)(m->preset->kind->read_growth != NULL);
+    striate_options call = {0};
+    double point[OPTION_LIST_LIMIT];
+    options_pass_on(o,
+                    (const char *const[]){"--pool", "--scaling", "--fovea", "--guide", "--tolerance",
+                                          "--max-steps", "--seed", NULL},
+                    &call);
+    if (option_given(o, "--fixation") && option_list(o, "--fixation", point) == 2)
+        NUMBERS(call.values, {"fixation_x", point[0]}, {"fixation_y", point[1]});
+    return call;
 }
 
 static PetscErrorCode prepare(dataset *d)
 {
     const options *o = &d->run->options;
     double point[OPTION_LIST_LIMIT];
-    CHECK_INPUT(!option_given(o, "--pool") || !option_given(o, "--scaling"),
-                "give --pool for pools of one size, or --scaling for pools that grow, but not both");
     CHECK_INPUT(!option_given(o, "--fixation") || option_list(o, "--fixation", point) == 2,
                 "--fixation is '%s'; give a column and a row, as in 120,80", option_text(o, "--fixation"));
-    if (has_own_pools(d->model))
+    const striate_options call = library_options(o);
+    const PetscErrorCode code = metamer_check_options(d->model, &call);
+    json_decref(call.values);
+    PetscCall(code);
+    if (metamer_has_own_pools(d->model))
         return apply_field_options(d);
     CHECK_INPUT(!option_given(o, "--growth"), "--growth is for hmax; use --scaling with %s",
                 d->model->preset->name);
-    CHECK_INPUT(!option_given(o, "--pool") || (!option_given(o, "--fixation") && !option_given(o, "--fovea")),
-                "--fixation and --fovea are for pools that grow; give --scaling in place of --pool");
     return PETSC_SUCCESS;
 }
 
-static PetscErrorCode find_windows(const dataset *d, const model *m, window_rule *rule)
+static PetscErrorCode find_plan(const dataset *d, const model *m, metamer_plan *plan)
 {
-    const options *o = &d->run->options;
-    const double right = (double)m->image.group[0].columns - 1, bottom = (double)m->image.group[0].rows - 1;
-    double point[OPTION_LIST_LIMIT] = {right / 2, bottom / 2};
-    if (option_given(o, "--fixation"))
-        option_list(o, "--fixation", point);
-    CHECK_INPUT(
-        point[0] >= 0 && point[0] <= right && point[1] >= 0 && point[1] <= bottom,
-        "the image has columns 0 to %.0f and rows 0 to %.0f, so the fixation point %.6g,%.6g lies outside it",
-        right, bottom, point[0], point[1]);
-    *rule = (window_rule){.fovea = option_number(o, "--fovea"), .fixation = {point[1], point[0]}};
-    if (option_given(o, "--pool"))
-        rule->size = option_number(o, "--pool");
-    else if (option_given(o, "--scaling"))
-        rule->scaling = option_number(o, "--scaling");
-    else if (!has_own_pools(m))
-        rule->scaling = USUAL_SCALING;
-    return PETSC_SUCCESS;
-}
-
-/* A model that saturates may all but lose the level by its last layer, which leaves a search from
- * noise in a poor minimum. Without pools, an early layer would give the original away. */
-static int guiding_layer(const dataset *d, const model *m, window_rule rule)
-{
-    if (option_given(&d->run->options, "--guide"))
-        return (int)option_number(&d->run->options, "--guide");
-    return m->layer > 1 && m->preset->kind->local_level != LEVEL_KEPT && !has_own_pools(m) &&
-           rule.size + rule.scaling > 0;
-}
-
-static PetscErrorCode declare_guide(const model *m, int layer, model **guide)
-{
-    CHECK_INPUT(layer < m->layer, "--guide is %d, which is not before the layer that is matched, %d", layer,
-                m->layer);
-    PetscCall(model_copy(m, m->comm, guide));
-    return model_declare(*guide, m->image.channels, m->image.group[0].rows, m->image.group[0].columns, layer);
+    const striate_options call = library_options(&d->run->options);
+    const PetscErrorCode code = metamer_plan_from(m, &call, plan);
+    json_decref(call.values);
+    return code;
 }
 
 static PetscErrorCode cost(const dataset *d, const model *m, double *bytes)
 {
-    window_rule rule;
-    PetscCall(find_windows(d, m, &rule));
-    const int layer = guiding_layer(d, m, rule);
-    model *guide = NULL;
-    *bytes = metamer_bytes(m, rule);
-    const PetscErrorCode code = layer ? declare_guide(m, layer, &guide) : PETSC_SUCCESS;
-    if (!code && guide)
-        *bytes = fmax(*bytes, model_bytes(guide) + metamer_bytes(guide, rule));
+    metamer_plan plan;
+    PetscCall(find_plan(d, m, &plan));
+    PetscCall(metamer_plan_bytes(m, &plan, bytes));
     *bytes += 8 * layout_most(&m->image);
-    PetscCall(striate_model_destroy(&guide));
-    return code;
+    return PETSC_SUCCESS;
 }
 
 static void record_step(const search_monitor *s, const striate_progress *progress)
@@ -115,20 +81,9 @@ static void record_step(const search_monitor *s, const striate_progress *progres
                      NUMBERS(NULL, {"step", progress->step}, {"response_error", progress->value}));
 }
 
-static void add_row(task *t, const metamer_request *request, metamer_result result, fidelity f)
+static void check_error(task *t, striate_outcome outcome, double tolerance)
 {
-    const striate_outcome outcome = result.outcome;
-    const window_rule rule = request->windows;
-    json_t *row = json_pack("{ss}", "outcome", outcome_name(outcome.reason));
-    NUMBERS(row, {"response_error", outcome.residual}, {"psnr", f.psnr}, {"ssim", f.ssim},
-            {"steps", outcome.steps}, {"kept", result.kept / (double)layout_global_size(&t->model->image)});
-    if (rule.size > 0)
-        NUMBERS(row, {"pool", rule.size});
-    if (rule.scaling > 0)
-        NUMBERS(row, {"scaling", rule.scaling}, {"fovea", rule.fovea}, {"fixation_x", rule.fixation[1]},
-                {"fixation_y", rule.fixation[0]});
-    task_add_row(t, "images", row);
-    if (outcome.residual > request->tolerance)
+    if (outcome.residual > tolerance)
         t->failure =
             string_of("the metamer did not converge: its response error is %.2g after %d steps; raise %s",
                       outcome.residual, outcome.steps,
@@ -152,50 +107,30 @@ static PetscErrorCode write_results(task *t, Vec image)
     return preview_difference(a, "where", "Where it differs", shape, image, t->input_image.image);
 }
 
-static PetscErrorCode draw_and_guide(task *t, metamer_request request, Vec image)
-{
-    const random_source draws = random_named((random_source){t->data->reading.seed, 0}, "metamer");
-    const int layer = guiding_layer(t->data, t->model, request.windows);
-    metamer_result result = {0};
-    model *guide = NULL;
-    PetscCall(metamer_draw_noise(&t->model->image, t->input_image.image,
-                                 random_numbered(draws, t->data->first + t->number), image));
-    if (layer == 0)
-        return PETSC_SUCCESS;
-    request.max_steps = GUIDING_STEPS;
-    PetscErrorCode code = declare_guide(t->model, layer, &guide);
-    if (!code)
-        code = model_prepare(guide);
-    if (!code)
-        code = metamer_find(guide, t->input_image.image, &request, image, &result);
-    t->unfinished = (PetscBool)(result.outcome.reason == STRIATE_INTERRUPTED);
-    PetscCall(striate_model_destroy(&guide));
-    return code;
-}
-
 static PetscErrorCode synthesize(task *t, search_monitor *search, Vec image)
 {
-    const options *o = &t->run->options;
-    metamer_request request = {.tolerance = option_number(o, "--tolerance"),
-                               .max_steps = (int)option_number(o, "--max-steps"),
-                               .monitor = &search->monitor};
+    Vec original = t->input_image.image;
+    metamer_plan plan;
     metamer_result result;
-    fidelity f;
-    PetscCall(find_windows(t->data, t->model, &request.windows));
+    json_t *row;
+    PetscCall(find_plan(t->data, t->model, &plan));
+    plan.request.monitor = &search->monitor;
     PetscCall(search_monitor_open(search));
     if (search->number == GUIDING) {
-        PetscCall(draw_and_guide(t, request, image));
+        PetscCall(metamer_start(t->model, original, &plan, t->data->first + t->number, image, &result));
+        t->unfinished = (PetscBool)(result.outcome.reason == STRIATE_INTERRUPTED);
         if (t->unfinished)
             return PETSC_SUCCESS;
         search_monitor_next(search);
     }
-    PetscCall(metamer_find(t->model, t->input_image.image, &request, image, &result));
+    PetscCall(metamer_find(t->model, original, &plan.request, image, &result));
     t->unfinished = (PetscBool)(result.outcome.reason == STRIATE_INTERRUPTED);
     if (t->unfinished)
         return PETSC_SUCCESS;
     search_monitor_next(search);
-    PetscCall(fidelity_of(&t->model->image, t->input_image.image, image, &f));
-    add_row(t, &request, result, f);
+    PetscCall(metamer_describe(t->model, original, &plan, image, result, &row));
+    task_add_row(t, "images", row);
+    check_error(t, result.outcome, plan.request.tolerance);
     return write_results(t, image);
 }
 

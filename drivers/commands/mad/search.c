@@ -57,8 +57,8 @@ static PetscErrorCode search_once(const study *s, model *held, const striate_opt
     if (!code && variant)
         code = model_prepare(variant);
     if (!code)
-        code = mad_against(variant ? variant : t->model, held, t->input_image.image, (striate_extreme)end,
-                           call, s->found.vector[end][k], &report);
+        code = striate_mad_against(variant ? variant : t->model, held, t->input_image.image,
+                                   (striate_extreme)end, call, s->found.vector[end][k], &report);
     PetscCall(striate_model_destroy(&variant));
     PetscCall(code);
     json_t *row = result_table_row(report, 0);

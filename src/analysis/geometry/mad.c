@@ -161,8 +161,24 @@ static PetscErrorCode search(mad_search *s, const call_value *value, const itera
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode mad_against(model *m, model *held, Vec reference, striate_extreme which,
-                           const striate_options *options, Vec image, striate_table **report)
+static PetscErrorCode check_held(const model *m, const model *held, Vec reference)
+{
+    int likeness;
+    PetscCall(model_check_ready(held));
+    PetscCallMPI(MPI_Comm_compare(m->comm, held->comm, &likeness));
+    CHECK_INPUT(likeness == MPI_CONGRUENT, "the two models must be two objects on the same ranks");
+    const layout_group *own = &m->image.group[0], *other = &held->image.group[0];
+    CHECK_INPUT(m->image.channels == held->image.channels && own->rows == other->rows &&
+                    own->columns == other->columns,
+                "the two models are set up for different images");
+    PetscCall(pooling_check(held, held->layer));
+    PetscCall(linearization_check(held, held->layer));
+    return model_accept(held, "the reference", reference);
+}
+
+PetscErrorCode striate_mad_against(striate_model *m, striate_model *held, Vec reference,
+                                   striate_extreme which, const striate_options *options, Vec image,
+                                   striate_table **report)
 {
     static const call_option table[] = {{"psnr", CALL_NUMBER, 30, 0, 200, NULL},
                                         {"method", CALL_WORD, 0, 0, 0, "iterative|linear"},
@@ -177,6 +193,8 @@ PetscErrorCode mad_against(model *m, model *held, Vec reference, striate_extreme
     PetscCall(model_check_image(m, "the reference", reference));
     PetscCall(model_check_vector(&m->image, "the image", image));
     PetscCall(linearization_check(m, m->layer));
+    if (held)
+        PetscCall(check_held(m, held, reference));
     CHECK_INPUT(image != reference, "the image and the reference must be two vectors");
     CHECK_INPUT(which == STRIATE_MOST_VISIBLE || which == STRIATE_LEAST_VISIBLE,
                 "%s is neither STRIATE_MOST_VISIBLE nor STRIATE_LEAST_VISIBLE", ARGUMENT("which"));
@@ -205,7 +223,7 @@ PetscErrorCode mad_against(model *m, model *held, Vec reference, striate_extreme
 PetscErrorCode striate_mad(striate_model *m, Vec reference, striate_extreme which,
                            const striate_options *options, Vec image, striate_table **report)
 {
-    return mad_against(m, NULL, reference, which, options, image, report);
+    return striate_mad_against(m, NULL, reference, which, options, image, report);
 }
 
 double mad_bytes(const model *m)

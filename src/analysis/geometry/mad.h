@@ -6,13 +6,8 @@
 
 #include "analysis/geometry/eigendistortion.h"
 
-/** striate_mad with the distance of the prepared model `held` in place of the pixels' error, unless it is
- * NULL. That distance is held at what white noise of the `psnr` has, and the report gains `held_distance`.
+/** The image at this PSNR from the reference, along a direction of unit length. Nothing is clipped.
  * Collective, like what follows. */
-PetscErrorCode mad_against(model *m, model *held, Vec reference, striate_extreme which,
-                           const striate_options *options, Vec image, striate_table **report);
-
-/** The image at this PSNR from the reference, along a direction of unit length. Nothing is clipped. */
 PetscErrorCode distortion_along(const model *m, Vec reference, Vec direction, double psnr, Vec image);
 
 /** Adds to a row what striate_mad reports of a distorted image: both distances, its error and its range. */

@@ -1,4 +1,4 @@
-/* Images made from a model: the most and the least visible distortions. */
+/* Images made from a model: the most and the least visible distortions, and metamers. */
 #ifndef STRIATE_SYNTHESIS_H
 #define STRIATE_SYNTHESIS_H
 
@@ -44,6 +44,31 @@ STRIATE_API PetscErrorCode striate_eigendistortions(striate_model *model, Vec im
  * "interrupted"). */
 STRIATE_API PetscErrorCode striate_mad(striate_model *model, Vec reference, striate_extreme which,
                                        const striate_options *options, Vec image, striate_table **report);
+
+/** The same with the distance of the model `held` in place of the pixel error. That distance stays at what
+ * white noise of the `psnr` has, and the report gains `held_distance`. Both models are set up for the image,
+ * on the same ranks. With `held` NULL this is striate_mad. Collective. */
+STRIATE_API PetscErrorCode striate_mad_against(striate_model *model, striate_model *held, Vec reference,
+                                               striate_extreme which, const striate_options *options,
+                                               Vec image, striate_table **report);
+
+/** A metamer: a displayable image, grown from noise, whose pooled response is that of `original`. `image`
+ * gets the best so far, however the search ends. Lengths are in pixels. Collective.
+ *
+ * Options:
+ * - pool: the one size of all pools; 0 for none
+ * - scaling: or else their size over their distance from the fovea (0.5, but HMAX has pools of its own)
+ * - fovea: the radius within which nothing is pooled (32)
+ * - fixation_x, fixation_y: the column and the row of the fixation point (the centre)
+ * - guide: an earlier layer that is matched first, for a few steps; 0 for none (1 if the model needs it)
+ * - tolerance: the relative error of the pooled response at which the search ends (0.008)
+ * - max_steps: (3000)
+ * - seed: of the starting noise (0)
+ *
+ * `report` may be NULL. Its one row has that `response_error`, `psnr`, `ssim`, the numbers `kept` for each
+ * value of the image, `steps`, the `outcome`, and the `pool` or the `scaling` that was used. */
+STRIATE_API PetscErrorCode striate_metamer(striate_model *model, Vec original, const striate_options *options,
+                                           Vec image, striate_table **report);
 
 #ifdef __cplusplus
 }
