@@ -83,16 +83,6 @@ static void use_one_blas_thread(void)
         set_threads(1);
 }
 
-/* ScaLAPACK asks this how many columns its products take at a time. Its own answer, 32, leaves BLAS mostly
- * copying. */
-__attribute__((visibility("default"))) int pilaenv_(const int *context, const char *precision);
-int pilaenv_(const int *context, const char *precision)
-{
-    (void)context;
-    (void)precision;
-    return 256;
-}
-
 /* The library's messages name an argument such as max_steps, which users of the program know as a flag. */
 static argument_text spell_as_flag(const char *name)
 {

@@ -30,6 +30,16 @@ void pdgesvd_(const char *left_job, const char *right_job, const int *m, const i
               const int *v_descriptor, double *work, const int *work_size, int *info, size_t left_length,
               size_t right_length);
 
+/* ScaLAPACK asks this how many columns its products take at a time. Its own answer, 32, leaves BLAS mostly
+ * copying. */
+__attribute__((visibility("default"))) int pilaenv_(const int *context, const char *precision);
+int pilaenv_(const int *context, const char *precision)
+{
+    (void)context;
+    (void)precision;
+    return 256;
+}
+
 static const int BLOCK = 64, ZERO = 0, ONE = 1;
 
 dense_grid dense_grid_create(MPI_Comm comm)
