@@ -2,8 +2,14 @@ cmake_minimum_required(VERSION 3.18)
 file(STRINGS src/include/striate/base.h version REGEX "define STRIATE_VERSION_")
 string(REGEX REPLACE "#define [A-Z_]+ " "" version "${version}")
 string(REPLACE ";" "." version "${version}")
-project(striate VERSION ${version} LANGUAGES C
+project(striate VERSION ${version} LANGUAGES NONE
         DESCRIPTION "Models of early vision on whole images and data sets, across MPI ranks")
+
+include(cmake/require.cmake)
+include(CheckLanguage)
+check_language(C)
+require(CMAKE_C_COMPILER "a C compiler")
+enable_language(C)
 
 option(STRIATE_WERROR "Treat compiler warnings as errors" OFF)
 if(NOT CMAKE_BUILD_TYPE)
@@ -47,7 +53,10 @@ target_include_directories(commands PUBLIC drivers)
 add_executable(striate drivers/main.c)
 target_link_libraries(striate PRIVATE commands)
 
-include(cmake/install.cmake)
+include(cmake/python.cmake)
+if(NOT SKBUILD)
+  include(cmake/install.cmake)
+endif()
 
 if(BUILD_TESTING)
   add_subdirectory(tests)

@@ -40,6 +40,7 @@ def test_a_folder_includes_only_those_below_it():
 
 def test_public_headers_and_examples_include_no_private_header():
     assert [path for path in sources("src/include") + sources("examples") if '#include "' in path.read_text()] == []
+    assert [path for path in sources("python") if re.search(r'#include "\w+/', path.read_text())] == []
 
 
 def test_no_driver_or_analysis_tests_a_model_s_kind():

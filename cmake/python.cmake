@@ -1,0 +1,31 @@
+# The Python package. It is laid out in build/python, from where PYTHONPATH can take it, and pip installs it.
+# A wheel can hold no links to a library's versions, so the package has the library and its own C in one file.
+add_library(python MODULE python/host.c $<TARGET_OBJECTS:objects> ${kernel_objects})
+target_link_libraries(python PRIVATE striate_dependencies ${kernel_libraries})
+set(package ${PROJECT_BINARY_DIR}/python/striate)
+set_target_properties(python PROPERTIES OUTPUT_NAME striate_python LIBRARY_OUTPUT_DIRECTORY ${package}
+                                        INSTALL_RPATH_USE_LINK_PATH ON)
+
+file(GLOB modules CONFIGURE_DEPENDS python/striate/*.py)
+file(GLOB headers CONFIGURE_DEPENDS python/host.h src/include/striate/*.h)
+file(GLOB earlier ${package}/*.py ${package}/include/*.h)
+file(REMOVE ${package}/install-line.txt ${earlier})
+file(WRITE ${package}/install-line.txt "${install_line}\n")
+file(MAKE_DIRECTORY ${package}/include)
+foreach(path ${modules} ${headers})
+  get_filename_component(name ${path} NAME)
+  if(path IN_LIST headers)
+    set(name include/${name})
+  endif()
+  file(CREATE_LINK ${path} ${package}/${name} SYMBOLIC COPY_ON_ERROR)
+endforeach()
+
+if(SKBUILD)
+  install(TARGETS python DESTINATION striate)
+  install(FILES ${package}/install-line.txt DESTINATION striate)
+  install(FILES ${headers} DESTINATION striate/include)
+  set_target_properties(striate PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+  install(TARGETS striate DESTINATION ${SKBUILD_SCRIPTS_DIR})
+  install(DIRECTORY jobs examples DESTINATION ${SKBUILD_DATA_DIR}/share/striate USE_SOURCE_PERMISSIONS)
+  install(DIRECTORY docs DESTINATION ${SKBUILD_DATA_DIR}/share/doc/striate)
+endif()
