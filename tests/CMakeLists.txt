@@ -1,5 +1,5 @@
 pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
-find_program(TEST_PYTHON NAMES python3 HINTS /usr/bin DOC "A Python with pytest, NumPy, SciPy, h5py, Pillow, tifffile and openpyxl")
+find_program(TEST_PYTHON NAMES python3 HINTS /usr/bin DOC "A Python with the modules that ./run lists in TEST_PACKAGES")
 
 # More ranks than cores, and root, are both normal where tests run.
 set(test_environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_rmaps_base_oversubscribe=1
@@ -52,17 +52,19 @@ add_library(odd_file_system MODULE cli/odd_file_system.c)
 set_target_properties(odd_file_system PROPERTIES C_VISIBILITY_PRESET default)
 
 # A file that passes with some or all of its tests skipped ends with code 77 (conftest.py), and is listed as skipped.
-file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py compatibility/test_*.py reference/test_*.py slurm/test_*.py)
+file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py compatibility/test_*.py python/test_*.py reference/test_*.py
+     slurm/test_*.py)
 foreach(script ${scripts})
   file(RELATIVE_PATH name ${CMAKE_CURRENT_SOURCE_DIR} ${script})
   add_test(NAME ${name} COMMAND ${TEST_PYTHON} -B -m pytest -q -rs --skip-code=77 -p no:cacheprovider ${script}
            WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
   set_tests_properties(${name} PROPERTIES TIMEOUT 900 LABELS program SKIP_RETURN_CODE 77
-                       ENVIRONMENT "${test_environment};STRIATE=$<TARGET_FILE:striate>")
+                       ENVIRONMENT "${test_environment};STRIATE=$<TARGET_FILE:striate>;PYTHONPATH=${PROJECT_BINARY_DIR}/python")
 endforeach()
 
 # A search takes thousands of collective steps, and a rank that has to share its core makes all wait at each.
-set_tests_properties(cli/test_decoders.py cli/test_mad.py cli/test_metamer.py PROPERTIES PROCESSORS 2)
+set_tests_properties(cli/test_decoders.py cli/test_mad.py cli/test_metamer.py python/test_process.py
+                     PROPERTIES PROCESSORS 2)
 
 file(GLOB bench_sources CONFIGURE_DEPENDS bench/*.c)
 foreach(source ${bench_sources})
