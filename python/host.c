@@ -5,14 +5,19 @@
 
 const int host_index_size = sizeof(PetscInt), host_comm_size = sizeof(MPI_Comm);
 
-PetscErrorCode host_state(int *started, int *ended)
+int host_has_started(void)
+{
+    int started;
+    MPI_Initialized(&started);
+    return started;
+}
+
+int host_has_ended(void)
 {
     PetscBool petsc_ended;
-    MPI_Initialized(started);
-    MPI_Finalized(ended);
-    const PetscErrorCode code = PetscFinalized(&petsc_ended);
-    *ended = *ended || petsc_ended;
-    return code;
+    int mpi_ended;
+    MPI_Finalized(&mpi_ended);
+    return mpi_ended || PetscFinalized(&petsc_ended) || petsc_ended;
 }
 
 static pid_t mpi_owner;
@@ -32,10 +37,9 @@ PetscErrorCode host_start(void)
 {
     static char *words[] = {"python", "-no_signal_handler", NULL};
     char **arguments = words;
-    int count = 2, mpi_started, threading;
+    int count = 2, threading;
     PetscBool petsc_started;
-    MPI_Initialized(&mpi_started);
-    if (!mpi_started) {
+    if (!host_has_started()) {
         MPI_Init_thread(NULL, NULL, MPI_THREAD_SERIALIZED, &threading);
         mpi_owner = getpid();
         atexit(end_mpi);
@@ -106,13 +110,15 @@ PetscErrorCode host_anchor_create(const int *fortran_comm, Vec *anchor)
     return VecCreateMPI(comm, 0, 0, anchor);
 }
 
-PetscErrorCode host_vector_create(Vec anchor, PetscInt own_size, PetscInt size, double *values, Vec *vector)
+PetscErrorCode host_vector_create(Vec anchor, PetscInt own_size, PetscInt size, Vec *vector)
 {
-    PetscCall(VecCreateMPIWithArray(PetscObjectComm((PetscObject)anchor), 1, own_size, size, values, vector));
+    return VecCreateMPIWithArray(PetscObjectComm((PetscObject)anchor), 1, own_size, size, NULL, vector);
+}
 
-    /* Once one norm is taken of a vector that was never written to, PETSc 3.18 takes the others as 0. */
-    PetscCall(VecGetArray(*vector, &values));
-    return VecRestoreArray(*vector, &values);
+PetscErrorCode host_vector_place(Vec vector, double *values)
+{
+    PetscCall(VecResetArray(vector));
+    return VecPlaceArray(vector, values);
 }
 
 PetscErrorCode host_vector_ranks(Vec vector, MPI_Comm *comm, int *rank, int *size)

@@ -8,8 +8,9 @@
 /** The sizes of PetscInt and of MPI_Comm, in bytes. */
 STRIATE_API extern const int host_index_size, host_comm_size;
 
-/** Says whether MPI has been started, and whether it or PETSc has been ended. */
-STRIATE_API PetscErrorCode host_state(int *started, int *ended);
+/** Whether MPI has been started; and whether it or PETSc has been ended. */
+STRIATE_API int host_has_started(void);
+STRIATE_API int host_has_ended(void);
 
 /** Starts MPI and PETSc, where nothing else has. */
 STRIATE_API PetscErrorCode host_start(void);
@@ -26,9 +27,10 @@ STRIATE_API const char *host_mpi_version(void);
  * as NULL for this process alone. */
 STRIATE_API PetscErrorCode host_anchor_create(const int *fortran_comm, Vec *anchor);
 
-/** A vector on the ranks of another, which lies in the caller's array. */
-STRIATE_API PetscErrorCode host_vector_create(Vec anchor, PetscInt own_size, PetscInt size, double *values,
-                                              Vec *vector);
+/** A vector on the ranks of another, with no values of its own; and the caller's array in which it lies for
+ * now. */
+STRIATE_API PetscErrorCode host_vector_create(Vec anchor, PetscInt own_size, PetscInt size, Vec *vector);
+STRIATE_API PetscErrorCode host_vector_place(Vec vector, double *values);
 
 /** A vector's communicator, and this rank's place in it. */
 STRIATE_API PetscErrorCode host_vector_ranks(Vec vector, MPI_Comm *comm, int *rank, int *size);

@@ -17,7 +17,7 @@ from types import FrameType
 from typing import Any, TypeVar, cast
 
 from ._library import FOLDER, raise_waiting, unchecked, waiting
-from ._startup import mpi_state, start
+from ._startup import start
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -87,7 +87,7 @@ def uses_library(function: Function) -> Function:
 
 def _destroy(function: str, pointer: ctypes.c_void_p, needs: object) -> None:
     with state.lock:
-        if not mpi_state()[1]:
+        if not unchecked.host_has_ended():
             getattr(unchecked, function)(ctypes.byref(pointer))
 
 

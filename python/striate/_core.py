@@ -115,10 +115,8 @@ class ModelCore:
         """
         value = ctypes.c_double()
         c.striate_model_get(self._handle, c_text(key), ctypes.byref(value))
-        words = [
-            row["value"] for row in self.parameters() if row["key"] == key.lower() and isinstance(row["value"], str)
-        ]
-        return words[0] if words else value.value
+        plain = next((row["value"] for row in self.parameters() if row["key"] == key.lower()), None)
+        return plain if isinstance(plain, str) else value.value
 
     @uses_library
     def parameters(self) -> list[dict[str, Any]]:

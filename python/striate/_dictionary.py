@@ -151,6 +151,13 @@ class DictionaryLearning(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
     def _learning_settings(self) -> tuple[object, ...]:
         return self.alpha, self.solver, self.update, self.sweeps, id(self.comm)
 
+    def _is_as_left(self) -> bool:
+        """Whether the statistics of earlier batches still belong to these settings and atoms."""
+        if not hasattr(self, "_learner"):
+            return False
+        _, settings, atoms = self._learner
+        return settings == self._learning_settings() and np.array_equal(atoms, self.components_)
+
     @uses_library
     def partial_fit(self, X: ArrayLike, y: object = None) -> DictionaryLearning:
         """Learns from `X` as one batch, on top of what came before. It goes on from any `components_` that you set.
@@ -163,10 +170,11 @@ class DictionaryLearning(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         """
         team, has_atoms = team_of(self.comm), hasattr(self, "components_")
         signals = self._signals(team, X, must_match=has_atoms)
-        learner, settings, atoms = getattr(self, "_learner", (None, None, None))
         if not has_atoms:
             learner = self._create(team, self.n_components, signals.shape[1], self._seed(team))
-        elif settings != self._learning_settings() or not np.array_equal(atoms, self.components_):
+        elif self._is_as_left():
+            learner = self._learner[0]
+        else:
             learner = self._from_components(team, self._seed(team))
         own = signals[team.share(len(signals))]
         c.striate_dictionary_update(learner, own.ctypes, len(own), None)

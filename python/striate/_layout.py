@@ -10,22 +10,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._calls import Handle
-from ._library import FloatArray
+from ._library import FloatArray, c, c_count
 from ._team import Team
 
 
-def real_array(values: ArrayLike, what: str) -> FloatArray:
-    """Contiguous and aligned doubles. NumPy alone would drop a mask or an imaginary part."""
+def plain_array(values: object, what: str) -> np.ndarray:
+    """NumPy alone would drop a mask."""
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise ValueError(f"{what} has masked values; fill them in, or leave them out")
+    return np.asarray(values)
+
+
+def _real_numbers(values: ArrayLike, what: str) -> np.ndarray:
     array = plain_array(values, what)
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{what} has the type {array.dtype}; give real numbers")
-    return np.require(array, np.float64, "CA")
+    return array
 
 
-def plain_array(values: object, what: str) -> np.ndarray:
-    if np.ma.is_masked(values):
-        raise ValueError(f"{what} has masked values; fill them in, or leave them out")
-    return np.asarray(values)
+def real_array(values: ArrayLike, what: str) -> FloatArray:
+    """Contiguous and aligned doubles."""
+    return np.require(_real_numbers(values, what), np.float64, ["C", "A"])
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,8 @@ class Layout:
         self._places = [slice(first, end) for first, end in zip([0, *ends], ends)]
         self.size = self.own_size = self.channels * ends[-1]
         self._is_own = None
+        self._vectors: list[Handle] = []  # so that the collector never destroys one that is about to come back
+        self._spare_vectors: list[Handle] = []
         if team.size > 1:
             self._is_own = np.zeros(self.size, dtype=bool)
             for band, is_own in zip(bands, self.split(self._is_own).values()):
@@ -63,7 +70,7 @@ class Layout:
         for name, view in self.split(whole).items():
             if name not in arrays:
                 raise ValueError(f"{what} lacks '{name}'; it has {', '.join(map(str, arrays))}")
-            array = real_array(arrays[name], f"{what}'s '{name}'")
+            array = _real_numbers(arrays[name], f"{what}'s '{name}'")
             if array.shape != view.shape:
                 raise ValueError(f"{what}'s '{name}' has the shape {array.shape}, and {view.shape} is needed")
             view[...] = array
@@ -80,17 +87,36 @@ class Layout:
         whole[self._is_own] = own
         return self.team.sum(whole)
 
+    def lend_vector(self) -> Handle:
+        """To make a vector takes as long as a small image's other overheads together, so they are used again."""
+        if self._spare_vectors:
+            return self._spare_vectors.pop()
+        vector = Handle("host_vector_destroy")
+        c.host_vector_create(self.team.anchor, self.own_size, c_count(self.size, "values"), vector.out)
+        if self.team.size == 1:
+            self._vectors.append(vector)
+        return vector
+
+    def take_back(self, vector: Handle) -> None:
+        """Ranks make a vector together, but may collect their garbage at different times. So they keep no spares."""
+        if self.team.size == 1:
+            self._spare_vectors.append(vector)
+
 
 class Vector:
     """What a C function takes for a `Vec`: the values that it is given, or room for a result."""
 
     def __init__(self, layout: Layout, values: FloatArray | None = None) -> None:
-        self._layout = layout
+        self._layout, self._handle = layout, layout.lend_vector()
+        self._as_parameter_ = self._handle._as_parameter_
         self._own = np.zeros(layout.own_size) if values is None else layout.share(values)
         if self._own.size != layout.own_size:
             raise ValueError(f"there are {self._own.size} values, and {layout.own_size} are needed")
-        self._handle: Handle = layout.team.vector(self._own, layout.size)
-        self._as_parameter_ = self._handle._as_parameter_
+        c.host_vector_place(self._handle, self._own.ctypes.data)
+
+    def __del__(self) -> None:
+        if hasattr(self, "_handle"):
+            self._layout.take_back(self._handle)
 
     def whole(self) -> FloatArray:
         return self._layout.gather(self._own)

@@ -35,6 +35,8 @@ unchecked = _load()
 Index: Any = {4: ctypes.c_int32, 8: ctypes.c_int64}[ctypes.c_int.in_dll(unchecked, "host_index_size").value]
 Comm: Any = {4: ctypes.c_int, 8: ctypes.c_void_p}[ctypes.c_int.in_dll(unchecked, "host_comm_size").value]
 
+_PROTOTYPE = re.compile(r"^STRIATE_API (PetscErrorCode |const char \*)(\w+)\((.*?)\);", re.MULTILINE | re.DOTALL)
+
 _BY_VALUE = {
     "int": ctypes.c_int,
     "double": ctypes.c_double,
@@ -77,10 +79,7 @@ def _check(code: int, function: object, arguments: object) -> int:
 def _declare() -> dict[str, Any]:
     functions = {}
     for header in (FOLDER / "include").rglob("*.h"):
-        prototypes = re.findall(
-            r"^STRIATE_API (PetscErrorCode |const char \*)(\w+)\((.*?)\);", header.read_text(), re.M | re.S
-        )
-        for result, name, declaration in prototypes:
+        for result, name, declaration in _PROTOTYPE.findall(header.read_text()):
             parameters = [] if declaration == "void" else declaration.split(",")
             function = functions[name] = unchecked[name]
             function.argtypes = [ctypes.c_void_p if "*" in p else _BY_VALUE[p.split()[0]] for p in parameters]

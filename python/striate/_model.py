@@ -96,13 +96,14 @@ class Model(ModelCore):
         *,
         tolerance: float = 1e-8,
         max_steps: int | None = None,
-        method: str = "auto",
+        method: str | None = None,
         shape: Sequence[int] | None = None,
     ) -> FloatArray:
         """The light that has this response in the last layer, within `tolerance` of white.
 
-        It raises ValueError if no image can have the response, and RuntimeError if the solve stops short. For a response
-        that is noisy or edited, use `decode`. `shape` is the image's, where a plain dict does not show it.
+        It raises ValueError if no image can have the response, and RuntimeError if the solve stops short. For a
+        noisy or edited response, use `decode`. `method` is as in `striate invert`. `shape` is the image's, where a plain
+        dict does not show it.
 
         >>> model, light = striate.Model("cascade"), striate.read_image("gen:dead-leaves,size=64")
         >>> back = model.invert(model.respond(light, encoding="linear"))
@@ -151,9 +152,10 @@ class Model(ModelCore):
     ) -> FloatArray:
         """The light that best explains a damaged response, from 0 to `brightest`.
 
-        `decoder` is "regularized", the quicker "layerwise", or the regressions "linear" and "kernel". Name the damage as
-        in `degrade`; without it, the first two judge the noise from the response. The other settings are the command's:
-        `prior`, `fit_steps`, `train` (one path), `patches` and `seed`. A regression is kept for the next like call.
+        `decoder` is "regularized", the quicker "layerwise", or the regressions "linear" and "kernel". Name the damage
+        as in `degrade`; without it, the first two make a rough guess at the noise. The other settings are the
+        command's: `prior`, `fit_steps`, `train` (one path), `patches` and `seed`. A regression is kept for the next
+        call with the same settings.
 
         >>> model, light = striate.Model("observer"), striate.read_image("gen:dead-leaves,size=64", grey=True)
         >>> noisy = model.degrade(model.respond(light, encoding="linear"), noise=0.01)
@@ -301,7 +303,7 @@ class Model(ModelCore):
     def jacobian(self, image: Image, *, encoding: str | None = None) -> Jacobian:
         """The derivative of the last layer by the light, as a `scipy.sparse.linalg.LinearOperator` with its transpose.
 
-        Its columns are in the order of `image.ravel()`. Its `flatten` and `unflatten` go between a response and its rows.
+        Its columns are in the order of `image.ravel()`. `flatten` and `unflatten` go between a response and its rows.
 
         >>> model, light = striate.Model("cascade"), striate.read_image("gen:dead-leaves,size=64", grey=True)
         >>> jacobian = model.jacobian(light, encoding="linear")
@@ -325,9 +327,7 @@ def _pooling(kind: str, grid: int, layers: str | Sequence[int] | None) -> dict[s
 
 def _is_one_image(images: object) -> bool:
     """A side has at least 8 pixels, so a last axis of 1 or 3 is the channels."""
-    if not hasattr(images, "__array__") and not hasattr(images, "__array_interface__"):
-        return is_path(images) or not isinstance(images, Iterable)
-    array = images if hasattr(images, "shape") else np.asarray(images)
-    if getattr(array, "dtype", None) is not None and getattr(array.dtype, "kind", "") in ("O", "U"):  # type: ignore[attr-defined]
-        return False
-    return len(array.shape) < 3 or (len(array.shape) == 3 and array.shape[2] <= 4)
+    if is_path(images) or not isinstance(images, Iterable):
+        return True
+    shape: tuple[int, ...] = getattr(images, "shape", ())
+    return len(shape) == 2 or (len(shape) == 3 and shape[2] <= 4)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import math
-import numbers
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -20,13 +19,15 @@ def options(values: Mapping[str, object]) -> Handle:
     handle = Handle("striate_options_destroy")
     c.striate_options_create(handle.out)
     for name, value in values.items():
+        if value is None:
+            continue
         if isinstance(value, (np.ndarray, np.generic)) and value.ndim == 0:
             value = value.item()
-        if isinstance(value, (str, os.PathLike)):
-            c.striate_options_set_text(handle, c_text(name), c_text(value))
-        elif isinstance(value, numbers.Real):
+        if isinstance(value, (int, float)):
             c.striate_options_set(handle, c_text(name), float(value))
-        elif value is not None:
+        elif isinstance(value, (str, os.PathLike)):
+            c.striate_options_set_text(handle, c_text(name), c_text(value))
+        else:
             raise ValueError(f"`{name}` is {value!r}; give one number or a text")
     return handle
 

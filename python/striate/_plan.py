@@ -16,7 +16,9 @@ from ._team import Team
 
 
 def vector_array(vectors: Sequence[Vector | None]) -> ctypes.Array[ctypes.c_void_p]:
-    return (ctypes.c_void_p * len(vectors))(*(vector and vector._as_parameter_ for vector in vectors))
+    return (ctypes.c_void_p * len(vectors))(
+        *(vector._as_parameter_ if vector else ctypes.c_void_p() for vector in vectors)
+    )
 
 
 class Plan:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._library import FloatArray
 
@@ -31,11 +32,11 @@ def image_shape_of(channels: int, rows: int, columns: int) -> tuple[int, ...]:
     return (rows, columns) if channels == 1 else (rows, columns, channels)
 
 
-def guess_image_shape(response: Mapping[str, object]) -> tuple[int, ...]:
+def guess_image_shape(response: Mapping[str, ArrayLike]) -> tuple[int, ...]:
     """Most models have an array of the image's size. For the others, the guess fails on the arrays' shapes."""
     if isinstance(response, Response):
         return response.image_shape
-    shapes = [shape for array in response.values() if len(shape := np.shape(array)) in (3, 4)]  # type: ignore[call-overload]
+    shapes = [shape for array in response.values() if len(shape := np.shape(array)) in (3, 4)]
     if not shapes:
         raise ValueError("the response has no array of [channel, row, column] or [channel, plane, row, column]")
     largest = max(shapes, key=lambda shape: shape[-2] * shape[-1])

@@ -105,7 +105,7 @@ class Run:
     def arrays(self, name: str = "responses", image: int | str | None = None) -> dict[str, np.ndarray]:
         """All arrays of an HDF5 file, with their axes as they are stored: an image is [channel, row, column].
 
-        `image` is a number from 0, an input's name or its folder's, where the run has a file for each of several images.
+        `image` is a number from 0, an input's name or its folder's, where each of several images has its own file.
         """
         import h5py
 

@@ -132,11 +132,11 @@ def register_stage(
 ) -> None:
     """Adds a type of stage, which this process's models may then list among their `stages`.
 
-    `function(x, **parameters)` gives an array of the shape of `x`. That is [channel, row, column] or, after a pyramid or a
-    bank, each band in turn as [channel, plane, row, column]. A parameter is declared by its initial value, or as
+    `function(x, **parameters)` gives an array of the shape of `x`. That is [channel, row, column] or, after a pyramid
+    or a bank, each band in turn as [channel, plane, row, column]. A parameter is declared by its initial value, or as
     (initial, low, high). It comes with a value for each channel, shaped to broadcast against `x`.
 
-    `jacobian(x, change, **parameters)` and `transpose` are the products with the Jacobian at `x` and with its transpose.
+    `jacobian(x, change, **parameters)` and `transpose` multiply by the Jacobian at `x` and by its transpose.
     They bring gradients, synthesis, and an inverse by Newton's method, unless there is an `inverse(y, **parameters)`.
     Registering a name again replaces its functions.
 

@@ -24,13 +24,6 @@ _SETTINGS_ALONE = {
 _has_started = False
 
 
-def mpi_state() -> tuple[bool, bool]:
-    """Whether it has been started, and whether it or PETSc has been ended."""
-    started, ended = ctypes.c_int(), ctypes.c_int()
-    unchecked.host_state(ctypes.byref(started), ctypes.byref(ended))
-    return bool(started), bool(ended)
-
-
 def _environment() -> dict[bytes, bytes]:
     """As C sees it. `os.environ` does not follow what MPI sets."""
     entries = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.CDLL(None), "environ")
@@ -58,13 +51,12 @@ def _joins_launcher() -> bool:
 def start() -> None:
     """What MPI leaves in the environment would mislead any `mpirun` or `striate` that this process runs."""
     global _has_started
-    mpi_started, ended = mpi_state()
-    if ended:
+    if unchecked.host_has_ended():
         raise RuntimeError("MPI or PETSc has been finalized in this process, so Striate can no longer run")
     if _has_started:
         return
     before = _environment()
-    if not mpi_started and not _joins_launcher():
+    if not unchecked.host_has_started() and not _joins_launcher():
         kept = {name: value for name, value in before.items() if not name.startswith(_LAUNCHER_PREFIXES)}
         _set_environment({**kept, **_SETTINGS_ALONE})
     try:

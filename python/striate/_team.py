@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from ._calls import Handle
-from ._library import Comm, FloatArray, c, c_count
+from ._library import Comm, FloatArray, c
 
 
 class Communicator(Protocol):
@@ -29,12 +29,6 @@ class Team:
         rank, size = ctypes.c_int(), ctypes.c_int()
         c.host_vector_ranks(anchor, ctypes.byref(self.comm), ctypes.byref(rank), ctypes.byref(size))
         self.rank, self.size = rank.value, size.value
-
-    def vector(self, own: FloatArray, size: int) -> Handle:
-        """A vector of `size` values, of which this rank's lie in `own`. Nothing is copied."""
-        vector = Handle("host_vector_destroy", needs=own)
-        c.host_vector_create(self.anchor, own.size, c_count(size, "values"), own.ctypes.data, vector.out)
-        return vector
 
     def share(self, count: int) -> slice:
         return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)

@@ -28,7 +28,8 @@ Context = Any
 
 
 def _to_numpy(tensor: torch.Tensor) -> FloatArray:
-    return tensor.detach().to("cpu", torch.float64).contiguous().numpy()
+    """Of a tensor that is on the CPU, in double precision."""
+    return np.ascontiguousarray(tensor.numpy(force=True))
 
 
 def _srgb_to_light(values: torch.Tensor) -> torch.Tensor:
@@ -81,43 +82,49 @@ class _Respond(torch.autograd.Function):
         return _Product.apply(changes[0], _FirstOrderOnly.apply(light), ctx.points, True).reshape(light.shape), None
 
 
-def _distance_with_both_gradients(
-    plan: Plan, reference: FloatArray, test: FloatArray, gradients: list[Vector]
-) -> float:
-    distance = ctypes.c_double()
-    images = Vector(plan.image, reference), Vector(plan.image, test)
-    c.striate_distance_gradients(plan.model, *images, ctypes.byref(distance), *gradients)
-    return distance.value
+def _measure(
+    plan: Plan, references: FloatArray, tests: FloatArray, gradient_count: int
+) -> tuple[list[float], FloatArray]:
+    """Each pair's distance, and no gradient, that by the test, or those by the reference and the test."""
+    distances, gradients = [], np.empty((gradient_count, *tests.shape))
+    for number, test in enumerate(tests):
+        reference, vectors = references[number % len(references)], [Vector(plan.image) for _ in range(gradient_count)]
+        if gradient_count == 2:
+            distance, images = ctypes.c_double(), (Vector(plan.image, reference), Vector(plan.image, test))
+            c.striate_distance_gradients(plan.model, *images, ctypes.byref(distance), *vectors)
+            distances.append(distance.value)
+        else:
+            if number < len(references):
+                held = plan.reference(reference)
+            distances.append(plan.distance(held, test, None, *vectors))
+        for index, vector in enumerate(vectors):
+            gradients[index, number] = vector.whole().reshape(plan.shape)
+    return distances, gradients
 
 
 class _Compare(torch.autograd.Function):
     """The gradients come with the distances, so the graph holds no more than an image for each."""
 
     @staticmethod
-    def forward(ctx: Context, references: torch.Tensor, tests: torch.Tensor, plan: Plan) -> torch.Tensor:
-        by_reference, by_test = ctx.needs_input_grad[:2]
-        gradients = np.zeros((by_reference + (by_reference or by_test), *tests.shape))
-        first, distances, held = _to_numpy(references), [], None
-        for number, test in enumerate(_to_numpy(tests)):
-            vectors = [Vector(plan.image) for _ in gradients]
-            if by_reference:
-                distances.append(_distance_with_both_gradients(plan, first[number % len(first)], test, vectors))
-            else:
-                if held is None or len(first) > 1:
-                    held = plan.reference(first[number])
-                distances.append(plan.distance(held, test, None, vectors[0] if by_test else None))
-            for gradient, vector in zip(gradients, vectors):
-                gradient[number] = vector.whole().reshape(plan.shape)
-        ctx.save_for_backward(references, tests, torch.from_numpy(gradients))
-        return torch.tensor(distances, dtype=torch.float64)
+    def forward(
+        ctx: Context, references: torch.Tensor, tests: torch.Tensor, plan: Plan, reduction: str
+    ) -> torch.Tensor:
+        gradient_count = 2 if ctx.needs_input_grad[0] else int(ctx.needs_input_grad[1])
+        distances, gradients = _measure(plan, _to_numpy(references), _to_numpy(tests), gradient_count)
+        if reduction == "mean":
+            distances = [distance / len(tests) for distance in distances]
+            gradients /= len(tests)
+        ctx.save_for_backward(references, tests, *map(torch.from_numpy, gradients))
+        return torch.from_numpy(np.array(distances if reduction == "none" else sum(distances)))
 
     @staticmethod
     def backward(ctx: Context, *changes: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        references, tests, gradients = ctx.saved_tensors
-        weights = changes[0] + _FirstOrderOnly.apply(references) + _FirstOrderOnly.apply(tests)
-        scaled = gradients * weights.reshape(-1, 1, 1, 1)
-        by_reference = scaled[0].sum_to_size(references.shape) if ctx.needs_input_grad[0] else None
-        return by_reference, scaled[-1] if ctx.needs_input_grad[1] else None, None
+        references, tests, *gradients = ctx.saved_tensors
+        weights = changes[0].reshape(-1, 1, 1, 1)
+        if torch.is_grad_enabled():
+            weights = weights + _FirstOrderOnly.apply(references) + _FirstOrderOnly.apply(tests)
+        by_reference = (weights * gradients[0]).sum_to_size(references.shape) if ctx.needs_input_grad[0] else None
+        return by_reference, weights * gradients[-1] if ctx.needs_input_grad[1] else None, None, None
 
 
 class _OnModel(torch.nn.Module):
@@ -144,7 +151,7 @@ class _OnModel(torch.nn.Module):
             raise ValueError(f"the model takes grey images, so give {what} one channel")
         if self.model._facts["absolute"] and self.encoding != "linear":
             raise ValueError('the display is absolute, so give images in cd/m2, with encoding="linear"')
-        light = images.cpu().double()
+        light = images.to("cpu", torch.float64)
         if self.encoding == "srgb":
             light = _srgb_to_light(light)
         self.model._check_level(self.model._team.same(lambda: _to_numpy(light)), what)
@@ -219,9 +226,5 @@ class Distance(_OnModel):
         first, second = self._light(references, "the references"), self._light(tests, "the tests")
         if first.shape[1:] != second.shape[1:] or len(first) not in (1, len(second)):
             raise ValueError(f"the references have the shape {tuple(first.shape)}, and the tests {tuple(second.shape)}")
-        distances = _Compare.apply(first, second, self.model._plan(tuple(second.shape[1:])))
-        if self.reduction == "mean":
-            distances = distances.mean()
-        elif self.reduction == "sum":
-            distances = distances.sum()
+        distances = _Compare.apply(first, second, self.model._plan(tuple(second.shape[1:])), self.reduction)
         return distances.to(tests.device, tests.dtype)

@@ -66,10 +66,13 @@ PetscErrorCode striate_invert_with(striate_model *m, Vec response, const striate
     PetscCall(call_options_read(options, __func__, table, value));
     PetscCall(invert_check_vectors(m, response, image));
 
-    /* A dense solve has to fit on the rank that has the least. */
-    double negated_room = -memory_available();
-    PetscCall(comm_max(m->comm, &negated_room, 1));
+    /* A dense solve has to fit on the rank that has the least. The automatic choice is never one. */
     const char *method = value[METHOD].given ? value[METHOD].text : "auto";
+    double negated_room = -INFINITY;
+    if (strcmp(method, "auto") != 0) {
+        negated_room = -memory_available();
+        PetscCall(comm_max(m->comm, &negated_room, 1));
+    }
     PetscCall(invert_plan(m, method, value[TOLERANCE].number, -negated_room, &plan));
     plan.max_steps = (int)value[MAX_STEPS].number;
     return invert_copy(m, &plan, call_options_monitor(options), response, image, outcome);
