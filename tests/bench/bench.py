@@ -15,12 +15,14 @@ import geometry_rows
 import hmax_rows
 import information_rows
 import population_rows
+import python_rows
 import quality_rows
 import sparse_rows
 
 ROWS = {
     **cascade_rows.ROWS,
     **quality_rows.ROWS,
+    **python_rows.ROWS,
     **geometry_rows.ROWS,
     **information_rows.ROWS,
     **dataset_rows.ROWS,

@@ -68,7 +68,8 @@ def test_it_lives_beside_petsc4py_mpi4py_and_h5py(tmp_path, first, ranks):
         model = striate.Model(ppd=30, comm=MPI.COMM_WORLD)
         model.save("model.h5")
         with h5py.File("model.h5", "r", locking=False) as file:
-            found = MPI.COMM_WORLD.gather((int(file.attrs["format"]), striate.Model("model.h5").get("ppd"), vector.sum()))
+            version = int(file.attrs["format"])
+        found = MPI.COMM_WORLD.gather((version, striate.Model("model.h5").get("ppd"), vector.sum()))
         if found:
             print(found)
     """

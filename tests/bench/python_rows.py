@@ -1,0 +1,165 @@
+"""The Python package: beside ColorVideoVDP, beside the C library, over many calls, and under plenoptic."""
+
+import contextlib
+import gc
+import json
+import os
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from measure import BUILD, FOLDER, agree, best_of, row
+from PIL import Image
+
+import striate
+
+
+def pair(size: str) -> tuple[np.ndarray, np.ndarray]:
+    """A generated scene in 8 bits, and its JPEG."""
+    paths = FOLDER / "reference.png", FOLDER / "test.jpg"
+    striate.write_image(paths[0], f"gen:dead-leaves,size={size}", bits=8)
+    Image.open(paths[0]).save(paths[1], quality=30)
+    Image.open(paths[1]).save(FOLDER / "test.png")
+    return np.array(Image.open(paths[0])), np.array(Image.open(paths[1]))
+
+
+def alternately(rounds: int, *sides: Callable[[], object]) -> list[float]:
+    """Each side's least time. The first round also makes the plans."""
+    return np.min([[best_of(1, side)[0] for side in sides] for _ in range(rounds)], axis=0).tolist()
+
+
+def beside_cvvdp() -> None:
+    """Both sides take the same tensors of sRGB values, and compute both responses each time."""
+    import plenoptic
+    import pycvvdp
+    import torch
+
+    pixels = pair("768x512")
+    reference, test = (torch.tensor(image).permute(2, 0, 1)[None] / 255 for image in pixels)
+    model = striate.Model("observer", display="monitor")
+    ours = striate.torch.Distance(model, encoding="srgb")
+    theirs = pycvvdp.cvvdp(display_name="standard_fhd", device=torch.device("cpu"), quiet=True)
+    agree(abs(float(ours(reference, test)) / model.distance(*pixels) - 1), 1e-5, "the module and the model")
+    with torch.no_grad():
+        mine, peer, from_arrays, nlpd = alternately(
+            7,
+            lambda: ours(reference, test),
+            lambda: theirs.predict(test, reference, dim_order="BCHW"),
+            lambda: model.distance(*pixels),
+            lambda: plenoptic.metric.nlpd(reference, test),
+        )
+    detail = f"{mine:.3g} s in double, against {peer:.3g} s in single; from uint8 arrays {from_arrays:.3g} s"
+    row("observer distance, 768 x 512, over cvvdp", peer / mine, "times", 5, round(max(5.1, peer / nlpd), 1), detail)
+    mine, peer = alternately(
+        7,
+        lambda: ours(reference, test.clone().requires_grad_()).backward(),
+        lambda: theirs.loss(test.clone().requires_grad_(), reference, dim_order="BCHW").backward(),
+    )
+    row("that with its gradient, over cvvdp's loss", peer / mine, "times", 5, 15, f"{mine:.3g} s against {peer:.3g} s")
+
+
+def calls() -> None:
+    """Python's time includes turning 8-bit pixels into light, which C's does not. The loss finds its gradient."""
+    import torch
+
+    warnings.filterwarnings("ignore", "an image of this size")
+    (reference, test), model = pair("32"), striate.Model("observer")
+    response, loss = model.respond(reference), striate.torch.Distance(model, encoding="linear")
+    tensors = [torch.tensor(striate.to_light(image)).permute(2, 0, 1)[None].contiguous() for image in (reference, test)]
+    tensors[1].requires_grad_()
+    in_python = {
+        "respond": lambda: model.respond(reference),
+        "distance": lambda: model.distance(reference, test),
+        "invert": lambda: model.invert(response),
+        "loss": lambda: loss(*tensors),
+    }
+    command = [BUILD / "tests/time_calls", "observer", FOLDER / "reference.png", FOLDER / "test.png"]
+    rounds = [
+        (
+            json.loads(subprocess.check_output(command)),
+            {name: best_of(300, call)[0] for name, call in in_python.items()},
+        )
+        for _ in range(4)
+    ]
+    agree(abs(rounds[0][0]["value"] - model.distance(reference, test)), 1e-12, "the distances")
+    for name in in_python:
+        in_c, whole = (1e3 * min(times[side][name] for times in rounds) for side in (0, 1))
+        row(f"what Python adds to {name}, 32 x 32", whole - in_c, "ms", 0.2, 0.05, f"{whole:.3g} ms; C {in_c:.3g} ms")
+    both, plain = alternately(
+        1000, lambda: loss(*tensors).backward(), lambda: (tensors[0] * tensors[1]).sum().backward()
+    )
+    print(f"  the loss and its backward pass take {1e3 * both:.3g} ms, and those of a dot product {1e3 * plain:.2g} ms")
+
+
+def resident_megabytes() -> float:
+    gc.collect()
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
+
+
+def mixed_calls() -> list[Callable[[], object]]:
+    """Every kind of call, and as many that fail."""
+    import torch
+
+    (image, test), rng = pair("16"), np.random.default_rng(0)
+    model, cascade, samples = striate.Model("observer"), striate.Model("cascade"), rng.laplace(size=(200, 4))
+    response, loss = cascade.respond(image), striate.torch.Distance(model, encoding="srgb")
+    batch, spoiled = torch.rand(2, 3, 16, 16, requires_grad=True), np.full((16, 16), np.nan)
+    striate.register_stage("failing", lambda x: 1 / 0)
+    return [
+        lambda: model.respond(image),
+        lambda: model.respond(image[: rng.integers(8, 17), : rng.integers(8, 17)]),
+        lambda: model.compare(image, test, gradient=True),
+        lambda: model.features(image, grid=2),
+        lambda: model.jacobian(image) @ image.ravel(),
+        lambda: cascade.invert(response),
+        lambda: cascade.decode(cascade.degrade(response, noise=0.01), noise=0.01, fit_steps=2, seed=rng.integers(2)),
+        lambda: striate.Model("observer", ppd=40).distance(image, test),
+        lambda: striate.eigendistortions(model, image, max_steps=2),
+        lambda: striate.mad(cascade, image, against=model, max_steps=1),
+        lambda: striate.metamer(model, image, pool=8, max_steps=1),
+        lambda: striate.mutual_information(samples[:, 0], samples[:, 1]),
+        lambda: striate.DictionaryLearning(4, n_batches=2, batch_size=50).fit(samples).transform(samples),
+        lambda: striate.read_image(FOLDER / "test.jpg"),
+        lambda: loss(batch.flip(0), batch).backward(),
+        lambda: model.respond(spoiled, encoding="linear"),
+        lambda: model.distance(image, -test.astype(float), encoding="linear"),
+        lambda: model.respond(image[:4]),
+        lambda: model.set(ppd=-1),
+        lambda: cascade.visibility(image, test),
+        lambda: cascade.invert(response, max_steps=1),
+        lambda: cascade.invert({name: 1e6 * array for name, array in response.items()}),
+        lambda: cascade.decode(response, decoder="linear", train="absent"),
+        lambda: striate.Model(stages=[{"type": "absent"}]),
+        lambda: striate.Model(stages=[{"type": "failing"}]).respond(image),
+        lambda: striate.Model(stages=[{"type": "power"}, {"type": "failing"}]).jacobian(image),
+        lambda: striate.metamer(model, np.zeros((16, 16), np.uint8), fixation=(99, 0)),
+        lambda: striate.entropy(samples[:3]),
+        lambda: striate.DictionaryLearning(4, alpha=1e6, batch_size=50).fit(samples),
+        lambda: striate.read_image(__file__),
+    ]
+
+
+def growth() -> None:
+    """The first calls fill the caches, and are left out."""
+    work, sizes, failures = mixed_calls(), [], 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for count in (1500, 10000):
+            failures = count
+            for number in range(count):
+                with contextlib.suppress(ValueError, RuntimeError, ZeroDivisionError):
+                    work[number % len(work)]()
+                    failures -= 1
+            sizes.append(resident_megabytes())
+    row("growth over 10,000 calls", sizes[1] - sizes[0], "MB", 1, 0.1, f"{failures} failed; from {sizes[0]:.0f} MB")
+
+
+def under_plenoptic() -> None:
+    """Its PyTorch is too large a download for the tests, so its example is run here."""
+    subprocess.run([sys.executable, "-B", BUILD.parent / "examples/with_plenoptic.py", FOLDER], check=True)
+
+
+ROWS = {"cvvdp": beside_cvvdp, "calls": calls, "growth": growth, "plenoptic": under_plenoptic}
