@@ -102,8 +102,8 @@ class Model(ModelCore):
         """The light that has this response in the last layer, within `tolerance` of white.
 
         It raises ValueError if no image can have the response, and RuntimeError if the solve stops short. For a
-        noisy or edited response, use `decode`. `method` is as in `striate invert`. `shape` is the image's, where a plain
-        dict does not show it.
+        noisy or edited response, use `decode`. `method` is as in `striate invert`. `shape` is the image's, where a
+        plain dict does not show it.
 
         >>> model, light = striate.Model("cascade"), striate.read_image("gen:dead-leaves,size=64")
         >>> back = model.invert(model.respond(light, encoding="linear"))
