@@ -63,8 +63,8 @@ foreach(script ${scripts})
 endforeach()
 
 # A search takes thousands of collective steps, and a rank that has to share its core makes all wait at each.
-set_tests_properties(cli/test_decoders.py cli/test_mad.py cli/test_metamer.py python/test_process.py
-                     PROPERTIES PROCESSORS 2)
+set_tests_properties(cli/test_decoders.py cli/test_mad.py cli/test_metamer.py python/test_pip.py
+                     python/test_process.py PROPERTIES PROCESSORS 2)
 
 file(GLOB bench_sources CONFIGURE_DEPENDS bench/*.c)
 foreach(source ${bench_sources})
