@@ -17,6 +17,7 @@ except ImportError as error:
     raise ImportError("striate.torch needs PyTorch; run `pip install torch`") from error
 
 from ._calls import uses_library, warn
+from ._images import to_light
 from ._layout import Vector
 from ._library import FloatArray, c
 from ._model import Model
@@ -32,10 +33,20 @@ def _to_numpy(tensor: torch.Tensor) -> FloatArray:
     return np.ascontiguousarray(tensor.numpy(force=True))
 
 
-def _srgb_to_light(values: torch.Tensor) -> torch.Tensor:
-    """As in the library, a negative value keeps its sign."""
-    size = values.abs()
-    return torch.where(size <= 0.04045, values / 12.92, values.sign() * ((size + 0.055) / 1.055) ** 2.4)
+class _SrgbToLight(torch.autograd.Function):
+    """The library's curve is several times as quick as one made of PyTorch's operations."""
+
+    @staticmethod
+    def forward(ctx: Context, values: torch.Tensor) -> torch.Tensor:
+        light = torch.from_numpy(to_light(values.numpy(force=True), "srgb"))
+        ctx.save_for_backward(values, light)
+        return light
+
+    @staticmethod
+    def backward(ctx: Context, *changes: torch.Tensor) -> torch.Tensor:
+        values, light = ctx.saved_tensors
+        size = values.abs()
+        return changes[0] * torch.where(size <= 0.04045, 1 / 12.92, 2.4 * light.abs() / (size + 0.055))
 
 
 class _FirstOrderOnly(torch.autograd.Function):
@@ -153,7 +164,7 @@ class _OnModel(torch.nn.Module):
             raise ValueError('the display is absolute, so give images in cd/m2, with encoding="linear"')
         light = images.to("cpu", torch.float64)
         if self.encoding == "srgb":
-            light = _srgb_to_light(light)
+            light = _SrgbToLight.apply(light)
         self.model._check_level(self.model._team.same(lambda: _to_numpy(light)), what)
         if self.model._clips_negative:
             light = light.clamp(min=0)
