@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
 import numbers
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,16 @@ def _atoms_of(dictionary: Handle) -> FloatArray:
     atoms = np.empty((count.value, dimension.value))
     ctypes.memmove(atoms.ctypes.data, values, atoms.nbytes)
     return atoms
+
+
+@contextlib.contextmanager
+def _errors_in_alpha() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        if "beta" not in str(error):
+            raise
+        raise ValueError(f"{error}. Here, `alpha` is half of beta") from None
 
 
 class DictionaryLearning(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -137,7 +149,7 @@ class DictionaryLearning(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         signals = self._signals(team, X, must_match=False)
         learner, outcome = self._create(team, self.n_components, signals.shape[1], self._seed(team)), Outcome()
         settings = {"batch": self.batch_size, "batches": self.n_batches, "hold_out": self.hold_out}
-        with watched(settings, self.progress and team.rank == 0) as watching:
+        with _errors_in_alpha(), watched(settings, self.progress and team.rank == 0) as watching:
             c.striate_dictionary_fit(learner, signals.ctypes, len(signals), watching, ctypes.byref(outcome))
         if outcome.reason == INTERRUPTED:
             raise KeyboardInterrupt
@@ -177,7 +189,8 @@ class DictionaryLearning(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         else:
             learner = self._from_components(team, self._seed(team))
         own = signals[team.share(len(signals))]
-        c.striate_dictionary_update(learner, own.ctypes, len(own), None)
+        with _errors_in_alpha():
+            c.striate_dictionary_update(learner, own.ctypes, len(own), None)
         self._keep(learner, getattr(self, "n_steps_", 0) + 1)
         return self
 

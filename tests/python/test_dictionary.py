@@ -45,6 +45,13 @@ def test_codes_are_scikit_learn_s_at_the_same_alpha(planted):
     assert np.abs(learner.transform(signals[:1100]) - expected).max() < 1e-8
 
 
+def test_an_alpha_that_leaves_no_code_is_named(planted):
+    learner = DictionaryLearning(10, alpha=1000)
+    for learn in (learner.fit, learner.partial_fit):
+        with pytest.raises(ValueError, match="every code is zero.*`alpha`"):
+            learn(planted[2])
+
+
 def test_a_copy_or_a_change_goes_on_from_the_atoms(planted):
     learner = DictionaryLearning(10, alpha=0.1, n_batches=20).fit(planted[2])
     copied, before = pickle.loads(pickle.dumps(learner)), learner.components_
