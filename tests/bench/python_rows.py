@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -37,6 +38,7 @@ def beside_cvvdp() -> None:
     import pycvvdp
     import torch
 
+    warnings.filterwarnings("ignore", "NLPD was designed")
     pixels = pair("768x512")
     reference, test = (torch.tensor(image).permute(2, 0, 1)[None] / 255 for image in pixels)
     model = striate.Model("observer", display="monitor")
@@ -115,7 +117,8 @@ def mixed_calls() -> list[Callable[[], object]]:
         lambda: model.features(image, grid=2),
         lambda: model.jacobian(image) @ image.ravel(),
         lambda: cascade.invert(response),
-        lambda: cascade.decode(cascade.degrade(response, noise=0.01), noise=0.01, fit_steps=2, seed=rng.integers(2)),
+        lambda: cascade.decode(cascade.degrade(response, noise=0.01), noise=0.01, fit_steps=2),
+        lambda: model.decode(model.respond(image), decoder="layerwise", noise=rng.random()),
         lambda: striate.Model("observer", ppd=40).distance(image, test),
         lambda: striate.eigendistortions(model, image, max_steps=2),
         lambda: striate.mad(cascade, image, against=model, max_steps=1),
@@ -142,8 +145,8 @@ def mixed_calls() -> list[Callable[[], object]]:
     ]
 
 
-def growth() -> None:
-    """The first calls fill the caches, and are left out."""
+def sizes_over_calls() -> tuple[list[float], int]:
+    """After the first calls, which fill the caches, and after 10,000 more; and how many of those failed."""
     work, sizes, failures = mixed_calls(), [], 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -154,6 +157,13 @@ def growth() -> None:
                     work[number % len(work)]()
                     failures -= 1
             sizes.append(resident_megabytes())
+    return sizes, failures
+
+
+def growth() -> None:
+    """In a new process, since memory that other rows have freed would hide it."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        sizes, failures = pool.apply(sizes_over_calls)
     row("growth over 10,000 calls", sizes[1] - sizes[0], "MB", 1, 0.1, f"{failures} failed; from {sizes[0]:.0f} MB")
 
 
