@@ -1,7 +1,7 @@
 """Improves a picture for a screen that cannot show it, by descending the observer's distance.
 
 The screen's black is lifted by glare, and its white is dim. Squeezing all tones into that range loses contrast, and
-clipping them loses the shadows and the highlights. The descent finds the picture within the range that looks nearest.
+clipping them loses the shadows and the highlights. The descent gives back local contrast within the range.
 
 usage: python descend_distance.py IMAGE OUT.png [STEPS]
 """
@@ -22,18 +22,19 @@ def main(source: str, out: str, steps: str = "60") -> None:
     loss = striate.torch.Distance(striate.Model("observer"), encoding="srgb")
 
     squeezed, clipped = BLACK + (WHITE - BLACK) * original, original.clamp(BLACK, WHITE)
-    image = squeezed.clone().requires_grad_()
-    optimizer = torch.optim.Adam([image], lr=0.01)
+
+    # One offset serves all three channels. Free to change the colours too, the descent draws coloured halos.
+    offset = torch.zeros_like(original[:, :1], requires_grad=True)
+    optimizer = torch.optim.Adam([offset], lr=0.005)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, int(steps))
     for _ in range(int(steps)):
         optimizer.zero_grad()
-        loss(original, image).backward()
+        loss(original, (squeezed + offset).clamp(BLACK, WHITE)).backward()
         optimizer.step()
         schedule.step()
-        with torch.no_grad():
-            image.clamp_(BLACK, WHITE)
+    descended = (squeezed + offset.detach()).clamp(BLACK, WHITE)
 
-    shown = {"original": original, "squeezed": squeezed, "clipped": clipped, "descended": image.detach()}
+    shown = {"original": original, "squeezed": squeezed, "clipped": clipped, "descended": descended}
     for name, each in shown.items():
         print(f"{name:10} {float(loss(original, each)):.3f}")
     side_by_side = torch.cat(list(shown.values()), dim=3)[0].permute(1, 2, 0)
