@@ -71,7 +71,7 @@ class Model(ModelCore):
         ['layer1', 'layer2', 'layer3']
         """
         plan, light = self._take(image, encoding)
-        return Response(plan.respond_by_layer(light), image_shape_of(*plan.shape))
+        return Response(plan.respond_by_layer(light), image_shape_of(*plan.shape), max(1.0, float(light.max())))
 
     def _take_response(self, response: Mapping[str, ArrayLike], shape: Sequence[int] | None) -> tuple[Plan, Vector]:
         if not isinstance(response, Mapping):
@@ -89,6 +89,13 @@ class Model(ModelCore):
             raise ValueError(f"{error}. The image was taken to be {shape}; if it was not, give its `shape`") from None
         return plan, Vector(plan.response, values)
 
+    def _brightest(self, response: Mapping[str, ArrayLike], given: float | None = None) -> float:
+        if given is not None:
+            return given
+        if isinstance(response, Response):
+            return response.brightest
+        return math.inf if self._facts["absolute"] else 1
+
     @uses_library
     def invert(
         self,
@@ -97,13 +104,14 @@ class Model(ModelCore):
         tolerance: float = 1e-8,
         max_steps: int | None = None,
         method: str | None = None,
+        brightest: float | None = None,
         shape: Sequence[int] | None = None,
     ) -> FloatArray:
         """The light that has this response in the last layer, within `tolerance` of white.
 
-        It raises ValueError if no image can have the response, and RuntimeError if the solve stops short. For a
-        noisy or edited response, use `decode`. `method` is as in `striate invert`. `shape` is the image's, where a
-        plain dict does not show it.
+        It raises ValueError if no image can have the response, or only one far beyond the `brightest` light, and
+        RuntimeError if the solve stops short. For a noisy or edited response, use `decode`. `method` is as in
+        `striate invert`. A plain dict may need the image's `shape`, and its `brightest` if that is above white.
 
         >>> model, light = striate.Model("cascade"), striate.read_image("gen:dead-leaves,size=64")
         >>> back = model.invert(model.respond(light, encoding="linear"))
@@ -113,6 +121,7 @@ class Model(ModelCore):
         plan, values = self._take_response(response, shape)
         image, outcome = Vector(plan.image), Outcome()
         settings = {"tolerance": tolerance, "max_steps": max_steps, "method": method}
+        settings["brightest"] = _unless_infinite(self._brightest(response, brightest))
         with watched(settings, self._shows_progress) as watching:
             c.striate_invert_with(plan.model, values, watching, image, ctypes.byref(outcome))
         if outcome.reason == INTERRUPTED:
@@ -138,7 +147,7 @@ class Model(ModelCore):
         """
         plan, values = self._take_response(response, shape)
         c.striate_degrade(plan.model, options({**damage, "seed": seed}), values)
-        return Response(plan.response.split(values.whole()), image_shape_of(*plan.shape))
+        return Response(plan.response.split(values.whole()), image_shape_of(*plan.shape), self._brightest(response))
 
     @uses_library
     def decode(
@@ -146,11 +155,11 @@ class Model(ModelCore):
         response: Mapping[str, ArrayLike],
         *,
         decoder: str = "regularized",
-        brightest: float = 1,
+        brightest: float | None = None,
         shape: Sequence[int] | None = None,
         **settings: float | Path,
     ) -> FloatArray:
-        """The light that best explains a damaged response, from 0 to `brightest`.
+        """The light that best explains a damaged response, from 0 to `brightest`, which is as in `invert`.
 
         `decoder` is "regularized", the quicker "layerwise", or the regressions "linear" and "kernel". Name the damage
         as in `degrade`; without it, the first two make a rough guess at the noise. The other settings are the
@@ -170,7 +179,8 @@ class Model(ModelCore):
             c.striate_decoder_create(plan.model, options(choices), handle.out)
             plan.decoder = key, handle
         image, table = Vector(plan.image), Table()
-        with watched({"brightest": brightest}, self._shows_progress) as watching:
+        limit = _unless_infinite(self._brightest(response, brightest))
+        with watched({"brightest": limit}, self._shows_progress) as watching:
             c.striate_decode(plan.decoder[1], values, watching, image, table.out)
         (report,) = table.rows()
         check_not_interrupted(report)
@@ -219,7 +229,7 @@ class Model(ModelCore):
     ) -> FloatArray:
         """Each plane's "energy", "mean" or "max" in `grid` x `grid` cells, for the last layer or for those listed.
 
-        One image gives a vector. A list of images, or a stack with the images on its first axis, gives a row for each.
+        One image gives a vector. A list, or an array with the images on its first axis, gives a row for each.
 
         >>> stack = np.random.default_rng(0).integers(0, 256, (5, 64, 64, 3), np.uint8)
         >>> striate.Model("cascade").features(stack, grid=2, layers=[1, 2]).shape
@@ -319,6 +329,15 @@ class Model(ModelCore):
         return Jacobian(linearization)
 
 
+def check_model(model: object, name: str = "model") -> None:
+    if not isinstance(model, Model):
+        raise ValueError(f'`{name}` is {model!r}; give a model, such as striate.Model("observer")')
+
+
+def _unless_infinite(limit: float) -> float | None:
+    return None if limit == math.inf else limit
+
+
 def _pooling(kind: str, grid: int, layers: str | Sequence[int] | None) -> dict[str, object]:
     if layers is not None and not isinstance(layers, str):
         layers = ",".join(map(str, np.atleast_1d(layers)))
@@ -330,4 +349,6 @@ def _is_one_image(images: object) -> bool:
     if is_path(images) or not isinstance(images, Iterable):
         return True
     shape: tuple[int, ...] = getattr(images, "shape", ())
+    if isinstance(images, (list, tuple)) and images and isinstance(images[0], (list, tuple)):
+        shape = (len(images), *np.shape(images[0]))
     return len(shape) == 2 or (len(shape) == 3 and shape[2] <= 4)

@@ -13,19 +13,19 @@ from ._library import FloatArray
 class Response(dict[str, FloatArray]):
     """A dict of arrays with the names and the axes of `responses.h5`: [channel, plane, row, column], or without planes.
 
-    It also knows the `image_shape` that it came from.
+    It also knows its image's `image_shape`, and its `brightest` light: white, or more if the image went beyond that.
 
     >>> response = striate.Model("cascade").respond("gen:dead-leaves,size=64")
     >>> response["layer1"].shape, response["layer4/scale1"].shape, response.image_shape
     ((3, 64, 64), (3, 4, 64, 64), (64, 64, 3))
     """
 
-    def __init__(self, arrays: Mapping[str, FloatArray], image_shape: tuple[int, ...]) -> None:
+    def __init__(self, arrays: Mapping[str, FloatArray], image_shape: tuple[int, ...], brightest: float = 1) -> None:
         super().__init__(arrays)
-        self.image_shape = image_shape
+        self.image_shape, self.brightest = image_shape, brightest
 
     def copy(self) -> Response:
-        return Response(self, self.image_shape)
+        return Response(self, self.image_shape, self.brightest)
 
 
 def image_shape_of(channels: int, rows: int, columns: int) -> tuple[int, ...]:

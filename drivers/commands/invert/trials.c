@@ -68,21 +68,6 @@ static PetscErrorCode make_response(experiment *e)
     return PETSC_SUCCESS;
 }
 
-/* Near saturation a damaged response may still have an inverse, which is no picture. */
-static PetscErrorCode check_range(experiment *e)
-{
-    const double absurd = 100;
-    double peak;
-    PetscCall(VecMax(e->back, NULL, &peak));
-    if (peak <= absurd * e->brightest)
-        return PETSC_SUCCESS;
-    json_object_set_new(e->row, "outcome", json_string("out of range"));
-    e->failure = string_of(
-        "no displayable image has this response: its exact inverse is up to %.3g times as bright as white",
-        peak);
-    return PETSC_SUCCESS;
-}
-
 static PetscErrorCode decode_exactly(experiment *e)
 {
     task *t = e->task;
@@ -104,7 +89,10 @@ static PetscErrorCode decode_exactly(experiment *e)
         e->failure = invert_explain(t->model, &plan, v);
         return PETSC_SUCCESS;
     }
-    return check_range(e);
+    PetscCall(invert_check_range(e->back, e->brightest, &e->failure));
+    if (e->failure.text[0])
+        json_object_set_new(e->row, "outcome", json_string("out of range"));
+    return PETSC_SUCCESS;
 }
 
 static void note_fit(experiment *e, decoding_result result)

@@ -162,6 +162,19 @@ PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, 
     return VecCopy(state->values, image);
 }
 
+PetscErrorCode invert_check_range(Vec image, double brightest, string *why)
+{
+    const double absurd = 100;
+    double peak;
+    PetscCall(VecMax(image, NULL, &peak));
+    why->text[0] = '\0';
+    if (!(peak <= absurd * brightest))
+        *why = string_of("no displayable image has this response: its exact inverse is up to %.3g times as "
+                         "bright as white",
+                         peak);
+    return PETSC_SUCCESS;
+}
+
 string invert_explain(const model *m, const inverse_plan *plan, const inversion *state)
 {
     const stage *s = &m->stage[state->stage];

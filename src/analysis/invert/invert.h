@@ -44,6 +44,11 @@ PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, 
 PetscErrorCode invert_check_response(const model *m, Vec response);
 PetscErrorCode invert_check_vectors(const model *m, Vec response, Vec image);
 
+/** Near saturation a damaged response may still have an inverse, which is no picture. This says so of one
+ * that far exceeds the `brightest` light that the image can have had, and else leaves `why` empty.
+ * Collective. */
+PetscErrorCode invert_check_range(Vec image, double brightest, string *why);
+
 /** Why it stopped short, as a sentence with a remedy. */
 string invert_explain(const model *m, const inverse_plan *plan, const inversion *state);
 

@@ -56,10 +56,11 @@ PetscErrorCode striate_invert(striate_model *m, Vec response, double tolerance, 
 PetscErrorCode striate_invert_with(striate_model *m, Vec response, const striate_options *options, Vec image,
                                    striate_outcome *outcome)
 {
-    enum { TOLERANCE, MAX_STEPS, METHOD, OPTIONS };
+    enum { TOLERANCE, MAX_STEPS, METHOD, BRIGHTEST, OPTIONS };
     static const call_option table[] = {{"tolerance", CALL_NUMBER, 1e-8, 1e-300, 1, NULL},
                                         {"max_steps", CALL_WHOLE, DEFAULT_MAX_STEPS, 1, 2e9, NULL},
                                         {"method", CALL_TEXT, 0, 0, 0, NULL},
+                                        {"brightest", CALL_NUMBER, NAN, 1, 1e300, NULL},
                                         {0}};
     call_value value[OPTIONS];
     inverse_plan plan;
@@ -75,5 +76,14 @@ PetscErrorCode striate_invert_with(striate_model *m, Vec response, const striate
     }
     PetscCall(invert_plan(m, method, value[TOLERANCE].number, -negated_room, &plan));
     plan.max_steps = (int)value[MAX_STEPS].number;
-    return invert_copy(m, &plan, call_options_monitor(options), response, image, outcome);
+    PetscCall(invert_copy(m, &plan, call_options_monitor(options), response, image, outcome));
+    if (outcome->reason != STRIATE_CONVERGED || !value[BRIGHTEST].given)
+        return PETSC_SUCCESS;
+    string why;
+    PetscCall(invert_check_range(image, value[BRIGHTEST].number, &why));
+    if (why.text[0]) {
+        outcome->reason = STRIATE_NO_IMAGE;
+        error_set_message(why.text);
+    }
+    return PETSC_SUCCESS;
 }

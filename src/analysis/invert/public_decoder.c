@@ -153,7 +153,7 @@ static json_t *describe(const decoding *how, decoding_result result)
 PetscErrorCode striate_decode(striate_decoder *d, Vec response, const striate_options *options, Vec image,
                               striate_table **report)
 {
-    static const call_option table[] = {{"brightest", CALL_NUMBER, 1, 1, 1e300, NULL}, {0}};
+    static const call_option table[] = {{"brightest", CALL_NUMBER, INFINITY, 1, 1e300, NULL}, {0}};
     call_value brightest;
     decoding_result result;
     CHECK_INPUT(d, "the decoder is NULL");

@@ -44,7 +44,7 @@ STRIATE_API PetscErrorCode striate_decoder_destroy(striate_decoder **decoder);
  * Collective.
  *
  * Options:
- * - brightest: the most light that the image can have had (1)
+ * - brightest: the most light that the image can have had, from 1 up (no limit)
  *
  * `report` may be NULL. Its one row has the `outcome`, any `steps`, any `regression_share` that was mixed in,
  * and any `warning`. After "interrupted" or "diverged", `image` holds nothing of use. */

@@ -145,7 +145,9 @@ STRIATE_API PetscErrorCode striate_invert(striate_model *model, Vec response, do
  * Options:
  * - tolerance: the largest error wanted, as a share of white (1e-8)
  * - max_steps: of each solve (100000)
- * - method: "auto" (the default), "paper", or a choice by layer such as "paper+3=series" */
+ * - method: "auto" (the default), "paper", or a choice by layer such as "paper+3=series"
+ * - brightest: the most light that the image can have had. An inverse far beyond it is STRIATE_NO_IMAGE
+ *   (no limit) */
 STRIATE_API PetscErrorCode striate_invert_with(striate_model *model, Vec response,
                                                const striate_options *options, Vec image,
                                                striate_outcome *outcome);
