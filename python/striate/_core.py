@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._calls import Handle, uses_library, warn
-from ._images import Image, Path, has_floats, is_path, light_of
+from ._calls import Handle, uses_library
+from ._images import Image, Path, check_level, has_floats, is_path, light_of
 from ._library import INTERRUPTED, FloatArray, Outcome, c, c_text
 from ._options import Table
 from ._plan import Plan
@@ -206,8 +206,8 @@ class ModelCore:
         return bool(self._grey or self._facts["grey_only"])
 
     def _check_level(self, light: FloatArray, what: str) -> None:
-        if not self._facts["absolute"] and light.sum() > 2 * light.size:
-            warn(f"the mean of {what} is over twice white, which is 1; if the values run to 255, divide them by that")
+        if not self._facts["absolute"]:
+            check_level(light, what)
 
     def _convert(self, image: Image, encoding: str | None, what: str) -> FloatArray:
         if self._facts["absolute"] and not (has_floats(image) and encoding == "linear"):

@@ -86,8 +86,14 @@ def _channels_first(image: object, what: str) -> np.ndarray:
 
 def _read(path: Path, settings: dict[str, object]) -> FloatArray:
     image, light, warning = Handle("striate_image_destroy"), ctypes.c_void_p(), ctypes.c_char_p()
-    channels, rows, columns = ctypes.c_int(), Index(), Index()
+    channels, rows, columns, count = ctypes.c_int(), Index(), Index(), ctypes.c_size_t()
     c.striate_image_read(alone().comm, c_text(path), options(settings), image.out)
+    c.striate_image_stack_size(image, ctypes.byref(count))
+    if count.value > 1 and settings.get("index") is None:
+        raise ValueError(
+            f"{os.fspath(path)} has {count.value} images; take one with read_image(path, index=N), or give all to the "
+            "`striate` command"
+        )
     c.striate_image_size(image, ctypes.byref(channels), ctypes.byref(rows), ctypes.byref(columns))
     c.striate_image_vector(image, ctypes.byref(light))
     values = np.empty((channels.value, rows.value, columns.value))
@@ -105,8 +111,15 @@ def light_of(image: Image, encoding: str | None, what: str) -> FloatArray:
     return _light_of_values(_channels_first(image, what), encoding, what)
 
 
+def check_level(light: FloatArray, what: str) -> None:
+    if light.sum() > 2 * light.size:
+        warn(f"the mean of {what} is over twice white, which is 1; if the values run to 255, divide them by that")
+
+
 @uses_library
-def read_image(path: Path, *, grey: bool | str = False, index: int = 0, **settings: float | str | None) -> FloatArray:
+def read_image(
+    path: Path, *, grey: bool | str = False, index: int | None = None, **settings: float | str | None
+) -> FloatArray:
     """Reads any file that the program reads, with its colour profile, as linear light with white at 1.
 
     `grey` is True for the luminance, or "luma". `index` picks an image from a stack or an archive. The other settings
@@ -119,7 +132,7 @@ def read_image(path: Path, *, grey: bool | str = False, index: int = 0, **settin
     (32, 32)
     """
     for name in ("resize", "crop"):
-        if isinstance(settings.get(name), int):
+        if isinstance(settings.get(name), (int, np.integer)):
             settings[name] = str(settings[name])
     if not isinstance(grey, str):
         grey = "luminance" if grey else "no"
@@ -138,6 +151,8 @@ def write_image(path: Path, image: Image, *, encoding: str | None = None, bits: 
     True
     """
     light = light_of(image, encoding, "the image")
+    if has_floats(image) and encoding != "linear":
+        check_level(light, "the image")
     handle, vector = Handle("striate_image_destroy"), ctypes.c_void_p()
     c.striate_image_create(alone().comm, *light.shape, handle.out)
     c.striate_image_vector(handle, ctypes.byref(vector))

@@ -9,6 +9,7 @@ struct striate_image {
     layout shape;
     Vec light;
     picture source; /* what was assumed in reading it; it has no samples */
+    size_t stack_size;
 };
 
 PetscErrorCode striate_image_create(MPI_Comm comm, int channels, PetscInt rows, PetscInt columns,
@@ -29,6 +30,7 @@ PetscErrorCode striate_image_create(MPI_Comm comm, int channels, PetscInt rows, 
     shape.comm = own;
     PetscCall(memory_allocate(sizeof **image, image));
     (*image)->shape = shape;
+    (*image)->stack_size = 1;
     return layout_vector(&shape, &(*image)->light);
 }
 
@@ -53,6 +55,7 @@ static PetscErrorCode read_listed(MPI_Comm comm, const input_list *list, const c
     PetscCall(image_probe(comm, item, reading, &header));
     PetscCall(striate_image_create(comm, image_channels(&header, reading), (PetscInt)header.rows,
                                    (PetscInt)header.columns, image));
+    (*image)->stack_size = (size_t)list->count;
     return image_read(item, reading, &(*image)->shape, (*image)->light, &(*image)->source);
 }
 
@@ -113,6 +116,14 @@ PetscErrorCode striate_image_rows(const striate_image *image, PetscInt *first, P
         *first = (PetscInt)image->shape.group[0].own.first;
     if (count)
         *count = (PetscInt)image->shape.group[0].own.count;
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode striate_image_stack_size(const striate_image *image, size_t *count)
+{
+    CHECK_RESULT(count);
+    CHECK_INPUT(image, "the image is NULL");
+    *count = image->stack_size;
     return PETSC_SUCCESS;
 }
 

@@ -43,6 +43,10 @@ STRIATE_API PetscErrorCode striate_image_size(const striate_image *image, int *c
                                               PetscInt *columns);
 STRIATE_API PetscErrorCode striate_image_rows(const striate_image *image, PetscInt *first, PetscInt *count);
 
+/** How many images the path has that this one was read from, as a stack or an archive has several. Not
+ * collective. */
+STRIATE_API PetscErrorCode striate_image_stack_size(const striate_image *image, size_t *count);
+
 /** The light, which the caller may change. The image owns the vector. Not collective. */
 STRIATE_API PetscErrorCode striate_image_vector(const striate_image *image, Vec *light);
 
