@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import json
+import math
 import os
 import pathlib
 import re
@@ -36,6 +37,21 @@ def _column(name: str, cells: list[str]) -> np.ndarray:
 def _check_format(path: pathlib.Path, version: int) -> None:
     if version > _FORMAT:
         raise ValueError(f"{path} has format {version}, and this Striate reads up to {_FORMAT}; use a later release")
+
+
+def _brightest_of(source: dict[str, Any]) -> float:
+    """Only plain codes of 8 or 16 bits are known to end at white."""
+    is_plain = source.get("encoding") in ("srgb", "linear") and "colour" not in source
+    return 1 if is_plain and source.get("white") == 2 ** source.get("bits", 0) - 1 else math.inf
+
+
+def _place_among(names: list[str], image: int | str) -> int:
+    if isinstance(image, (str, os.PathLike)):
+        if os.fspath(image) in names:
+            return names.index(os.fspath(image))
+    elif -len(names) <= image < len(names):
+        return int(image)
+    raise ValueError(f"the run has no image {image!r} among its {len(names)}")
 
 
 class Run:
@@ -83,18 +99,15 @@ class Run:
             pairs = [(path.parent.name, path.parent.name) for path in sorted(self.folder.glob("*/result.json"))]
         if image is None and len(pairs) > 1:
             raise ValueError(f"the run has {len(pairs)} images; say which, by its name or its number from 0")
-        if isinstance(image, (str, os.PathLike)):
-            found = [folder for name, folder in pairs if os.fspath(image) in (name, folder)]
-        else:
-            found = [folder for _, folder in pairs[image or 0 :][:1]]
-        if not found and image is not None:
-            raise ValueError(f"the run has no image {image!r} among its {len(pairs)}")
-        return self.folder / found[0] if found else self.folder
+        if image is None and not pairs:
+            return self.folder
+        names, folders = [name for name, _ in pairs], [folder for _, folder in pairs]
+        return self.folder / folders[_place_among(folders if image in folders else names, image or 0)]
 
     def path(self, name: str, image: int | str | None = None) -> pathlib.Path:
         """Where an HDF5 file is, such as "responses", for reading a part of it with h5py. See `arrays`."""
         file = name.removesuffix(".h5") + ".h5"
-        if image is None and (self.folder / file).is_file():
+        if (self.folder / file).is_file():
             return self.folder / file
         folder = self._image_folder(image)
         if not (folder / file).is_file():
@@ -105,27 +118,48 @@ class Run:
     def arrays(self, name: str = "responses", image: int | str | None = None) -> dict[str, np.ndarray]:
         """All arrays of an HDF5 file, with their axes as they are stored: an image is [channel, row, column].
 
-        `image` is a number from 0, an input's name or its folder's, where each of several images has its own file.
+        `image` picks one of several by its number from 0, or by its name. Packed responses come whole without it.
         """
         import h5py
 
-        path, found = self.path(name, image), {}
+        path, datasets = self.path(name, image), {}
 
         def keep(key: str, node: object) -> None:
             if isinstance(node, h5py.Dataset):
-                is_text = h5py.check_string_dtype(node.dtype)
-                found[key] = (node.asstr(errors="surrogateescape") if is_text else node)[...]
+                datasets[key] = node.asstr(errors="surrogateescape") if h5py.check_string_dtype(node.dtype) else node
 
         with h5py.File(path, "r", locking=False) as file:
             _check_format(path, int(file.attrs.get("format", _FORMAT)))
             file.visititems(keep)
-            if file.attrs.get("content") not in ("responses", b"responses"):
-                return found
+            content = os.fsdecode(file.attrs.get("content", ""))
+            if image is not None and content == "packed responses":
+                place = _place_among(list(datasets.pop("images")[...]), image)
+                found = {key: dataset[place] for key, dataset in datasets.items() if key != "labels"}
+            elif image is not None and path.parent == self.folder:
+                raise ValueError(f"{path} is about the whole run; leave out `image`")
+            else:
+                found = {key: dataset[...] for key, dataset in datasets.items()}
+                if content != "responses":
+                    return found
             form = json.loads(file.attrs["image"])
-        return Response(found, image_shape_of(form["channels"], form["rows"], form["columns"]))
+        shape = image_shape_of(form["channels"], form["rows"], form["columns"])
+        return Response(found, shape, _brightest_of(form.get("source", {})))
+
+    def _model_options(self) -> dict[str, Any]:
+        words = [part for word in self.summary.get("arguments", []) for part in re.split("(?<=^--layer)=", word)]
+        layers = [int(float(value)) for word, value in zip(words, words[1:]) if word == "--layer"]
+        return {
+            "layer": layers[-1] if layers else None,
+            "grey": "--grey" in words,
+            "clip_negative": "--clip-negative" in words,
+        }
 
     def model(self, **settings: Any) -> Model:  # noqa: ANN401
-        """The model that the run has trained or fitted, or else the one that it used. `settings` go to `Model`."""
+        """The model that the run has trained or fitted, or else the one that it used.
+
+        It has the run's `--layer`, `--grey` and `--clip-negative`, unless the `settings` for `Model` say otherwise.
+        """
+        settings = {**self._model_options(), **settings}
         for name in ("model.h5", "model.yaml"):
             if (self.folder / name).is_file():
                 return Model(self.folder / name, **settings)

@@ -34,6 +34,16 @@ def test_names_stay_text_and_find_their_arrays(striate, rng):
             call()
 
 
+def test_a_pack_gives_one_image_and_the_model_has_the_run_s_options(striate):
+    images = "gen:dead-leaves,size=16,count=3"
+    run = open_run(striate("respond", images, "--pack", "--layer=2", "--grey").out)
+    model, light = run.model(), read_image(images, index=1)
+    assert run.arrays()["layer2"].shape == (3, 1, 16, 16)
+    for key in (1, run.table()["image"][1]):
+        assert np.allclose(run.arrays(image=key)["layer2"], model.respond(light, encoding="linear")["layer2"])
+    assert np.allclose(model.invert(run.arrays(image=1)), read_image(images, index=1, grey=True))
+
+
 def test_a_failed_run_is_warned_of_and_a_later_format_refused(striate):
     out = striate("invert", "gen:noise,size=16", "--max-steps", 1, code=1).out
     with pytest.warns(UserWarning, match="'failed'"):
