@@ -76,17 +76,23 @@ class _StageType:
 
     def call(self, role: str, stage: int, inputs: list[int], output: int) -> int:
         """After an exception the stage gives zeros, so that the library winds up in order and frees what it holds."""
-        earlier = waiting[:]
+        errors = waiting[:]
         waiting.clear()
         try:
             layout = _layout_of(stage, output)
             arrays = [_read(layout, vector) for vector in inputs]
-            c.host_vector_write(output, np.zeros(layout.own_size).ctypes)
-            if not earlier:
-                c.host_vector_write(output, layout.share(self._apply(role, stage, layout, arrays)).ctypes)
+            result = np.zeros(layout.size)
+            try:
+                if not errors:
+                    result = self._apply(role, stage, layout, arrays)
+            except BaseException as error:
+                errors.append(error)
+            if layout.team.sum(np.array([float(len(errors))]))[0] and not errors:
+                errors.append(RuntimeError(f"the stage {self.name} has failed on another rank"))
+            c.host_vector_write(output, layout.share(result).ctypes)
         except BaseException as error:
-            waiting.append(error)
-        waiting[:0] = earlier
+            errors.append(error)
+        waiting[:0] = errors
         return 0
 
     def callbacks(self) -> dict[str, Any]:

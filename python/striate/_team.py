@@ -43,15 +43,17 @@ class Team:
         """Makes an array, and fails on all ranks unless all have made the same."""
         if self.size == 1:
             return make()
-        marks = np.zeros((self.size, 2))
+        marks = np.zeros((self.size, 3))
         try:
             array = make()
-            marks[self.rank] = 1 + zlib.crc32(repr(array.shape).encode()), array.sum()
+            # Random weights tell a shuffle. A checksum would also tell the rounding of two processors apart.
+            weighted = array.ravel() * np.random.default_rng(0).random(array.size)
+            marks[self.rank] = 1 + zlib.crc32(repr(array.shape).encode()), weighted.sum(), np.abs(weighted).sum()
         finally:
             self.sum(marks)
         if not marks[:, 0].all():
             raise ValueError(f"rank {marks[:, 0].argmin()} was given bad input; give every rank the same whole array")
-        if (marks[:, 0] != marks[0, 0]).any() or not np.allclose(marks[:, 1], marks[0, 1], rtol=1e-9, equal_nan=True):
+        if np.ptp(marks[:, 0]) > 0 or (np.isfinite(marks).all() and np.ptp(marks[:, 1]) > 1e-11 * marks[0, 2]):
             raise ValueError("the ranks were given different arrays; give each the same whole one, or leave out `comm`")
         return array
 

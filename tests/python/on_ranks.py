@@ -50,9 +50,12 @@ spoiled[-1, -1] = np.nan
 for words, given in [
     ("row 18, column 21", spoiled),
     ("has the shape|bad input", None if is_last else image),
-    ("different arrays", image // 2 if is_last else image),
+    ("different arrays", image[::-1] if is_last else image),
 ]:
     with pytest.raises(ValueError, match=words):
         model.respond(given, encoding="srgb")
+striate.register_stage("moody", lambda x: {}["absent"] if is_last else x)
+with pytest.raises(KeyError if is_last else RuntimeError):
+    striate.Model(stages=[{"type": "moody"}], comm=WORLD).respond(image)
 assert model.distance(image, image // 2) == pytest.approx(striate.Model().distance(image, image // 2))
 print("agreed")
