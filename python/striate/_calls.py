@@ -86,9 +86,13 @@ def uses_library(function: Function) -> Function:
 
 
 def _destroy(function: str, pointer: ctypes.c_void_p, needs: object) -> None:
-    with state.lock:
-        if not unchecked.host_has_ended():
-            getattr(unchecked, function)(ctypes.byref(pointer))
+    """Python drops what a finalizer raises, so a Ctrl-C that falls here is kept for the next call."""
+    try:
+        with state.lock:
+            if not unchecked.host_has_ended():
+                getattr(unchecked, function)(ctypes.byref(pointer))
+    except KeyboardInterrupt as error:
+        waiting.append(error)
 
 
 class Handle:
