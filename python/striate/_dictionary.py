@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import check_array, check_random_state
+from sklearn.utils import check_array, check_random_state, validation
 from sklearn.utils.validation import check_is_fitted
 
 from ._calls import Handle, uses_library
@@ -98,10 +98,6 @@ class DictionaryLearning(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         self.progress = progress
 
     @property
-    def n_features_in_(self) -> int:
-        return int(self.components_.shape[1])
-
-    @property
     def _n_features_out(self) -> int:
         return len(self.components_)
 
@@ -110,13 +106,12 @@ class DictionaryLearning(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         return {name: value for name, value in super().__getstate__().items() if name != "_learner"}
 
     def _signals(self, team: Team, X: ArrayLike, *, must_match: bool) -> FloatArray:
-        signals = team.same(lambda: real_array(check_array(X, estimator=self), "X"))
+        # Before scikit-learn 1.6, this function was a method.
+        validate = getattr(validation, "validate_data", None) or BaseEstimator._validate_data
+        signals = team.same(lambda: real_array(validate(self, X, reset=not must_match), "X"))
         c_count(len(signals), "signals")
-        if must_match and signals.shape[1] != self.n_features_in_:
-            raise ValueError(
-                f"X has {signals.shape[1]} features, but DictionaryLearning is expecting {self.n_features_in_} "
-                "features as input"
-            )
+        if must_match and signals.shape[1] != self.components_.shape[1]:
+            raise ValueError(f"X has {signals.shape[1]} features, and the atoms have {self.components_.shape[1]}")
         return signals
 
     def _seed(self, team: Team) -> int:
@@ -138,7 +133,7 @@ class DictionaryLearning(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
 
     def _from_components(self, team: Team, seed: int = 0) -> Handle:
         atoms = real_array(self.components_, "`components_`")
-        handle = self._create(team, len(atoms), self.n_features_in_, seed)
+        handle = self._create(team, len(atoms), atoms.shape[1], seed)
         c.striate_dictionary_set_atoms(handle, atoms.ctypes)
         return handle
 
@@ -245,5 +240,5 @@ class DictionaryLearning(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         c.striate_dictionary_from_model(model._handle, None, dictionary.out)
         atoms = _atoms_of(dictionary)
         loaded = cls(len(atoms), alpha=float(model.get("code.beta")) / 2)
-        loaded.components_ = atoms
+        loaded.components_, loaded.n_features_in_ = atoms, atoms.shape[1]
         return loaded

@@ -70,6 +70,8 @@ def _estimate(
         lengths = [len(block[0][0]) for block in columns]
         if len(set(lengths)) > 1:
             raise ValueError("`x` has {} rows and `y` has {}; give each a row for every sample".format(*lengths))
+        if settings["measure"] == "total-correlation" and len(columns[0]) == 1:
+            raise ValueError("total correlation needs at least two columns; for one, there is `entropy`")
         if len(columns) == 2:
             settings["split"] = len(columns[0])
         are_labels.extend(has_labels for block in columns for _, has_labels in block)

@@ -13,7 +13,7 @@ from ._calls import uses_library, warn
 from ._images import Image
 from ._layout import Vector
 from ._library import FloatArray, c
-from ._model import Model
+from ._model import Model, check_model
 from ._options import Table
 from ._plan import Plan, vector_array
 from ._progress import check_not_interrupted, watched
@@ -93,6 +93,7 @@ def eigendistortions(
     """
     if not 1 <= operator.index(count) <= _MOST_EIGENPAIRS:
         raise ValueError(f"`count` is {count}; give 1 to {_MOST_EIGENPAIRS}")
+    check_model(model)
     plan, light = model._take(image, encoding)
     directions, table = [Vector(plan.image) for _ in range(count)], Table()
     with watched({"tolerance": tolerance, "max_steps": max_steps, "seed": seed}, model._shows_progress) as options:
@@ -133,9 +134,13 @@ def mad(
     >>> round(most.rmse, 4), round(least.rmse, 4), most.distance > 3 * least.distance
     (0.0316, 0.0316, True)
     """
+    check_model(model)
     plan, light = model._take(image, encoding)
     held = None
     if against is not None:
+        check_model(against, "against")
+        if against._takes_grey and len(light) > 1:
+            raise ValueError("`against` takes grey images only; make the first model with grey=True")
         if against._team.size != model._team.size:
             raise ValueError("the two models are on different ranks; give both the same `comm`")
         held = Plan(against._handle, against._team, plan.shape, against.layer).model
@@ -183,6 +188,7 @@ def metamer(
     if fixation is not None and np.shape(fixation) != (2,):
         raise ValueError(f"`fixation` is {fixation!r}; give a column and a row")
     column, row = (None, None) if fixation is None else fixation
+    check_model(model)
     plan, light = model._take(image, encoding)
     found, table = Vector(plan.image), Table()
     pools = {"pool": pool, "scaling": scaling, "fovea": fovea, "fixation_x": column, "fixation_y": row}

@@ -20,7 +20,7 @@ from ._calls import uses_library, warn
 from ._images import to_light
 from ._layout import Vector
 from ._library import FloatArray, c
-from ._model import Model
+from ._model import Model, check_model
 from ._plan import Linearization, Plan
 
 __all__ = ["Distance", "Response"]
@@ -141,8 +141,7 @@ class _Compare(torch.autograd.Function):
 class _OnModel(torch.nn.Module):
     def __init__(self, model: Model, encoding: str | None) -> None:
         super().__init__()
-        if not isinstance(model, Model):
-            raise ValueError(f'the model is {model!r}; give a striate.Model, such as striate.Model("observer")')
+        check_model(model)
         if encoding not in ("srgb", "linear", None):
             raise ValueError(f'`encoding` is {encoding!r}; use "srgb" or "linear"')
         if encoding is None:

@@ -123,7 +123,7 @@ PetscErrorCode hevs_check_dictionary(const model *m, ptrdiff_t dimension)
     const trained_array *atoms = model_trained(m, "dictionary");
     CHECK_INPUT(atoms,
                 "the model %s has no dictionary; train one with striate dictionary (in C, "
-                "striate_model_train), and give its model.h5 as "
+                "striate_model_train; in Python, its train), and give its model.h5 as "
                 "%s; respond also takes %s 2",
                 m->preset->name, ARGUMENT("model"), ARGUMENT("layer"));
     CHECK_INPUT(atoms->columns == dimension,

@@ -137,7 +137,7 @@ static PetscErrorCode plan_prototypes(const model *m, hmax_plan *plan)
 {
     CHECK_INPUT(hmax_has_prototypes(m),
                 "the model %s has no prototypes; give as the model the model.h5 that striate respond saves, "
-                "or in C call striate_model_train",
+                "or in C call striate_model_train, or in Python its train",
                 m->preset->name);
     plan->sizes = (int)value_of(m, "s2", "sizes");
     for (int k = 0; k < plan->sizes; k++) {

@@ -45,7 +45,7 @@ PetscErrorCode population_neurons(const model *m, neurons *n)
     PetscCall(neurons_describe(&m->parameters, n));
     CHECK_INPUT(properties && encoders,
                 "the model %s is not trained; give as %s the model.h5 that striate population saves, or in C "
-                "call striate_model_train",
+                "call striate_model_train, or in Python its train",
                 m->preset->name, ARGUMENT("model"));
     int fits = properties->rows == n->count && properties->columns == NEURON_PROPERTIES &&
                encoders->rows == n->count && encoders->columns == n->widest * n->widest;

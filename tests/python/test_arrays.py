@@ -60,6 +60,7 @@ def test_any_order_stride_and_type_gives_the_same_light(image, encoding, toleran
 
 def test_grey_images_and_masks():
     assert np.allclose(light_as_taken(PIXELS[..., 1:2]), LIGHT[..., 1:2], rtol=1e-13)
+    assert np.array_equal(Model().features(PIXELS[..., 1].tolist()), Model().features(PIXELS[..., 1]))
     assert np.allclose(light_as_taken(GREY > 0.3)[..., 0], GREY > 0.3)
     assert np.allclose(light_as_taken(np.broadcast_to(0.25, (8, 8)), encoding="linear"), 0.25)
 
@@ -80,8 +81,8 @@ def respond(image, **more):
     return Model(**more).respond(image, encoding="linear")
 
 
-def scaled(factor):
-    return {name: factor * array for name, array in respond(GREY).items()}
+def scaled(factor, **more):
+    return {name: factor * array for name, array in respond(GREY, **more).items()}
 
 
 BAD = {
@@ -111,6 +112,10 @@ BAD = {
     "grey=True": lambda: Model().distance(LIGHT, GREY, encoding="linear"),
     "has no visibility": lambda: Model().visibility(PIXELS, PIXELS),
     "no image has this response": lambda: Model().invert(scaled(1e6)),
+    "no displayable image": lambda: Model("observer").invert(scaled(3, source="observer")),
+    "has 3 images": lambda: Model().features("gen:noise,size=16,count=3"),
+    "give a model": lambda: package.eigendistortions("observer", PIXELS),
+    "there is `entropy`": lambda: package.total_correlation(GREY.ravel()),
     "NaN or an infinite": lambda: Model().invert(scaled(np.nan)),
     "lacks 'layer4/": lambda: Model().invert(respond(GREY, layer=3)),
     "give its `shape`": lambda: Model("wavelet").invert({"layer2/scale1": np.ones((1, 3, 40, 40))}),
@@ -121,7 +126,7 @@ BAD = {
     "other features than image 0": lambda: Model().features([PIXELS, PIXELS[..., 0]]),
     "has no Jacobian": lambda: Model("hevs", layer=2).jacobian("gen:noise,size=64"),
     '"most" or "least"': lambda: package.mad(Model(), PIXELS, "worst"),
-    "takes grey images only": lambda: package.mad(Model(), PIXELS, against=Model("hevs")),
+    "takes grey images only": lambda: package.mad(Model(), PIXELS, against=Model(grey=True)),
     "lies outside it": lambda: package.metamer(Model(), PIXELS, fixation=(99, 0)),
     "`x` has 20 rows and `y` has 19": lambda: package.mutual_information(GREY, GREY[1:]),
     "a NaN or an infinite value, in column 6": lambda: package.entropy(with_value(np.nan)),
@@ -200,6 +205,15 @@ def test_the_jacobian_is_the_finite_difference_whatever_the_model_does_next(name
 def test_scipy_solves_with_the_jacobian(rng):
     jacobian, change = Model(layer=2).jacobian(0.1 + GREY, encoding="linear"), rng.normal(size=GREY.size)
     assert np.allclose(lsqr(jacobian, jacobian @ change, atol=1e-12, btol=1e-12)[0], change, atol=1e-6)
+
+
+def test_a_response_knows_how_bright_its_image_was():
+    model, light = Model("observer"), 500 * GREY
+    with pytest.warns(UserWarning, match="twice white"):
+        response = model.respond(light, encoding="linear")
+    assert np.allclose(model.invert(response), light, atol=1e-4)
+    assert np.allclose(model.invert(dict(response), brightest=500), light, atol=1e-4)
+    assert model.decode(model.degrade(response, noise=1e-4), noise=1e-4, decoder="layerwise").max() > 400
 
 
 def test_a_plain_dict_is_inverted():

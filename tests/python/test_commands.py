@@ -212,7 +212,7 @@ def test_metamer(striate, grey, model, settings, options):
 def test_information(striate, rng):
     x = rng.normal(size=(3000, 2))
     y = x[:, 0] + rng.normal(size=3000)
-    labels, groups = np.array(["cat", "dog", "eel"])[np.digitize(y, [-1, 1])], np.arange(3000) // 100
+    labels, groups = np.char.add("class", np.digitize(y, np.linspace(-3, 3, 30)).astype(str)), np.arange(3000) // 100
     with open("table.csv", "w") as file:
         file.write("a,b,y,label,group\n")
         file.writelines(",".join(map(str, row)) + "\n" for row in zip(*x.T.tolist(), y.tolist(), labels, groups))
@@ -229,6 +229,7 @@ def test_information(striate, rng):
     ]:
         results = striate("info", "table.csv", *options).results
         assert found.estimator == results["estimator"]
+        assert found.check_bits == pytest.approx(results.get("check_bits", np.nan), nan_ok=True)
         assert_same([found.bits, found.low, found.high], [results[key] for key in ("bits", "low", "high")], 1e-9)
 
 
