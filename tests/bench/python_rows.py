@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import itertools
 import json
 import multiprocessing
 import os
@@ -109,6 +110,7 @@ def mixed_calls() -> list[Callable[[], object]]:
     model, cascade, samples = striate.Model("observer"), striate.Model("cascade"), rng.laplace(size=(200, 4))
     response, loss = cascade.respond(image), striate.torch.Distance(model, encoding="srgb")
     batch, spoiled = torch.rand(2, 3, 16, 16, requires_grad=True), np.full((16, 16), np.nan)
+    decoders = itertools.cycle(["regularized", *["layerwise"] * 19])  # the first takes a second
     striate.register_stage("failing", lambda x: 1 / 0)
     return [
         lambda: model.respond(image),
@@ -117,7 +119,7 @@ def mixed_calls() -> list[Callable[[], object]]:
         lambda: model.features(image, grid=2),
         lambda: model.jacobian(image) @ image.ravel(),
         lambda: cascade.invert(response),
-        lambda: cascade.decode(cascade.degrade(response, noise=0.01), noise=0.01, fit_steps=2),
+        lambda: cascade.decode(cascade.degrade(response, noise=0.01), noise=0.01, fit_steps=2, decoder=next(decoders)),
         lambda: model.decode(model.respond(image), decoder="layerwise", noise=rng.random()),
         lambda: striate.Model("observer", ppd=40).distance(image, test),
         lambda: striate.eigendistortions(model, image, max_steps=2),
@@ -147,16 +149,15 @@ def mixed_calls() -> list[Callable[[], object]]:
 
 def sizes_over_calls() -> tuple[list[float], int]:
     """After the first calls, which fill the caches, and after 10,000 more; and how many of those failed."""
+    warnings.simplefilter("ignore")
     work, sizes, failures = mixed_calls(), [], 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        for count in (1500, 10000):
-            failures = count
-            for number in range(count):
-                with contextlib.suppress(ValueError, RuntimeError, ZeroDivisionError):
-                    work[number % len(work)]()
-                    failures -= 1
-            sizes.append(resident_megabytes())
+    for count in (1500, 10000):
+        failures = count
+        for number in range(count):
+            with contextlib.suppress(ValueError, RuntimeError, ZeroDivisionError):
+                work[number % len(work)]()
+                failures -= 1
+        sizes.append(resident_megabytes())
     return sizes, failures
 
 
