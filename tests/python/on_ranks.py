@@ -1,5 +1,6 @@
 """Run under mpirun: with a communicator, everything equals what one process finds."""
 
+import importlib.util
 import warnings
 
 import numpy as np
@@ -36,6 +37,18 @@ def results(comm):
     yield striate.mutual_information(samples[:, :2], samples[:, 2:], groups=np.arange(1501) // 90, comm=comm).high
     yield from (learner.components_, learner.transform(samples))
     yield from striate.Model(stages=[{"type": "steerable"}, {"type": "roll"}], comm=comm).respond(image).values()
+    if importlib.util.find_spec("torch"):
+        yield from through_torch(observer)
+
+
+def through_torch(model):
+    import torch
+
+    pair = [(torch.tensor(each).permute(2, 0, 1)[None].double() / 255).requires_grad_() for each in (image, image // 2)]
+    distance, response = (kind(model, encoding="srgb") for kind in (striate.torch.Distance, striate.torch.Response))
+    for value in (distance(*pair), distance(pair[0].detach(), pair[1]), response(pair[1]).square().sum()):
+        value.backward()
+        yield from (value.item(), pair[0].grad.numpy(), pair[1].grad.numpy())
 
 
 reversed_world = WORLD.Split(0, -WORLD.rank)

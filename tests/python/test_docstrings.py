@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import torch
 from conftest import PROGRAM
 
 import striate as package
+
+torch = pytest.importorskip("torch")
 
 
 def examples_of(item):

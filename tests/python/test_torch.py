@@ -4,11 +4,12 @@ import copy
 
 import numpy as np
 import pytest
-import torch
-from torch.autograd import gradcheck
 
+import striate
 from striate import Model
-from striate.torch import Distance, Response
+
+torch = pytest.importorskip("torch")
+gradcheck, Distance, Response = torch.autograd.gradcheck, striate.torch.Distance, striate.torch.Response
 
 pytestmark = pytest.mark.filterwarnings("ignore:an image of this size")
 

@@ -13,6 +13,8 @@ from PIL import Image
 
 from striate import write_image
 
+pytest.importorskip("torch")
+
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_a_page_s_code_runs(striate, page):
