@@ -31,6 +31,11 @@ foreach(source ${unit_sources})
   endif()
 endforeach()
 
+# A block of lines is as wide as the registers, so the transform is also tried at the narrowest.
+add_test(NAME test_transform.portable COMMAND ${MPIEXEC_EXECUTABLE} -n 2 $<TARGET_FILE:test_transform>)
+set_tests_properties(test_transform.portable PROPERTIES TIMEOUT 90 PROCESSORS 2 LABELS unit
+                     ENVIRONMENT "${test_environment};STRIATE_KERNELS=portable")
+
 # These see the public headers and the shared library alone.
 file(GLOB public_sources CONFIGURE_DEPENDS public/test_*.c)
 foreach(source ${public_sources})

@@ -52,7 +52,7 @@ static PetscErrorCode prepare(stage *s)
     for (int k = 0; k < plan->sizes; k++) {
         const struct prototype_set *set = &plan->prototypes[k];
         PetscCall(memory_allocate(set->count * length_of(set) * sizeof(float), &d->prototypes[k]));
-        kernels()->rows_float.convert(set->values, set->count * length_of(set), d->prototypes[k]);
+        kernels()->singles->convert(set->values, set->count * length_of(set), d->prototypes[k]);
     }
     PetscCall(
         memory_allocate(CHUNK * length_of(&plan->prototypes[plan->sizes - 1]) * sizeof(float), &d->patches));

@@ -9,6 +9,7 @@
 #define VECTOR_BYTES 64
 #define LIBMVEC(arguments, function) _ZGVeN8##arguments##_##function
 #elif defined(KERNELS_AVX2)
+#include <immintrin.h>
 #define SET_SYMBOL(table) table##_avx2
 #define SET_NAME "avx2"
 #define VECTOR_BYTES 32

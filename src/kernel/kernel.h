@@ -3,37 +3,7 @@
 #ifndef STRIATE_KERNEL_KERNEL_H
 #define STRIATE_KERNEL_KERNEL_H
 
-#include <stddef.h>
-
-enum {
-    BLUR_ROWS = 4,    /* rows that one vertical pass makes */
-    ROW_PADDING = 256 /* row buffers are a whole number of this many bytes, and row kernels may fill them */
-};
-
-/** Work on padded rows, in one precision. */
-typedef struct {
-    size_t size; /* of a value */
-    /** Converts weights to this precision. */
-    void (*convert)(const double *from, ptrdiff_t n, void *to);
-    /** Makes BLUR_ROWS rows from 2 radius + BLUR_ROWS rows, read from byte `offset` on. `taps` has
-     *  BLUR_ROWS - 1 zeros before and after its 2 radius + 1 weights. */
-    void (*blur_down)(void *const *rows, size_t offset, const void *taps, int radius, ptrdiff_t n,
-                      void *const *out);
-    /** Blurs along a line, periodic or mirrored, that has `radius` spare values on either side. */
-    void (*blur_along)(void *line, const void *taps, int radius, int mirrored, double gain, ptrdiff_t n,
-                       void *out);
-    /** out[k] = sum over l of weights[k, l] in[l], for rows `stride` values apart. */
-    void (*mix)(const void *in, const void *weights, int planes, ptrdiff_t stride, ptrdiff_t n, void *out);
-    void (*add)(const void *in, double weight, ptrdiff_t n, void *out);
-    /** Adds weight times the area sums of n values to ceil(n/2) values; and the transpose of that. */
-    void (*shrink_add)(const void *fine, double weight, ptrdiff_t n, void *coarse);
-    void (*spread_add)(const void *coarse, double weight, ptrdiff_t n, void *fine);
-} row_kernels;
-
-/** p(u) = (u + knee)^gamma - knee^gamma. */
-typedef struct {
-    double gamma, knee;
-} excitation;
+#include "kernel/arithmetic.h"
 
 /** The single-precision vectors of the conjugate-gradient inverse of a normalization. */
 typedef struct {
@@ -48,27 +18,6 @@ typedef struct {
     double lowest;          /* smallest denominator */
 } residual_sums;
 
-/** c(u) = u^gamma(u), with gamma(u) going from gamma_low to gamma_high round mu. */
-typedef struct {
-    double gamma_low, gamma_high, mu, m, knee;
-} brightness_curve;
-
-typedef struct {
-    double alpha1, alpha2, b;
-} contrast_weights;
-
-/** One row of the three local means of the contrast layer. */
-typedef struct {
-    const double *a, *b, *c;
-} contrast_means;
-
-/** One oriented band along part of a spectrum's column: i^quarter_turns radial (u + v slope)^order. */
-typedef struct {
-    const double *radial, *v;
-    double u, slope;
-    int order, quarter_turns;
-} steering;
-
 enum { FINE_BINS = 1024, MAX_PIECES = 96 };
 
 /** A function that is linear on runs of bins. */
@@ -81,11 +30,14 @@ typedef struct {
 typedef struct {
     const char *name;
     int vector_bytes; /* the width of the instruction set's registers */
-    row_kernels rows_double, rows_float;
+    const arithmetic *doubles, *singles;
 
     void (*power)(const double *in, double exponent, ptrdiff_t n, double *out);
     void (*logarithm)(const double *in, ptrdiff_t n, double *out);
     void (*exponential)(const double *in, ptrdiff_t n, double *out);
+
+    /** 0 counts as positive, and -0 does not. */
+    int (*is_finite_and_positive)(const double *values, ptrdiff_t n);
 
     /** out = the sum over k of weights[k] rows[k]. Rows need no padding. */
     void (*combine)(const double *const *rows, const double *weights, int count, ptrdiff_t n, double *out);
@@ -107,10 +59,6 @@ typedef struct {
     /** Multiplies each of the n samples by a factor, whose logarithm it is given and overwrites. */
     void (*stretch)(ptrdiff_t d, ptrdiff_t n, float *log_factors, float *y);
 
-    /** a = p(abs y), and the same with y's sign. `signed_a` may be y. */
-    void (*excite)(excitation p, const double *y, ptrdiff_t n, double *a, double *signed_a);
-    /** x = gain x / (b + pooled). */
-    void (*divide)(const double *pooled, double b, double gain, ptrdiff_t n, double *x);
     /** y = sign(x) p^-1(abs(x) denominator / gain). y may be x. */
     void (*unexcite)(excitation p, const double *x, const double *denominator, double gain, ptrdiff_t n,
                      double *y);
@@ -132,13 +80,10 @@ typedef struct {
     residual_sums (*cg_residual)(cg_vectors v, const double *pooled, const double *denominator, double b,
                                  double scale, ptrdiff_t n);
 
-    /** The brightness of y and its slope. Either output may be NULL, and x may be y. */
-    void (*brightness)(brightness_curve c, const double *y, ptrdiff_t n, double *x, double *slope);
     /** Safeguarded Newton; y may be x. Returns the most steps taken and the largest relative residual. */
     int (*unbrighten)(brightness_curve c, const double *x, double tolerance, int max_steps, ptrdiff_t n,
                       double *y, double *residual);
 
-    void (*contrast)(contrast_weights w, contrast_means m, const double *x, ptrdiff_t n, double *z);
     /** velocity = keep velocity + step f, x += velocity, where x + f solves the layer with its means held.
      *  Returns the largest abs(f). */
     double (*contrast_step)(contrast_weights w, contrast_means m, const double *z, double keep, double step,
@@ -146,8 +91,6 @@ typedef struct {
 
     /** Multiplies n complex values by n real ones. */
     void (*scale_spectrum)(const double *gain, ptrdiff_t n, double *values);
-    /** out = band in, or out += band in. */
-    void (*steer)(steering band, const double *in, int accumulate, ptrdiff_t n, double *out);
 
     /** For a Cholesky factor L of order n, whose rows follow one another and end in the diagonal's
      * reciprocal: x becomes L^-1 x, or L^-T x; and the factor of the matrix without one row and column, with

@@ -8,7 +8,7 @@
 struct blur {
     layout_group group;
     boundary edges;
-    const row_kernels *rows;
+    const arithmetic *rows;
     int radius;
     size_t stride;
     void *taps, *mixing;
@@ -107,7 +107,7 @@ static PetscErrorCode place_rows(blur *b, MPI_Comm comm)
 }
 
 PetscErrorCode blur_create(const layout *shape, int group_index, double sigma, int radius,
-                           double sigma_orientation, const row_kernels *precision, blur **result)
+                           double sigma_orientation, const arithmetic *precision, blur **result)
 {
     const layout_group *group = &shape->group[group_index];
     blur *b;
@@ -181,9 +181,11 @@ PetscErrorCode blur_run(blur *b, const blur_client *client)
         for (int plane = 0; plane < b->group.planes; plane++) {
             b->rows->blur_down(b->window + top, plane * b->stride, b->taps, b->radius, columns, b->line);
             for (ptrdiff_t r = 0; r < BLUR_ROWS && top + r < count; r++) {
+                char *result = client->out ? (char *)client->out[top + r] + plane * b->stride : b->result;
                 b->rows->blur_along(b->line[r], b->taps, b->radius, b->edges == BOUNDARY_MIRROR, client->gain,
-                                    columns, b->result);
-                client->take(client->context, top + r, plane, b->result);
+                                    columns, result);
+                if (!client->out)
+                    client->take(client->context, top + r, plane, result);
             }
         }
     }

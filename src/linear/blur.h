@@ -19,6 +19,8 @@ typedef struct {
     void (*mixed)(void *context, ptrdiff_t row, const char *planes);
     /** Takes one blurred row of one plane, and may change it. */
     void (*take)(void *context, ptrdiff_t row, int plane, void *values);
+    /** Or has the rows put straight into `out`, by row and then plane, and has no `take`. */
+    void *const *out;
     void *context;
     PetscBool premixed; /* the filled rows need no mixing */
     double gain;        /* multiplies the result */
@@ -27,7 +29,7 @@ typedef struct {
 /** Widths are in samples, and in degrees of the 180 that the planes span. The Gaussian is cut at
  *  `radius` samples, or at ceil(4 sigma) if that is 0, and sums to 1. Collective. */
 PetscErrorCode blur_create(const layout *shape, int group, double sigma, int radius, double sigma_orientation,
-                           const row_kernels *precision, blur **result);
+                           const arithmetic *precision, blur **result);
 void blur_destroy(blur *b);
 
 /** Its memory on the fullest rank, for values of this size. */

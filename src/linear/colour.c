@@ -1,5 +1,6 @@
 #include "linear/colour.h"
 
+#include "kernel/kernel.h"
 #include "partition/memory.h"
 
 /* Linear sRGB to CIE XYZ under D65, from the primaries of IEC 61966-2-1. */
@@ -11,7 +12,7 @@ static const double TO_CONES[3][3] = {
     {0.15514, 0.54312, -0.03286}, {-0.15514, 0.45684, 0.03286}, {0, 0, 0.01608}};
 
 typedef struct {
-    colour_matrix forward, transposed;
+    colour_matrix forward;
     ptrdiff_t pixels;
 } colour_change;
 
@@ -102,24 +103,24 @@ double colour_luminance(double red, double green, double blue)
 
 /* Written in differences from the middle channel, so that a grey pixel has no chroma at all, not just little:
  * the cascade's later layers are steep at zero. */
-static void change(colour_matrix m, ptrdiff_t pixels, const double *restrict in, double *restrict out)
+void colour_change_planes(const arithmetic *precision, const colour_matrix *m, PetscBool transposed,
+                          ptrdiff_t pixels, const void *in, void *out)
 {
-    const double *first = in, *middle = in + pixels, *last = in + 2 * pixels;
+    double rows[9];
     for (ptrdiff_t c = 0; c < 3; c++) {
-        const double *row = m.entry[c];
-        double sum = row[0] + row[1] + row[2];
-        if (fabs(sum - round(sum)) < 1e-15)
-            sum = round(sum);
-        for (ptrdiff_t i = 0; i < pixels; i++)
-            out[c * pixels + i] =
-                sum * middle[i] + row[0] * (first[i] - middle[i]) + row[2] * (last[i] - middle[i]);
+        double *row = rows + 3 * c;
+        for (int k = 0; k < 3; k++)
+            row[k] = transposed ? m->entry[k][c] : m->entry[c][k];
+        row[1] = row[0] + row[1] + row[2];
+        if (fabs(row[1] - round(row[1])) < 1e-15)
+            row[1] = round(row[1]);
     }
+    precision->change_colours(rows, in, pixels, out);
 }
 
 void colour_apply(const colour_matrix *m, double pixel[3])
 {
-    const double given[] = {pixel[0], pixel[1], pixel[2]};
-    change(*m, 1, given, pixel);
+    colour_change_planes(kernels()->doubles, m, PETSC_FALSE, 1, pixel, pixel);
 }
 
 /* The margin outlasts rounding to single precision. */
@@ -134,14 +135,14 @@ void colour_make_possible(double pixel[3])
 static PetscErrorCode apply(void *context, const double *in, double *out)
 {
     const colour_change *c = context;
-    change(c->forward, c->pixels, in, out);
+    colour_change_planes(kernels()->doubles, &c->forward, PETSC_FALSE, c->pixels, in, out);
     return PETSC_SUCCESS;
 }
 
 static PetscErrorCode transpose(void *context, const double *in, double *out)
 {
     const colour_change *c = context;
-    change(c->transposed, c->pixels, in, out);
+    colour_change_planes(kernels()->doubles, &c->forward, PETSC_TRUE, c->pixels, in, out);
     return PETSC_SUCCESS;
 }
 
@@ -162,9 +163,6 @@ PetscErrorCode colour_operator(const layout *image, colour_matrix m, Mat *result
     PetscCall(memory_allocate(sizeof *c, &c));
     c->forward = m;
     c->pixels = image->channel_size;
-    for (int i = 0; i < 3; i++)
-        for (int j = 0; j < 3; j++)
-            c->transposed.entry[i][j] = m.entry[j][i];
     PetscCall(operator_create(image, image, (operator_actions){apply, transpose, memory_release}, c, result));
     return operator_set_log_determinant(*result, log_determinant);
 }

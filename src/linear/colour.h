@@ -2,6 +2,7 @@
 #ifndef STRIATE_LINEAR_COLOUR_H
 #define STRIATE_LINEAR_COLOUR_H
 
+#include "kernel/arithmetic.h"
 #include "linear/operator.h"
 
 typedef struct {
@@ -20,7 +21,10 @@ colour_matrix colour_space_matrix(colour_space space);
 
 colour_matrix colour_inverse(colour_matrix m);
 
-/** One pixel, in place. Where each row sums to 1, a neutral colour stays exactly so. */
+/** Three planes, which may change in place; and one pixel, in place. Where each row sums to 1, a neutral
+ * colour stays exactly so. */
+void colour_change_planes(const arithmetic *precision, const colour_matrix *m, PetscBool transposed,
+                          ptrdiff_t pixels, const void *in, void *out);
 void colour_apply(const colour_matrix *m, double pixel[3]);
 
 /** A wide space has codes for colours that no light has. One of those, whose luminance is negative, gets the

@@ -118,7 +118,7 @@ void correlator_apply(const correlator *c, kernel_view kernel, double *out)
 static void add_row(const void *context, void *own_row, const void *received, size_t row_bytes)
 {
     (void)context;
-    kernels()->rows_double.add(received, 1, (ptrdiff_t)(row_bytes / sizeof(double)), own_row);
+    kernels()->doubles->add(received, 1, (ptrdiff_t)(row_bytes / sizeof(double)), own_row);
 }
 
 /* What falls in the margin goes back to the places that the margin stands for. */
@@ -133,7 +133,7 @@ PetscErrorCode correlator_add_transposed(correlator *c, kernel_view kernel, cons
     for (ptrdiff_t row = -c->down; count > 0 && row < count + c->down; row++) {
         double *sum = true_row(c, c->returned, row);
         sum_row(c, kernel, -1, padded_row(c, row) - c->along, n + 2 * c->along, c->line);
-        kernels()->rows_double.add(line, 1, n, sum);
+        kernels()->doubles->add(line, 1, n, sum);
         for (ptrdiff_t k = 1; k <= c->along; k++) {
             sum[boundary_index(c->edges, -k, n)] += line[-k];
             sum[boundary_index(c->edges, n - 1 + k, n)] += line[n - 1 + k];

@@ -1,14 +1,8 @@
 #include "linear/csf.h"
 
 #include "kernel/kernel.h"
-#include "linear/fourier_filter.h"
 
 enum { BATCH = 128 };
-
-typedef struct {
-    double pixels_per_degree;
-    const double *floor;
-} viewing;
 
 /* exp(rate f^power), kept where the vector library is fast. */
 static void decay(const double *f, double rate, int power, ptrdiff_t n, double *out)
@@ -42,10 +36,9 @@ static void chromatic(double shift, double width, const double *f, ptrdiff_t n, 
         gain[i] *= (1 + at_zero) / (gain[i] + at_zero);
 }
 
-static void sensitivity(const void *context, int channel, double fx, const double *fy, ptrdiff_t n,
-                        double *gain)
+void csf_gains(const void *context, int channel, double fx, const double *fy, ptrdiff_t n, double *gain)
 {
-    const viewing *v = context;
+    const csf_viewing *v = context;
     double f[BATCH];
     for (ptrdiff_t start = 0; start < n; start += BATCH) {
         const ptrdiff_t count = PetscMin(BATCH, n - start);
@@ -60,11 +53,4 @@ static void sensitivity(const void *context, int channel, double fx, const doubl
     }
     for (ptrdiff_t i = 0; i < n; i++)
         gain[i] += v->floor[channel];
-}
-
-PetscErrorCode csf_create(const layout *image, double pixels_per_degree, const double floor[3], Mat *filter,
-                          Mat *inverse)
-{
-    const viewing v = {pixels_per_degree, floor};
-    return fourier_filter_create(image, sensitivity, &v, filter, inverse);
 }

@@ -2,10 +2,13 @@
 #ifndef STRIATE_LINEAR_CSF_H
 #define STRIATE_LINEAR_CSF_H
 
-#include "linear/operator.h"
+#include "linear/fourier_filter.h"
 
-/** The filter CSF + floor, and its inverse, which works only while the filter exists. Collective. */
-PetscErrorCode csf_create(const layout *image, double pixels_per_degree, const double floor[3], Mat *filter,
-                          Mat *inverse);
+typedef struct {
+    double pixels_per_degree, floor[3];
+} csf_viewing;
+
+/** CSF + floor. Its context is a csf_viewing. */
+filter_gains csf_gains;
 
 #endif

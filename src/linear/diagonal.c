@@ -1,5 +1,6 @@
 #include "linear/diagonal.h"
 
+#include "kernel/kernel.h"
 #include "partition/memory.h"
 
 typedef struct {
@@ -10,8 +11,7 @@ typedef struct {
 static PetscErrorCode multiply(void *context, const double *in, double *out)
 {
     const diagonal *d = context;
-    for (ptrdiff_t i = 0; i < d->size; i++)
-        out[i] = d->entry[i] * in[i];
+    kernels()->doubles->product(1, d->entry, in, d->size, out);
     return PETSC_SUCCESS;
 }
 

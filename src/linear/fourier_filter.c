@@ -1,218 +1,231 @@
 #include "linear/fourier_filter.h"
 
 #include "kernel/kernel.h"
-#include "partition/cosine.h"
-#include "partition/fft.h"
+#include "linear/transform.h"
 #include "partition/memory.h"
 
 typedef struct {
     layout image;
-    fft *periodic; /* one of the two transforms exists */
-    cosine_transform *mirrored;
-    ptrdiff_t rows, columns; /* of this rank's part of the spectrum */
-    ptrdiff_t stored;        /* vertical frequencies with a gain of their own; the rest are their negatives */
-    double *gain;            /* [channel, column of the spectrum, stored frequency] */
-    double *column;
+    transform *transform;
+    ptrdiff_t stored; /* vertical frequencies with a gain of their own; the rest are their negatives */
+    double unit;      /* a factor in every gain, which undoes the scale of the two transforms */
+    void *gain;       /* [channel, block, stored frequency, horizontal frequency] */
     int channel;
     PetscBool inverting;
 } fourier_filter;
 
-static double *gains_of(const fourier_filter *f, ptrdiff_t channel, ptrdiff_t index)
+static void *gains_of(const fourier_filter *f, ptrdiff_t channel, ptrdiff_t index)
 {
-    return f->gain + (channel * f->columns + index) * f->stored;
+    const transform *t = f->transform;
+    return value_at(t->precision, f->gain, (channel * t->blocks + index) * f->stored * t->width);
 }
 
-static void filter_periodic(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
+static void filter_block(void *context, ptrdiff_t index, void *block)
 {
-    (void)frequency;
     const fourier_filter *f = context;
-    const double *gain = gains_of(f, f->channel, index), unit = 1 / (double)f->image.global_channel_size;
-    if (f->inverting) {
-        for (ptrdiff_t k = 0; k < f->stored; k++)
-            f->column[k] = gain[k] != 0 ? unit / gain[k] : 0;
-    } else {
-        for (ptrdiff_t k = 0; k < f->stored; k++)
-            f->column[k] = unit * gain[k];
-    }
-    for (ptrdiff_t k = f->stored; k < f->rows; k++)
-        f->column[k] = f->column[f->rows - k];
-    kernels()->scale_spectrum(f->column, f->rows, values);
+    const transform *t = f->transform;
+    const arithmetic *k = t->precision;
+    const ptrdiff_t negative = t->rows - f->stored;
+    block_mask mask = {.gain = gains_of(f, f->channel, index),
+                       .gain_step = t->width,
+                       .is_complex = !t->mirrored,
+                       .divides = f->inverting};
+    k->mask_block(&mask, block, 0, f->stored, block);
+    void *rest = value_at(k, block, f->stored * k->block);
+    mask.gain = value_at(k, mask.gain, negative * t->width);
+    mask.gain_step = -t->width;
+    k->mask_block(&mask, rest, 0, negative, rest);
+    if (f->inverting && !t->mirrored)
+        k->affine(0, f->unit * f->unit, block, t->rows * k->block, block);
 }
 
-static void filter_mirrored(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
+static PetscErrorCode run(fourier_filter *f, int channel, PetscBool inverting, const void *in, void *out)
 {
-    (void)frequency;
-    const fourier_filter *f = context;
-    const double *gain = gains_of(f, f->channel, index);
-    if (f->inverting) {
-        for (ptrdiff_t k = 0; k < f->rows; k++)
-            values[k] = gain[k] != 0 ? values[k] / gain[k] : 0;
-    } else {
-        for (ptrdiff_t k = 0; k < f->rows; k++)
-            values[k] *= gain[k];
-    }
-}
-
-static PetscErrorCode run(fourier_filter *f, PetscBool inverting, const double *in, double *out)
-{
+    f->channel = channel;
     f->inverting = inverting;
-    for (f->channel = 0; f->channel < f->image.channels; f->channel++) {
-        const ptrdiff_t start = f->channel * f->image.channel_size;
-        if (f->mirrored)
-            PetscCall(cosine_pass(f->mirrored, 0, in + start, filter_mirrored, f, out + start));
-        else
-            PetscCall(fft_pass(f->periodic, in + start, filter_periodic, f, out + start));
-    }
-    return PETSC_SUCCESS;
+    return transform_pass(f->transform, 0, in, filter_block, f, out);
 }
 
-static PetscErrorCode apply(void *context, const double *in, double *out)
+static PetscErrorCode apply(void *context, int channel, PetscBool transposed, const void *in, void *out)
 {
-    return run(context, PETSC_FALSE, in, out);
+    (void)transposed;
+    return run(context, channel, PETSC_FALSE, in, out);
 }
 
-static PetscErrorCode solve(void *context, const double *in, double *out)
+static void apply_to_block(void *context, int channel, ptrdiff_t index, void *block)
 {
-    return run(context, PETSC_TRUE, in, out);
+    fourier_filter *f = context;
+    const transform *t = f->transform;
+    f->channel = channel;
+    f->inverting = PETSC_FALSE;
+    filter_block(f, index, block);
+    if (!t->mirrored)
+        t->precision->affine(0, 1 / f->unit, block, t->rows * t->precision->block, block);
 }
 
-/* How many frequencies of the whole spectrum have a stored gain. In a periodic one, a frequency that is
- * neither 0 nor the highest also stands for its negative. */
-static int copies_of(const fourier_filter *f, ptrdiff_t index, ptrdiff_t k)
+static PetscErrorCode solve(void *context, int channel, PetscBool transposed, const void *in, void *out)
 {
-    int copies = 1;
-    if (f->mirrored)
-        return copies;
-    if (2 * fft_frequency(f->periodic, index) % f->image.group[0].columns != 0)
-        copies *= 2;
-    if (f->stored < f->rows && 2 * k % f->rows != 0)
-        copies *= 2;
-    return copies;
+    (void)transposed;
+    return run(context, channel, PETSC_TRUE, in, out);
+}
+
+static ptrdiff_t lanes_of(const transform *t, ptrdiff_t index)
+{
+    return PetscMin(t->width, t->frequencies - transform_frequency(t, index));
+}
+
+/* In a periodic spectrum, a frequency that is neither 0 nor the highest also stands for its negative. */
+static int copies_along(const transform *t, ptrdiff_t frequency, ptrdiff_t size)
+{
+    return t->mirrored || 2 * frequency % size == 0 ? 1 : 2;
 }
 
 static double log_determinant(const void *context)
 {
     const fourier_filter *f = context;
+    const transform *t = f->transform;
     double sum = 0;
     for (int channel = 0; channel < f->image.channels; channel++)
-        for (ptrdiff_t index = 0; index < f->columns; index++)
-            for (ptrdiff_t k = 0; k < f->stored; k++)
-                sum += copies_of(f, index, k) * log(fabs(gains_of(f, channel, index)[k]));
+        for (ptrdiff_t index = 0; index < t->blocks; index++)
+            for (ptrdiff_t k = 0; k < f->stored; k++) {
+                const double *gain = (const double *)gains_of(f, channel, index) + k * t->width;
+                const int copies = f->stored < t->rows ? copies_along(t, k, t->rows) : 1;
+                for (ptrdiff_t lane = 0; lane < lanes_of(t, index); lane++)
+                    sum += copies * copies_along(t, transform_frequency(t, index) + lane, t->columns) *
+                           log(fabs(gain[lane] / f->unit));
+            }
     return sum;
 }
 
 static void destroy(void *context)
 {
     fourier_filter *f = context;
-    fft_destroy(f->periodic);
-    cosine_destroy(f->mirrored);
+    transform_destroy(f->transform);
     memory_release(f->gain);
-    memory_release(f->column);
     memory_release(f);
 }
 
-static double horizontal_frequency(const fourier_filter *f, ptrdiff_t index)
+static double horizontal_frequency(const transform *t, ptrdiff_t frequency)
 {
-    const double columns = (double)f->image.group[0].columns;
-    if (f->mirrored)
-        return (double)cosine_frequency(f->mirrored, index) / (2 * columns);
-    return (double)fft_frequency(f->periodic, index) / columns;
+    return (double)frequency / (double)(t->mirrored ? 2 * t->columns : t->columns);
 }
 
-static double vertical_frequency(const fourier_filter *f, ptrdiff_t k)
+static double vertical_frequency(const transform *t, ptrdiff_t k)
 {
-    if (f->mirrored)
-        return (double)k / (double)(2 * f->rows);
-    return (double)(2 * k <= f->rows ? k : k - f->rows) / (double)f->rows;
+    if (t->mirrored)
+        return (double)k / (double)(2 * t->rows);
+    return (double)(2 * k <= t->rows ? k : k - t->rows) / (double)t->rows;
 }
 
-static PetscErrorCode create(const layout *image, PetscBool oriented, filter_gains *gains,
-                             const void *context, Mat *filter)
+static PetscErrorCode tabulate(const fourier_filter *f, filter_gains *gains, const void *context)
 {
-    const ptrdiff_t rows = image->group[0].rows, columns = image->group[0].columns;
+    const transform *t = f->transform;
+    double *fy;
+    PetscCall(memory_allocate((2 + t->width) * f->stored * sizeof *fy, &fy));
+    double *column = fy + f->stored, *block = column + f->stored;
+    for (ptrdiff_t k = 0; k < f->stored; k++)
+        fy[k] = vertical_frequency(t, k);
+    for (int channel = 0; channel < f->image.channels; channel++)
+        for (ptrdiff_t index = 0; index < t->blocks; index++) {
+            memset(block, 0, t->width * f->stored * sizeof *block);
+            for (ptrdiff_t lane = 0; lane < lanes_of(t, index); lane++) {
+                gains(context, channel, horizontal_frequency(t, transform_frequency(t, index) + lane), fy,
+                      f->stored, column);
+                for (ptrdiff_t k = 0; k < f->stored; k++)
+                    block[k * t->width + lane] = f->unit * column[k];
+            }
+            t->precision->convert(block, t->width * f->stored, gains_of(f, channel, index));
+        }
+    memory_release(fy);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode create(const layout *image, const arithmetic *precision, PetscBool oriented,
+                             filter_gains *gains, const void *context, channel_operator *filter)
+{
     fourier_filter *f;
     PetscCall(memory_allocate(sizeof *f, &f));
-    *f = (fourier_filter){.image = *image, .rows = rows, .stored = rows};
-    if (image->boundary == BOUNDARY_MIRROR) {
-        PetscCall(cosine_create(image->comm, rows, columns, &f->mirrored));
-        f->columns = cosine_columns(f->mirrored);
-    } else {
-        PetscCall(fft_create(image->comm, rows, columns, columns, &f->periodic));
-        f->columns = fft_columns(f->periodic);
-        if (!oriented)
-            f->stored = rows / 2 + 1;
-    }
+    f->image = *image;
+    *filter = (channel_operator){apply, destroy, f, .filter_block = apply_to_block};
+    PetscCall(transform_create(image, 0, image->group[0].columns, precision, &f->transform));
+    const transform *t = f->transform;
+    f->stored = oriented ? t->rows : transform_distinct_rows(t);
+    f->unit = t->mirrored ? 1 : 1 / (double)image->global_channel_size;
+    PetscCall(
+        memory_allocate(image->channels * t->blocks * f->stored * t->width * precision->size, &f->gain));
+    return tabulate(f, gains, context);
+}
 
-    PetscCall(memory_allocate(image->channels * f->columns * f->stored * sizeof(double), &f->gain));
-    PetscCall(memory_allocate(rows * sizeof(double), &f->column));
-    for (ptrdiff_t k = 0; k < f->stored; k++)
-        f->column[k] = vertical_frequency(f, k);
-    for (int channel = 0; channel < image->channels; channel++)
-        for (ptrdiff_t index = 0; index < f->columns; index++)
-            gains(context, channel, horizontal_frequency(f, index), f->column, f->stored,
-                  gains_of(f, channel, index));
-    PetscCall(operator_create(image, image, (operator_actions){apply, apply, destroy}, f, filter));
+PetscErrorCode fourier_filter_by_channel(const layout *image, const arithmetic *precision,
+                                         filter_gains *gains, const void *context, channel_operator *filter)
+{
+    return create(image, precision, PETSC_FALSE, gains, context, filter);
+}
+
+static PetscErrorCode create_matrix(const layout *image, PetscBool oriented, filter_gains *gains,
+                                    const void *context, Mat *filter)
+{
+    channel_operator by_channel;
+    PetscCall(create(image, kernels()->doubles, oriented, gains, context, &by_channel));
+    PetscCall(operator_of_channels(image, image, by_channel, filter));
     return operator_set_log_determinant(*filter, log_determinant);
 }
 
 PetscErrorCode fourier_filter_create(const layout *image, filter_gains *gains, const void *context,
                                      Mat *filter, Mat *inverse)
 {
-    PetscCall(create(image, PETSC_FALSE, gains, context, filter));
+    PetscCall(create_matrix(image, PETSC_FALSE, gains, context, filter));
     if (!inverse)
         return PETSC_SUCCESS;
-    return operator_create(image, image, (operator_actions){solve, solve, NULL}, operator_context(*filter),
-                           inverse);
+    return operator_of_channels(
+        image, image, (channel_operator){.act = solve, .context = operator_context(*filter)}, inverse);
 }
 
 PetscErrorCode fourier_filter_create_oriented(const layout *image, filter_gains *gains, const void *context,
                                               Mat *filter)
 {
-    return create(image, PETSC_TRUE, gains, context, filter);
+    return create_matrix(image, PETSC_TRUE, gains, context, filter);
 }
 
 /* The product of two spectra of one channel, of which the first is kept. */
 typedef struct {
     const fourier_filter *filter;
     double *kept, *fy, *product;
-    ptrdiff_t column_size;
+    ptrdiff_t block_size;
     filter_slopes *visit;
     void *context;
 } cross_spectrum;
 
-static void keep_column(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
+static void keep_block(void *context, ptrdiff_t index, void *block)
 {
-    (void)frequency;
     const cross_spectrum *x = context;
-    memcpy(x->kept + index * x->column_size, values, x->column_size * sizeof *values);
+    memcpy(x->kept + index * x->block_size, block, x->block_size * sizeof *x->kept);
 }
 
-/* A periodic column also stands for its negative, unless it is the first or the highest. */
-static void multiply_column(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
+static void multiply_block(void *context, ptrdiff_t index, void *block)
 {
     const cross_spectrum *x = context;
     const fourier_filter *f = x->filter;
-    const double *kept = x->kept + index * x->column_size;
-    double weight = 1 / (double)f->image.global_channel_size;
-    if (2 * frequency % f->image.group[0].columns != 0)
-        weight *= 2;
-    for (ptrdiff_t k = 0; k < f->rows; k++) {
-        if (f->mirrored)
-            x->product[k] = kept[k] * values[k];
-        else
-            x->product[k] = weight * (kept[2 * k] * values[2 * k] + kept[2 * k + 1] * values[2 * k + 1]);
+    const transform *t = f->transform;
+    const double *kept = x->kept + index * x->block_size, *values = block;
+    for (ptrdiff_t lane = 0; lane < lanes_of(t, index); lane++) {
+        const ptrdiff_t frequency = transform_frequency(t, index) + lane;
+        const double weight = f->unit * copies_along(t, frequency, t->columns);
+        for (ptrdiff_t k = 0, at = lane; k < t->rows; k++, at += t->precision->block) {
+            x->product[k] = weight * kept[at] * values[at];
+            if (!t->mirrored)
+                x->product[k] += weight * kept[at + t->width] * values[at + t->width];
+        }
+        x->visit(x->context, f->channel, horizontal_frequency(t, frequency), x->fy, t->rows, x->product);
     }
-    x->visit(x->context, f->channel, horizontal_frequency(f, index), x->fy, f->rows, x->product);
 }
 
-static PetscErrorCode read_spectrum(const fourier_filter *f, Vec image, fft_visit *visit, cross_spectrum *x)
+static PetscErrorCode read_spectrum(const fourier_filter *f, Vec image, transform_visit *visit,
+                                    cross_spectrum *x)
 {
     const double *values;
     PetscCall(VecGetArrayRead(image, &values));
-    if (f->mirrored)
-        PetscCall(cosine_pass(f->mirrored, 0, values + f->channel * f->image.channel_size, visit, x, NULL));
-    else
-        PetscCall(fft_pass(f->periodic, values + f->channel * f->image.channel_size, visit, x, NULL));
+    PetscCall(transform_pass(f->transform, 0, values + f->channel * f->image.channel_size, visit, x, NULL));
     return VecRestoreArrayRead(image, &values);
 }
 
@@ -220,17 +233,17 @@ PetscErrorCode fourier_filter_differentiate(Mat filter, Vec in, Vec adjoint, fil
                                             void *context)
 {
     fourier_filter *f = operator_context(filter);
-    cross_spectrum x = {.filter = f, .column_size = f->rows, .visit = visit, .context = context};
-    if (f->periodic)
-        x.column_size *= 2;
-    PetscCall(memory_allocate((f->columns * x.column_size + 2 * f->rows) * sizeof *x.fy, &x.fy));
-    x.product = x.fy + f->rows;
-    x.kept = x.product + f->rows;
-    for (ptrdiff_t k = 0; k < f->rows; k++)
-        x.fy[k] = fabs(vertical_frequency(f, k));
+    const transform *t = f->transform;
+    cross_spectrum x = {
+        .filter = f, .block_size = t->rows * t->precision->block, .visit = visit, .context = context};
+    PetscCall(memory_allocate((t->blocks * x.block_size + 2 * t->rows) * sizeof *x.fy, &x.fy));
+    x.product = x.fy + t->rows;
+    x.kept = x.product + t->rows;
+    for (ptrdiff_t k = 0; k < t->rows; k++)
+        x.fy[k] = fabs(vertical_frequency(t, k));
     for (f->channel = 0; f->channel < f->image.channels; f->channel++) {
-        PetscCall(read_spectrum(f, in, keep_column, &x));
-        PetscCall(read_spectrum(f, adjoint, multiply_column, &x));
+        PetscCall(read_spectrum(f, in, keep_block, &x));
+        PetscCall(read_spectrum(f, adjoint, multiply_block, &x));
     }
     memory_release(x.fy);
     return PETSC_SUCCESS;
@@ -238,8 +251,8 @@ PetscErrorCode fourier_filter_differentiate(Mat filter, Vec in, Vec adjoint, fil
 
 double fourier_filter_bytes(const layout *image, PetscBool oriented)
 {
-    double gain = oriented ? 4 : 2; /* bytes for each value of the image */
+    double gain = oriented ? 4 : 2; /* bytes for each value of the spectrum */
     if (image->boundary == BOUNDARY_MIRROR)
         gain = 8;
-    return fft_bytes(image->comm, image->group[0].rows, image->group[0].columns) + gain * layout_most(image);
+    return transform_bytes(image, 0) + gain * image->channels * transform_values(image, 0);
 }

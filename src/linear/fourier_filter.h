@@ -3,6 +3,7 @@
 #ifndef STRIATE_LINEAR_FOURIER_FILTER_H
 #define STRIATE_LINEAR_FOURIER_FILTER_H
 
+#include "kernel/arithmetic.h"
 #include "linear/operator.h"
 
 /** Fills gain[i] for the frequencies (fx, fy[i]), in cycles per pixel. */
@@ -14,6 +15,10 @@ typedef void filter_gains(const void *context, int channel, double fx, const dou
  * `context` is not kept. Collective. */
 PetscErrorCode fourier_filter_create(const layout *image, filter_gains *gains, const void *context,
                                      Mat *filter, Mat *inverse);
+
+/** The filter alone, in either precision. Collective. */
+PetscErrorCode fourier_filter_by_channel(const layout *image, const arithmetic *precision,
+                                         filter_gains *gains, const void *context, channel_operator *filter);
 
 /** Sees the derivatives of a number by the gains at the frequencies (fx, fy[i]), none of which is negative.
  */

@@ -24,7 +24,7 @@ typedef struct {
 struct pool {
     pool *older;
     pool_shape shape;
-    const row_kernels *rows;
+    const arithmetic *rows;
     double coupling;
     level levels[LAYOUT_MAX_GROUPS];
     correlator *correlator; /* for a user's kernel, with two planes to work in */
@@ -68,7 +68,7 @@ static PetscErrorCode create_for_kernel(const layout *shape, pool *p)
     return memory_allocate(2 * layout_plane_size(group) * sizeof *p->planes, &p->planes);
 }
 
-static PetscErrorCode create(const layout *shape, pool_shape widths, const row_kernels *precision,
+static PetscErrorCode create(const layout *shape, pool_shape widths, const arithmetic *precision,
                              pool **result)
 {
     pool *p;
@@ -135,7 +135,7 @@ double pool_bank_bytes(const layout *shape, const pool_shape *pools, int count)
     return bytes;
 }
 
-PetscErrorCode pool_bank_get(pool_bank *bank, pool_shape shape, const row_kernels *precision, pool **result)
+PetscErrorCode pool_bank_get(pool_bank *bank, pool_shape shape, const arithmetic *precision, pool **result)
 {
     for (pool *p = bank->newest; p; p = p->older)
         if (p->rows == precision && are_alike(p->shape, shape)) {
@@ -222,14 +222,6 @@ static void average_down(void *context, ptrdiff_t row, const char *planes)
                                 fine->group->columns, under[i] + plane * blur_stride(coarse->blur));
 }
 
-static void keep_blurred(void *context, ptrdiff_t row, int plane, void *values)
-{
-    const pool *p = context;
-    const level *l = &p->levels[p->at];
-    memcpy((char *)l->blurred.own[row] + plane * blur_stride(l->blur), values,
-           l->group->columns * p->rows->size);
-}
-
 static void fill_from_finer(void *context, ptrdiff_t row, char *planes)
 {
     const pool *p = context;
@@ -260,7 +252,7 @@ static void finish_row(void *context, ptrdiff_t row, int plane, void *values)
 
 static void add_returned(const void *context, void *own_row, const void *received, size_t row_bytes)
 {
-    const row_kernels *rows = context;
+    const arithmetic *rows = context;
     rows->add(received, 1, (ptrdiff_t)(row_bytes / rows->size), own_row);
 }
 
@@ -310,7 +302,8 @@ PetscErrorCode pool_sweep(pool *p, pool_visit *fill, pool_visit *take, void *con
         level *l = &p->levels[p->at];
         const blur_client client = {.fill = fill_from_caller,
                                     .mixed = p->at < last ? average_down : NULL,
-                                    .take = p->at ? keep_blurred : finish_row,
+                                    .take = finish_row,
+                                    .out = p->at ? l->blurred.own : NULL,
                                     .context = p,
                                     .gain = p->at ? 1 : l->gain};
         PetscCall(blur_run(l->blur, &client));
@@ -331,23 +324,26 @@ PetscErrorCode pool_sweep(pool *p, pool_visit *fill, pool_visit *take, void *con
 }
 
 typedef struct {
-    const double *in;
-    double *out;
+    const arithmetic *precision;
+    const void *in;
+    void *out;
 } plain_arrays;
 
 static void copy_in(void *context, const pool_row *row, void *values)
 {
-    memcpy(values, ((const plain_arrays *)context)->in + row->offset, row->length * sizeof(double));
+    const plain_arrays *a = context;
+    memcpy(values, value_at(a->precision, a->in, row->offset), row->length * a->precision->size);
 }
 
 static void copy_out(void *context, const pool_row *row, void *values)
 {
-    memcpy(((const plain_arrays *)context)->out + row->offset, values, row->length * sizeof(double));
+    const plain_arrays *a = context;
+    memcpy(value_at(a->precision, a->out, row->offset), values, row->length * a->precision->size);
 }
 
-PetscErrorCode pool_apply(pool *p, const double *in, double *out)
+PetscErrorCode pool_apply(pool *p, const void *in, void *out)
 {
-    return pool_sweep(p, copy_in, copy_out, &(plain_arrays){in, out});
+    return pool_sweep(p, copy_in, copy_out, &(plain_arrays){p->rows, in, out});
 }
 
 PetscErrorCode pool_blur_planes(const layout *shape, double width, double *values)
@@ -356,7 +352,7 @@ PetscErrorCode pool_blur_planes(const layout *shape, double width, double *value
     for (int g = 0; g < shape->groups; g++) {
         pool *gaussian = NULL;
         PetscCall(pool_bank_get(&bank, (pool_shape){.first = g, .levels = 1, .sigma = width},
-                                &kernels()->rows_double, &gaussian));
+                                kernels()->doubles, &gaussian));
         for (ptrdiff_t c = 0; c < shape->channels; c++)
             PetscCall(
                 pool_apply(gaussian, values + c * shape->channel_size, values + c * shape->channel_size));

@@ -39,8 +39,8 @@ PetscErrorCode pool_sweep(pool *p, pool_visit *fill, pool_visit *take, void *con
 /** The same with diag(weight)^-1 H' diag(weight), which for Gaussian pools is H itself. */
 PetscErrorCode pool_sweep_adjoint(pool *p, pool_visit *fill, pool_visit *take, void *context);
 
-/** out = H in, on a channel's arrays, which may be the same. For pools in double precision. Collective. */
-PetscErrorCode pool_apply(pool *p, const double *in, double *out);
+/** out = H in, on a channel's arrays, which may be the same. Collective. */
+PetscErrorCode pool_apply(pool *p, const void *in, void *out);
 
 /** Visits every row, with no values. */
 void pool_visit_rows(const pool *p, pool_visit *visit, void *context);
@@ -52,7 +52,7 @@ typedef struct {
 } pool_bank;
 
 /** Collective. */
-PetscErrorCode pool_bank_get(pool_bank *bank, pool_shape shape, const row_kernels *precision, pool **result);
+PetscErrorCode pool_bank_get(pool_bank *bank, pool_shape shape, const arithmetic *precision, pool **result);
 void pool_bank_clear(pool_bank *bank);
 
 /** Blurs every plane of a vector's values in place, by a Gaussian this many of its samples wide. Collective.

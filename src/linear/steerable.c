@@ -1,24 +1,26 @@
+/* With mirrored edges the image is a sum of cosines. An angular mask is a polynomial in u and v, whose part
+ * that is even in u keeps a cosine along the rows, and whose odd part turns it into a sine; and likewise down
+ * the columns. So a band is the sum of two real transforms, and the band at the opposite slant is their
+ * difference, at the cost of the periodic pyramid. The cross terms of the two cancel, which keeps the frame
+ * tight. Samples of a coarse band then lie at the centres of their cells. */
 #include "linear/steerable.h"
 
 #include "kernel/kernel.h"
-#include "linear/steerable_masks.h"
-#include "partition/fft.h"
+#include "linear/steerable_parts.h"
 #include "partition/memory.h"
 
-/* The bands of one group. The angular mask cos^n(theta - angle) is (u cos angle + v sin angle)^n over
- * radius^n, so all orientations share one table of everything that depends on the radius alone. */
 typedef struct {
-    fft *transform;
-    double *radial; /* [column of the spectrum, row] */
-    double *v;      /* vertical frequencies, over the image's Nyquist frequency */
-    int order;
-} level;
+    layout bands;
+    const arithmetic *precision;
+    steerable_level levels[LAYOUT_MAX_GROUPS];
+    void *spectrum; /* of the image: [block, row, lane] */
+    void *plane;    /* of the largest band, if the edges are mirrored */
 
-typedef struct {
-    layout image, bands;
-    level levels[LAYOUT_MAX_GROUPS];
-    double *spectrum; /* of the image: [column, row, real and imaginary] */
-    int group, plane; /* the band at work */
+    /* What is at work. */
+    const channel_operator *filter; /* that comes before the pyramid; may be NULL */
+    int channel;
+    const steerable_level *level;
+    steerable_part part;
 } pyramid;
 
 int steerable_scale_limit(const layout *image)
@@ -42,132 +44,145 @@ layout steerable_layout(const layout *image, int scales, int orientations)
     return bands;
 }
 
-static double horizontal(const pyramid *p, ptrdiff_t frequency)
+static ptrdiff_t block_size(const pyramid *p)
 {
-    return 2 * (double)frequency / (double)p->image.group[0].columns;
+    return p->bands.group[0].rows * p->precision->block;
 }
 
-static PetscErrorCode create_level(pyramid *p, int g)
+static void *spectrum_at(const pyramid *p, ptrdiff_t index)
 {
-    const layout_group *band = &p->bands.group[g], *image = &p->image.group[0];
-    level *l = &p->levels[g];
-    if (g == 1)
-        l->transform = p->levels[0].transform;
-    else
-        PetscCall(fft_create(p->image.comm, band->rows, band->columns, image->columns, &l->transform));
-    PetscCall(memory_allocate(fft_columns(l->transform) * band->rows * sizeof(double), &l->radial));
-    PetscCall(memory_allocate(band->rows * sizeof(double), &l->v));
-    for (ptrdiff_t k = 0; k < band->rows; k++)
-        l->v[k] = 2 * (double)(k < (band->rows + 1) / 2 ? k : k - band->rows) / (double)image->rows;
-
-    /* The gain includes the scale of two unitary transforms. */
-    l->order = band->planes - 1;
-    const double gain = steerable_angular_gain(l->order) /
-                        sqrt((double)(image->rows * image->columns) * (double)(band->rows * band->columns));
-    for (ptrdiff_t index = 0; index < fft_columns(l->transform); index++) {
-        const double u = horizontal(p, fft_frequency(l->transform, index));
-        double *radial = l->radial + index * band->rows;
-        for (ptrdiff_t k = 0; k <= band->rows / 2; k++)
-            radial[k] = gain * steerable_radial_mask(&p->bands, g, u * u + l->v[k] * l->v[k]);
-        for (ptrdiff_t k = band->rows / 2 + 1; k < band->rows; k++)
-            radial[k] = radial[band->rows - k];
-    }
-    return PETSC_SUCCESS;
+    return value_at(p->precision, p->spectrum, index * block_size(p));
 }
 
-/* Moves one column between the image's spectrum and the band's, which keeps its lowest frequencies. */
-static void steer_column(const pyramid *p, ptrdiff_t index, ptrdiff_t frequency, double *values, int to_image)
+/* Masks one block between the image's spectrum and the band's, which keeps its lowest frequencies. The
+ * image's may be set, or added to. */
+static void mask_block(const pyramid *p, ptrdiff_t index, void *block, PetscBool to_image, int accumulate)
 {
-    const level *l = &p->levels[p->group];
-    const ptrdiff_t rows = p->bands.group[p->group].rows, image_rows = p->image.group[0].rows;
-    const double angle = M_PI * p->plane / (l->order + 1);
-    const ptrdiff_t starts[] = {0, (rows + 1) / 2, rows};
-    for (ptrdiff_t half = 0; half < 2; half++) {
-        const ptrdiff_t start = starts[half], count = starts[half + 1] - start;
-        const steering band = {.radial = l->radial + index * rows + start,
-                               .v = l->v + start,
-                               .u = horizontal(p, frequency) * cos(angle),
-                               .slope = sin(angle),
-                               .order = l->order,
-                               .quarter_turns = to_image ? l->order : 3 * l->order};
-        double *whole = p->spectrum + 2 * (index * image_rows + start + half * (image_rows - rows));
-        if (to_image)
-            kernels()->steer(band, values + 2 * start, 1, count, whole);
-        else
-            kernels()->steer(band, whole, 0, count, values + 2 * start);
+    const arithmetic *k = p->precision;
+    const transform *t = p->level->transform;
+    const ptrdiff_t starts[] = {0, t->mirrored ? t->rows : (t->rows + 1) / 2, t->rows};
+    for (ptrdiff_t run = 0; run < 2 && starts[run] < t->rows; run++) {
+        const ptrdiff_t row = starts[run], image_row = row + run * (p->bands.group[0].rows - t->rows);
+        const block_mask mask = steerable_mask_at(p->level, &p->part, index, row);
+        void *band = value_at(k, block, row * k->block);
+        void *image = value_at(k, spectrum_at(p, index), image_row * k->block);
+        k->mask_block(&mask, to_image ? band : image, accumulate, starts[run + 1] - row,
+                      to_image ? image : band);
     }
 }
 
-static void fill_band(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
+static void fill_band(void *context, ptrdiff_t index, void *block)
 {
-    steer_column(context, index, frequency, values, 0);
+    mask_block(context, index, block, PETSC_FALSE, 0);
 }
 
-static void gather_band(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
+static void add_band(void *context, ptrdiff_t index, void *block)
 {
-    steer_column(context, index, frequency, values, 1);
+    mask_block(context, index, block, PETSC_TRUE, 1);
+}
+
+static void filter_block(const pyramid *p, ptrdiff_t index, void *block)
+{
+    if (p->filter)
+        p->filter->filter_block(p->filter->context, p->channel, index, block);
 }
 
 /* The high-pass band has the image's size, so it is made in the same pass as the image's spectrum. */
-static void split_highpass(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
+static void split_highpass(void *context, ptrdiff_t index, void *block)
 {
-    (void)frequency;
     const pyramid *p = context;
-    const ptrdiff_t rows = p->image.group[0].rows;
-    memcpy(p->spectrum + 2 * index * rows, values, 2 * rows * sizeof *values);
-    kernels()->scale_spectrum(p->levels[0].radial + index * rows, rows, values);
+    filter_block(p, index, block);
+    memcpy(spectrum_at(p, index), block, block_size(p) * p->precision->size);
+    fill_band(context, index, block);
 }
 
-static void join_highpass(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
+static void join_highpass(void *context, ptrdiff_t index, void *block)
 {
-    (void)frequency;
     const pyramid *p = context;
-    const ptrdiff_t rows = p->image.group[0].rows;
-    kernels()->scale_spectrum(p->levels[0].radial + index * rows, rows, values);
-    kernels()->rows_double.add(p->spectrum + 2 * index * rows, 1, 2 * rows, values);
+    add_band(context, index, block);
+    memcpy(block, spectrum_at(p, index), block_size(p) * p->precision->size);
+    filter_block(p, index, block);
 }
 
-/* Every band of a channel but the high-pass: from the spectrum into `out`, or from `in` onto the spectrum. */
-static PetscErrorCode pass_bands(pyramid *p, const double *in, double *out)
+/* One part of a band of the level at work: from the spectrum into `out`, or from `in` onto the spectrum. */
+static PetscErrorCode pass_part(pyramid *p, int orientation, PetscBool odd_in_u, const void *in, void *out)
 {
-    for (p->group = 1; p->group < p->bands.groups; p->group++) {
-        const layout_group *band = &p->bands.group[p->group];
-        fft *transform = p->levels[p->group].transform;
-        for (p->plane = 0; p->plane < band->planes; p->plane++) {
-            const ptrdiff_t start = band->offset + p->plane * layout_plane_size(band);
-            if (in)
-                PetscCall(fft_pass(transform, in + start, gather_band, p, NULL));
-            else
-                PetscCall(fft_pass(transform, NULL, fill_band, p, out + start));
-        }
+    p->part = steerable_part_of(p->level, orientation, odd_in_u, (PetscBool)(in != NULL));
+    return transform_pass(p->level->transform, p->part.sines, in, in ? add_band : fill_band, p, out);
+}
+
+static PetscErrorCode analyse_pair(pyramid *p, int orientation, ptrdiff_t size, void *band, void *partner)
+{
+    PetscCall(pass_part(p, orientation, PETSC_FALSE, NULL, band));
+    PetscCall(pass_part(p, orientation, PETSC_TRUE, NULL, partner));
+    p->precision->sum_and_difference(band, partner, size, band, partner);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode synthesise_pair(pyramid *p, int orientation, ptrdiff_t size, const void *band,
+                                      const void *partner)
+{
+    p->precision->sum_and_difference(band, partner, size, p->plane, NULL);
+    PetscCall(pass_part(p, orientation, PETSC_FALSE, p->plane, NULL));
+    p->precision->sum_and_difference(band, partner, size, NULL, p->plane);
+    return pass_part(p, orientation, PETSC_TRUE, p->plane, NULL);
+}
+
+/* All the bands of a group, into `out` or from `in`. A vertical or a horizontal band has no partner, and only
+ * one part. */
+static PetscErrorCode pass_group(pyramid *p, int g, const void *in, void *out)
+{
+    const arithmetic *k = p->precision;
+    const layout_group *group = &p->bands.group[g];
+    const ptrdiff_t size = layout_plane_size(group);
+    p->level = &p->levels[g];
+    for (int orientation = 0; orientation < group->planes; orientation++) {
+        const int opposite = (group->planes - orientation) % group->planes;
+        const ptrdiff_t band = group->offset + orientation * size, partner = group->offset + opposite * size;
+        if (p->bands.boundary == BOUNDARY_PERIODIC || opposite == orientation)
+            PetscCall(pass_part(p, orientation, (PetscBool)(orientation == 0 && p->level->order % 2 == 1),
+                                value_at(k, in, band), value_at(k, out, band)));
+        else if (orientation < opposite && in)
+            PetscCall(synthesise_pair(p, orientation, size, value_at(k, in, band), value_at(k, in, partner)));
+        else if (orientation < opposite)
+            PetscCall(analyse_pair(p, orientation, size, value_at(k, out, band), value_at(k, out, partner)));
     }
     return PETSC_SUCCESS;
+}
+
+static PetscErrorCode pass_highpass(pyramid *p, const void *in, transform_visit *visit, void *out)
+{
+    p->level = &p->levels[0];
+    p->part = steerable_part_of(p->level, 0, PETSC_FALSE, PETSC_FALSE);
+    return transform_pass(p->level->transform, 0, in, visit, p, out);
 }
 
 static size_t spectrum_bytes(const pyramid *p)
 {
-    return 2 * fft_columns(p->levels[0].transform) * p->image.group[0].rows * sizeof(double);
+    return p->levels[0].transform->blocks * block_size(p) * p->precision->size;
 }
 
-static PetscErrorCode analyse(void *context, const double *in, double *out)
+static PetscErrorCode act_after(void *context, const channel_operator *filter, int channel,
+                                PetscBool transposed, const void *in, void *out)
 {
     pyramid *p = context;
-    for (int c = 0; c < p->image.channels; c++, in += p->image.channel_size, out += p->bands.channel_size) {
-        PetscCall(fft_pass(p->levels[0].transform, in, split_highpass, p, out));
-        PetscCall(pass_bands(p, NULL, out));
-    }
-    return PETSC_SUCCESS;
-}
-
-static PetscErrorCode synthesise(void *context, const double *in, double *out)
-{
-    pyramid *p = context;
-    for (int c = 0; c < p->image.channels; c++, in += p->bands.channel_size, out += p->image.channel_size) {
+    p->filter = filter;
+    p->channel = channel;
+    if (transposed) {
         memset(p->spectrum, 0, spectrum_bytes(p));
-        PetscCall(pass_bands(p, in, NULL));
-        PetscCall(fft_pass(p->levels[0].transform, in, join_highpass, p, out));
+        for (int g = 1; g < p->bands.groups; g++)
+            PetscCall(pass_group(p, g, in, NULL));
+        return pass_highpass(p, in, join_highpass, out);
     }
+    PetscCall(pass_highpass(p, in, split_highpass, out));
+    for (int g = 1; g < p->bands.groups; g++)
+        PetscCall(pass_group(p, g, NULL, out));
     return PETSC_SUCCESS;
+}
+
+static PetscErrorCode act(void *context, int channel, PetscBool transposed, const void *in, void *out)
+{
+    return act_after(context, NULL, channel, transposed, in, out);
 }
 
 static void destroy(void *context)
@@ -175,40 +190,60 @@ static void destroy(void *context)
     pyramid *p = context;
     for (int g = 0; g < p->bands.groups; g++) {
         if (g != 1)
-            fft_destroy(p->levels[g].transform);
-        memory_release(p->levels[g].radial);
-        memory_release(p->levels[g].v);
+            transform_destroy(p->levels[g].transform);
+        steerable_release_tables(&p->levels[g]);
     }
     memory_release(p->spectrum);
+    memory_release(p->plane);
     memory_release(p);
+}
+
+/* The high-pass and the next group have the image's size, and share a transform. A rank may hold rows of a
+ * coarse band and none of the finest. */
+PetscErrorCode steerable_by_channel(const layout *image, const layout *bands, const arithmetic *precision,
+                                    channel_operator *result)
+{
+    ptrdiff_t largest_plane = 0;
+    pyramid *p;
+    PetscCall(memory_allocate(sizeof *p, &p));
+    p->bands = *bands;
+    p->bands.boundary = image->boundary;
+    p->precision = precision;
+    *result = (channel_operator){act, destroy, p, .act_after = act_after};
+    for (int g = 0; g < bands->groups; g++) {
+        if (g == 1)
+            p->levels[g].transform = p->levels[0].transform;
+        else
+            PetscCall(
+                transform_create(&p->bands, g, image->group[0].columns, precision, &p->levels[g].transform));
+        PetscCall(steerable_tabulate(bands, g, &p->levels[g]));
+        largest_plane = PetscMax(largest_plane, layout_plane_size(&bands->group[g]));
+    }
+    if (image->boundary == BOUNDARY_MIRROR)
+        PetscCall(memory_allocate(largest_plane * precision->size, &p->plane));
+    return memory_allocate(spectrum_bytes(p), &p->spectrum);
 }
 
 PetscErrorCode steerable_create(const layout *image, const layout *bands, Mat *result)
 {
-    pyramid *p;
-    if (image->boundary == BOUNDARY_MIRROR)
-        return steerable_create_mirrored(image, bands, result);
-    PetscCall(memory_allocate(sizeof *p, &p));
-    p->image = *image;
-    p->bands = *bands;
-    for (int g = 0; g < bands->groups; g++)
-        PetscCall(create_level(p, g));
-    PetscCall(memory_allocate(spectrum_bytes(p), &p->spectrum));
-    return operator_create(image, bands, (operator_actions){analyse, synthesise, destroy}, p, result);
+    channel_operator by_channel;
+    PetscCall(steerable_by_channel(image, bands, kernels()->doubles, &by_channel));
+    return operator_of_channels(image, bands, by_channel, result);
 }
 
-/* Each level has a mask and, but for the finest scale, a transform. Mirrored edges double the masks, and take
- * a plane beside the spectrum. */
+/* A periodic mask has a gain for every four values of the spectrum. */
 double steerable_bytes(const layout *image, const layout *bands)
 {
-    const int copies = image->boundary == BOUNDARY_MIRROR ? 2 : 1;
-    double bytes = 8 * copies * layout_most_of_channel(image);
-    for (int g = 0; g < bands->groups; g++) {
-        const layout_group *band = &bands->group[g];
-        bytes +=
-            4.0 * copies * (double)(band->rows * slab_block(band->columns, comm_planned_size(image->comm)));
+    const PetscBool mirrored = (PetscBool)(image->boundary == BOUNDARY_MIRROR);
+    layout levels = *bands;
+    levels.boundary = image->boundary;
+    double bytes = 8 * transform_values(image, 0);
+    if (mirrored)
+        bytes += 8 * layout_most_of_channel(image);
+    for (int g = 0; g < levels.groups; g++) {
+        bytes += (mirrored ? 8 : 2) * transform_values(&levels, g);
         if (g != 1)
-            bytes += fft_bytes(image->comm, band->rows, band->columns);
+            bytes += transform_bytes(&levels, g);
     }
     return bytes;
 }

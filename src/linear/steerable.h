@@ -3,6 +3,7 @@
 #ifndef STRIATE_LINEAR_STEERABLE_H
 #define STRIATE_LINEAR_STEERABLE_H
 
+#include "kernel/arithmetic.h"
 #include "linear/operator.h"
 
 enum { STEERABLE_MAX_SCALES = LAYOUT_MAX_GROUPS - 2, STEERABLE_MAX_ORIENTATIONS = 16 };
@@ -23,8 +24,10 @@ static inline double steerable_frequency(double pixels_per_degree, int group)
 /** In cycles per degree: where a parameter that varies with frequency has its own value. */
 #define MIDDLE_FREQUENCY 4.0
 
-/** Collective. */
+/** As a matrix, and in either precision. Collective. */
 PetscErrorCode steerable_create(const layout *image, const layout *bands, Mat *result);
+PetscErrorCode steerable_by_channel(const layout *image, const layout *bands, const arithmetic *precision,
+                                    channel_operator *result);
 
 /** Its memory on the fullest rank. */
 double steerable_bytes(const layout *image, const layout *bands);

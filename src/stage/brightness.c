@@ -3,6 +3,7 @@
 #include "kernel/kernel.h"
 #include "linear/diagonal.h"
 #include "partition/memory.h"
+#include "stage/passes.h"
 #include "stage/registry.h"
 
 const parameter brightness_parameters[] = {
@@ -26,26 +27,11 @@ static brightness_curve curve_of(const stage *s, int channel)
                               stage_parameter(s, "m", channel), stage_parameter(s, "knee", channel)};
 }
 
-static PetscErrorCode apply(stage *s, Vec in, Vec out)
+static PetscErrorCode forward(stage *s, const stage_pass *pass)
 {
-    const ptrdiff_t n = s->in.channel_size;
-    vector_pair pair;
-    PetscCall(vector_pair_open(in, out, &pair));
-    for (int c = 0; c < s->in.channels; c++)
-        kernels()->brightness(curve_of(s, c), pair.in + c * n, n, pair.out + c * n, NULL);
-    return vector_pair_close(&pair);
-}
-
-static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
-{
-    const ptrdiff_t n = s->in.channel_size;
-    const double *y;
-    double *slope;
-    PetscCall(diagonal_entries(&s->in, jacobian, &slope));
-    PetscCall(VecGetArrayRead(at, &y));
-    for (int c = 0; c < s->in.channels; c++)
-        kernels()->brightness(curve_of(s, c), y + c * n, n, NULL, slope + c * n);
-    return VecRestoreArrayRead(at, &y);
+    pass->precision->brightness(curve_of(s, pass->channel), pass->in, s->in.channel_size, pass->out,
+                                pass->slopes[0]);
+    return PETSC_SUCCESS;
 }
 
 static PetscErrorCode newton(stage *s, Vec response, const inverse_request *request, Vec input,
@@ -139,7 +125,7 @@ static PetscBool rises(brightness_curve c)
     double y[PROBES], slope[PROBES];
     for (int i = 0; i < PROBES; i++)
         y[i] = fmax(1e-30, c.mu * exp((i - (PROBES - 1) / 2.0) / 100 / fmax(c.m, 0.2)) - c.knee);
-    kernels()->brightness(c, y, PROBES, NULL, slope);
+    kernels()->doubles->brightness(c, y, PROBES, NULL, slope);
     for (int i = 0; i < PROBES; i++)
         if (slope[i] <= 0)
             return PETSC_FALSE;
@@ -150,14 +136,15 @@ static PetscErrorCode declare(stage *s)
 {
     static const inverse_method methods[] = {
         {"newton", newton, 0, PER_VECTOR}, {"fixed-point", fixed_point, 8, PER_VECTOR}, {0}};
+    static const stage_passes passes = {.forward = forward, .multiply = passes_multiply_pointwise};
     static const stage_kind kind = {.in_place = PETSC_TRUE,
-                                    .apply = apply,
-                                    .linearize = linearize,
+                                    POINTWISE_PASSES,
                                     .jacobian_arrays = 1,
                                     .precondition = stage_diagonal_preconditioner,
                                     .preconditions_exactly = PETSC_TRUE,
                                     .methods = methods};
     s->kind = &kind;
+    s->passes = &passes;
     s->precision = 1e-4;
     s->encodes = layout_is_image(&s->in);
     s->needs_light = PETSC_TRUE;

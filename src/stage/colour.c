@@ -50,6 +50,21 @@ static PetscErrorCode make(const stage *s, Mat *forward, Mat *inverse)
     return colour_operator(&s->in, colour_inverse(matrix_of(s)), inverse);
 }
 
+static PetscErrorCode multiply(stage *s, const stage_pass *pass, PetscBool transposed)
+{
+    const colour_matrix m = matrix_of(s);
+    if (s->in.channels == 1)
+        pass->precision->affine(0, gain_of_grey(s), pass->in, s->in.channel_size, pass->out);
+    else
+        colour_change_planes(pass->precision, &m, transposed, s->in.channel_size, pass->in, pass->out);
+    return PETSC_SUCCESS;
+}
+
+static PetscErrorCode change(stage *s, const stage_pass *pass)
+{
+    return multiply(s, pass, PETSC_FALSE);
+}
+
 static double largest_entry(colour_matrix m)
 {
     double largest = 0;
@@ -65,6 +80,7 @@ static double largest_entry(colour_matrix m)
 static PetscErrorCode declare(stage *s)
 {
     static const linear_recipe recipe = {.make = make};
+    static const stage_passes passes = {change, multiply, .mixes_channels = PETSC_TRUE};
     const kernel_bank *given = s->entry->array;
     PetscCall(stage_require_image(s));
     CHECK_INPUT(!given || (given->count == 1 && given->rows == 3 && given->columns == 3),
@@ -73,6 +89,7 @@ static PetscErrorCode declare(stage *s)
         return PETSC_SUCCESS;
 
     linear_declare(s, &s->in, &recipe);
+    s->passes = &passes;
     if (!given)
         return PETSC_SUCCESS;
     const double largest = largest_entry(matrix_of(s));

@@ -3,7 +3,7 @@
  * Its slope is 1 / sqrt((L + dark) (L + dark + weber)). So the response to a contrast grows as the root of L
  * in dim light (the law of de Vries and Rose), and is constant well above `weber` (Weber's law). Below L = 0,
  * which a colour outside the cones' gamut can reach, it goes on as a straight line. */
-#include "kernel/kernel.h"
+#include "stage/passes.h"
 #include "stage/registry.h"
 
 const parameter cone_parameters[] = {{"weber",
@@ -22,59 +22,26 @@ const parameter cone_parameters[] = {{"weber",
                                       "dark light, which keeps the slope at black finite"},
                                      {0}};
 
-typedef struct {
-    double weber, dark;
-} cone;
-
-static cone cone_of(const stage *s)
+static cone_curve cone_of(const stage *s)
 {
-    return (cone){stage_parameter(s, "weber", 0), stage_parameter(s, "dark", 0)};
+    return (cone_curve){stage_parameter(s, "weber", 0), stage_parameter(s, "dark", 0)};
 }
 
-static double slope_at(cone c, double luminance)
+static double slope_at(cone_curve c, double luminance)
 {
     const double light = PetscMax(0, luminance) + c.dark;
     return 1 / sqrt(light * (light + c.weber));
 }
 
-static PetscErrorCode apply(stage *s, Vec in, Vec out)
+static PetscErrorCode forward(stage *s, const stage_pass *pass)
 {
-    enum { CHUNK = 512 };
-    const cone c = cone_of(s);
-    const double slope_at_black = slope_at(c, 0);
-    double response[CHUNK];
-    vector_pair pair;
-    PetscCall(vector_pair_open(in, out, &pair));
-    for (ptrdiff_t at = 0; at < layout_size(&s->in); at += CHUNK) {
-        const ptrdiff_t n = PetscMin(CHUNK, layout_size(&s->in) - at);
-        const double *luminance = pair.in + at;
-#pragma omp simd
-        for (ptrdiff_t i = 0; i < n; i++) {
-            const double ratio = (PetscMax(0, luminance[i]) + c.dark) / c.weber;
-            response[i] = 1 + 2 * (ratio + sqrt(ratio * (1 + ratio)));
-        }
-        kernels()->logarithm(response, n, response);
-        for (ptrdiff_t i = 0; i < n; i++)
-            pair.out[at + i] = response[i] + slope_at_black * PetscMin(0, luminance[i]);
-    }
-    return vector_pair_close(&pair);
-}
-
-static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
-{
-    const cone c = cone_of(s);
-    const double *luminance;
-    double *slope;
-    PetscCall(diagonal_entries(&s->in, jacobian, &slope));
-    PetscCall(VecGetArrayRead(at, &luminance));
-    for (ptrdiff_t i = 0; i < layout_size(&s->in); i++)
-        slope[i] = slope_at(c, luminance[i]);
-    return VecRestoreArrayRead(at, &luminance);
+    pass->precision->cones(cone_of(s), pass->in, s->in.channel_size, pass->out, pass->slopes[0]);
+    return PETSC_SUCCESS;
 }
 
 static PetscErrorCode differentiate(const stage *s, Vec in, Vec adjoint, const parameter_slopes *slopes)
 {
-    const cone c = cone_of(s);
+    const cone_curve c = cone_of(s);
     const double *luminance, *a;
     double by_weber = 0, by_dark = 0, below_black = 0;
     PetscCall(VecGetArrayRead(in, &luminance));
@@ -97,7 +64,7 @@ static PetscErrorCode differentiate(const stage *s, Vec in, Vec adjoint, const p
 
 static PetscErrorCode find_luminance(stage *s, Vec response, Vec input)
 {
-    const cone c = cone_of(s);
+    const cone_curve c = cone_of(s);
     const double at_black = 2 * asinh(sqrt(c.dark / c.weber));
     vector_pair pair;
     PetscCall(vector_pair_open(response, input, &pair));
@@ -114,9 +81,11 @@ static PetscErrorCode find_luminance(stage *s, Vec response, Vec input)
 
 static PetscErrorCode declare(stage *s)
 {
-    static const stage_kind kind = {POINTWISE_STAGE, .apply = apply, .linearize = linearize,
-                                    .differentiate = differentiate, .undo = find_luminance};
+    static const stage_passes passes = {.forward = forward, .multiply = passes_multiply_pointwise};
+    static const stage_kind kind = {POINTWISE_STAGE, POINTWISE_PASSES, .differentiate = differentiate,
+                                    .undo = find_luminance};
     s->kind = &kind;
+    s->passes = &passes;
     s->encodes = layout_is_image(&s->in);
     s->needs_light = PETSC_TRUE;
     return PETSC_SUCCESS;

@@ -1,5 +1,6 @@
 #include "partition/memory.h"
 #include "stage/contrast_parts.h"
+#include "stage/passes.h"
 #include "stage/registry.h"
 
 const parameter contrast_parameters[] = {
@@ -25,82 +26,11 @@ static PetscErrorCode prepare(stage *s)
         channel->rectified = (PetscBool)(c > 0);
         for (int m = 0; m < MEANS; m++) {
             channel->sigma[m] = stage_pixels(s, widths[m], c);
-            PetscCall(pool_bank_get(&d->bank, (pool_shape){.levels = 1, .sigma = channel->sigma[m]},
-                                    &kernels()->rows_double, &channel->blur[m]));
         }
     }
     for (int m = 0; m < MEANS - 1; m++)
         PetscCall(memory_allocate(s->in.channel_size * sizeof(double), &d->plane[m]));
     return PETSC_SUCCESS;
-}
-
-typedef struct {
-    const double *x;
-    PetscBool rectified;
-    const double *stored[MEANS - 1]; /* NULL for a mean that equals the one that streams */
-    contrast_visit *visit;
-    void *context;
-} sweep;
-
-static void fill(void *context, const pool_row *row, void *values)
-{
-    const sweep *w = context;
-    const double *x = w->x + row->offset;
-    if (!w->rectified)
-        memcpy(values, x, row->length * sizeof *x);
-    else
-        for (ptrdiff_t i = 0; i < row->length; i++)
-            ((double *)values)[i] = fabs(x[i]);
-}
-
-static void take(void *context, const pool_row *row, void *values)
-{
-    const sweep *w = context;
-    const contrast_means means = {w->stored[MEAN_A] ? w->stored[MEAN_A] + row->offset : values,
-                                  w->stored[MEAN_B] ? w->stored[MEAN_B] + row->offset : values, values};
-    w->visit(w->context, means, row->offset, row->length);
-}
-
-PetscErrorCode contrast_sweep(const stage *s, int channel, const double *x, contrast_visit *visit,
-                              void *context)
-{
-    const contrast_data *d = s->data;
-    const contrast_channel *c = &d->channel[channel];
-    sweep w = {.x = x, .rectified = c->rectified, .visit = visit, .context = context};
-    for (int m = MEAN_A; m <= MEAN_B; m++) {
-        if (m == MEAN_B && c->blur[MEAN_B] == c->blur[MEAN_A]) {
-            w.stored[m] = w.stored[MEAN_A];
-        } else if (c->rectified || c->blur[m] != c->blur[MEAN_C]) {
-            PetscCall(pool_apply(c->blur[m], x, d->plane[m]));
-            w.stored[m] = d->plane[m];
-        }
-    }
-    return pool_sweep(c->blur[MEAN_C], fill, take, &w);
-}
-
-typedef struct {
-    contrast_weights weights;
-    const double *x;
-    double *z;
-} response_rows;
-
-static void respond(void *context, contrast_means means, ptrdiff_t offset, ptrdiff_t length)
-{
-    const response_rows *r = context;
-    kernels()->contrast(r->weights, means, r->x + offset, length, r->z + offset);
-}
-
-static PetscErrorCode apply(stage *s, Vec in, Vec out)
-{
-    const contrast_data *d = s->data;
-    vector_pair pair;
-    PetscCall(vector_pair_open(in, out, &pair));
-    for (int c = 0; c < s->in.channels; c++) {
-        response_rows r = {d->channel[c].weights, pair.in + c * s->in.channel_size,
-                           pair.out + c * s->in.channel_size};
-        PetscCall(contrast_sweep(s, c, r.x, respond, &r));
-    }
-    return vector_pair_close(&pair);
 }
 
 static void release(void *data)
@@ -135,8 +65,8 @@ static PetscErrorCode declare(stage *s)
                                              {"runge-kutta", contrast_path, 420, PER_VECTOR},
                                              {0}};
     static const stage_kind kind = {.prepare = prepare,
-                                    .apply = apply,
-                                    .linearize = contrast_linearize,
+                                    .apply = passes_apply,
+                                    .linearize = passes_linearize,
                                     .jacobian_arrays = 3,
                                     .precondition = contrast_precondition,
                                     .regularize = contrast_regularize,
@@ -144,6 +74,7 @@ static PetscErrorCode declare(stage *s)
                                     .release = release};
     PetscCall(stage_require_image(s));
     s->kind = &kind;
+    s->passes = &contrast_passes;
     s->needs_light = PETSC_TRUE;
     s->precision = 5e-2;
     s->bytes = bytes_held(s);

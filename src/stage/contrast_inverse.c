@@ -19,7 +19,9 @@ typedef struct {
 static PetscErrorCode contrast_guess(const stage *s, int channel, const double *z, double *x)
 {
     const contrast_channel *c = &((const contrast_data *)s->data)->channel[channel];
-    PetscCall(pool_apply(c->blur[MEAN_A], z, x));
+    pool *blur;
+    PetscCall(contrast_blur(s, kernels()->doubles, channel, MEAN_A, &blur));
+    PetscCall(pool_apply(blur, z, x));
     for (ptrdiff_t i = 0; i < s->in.channel_size; i++)
         x[i] = (c->rectified || x[i] > 0 ? x[i] : 0) / c->weights.alpha1;
     return PETSC_SUCCESS;
@@ -37,7 +39,7 @@ static void check(void *context, contrast_means means, ptrdiff_t offset, ptrdiff
 {
     iteration *it = context;
     double *response = it->velocity + offset;
-    kernels()->contrast(it->weights, means, it->x + offset, length, response);
+    kernels()->doubles->contrast(it->weights, means, it->x + offset, length, response);
     for (ptrdiff_t i = 0; i < length; i++) {
         const double miss = fabs(response[i] - it->z[offset + i]);
         if (!(miss <= it->worst)) {
@@ -52,7 +54,7 @@ static void check(void *context, contrast_means means, ptrdiff_t offset, ptrdiff
 static PetscErrorCode sweep_for_worst(const stage *s, int channel, contrast_visit *visit, iteration *it)
 {
     it->worst = 0;
-    PetscCall(contrast_sweep(s, channel, it->x, visit, it));
+    PetscCall(contrast_sweep(s, kernels()->doubles, channel, it->x, visit, it));
     return comm_max(s->in.comm, &it->worst, 1);
 }
 
@@ -129,7 +131,7 @@ static PetscErrorCode iterate_plainly(const stage *s, int channel, double tolera
     memset(it->velocity, 0, n * sizeof *it->velocity);
     for (int step = 0; step < max_steps; step++) {
         double squares = 0;
-        PetscCall(contrast_sweep(s, channel, it->x, advance, it));
+        PetscCall(contrast_sweep(s, kernels()->doubles, channel, it->x, advance, it));
         for (ptrdiff_t i = 0; i < n; i++) {
             const double held = PetscClipInterval(it->x[i], lowest, highest);
             it->velocity[i] += held - it->x[i];

@@ -6,28 +6,32 @@
 #include "stage/contrast.h"
 
 enum { MEAN_A, MEAN_B, MEAN_C, MEANS };
+enum { CONTRAST_GAIN, CONTRAST_RATIO, CONTRAST_SIGN }; /* the slopes */
 
 typedef struct {
     contrast_weights weights;
     double sigma[MEANS]; /* pixels */
-    pool *blur[MEANS];   /* equal widths share one */
     PetscBool rectified; /* the denominator pools abs(x) */
 } contrast_channel;
 
 typedef struct {
     contrast_channel channel[3];
     pool_bank bank;
-    double *plane[MEANS - 1]; /* scratch, one channel each */
+    void *plane[MEANS - 1]; /* scratch, each with room for a channel in double precision */
 } contrast_data;
 
 /** Shows one row of the three means, which begins `offset` values into the channel. */
 typedef void contrast_visit(void *context, contrast_means means, ptrdiff_t offset, ptrdiff_t length);
 
 /** Blurs a channel as few times as its widths allow. `visit` may overwrite its row of `x`. Collective. */
-PetscErrorCode contrast_sweep(const stage *s, int channel, const double *x, contrast_visit *visit,
-                              void *context);
+PetscErrorCode contrast_sweep(const stage *s, const arithmetic *precision, int channel, const void *x,
+                              contrast_visit *visit, void *context);
 
-PetscErrorCode contrast_linearize(stage *s, Vec at, Mat *jacobian);
+/** The blur of one of the means. Equal widths share one. Collective. */
+PetscErrorCode contrast_blur(const stage *s, const arithmetic *precision, int channel, int mean, pool **blur);
+
+extern const stage_passes contrast_passes;
+
 PetscErrorCode contrast_precondition(stage *s, Mat jacobian, Mat *approximate_inverse);
 
 PetscErrorCode contrast_regularize(stage *s, noisy_pair response, noisy_pair input);

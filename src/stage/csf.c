@@ -7,17 +7,29 @@
 static const parameter csf_parameters[] = {
     {"floor", "", {5e-5, 5e-5, 5e-5}, 0, 10, 0, "added to the contrast sensitivity"}, {0}};
 
+static csf_viewing viewing_of(const stage *s)
+{
+    csf_viewing v = {.pixels_per_degree = parameter_of(s->parameters, "", "ppd", 0)};
+    for (int c = 0; c < 3; c++)
+        v.floor[c] = stage_parameter(s, "floor", c);
+    return v;
+}
+
 static PetscErrorCode make(const stage *s, Mat *forward, Mat *inverse)
 {
-    double floor[3];
-    for (int c = 0; c < 3; c++)
-        floor[c] = stage_parameter(s, "floor", c);
-    return csf_create(&s->in, parameter_of(s->parameters, "", "ppd", 0), floor, forward, inverse);
+    const csf_viewing v = viewing_of(s);
+    return fourier_filter_create(&s->in, csf_gains, &v, forward, inverse);
+}
+
+static PetscErrorCode make_by_channel(const stage *s, const arithmetic *precision, channel_operator *result)
+{
+    const csf_viewing v = viewing_of(s);
+    return fourier_filter_by_channel(&s->in, precision, csf_gains, &v, result);
 }
 
 static PetscErrorCode declare(stage *s)
 {
-    static const linear_recipe recipe = {.make = make};
+    static const linear_recipe recipe = {.make = make, .make_by_channel = make_by_channel};
     PetscCall(stage_require_image(s));
     linear_declare(s, &s->in, &recipe);
     s->bytes = fourier_filter_bytes(&s->in, PETSC_FALSE);

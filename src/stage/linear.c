@@ -1,44 +1,96 @@
 #include "stage/linear.h"
 
+#include "kernel/kernel.h"
 #include "linear/wiener.h"
 #include "partition/memory.h"
 
+/* Each precision is made when it is first needed. */
 typedef struct {
     Mat forward, inverse;
+    channel_operator single;
 } matrices;
+
+static PetscErrorCode need_matrices(const stage *s, const matrices **result)
+{
+    const linear_recipe *recipe = s->recipe;
+    matrices *m = s->data;
+    *result = m;
+    if (m->forward)
+        return PETSC_SUCCESS;
+    return recipe->make(s, &m->forward, &m->inverse);
+}
+
+static PetscErrorCode need_operator(const stage *s, const arithmetic *precision, channel_operator *result)
+{
+    const linear_recipe *recipe = s->recipe;
+    matrices *own = s->data;
+    const matrices *m;
+    if (precision == kernels()->doubles) {
+        PetscCall(need_matrices(s, &m));
+        *result = operator_by_channel(m->forward);
+        return PETSC_SUCCESS;
+    }
+    if (!own->single.act)
+        PetscCall(recipe->make_by_channel(s, precision, &own->single));
+    *result = own->single;
+    return PETSC_SUCCESS;
+}
 
 static PetscErrorCode prepare(stage *s)
 {
     const linear_recipe *recipe = s->recipe;
+    const matrices *m;
+    channel_operator unused;
     PetscCall(memory_allocate(sizeof(matrices), &s->data));
-    matrices *m = s->data;
-    return recipe->make(s, &m->forward, &m->inverse);
+    if (recipe->make_by_channel && s->precision_expected)
+        return need_operator(s, s->precision_expected, &unused);
+    return need_matrices(s, &m);
 }
 
 static PetscErrorCode apply(stage *s, Vec in, Vec out)
 {
-    return MatMult(((const matrices *)s->data)->forward, in, out);
+    const matrices *m;
+    PetscCall(need_matrices(s, &m));
+    return MatMult(m->forward, in, out);
+}
+
+static PetscErrorCode multiply_channel(stage *s, const stage_pass *pass, PetscBool transposed)
+{
+    channel_operator by_channel = {0};
+    PetscCall(need_operator(s, pass->precision, &by_channel));
+    return by_channel.act(by_channel.context, pass->channel, transposed, pass->in, pass->out);
+}
+
+static PetscErrorCode forward_channel(stage *s, const stage_pass *pass)
+{
+    return multiply_channel(s, pass, PETSC_FALSE);
 }
 
 static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
 {
     (void)at;
+    const matrices *m;
     if (*jacobian)
         return PETSC_SUCCESS;
-    *jacobian = ((const matrices *)s->data)->forward;
+    PetscCall(need_matrices(s, &m));
+    *jacobian = m->forward;
     return PetscObjectReference((PetscObject)*jacobian);
 }
 
 static PetscErrorCode differentiate(const stage *s, Vec in, Vec adjoint, const parameter_slopes *slopes)
 {
     const linear_recipe *recipe = s->recipe;
-    return recipe->differentiate(s, ((const matrices *)s->data)->forward, in, adjoint, slopes);
+    const matrices *m;
+    PetscCall(need_matrices(s, &m));
+    return recipe->differentiate(s, m->forward, in, adjoint, slopes);
 }
 
 static PetscErrorCode precondition(stage *s, Mat jacobian, Mat *inverse)
 {
     (void)jacobian;
-    *inverse = ((const matrices *)s->data)->inverse;
+    const matrices *m;
+    PetscCall(need_matrices(s, &m));
+    *inverse = m->inverse;
     return PetscObjectReference((PetscObject)*inverse);
 }
 
@@ -46,7 +98,8 @@ static PetscErrorCode solve(stage *s, Vec response, const inverse_request *reque
                             striate_outcome *outcome)
 {
     (void)request;
-    const matrices *m = s->data;
+    const matrices *m;
+    PetscCall(need_matrices(s, &m));
     *outcome = (striate_outcome){STRIATE_CONVERGED, 0, 0};
     if (m->inverse)
         return MatMult(m->inverse, response, input);
@@ -58,7 +111,8 @@ static PetscErrorCode solve(stage *s, Vec response, const inverse_request *reque
 static PetscErrorCode refine(stage *s, Vec response, const inverse_request *request, Vec input,
                              striate_outcome *outcome)
 {
-    const matrices *m = s->data;
+    const matrices *m;
+    PetscCall(need_matrices(s, &m));
     const double tolerance = fmax(request->tolerance, 1e-14 * s->magnification);
     const int patience = 10;
     double best = INFINITY, *values;
@@ -142,6 +196,8 @@ static PetscErrorCode regularize(stage *s, noisy_pair response, noisy_pair input
 static void release(void *data)
 {
     matrices *m = data;
+    if (m->single.destroy)
+        m->single.destroy(m->single.context);
     PetscCallVoid(MatDestroy(&m->inverse));
     PetscCallVoid(MatDestroy(&m->forward));
     memory_release(m);
@@ -159,6 +215,10 @@ void linear_declare(stage *s, const layout *out, const linear_recipe *recipe)
     static const stage_kind differentiable = {LINEAR_STAGE, .preconditions_exactly = PETSC_TRUE,
                                               .methods = direct, .differentiate = differentiate};
     static const stage_kind approximate = {LINEAR_STAGE, .methods = refining};
+    static const stage_passes passes = {
+        .forward = forward_channel, .multiply = multiply_channel, .get_operator = need_operator};
+    if (recipe->make_by_channel)
+        s->passes = &passes;
     if (recipe->approximate)
         s->kind = &approximate;
     else if (recipe->differentiate)

@@ -7,6 +7,9 @@
 typedef struct {
     /** Leaves `inverse` NULL for a tight frame, whose transpose undoes it. */
     PetscErrorCode (*make)(const stage *s, Mat *forward, Mat *inverse);
+    /** The same operator in either precision, for a stage whose matrix is from operator_of_channels; else
+     * NULL. */
+    PetscErrorCode (*make_by_channel)(const stage *s, const arithmetic *precision, channel_operator *result);
     /** The stage's `differentiate`, given its matrix; may be NULL. */
     PetscErrorCode (*differentiate)(const stage *s, Mat forward, Vec in, Vec adjoint,
                                     const parameter_slopes *slopes);

@@ -1,5 +1,6 @@
 #include "partition/memory.h"
 #include "stage/normalization_parts.h"
+#include "stage/passes.h"
 #include "stage/registry.h"
 
 enum { POSITIVE_BY_BAND = PARAMETER_ABOVE_LOW | PARAMETER_BY_BAND };
@@ -90,59 +91,9 @@ static PetscErrorCode prepare(stage *s)
     for (int c = 0; c < s->in.channels; c++) {
         describe(s, c, &d->channel[c]);
         for (int k = 0; k < d->channel[c].systems; k++)
-            PetscCall(
-                pool_bank_get(&d->bank, d->channel[c].system[k], &kernels()->rows_double, &d->pool[c][k]));
+            PetscCall(pool_bank_get(&d->bank, d->channel[c].system[k], kernels()->doubles, &d->pool[c][k]));
     }
     return PETSC_SUCCESS;
-}
-
-typedef struct {
-    const normalization_channel *values;
-    const double *y;
-    double *x;
-} sweep;
-
-void normalization_excite(const normalization_channel *n, const double *y, ptrdiff_t count, double *pooled,
-                          double *numerator)
-{
-    enum { CHUNK = 512 };
-    double unused[CHUNK];
-    if (n->q.gamma == n->p.gamma) {
-        kernels()->excite(n->p, y, count, pooled, numerator);
-        return;
-    }
-    for (ptrdiff_t at = 0; at < count; at += CHUNK) {
-        kernels()->excite(n->q, y + at, PetscMin(CHUNK, count - at), pooled + at, unused);
-        kernels()->excite(n->p, y + at, PetscMin(CHUNK, count - at), unused, numerator + at);
-    }
-}
-
-static void excite(void *context, const pool_row *row, void *values)
-{
-    const sweep *w = context;
-    normalization_excite(w->values, w->y + row->offset, row->length, values, w->x + row->offset);
-}
-
-static void divide(void *context, const pool_row *row, void *values)
-{
-    const sweep *w = context;
-    kernels()->divide(values, w->values->b[row->group][row->plane], w->values->gain[row->group][row->plane],
-                      row->length, w->x + row->offset);
-}
-
-static PetscErrorCode apply(stage *s, Vec in, Vec out)
-{
-    const normalization_data *d = s->data;
-    vector_pair pair;
-    PetscCall(vector_pair_open(in, out, &pair));
-    for (int c = 0; c < s->in.channels; c++) {
-        sweep w = {&d->channel[c], pair.in + c * s->in.channel_size, pair.out + c * s->in.channel_size};
-        for (int k = 0; k < d->channel[c].systems; k++)
-            PetscCall(pool_sweep(d->pool[c][k], excite, divide, &w));
-        for (ptrdiff_t i = normalization_end(s, c); i < s->in.channel_size; i++)
-            w.x[i] = w.y[i];
-    }
-    return vector_pair_close(&pair);
 }
 
 static void release(void *data)
@@ -186,8 +137,8 @@ PetscErrorCode normalization_declare(stage *s, const normalization_recipe *recip
 {
     static const stage_kind symmetric = {.in_place = PETSC_TRUE,
                                          .prepare = prepare,
-                                         .apply = apply,
-                                         .linearize = normalization_linearize,
+                                         .apply = passes_apply,
+                                         .linearize = passes_linearize,
                                          .jacobian_arrays = 3,
                                          .differentiate = normalization_differentiate,
                                          .precondition = normalization_precondition,
@@ -196,8 +147,8 @@ PetscErrorCode normalization_declare(stage *s, const normalization_recipe *recip
                                          .release = release};
     static const stage_kind general = {.in_place = PETSC_TRUE,
                                        .prepare = prepare,
-                                       .apply = apply,
-                                       .linearize = normalization_linearize,
+                                       .apply = passes_apply,
+                                       .linearize = passes_linearize,
                                        .jacobian_arrays = 3,
                                        .differentiate = normalization_differentiate,
                                        .precondition = normalization_precondition,
@@ -207,6 +158,8 @@ PetscErrorCode normalization_declare(stage *s, const normalization_recipe *recip
     if (s->entry->array)
         PetscCall(check_kernel(s));
     s->kind = &symmetric;
+    s->passes = &normalization_passes;
+    s->needs_double = (PetscBool)(s->entry->array != NULL);
     s->recipe = recipe;
     s->precision = 0.2;
     s->least_margin = 100;

@@ -184,7 +184,7 @@ PetscErrorCode normalization_fused_cg(normalization_system *s, striate_outcome *
     float **const arrays[] = {&c.vectors.gain, &c.vectors.correction, &c.vectors.residual,
                               &c.vectors.direction, &c.vectors.product};
     pool_bank bank = {.shape = s->stage->in};
-    PetscCall(pool_bank_get(&bank, s->shape, &kernels()->rows_float, &c.single));
+    PetscCall(pool_bank_get(&bank, s->shape, kernels()->singles, &c.single));
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(arrays); i++)
         PetscCall(memory_allocate(s->range.count * sizeof(float), arrays[i]));
     const PetscErrorCode code = solve(&c, s, &outcome->reason);

@@ -10,7 +10,7 @@
 
 typedef struct {
     normalization_channel channel[3];
-    pool *pool[3][LAYOUT_MAX_GROUPS]; /* by channel and system */
+    pool *pool[3][LAYOUT_MAX_GROUPS]; /* by channel and system, in double precision */
     pool_bank bank;
 } normalization_data;
 
@@ -29,9 +29,7 @@ static inline PetscBool normalization_is_symmetric(const normalization_channel *
     return (PetscBool)(n->q.gamma == n->p.gamma && !n->system[0].kernel.weights);
 }
 
-/** Gives q(abs y) for the pool, and the numerator sign(y) p(abs y), which may overwrite y. */
-void normalization_excite(const normalization_channel *n, const double *y, ptrdiff_t count, double *pooled,
-                          double *numerator);
+extern const stage_passes normalization_passes;
 
 /** One system of one channel. Arrays are indexed from the start of the channel. */
 typedef struct {
@@ -88,7 +86,6 @@ PetscErrorCode system_act(const normalization_system *s, unsigned actions);
 double system_tolerance(const normalization_system *s);
 
 PetscErrorCode normalization_precondition(stage *s, Mat jacobian, Mat *approximate_inverse);
-PetscErrorCode normalization_linearize(stage *s, Vec at, Mat *jacobian);
 
 PetscErrorCode normalization_differentiate(const stage *s, Vec in, Vec adjoint,
                                            const parameter_slopes *slopes);

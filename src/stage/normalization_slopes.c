@@ -43,7 +43,9 @@ static void add_curve_slopes(excitation curve, const double *y, const double *we
 static void fill_point(void *context, const pool_row *row, void *values)
 {
     const sweep *w = context;
-    normalization_excite(w->values, w->y + row->offset, row->length, values, w->weight + row->offset);
+    const excitations e = kernels()->doubles->prepare_excitations(w->values->p, w->values->q);
+    kernels()->doubles->excite(&e, w->y + row->offset, row->length, values, w->weight + row->offset, NULL,
+                               NULL);
     memcpy(w->excitation + row->offset, values, row->length * sizeof(double));
 }
 
@@ -116,7 +118,7 @@ static PetscErrorCode add_width_slope(pool_bank *bank, pool_shape shape, int whi
         pool *p;
         *widths[which] *= exp(side * step);
         w->product = 0;
-        PetscCall(pool_bank_get(bank, moved, &kernels()->rows_double, &p));
+        PetscCall(pool_bank_get(bank, moved, kernels()->doubles, &p));
         PetscCall(pool_sweep(p, fill_excitation, take_product, w));
         w->sums->width[which] -= side * w->product / (2 * step);
     }

@@ -21,11 +21,11 @@ static PetscErrorCode apply(stage *s, Vec in, Vec out)
     vector_pair pair;
     PetscCall(vector_pair_open(in, out, &pair));
     for (int c = 0; c < s->in.channels; c++) {
-        const excitation p = curve_of(s, c);
+        const excitations e = kernels()->doubles->prepare_excitations(curve_of(s, c), curve_of(s, c));
         const double gain = stage_parameter(s, "gain", c);
         for (ptrdiff_t at = c * s->in.channel_size, end = at + s->in.channel_size; at < end; at += CHUNK) {
             const ptrdiff_t count = PetscMin(CHUNK, end - at);
-            kernels()->excite(p, pair.in + at, count, sizes, pair.out + at);
+            kernels()->doubles->excite(&e, pair.in + at, count, sizes, pair.out + at, NULL, NULL);
             for (ptrdiff_t i = at; i < at + count; i++)
                 pair.out[i] *= gain;
         }

@@ -22,6 +22,12 @@ static PetscErrorCode make_steerable(const stage *s, Mat *forward, Mat *inverse)
     return steerable_create(&s->in, &s->out, forward);
 }
 
+static PetscErrorCode make_steerable_by_channel(const stage *s, const arithmetic *precision,
+                                                channel_operator *result)
+{
+    return steerable_by_channel(&s->in, &s->out, precision, result);
+}
+
 /* The first orientation prefers vertical edges. */
 static pyramid_band steerable_band(const stage *s, int scale, band_direction direction)
 {
@@ -37,7 +43,8 @@ static pyramid_band steerable_band(const stage *s, int scale, band_direction dir
 
 static PetscErrorCode declare_steerable(stage *s)
 {
-    static const linear_recipe recipe = {.make = make_steerable};
+    static const linear_recipe recipe = {.make = make_steerable,
+                                         .make_by_channel = make_steerable_by_channel};
     PetscCall(stage_require_image(s));
     s->scales = (int)stage_parameter(s, "scales", 0);
     if (stage_parameter(s, "lowest", 0) > 0) {

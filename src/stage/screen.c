@@ -1,5 +1,6 @@
 #include "stage/screen.h"
 
+#include "stage/passes.h"
 #include "stage/registry.h"
 
 const parameter screen_parameters[] = {
@@ -33,24 +34,13 @@ static screen shown_by(const stage *s)
     return screen_of(s->parameters, stage_section(s));
 }
 
-static PetscErrorCode apply(stage *s, Vec in, Vec out)
+static PetscErrorCode forward(stage *s, const stage_pass *pass)
 {
     const screen display = shown_by(s);
-    vector_pair pair;
-    PetscCall(vector_pair_open(in, out, &pair));
-    for (ptrdiff_t i = 0; i < layout_size(&s->in); i++)
-        pair.out[i] = display.black + display.range * pair.in[i];
-    return vector_pair_close(&pair);
-}
-
-static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
-{
-    (void)at;
-    const double range = shown_by(s).range;
-    double *slope;
-    PetscCall(diagonal_entries(&s->in, jacobian, &slope));
-    for (ptrdiff_t i = 0; i < layout_size(&s->in); i++)
-        slope[i] = range;
+    if (pass->slopes[0])
+        pass->precision->affine(display.range, 0, pass->in, s->in.channel_size, pass->slopes[0]);
+    if (pass->out)
+        pass->precision->affine(display.black, display.range, pass->in, s->in.channel_size, pass->out);
     return PETSC_SUCCESS;
 }
 
@@ -76,12 +66,14 @@ static PetscErrorCode find_light(stage *s, Vec response, Vec input)
 
 static PetscErrorCode declare(stage *s)
 {
-    static const stage_kind kind = {POINTWISE_STAGE, .apply = apply, .linearize = linearize,
-                                    .differentiate = differentiate, .undo = find_light};
+    static const stage_passes passes = {.forward = forward, .multiply = passes_multiply_pointwise};
+    static const stage_kind kind = {POINTWISE_STAGE, POINTWISE_PASSES, .differentiate = differentiate,
+                                    .undo = find_light};
     PetscCall(stage_require_image(s));
     CHECK_INPUT(shown_by(s).range > 0, "%s.black is %g cd/m2, which is not below %s.peak; lower it",
                 stage_section(s), shown_by(s).black, stage_section(s));
     s->kind = &kind;
+    s->passes = &passes;
     return PETSC_SUCCESS;
 }
 

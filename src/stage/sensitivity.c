@@ -133,9 +133,16 @@ static PetscErrorCode make(const stage *s, Mat *forward, Mat *inverse)
     return fourier_filter_create(&s->in, sensitivity, &c, forward, inverse);
 }
 
+static PetscErrorCode make_by_channel(const stage *s, const arithmetic *precision, channel_operator *result)
+{
+    const curves c = curves_of(s);
+    return fourier_filter_by_channel(&s->in, precision, sensitivity, &c, result);
+}
+
 static PetscErrorCode declare(stage *s)
 {
-    static const linear_recipe recipe = {.make = make, .differentiate = differentiate};
+    static const linear_recipe recipe = {
+        .make = make, .make_by_channel = make_by_channel, .differentiate = differentiate};
     const curves c = curves_of(s);
     const double nyquist = 0.5;
     PetscCall(stage_require_image(s));

@@ -9,6 +9,7 @@
 #include "base/parameter_slopes.h"
 #include "io/array_file.h"
 #include "io/kernel_file.h"
+#include "kernel/arithmetic.h"
 #include "linear/correlation.h"
 #include "linear/diagonal.h"
 #include "stage/inverse.h"
@@ -45,6 +46,29 @@ typedef struct {
     int group, plane;
     ptrdiff_t rows, columns;
 } pyramid_band;
+
+enum { MAX_SLOPES = 3 };
+
+/** A stage's work on this rank's arrays of one channel, or of all for a stage that mixes them. If it keeps
+ * the shape, `out` may be `in`. */
+typedef struct {
+    const arithmetic *precision;
+    int channel;
+    const void *in;
+    void *out;
+    void *slopes[MAX_SLOPES]; /* the Jacobian: as many arrays as the kind says, each the size of the input */
+} stage_pass;
+
+/** What lets a stage run in single precision, and a channel at a time. All are collective. */
+typedef struct {
+    /** Also fills the slopes if it is given them, and may then be given no `out`. */
+    PetscErrorCode (*forward)(stage *s, const stage_pass *pass);
+    /** By the Jacobian, or its transpose. */
+    PetscErrorCode (*multiply)(stage *s, const stage_pass *pass, PetscBool transposed);
+    PetscBool mixes_channels;
+    /** For a stage that is a channel_operator; else NULL. */
+    PetscErrorCode (*get_operator)(const stage *s, const arithmetic *precision, channel_operator *result);
+} stage_passes;
 
 /** What a declared stage can do. A capability that it lacks is NULL. Every function but `release` is
  * collective. */
@@ -115,11 +139,15 @@ struct striate_stage {
     const parameters *parameters;
     int layer;
     layout in;
+    const arithmetic
+        *precision_expected; /* what `prepare` prepares for; the other is made at its first use */
 
     /* The declaration sets these. They begin as for a stage that keeps its shape and has nothing more to say.
      */
     const stage_kind *kind;
-    const void *recipe; /* what its kind needs in order to prepare it */
+    const stage_passes *passes; /* NULL if it works only on whole vectors */
+    PetscBool needs_double;     /* although it has passes */
+    const void *recipe;         /* what its kind needs in order to prepare it */
     layout out;
     int scales,
         orientations; /* of the output, as parameters ask for them; a small image may have fewer scales */

@@ -3,6 +3,7 @@
  *
  * The slope rises from `dip` to 1. So a faint pedestal makes a target easier to see, which is the dip of a
  * masking curve. A pyramid's low-pass residual is only scaled. */
+#include "stage/passes.h"
 #include "stage/registry.h"
 
 const parameter transducer_parameters[] = {
@@ -39,36 +40,17 @@ static plane_curve curve_of(const stage *s, int index)
     return c;
 }
 
-static PetscErrorCode apply(stage *s, Vec in, Vec out)
+static PetscErrorCode forward(stage *s, const stage_pass *pass)
 {
-    vector_pair pair;
-    PetscCall(vector_pair_open(in, out, &pair));
-    for (int index = 0; index < layout_pieces(&s->in); index++) {
-        const plane_curve c = curve_of(s, index);
-#pragma omp simd
-        for (ptrdiff_t i = c.first; i < c.end; i++) {
-            const double a = c.scale * pair.in[i];
-            pair.out[i] = a * (c.dip * c.knee + fabs(a)) / (c.knee + fabs(a));
-        }
+    const arithmetic *k = pass->precision;
+    const int planes = layout_pieces(&s->in) / s->in.channels;
+    for (int plane = 0; plane < planes; plane++) {
+        const plane_curve c = curve_of(s, pass->channel * planes + plane);
+        const ptrdiff_t at = c.first - pass->channel * s->in.channel_size;
+        k->transduce((transducer_curve){c.scale, c.dip, c.knee}, value_at(k, pass->in, at), c.end - c.first,
+                     value_at(k, pass->out, at), value_at(k, pass->slopes[0], at));
     }
-    return vector_pair_close(&pair);
-}
-
-static PetscErrorCode linearize(stage *s, Vec at, Mat *jacobian)
-{
-    const double *y;
-    double *slope;
-    PetscCall(diagonal_entries(&s->in, jacobian, &slope));
-    PetscCall(VecGetArrayRead(at, &y));
-    for (int index = 0; index < layout_pieces(&s->in); index++) {
-        const plane_curve c = curve_of(s, index);
-#pragma omp simd
-        for (ptrdiff_t i = c.first; i < c.end; i++) {
-            const double faint = c.knee / (c.knee + c.scale * fabs(y[i]));
-            slope[i] = c.scale * (1 - (1 - c.dip) * faint * faint);
-        }
-    }
-    return VecRestoreArrayRead(at, &y);
+    return PETSC_SUCCESS;
 }
 
 static PetscErrorCode differentiate(const stage *s, Vec in, Vec adjoint, const parameter_slopes *slopes)
@@ -119,9 +101,11 @@ static PetscErrorCode find_coefficients(stage *s, Vec response, Vec input)
 
 static PetscErrorCode declare(stage *s)
 {
-    static const stage_kind kind = {POINTWISE_STAGE, .apply = apply, .linearize = linearize,
-                                    .differentiate = differentiate, .undo = find_coefficients};
+    static const stage_passes passes = {.forward = forward, .multiply = passes_multiply_pointwise};
+    static const stage_kind kind = {POINTWISE_STAGE, POINTWISE_PASSES, .differentiate = differentiate,
+                                    .undo = find_coefficients};
     s->kind = &kind;
+    s->passes = &passes;
     return PETSC_SUCCESS;
 }
 

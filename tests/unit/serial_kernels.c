@@ -50,7 +50,7 @@ static void compare(exercise *run, double sum_tolerance)
     }
 }
 
-static void rows_in(const row_kernels *k, ptrdiff_t n, char *first)
+static void rows_in(const arithmetic *k, ptrdiff_t n, char *first)
 {
     const double mixing[] = {0.7, 0.3, 0.3, 0.7};
     const int radius = (int)(n % 11);
@@ -75,8 +75,8 @@ static void rows_in(const row_kernels *k, ptrdiff_t n, char *first)
 
 static void rows(const kernel_set *k, ptrdiff_t n, arrays *a)
 {
-    rows_in(&k->rows_double, n, (char *)a->d);
-    rows_in(&k->rows_float, n, (char *)a->f);
+    rows_in(k->doubles, n, (char *)a->d);
+    rows_in(k->singles, n, (char *)a->f);
 }
 
 static void curves(const kernel_set *k, ptrdiff_t n, arrays *a)
@@ -85,22 +85,64 @@ static void curves(const kernel_set *k, ptrdiff_t n, arrays *a)
     k->power(a->d[1], 0.6, n, a->d[2]);
     k->logarithm(a->d[1], n, a->d[3]);
     k->exponential(a->d[0], n, a->d[4]);
-    k->excite((excitation){1.5, 1e-3}, a->d[0], n, a->d[5], a->d[6]);
-    k->divide(a->d[1], 0.1, 2, n, a->d[6]);
     k->unexcite((excitation){0.6, 0}, a->d[0], a->d[1], 2, n, a->d[7]);
-    k->brightness(curve, a->d[0], n, a->d[8], a->d[9]);
     k->unbrighten(curve, a->d[0], 1e-15, 50, n, a->d[10], &a->sums[0]);
+}
+
+static void stages_in(const arithmetic *k, ptrdiff_t n, char *first, double sums[2])
+{
+    const excitations e = k->prepare_excitations((excitation){1.5, 0.1}, (excitation){0.6, 0.1});
+    void *row[ARRAYS];
+    for (size_t j = 0; j < ARRAYS; j++)
+        row[j] = first + j * ROOM * k->size;
+    k->excite(&e, row[0], n, row[2], row[3], row[4], row[5]);
+    k->divide(row[1], 0.1, 2, n, row[3], row[5], row[6]);
+    k->brightness((brightness_curve){0.6, 0.4, 0.18, 2, 1e-3}, row[0], n, row[7], row[8]);
+    k->cones((cone_curve){40, 0.4}, row[0], n, row[9], NULL);
+    k->transduce((transducer_curve){0.5, 0.1, 1}, row[9], n, row[9], NULL);
+    k->decode((pixel_curve){0.04, 13, 0.055, 2.4}, row[0], n, row[10]);
+    k->contrast((contrast_weights){1, 2, 0.12}, (contrast_means){row[1], row[2], row[1]}, row[0], n, row[11]);
+    sums[0] = k->compare(row[0], row[1], n).largest_change;
+    sums[1] = k->minkowski((minkowski_terms){0.3, 4, 2.3}, row[0], row[1], n, NULL);
+}
+
+static void stages(const kernel_set *k, ptrdiff_t n, arrays *a)
+{
+    stages_in(k->doubles, n, (char *)a->d, a->sums);
+    stages_in(k->singles, n, (char *)a->f, a->sums + 2);
+}
+
+TEST(stages_agree)
+{
+    compare(stages, 1e-5);
+}
+
+/* The largest values lie beyond the tables of powers. */
+TEST(single_powers_are_the_librarys)
+{
+    const excitation curves[] = {{0.1, 0.6}, {0.6, 1e-3}, {0.92, 0.6}, {1.5, 0}, {2.9, 1e-3}, {4, 0.1}};
+    for (int set = 0; kernels_available(set); set++)
+        for (int c = 0; c < COUNT(curves); c++) {
+            const arithmetic *k = kernels_available(set)->singles;
+            const excitation p = curves[c];
+            const excitations e = k->prepare_excitations(p, p);
+            for (int step = -400; step < 3000 && step * p.gamma < 3400; step++) {
+                const float y[] = {-(float)pow(10, step / 100.0), 0};
+                const double power = pow(p.knee - (double)y[0], p.gamma);
+                float pooled[2], numerator[2];
+                k->excite(&e, y, 2, pooled, numerator, NULL, NULL);
+                assert_at_most(fabs(((double)pooled[0] + pow(p.knee, p.gamma)) / power - 1), 1e-5);
+                assert_true(numerator[0] == -pooled[0] && numerator[1] == 0);
+            }
+        }
 }
 
 static void contrast_and_spectra(const kernel_set *k, ptrdiff_t n, arrays *a)
 {
     const contrast_weights weights = {1, 2, 0.12};
     const contrast_means means = {a->d[1], a->d[2], a->d[3]};
-    k->contrast(weights, means, a->d[0], n, a->d[4]);
     a->sums[0] = k->contrast_step(weights, means, a->d[0], 0.3, 1.2, n, a->d[5], a->d[6]);
     k->scale_spectrum(a->d[1], n / 2, a->d[7]);
-    k->steer((steering){a->d[1], a->d[2], 0.3, -0.7, 3, 1}, a->d[0], 0, n / 2, a->d[8]);
-    k->steer((steering){a->d[1], a->d[2], 0.3, -0.7, 2, 2}, a->d[0], 1, n / 2, a->d[9]);
 }
 
 static void conjugate_gradients(const kernel_set *k, ptrdiff_t n, arrays *a)
@@ -163,5 +205,6 @@ TEST(filters_and_flows_agree)
 }
 
 TEST_MAIN(cmocka_unit_test(filters_and_flows_agree), cmocka_unit_test(row_kernels_agree),
-          cmocka_unit_test(curves_agree), cmocka_unit_test(contrast_and_spectra_agree),
+          cmocka_unit_test(curves_agree), cmocka_unit_test(stages_agree),
+          cmocka_unit_test(single_powers_are_the_librarys), cmocka_unit_test(contrast_and_spectra_agree),
           cmocka_unit_test(conjugate_gradient_passes_agree))

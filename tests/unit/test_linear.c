@@ -64,7 +64,7 @@ static void check_pool(test_size size, double sigma)
     pool *p;
     OK(pool_bank_get(&bank,
                      (pool_shape){.levels = 3, .sigma = sigma, .sigma_orientation = 30, .sigma_scale = 1.1},
-                     &kernels()->rows_double, &p));
+                     kernels()->doubles, &p));
     OK(VecSet(ones, 1));
     OK(vector_pair_open(ones, pooled, &pair));
     OK(pool_apply(p, pair.in, pair.out));

@@ -1,10 +1,8 @@
-#include "partition/fft.h"
 #include "partition/halo.h"
 #include "partition/tickets.h"
 #include "partition/work_queue.h"
 #include "support.h"
 
-#include <complex.h>
 #include <unistd.h>
 
 static void add_one(const void *context, void *own_row, const void *received, size_t row_bytes)
@@ -48,61 +46,6 @@ TEST(halos_may_be_thicker_than_slabs_and_wrap_many_times)
     const ptrdiff_t rows[] = {1, 2, 7, 31}, radii[] = {0, 1, 6, 70};
     for (int i = 0; i < COUNT(rows) * COUNT(radii); i++)
         check_halo(rows[i / COUNT(radii)], radii[i % COUNT(radii)]);
-}
-
-typedef struct {
-    test_size size;
-    double worst, columns;
-} direct_transform;
-
-static void compare_column(void *context, ptrdiff_t index, ptrdiff_t frequency, double *values)
-{
-    (void)index;
-    direct_transform *d = context;
-    const ptrdiff_t rows = d->size.rows, columns = d->size.columns;
-    d->columns++;
-    for (ptrdiff_t k = 0; k < rows; k++) {
-        double complex sum = 0;
-        for (ptrdiff_t i = 0; i < rows * columns; i++) {
-            const ptrdiff_t row = i / columns, column = i % columns;
-            const double turns =
-                (double)(k * row) / (double)rows + (double)(frequency * column) / (double)columns;
-            sum += random_normal((random_source){3, 0}, i) * cexp(-2 * M_PI * I * turns);
-        }
-        d->worst = fmax(d->worst, cabs(sum - (values[2 * k] + I * values[2 * k + 1])));
-    }
-}
-
-static void check_transform(test_size size)
-{
-    const layout shape = layout_image(PETSC_COMM_WORLD, 1, size.rows, size.columns);
-    Vec in = normal_vector(&shape, 3), out = new_vector(&shape);
-    direct_transform direct = {.size = size};
-    vector_pair pair;
-    fft *f;
-    OK(fft_create(shape.comm, size.rows, size.columns, size.columns, &f));
-    OK(vector_pair_open(in, out, &pair));
-    OK(fft_pass(f, pair.in, compare_column, &direct, pair.out));
-    OK(vector_pair_close(&pair));
-    OK(VecScale(out, 1 / (double)shape.global_channel_size));
-    OK(comm_sum(shape.comm, &direct.columns, 1));
-    assert_int_equal((ptrdiff_t)direct.columns, size.columns / 2 + 1);
-    assert_at_most(largest_over_ranks(direct.worst), 1e-11);
-    assert_at_most(largest_difference(in, out), 1e-14);
-    fft_destroy(f);
-    OK(VecDestroy(&in));
-    OK(VecDestroy(&out));
-}
-
-TEST(both_engines_equal_the_direct_fourier_sum)
-{
-    const char *const engines[] = {"fftw-mpi", "tiled"};
-    const test_size sizes[] = {{2, 2}, {3, 8}, {8, 3}, {9, 23}, {34, 20}};
-    for (int e = 0; e < COUNT(engines); e++) {
-        OK(PetscOptionsSetValue(NULL, "-striate_fft", engines[e]));
-        for (int i = 0; i < COUNT(sizes); i++)
-            check_transform(sizes[i]);
-    }
 }
 
 static void check_queue(int teams, ptrdiff_t items)
@@ -202,7 +145,6 @@ TEST(an_error_on_one_rank_reaches_all)
 }
 
 TEST_MAIN(cmocka_unit_test(halos_may_be_thicker_than_slabs_and_wrap_many_times),
-          cmocka_unit_test(both_engines_equal_the_direct_fourier_sum),
           cmocka_unit_test(every_item_goes_to_one_whole_team),
           cmocka_unit_test(every_ticket_is_drawn_once_and_none_is_left_on_the_disk),
           cmocka_unit_test(small_images_get_teams_of_one_and_a_huge_one_gets_every_rank),

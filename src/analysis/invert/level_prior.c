@@ -56,8 +56,8 @@ PetscErrorCode level_prior_create(const layout *image, double brightest, Vec exp
                        .bank.shape = plane_of(image)};
     PetscCall(layout_vector(image, &p->values));
     PetscCall(LAYOUT_VECTORS(&p->plane, &p->centre, &p->departure, &p->slope, &p->off, &p->work));
-    PetscCall(pool_bank_get(&p->bank, (pool_shape){.levels = 1, .sigma = WIDTH}, &kernels()->rows_double,
-                            &p->blur));
+    PetscCall(
+        pool_bank_get(&p->bank, (pool_shape){.levels = 1, .sigma = WIDTH}, kernels()->doubles, &p->blur));
     if (expected)
         return find_level(p, expected, p->centre);
     return VecSet(p->centre, GREY + PEDESTAL);

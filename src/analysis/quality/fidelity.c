@@ -95,7 +95,7 @@ static PetscErrorCode compare(comparison *c)
     blur *local;
     layout_add(&moments, "moments", MOMENTS, image->rows, image->columns);
     c->similarity[0] = c->similarity[1] = 0;
-    PetscCall(blur_create(&moments, 0, 1.5, WINDOW_RADIUS, 0, &kernels()->rows_double, &local));
+    PetscCall(blur_create(&moments, 0, 1.5, WINDOW_RADIUS, 0, kernels()->doubles, &local));
     c->stride = blur_stride(local);
     PetscCall(memory_allocate(sizeof(double) * BLUR_ROWS * MOMENTS * image->columns, &c->means));
     PetscCall(blur_run(local, &(blur_client){.fill = fill, .take = take, .context = c, .gain = 1}));

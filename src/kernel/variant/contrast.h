@@ -1,26 +1,23 @@
 /* Local contrast (Martinez-Garcia's Eq. 35), given its local means. */
 
-static void contrast(contrast_weights w, contrast_means m, const double *x, ptrdiff_t n, double *z)
+static void TYPED(contrast)(contrast_weights w, contrast_means m, const void *x, ptrdiff_t n, void *z)
 {
+    const REAL *kept = m.a, *subtracted = m.b, *dividing = m.c;
 #pragma omp simd
     for (ptrdiff_t i = 0; i < n; i++)
-        z[i] = w.alpha1 * m.a[i] + w.alpha2 * (x[i] - m.b[i]) / (w.b + m.c[i]);
+        ((REAL *)z)[i] = (REAL)w.alpha1 * kept[i] +
+                         (REAL)w.alpha2 * (((const REAL *)x)[i] - subtracted[i]) / ((REAL)w.b + dividing[i]);
 }
 
-static double contrast_step(contrast_weights w, contrast_means m, const double *z, double keep, double step,
-                            ptrdiff_t n, double *velocity, double *x)
+static void TYPED(contrast_slopes)(contrast_weights w, contrast_means m, const void *x, ptrdiff_t n,
+                                   void *gain, void *ratio, void *sign)
 {
-    const double by_alpha2 = 1 / w.alpha2;
-    double worst = 0;
-#pragma omp simd reduction(max : worst)
+    const REAL *subtracted = m.b, *dividing = m.c;
+#pragma omp simd
     for (ptrdiff_t i = 0; i < n; i++) {
-        /* A zero denominator solves this form for any response; the floor keeps the iteration away from it.
-         */
-        const double denominator = larger(w.b / 2, w.b + m.c[i]);
-        const double f = m.b[i] + (z[i] - w.alpha1 * m.a[i]) * denominator * by_alpha2 - x[i];
-        velocity[i] = keep * velocity[i] + step * f;
-        x[i] += velocity[i];
-        worst = larger(worst, fabs(f));
+        const REAL value = ((const REAL *)x)[i], inverse = 1 / ((REAL)w.b + dividing[i]);
+        ((REAL *)gain)[i] = (REAL)w.alpha2 * inverse;
+        ((REAL *)ratio)[i] = (REAL)w.alpha2 * inverse * inverse * (value - subtracted[i]);
+        ((REAL *)sign)[i] = value == 0 ? 0 : copysign((REAL)1, value);
     }
-    return worst;
 }

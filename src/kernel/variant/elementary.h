@@ -1,5 +1,6 @@
-/* Powers, logarithms and exponentials of arrays, from glibc's vector library where the set has one.
- * The last few values go through a padded vector, so a result never depends on its place in the array. */
+/* Powers, logarithms and exponentials of arrays of doubles, from glibc's vector library where the set has
+ * one. The last few values go through a padded vector, so a result never depends on its place in the array.
+ */
 
 enum { CHUNK = 256 }; /* values that a kernel of several steps keeps in the first-level cache */
 
@@ -8,15 +9,11 @@ static ptrdiff_t chunk_at(ptrdiff_t start, ptrdiff_t n)
     return n - start < CHUNK ? n - start : CHUNK;
 }
 
-static inline double larger(double a, double b)
-{
-    return a > b ? a : b;
-}
+/* The least number that is taken a logarithm of, and the largest whose exponential is taken. */
+static const double TINY_double = 1e-300, LARGEST_LOGARITHM_double = 700;
 
-static inline double smaller(double a, double b)
-{
-    return a < b ? a : b;
-}
+/* A knee that keeps a power off 0, and changes no sum of powers whose largest term is near 1. */
+static const double NEGLIGIBLE_double = 1e-300;
 
 #ifdef LIBMVEC
 typedef double lanes __attribute__((vector_size(VECTOR_BYTES)));
@@ -30,12 +27,12 @@ typedef double lanes;
 #define EXP exp
 #endif
 
-enum { LANES = sizeof(lanes) / sizeof(double) };
+enum { MATH_LANES = sizeof(lanes) / sizeof(double) };
 
 static inline lanes load_lanes(const double *from, ptrdiff_t left)
 {
     lanes x = (lanes){0} + 1;
-    if (left >= LANES)
+    if (left >= MATH_LANES)
         memcpy(&x, from, sizeof x);
     else
         memcpy(&x, from, left * sizeof *from);
@@ -44,26 +41,26 @@ static inline lanes load_lanes(const double *from, ptrdiff_t left)
 
 static inline void store_lanes(lanes x, ptrdiff_t left, double *to)
 {
-    if (left >= LANES)
+    if (left >= MATH_LANES)
         memcpy(to, &x, sizeof x);
     else
         memcpy(to, &x, left * sizeof *to);
 }
 
-static void logarithm(const double *in, ptrdiff_t n, double *out)
+static void logarithm_double(const double *in, ptrdiff_t n, double *out)
 {
-    for (ptrdiff_t i = 0; i < n; i += LANES)
+    for (ptrdiff_t i = 0; i < n; i += MATH_LANES)
         store_lanes(LOG(load_lanes(in + i, n - i)), n - i, out + i);
 }
 
-static void exponential(const double *in, ptrdiff_t n, double *out)
+static void exponential_double(const double *in, ptrdiff_t n, double *out)
 {
-    for (ptrdiff_t i = 0; i < n; i += LANES)
+    for (ptrdiff_t i = 0; i < n; i += MATH_LANES)
         store_lanes(EXP(load_lanes(in + i, n - i)), n - i, out + i);
 }
 
 /* A logarithm and an exponential take half the time of pow, and lose only abs(exponent log u) last places. */
-static void power(const double *in, double exponent, ptrdiff_t n, double *out)
+static void power_double(const double *in, double exponent, ptrdiff_t n, double *out)
 {
     if (exponent == 1 || exponent == 0.5 || exponent == 1.5) {
 #pragma omp simd
@@ -71,7 +68,39 @@ static void power(const double *in, double exponent, ptrdiff_t n, double *out)
             out[i] = exponent == 1 ? in[i] : sqrt(in[i]) * (exponent > 1 ? in[i] : 1);
         return;
     }
-    logarithm(in, n, out);
-    for (ptrdiff_t i = 0; i < n; i += LANES)
+    logarithm_double(in, n, out);
+    for (ptrdiff_t i = 0; i < n; i += MATH_LANES)
         store_lanes(EXP(exponent * load_lanes(out + i, n - i)), n - i, out + i);
+}
+
+static power_curve prepare_power_double(excitation p)
+{
+    return (power_curve){.gamma = p.gamma, .knee = p.knee};
+}
+
+/* Where rounding leaves less than 0, it gives 0. */
+static void raise_double(const power_curve *p, const double *in, ptrdiff_t n, double *out)
+{
+    const double knee = p->knee, offset = p->offset;
+    for (ptrdiff_t start = 0; start < n; start += CHUNK) {
+        const ptrdiff_t end = start + chunk_at(start, n);
+        for (ptrdiff_t i = start; i < end; i++)
+            out[i] = fabs(in[i]) + knee;
+        power_double(out + start, p->gamma, end - start, out + start);
+#pragma omp simd
+        for (ptrdiff_t i = start; i < end; i++)
+            out[i] = out[i] < offset ? 0 : out[i] - offset;
+    }
+}
+
+/* One more in the exponent's bits carries into the sign's, just if they are all set. */
+static int is_finite_and_positive(const double *values, ptrdiff_t n)
+{
+    uint64_t seen = 0;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        uint64_t bits;
+        memcpy(&bits, values + i, sizeof bits);
+        seen |= bits | (bits + ((uint64_t)1 << 52));
+    }
+    return seen >> 63 == 0;
 }

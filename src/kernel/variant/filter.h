@@ -1,4 +1,4 @@
-/* Short filters on rows of any length and alignment. */
+/* Filters on rows of any length and alignment. */
 
 enum { FILTER_SUMS = 8, FILTER_RUN = FILTER_LANES * FILTER_SUMS };
 
@@ -40,5 +40,14 @@ static void banded(const double *line, const double *weights, int count, ptrdiff
         out[i] = 0;
         for (int k = 0; k < count; k++)
             out[i] += weights[k * n + i] * line[i + k];
+    }
+}
+
+static void scale_spectrum(const double *gain, ptrdiff_t n, double *values)
+{
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++) {
+        values[2 * i] *= gain[i];
+        values[2 * i + 1] *= gain[i];
     }
 }

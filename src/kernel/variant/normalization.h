@@ -1,125 +1,80 @@
-/* Divisive normalization (Martinez-Garcia's Eq. 6) and the passes of its conjugate-gradient inverse. */
+/* Divisive normalization (Martinez-Garcia's Eq. 6), on either side of its pool. */
 
-/* knee^gamma by the same routine as the other powers, so that p(0) is exactly 0. */
-static double knee_power(excitation p)
+static power_curve TYPED(prepare_excitation)(excitation p)
 {
-    double result;
-    power(&p.knee, p.gamma, 1, &result);
-    return result;
+    const REAL zero = 0;
+    REAL offset = 0;
+    power_curve curve = TYPED(prepare_power)(p);
+    if (p.knee > 0)
+        TYPED(raise)(&curve, &zero, 1, &offset);
+    curve.offset = (double)offset;
+    return curve;
 }
 
-static void excite(excitation p, const double *y, ptrdiff_t n, double *a, double *signed_a)
+static excitations TYPED(prepare_excitations)(excitation p, excitation q)
 {
-    const double offset = knee_power(p);
+    return (excitations){TYPED(prepare_excitation)(p), TYPED(prepare_excitation)(q)};
+}
+
+/* The slope of p, given its value. With no knee the slope at zero is infinite for gamma below 1, and is taken
+ * as 0. */
+static INLINED REAL TYPED(excitation_slope)(excitation p, REAL offset, REAL y, REAL value)
+{
+    const REAL u = fabs(y) + (REAL)p.knee, slope = (REAL)p.gamma * (value + offset) / u;
+    return u > 0 ? slope : 0;
+}
+
+static void TYPED(excite)(const excitations *e, const void *in, ptrdiff_t n, void *pooled_out,
+                          void *numerator_out, void *pooled_slopes, void *numerator_slopes)
+{
+    const excitation p = {e->p.gamma, e->p.knee}, q = {e->q.gamma, e->q.knee};
+    const int is_linear = p.gamma == 1, has_own_power = !is_linear && p.gamma != q.gamma;
+    const REAL q_offset = (REAL)e->q.offset, p_offset = (REAL)e->p.offset;
+    const REAL *y = in;
+    REAL *pooled = pooled_out, *numerator = numerator_out, own[CHUNK];
+    REAL *pooled_slope = pooled_slopes, *numerator_slope = numerator_slopes;
+    TYPED(raise)(&e->q, y, n, pooled);
     for (ptrdiff_t start = 0; start < n; start += CHUNK) {
         const ptrdiff_t end = start + chunk_at(start, n);
-        for (ptrdiff_t i = start; i < end; i++)
-            a[i] = fabs(y[i]) + p.knee;
-        power(a + start, p.gamma, end - start, a + start);
+        const REAL *size = has_own_power ? own : pooled + start;
+        if (has_own_power)
+            TYPED(raise)(&e->p, y + start, end - start, own);
+        if (pooled_slope) {
 #pragma omp simd
-        for (ptrdiff_t i = start; i < end; i++) {
-            a[i] = larger(0, a[i] - offset);
-            signed_a[i] = copysign(a[i], y[i]);
+            for (ptrdiff_t i = start; i < end; i++) {
+                const REAL slope = TYPED(excitation_slope)(q, q_offset, y[i], pooled[i]);
+                pooled_slope[i] = y[i] == 0 ? 0 : copysign(slope, y[i]);
+                numerator_slope[i] =
+                    is_linear ? 1 : TYPED(excitation_slope)(p, p_offset, y[i], size[i - start]);
+            }
+        }
+        if (!is_linear) {
+#pragma omp simd
+            for (ptrdiff_t i = start; i < end; i++)
+                numerator[i] = y[i] == 0 ? 0 : copysign(size[i - start], y[i]);
         }
     }
+    if (is_linear && numerator != y)
+        memcpy(numerator, y, n * sizeof *y);
 }
 
-static void divide(const double *pooled, double b, double gain, ptrdiff_t n, double *x)
+static void TYPED(divide)(const void *pooled_in, double b, double gain, ptrdiff_t n, void *values,
+                          void *slope, void *ratio)
 {
+    const REAL *pooled = pooled_in;
+    REAL *x = values;
+    if (!slope) {
 #pragma omp simd
-    for (ptrdiff_t i = 0; i < n; i++)
-        x[i] = gain * x[i] / (b + pooled[i]);
-}
-
-static void unexcite(excitation p, const double *x, const double *denominator, double gain, ptrdiff_t n,
-                     double *y)
-{
-    const double offset = knee_power(p), inverse_gain = 1 / gain;
-    double u[CHUNK];
-    for (ptrdiff_t start = 0; start < n; start += CHUNK) {
-        const ptrdiff_t count = chunk_at(start, n);
-        for (ptrdiff_t i = 0; i < count; i++)
-            u[i] = larger(0, fabs(x[start + i]) * inverse_gain * denominator[start + i]) + offset;
-        power(u, 1 / p.gamma, count, u);
-#pragma omp simd
-        for (ptrdiff_t i = 0; i < count; i++)
-            y[start + i] = x[start + i] == 0 ? 0 : copysign(u[i] - p.knee, x[start + i]);
+        for (ptrdiff_t i = 0; i < n; i++)
+            x[i] = (REAL)gain * x[i] / ((REAL)b + pooled[i]);
+        return;
     }
-}
-
-static double cg_advance(cg_vectors v, float alpha, float beta, ptrdiff_t n, float *out)
-{
-    float sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (ptrdiff_t i = 0; i < n; i++) {
-        const float residual = v.residual[i] - alpha * v.product[i];
-        const float direction = residual + beta * v.direction[i];
-        v.correction[i] += alpha * v.direction[i];
-        v.residual[i] = residual;
-        v.direction[i] = direction;
-        out[i] = v.gain[i] * direction;
-        sum += v.gain[i] * residual * residual;
-    }
-    return sum;
-}
-
-static void cg_product(cg_vectors v, const float *pooled, ptrdiff_t n, double sums[2])
-{
-    float curvature = 0, square = 0;
-#pragma omp simd reduction(+ : curvature, square)
-    for (ptrdiff_t i = 0; i < n; i++) {
-        const float product = v.direction[i] - pooled[i], weighted = v.gain[i] * product;
-        v.product[i] = product;
-        curvature += weighted * v.direction[i];
-        square += weighted * product;
-    }
-    sums[0] = curvature;
-    sums[1] = square;
-}
-
-static void cg_absorb(cg_vectors v, float alpha, double scale, const double *x, double gain, ptrdiff_t n,
-                      double *denominator, double *out)
-{
-    const double inverse_gain = 1 / gain;
 #pragma omp simd
     for (ptrdiff_t i = 0; i < n; i++) {
-        denominator[i] += scale * ((double)v.correction[i] + (double)alpha * (double)v.direction[i]);
-        v.correction[i] = 0;
-        out[i] = fabs(x[i]) * inverse_gain * denominator[i];
+        const REAL denominator = (REAL)b + pooled[i], inverse = 1 / denominator;
+        const REAL response = (REAL)gain * x[i] / denominator;
+        x[i] = response;
+        ((REAL *)slope)[i] *= (REAL)gain * inverse;
+        ((REAL *)ratio)[i] = response * inverse;
     }
-}
-
-static residual_sums cg_residual(cg_vectors v, const double *pooled, const double *denominator, double b,
-                                 double scale, ptrdiff_t n)
-{
-    const double inverse_scale = 1 / scale;
-    double square = 0, worst = 0, lowest = INFINITY;
-#pragma omp simd reduction(+ : square) reduction(max : worst) reduction(min : lowest)
-    for (ptrdiff_t i = 0; i < n; i++) {
-        const double residual = b + pooled[i] - denominator[i];
-        v.residual[i] = (float)(residual * inverse_scale);
-        square += (double)v.gain[i] * residual * residual;
-        worst = larger(worst, fabs(residual / denominator[i]));
-        lowest = smaller(lowest, denominator[i]);
-    }
-    return (residual_sums){square, worst, lowest};
-}
-
-/* One division serves both the root of the quadratic and its reciprocal. */
-static double denominator_step(double doubt, double b, const double *pooled, ptrdiff_t n, double *d,
-                               double *velocity)
-{
-    const double momentum = 0.55, damping = 4 * doubt * doubt / b, least = b / (1 + damping * b);
-    double change = 0;
-#pragma omp simd reduction(+ : change)
-    for (ptrdiff_t i = 0; i < n; i++) {
-        const double twice = 2 * (b + pooled[i]), divisor = 1 + sqrt(1 + damping / 2 * twice);
-        const double reciprocal = 1 / (twice * divisor);
-        const double next = larger(least, twice * twice * reciprocal + momentum * velocity[i]);
-        velocity[i] = next - d[i];
-        d[i] = next;
-        const double relative = velocity[i] * divisor * divisor * reciprocal;
-        change += relative * relative;
-    }
-    return change;
 }

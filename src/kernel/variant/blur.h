@@ -1,14 +1,4 @@
-/* The row kernels for one precision. variant.c includes this twice, with REAL and TYPED defined. */
-
-typedef REAL TYPED(vector) __attribute__((vector_size(VECTOR_BYTES), aligned(sizeof(REAL)), may_alias));
-#define VECTOR TYPED(vector)
-#define LANES ((ptrdiff_t)(VECTOR_BYTES / sizeof(REAL)))
-
-static void TYPED(convert)(const double *from, ptrdiff_t n, void *to)
-{
-    for (ptrdiff_t i = 0; i < n; i++)
-        ((REAL *)to)[i] = (REAL)from[i];
-}
+/* Gaussian blurs of padded rows, and the passes between planes and between scales that go with them. */
 
 #define AT(row, i) (*(const VECTOR *)((row) + (i)))
 
@@ -42,13 +32,13 @@ static INLINED void TYPED(narrow_along)(const REAL *restrict x, const REAL *taps
 {
     REAL weight[NARROW + 1];
     for (int k = 0; k <= radius; k++)
-        weight[k] = taps[k];
+        weight[k] = (REAL)gain * taps[k];
     for (ptrdiff_t i = 0; i < n; i += LANES) {
-        VECTOR sum = weight[radius] * (AT(x, i - radius) + AT(x, i + radius));
+        VECTOR sum = weight[radius] * (TYPED(shifted)(x + i, -radius) + TYPED(shifted)(x + i, radius));
 #pragma GCC unroll 8
         for (int k = radius - 1; k > 0; k--)
-            sum += weight[k] * (AT(x, i - k) + AT(x, i + k));
-        *(VECTOR *)(out + i) = (REAL)gain * (sum + weight[0] * AT(x, i));
+            sum += weight[k] * (TYPED(shifted)(x + i, -k) + TYPED(shifted)(x + i, k));
+        *(VECTOR *)(out + i) = sum + weight[0] * AT(x, i);
     }
 }
 
@@ -116,14 +106,6 @@ static void TYPED(mix)(const void *in, const void *weights, int planes, ptrdiff_
         }
 }
 
-static void TYPED(add)(const void *in, double weight, ptrdiff_t n, void *out)
-{
-    const REAL *restrict from = in;
-    REAL *restrict to = out;
-    for (ptrdiff_t i = 0; i < n; i++)
-        to[i] += (REAL)weight * from[i];
-}
-
 /* Of 2m - 1 fine cells over m coarse ones, cell 2j lies in cell j, and cell 2j + 1 gives the share (j + 1)/m
  * to cell j + 1 and the rest to cell j. */
 static void TYPED(shrink_add)(const void *fine, double weight, ptrdiff_t n, void *coarse)
@@ -133,7 +115,19 @@ static void TYPED(shrink_add)(const void *fine, double weight, ptrdiff_t n, void
     const int m = (int)((n + 1) / 2);
     const REAL w = (REAL)weight, slope = (REAL)1 / (REAL)m;
     if (n % 2 == 0) {
-        for (ptrdiff_t j = 0; j < m; j++)
+        const TYPED(indices) lane = TYPED(lane_numbers)();
+        const int half = SMALL / 2;
+        const TYPED(indices) evens =
+            (lane & -SMALL) + (lane & (half - 1)) * 2 + (((lane & half) != 0) & (int)LANES);
+        const TYPED(indices) order = (lane & (int)(LANES / 2 - 1) & -half) * 2 + (lane & (half - 1)) +
+                                     ((lane >= (int)(LANES / 2)) & half);
+        ptrdiff_t j = 0;
+        for (; j + LANES <= m; j += LANES) {
+            const VECTOR a = AT(f, 2 * j), b = AT(f, 2 * j + LANES);
+            const VECTOR sums = TYPED(shuffle)(a, b, evens) + TYPED(shuffle)(a, b, evens + 1);
+            *(VECTOR *)(c + j) += w * TYPED(shuffle)(sums, sums, order);
+        }
+        for (; j < m; j++)
             c[j] += w * (f[2 * j] + f[2 * j + 1]);
         return;
     }
@@ -151,7 +145,14 @@ static void TYPED(spread_add)(const void *coarse, double weight, ptrdiff_t n, vo
     const int m = (int)((n + 1) / 2);
     const REAL w = (REAL)weight, slope = (REAL)1 / (REAL)m;
     if (n % 2 == 0) {
-        for (ptrdiff_t j = 0; j < m; j++) {
+        const TYPED(indices) halves = TYPED(lane_numbers)() / 2;
+        ptrdiff_t j = 0;
+        for (; j + LANES <= m; j += LANES) {
+            const VECTOR a = AT(c, j);
+            *(VECTOR *)(f + 2 * j) += w * TYPED(shuffle)(a, a, halves);
+            *(VECTOR *)(f + 2 * j + LANES) += w * TYPED(shuffle)(a, a, halves + (int)(LANES / 2));
+        }
+        for (; j < m; j++) {
             f[2 * j] += w * c[j];
             f[2 * j + 1] += w * c[j];
         }
@@ -165,5 +166,3 @@ static void TYPED(spread_add)(const void *coarse, double weight, ptrdiff_t n, vo
 }
 
 #undef AT
-#undef VECTOR
-#undef LANES
