@@ -76,8 +76,8 @@ PetscErrorCode striate_respond_layers(striate_model *m, Vec image, const Vec *re
                         (layer == last || responses[layer - 1] != responses[last - 1]),
                     "the image and the responses must be different vectors");
     }
-    return model_respond(m, image, &(model_visitor){.after = keep_layer, .context = (void *)&responses},
-                         responses[last - 1]);
+    return model_respond_as_chosen(
+        m, image, &(model_visitor){.after = keep_layer, .context = (void *)&responses}, responses[last - 1]);
 }
 
 static PetscErrorCode read_pooling(const model *m, const striate_options *options, const char *function,
@@ -124,8 +124,8 @@ PetscErrorCode striate_features(striate_model *m, Vec image, const striate_optio
     CHECK_INPUT(count == needed, "there are %td features, not %td", needed, (ptrdiff_t)count);
     PetscCall(model_check_image(m, "the image", image));
     PetscCall(layout_vector(model_response_shape(m), &response));
-    const PetscErrorCode code =
-        model_respond(m, image, &(model_visitor){.after = features_pool, .context = &row}, response);
+    const PetscErrorCode code = model_respond_as_chosen(
+        m, image, &(model_visitor){.after = features_pool, .context = &row}, response);
     PetscCall(VecDestroy(&response));
     return code;
 }

@@ -56,6 +56,7 @@ stage *model_add(model *m, const char *name, int layer, const char *dataset)
                  .parameters = &m->in_use,
                  .layer = layer,
                  .in = m->image,
+                 .precision_expected = m->precision,
                  .orientations = 1,
                  .magnification = 1};
     if (m->stages > 0) {
@@ -125,12 +126,14 @@ PetscErrorCode model_declare(model *m, int channels, ptrdiff_t rows, ptrdiff_t c
     if (!layer)
         layer = kind->layers;
     const layout image = layout_image(m->comm, channels, rows, columns);
-    if (m->stages && layer == m->layer && layout_equal(&image, &m->image) &&
+    const arithmetic *precision = m->wants_single ? kernels()->singles : kernels()->doubles;
+    if (m->stages && layer == m->layer && precision == m->precision && layout_equal(&image, &m->image) &&
         same_parameters(&m->parameters, &m->in_use))
         return PETSC_SUCCESS;
 
     PetscCall(model_clear(m));
     m->in_use = m->parameters;
+    m->precision = precision;
     m->image = image;
     if (parameters_have(&m->in_use, "", "boundary"))
         m->image.boundary = (boundary)parameter_of(&m->in_use, "", "boundary", 0);
@@ -139,6 +142,8 @@ PetscErrorCode model_declare(model *m, int channels, ptrdiff_t rows, ptrdiff_t c
     PetscErrorCode code = kind->stages ? declare_list(m) : kind->declare(m);
     for (int i = 0; !code && i < m->stages && m->stage[i].layer <= layer; i++)
         code = layout_check(&m->stage[i].out);
+    if (!code)
+        code = model_check_precision(m);
     while (m->stages && (code || m->stage[m->stages - 1].layer > layer))
         m->stages--;
     return code;
@@ -281,23 +286,12 @@ static PetscBool needs_light(const model *m)
     return PETSC_FALSE;
 }
 
-/* Most images are so, which one quick pass shows. */
-static PetscBool is_finite_and_positive(ptrdiff_t n, const double *values)
-{
-    double sum = 0, least = 0;
-#pragma omp simd reduction(+ : sum) reduction(min : least) simdlen(8)
-    for (ptrdiff_t i = 0; i < n; i++) {
-        sum += values[i];
-        least = least < values[i] ? least : values[i];
-    }
-    return (PetscBool)(isfinite(sum) && least == 0);
-}
-
 PetscErrorCode model_accept(const model *m, const char *name, Vec image)
 {
     const double *values;
     PetscCall(VecGetArrayRead(image, &values));
-    const PetscBool is_plain = is_finite_and_positive(layout_size(&m->image), values);
+    /* Most images are so, which one quick pass shows. */
+    const int is_plain = kernels()->is_finite_and_positive(values, layout_size(&m->image));
     PetscErrorCode code =
         error_agree(m->comm, is_plain ? PETSC_SUCCESS : check_finite(&m->image, name, values));
     if (!code && needs_light(m))

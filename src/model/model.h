@@ -127,6 +127,8 @@ struct striate_model {
     parameters parameters;              /* as they are set now */
     parameters in_use;                  /* as they were when the stages were declared */
     trained_array *trained[MAX_ARRAYS]; /* as its kind lists them; NULL for those that it lacks */
+    PetscBool wants_single;             /* as it is set now */
+    const arithmetic *precision;        /* as it was when the stages were declared */
     layout image;
     int stages, layer;
     stage stage[MAX_STAGES];
@@ -213,7 +215,7 @@ typedef struct {
     void *context;
 } model_visitor;
 
-/** `visitor` may be NULL. Collective. */
+/** In double precision, as every analysis needs it. `visitor` may be NULL. Collective. */
 PetscErrorCode model_respond(model *m, Vec image, const model_visitor *visitor, Vec response);
 
 /** The same from the input of stage `first` on. */
@@ -222,5 +224,16 @@ PetscErrorCode model_respond_from(model *m, int first, Vec start, const model_vi
 /** The response, and the Jacobian: a new one, or *jacobian moved to this point. Both are from the input of
  * stage `first` on. Collective. */
 PetscErrorCode model_linearize(model *m, int first, Vec start, Vec response, Mat *jacobian);
+
+/** model_respond and model_linearize in the model's own precision. In single, a visitor sees only the outputs
+ * of layers. */
+PetscErrorCode model_respond_as_chosen(model *m, Vec image, const model_visitor *visitor, Vec response);
+PetscErrorCode model_linearize_as_chosen(model *m, Vec image, Vec response, Mat *jacobian);
+
+/** Refuses a precision that a declared stage lacks. Not collective. */
+PetscErrorCode model_check_precision(const model *m);
+
+/** Refuses a result in single precision that some rank has not found finite. Collective. */
+PetscErrorCode model_check_range(const model *m, int is_finite);
 
 #endif

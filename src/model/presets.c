@@ -171,6 +171,7 @@ PetscErrorCode model_copy(const model *m, MPI_Comm comm, model **result)
     PetscCall(allocate(comm, m->preset, result));
     (*result)->composition = composition_share(m->composition);
     (*result)->parameters = m->parameters;
+    (*result)->wants_single = m->wants_single;
     for (int i = 0; i < MAX_ARRAYS; i++)
         if (((*result)->trained[i] = m->trained[i]))
             m->trained[i]->users++;

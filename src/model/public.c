@@ -238,14 +238,14 @@ static PetscErrorCode check_image_and_response(const model *m, Vec image, Vec re
 PetscErrorCode striate_respond(striate_model *m, Vec image, Vec response)
 {
     PetscCall(check_image_and_response(m, image, response));
-    return model_respond(m, image, NULL, response);
+    return model_respond_as_chosen(m, image, NULL, response);
 }
 
 PetscErrorCode striate_linearize(striate_model *m, Vec image, Vec response, Mat *jacobian)
 {
     CHECK_RESULT(jacobian);
     PetscCall(check_image_and_response(m, image, response));
-    return model_linearize(m, 0, image, response, jacobian);
+    return model_linearize_as_chosen(m, image, response, jacobian);
 }
 
 PetscErrorCode striate_jacobian(striate_model *m, Vec image, Mat *jacobian)
@@ -255,7 +255,7 @@ PetscErrorCode striate_jacobian(striate_model *m, Vec image, Mat *jacobian)
     *jacobian = NULL;
     PetscCall(model_check_image(m, "the image", image));
     PetscCall(layout_vector(model_response_shape(m), &response));
-    const PetscErrorCode code = model_linearize(m, 0, image, response, jacobian);
+    const PetscErrorCode code = model_linearize_as_chosen(m, image, response, jacobian);
     PetscCall(VecDestroy(&response));
     return code;
 }

@@ -48,7 +48,8 @@ PetscErrorCode responses_write(model *m, Vec image, const json_t *source, const 
     PetscErrorCode code = write_notes(&w.file, m, source);
     w.seconds += MPI_Wtime();
     if (!code)
-        code = model_respond(m, image, &(model_visitor){.after = write_layer, .context = &w}, response);
+        code = model_respond_as_chosen(m, image, &(model_visitor){.after = write_layer, .context = &w},
+                                       response);
     w.seconds -= MPI_Wtime();
     code = array_file_finish(&w.file, code);
     *seconds += w.seconds + MPI_Wtime();

@@ -119,8 +119,9 @@ PetscErrorCode packing_respond(task *t, double *seconds)
     if (p->features >= 0 && !p->row)
         PetscCall(memory_allocate(t->pack[p->features].dataset[0].values * sizeof *p->row, &p->row));
     filler f = {.task = t, .features = {t->model, p->pooling, p->row}};
-    PetscCall(model_respond(t->model, t->input_image.image,
-                            &(model_visitor){.after = take_layer, .context = &f}, t->input_image.response));
+    PetscCall(model_respond_as_chosen(t->model, t->input_image.image,
+                                      &(model_visitor){.after = take_layer, .context = &f},
+                                      t->input_image.response));
     const double start = clock_now();
     if (p->features >= 0)
         CALL_ON_FIRST(t->model->comm, pack_put(&t->pack[p->features], 0, t->number,

@@ -62,6 +62,13 @@ STRIATE_API PetscErrorCode striate_model_set_from(striate_model *model, const ch
  * Call it alike on every rank. */
 STRIATE_API PetscErrorCode striate_model_set_display(striate_model *model, const char *description);
 
+/** "double", as a new model has it, or "single". From the next setup on, that is the arithmetic of responses,
+ * features, Jacobians, and a reference's distances and visibilities. Vectors hold doubles either way, and
+ * inverses, decoders and syntheses always work in double. The setup refuses single precision if a stage
+ * lacks it; those of `observer` and `cascade` have it. It is no parameter, and is not saved. Call it alike on
+ * every rank. */
+STRIATE_API PetscErrorCode striate_model_set_precision(striate_model *model, const char *precision);
+
 /** A parameter's value, in the first channel unless the key names another. A word gives its place, from 0,
  * among the choices. Refuses an unknown key. Not collective. */
 STRIATE_API PetscErrorCode striate_model_get(const striate_model *model, const char *key, double *value);
