@@ -2,19 +2,68 @@
 
 #include "base/call_options.h"
 #include "base/result_table.h"
+#include "kernel/kernel.h"
 #include "partition/memory.h"
+
+static PetscErrorCode allocate(model *m, pooling_rule rule, striate_reference **result)
+{
+    PetscCall(memory_allocate(sizeof **result, result));
+    (*result)->model = m;
+    (*result)->generation = m->generation;
+    (*result)->rule = rule;
+    return PETSC_SUCCESS;
+}
 
 PetscErrorCode reference_from_response(model *m, pooling_rule rule, Vec response, striate_reference **result)
 {
-    striate_reference *r;
-    PetscCall(memory_allocate(sizeof *r, &r));
-    r->model = m;
-    r->generation = m->generation;
-    r->rule = rule;
-    r->response = response;
-    *result = r;
+    PetscCall(allocate(m, rule, result));
+    (*result)->response = response;
     PetscCall(PetscObjectReference((PetscObject)response));
-    return layout_vector(model_response_shape(m), &r->change);
+    return layout_vector(model_response_shape(m), &(*result)->change);
+}
+
+static PetscErrorCode make_room(striate_reference *r)
+{
+    const layout *shape = model_response_shape(r->model);
+    r->is_single = (PetscBool)(r->model->precision == kernels()->singles);
+    if (streamed_serves(r->model, r->rule))
+        PetscCall(streamed_create(r->model, r->rule, &r->streamed));
+    if (r->is_single && r->streamed.stream)
+        return memory_allocate(layout_size(shape) * sizeof *r->floats, &r->floats);
+    return layout_vector(shape, &r->response);
+}
+
+static PetscErrorCode respond(striate_reference *r, Vec image)
+{
+    double *values;
+    r->pooled.bands = 0;
+    r->response_is_stale = (PetscBool)(r->floats != NULL);
+    if (r->floats)
+        return streamed_respond(&r->streamed, image, r->floats);
+    if (!r->streamed.stream)
+        return model_respond_as_chosen(r->model, image, NULL, r->response);
+    PetscCall(VecGetArray(r->response, &values));
+    PetscCall(streamed_respond(&r->streamed, image, values));
+    return VecRestoreArray(r->response, &values);
+}
+
+/* What a distance needs unless it is streamed. */
+static PetscErrorCode need_whole_vectors(striate_reference *r)
+{
+    const layout *shape = model_response_shape(r->model);
+    double *values;
+    if (!r->change)
+        PetscCall(layout_vector(shape, &r->change));
+    if (!r->response_is_stale)
+        return PETSC_SUCCESS;
+    if (!r->response)
+        PetscCall(layout_vector(shape, &r->response));
+    PetscCall(VecGetArray(r->response, &values));
+    const int is_finite = kernels()->singles->widen(r->floats, layout_size(shape), values);
+    PetscCall(VecRestoreArray(r->response, &values));
+    PetscCall(model_check_range(r->model, is_finite));
+    r->response_is_stale = PETSC_FALSE;
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode striate_reference_create(striate_model *m, Vec image, const striate_options *options,
@@ -24,7 +73,6 @@ PetscErrorCode striate_reference_create(striate_model *m, Vec image, const stria
     static const call_option table[] = {{"pooling", CALL_WORD, OF_MODEL, 0, 0, "model|euclidean"}, {0}};
     pooling_rule rule = EUCLIDEAN_POOLING;
     call_value pooling;
-    Vec response;
     CHECK_RESULT(reference);
     *reference = NULL;
     PetscCall(call_options_read(options, __func__, table, &pooling));
@@ -33,11 +81,12 @@ PetscErrorCode striate_reference_create(striate_model *m, Vec image, const stria
         PetscCall(pooling_check(m, m->layer));
         rule = pooling_of(m, MEASURE_DISTANCE);
     }
-    PetscCall(layout_vector(model_response_shape(m), &response));
-    PetscErrorCode code = model_respond(m, image, NULL, response);
+    PetscCall(allocate(m, rule, reference));
+    PetscErrorCode code = make_room(*reference);
     if (!code)
-        code = reference_from_response(m, rule, response, reference);
-    PetscCall(VecDestroy(&response));
+        code = respond(*reference, image);
+    if (code)
+        PetscCall(striate_reference_destroy(reference));
     return code;
 }
 
@@ -48,6 +97,8 @@ PetscErrorCode striate_reference_destroy(striate_reference **reference)
     striate_reference *r = *reference;
     PetscCall(MatDestroy(&r->jacobian));
     PetscCall(VECTORS_DESTROY(&r->response, &r->change));
+    streamed_destroy(&r->streamed);
+    memory_release(r->floats);
     memory_release(r);
     *reference = NULL;
     return PETSC_SUCCESS;
@@ -63,8 +114,13 @@ PetscErrorCode distance_of_change(const model *m, Vec change, double *distance)
 
 PetscErrorCode distance_find_change(striate_reference *r, Vec image, PetscBool with_jacobian)
 {
-    if (with_jacobian)
+    PetscCall(need_whole_vectors(r));
+    if (with_jacobian && r->is_single)
+        PetscCall(model_linearize_as_chosen(r->model, image, r->change, &r->jacobian));
+    else if (with_jacobian)
         PetscCall(model_linearize(r->model, 0, image, r->change, &r->jacobian));
+    else if (r->is_single)
+        PetscCall(model_respond_as_chosen(r->model, image, NULL, r->change));
     else
         PetscCall(model_respond(r->model, image, NULL, r->change));
     return VecAXPY(r->change, -1, r->response);
@@ -97,9 +153,24 @@ PetscErrorCode distance_to(striate_reference *r, Vec image, double *distance, Ve
     return distance_with_visibility(r, image, distance, NULL, map, gradient);
 }
 
+static PetscErrorCode stream_distance(striate_reference *r, Vec image, Vec gradient)
+{
+    const double *response;
+    if (r->floats)
+        return streamed_measure(&r->streamed, r->floats, image, &r->pooled, gradient);
+    PetscCall(VecGetArrayRead(r->response, &response));
+    PetscCall(streamed_measure(&r->streamed, response, image, &r->pooled, gradient));
+    return VecRestoreArrayRead(r->response, &response);
+}
+
 PetscErrorCode distance_with_visibility(striate_reference *r, Vec image, double *distance, double *visibility,
                                         Vec map, Vec gradient)
 {
+    if (r->streamed.stream && !visibility && !map) {
+        PetscCall(stream_distance(r, image, gradient));
+        *distance = r->pooled.distance;
+        return PETSC_SUCCESS;
+    }
     PetscCall(distance_find_change(r, image, (PetscBool)(gradient != NULL)));
     if (visibility) {
         PetscCall(pool_change(r, pooling_of(r->model, MEASURE_VISIBILITY), map, NULL, &r->pooled));
@@ -123,8 +194,7 @@ PetscErrorCode striate_reference_set(striate_reference *r, Vec image)
 {
     PetscCall(check_current(r));
     PetscCall(model_check_image(r->model, "the reference", image));
-    r->pooled.bands = 0;
-    return model_respond(r->model, image, NULL, r->response);
+    return respond(r, image);
 }
 
 static PetscErrorCode check_arguments(const striate_reference *r, Vec image, Vec map, Vec gradient)

@@ -3,7 +3,7 @@
 #ifndef STRIATE_ANALYSIS_QUALITY_DISTANCE_H
 #define STRIATE_ANALYSIS_QUALITY_DISTANCE_H
 
-#include "analysis/quality/pooling.h"
+#include "analysis/quality/streamed.h"
 
 #include <striate/distance.h>
 
@@ -11,14 +11,19 @@ struct striate_reference {
     model *model;
     int generation; /* the model's, when this was made */
     pooling_rule rule;
+    PetscBool is_single;
     Vec response;
-    Vec change; /* the last image's response less the reference's, unless its gradient was taken or the model
-                   is calibrated */
+    float *floats; /* the response in single precision, from which `response` is made when it is needed */
+    PetscBool response_is_stale;
+    streamed_distance streamed; /* it has a stream if that serves */
+    Vec change; /* the last image's response less the reference's, unless that was streamed, its gradient was
+                   taken or the model is calibrated */
     Mat jacobian;
     pooled_distance pooled; /* the last distance */
 };
 
-/** A reference that shares a response which the caller has computed. */
+/** A reference that shares a response which the caller has computed. It works in double precision, and never
+ * streams. */
 PetscErrorCode reference_from_response(model *m, pooling_rule rule, Vec response, striate_reference **result);
 
 /** striate_distance without its checks, for an image that an iteration has made. */

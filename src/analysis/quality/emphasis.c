@@ -35,19 +35,22 @@ double emphasis_weight(const parameters *values, const layout *shape, int band)
                     x * parameter_of(values, "pooling", "curvature", piece.channel)));
 }
 
-static const char *direction_of(const emphasis *e, int band)
+static const char *direction_of(double growth)
 {
-    if (e->growth[band] > 0)
+    if (growth > 0)
         return "gained";
     return "lost";
 }
 
-/* How many more times the part along the reference counts. */
-static double excess_of(const emphasis *e, int band)
+band_emphasis emphasis_of_band(const parameters *values, const layout *shape, int band, double along,
+                               double energy)
 {
-    if (is_lowpass(e->shape, band))
-        return 0;
-    return parameter_of(e->values, "pooling", direction_of(e, band), 0) - 1;
+    const layout_group *g = &shape->group[layout_piece_at(shape, band).group];
+    band_emphasis e = {.energy = energy + FAINT_ENERGY * (double)(g->rows * g->columns)};
+    e.growth = along / e.energy;
+    if (!is_lowpass(shape, band))
+        e.excess = parameter_of(values, "pooling", direction_of(e.growth), 0) - 1;
+    return e;
 }
 
 /* Each band's product with the reference's response. */
@@ -62,14 +65,13 @@ static PetscErrorCode project(const emphasis *e, const double *values, double *p
 
 PetscErrorCode emphasis_apply(emphasis *e, double *change)
 {
-    PetscCall(project(e, change, e->growth));
-    PetscCall(project(e, e->reference, e->energy));
+    double along[MAX_BANDS], energy[MAX_BANDS];
+    PetscCall(project(e, change, along));
+    PetscCall(project(e, e->reference, energy));
     for (int band = 0; band < layout_pieces(e->shape); band++) {
         const layout_piece piece = layout_piece_at(e->shape, band);
-        const layout_group *g = &e->shape->group[piece.group];
-        e->energy[band] += FAINT_ENERGY * (double)(g->rows * g->columns);
-        e->growth[band] /= e->energy[band];
-        const double more = excess_of(e, band) * e->growth[band];
+        e->band[band] = emphasis_of_band(e->values, e->shape, band, along[band], energy[band]);
+        const double more = e->band[band].excess * e->band[band].growth;
         for (ptrdiff_t i = piece.offset; i < piece.offset + piece.size; i++)
             change[i] += more * e->reference[i];
     }
@@ -90,7 +92,8 @@ static void add_slopes(const emphasis *e, int band, double by_weight, double alo
     slopes_add_relative(slopes, "pooling", "weight", place, by_weight);
     slopes_add(slopes, "pooling", "slope", place, by_weight * x);
     slopes_add(slopes, "pooling", "curvature", place, by_weight * x * x);
-    slopes_add(slopes, "pooling", direction_of(e, band), EVERYWHERE, e->growth[band] * along);
+    slopes_add(slopes, "pooling", direction_of(e->band[band].growth), EVERYWHERE,
+               e->band[band].growth * along);
 }
 
 PetscErrorCode emphasis_backward(const emphasis *e, const pooled_distance *pooled, double *derivative,
@@ -100,8 +103,8 @@ PetscErrorCode emphasis_backward(const emphasis *e, const pooled_distance *poole
     PetscCall(project(e, derivative, along));
     for (int band = 0; band < layout_pieces(e->shape); band++) {
         const layout_piece piece = layout_piece_at(e->shape, band);
-        const double excess = excess_of(e, band), growth = e->growth[band],
-                     by_growth = excess * along[band] / e->energy[band];
+        const double excess = e->band[band].excess, growth = e->band[band].growth,
+                     by_growth = excess * along[band] / e->band[band].energy;
         for (ptrdiff_t i = piece.offset; i < piece.offset + piece.size; i++) {
             const double by_change = derivative[i] + by_growth * e->reference[i];
             if (by_reference)

@@ -10,10 +10,19 @@
 #include "analysis/quality/pooling.h"
 
 typedef struct {
+    double growth, energy; /* g, and r . r */
+    double excess;         /* how many more times the part along the reference counts */
+} band_emphasis;
+
+/** From d . r and r . r. Not collective. */
+band_emphasis emphasis_of_band(const parameters *values, const layout *shape, int band, double along,
+                               double energy);
+
+typedef struct {
     const parameters *values;
     const layout *shape;
     const double *reference;
-    double growth[MAX_BANDS], energy[MAX_BANDS]; /* g, and r . r */
+    band_emphasis band[MAX_BANDS];
 } emphasis;
 
 /** The factor on a band's mean over its own samples. */

@@ -55,14 +55,18 @@ static PetscBool is_seen(const pooling *p, int band)
                        parameter_place_of_piece(p->response, band).band != BAND_LOWPASS);
 }
 
-/* What a band's sum over space is divided by. A calibrated model's coefficients are amplitudes, so it takes
- * their mean. */
+/* A calibrated model's coefficients are amplitudes, so it takes their mean. */
+double pooling_samples(pooling_rule rule, const layout *image, const layout *response, int band)
+{
+    const layout_group *g = &response->group[layout_piece_at(response, band).group];
+    if (rule.calibrated)
+        return (double)(g->rows * g->columns);
+    return (double)image->global_channel_size;
+}
+
 static double samples_of(const pooling *p, int band)
 {
-    const layout_group *g = &p->response->group[layout_piece_at(p->response, band).group];
-    if (p->rule.calibrated)
-        return (double)(g->rows * g->columns);
-    return (double)p->image->global_channel_size;
+    return pooling_samples(p->rule, p->image, p->response, band);
 }
 
 static double weight_of(const pooling *p, int band)
@@ -121,12 +125,17 @@ static void add_exponent_slopes(const pooling *p, const pooled_distance *r, cons
     }
 }
 
+void pooling_sum_bands(pooling_rule rule, pooled_distance *r)
+{
+    for (int band = 0; band < r->bands; band++)
+        r->share[band] = pow(r->norm[band], rule.bands);
+    finish_sum(rule.bands, r);
+}
+
 /* With D the distance and N a band's samples, dD/dc = share D / (N n) (c / n)^(space - 1). */
 static void pool_space_first(const pooling *p, const pooling_request *request, pooled_distance *r)
 {
-    for (int band = 0; band < r->bands; band++)
-        r->share[band] = pow(r->norm[band], p->rule.bands);
-    finish_sum(p->rule.bands, r);
+    pooling_sum_bands(p->rule, r);
     if (request->slopes)
         add_exponent_slopes(p, r, request->slopes);
     for (int band = 0; request->differentiate && band < r->bands; band++) {

@@ -56,6 +56,12 @@ typedef struct {
                                 band's gain */
 } pooled_distance;
 
+/** What a band's sum over space is divided by. Not collective. */
+double pooling_samples(pooling_rule rule, const layout *image, const layout *response, int band);
+
+/** From the bands' norms to their shares and the distance, where space comes first. Not collective. */
+void pooling_sum_bands(pooling_rule rule, pooled_distance *r);
+
 /** A visibility that is not differentiated leaves `change` as it is. Collective. */
 PetscErrorCode pooling_apply(const model *m, pooling_rule rule, const pooling_request *request,
                              pooled_distance *result);
