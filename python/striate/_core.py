@@ -52,6 +52,7 @@ class ModelCore:
         display: str | None = None,
         grey: bool = False,
         clip_negative: bool = False,
+        precision: str = "double",
         comm: Communicator | None = None,
         progress: bool = True,
         **parameters: object,
@@ -66,6 +67,8 @@ class ModelCore:
             c.striate_model_parse(self._team.comm, _as_parameter_file(source), self._handle.out)
         else:
             c.striate_model_create(self._team.comm, c_text(source), self._handle.out)
+        c.striate_model_set_precision(self._handle, c_text(precision))
+        self._precision = precision
         self.set(display=display, **parameters)
         layers = int(self._facts["layers"])
         self._layer = layers if layer is None else operator.index(layer)
@@ -81,6 +84,11 @@ class ModelCore:
     def layer(self) -> int:
         """The last that it computes."""
         return self._layer
+
+    @property
+    def precision(self) -> str:
+        """That of its responses, Jacobians and distances."""
+        return self._precision
 
     def __repr__(self) -> str:
         return f"<striate.Model {self.name}, to layer {self.layer}>"
@@ -178,7 +186,10 @@ class ModelCore:
             with open(path, "rb") as file:
                 content = file.read()
         settings = {"layer": self._layer, "grey": self._grey, "clip_negative": self._clips_negative}
-        return {"model.h5": content, "settings": {**settings, "progress": self._shows_progress}}
+        return {
+            "model.h5": content,
+            "settings": {**settings, "precision": self._precision, "progress": self._shows_progress},
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         with tempfile.TemporaryDirectory() as folder:

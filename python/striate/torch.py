@@ -1,7 +1,7 @@
 """A model's response and its distance as differentiable PyTorch modules.
 
-The C library computes both, and its own adjoint is their backward pass. It works on the CPU in double precision, an
-image at a time; results have the device and the type of the input. Images are [N, C, H, W] floats with white at 1.
+The C library computes both, and its own adjoint is their backward pass. It works on the CPU in the model's precision,
+an image at a time; results have the device and the type of the input. Images are [N, C, H, W] floats with white at 1.
 """
 
 from __future__ import annotations
@@ -38,7 +38,12 @@ class _SrgbToLight(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Context, values: torch.Tensor) -> torch.Tensor:
-        light = torch.from_numpy(to_light(values.numpy(force=True), "srgb"))
+        pixels = np.ascontiguousarray(values.numpy(force=True))
+        if pixels.dtype == np.float32:
+            light = torch.empty(pixels.shape, dtype=torch.float64)
+            c.striate_floats_to_light(b"srgb", pixels.size, pixels.ctypes.data, light.data_ptr())
+        else:
+            light = torch.from_numpy(to_light(pixels, "srgb"))
         ctx.save_for_backward(values, light)
         return light
 
@@ -46,7 +51,8 @@ class _SrgbToLight(torch.autograd.Function):
     def backward(ctx: Context, *changes: torch.Tensor) -> torch.Tensor:
         values, light = ctx.saved_tensors
         size = values.abs()
-        return changes[0] * torch.where(size <= 0.04045, 1 / 12.92, 2.4 * light.abs() / (size + 0.055))
+        slope = torch.where(size <= 0.04045, 1 / 12.92, 2.4 * light.to(values.dtype).abs() / (size + 0.055))
+        return changes[0].to(values.dtype) * slope
 
 
 class _FirstOrderOnly(torch.autograd.Function):
@@ -161,9 +167,11 @@ class _OnModel(torch.nn.Module):
             raise ValueError(f"the model takes grey images, so give {what} one channel")
         if self.model._facts["absolute"] and self.encoding != "linear":
             raise ValueError('the display is absolute, so give images in cd/m2, with encoding="linear"')
-        light = images.to("cpu", torch.float64)
         if self.encoding == "srgb":
-            light = _SrgbToLight.apply(light)
+            dtype = torch.float32 if self.model.precision == "single" else torch.float64
+            light = _SrgbToLight.apply(images.to("cpu", dtype))
+        else:
+            light = images.to("cpu", torch.float64)
         self.model._check_level(self.model._team.same(lambda: _to_numpy(light)), what)
         if self.model._clips_negative:
             light = light.clamp(min=0)

@@ -161,6 +161,15 @@ PetscErrorCode striate_pixels_to_light(const char *name, size_t count, double *v
     return PETSC_SUCCESS;
 }
 
+PetscErrorCode striate_floats_to_light(const char *name, size_t count, const float *values, double *light)
+{
+    encoding curve;
+    CHECK_RESULT((values && light) || count == 0);
+    PetscCall(read_plain_encoding(name, &curve));
+    encoding_floats_to_light(curve, (ptrdiff_t)count, values, light);
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode striate_light_of_codes(const char *name, int white, double *light)
 {
     encoding curve;

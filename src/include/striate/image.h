@@ -76,6 +76,11 @@ STRIATE_API PetscErrorCode striate_image_write(const striate_image *image, const
 STRIATE_API PetscErrorCode striate_pixels_to_light(const char *encoding, size_t count, double *values);
 STRIATE_API PetscErrorCode striate_light_to_pixels(const char *encoding, size_t count, double *values);
 
+/** The first of those from an array of floats, for a model in single precision: the light is as exact as a
+ * float. Not collective. */
+STRIATE_API PetscErrorCode striate_floats_to_light(const char *encoding, size_t count, const float *values,
+                                                   double *light);
+
 /** Fills `light` for the codes 0 to `white` of an integer type, to the bit as a file's are read. Not
  * collective. */
 STRIATE_API PetscErrorCode striate_light_of_codes(const char *encoding, int white, double *light);

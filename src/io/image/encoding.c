@@ -4,6 +4,8 @@
 
 #include <strings.h>
 
+static const pixel_curve SRGB_CURVE = {SRGB_KNEE, SRGB_SLOPE, SRGB_OFFSET, SRGB_GAMMA};
+
 encoding encoding_named(const char *name)
 {
     double gamma;
@@ -91,23 +93,26 @@ double encoding_to_light(encoding e, double value)
 
 void encoding_all_to_light(encoding e, ptrdiff_t n, double *values)
 {
-    enum { CHUNK = 256 };
-    double curved[CHUNK];
-    if (!encoding_equals(e, SRGB_ENCODING) || !kernels()) {
-        for (ptrdiff_t i = 0; i < n; i++)
-            values[i] = encoding_to_light(e, values[i]);
+    if (encoding_equals(e, SRGB_ENCODING) && kernels()) {
+        kernels()->doubles->decode(SRGB_CURVE, values, n, values);
         return;
     }
-    for (; n > 0; n -= CHUNK, values += CHUNK) {
-        const ptrdiff_t count = PetscMin(CHUNK, n);
-        for (ptrdiff_t i = 0; i < count; i++)
-            curved[i] = (fabs(values[i]) + SRGB_OFFSET) / (1 + SRGB_OFFSET);
-        kernels()->power(curved, SRGB_GAMMA, count, curved);
-        for (ptrdiff_t i = 0; i < count; i++) {
-            const double size = fabs(values[i]);
-            values[i] =
-                size > SRGB_KNEE && size < INFINITY ? copysign(curved[i], values[i]) : values[i] / SRGB_SLOPE;
-        }
+    for (ptrdiff_t i = 0; i < n; i++)
+        values[i] = encoding_to_light(e, values[i]);
+}
+
+void encoding_floats_to_light(encoding e, ptrdiff_t n, const float *values, double *light)
+{
+    enum { CHUNK = 4096 };
+    float decoded[CHUNK];
+    if (!encoding_equals(e, SRGB_ENCODING) || !kernels()) {
+        for (ptrdiff_t i = 0; i < n; i++)
+            light[i] = encoding_to_light(e, (double)values[i]);
+        return;
+    }
+    for (ptrdiff_t start = 0; start < n; start += CHUNK) {
+        kernels()->singles->decode(SRGB_CURVE, values + start, PetscMin(CHUNK, n - start), decoded);
+        kernels()->singles->widen(decoded, PetscMin(CHUNK, n - start), light + start);
     }
 }
 

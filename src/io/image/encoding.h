@@ -59,6 +59,9 @@ double encoding_from_light(encoding e, double light);
 /** encoding_to_light for n values, in place. It agrees to rounding, and is quicker. */
 void encoding_all_to_light(encoding e, ptrdiff_t n, double *values);
 
+/** The same from floats, to their precision. */
+void encoding_floats_to_light(encoding e, ptrdiff_t n, const float *values, double *light);
+
 /** The light of each code of an integer type, of which there are `codes`. */
 void encoding_table(encoding e, double white, ptrdiff_t codes, double *light);
 
