@@ -7,16 +7,25 @@
 
 enum { ALIGNMENT = 64, HEADER = ALIGNMENT, MAPPED_FROM = 1 << 21, STAGGER = 9 * 64, STAGGER_STEPS = 7 };
 
-typedef struct {
+typedef struct block_header block_header;
+struct block_header {
     void *base;
-    size_t mapped; /* 0 for a block from the heap */
-} block_header;
+    size_t mapped;              /* 0 for a block from the heap */
+    block_header *next, **link; /* among the large work arrays; `link` is NULL for any other block */
+};
+
+static block_header *work_arrays;
+
+static block_header *header_of(void *block)
+{
+    return (block_header *)((char *)block - HEADER);
+}
 
 PetscErrorCode memory_allocate(size_t bytes, void *result)
 {
     /* Arrays that one loop walks together would share cache sets if all began at a page's start. */
     static size_t blocks;
-    block_header header = {NULL, 0};
+    block_header header = {0};
     size_t lead = HEADER;
     if (bytes >= MAPPED_FROM) {
         lead += blocks++ % STAGGER_STEPS * STAGGER;
@@ -38,8 +47,24 @@ PetscErrorCode memory_allocate(size_t bytes, void *result)
                  "out of memory when asking for %s; use more machines, or a smaller image",
                  memory_text((double)bytes).text);
     char *block = (char *)header.base + lead;
-    memcpy(block - HEADER, &header, sizeof header);
+    *header_of(block) = header;
     memcpy(result, &block, sizeof block);
+    return PETSC_SUCCESS;
+}
+
+PetscErrorCode memory_allocate_work(size_t bytes, void *result)
+{
+    void *block;
+    PetscCall(memory_allocate(bytes, &block));
+    memcpy(result, &block, sizeof block);
+    block_header *header = header_of(block);
+    if (!header->mapped)
+        return PETSC_SUCCESS;
+    header->next = work_arrays;
+    header->link = &work_arrays;
+    if (work_arrays)
+        work_arrays->link = &header->next;
+    work_arrays = header;
     return PETSC_SUCCESS;
 }
 
@@ -47,12 +72,31 @@ void memory_release(void *block)
 {
     if (!block)
         return;
-    block_header header;
-    memcpy(&header, (char *)block - HEADER, sizeof header);
+    const block_header header = *header_of(block);
+    if (header.link)
+        *header.link = header.next;
+    if (header.next)
+        header.next->link = header.link;
     if (header.mapped)
         munmap(header.base, header.mapped);
     else
         free(header.base);
+}
+
+/* The pages up to the block's start hold its header. */
+void memory_discard(void *block)
+{
+    const block_header *header = header_of(block);
+    const size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    const size_t kept = (((char *)block - (char *)header->base) / page + 1) * page;
+    if (header->mapped > kept)
+        madvise((char *)header->base + kept, header->mapped - kept, MADV_DONTNEED);
+}
+
+void memory_discard_work(void)
+{
+    for (block_header *header = work_arrays; header; header = header->next)
+        memory_discard((char *)header + HEADER);
 }
 
 /* What follows `mark` in the first line that has it, or "". */

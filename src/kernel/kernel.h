@@ -10,6 +10,7 @@ typedef struct {
     float *gain;       /* abs(response) / K */
     float *correction; /* to the denominator, since it was last updated */
     float *residual, *direction, *product;
+    float *preconditioned; /* the residual so; NULL where it is the residual itself */
 } cg_vectors;
 
 typedef struct {
@@ -17,6 +18,14 @@ typedef struct {
     double worst;           /* largest abs(residual) / abs(denominator) */
     double lowest;          /* smallest denominator */
 } residual_sums;
+
+/** The single-precision vectors of the inverse of local contrast, which finds a change of an image x0. */
+typedef struct {
+    float *miss;        /* f at x0, where x0 + f solves the layer with its means held */
+    float *contrast;    /* at x0: (z - alpha1 a) / alpha2 */
+    float *denominator; /* at x0: b + c */
+    float *change, *velocity;
+} contrast_vectors;
 
 enum { FINE_BINS = 1024, MAX_PIECES = 96 };
 
@@ -68,11 +77,15 @@ typedef struct {
     double (*denominator_step)(double doubt, double b, const double *pooled, ptrdiff_t n, double *d,
                                double *velocity);
 
-    /** Takes the pending step `alpha` and turns the direction by `beta`; out = gain direction. Returns the
-     * sum of gain residual^2. */
+    /** Takes the pending step `alpha`, which a preconditioned residual has taken already, and turns the
+     * direction by `beta`; out = gain direction. Returns the sum of gain residual^2, or 0 where that is
+     * preconditioned. */
     double (*cg_advance)(cg_vectors v, float alpha, float beta, ptrdiff_t n, float *out);
-    /** product = direction - pooled. Sums gain direction product and gain product^2. */
+    /** product = direction - pooled. Sums gain product direction, and gain product times itself or the
+     * preconditioned residual. */
     void (*cg_product)(cg_vectors v, const float *pooled, ptrdiff_t n, double sums[2]);
+    /** preconditioned = residual + pooled. Returns the sum of gain residual preconditioned. */
+    double (*cg_precondition)(cg_vectors v, const float *pooled, ptrdiff_t n);
     /** Moves scale (correction + alpha direction) into the denominator; out = abs(x) denominator / gain. */
     void (*cg_absorb)(cg_vectors v, float alpha, double scale, const double *x, double gain, ptrdiff_t n,
                       double *denominator, double *out);
@@ -84,10 +97,17 @@ typedef struct {
     int (*unbrighten)(brightness_curve c, const double *x, double tolerance, int max_steps, ptrdiff_t n,
                       double *y, double *residual);
 
-    /** velocity = keep velocity + step f, x += velocity, where x + f solves the layer with its means held.
-     *  Returns the largest abs(f). */
-    double (*contrast_step)(contrast_weights w, contrast_means m, const double *z, double keep, double step,
-                            ptrdiff_t n, double *velocity, double *x);
+    /** velocity = keep velocity + step f, x += velocity, where x + f solves the layer with its means held. */
+    void (*contrast_step)(contrast_weights w, contrast_means m, const double *z, double keep, double step,
+                          ptrdiff_t n, double *velocity, double *x);
+
+    /** Fills the first three vectors, from the means of x0, and empties `change`. Returns the largest
+     * difference between z and the response of x0, which is infinite if that is not a number. */
+    double (*contrast_rebase)(contrast_weights w, contrast_means m, const double *z, const double *x0,
+                              ptrdiff_t n, contrast_vectors v);
+    /** contrast_step on `change`, from what that does to the means. Returns the largest abs(f). */
+    double (*contrast_refine)(contrast_weights w, contrast_means m, float keep, float step, ptrdiff_t n,
+                              contrast_vectors v);
 
     /** Multiplies n complex values by n real ones. */
     void (*scale_spectrum)(const double *gain, ptrdiff_t n, double *values);

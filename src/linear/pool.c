@@ -8,6 +8,7 @@
  * other ranks, and are then borrowed. */
 typedef struct {
     char *storage;
+    PetscBool is_lent; /* by another pool */
     void **own, **under;
     ptrdiff_t first_under;
     halo *halo;
@@ -29,18 +30,23 @@ struct pool {
     level levels[LAYOUT_MAX_GROUPS];
     correlator *correlator; /* for a user's kernel, with two planes to work in */
     double *planes;
-    int at;
+    int finest, at; /* the levels of the sweep that is under way */
     pool_visit *fill, *take;
     void *context;
 };
 
-static PetscErrorCode share_rows(MPI_Comm comm, const level *coarse, const layout_group *fine, shared_rows *s)
+static PetscErrorCode share_rows(MPI_Comm comm, const level *coarse, const layout_group *fine,
+                                 const shared_rows *lender, shared_rows *s)
 {
     const layout_group *group = coarse->group;
     const size_t row_bytes = group->planes * blur_stride(coarse->blur);
     const ptrdiff_t last = (fine->own.first + fine->own.count - 1 + fine->rows % 2) / 2;
     const slab under = {fine->own.first / 2, fine->own.count ? last - fine->own.first / 2 + 1 : 0};
-    PetscCall(memory_allocate(group->own.count * row_bytes, &s->storage));
+    s->is_lent = (PetscBool)(lender != NULL);
+    if (lender)
+        s->storage = lender->storage;
+    else
+        PetscCall(memory_allocate(group->own.count * row_bytes, &s->storage));
     PetscCall(memory_allocate(group->own.count * sizeof *s->own, &s->own));
     for (ptrdiff_t row = 0; row < group->own.count; row++)
         s->own[row] = s->storage + row * row_bytes;
@@ -55,7 +61,8 @@ static PetscErrorCode share_rows(MPI_Comm comm, const level *coarse, const layou
 static void release_rows(shared_rows *s)
 {
     halo_destroy(s->halo);
-    memory_release(s->storage);
+    if (!s->is_lent)
+        memory_release(s->storage);
     memory_release(s->own);
     memory_release(s->under);
 }
@@ -68,8 +75,10 @@ static PetscErrorCode create_for_kernel(const layout *shape, pool *p)
     return memory_allocate(2 * layout_plane_size(group) * sizeof *p->planes, &p->planes);
 }
 
+/* `lender` is the same pool in double precision, or NULL. Its coarse rows serve both, since only zeros are
+ * kept in them between sweeps. */
 static PetscErrorCode create(const layout *shape, pool_shape widths, const arithmetic *precision,
-                             pool **result)
+                             const pool *lender, pool **result)
 {
     pool *p;
     PetscCall(memory_allocate(sizeof *p, &p));
@@ -91,8 +100,10 @@ static PetscErrorCode create(const layout *shape, pool_shape widths, const arith
         PetscCall(blur_create(shape, widths.first + s, widths.sigma, widths.radius, widths.sigma_orientation,
                               precision, &l->blur));
         if (s > 0) {
-            PetscCall(share_rows(shape->comm, l, p->levels[s - 1].group, &l->blurred));
-            PetscCall(share_rows(shape->comm, l, p->levels[s - 1].group, &l->averaged));
+            PetscCall(share_rows(shape->comm, l, p->levels[s - 1].group,
+                                 lender ? &lender->levels[s].blurred : NULL, &l->blurred));
+            PetscCall(share_rows(shape->comm, l, p->levels[s - 1].group,
+                                 lender ? &lender->levels[s].averaged : NULL, &l->averaged));
         }
     }
     return PETSC_SUCCESS;
@@ -137,12 +148,17 @@ double pool_bank_bytes(const layout *shape, const pool_shape *pools, int count)
 
 PetscErrorCode pool_bank_get(pool_bank *bank, pool_shape shape, const arithmetic *precision, pool **result)
 {
-    for (pool *p = bank->newest; p; p = p->older)
-        if (p->rows == precision && are_alike(p->shape, shape)) {
-            *result = p;
+    const pool *lender = NULL;
+    for (pool *p = bank->newest; p; p = p->older) {
+        if (!are_alike(p->shape, shape))
+            continue;
+        *result = p;
+        if (p->rows == precision)
             return PETSC_SUCCESS;
-        }
-    PetscCall(create(&bank->shape, shape, precision, result));
+        if (p->rows == kernels()->doubles)
+            lender = p;
+    }
+    PetscCall(create(&bank->shape, shape, precision, lender, result));
     (*result)->older = bank->newest;
     bank->newest = *result;
     return PETSC_SUCCESS;
@@ -236,7 +252,7 @@ static void finish_row(void *context, ptrdiff_t row, int plane, void *values)
     const pool *p = context;
     const level *l = &p->levels[p->at], *coarse = l + 1;
     const pool_row where = describe(p, p->at, row, plane);
-    if (p->at > 0)
+    if (p->at > p->finest)
         p->rows->add((char *)l->blurred.own[row] + plane * blur_stride(l->blur), l->gain, where.length,
                      values);
     if (p->at + 1 < p->shape.levels) {
@@ -290,27 +306,27 @@ PetscErrorCode pool_sweep_adjoint(pool *p, pool_visit *fill, pool_visit *take, v
 
 /* The finest level, which is three quarters of the work, streams through once. It needs the next level
  * blurred beforehand, and the coarser levels are finished afterwards with what the finer ones sent down. */
-PetscErrorCode pool_sweep(pool *p, pool_visit *fill, pool_visit *take, void *context)
+static PetscErrorCode sweep_from(pool *p, int finest, pool_visit *fill, pool_visit *take, void *context)
 {
     const int last = p->shape.levels - 1;
-    if (p->correlator)
-        return sweep_with_kernel(p, PETSC_FALSE, fill, take, context);
+    p->finest = finest;
     p->fill = fill;
     p->take = take;
     p->context = context;
-    for (p->at = last; p->at >= 0; p->at--) {
+    for (p->at = last; p->at >= finest; p->at--) {
         level *l = &p->levels[p->at];
+        const int waits = p->at > finest;
         const blur_client client = {.fill = fill_from_caller,
                                     .mixed = p->at < last ? average_down : NULL,
                                     .take = finish_row,
-                                    .out = p->at ? l->blurred.own : NULL,
+                                    .out = waits ? l->blurred.own : NULL,
                                     .context = p,
-                                    .gain = p->at ? 1 : l->gain};
+                                    .gain = waits ? 1 : l->gain};
         PetscCall(blur_run(l->blur, &client));
-        if (p->at > 0)
+        if (waits)
             PetscCall(halo_fetch(l->blurred.halo, l->blurred.own));
     }
-    for (p->at = 1; p->at <= last; p->at++) {
+    for (p->at = finest + 1; p->at <= last; p->at++) {
         level *l = &p->levels[p->at];
         const blur_client client = {.fill = fill_from_finer,
                                     .take = finish_row,
@@ -321,6 +337,18 @@ PetscErrorCode pool_sweep(pool *p, pool_visit *fill, pool_visit *take, void *con
         PetscCall(blur_run(l->blur, &client));
     }
     return PETSC_SUCCESS;
+}
+
+PetscErrorCode pool_sweep(pool *p, pool_visit *fill, pool_visit *take, void *context)
+{
+    if (p->correlator)
+        return sweep_with_kernel(p, PETSC_FALSE, fill, take, context);
+    return sweep_from(p, 0, fill, take, context);
+}
+
+PetscErrorCode pool_sweep_coarse(pool *p, pool_visit *fill, pool_visit *take, void *context)
+{
+    return sweep_from(p, 1, fill, take, context);
 }
 
 typedef struct {

@@ -39,6 +39,9 @@ PetscErrorCode pool_sweep(pool *p, pool_visit *fill, pool_visit *take, void *con
 /** The same with diag(weight)^-1 H' diag(weight), which for Gaussian pools is H itself. */
 PetscErrorCode pool_sweep_adjoint(pool *p, pool_visit *fill, pool_visit *take, void *context);
 
+/** The same with the block of H that leaves out the finest level, for a pool of several. */
+PetscErrorCode pool_sweep_coarse(pool *p, pool_visit *fill, pool_visit *take, void *context);
+
 /** out = H in, on a channel's arrays, which may be the same. Collective. */
 PetscErrorCode pool_apply(pool *p, const void *in, void *out);
 

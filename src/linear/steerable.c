@@ -220,8 +220,8 @@ PetscErrorCode steerable_by_channel(const layout *image, const layout *bands, co
         largest_plane = PetscMax(largest_plane, layout_plane_size(&bands->group[g]));
     }
     if (image->boundary == BOUNDARY_MIRROR)
-        PetscCall(memory_allocate(largest_plane * precision->size, &p->plane));
-    return memory_allocate(spectrum_bytes(p), &p->spectrum);
+        PetscCall(memory_allocate_work(largest_plane * precision->size, &p->plane));
+    return memory_allocate_work(spectrum_bytes(p), &p->spectrum);
 }
 
 PetscErrorCode steerable_create(const layout *image, const layout *bands, Mat *result)

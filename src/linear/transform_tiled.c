@@ -142,8 +142,8 @@ static PetscErrorCode plan_exchange(const transform *t, tiled *e)
     PetscCall(memory_allocate(e->all_blocks * sizeof *e->mine_at, &e->mine_at));
     for (ptrdiff_t b = 0; b < e->all_blocks; b++)
         e->mine_at[b] = (e->mine_start[b % ranks] + b / ranks * height) * block;
-    PetscCall(memory_allocate(mine * block * t->precision->size, &e->mine));
-    return memory_allocate(theirs * block * t->precision->size, &e->theirs);
+    PetscCall(memory_allocate_work(mine * block * t->precision->size, &e->mine));
+    return memory_allocate_work(theirs * block * t->precision->size, &e->theirs);
 }
 
 static PetscErrorCode setup(transform *t, ptrdiff_t widest)

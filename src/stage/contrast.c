@@ -29,7 +29,7 @@ static PetscErrorCode prepare(stage *s)
         }
     }
     for (int m = 0; m < MEANS - 1; m++)
-        PetscCall(memory_allocate(s->in.channel_size * sizeof(double), &d->plane[m]));
+        PetscCall(memory_allocate_work(s->in.channel_size * sizeof(double), &d->plane[m]));
     return PETSC_SUCCESS;
 }
 
@@ -60,7 +60,7 @@ static double bytes_held(const stage *s)
 
 static PetscErrorCode declare(stage *s)
 {
-    static const inverse_method methods[] = {{"chebyshev", contrast_chebyshev, 8, PER_CHANNEL},
+    static const inverse_method methods[] = {{"chebyshev", contrast_chebyshev, 24, PER_CHANNEL},
                                              {"newton-krylov", contrast_newton, 300, PER_VECTOR},
                                              {"runge-kutta", contrast_path, 420, PER_VECTOR},
                                              {0}};

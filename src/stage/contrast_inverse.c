@@ -1,9 +1,4 @@
-/* The inverse of the contrast stage.
- *
- * With its means held, the stage is solved for x at each pixel. That fixed point converges at a rate set by
- * alpha1 (b + mean) / alpha2 at low frequencies and at once at high ones, and Chebyshev's recurrence over
- * that interval speeds it up at one blur a step, with no inner products. Newton-Krylov takes over where it
- * fails. */
+/* The contrast stage's inverses other than the default: a regularized one, Newton's, and the paper's path. */
 #include "partition/memory.h"
 #include "stage/contrast_parts.h"
 #include "stage/newton.h"
@@ -13,10 +8,10 @@ typedef struct {
     contrast_weights weights;
     const double *z;
     double *x, *velocity;
-    double keep, step, worst;
+    double keep, step;
 } iteration;
 
-static PetscErrorCode contrast_guess(const stage *s, int channel, const double *z, double *x)
+PetscErrorCode contrast_guess(const stage *s, int channel, const double *z, double *x)
 {
     const contrast_channel *c = &((const contrast_data *)s->data)->channel[channel];
     pool *blur;
@@ -30,76 +25,20 @@ static PetscErrorCode contrast_guess(const stage *s, int channel, const double *
 static void advance(void *context, contrast_means means, ptrdiff_t offset, ptrdiff_t length)
 {
     iteration *it = context;
-    it->worst =
-        fmax(it->worst, kernels()->contrast_step(it->weights, means, it->z + offset, it->keep, it->step,
-                                                 length, it->velocity + offset, it->x + offset));
+    kernels()->contrast_step(it->weights, means, it->z + offset, it->keep, it->step, length,
+                             it->velocity + offset, it->x + offset);
 }
 
-static void check(void *context, contrast_means means, ptrdiff_t offset, ptrdiff_t length)
+PetscErrorCode contrast_extremes(const stage *s, const double *x, double *least, double *peak)
 {
-    iteration *it = context;
-    double *response = it->velocity + offset;
-    kernels()->doubles->contrast(it->weights, means, it->x + offset, length, response);
-    for (ptrdiff_t i = 0; i < length; i++) {
-        const double miss = fabs(response[i] - it->z[offset + i]);
-        if (!(miss <= it->worst)) {
-            if (isnan(miss))
-                it->worst = INFINITY;
-            else
-                it->worst = miss;
-        }
+    double extremes[] = {-INFINITY, 0};
+    for (ptrdiff_t i = 0; i < s->in.channel_size; i++) {
+        extremes[0] = PetscMax(extremes[0], -fabs(x[i]));
+        extremes[1] = PetscMax(extremes[1], fabs(x[i]));
     }
-}
-
-static PetscErrorCode sweep_for_worst(const stage *s, int channel, contrast_visit *visit, iteration *it)
-{
-    it->worst = 0;
-    PetscCall(contrast_sweep(s, kernels()->doubles, channel, it->x, visit, it));
-    return comm_max(s->in.comm, &it->worst, 1);
-}
-
-static PetscErrorCode iterate(const stage *s, const inverse_request *request, inverse_mark mark,
-                              iteration *it, striate_outcome *outcome)
-{
-    const ptrdiff_t n = s->in.channel_size;
-    const contrast_weights w = it->weights;
-    double peak = 0;
-    for (ptrdiff_t i = 0; i < n; i++)
-        peak = PetscMax(peak, fabs(it->x[i]));
-    PetscCall(comm_max(s->in.comm, &peak, 1));
-    const double low = 0.9 * fmin(1, w.alpha1 * w.b / w.alpha2);
-    const double high = 1.25 * fmax(1, w.alpha1 * (w.b + peak) / w.alpha2);
-    const double centre = (high + low) / 2, spread = (high - low) / 2, to_response = w.alpha2 / w.b;
-    const double rounding = 32 * PETSC_MACHINE_EPSILON * fmax(1, peak) * (to_response + w.alpha1) * high;
-    const double tolerance = fmax(request->tolerance, rounding);
-    const int patience = 10 + (int)fmin(30, 2 * sqrt(high / low));
-
-    double rho = spread / centre, best = INFINITY;
-    PetscBool stop = PETSC_FALSE;
-    it->keep = 0;
-    it->step = 1 / centre;
-    memset(it->velocity, 0, n * sizeof *it->velocity);
-    for (int idle = 0; !stop && idle < patience && mark.step < request->max_steps; idle++) {
-        PetscCall(sweep_for_worst(s, mark.part, advance, it));
-        const double residual = it->worst * to_response, next = 1 / (2 * centre / spread - rho);
-        mark.step++;
-        if (residual > 1e3 * best)
-            break;
-        PetscCall(inverse_show(request, mark, residual, &s->in, it->x - mark.part * n,
-                               (slab){mark.part * n, n}, &stop));
-        if (residual <= tolerance / 2)
-            break;
-        if (residual < best / 2) {
-            best = residual;
-            idle = 0;
-        }
-        it->keep = next * rho;
-        it->step = 2 * next / spread;
-        rho = next;
-    }
-    PetscCall(sweep_for_worst(s, mark.part, check, it));
-    *outcome = (striate_outcome){
-        inverse_reason(stop, it->worst <= tolerance, mark.step >= request->max_steps), mark.step, it->worst};
+    PetscCall(comm_max(s->in.comm, extremes, 2));
+    *least = -extremes[0];
+    *peak = extremes[1];
     return PETSC_SUCCESS;
 }
 
@@ -120,18 +59,16 @@ static PetscErrorCode iterate_plainly(const stage *s, int channel, double tolera
     const contrast_weights w = it->weights = c->weights;
     const ptrdiff_t n = s->in.channel_size;
     const int max_steps = 500;
-    double peak = 0;
+    double darkest, peak;
     PetscCall(contrast_guess(s, channel, it->z, it->x));
-    for (ptrdiff_t i = 0; i < n; i++)
-        peak = PetscMax(peak, fabs(it->x[i]));
-    PetscCall(comm_max(s->in.comm, &peak, 1));
+    PetscCall(contrast_extremes(s, it->x, &darkest, &peak));
     const double highest = 1e3 * (peak + w.b), lowest = c->rectified ? -highest : -w.b / 2;
     it->keep = 0.4;
     it->step = 1 / fmax(1, w.alpha1 * (w.b + peak) / w.alpha2);
     memset(it->velocity, 0, n * sizeof *it->velocity);
     for (int step = 0; step < max_steps; step++) {
         double squares = 0;
-        PetscCall(contrast_sweep(s, kernels()->doubles, channel, it->x, advance, it));
+        PetscCall(contrast_sweep(s, kernels()->doubles, channel, it->x, NULL, advance, it));
         for (ptrdiff_t i = 0; i < n; i++) {
             const double held = PetscClipInterval(it->x[i], lowest, highest);
             it->velocity[i] += held - it->x[i];
@@ -191,34 +128,4 @@ PetscErrorCode contrast_path(stage *s, Vec response, const inverse_request *requ
         pair.out[i] = i < n ? grey : 0;
     PetscCall(vector_pair_close(&pair));
     return path_invert(s, response, request, input, outcome);
-}
-
-PetscErrorCode contrast_chebyshev(stage *s, Vec response, const inverse_request *request, Vec input,
-                                  striate_outcome *outcome)
-{
-    const contrast_data *d = s->data;
-    const ptrdiff_t n = s->in.channel_size;
-    inverse_mark mark;
-    vector_pair pair;
-    double *velocity;
-    PetscCall(memory_allocate(n * sizeof *velocity, &velocity));
-    PetscCall(vector_pair_open(response, input, &pair));
-    PetscCall(inverse_resume(request, &mark, &s->in, pair.out));
-    *outcome = (striate_outcome){mark.part == NEWTON_PART ? STRIATE_DIVERGED : STRIATE_CONVERGED, 0, 0};
-    for (; mark.part < s->in.channels && outcome->reason == STRIATE_CONVERGED; mark.part++, mark.step = 0) {
-        iteration it = {.weights = d->channel[mark.part].weights,
-                        .z = pair.in + mark.part * n,
-                        .x = pair.out + mark.part * n,
-                        .velocity = velocity};
-        striate_outcome part;
-        if (mark.step == 0)
-            PetscCall(contrast_guess(s, mark.part, it.z, it.x));
-        PetscCall(iterate(s, request, mark, &it, &part));
-        *outcome = outcome_join(*outcome, part);
-    }
-    memory_release(velocity);
-    PetscCall(vector_pair_close(&pair));
-    if (outcome->reason == STRIATE_DIVERGED)
-        return contrast_newton(s, response, request, input, outcome);
-    return PETSC_SUCCESS;
 }

@@ -23,9 +23,10 @@ typedef struct {
 /** Shows one row of the three means, which begins `offset` values into the channel. */
 typedef void contrast_visit(void *context, contrast_means means, ptrdiff_t offset, ptrdiff_t length);
 
-/** Blurs a channel as few times as its widths allow. `visit` may overwrite its row of `x`. Collective. */
+/** Blurs a channel as few times as its widths allow. `visit` may overwrite its row of `x`, and of `sizes`,
+ * which unless it is NULL stands for abs(x). Collective. */
 PetscErrorCode contrast_sweep(const stage *s, const arithmetic *precision, int channel, const void *x,
-                              contrast_visit *visit, void *context);
+                              const void *sizes, contrast_visit *visit, void *context);
 
 /** The blur of one of the means. Equal widths share one. Collective. */
 PetscErrorCode contrast_blur(const stage *s, const arithmetic *precision, int channel, int mean, pool **blur);
@@ -33,6 +34,10 @@ PetscErrorCode contrast_blur(const stage *s, const arithmetic *precision, int ch
 extern const stage_passes contrast_passes;
 
 PetscErrorCode contrast_precondition(stage *s, Mat jacobian, Mat *approximate_inverse);
+
+/** A start for the inverse of one channel; and the least and the largest size in a channel. Collective. */
+PetscErrorCode contrast_guess(const stage *s, int channel, const double *z, double *x);
+PetscErrorCode contrast_extremes(const stage *s, const double *x, double *least, double *peak);
 
 PetscErrorCode contrast_regularize(stage *s, noisy_pair response, noisy_pair input);
 

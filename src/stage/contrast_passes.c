@@ -19,7 +19,7 @@ static PetscBool are_alike(const contrast_channel *c, int mean, int other)
 
 typedef struct {
     const arithmetic *precision;
-    const void *x;
+    const void *x, *sizes;
     PetscBool rectified;
     const void *stored[MEANS - 1]; /* NULL for a mean that equals the one that streams */
     contrast_visit *visit;
@@ -30,7 +30,9 @@ static void fill(void *context, const pool_row *row, void *values)
 {
     const sweep *w = context;
     const void *x = value_at(w->precision, w->x, row->offset);
-    if (w->rectified)
+    if (w->rectified && w->sizes)
+        memcpy(values, value_at(w->precision, w->sizes, row->offset), row->length * w->precision->size);
+    else if (w->rectified)
         w->precision->absolute(x, row->length, values);
     else
         memcpy(values, x, row->length * w->precision->size);
@@ -45,11 +47,16 @@ static void take(void *context, const pool_row *row, void *values)
 }
 
 PetscErrorCode contrast_sweep(const stage *s, const arithmetic *precision, int channel, const void *x,
-                              contrast_visit *visit, void *context)
+                              const void *sizes, contrast_visit *visit, void *context)
 {
     const contrast_data *d = s->data;
     const contrast_channel *c = &d->channel[channel];
-    sweep w = {.precision = precision, .x = x, .rectified = c->rectified, .visit = visit, .context = context};
+    sweep w = {.precision = precision,
+               .x = x,
+               .sizes = sizes,
+               .rectified = c->rectified,
+               .visit = visit,
+               .context = context};
     pool *blur;
     for (int m = MEAN_A; m <= MEAN_B; m++) {
         if (m == MEAN_B && are_alike(c, MEAN_B, MEAN_A)) {
@@ -87,7 +94,7 @@ static PetscErrorCode forward(stage *s, const stage_pass *pass)
 {
     const contrast_data *d = s->data;
     response_rows r = {d->channel[pass->channel].weights, pass};
-    return contrast_sweep(s, pass->precision, pass->channel, pass->in, respond, &r);
+    return contrast_sweep(s, pass->precision, pass->channel, pass->in, NULL, respond, &r);
 }
 
 /* The terms of J that share a blur: out += (the sum of weight factor) G (sign in), or the transpose. */

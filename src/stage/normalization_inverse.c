@@ -146,6 +146,8 @@ static PetscErrorCode solve_all(normalization_system *s, system_solver *solve, d
             *outcome = outcome_join(*outcome, solved);
             if (solved.reason == STRIATE_CONVERGED)
                 system_unexcite(s, values + c * shape->channel_size + s->range.first);
+            if (solved.reason == STRIATE_CONVERGED && d->channel[c].systems > 1)
+                memory_discard(s->denominator);
             s->mark = (inverse_mark){.part = part + 1};
         }
     return PETSC_SUCCESS;

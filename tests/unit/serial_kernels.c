@@ -141,13 +141,19 @@ static void contrast_and_spectra(const kernel_set *k, ptrdiff_t n, arrays *a)
 {
     const contrast_weights weights = {1, 2, 0.12};
     const contrast_means means = {a->d[1], a->d[2], a->d[3]};
-    a->sums[0] = k->contrast_step(weights, means, a->d[0], 0.3, 1.2, n, a->d[5], a->d[6]);
+    const contrast_vectors v = {a->f[4], a->f[5], a->f[6], a->f[7], a->f[8]};
+    k->contrast_step(weights, means, a->d[0], 0.3, 1.2, n, a->d[5], a->d[6]);
+    a->sums[0] = k->contrast_rebase(weights, means, a->d[0], a->d[4], n, v);
+    a->f[9][0] =
+        (float)k->contrast_refine(weights, (contrast_means){a->f[1], a->f[2], a->f[3]}, 0.3F, 1.2F, n, v);
     k->scale_spectrum(a->d[1], n / 2, a->d[7]);
 }
 
 static void conjugate_gradients(const kernel_set *k, ptrdiff_t n, arrays *a)
 {
-    const cg_vectors v = {a->f[1], a->f[2], a->f[0], a->f[3], a->f[4]};
+    const cg_vectors v = {a->f[1], a->f[2], a->f[0], a->f[3], a->f[4], n % 2 ? a->f[7] : NULL};
+    if (v.preconditioned)
+        a->f[9][0] = (float)k->cg_precondition(v, a->f[8], n);
     k->cg_absorb(v, 0.5F, 0.1, a->d[0], 2, n, a->d[1], a->d[2]);
     a->sums[0] = k->cg_advance(v, 0.5F, 0.25F, n, a->f[5]);
     k->cg_product(v, a->f[6], n, a->sums + 1);

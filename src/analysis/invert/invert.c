@@ -131,8 +131,24 @@ static double stage_tolerance(const model *m, int index, double image_tolerance)
     return image_tolerance * s->precision / fmax(magnification, s->least_margin);
 }
 
+/* The last stage's solve takes the most memory, and needs nothing that the forward pass worked in. */
+static PetscErrorCode make_room(model *m, Vec busy)
+{
+    memory_discard_work();
+    for (int i = 0; i < m->scratch_count; i++) {
+        double *values;
+        if (m->scratch[i].vector == busy)
+            continue;
+        PetscCall(VecGetArrayWrite(m->scratch[i].vector, &values));
+        memory_discard(values);
+        PetscCall(VecRestoreArrayWrite(m->scratch[i].vector, &values));
+    }
+    return PETSC_SUCCESS;
+}
+
 PetscErrorCode invert_run(model *m, const inverse_plan *plan, inversion *state, Vec image)
 {
+    PetscCall(make_room(m, state->values));
     for (; state->stage >= 0; state->stage--) {
         const int i = state->stage;
         stage *s = &m->stage[i];

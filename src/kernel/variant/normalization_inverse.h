@@ -19,6 +19,15 @@ static void unexcite(excitation p, const double *x, const double *denominator, d
 static double cg_advance(cg_vectors v, float alpha, float beta, ptrdiff_t n, float *out)
 {
     float sum = 0;
+    if (v.preconditioned) {
+#pragma omp simd
+        for (ptrdiff_t i = 0; i < n; i++) {
+            v.correction[i] += alpha * v.direction[i];
+            v.direction[i] = v.preconditioned[i] + beta * v.direction[i];
+            out[i] = v.gain[i] * v.direction[i];
+        }
+        return 0;
+    }
 #pragma omp simd reduction(+ : sum)
     for (ptrdiff_t i = 0; i < n; i++) {
         const float residual = v.residual[i] - alpha * v.product[i];
@@ -34,16 +43,28 @@ static double cg_advance(cg_vectors v, float alpha, float beta, ptrdiff_t n, flo
 
 static void cg_product(cg_vectors v, const float *pooled, ptrdiff_t n, double sums[2])
 {
+    const float *other = v.preconditioned ? v.preconditioned : v.product;
     float curvature = 0, square = 0;
 #pragma omp simd reduction(+ : curvature, square)
     for (ptrdiff_t i = 0; i < n; i++) {
         const float product = v.direction[i] - pooled[i], weighted = v.gain[i] * product;
         v.product[i] = product;
         curvature += weighted * v.direction[i];
-        square += weighted * product;
+        square += weighted * other[i];
     }
     sums[0] = curvature;
     sums[1] = square;
+}
+
+static double cg_precondition(cg_vectors v, const float *pooled, ptrdiff_t n)
+{
+    float sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (ptrdiff_t i = 0; i < n; i++) {
+        v.preconditioned[i] = v.residual[i] + pooled[i];
+        sum += v.gain[i] * v.residual[i] * v.preconditioned[i];
+    }
+    return sum;
 }
 
 static void cg_absorb(cg_vectors v, float alpha, double scale, const double *x, double gain, ptrdiff_t n,
