@@ -12,6 +12,7 @@ static const option own_options[] = {
     {"--gradient", "", OPTION_FLAG, NULL, 0, 0, 0,
      "also save the derivative of one pair's distance by the test's linear light"},
     PAIR_OPTIONS,
+    PRECISION_OPTION,
     {0}};
 
 /* Leaves `pairs` NULL for one pair. The references' doubts are told when the run lists them. */

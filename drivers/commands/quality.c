@@ -3,7 +3,7 @@
 #include "commands/shared/pair_batch.h"
 #include "io/table/csv.h"
 
-static const option own_options[] = {RATING_OPTIONS, PAIR_OPTIONS, {0}};
+static const option own_options[] = {RATING_OPTIONS, PAIR_OPTIONS, PRECISION_OPTION, {0}};
 
 static PetscErrorCode report_correlations(run *r, const json_t *database, const json_t *pairs)
 {

@@ -30,9 +30,22 @@ static PetscErrorCode is_response(const dataset *d, MPI_Comm comm, input item, P
     return PETSC_SUCCESS;
 }
 
+/* Beside --pack or --features, --precision is that of what they store. */
+static PetscErrorCode choose_precision(const options *o, model *m)
+{
+    static const char *const precisions[] = {"double", "single", NULL};
+    const int is_of_storage = option_given(o, "--pack") || option_given(o, "--features");
+    const char *name = is_of_storage || option_given(o, "--arithmetic") ? "--arithmetic" : "--precision";
+    int choice = 0;
+    if (option_given(o, name))
+        PetscCall(option_choice(o, name, precisions, &choice));
+    return striate_model_set_precision(m, precisions[choice]);
+}
+
 static PetscErrorCode apply_settings(const dataset *d, model *m)
 {
     const options *o = &d->run->options;
+    PetscCall(choose_precision(o, m));
     if (d->settings)
         PetscCall(parameter_file_apply_text("the options", d->settings, &m->parameters));
     if (option_given(o, "--display"))
@@ -239,6 +252,7 @@ PetscErrorCode dataset_declare(const dataset *d, input item, model *m, input_ima
     if (s->is_response) {
         PetscCall(responses_probe(m->comm, item.path, &header));
         s->source = json_incref(header.source);
+        s->is_single = header.is_single;
         code = check_saved(d, item.path, &header, layer);
     } else {
         const image_options reading = pair_side_reading(d, SIDE_REFERENCE);
@@ -282,6 +296,11 @@ static PetscErrorCode read_input(dataset *d, input item, input_image *s)
     const image_options reading = pair_side_reading(d, SIDE_REFERENCE);
     s->warning = m->note;
     s->read_as = (picture){0};
+    if (s->is_response && s->is_single)
+        string_add_item(
+            &s->warning, "; ",
+            "the response was computed in single precision, so its exact inverse magnifies that rounding; "
+            "respond in double for an exact one");
     if (s->is_response)
         return responses_read(m, item.path, s->response);
     PetscCall(image_read(item, &reading, &m->image, s->image, &s->read_as));

@@ -113,10 +113,10 @@ PetscErrorCode dataset_report_skipped(dataset *d);
 
 /** One input in memory: an image, or a saved response. */
 typedef struct {
-    Vec image, response; /* both exist, and one is filled */
-    PetscBool is_response;
-    json_t *source;  /* what was assumed in reading the image */
-    picture read_as; /* likewise, without samples; zeros for a response */
+    Vec image, response;              /* both exist, and one is filled */
+    PetscBool is_response, is_single; /* it is a saved response; and that was computed in single precision */
+    json_t *source;                   /* what was assumed in reading the image */
+    picture read_as;                  /* likewise, without samples; zeros for a response */
     string warning;
 } input_image;
 
@@ -148,5 +148,12 @@ PetscErrorCode dataset_fit_in(const dataset *d, input item, model *m, input_imag
 
 /* Between the files that implement the above: declares `m` for an input, from its header. */
 PetscErrorCode dataset_declare(const dataset *d, input item, model *m, input_image *s, double *bytes);
+
+/** For the options of a command whose model may run in single precision. */
+#define PRECISION_OPTION                                          \
+    {                                                             \
+        "--precision", "NAME", OPTION_TEXT, "double", 0, 0, 0,    \
+            "single is twice as fast, with distances within 1e-4" \
+    }
 
 #endif

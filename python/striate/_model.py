@@ -120,6 +120,8 @@ class Model(ModelCore):
         True
         """
         plan, values = self._take_response(response, shape)
+        if self.precision == "single":
+            warn("an exact inverse magnifies the rounding of a response in single precision; respond in double")
         image, outcome = Vector(plan.image), Outcome()
         settings = {"tolerance": tolerance, "max_steps": max_steps, "method": method}
         settings["brightest"] = _unless_infinite(self._brightest(response, brightest))

@@ -32,6 +32,8 @@ static PetscErrorCode write_notes(array_file *f, const model *m, const json_t *s
     json_t *form =
         json_pack("{si sI sI si sO}", "channels", m->image.channels, "rows", (json_int_t)image->rows,
                   "columns", (json_int_t)image->columns, "layer", m->layer, "source", source);
+    if (m->wants_single)
+        json_object_set_new(form, "precision", json_string("single"));
     PetscErrorCode code = array_file_put_note(f, "parameters", dump);
     if (!code)
         code = array_file_put_note(f, "image", form);
@@ -64,6 +66,7 @@ static PetscErrorCode read_header(const array_file *f, responses_header *header)
     PetscCall(array_file_get_note(f, "image", &form));
     json_unpack(form, "{si sI sI si sO}", "channels", &header->channels, "rows", &rows, "columns", &columns,
                 "layer", &header->layer, "source", &header->source);
+    header->is_single = (PetscBool)(strcmp(json_text_at(form, "precision"), "single") == 0);
     json_decref(form);
     header->rows = rows;
     header->columns = columns;

@@ -12,8 +12,9 @@
 typedef struct {
     int channels, layer;
     ptrdiff_t rows, columns;
-    json_t *parameters; /* as model_dump gives them */
-    json_t *source;     /* what was assumed in reading the image */
+    PetscBool is_single; /* it was computed so, and its inverse is not exact */
+    json_t *parameters;  /* as model_dump gives them */
+    json_t *source;      /* what was assumed in reading the image */
 } responses_header;
 
 /** Applies the model, and writes each layer as it appears, after which `also` sees it. Adds the time spent on

@@ -54,8 +54,7 @@ PetscErrorCode packing_read(const options *o, packing *p, batch_job *job)
         job->packs[p->features] = (batch_pack){"features.h5", "features", plan_features};
     }
     CHECK_INPUT(p->features >= 0 || !option_given(o, "--grid"), "--grid needs --features");
-    CHECK_INPUT(packs > 0 || (!option_given(o, "--layers") && p->type.size == sizeof(double)),
-                "--layers and --precision single need --pack or --features");
+    CHECK_INPUT(packs > 0 || !option_given(o, "--layers"), "--layers needs --pack or --features");
     CHECK_INPUT(packs == 0 || !option_given(o, "--tables-only"),
                 "--tables-only keeps no arrays, so leave out --pack and --features");
     return PETSC_SUCCESS;
