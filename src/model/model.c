@@ -192,7 +192,7 @@ double model_pixels_per_degree(const model *m)
 }
 
 /* Follows model_respond. A shape has one scratch vector, or two if a stage reads one and writes the other. */
-static double scratch_bytes(const model *m)
+double model_scratch_bytes(const model *m)
 {
     double bytes = 0;
     for (int i = 0, copies = 0; i < first_in_response(m); i++) {
@@ -225,7 +225,7 @@ double model_jacobian_bytes(const model *m, int first)
 
 double model_bytes(const model *m)
 {
-    double bytes = scratch_bytes(m);
+    double bytes = model_scratch_bytes(m);
     for (int i = 0; i < m->stages; i++)
         bytes += m->stage[i].bytes;
     return bytes;

@@ -185,6 +185,9 @@ string model_fitted_keys(const model *m);
 /** What the stages and their scratch vectors take on the fullest rank, without the image and the response. */
 double model_bytes(const model *m);
 
+/** The scratch vectors' part of that. */
+double model_scratch_bytes(const model *m);
+
 /** What the Jacobian from stage `first` on takes there. */
 double model_jacobian_bytes(const model *m, int first);
 

@@ -176,14 +176,3 @@ PetscErrorCode stream_end_back(model_stream *s, const double weight[3], double *
         PetscCall(run_stage(s, i, 0, PETSC_TRUE, s->image, s->image));
     return model_check_range(s->model, s->precision->widen(s->image, layout_size(shape), image));
 }
-
-double stream_bytes(const model *m, PetscBool with_slopes)
-{
-    double values = layout_most(&m->image);
-    for (int i = 0; with_slopes && i < m->stages; i++) {
-        const stage *s = &m->stage[i];
-        values += s->kind->jacobian_arrays *
-                  (i < count_joint_stages(m) ? layout_most(&s->in) : layout_most_of_channel(&s->in));
-    }
-    return 8 * values;
-}

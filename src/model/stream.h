@@ -1,7 +1,8 @@
 /* A model's work a channel at a time, in either precision, for a model whose stages all have passes.
  *
  * The stages up to the last that mixes channels take the whole image. The rest take one channel, so that no
- * more than that channel's response need exist. Every function but the first and the last is collective. */
+ * more than that channel's response need exist. The functions that take values are collective, and so is
+ * stream_create. */
 #ifndef STRIATE_MODEL_STREAM_H
 #define STRIATE_MODEL_STREAM_H
 
@@ -28,8 +29,5 @@ PetscErrorCode stream_channel(model_stream *s, int channel, void *response);
  * them all, gives the change of image, with a weight on each channel's part. */
 PetscErrorCode stream_channel_back(model_stream *s, int channel, void *response);
 PetscErrorCode stream_end_back(model_stream *s, const double weight[3], double *image);
-
-/** The memory of a stream in double precision that does not keep its Jacobian, on the fullest rank. */
-double stream_bytes(const model *m, PetscBool with_slopes);
 
 #endif

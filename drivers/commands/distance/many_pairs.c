@@ -54,7 +54,7 @@ static const batch_job job = {PAIR_BATCH_JOB, .summarize = summarize};
 PetscErrorCode distance_of_many_pairs(run *r, json_t *pairs, const input_list *tests)
 {
     batch_job listed = job;
-    listed.data.cost = comparison_cost_with_map;
+    listed.data.cost = comparison_cost_with_visibility;
     json_t *references = json_incref(json_object_get(pairs, "references"));
     if (!references) {
         references = json_pack("[o]", json_string_nocheck(r->options.inputs[0]));

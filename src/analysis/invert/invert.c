@@ -116,8 +116,11 @@ PetscErrorCode invert_plan(const model *m, const char *methods, double tolerance
 double invert_bytes(const model *m, const inverse_plan *plan)
 {
     double most = 0;
-    for (int i = 0; i < m->stages; i++)
-        most = fmax(most, invert_method_bytes(&m->stage[i], plan->method[i]));
+    for (int i = 0; i < m->stages; i++) {
+        const PetscBool has_room = (PetscBool)(i == m->stages - 1 && m->stage[i].kind->in_place);
+        most = fmax(most, invert_method_bytes(&m->stage[i], plan->method[i]) -
+                              (has_room ? model_scratch_bytes(m) : 0));
+    }
     return most;
 }
 

@@ -5,51 +5,50 @@
 #include "linear/window.h"
 #include "partition/memory.h"
 
-enum { WINDOW_RADIUS = 5, MOMENTS = 4 };
+enum { WINDOW_RADIUS = 5, MOMENTS = 4, CHUNK = 512 };
 
 /* SSIM, from Wang, Bovik, Sheikh and Simoncelli's definition, needs four local means: of x, y, x^2 + y^2 and
  * x y. They are blurred together, as the planes of one group, and the last plane's row completes a row of the
  * map. */
 typedef struct {
     layout shape; /* of one plane */
-    double *luma[2];
-    double squared_error[2]; /* in light and in sRGB */
+    const double *luma[2];
+    double *halved[2]; /* which `luma` is, past the first scale */
     size_t stride;
     double *means;        /* [row of a batch, moment, column] */
     double similarity[2]; /* SSIM, and its factor of contrast and structure */
 } comparison;
 
-static PetscErrorCode find_luma(const layout *shape, Vec original, Vec other, comparison *c)
+PetscErrorCode fidelity_luma(const layout *shape, Vec image, double *luma)
 {
-    enum { CHUNK = 512 };
-    static const double luma[] = {0.299, 0.587, 0.114};
-    const double *a, *b;
-    double x[CHUNK], y[CHUNK];
-    *c = (comparison){.shape = layout_one_channel(shape)};
-    for (int i = 0; i < 2; i++)
-        PetscCall(memory_allocate(shape->channel_size * sizeof(double), &c->luma[i]));
-    PetscCall(VecGetArrayRead(original, &a));
-    PetscCall(VecGetArrayRead(other, &b));
-    for (ptrdiff_t k = 0; k < shape->channels; k++)
-        for (ptrdiff_t start = 0; start < shape->channel_size; start += CHUNK) {
-            const ptrdiff_t n = PetscMin(CHUNK, shape->channel_size - start),
-                            at = k * shape->channel_size + start;
-            const double weight = shape->channels == 3 ? luma[k] : 1;
-            double in_light = 0, in_srgb = 0;
-            encoding_display(SRGB_ENCODING, a + at, n, x);
-            encoding_display(SRGB_ENCODING, b + at, n, y);
-            for (ptrdiff_t i = 0; i < n; i++) {
-                in_light += PetscSqr(a[at + i] - b[at + i]);
-                in_srgb += PetscSqr(x[i] - y[i]);
-                c->luma[0][start + i] += weight * x[i];
-                c->luma[1][start + i] += weight * y[i];
-            }
-            c->squared_error[0] += in_light;
-            c->squared_error[1] += in_srgb;
+    static const double weights[] = {0.299, 0.587, 0.114};
+    const double *light;
+    double shown[CHUNK];
+    PetscCall(VecGetArrayRead(image, &light));
+    for (ptrdiff_t start = 0; start < shape->channel_size; start += CHUNK) {
+        const ptrdiff_t n = PetscMin(CHUNK, shape->channel_size - start);
+        memset(luma + start, 0, n * sizeof *luma);
+        for (ptrdiff_t k = 0; k < shape->channels; k++) {
+            encoding_display(SRGB_ENCODING, light + k * shape->channel_size + start, n, shown);
+            kernels()->doubles->add(shown, shape->channels == 3 ? weights[k] : 1, n, luma + start);
         }
-    PetscCall(VecRestoreArrayRead(original, &a));
-    PetscCall(VecRestoreArrayRead(other, &b));
-    return comm_sum(shape->comm, c->squared_error, 2);
+    }
+    return VecRestoreArrayRead(image, &light);
+}
+
+static double squared_difference(const double *a, const double *b, ptrdiff_t n)
+{
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (ptrdiff_t i = 0; i < n; i++)
+        sum += (a[i] - b[i]) * (a[i] - b[i]);
+    return sum;
+}
+
+/* Equal images get the ratio of double precision's own rounding, in place of infinity. */
+static double decibels(double mean_square)
+{
+    return -10 * log10(fmax(mean_square, 1e-32));
 }
 
 static void fill(void *context, ptrdiff_t row, char *planes)
@@ -110,23 +109,38 @@ static PetscErrorCode compare(comparison *c)
     return comm_sum(c->shape.comm, c->similarity, 2);
 }
 
+/* In light and in sRGB. */
+static PetscErrorCode sum_squared_errors(const layout *shape, Vec original, Vec other, double sums[2])
+{
+    const double *a, *b;
+    double x[CHUNK], y[CHUNK];
+    PetscCall(VecGetArrayRead(original, &a));
+    PetscCall(VecGetArrayRead(other, &b));
+    for (ptrdiff_t start = 0; start < layout_size(shape); start += CHUNK) {
+        const ptrdiff_t n = PetscMin(CHUNK, layout_size(shape) - start);
+        encoding_display(SRGB_ENCODING, a + start, n, x);
+        encoding_display(SRGB_ENCODING, b + start, n, y);
+        sums[0] += squared_difference(a + start, b + start, n);
+        sums[1] += squared_difference(x, y, n);
+    }
+    PetscCall(VecRestoreArrayRead(original, &a));
+    PetscCall(VecRestoreArrayRead(other, &b));
+    return comm_sum(shape->comm, sums, 2);
+}
+
 PetscErrorCode fidelity_of(const layout *shape, Vec original, Vec other, fidelity *result)
 {
     const double count = (double)layout_global_size(shape);
-    comparison c;
-    PetscCall(find_luma(shape, original, other, &c));
+    double squares[2] = {0, 0}, *luma;
+    PetscCall(sum_squared_errors(shape, original, other, squares));
+    PetscCall(memory_allocate(2 * shape->channel_size * sizeof *luma, &luma));
+    PetscCall(fidelity_luma(shape, original, luma));
+    PetscCall(fidelity_luma(shape, other, luma + shape->channel_size));
+    comparison c = {.shape = layout_one_channel(shape), .luma = {luma, luma + shape->channel_size}};
     PetscCall(compare(&c));
-    double in_luma = 0;
-    for (ptrdiff_t i = 0; i < shape->channel_size; i++)
-        in_luma += PetscSqr(c.luma[0][i] - c.luma[1][i]) / (double)shape->global_channel_size;
-    PetscCall(comm_sum(shape->comm, &in_luma, 1));
-    memory_release(c.luma[0]);
-    memory_release(c.luma[1]);
-    result->rmse = sqrt(c.squared_error[0] / count);
-    /* Equal images get the ratio of double precision's own rounding, in place of infinity. */
-    result->psnr = -10 * log10(fmax(c.squared_error[1] / count, 1e-32));
-    result->luma_psnr = -10 * log10(fmax(in_luma, 1e-32));
-    result->ssim = c.similarity[0];
+    memory_release(luma);
+    *result = (fidelity){
+        .rmse = sqrt(squares[0] / count), .psnr = decibels(squares[1] / count), .ssim = c.similarity[0]};
     return vector_largest_difference(original, other, &result->max_error);
 }
 
@@ -152,31 +166,34 @@ static PetscErrorCode halve(comparison *c)
             }
         }
         borrowed_rows_close(&rows);
-        memory_release(c->luma[k]);
-        c->luma[k] = out;
+        memory_release(c->halved[k]);
+        c->luma[k] = c->halved[k] = out;
     }
     c->shape = half;
     return PETSC_SUCCESS;
 }
 
-PetscErrorCode fidelity_multiscale(const layout *shape, Vec original, Vec other, double *result)
+PetscErrorCode fidelity_of_luma(const layout *shape, const double *original, const double *other,
+                                luma_fidelity *result)
 {
     static const double weights[] = {0.0448, 0.2856, 0.3001, 0.2363, 0.1333}, all = 1.0001;
-    double used = 0;
-    comparison c;
-    *result = 1;
-    PetscCall(find_luma(shape, original, other, &c));
+    comparison c = {.shape = layout_one_channel(shape), .luma = {original, other}};
+    double square = squared_difference(original, other, shape->channel_size), product = 1, used = 0;
+    PetscCall(comm_sum(shape->comm, &square, 1));
+    result->psnr = decibels(square / (double)shape->global_channel_size);
     for (int scale = 0, last = 0; !last; scale++) {
         last = scale == 4 || PetscMin(c.shape.group[0].rows, c.shape.group[0].columns) <= 4 * WINDOW_RADIUS;
         PetscCall(compare(&c));
-        *result *= pow(c.similarity[!last] < 0 ? 0 : c.similarity[!last], weights[scale]);
+        if (scale == 0)
+            result->ssim = c.similarity[0];
+        product *= pow(c.similarity[!last] < 0 ? 0 : c.similarity[!last], weights[scale]);
         used += weights[scale];
         if (!last)
             PetscCall(halve(&c));
     }
-    *result = pow(*result, all / used);
-    memory_release(c.luma[0]);
-    memory_release(c.luma[1]);
+    result->multiscale = pow(product, all / used);
+    memory_release(c.halved[0]);
+    memory_release(c.halved[1]);
     return PETSC_SUCCESS;
 }
 

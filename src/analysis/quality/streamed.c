@@ -184,7 +184,7 @@ PetscErrorCode streamed_measure(const streamed_distance *s, const void *referenc
     return code;
 }
 
-double streamed_bytes(const model *m, PetscBool with_gradient)
+double streamed_bytes(const model *m)
 {
-    return stream_bytes(m, with_gradient) + 8 * layout_most_of_channel(model_response_shape(m));
+    return 8 * (layout_most(&m->image) + layout_most_of_channel(model_response_shape(m)));
 }

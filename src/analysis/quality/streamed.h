@@ -26,7 +26,7 @@ PetscErrorCode streamed_respond(const streamed_distance *s, Vec image, void *res
 PetscErrorCode streamed_measure(const streamed_distance *s, const void *reference, Vec image,
                                 pooled_distance *result, Vec gradient);
 
-/** Its memory in double precision, on the fullest rank. */
-double streamed_bytes(const model *m, PetscBool with_gradient);
+/** Its memory in double precision and without a gradient, on the fullest rank. */
+double streamed_bytes(const model *m);
 
 #endif
