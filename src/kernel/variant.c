@@ -69,6 +69,7 @@ const kernel_set SET_SYMBOL(kernels) = {
     .map_pieces = map_pieces,
     .log_squares = log_squares,
     .stretch = stretch,
+    .scaled_size = scaled_size,
     .unexcite = unexcite,
     .denominator_step = denominator_step,
     .cg_advance = cg_advance,

@@ -14,6 +14,11 @@
 
 enum { DENOMINATOR_MAX_STEPS = 1000 };
 
+/** The momentum of the steps. A pool across scales evens out the strongest places, and then settles sooner
+ * with less. */
+#define DENOMINATOR_MOMENTUM 0.55
+#define DENOMINATOR_MOMENTUM_ACROSS_SCALES 0.4
+
 typedef struct {
     double doubt;
     double tolerance; /* on the root mean square of a step's relative changes */

@@ -40,8 +40,7 @@ void system_excitation(const normalization_system *s, const pool_row *row, const
 {
     const excitation p = s->values->p, q = s->values->q;
     const double *x = s->x + row->offset, inverse = 1 / system_gain(s, row);
-    for (ptrdiff_t i = 0; i < row->length; i++)
-        pooled[i] = fabs(x[i]) * inverse * denominator[i];
+    kernels()->scaled_size(inverse, x, denominator, row->length, pooled);
     if (q.gamma == p.gamma)
         return;
 

@@ -19,8 +19,10 @@ static void fill_excitation(void *context, const pool_row *row, void *values)
 static void advance(void *context, const pool_row *row, void *values)
 {
     iteration *it = context;
+    const double momentum =
+        it->system.shape.levels > 1 ? DENOMINATOR_MOMENTUM_ACROSS_SCALES : DENOMINATOR_MOMENTUM;
     it->change +=
-        kernels()->denominator_step(it->doubt, system_b(&it->system, row), values, row->length,
+        kernels()->denominator_step(it->doubt, momentum, system_b(&it->system, row), values, row->length,
                                     it->system.denominator + row->offset, it->velocity + row->offset);
 }
 

@@ -1,5 +1,12 @@
 /* The passes of the inverses of divisive normalization. */
 
+static void scaled_size(double factor, const double *x, const double *denominator, ptrdiff_t n, double *out)
+{
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++)
+        out[i] = fabs(x[i]) * factor * denominator[i];
+}
+
 static void unexcite(excitation p, const double *x, const double *denominator, double gain, ptrdiff_t n,
                      double *y)
 {
@@ -96,10 +103,10 @@ static residual_sums cg_residual(cg_vectors v, const double *pooled, const doubl
 }
 
 /* One division serves both the root of the quadratic and its reciprocal. */
-static double denominator_step(double doubt, double b, const double *pooled, ptrdiff_t n, double *d,
-                               double *velocity)
+static double denominator_step(double doubt, double momentum, double b, const double *pooled, ptrdiff_t n,
+                               double *d, double *velocity)
 {
-    const double momentum = 0.55, damping = 4 * doubt * doubt / b, least = b / (1 + damping * b);
+    const double damping = 4 * doubt * doubt / b, least = b / (1 + damping * b);
     double change = 0;
 #pragma omp simd reduction(+ : change)
     for (ptrdiff_t i = 0; i < n; i++) {
