@@ -112,7 +112,8 @@ def light_of(image: Image, encoding: str | None, what: str) -> FloatArray:
 
 
 def check_level(light: FloatArray, what: str) -> None:
-    if light.sum() > 2 * light.size:
+    some_rows = light[..., :: 1 + light.shape[-2] // 64, :]
+    if some_rows.sum() > 2 * some_rows.size:
         warn(f"the mean of {what} is over twice white, which is 1; if the values run to 255, divide them by that")
 
 

@@ -41,7 +41,8 @@ def assert_same_table(ours, theirs, tolerance):
             if any(word in column for word in UNSTEADY):
                 continue
             if column == "psnr" and cell and float(cell) > EXACT_DECIBELS:
-                assert float(our_row[column]) == pytest.approx(float(cell), abs=1), theirs
+                # An exact inverse may come closer than the release's did.
+                assert float(our_row[column]) >= float(cell) - 1, theirs
                 continue
             try:
                 expected = pytest.approx(float(cell), rel=tolerance, abs=tolerance / 100)

@@ -53,6 +53,19 @@ def test_the_modules_give_the_model_s_numbers():
         assert bands and all(np.allclose(band[2].detach(), response[name], rtol=1e-9) for name, band in bands.items())
 
 
+@pytest.mark.parametrize("encoding", ["srgb", "linear"])
+def test_a_model_in_single_precision_gives_the_loss_of_double(encoding):
+    references, found = images(2, 3, 33, 40, seed=1).detach().float(), []
+    for model in (Model("observer"), copy.deepcopy(Model("observer", precision="single"))):
+        tests = (images(2, 3, 33, 40).detach().float() - 0.09).requires_grad_()
+        loss = Distance(model, encoding=encoding)(references, tests)
+        loss.backward()
+        found.append((float(loss), tests.grad))
+    (double, expected), (single, gradient) = found
+    assert model.precision == "single" and abs(single / double - 1) < 1e-5
+    assert 0 < (gradient - expected).norm() < 1e-3 * expected.norm()
+
+
 def test_the_backward_pass_is_differentiable_by_its_vector_alone():
     model, image, change = Model("cascade"), images(1, 1, 12, 10), images(1, 1, 12, 10, seed=1).detach()
     module, jacobian = Response(model, encoding="linear"), model.jacobian(arrays(image)[0], encoding="linear")
