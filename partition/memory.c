@@ -5,7 +5,14 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-enum { ALIGNMENT = 64, HEADER = ALIGNMENT, MAPPED_FROM = 1 << 21, STAGGER = 9 * 64, STAGGER_STEPS = 7 };
+enum {
+    ALIGNMENT = 64,
+    HEADER = ALIGNMENT,
+    HUGE_PAGE = 1 << 21,
+    MAPPED_FROM = HUGE_PAGE / 8 * 5,
+    STAGGER = 9 * 64,
+    STAGGER_STEPS = 7
+};
 
 typedef struct block_header block_header;
 struct block_header {
@@ -21,6 +28,20 @@ static block_header *header_of(void *block)
     return (block_header *)((char *)block - HEADER);
 }
 
+/* Returns how far on the first one starts. The last is used if the block fills most of it. */
+static size_t ask_for_huge_pages(char *base, size_t bytes)
+{
+    const size_t skipped = (HUGE_PAGE - (uintptr_t)base % HUGE_PAGE) % HUGE_PAGE;
+#if defined(MADV_HUGEPAGE) && defined(MADV_NOHUGEPAGE)
+    const size_t covered = (bytes + HUGE_PAGE - MAPPED_FROM) / HUGE_PAGE * HUGE_PAGE;
+    madvise(base + skipped, covered, MADV_HUGEPAGE);
+    madvise(base + skipped + covered, HUGE_PAGE, MADV_NOHUGEPAGE);
+#else
+    (void)bytes;
+#endif
+    return skipped;
+}
+
 PetscErrorCode memory_allocate(size_t bytes, void *result)
 {
     /* Arrays that one loop walks together would share cache sets if all began at a page's start. */
@@ -29,14 +50,12 @@ PetscErrorCode memory_allocate(size_t bytes, void *result)
     size_t lead = HEADER;
     if (bytes >= MAPPED_FROM) {
         lead += blocks++ % STAGGER_STEPS * STAGGER;
-        header.mapped = lead + bytes;
+        header.mapped = lead + bytes + 2 * (size_t)HUGE_PAGE;
         header.base = mmap(NULL, header.mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
         if (header.base == MAP_FAILED)
             header.base = NULL;
-#ifdef MADV_HUGEPAGE
         else
-            madvise(header.base, header.mapped, MADV_HUGEPAGE);
-#endif
+            lead += ask_for_huge_pages(header.base, lead + bytes);
     } else {
         /* glibc's posix_memalign needs more room than it keeps, so it often cannot reuse a freed block of the
          * same size, and the heap grows by chance. */
@@ -83,12 +102,11 @@ void memory_release(void *block)
         free(header.base);
 }
 
-/* The pages up to the block's start hold its header. */
+/* The pages up to the block's start hold its header, so its first huge page is kept whole. */
 void memory_discard(void *block)
 {
     const block_header *header = header_of(block);
-    const size_t page = (size_t)sysconf(_SC_PAGESIZE);
-    const size_t kept = (((char *)block - (char *)header->base) / page + 1) * page;
+    const size_t kept = ((uintptr_t)block / HUGE_PAGE + 1) * HUGE_PAGE - (uintptr_t)header->base;
     if (header->mapped > kept)
         madvise((char *)header->base + kept, header->mapped - kept, MADV_DONTNEED);
 }
