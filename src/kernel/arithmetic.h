@@ -15,13 +15,20 @@ typedef struct {
     double gamma, knee;
 } excitation;
 
-enum { OCTAVE_TABLE = 16, POWER_TERMS = 6 };
+enum { OCTAVE_TABLE = 16, POWER_TERMS = 6, OCTAVES = 64, OCTAVE_PARTS = 32, TAYLOR_TERMS = 8 };
 
-/** (abs(y) + knee)^gamma - offset, made ready for many y. See variant/power_float.h for the tables. */
+/** (abs(y) + knee)^gamma - offset, made ready for many y. variant/power_*.h explain the tables. */
 typedef struct {
     double gamma, knee, offset;
     int is_tabulated;
-    float octave[2][OCTAVE_TABLE], terms[POWER_TERMS];
+    union {
+        struct {
+            float octave[2][OCTAVE_TABLE], terms[POWER_TERMS];
+        } singles;
+        struct {
+            double octave[OCTAVES], part[OCTAVE_PARTS], terms[TAYLOR_TERMS];
+        } doubles;
+    };
 } power_curve;
 
 /** A normalization's two excitations, for its numerator and its pool. */
@@ -96,7 +103,8 @@ typedef struct {
     /** Blurs along a line, periodic or mirrored, that has `radius` spare values on either side. */
     void (*blur_along)(void *line, const void *taps, int radius, int mirrored, double gain, ptrdiff_t n,
                        void *out);
-    /** out[k] = sum over l of weights[k, l] in[l], for rows `stride` values apart. */
+    /** out[k] = sum over l of weights[k, l] in[l], for rows `stride` values apart. A weight depends on the
+     * distance of k and l round the circle. */
     void (*mix)(const void *in, const void *weights, int planes, ptrdiff_t stride, ptrdiff_t n, void *out);
     /** Adds weight times the area sums of n values to ceil(n/2) values; and the transpose of that. */
     void (*shrink_add)(const void *fine, double weight, ptrdiff_t n, void *coarse);
@@ -113,8 +121,9 @@ typedef struct {
     void (*cones)(cone_curve c, const void *in, ptrdiff_t n, void *out, void *slope);
     void (*transduce)(transducer_curve c, const void *in, ptrdiff_t n, void *out, void *slope);
 
-    /** The offsets come from the same routine as the other powers, so that p(0) is exactly 0. */
-    excitations (*prepare_excitations)(excitation p, excitation q);
+    /** The offsets come from the same routine as the other powers, so that p(0) is exactly 0. `uses` is about
+     * how many values will follow. */
+    excitations (*prepare_excitations)(excitation p, excitation q, ptrdiff_t uses);
     /** pooled = q(abs y) and numerator = sign(y) p(abs y). Unless they are NULL, the slopes get the
      * derivatives of the two by y. Only the numerator may be y. */
     void (*excite)(const excitations *e, const void *y, ptrdiff_t n, void *pooled, void *numerator,
@@ -122,6 +131,11 @@ typedef struct {
     /** x = gain x / D, with D = b + pooled. Unless they are NULL, slope = gain slope / D and ratio = x / D.
      */
     void (*divide)(const void *pooled, double b, double gain, ptrdiff_t n, void *x, void *slope, void *ratio);
+
+    /** A step of substitution with momentum on d + doubt^2 d^2 / b = b + pooled. Returns the sum of the
+     * squared relative changes. */
+    double (*denominator_step)(double doubt, double momentum, double b, const void *pooled, ptrdiff_t n,
+                               void *d, void *velocity);
 
     void (*contrast)(contrast_weights w, contrast_means m, const void *x, ptrdiff_t n, void *z);
     /** The factors of its Jacobian, which stage/contrast_passes.c defines. */

@@ -44,6 +44,7 @@ typedef struct {
     void (*power)(const double *in, double exponent, ptrdiff_t n, double *out);
     void (*logarithm)(const double *in, ptrdiff_t n, double *out);
     void (*exponential)(const double *in, ptrdiff_t n, double *out);
+    void (*sine)(const double *in, ptrdiff_t n, double *out);
 
     /** 0 counts as positive, and -0 does not. */
     int (*is_finite_and_positive)(const double *values, ptrdiff_t n);
@@ -68,16 +69,9 @@ typedef struct {
     /** Multiplies each of the n samples by a factor, whose logarithm it is given and overwrites. */
     void (*stretch)(ptrdiff_t d, ptrdiff_t n, float *log_factors, float *y);
 
-    /** out = factor abs(x) denominator. */
-    void (*scaled_size)(double factor, const double *x, const double *denominator, ptrdiff_t n, double *out);
     /** y = sign(x) p^-1(abs(x) denominator / gain). y may be x. */
     void (*unexcite)(excitation p, const double *x, const double *denominator, double gain, ptrdiff_t n,
                      double *y);
-
-    /** A step of substitution with momentum on d + doubt^2 d^2 / b = b + pooled. Returns the sum of the
-     * squared relative changes. */
-    double (*denominator_step)(double doubt, double momentum, double b, const double *pooled, ptrdiff_t n,
-                               double *d, double *velocity);
 
     /** Takes the pending step `alpha`, which a preconditioned residual has taken already, and turns the
      * direction by `beta`; out = gain direction. Returns the sum of gain residual^2, or 0 where that is

@@ -26,6 +26,7 @@ enum { NARROW = 8 };
 
 #include "kernel/variant/elementary.h"
 #include "kernel/variant/elementary_float.h"
+#include "kernel/variant/power_double.h"
 #include "kernel/variant/power_float.h"
 
 #define REAL double
@@ -60,6 +61,7 @@ const kernel_set SET_SYMBOL(kernels) = {
     .power = power_double,
     .logarithm = logarithm_double,
     .exponential = exponential_double,
+    .sine = sine,
     .is_finite_and_positive = is_finite_and_positive,
     .combine = combine,
     .banded = banded,
@@ -69,9 +71,7 @@ const kernel_set SET_SYMBOL(kernels) = {
     .map_pieces = map_pieces,
     .log_squares = log_squares,
     .stretch = stretch,
-    .scaled_size = scaled_size,
     .unexcite = unexcite,
-    .denominator_step = denominator_step,
     .cg_advance = cg_advance,
     .cg_product = cg_product,
     .cg_precondition = cg_precondition,

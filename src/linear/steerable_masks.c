@@ -1,39 +1,33 @@
+#include "kernel/kernel.h"
 #include "linear/steerable_parts.h"
 #include "partition/memory.h"
 
-/* Hi and Lo at t = log2 of a radius, given its square. Their squares sum to 1. */
-static double high_mask(double square)
-{
-    if (square >= 1)
-        return 1;
-    if (square <= 0.25)
-        return 0;
-    return cos(M_PI / 4 * log2(square));
-}
+enum { MASKS_AT_ONCE = 8 * MAX_BLOCK };
 
-static double low_mask(double square)
+/* In place, from the squares of radii in units of the group's own highest frequency. Over the octave below
+ * it, the high-pass rises as a sine in the logarithm of the radius, and the low-pass falls so that their
+ * squares sum to 1. A band is the low-pass times the high-pass of the next octave down. */
+static void find_radial_masks(const layout *bands, int group, double gain, ptrdiff_t n, double *values)
 {
-    if (square >= 1)
-        return 0;
-    if (square <= 0.25)
-        return 1;
-    return -sin(M_PI / 4 * log2(square));
-}
-
-/* `square` is that of the radius, in units of the group's own highest frequency. */
-static double radial_mask(const layout *bands, int group, double square)
-{
-    if (group == 0)
-        return high_mask(square);
-    if (group == bands->groups - 1)
-        return low_mask(square);
-    const double mask = low_mask(square) * high_mask(4 * square);
-    double radius_power = 1;
-    if (mask == 0)
-        return 0;
-    for (int k = 1; k < bands->group[group].planes; k++)
-        radius_power *= square;
-    return mask / sqrt(radius_power);
+    const int is_highpass = group == 0, is_lowpass = group == bands->groups - 1;
+    double phase[MASKS_AT_ONCE];
+    kernels()->logarithm(values, n, phase);
+#pragma omp simd
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const double octaves = phase[i] * (M_LOG2E / 2);
+        const double rise = is_highpass  ? octaves + 1
+                            : is_lowpass ? -octaves
+                                         : PetscMin(-octaves, octaves + 2);
+        phase[i] = M_PI / 2 * PetscClipInterval(rise, 0, 1);
+    }
+    kernels()->sine(phase, n, phase);
+    const int order = bands->group[group].planes - 1;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double radius_power = order % 2 && phase[i] > 0 ? sqrt(values[i]) : 1;
+        for (int k = 0; k < order / 2; k++)
+            radius_power *= values[i];
+        values[i] = phase[i] > 0 ? gain * phase[i] / radius_power : 0;
+    }
 }
 
 /* The factor that makes the squares of the angular masks of order n sum to 1. */
@@ -63,14 +57,21 @@ static PetscErrorCode tabulate_radial(const layout *bands, int group, steerable_
         gain /= sqrt((double)(image->rows * image->columns) * (double)(t->rows * t->columns));
     PetscCall(memory_allocate(t->blocks * rows * t->width * k->size, &level->radial));
     for (ptrdiff_t index = 0; index < t->blocks; index++)
-        for (ptrdiff_t row = 0; row < rows; row++) {
-            const ptrdiff_t first = transform_frequency(t, index);
-            double radial[MAX_BLOCK] = {0};
-            for (ptrdiff_t lane = 0; lane < PetscMin(t->width, t->frequencies - first); lane++) {
-                const double u = u_step * (double)(first + lane), v = v_step * (double)row;
-                radial[lane] = gain * radial_mask(bands, group, u * u + v * v);
-            }
-            k->convert(radial, t->width, value_at(k, level->radial, (index * rows + row) * t->width));
+        for (ptrdiff_t top = 0; top < rows; top += MASKS_AT_ONCE / t->width) {
+            const ptrdiff_t first = transform_frequency(t, index),
+                            height = PetscMin(MASKS_AT_ONCE / t->width, rows - top);
+            double values[MASKS_AT_ONCE];
+            for (ptrdiff_t row = 0; row < height; row++)
+                for (ptrdiff_t lane = 0; lane < t->width; lane++) {
+                    const double u = u_step * (double)(first + lane), v = v_step * (double)(top + row);
+                    values[row * t->width + lane] = u * u + v * v + 1e-100;
+                }
+            find_radial_masks(bands, group, gain, height * t->width, values);
+            for (ptrdiff_t lane = t->frequencies - first; lane < t->width; lane++)
+                for (ptrdiff_t row = 0; row < height; row++)
+                    values[row * t->width + lane] = 0;
+            k->convert(values, height * t->width,
+                       value_at(k, level->radial, (index * rows + top) * t->width));
         }
     return PETSC_SUCCESS;
 }

@@ -90,6 +90,10 @@ static PetscErrorCode prepare(stage *s)
     d->bank.shape = s->in;
     for (int c = 0; c < s->in.channels; c++) {
         describe(s, c, &d->channel[c]);
+        const arithmetic *const both[] = {kernels()->doubles, kernels()->singles};
+        for (int i = 0; i < 2; i++)
+            d->excitations[c][i] =
+                both[i]->prepare_excitations(d->channel[c].p, d->channel[c].q, PTRDIFF_MAX);
         for (int k = 0; k < d->channel[c].systems; k++)
             PetscCall(pool_bank_get(&d->bank, d->channel[c].system[k], kernels()->doubles, &d->pool[c][k]));
     }

@@ -93,11 +93,7 @@ static void set_gain(void *context, const pool_row *row, void *values)
 {
     (void)values;
     const solver *c = context;
-    const arithmetic *k = kernels()->singles;
-    float *gain = row_of(c, row).gain;
-    k->convert(c->system->x + row->offset, row->length, gain);
-    k->absolute(gain, row->length, gain);
-    k->affine(0, 1 / system_gain(c->system, row), gain, row->length, gain);
+    system_single_gain(c->system, row, row_of(c, row).gain);
 }
 
 static void fill_start(void *context, const pool_row *row, void *values)
@@ -195,10 +191,10 @@ static PetscErrorCode substitute(solver *c)
 }
 
 /* How far the square can fall in single precision. Rounding grows with the condition number, and so with the
- * square of the steps that a fall takes. */
+ * steps that a fall takes. */
 static double deepest_fall(int steps)
 {
-    return fmin(1e-7, 1e-11 * fmax(1, pow(steps / 10.0, 4)));
+    return fmin(1e-7, 1e-11 * fmax(1, pow(steps / 10.0, 6)));
 }
 
 /* Steps in single precision until the true residual is due. `definite` is false if the matrix is not. */

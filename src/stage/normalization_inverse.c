@@ -40,7 +40,8 @@ void system_excitation(const normalization_system *s, const pool_row *row, const
 {
     const excitation p = s->values->p, q = s->values->q;
     const double *x = s->x + row->offset, inverse = 1 / system_gain(s, row);
-    kernels()->scaled_size(inverse, x, denominator, row->length, pooled);
+    kernels()->doubles->absolute(x, row->length, pooled);
+    kernels()->doubles->product(inverse, pooled, denominator, row->length, pooled);
     if (q.gamma == p.gamma)
         return;
 
@@ -51,6 +52,14 @@ void system_excitation(const normalization_system *s, const pool_row *row, const
     kernels()->power(pooled, q.gamma / p.gamma, row->length, pooled);
     for (ptrdiff_t i = 0; i < row->length; i++)
         pooled[i] = PetscMax(0, pooled[i] - q_offset);
+}
+
+void system_single_gain(const normalization_system *s, const pool_row *row, float *gain)
+{
+    const arithmetic *k = kernels()->singles;
+    k->convert(s->x + row->offset, row->length, gain);
+    k->absolute(gain, row->length, gain);
+    k->affine(0, 1 / system_gain(s, row), gain, row->length, gain);
 }
 
 static void fill_excitation(void *context, const pool_row *row, void *values)

@@ -11,6 +11,7 @@
 typedef struct {
     normalization_channel channel[3];
     pool *pool[3][LAYOUT_MAX_GROUPS]; /* by channel and system, in double precision */
+    excitations excitations[3][2];    /* by channel, in double and in single precision */
     pool_bank bank;
 } normalization_data;
 
@@ -73,6 +74,9 @@ layout system_layout(const normalization_system *s);
 /** What one row puts into the pool, if `denominator` is that row's. */
 void system_excitation(const normalization_system *s, const pool_row *row, const double *denominator,
                        double *pooled);
+
+/** One row of X, in single precision. Not collective. */
+void system_single_gain(const normalization_system *s, const pool_row *row, float *gain);
 
 /** Replaces d by b plus the pool that it gives. Gives the largest relative change, and the extremes of the
  * new d. */

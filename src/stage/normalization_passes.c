@@ -9,7 +9,7 @@ enum { DIRECT, SLOPE, RATIO };
 typedef struct {
     const normalization_channel *values;
     stage_pass pass;
-    excitations excitations;
+    const excitations *excitations;
     PetscBool transposed;
 } sweep;
 
@@ -23,7 +23,6 @@ static PetscErrorCode sweep_systems(const stage *s, pool_visit *fill, pool_visit
     normalization_data *d = s->data;
     const arithmetic *k = w->pass.precision;
     w->values = &d->channel[w->pass.channel];
-    w->excitations = k->prepare_excitations(w->values->p, w->values->q);
     for (int system = 0; system < w->values->systems; system++) {
         pool *p;
         PetscCall(pool_bank_get(&d->bank, w->values->system[system], k, &p));
@@ -48,7 +47,7 @@ static void *numerator_in(const sweep *w, const pool_row *row)
 static void excite(void *context, const pool_row *row, void *values)
 {
     const sweep *w = context;
-    w->pass.precision->excite(&w->excitations, row_in(w, w->pass.in, row), row->length, values,
+    w->pass.precision->excite(w->excitations, row_in(w, w->pass.in, row), row->length, values,
                               numerator_in(w, row), row_in(w, w->pass.slopes[SLOPE], row),
                               row_in(w, w->pass.slopes[DIRECT], row));
 }
@@ -68,7 +67,10 @@ static PetscErrorCode forward(stage *s, const stage_pass *pass)
     if (pass->slopes[DIRECT])
         k->affine(1, 0, value_at(k, pass->in, end), s->in.channel_size - end,
                   value_at(k, pass->slopes[DIRECT], end));
-    return sweep_systems(s, excite, divide, &(sweep){.pass = *pass});
+    const normalization_data *d = s->data;
+    return sweep_systems(
+        s, excite, divide,
+        &(sweep){.pass = *pass, .excitations = &d->excitations[pass->channel][k == kernels()->singles]});
 }
 
 static void fill_product(void *context, const pool_row *row, void *values)

@@ -43,7 +43,7 @@ static void add_curve_slopes(excitation curve, const double *y, const double *we
 static void fill_point(void *context, const pool_row *row, void *values)
 {
     const sweep *w = context;
-    const excitations e = kernels()->doubles->prepare_excitations(w->values->p, w->values->q);
+    const excitations e = kernels()->doubles->prepare_excitations(w->values->p, w->values->q, 1);
     kernels()->doubles->excite(&e, w->y + row->offset, row->length, values, w->weight + row->offset, NULL,
                                NULL);
     memcpy(w->excitation + row->offset, values, row->length * sizeof(double));

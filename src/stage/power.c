@@ -21,7 +21,8 @@ static PetscErrorCode apply(stage *s, Vec in, Vec out)
     vector_pair pair;
     PetscCall(vector_pair_open(in, out, &pair));
     for (int c = 0; c < s->in.channels; c++) {
-        const excitations e = kernels()->doubles->prepare_excitations(curve_of(s, c), curve_of(s, c));
+        const excitations e = kernels()->doubles->prepare_excitations(curve_of(s, c), curve_of(s, c),
+                                                                      s->in.global_channel_size);
         const double gain = stage_parameter(s, "gain", c);
         for (ptrdiff_t at = c * s->in.channel_size, end = at + s->in.channel_size; at < end; at += CHUNK) {
             const ptrdiff_t count = PetscMin(CHUNK, end - at);

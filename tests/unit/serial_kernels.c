@@ -91,7 +91,7 @@ static void curves(const kernel_set *k, ptrdiff_t n, arrays *a)
 
 static void stages_in(const arithmetic *k, ptrdiff_t n, char *first, double sums[2])
 {
-    const excitations e = k->prepare_excitations((excitation){1.5, 0.1}, (excitation){0.6, 0.1});
+    const excitations e = k->prepare_excitations((excitation){1.5, 0.1}, (excitation){0.6, 0.1}, 100 * n);
     void *row[ARRAYS];
     for (size_t j = 0; j < ARRAYS; j++)
         row[j] = first + j * ROOM * k->size;
@@ -117,23 +117,31 @@ TEST(stages_agree)
     compare(stages, 1e-5);
 }
 
+static void check_powers(const arithmetic *k, excitation p, double tolerance)
+{
+    const excitations e = k->prepare_excitations(p, p, PTRDIFF_MAX);
+    for (int step = -400; step < 3000 && step * p.gamma < 3400; step++) {
+        const double y[] = {(double)-(float)pow(10, step / 100.0), 0};
+        double in[2], pooled[2], numerator[2], found[4];
+        k->convert(y, 2, in);
+        k->excite(&e, in, 2, pooled, numerator, NULL, NULL);
+        k->widen(pooled, 2, found);
+        k->widen(numerator, 2, found + 2);
+        assert_at_most(fabs((found[0] + pow(p.knee, p.gamma)) / pow(p.knee - y[0], p.gamma) - 1),
+                       -y[0] < 1e17 * p.knee && p.gamma <= 3 ? tolerance : 30 * tolerance);
+        assert_true(found[2] == -found[0] && found[3] == 0);
+    }
+}
+
 /* The largest values lie beyond the tables of powers. */
-TEST(single_powers_are_the_librarys)
+TEST(powers_are_the_librarys)
 {
     const excitation curves[] = {{0.1, 0.6}, {0.6, 1e-3}, {0.92, 0.6}, {1.5, 0}, {2.9, 1e-3}, {4, 0.1}};
     for (int set = 0; kernels_available(set); set++)
         for (int c = 0; c < COUNT(curves); c++) {
-            const arithmetic *k = kernels_available(set)->singles;
-            const excitation p = curves[c];
-            const excitations e = k->prepare_excitations(p, p);
-            for (int step = -400; step < 3000 && step * p.gamma < 3400; step++) {
-                const float y[] = {-(float)pow(10, step / 100.0), 0};
-                const double power = pow(p.knee - (double)y[0], p.gamma);
-                float pooled[2], numerator[2];
-                k->excite(&e, y, 2, pooled, numerator, NULL, NULL);
-                assert_at_most(fabs(((double)pooled[0] + pow(p.knee, p.gamma)) / power - 1), 1e-5);
-                assert_true(numerator[0] == -pooled[0] && numerator[1] == 0);
-            }
+            check_powers(kernels_available(set)->doubles, curves[c], 1e-15);
+            check_powers(kernels_available(set)->singles, curves[c],
+                         kernels_available(set + 1) ? 2e-6 : 1e-5);
         }
 }
 
@@ -212,5 +220,5 @@ TEST(filters_and_flows_agree)
 
 TEST_MAIN(cmocka_unit_test(filters_and_flows_agree), cmocka_unit_test(row_kernels_agree),
           cmocka_unit_test(curves_agree), cmocka_unit_test(stages_agree),
-          cmocka_unit_test(single_powers_are_the_librarys), cmocka_unit_test(contrast_and_spectra_agree),
+          cmocka_unit_test(powers_are_the_librarys), cmocka_unit_test(contrast_and_spectra_agree),
           cmocka_unit_test(conjugate_gradient_passes_agree))

@@ -33,12 +33,14 @@ static INLINED void TYPED(narrow_along)(const REAL *restrict x, const REAL *taps
     REAL weight[NARROW + 1];
     for (int k = 0; k <= radius; k++)
         weight[k] = (REAL)gain * taps[k];
+#pragma GCC unroll 2
     for (ptrdiff_t i = 0; i < n; i += LANES) {
-        VECTOR sum = weight[radius] * (TYPED(shifted)(x + i, -radius) + TYPED(shifted)(x + i, radius));
+        VECTOR sum[2] = {weight[0] * AT(x, i),
+                         weight[1] * (TYPED(shifted)(x + i, -1) + TYPED(shifted)(x + i, 1))};
 #pragma GCC unroll 8
-        for (int k = radius - 1; k > 0; k--)
-            sum += weight[k] * (TYPED(shifted)(x + i, -k) + TYPED(shifted)(x + i, k));
-        *(VECTOR *)(out + i) = sum + weight[0] * AT(x, i);
+        for (int k = 2; k <= radius; k++)
+            sum[k % 2] += weight[k] * (TYPED(shifted)(x + i, -k) + TYPED(shifted)(x + i, k));
+        *(VECTOR *)(out + i) = sum[0] + sum[1];
     }
 }
 
@@ -90,10 +92,30 @@ static void TYPED(blur_along)(void *line, const void *taps, int radius, int mirr
     }
 }
 
+/* The usual count of orientations, each of which is loaded once. */
+static void TYPED(mix_four)(const REAL *restrict in, const REAL *restrict weights, ptrdiff_t stride,
+                            ptrdiff_t n, REAL *restrict out)
+{
+    const REAL own = weights[0], beside = weights[1], across = weights[2];
+    for (ptrdiff_t i = 0; i < n; i += LANES) {
+        const VECTOR a = AT(in, i), b = AT(in + stride, i), c = AT(in + 2 * stride, i),
+                     d = AT(in + 3 * stride, i);
+        const VECTOR of_odd = beside * (b + d), of_even = beside * (a + c);
+        *(VECTOR *)(out + i) = of_odd + own * a + across * c;
+        *(VECTOR *)(out + stride + i) = of_even + own * b + across * d;
+        *(VECTOR *)(out + 2 * stride + i) = of_odd + own * c + across * a;
+        *(VECTOR *)(out + 3 * stride + i) = of_even + own * d + across * b;
+    }
+}
+
 static void TYPED(mix)(const void *in, const void *weights, int planes, ptrdiff_t stride, ptrdiff_t n,
                        void *out)
 {
     enum { UNROLL = 4 };
+    if (planes == 4) {
+        TYPED(mix_four)(in, weights, stride, n, out);
+        return;
+    }
     for (ptrdiff_t i = 0; i < n; i += UNROLL * LANES)
         for (ptrdiff_t k = 0; k < planes; k++) {
             const REAL *weight = (const REAL *)weights + k * planes;

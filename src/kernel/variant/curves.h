@@ -3,7 +3,7 @@
 /* What is not finite stays so. */
 static void TYPED(decode)(pixel_curve c, const void *in, ptrdiff_t n, void *out)
 {
-    const power_curve raised = TYPED(prepare_power)((excitation){c.gamma, c.offset});
+    const power_curve raised = TYPED(prepare_power)((excitation){c.gamma, c.offset}, n);
     const REAL *value = in, by_slope = (REAL)(1 / c.slope), by_white = (REAL)pow(1 + c.offset, -c.gamma);
     REAL curved[CHUNK], *light = out;
     for (ptrdiff_t start = 0; start < n; start += CHUNK) {

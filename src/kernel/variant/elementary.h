@@ -12,17 +12,17 @@ static ptrdiff_t chunk_at(ptrdiff_t start, ptrdiff_t n)
 /* The least number that is taken a logarithm of, and the largest whose exponential is taken. */
 static const double TINY_double = 1e-300, LARGEST_LOGARITHM_double = 700;
 
-/* A knee that keeps a power off 0, and changes no sum of powers whose largest term is near 1. */
-static const double NEGLIGIBLE_double = 1e-300;
-
 #ifdef LIBMVEC
 typedef double lanes __attribute__((vector_size(VECTOR_BYTES)));
 lanes LIBMVEC(v, log)(lanes x);
 lanes LIBMVEC(v, exp)(lanes x);
+lanes LIBMVEC(v, sin)(lanes x);
+#define SIN LIBMVEC(v, sin)
 #define LOG LIBMVEC(v, log)
 #define EXP LIBMVEC(v, exp)
 #else
 typedef double lanes;
+#define SIN sin
 #define LOG log
 #define EXP exp
 #endif
@@ -59,6 +59,12 @@ static void exponential_double(const double *in, ptrdiff_t n, double *out)
         store_lanes(EXP(load_lanes(in + i, n - i)), n - i, out + i);
 }
 
+static void sine(const double *in, ptrdiff_t n, double *out)
+{
+    for (ptrdiff_t i = 0; i < n; i += MATH_LANES)
+        store_lanes(SIN(load_lanes(in + i, n - i)), n - i, out + i);
+}
+
 /* A logarithm and an exponential take half the time of pow, and lose only abs(exponent log u) last places. */
 static void power_double(const double *in, double exponent, ptrdiff_t n, double *out)
 {
@@ -71,26 +77,6 @@ static void power_double(const double *in, double exponent, ptrdiff_t n, double 
     logarithm_double(in, n, out);
     for (ptrdiff_t i = 0; i < n; i += MATH_LANES)
         store_lanes(EXP(exponent * load_lanes(out + i, n - i)), n - i, out + i);
-}
-
-static power_curve prepare_power_double(excitation p)
-{
-    return (power_curve){.gamma = p.gamma, .knee = p.knee};
-}
-
-/* Where rounding leaves less than 0, it gives 0. */
-static void raise_double(const power_curve *p, const double *in, ptrdiff_t n, double *out)
-{
-    const double knee = p->knee, offset = p->offset;
-    for (ptrdiff_t start = 0; start < n; start += CHUNK) {
-        const ptrdiff_t end = start + chunk_at(start, n);
-        for (ptrdiff_t i = start; i < end; i++)
-            out[i] = fabs(in[i]) + knee;
-        power_double(out + start, p->gamma, end - start, out + start);
-#pragma omp simd
-        for (ptrdiff_t i = start; i < end; i++)
-            out[i] = out[i] < offset ? 0 : out[i] - offset;
-    }
 }
 
 /* One more in the exponent's bits carries into the sign's, just if they are all set. */

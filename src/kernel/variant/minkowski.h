@@ -27,12 +27,13 @@ static change_sums TYPED(compare)(const void *test, const void *reference, ptrdi
 static double TYPED(minkowski)(minkowski_terms terms, void *test, const void *reference, ptrdiff_t n,
                                double *along)
 {
+    enum { RUN = 1024 };
     const REAL more = (REAL)terms.more, by_unit = (REAL)(1 / terms.unit), *r = reference;
-    const power_curve raised = TYPED(prepare_power)((excitation){terms.exponent - 1, TYPED(NEGLIGIBLE)});
-    REAL *x = test, e[CHUNK], power[CHUNK];
+    const power_curve raised = TYPED(prepare_power)((excitation){terms.exponent - 1, TYPED(NEGLIGIBLE)}, n);
+    REAL *x = test, e[RUN], power[RUN];
     double sum = 0, product = 0;
-    for (ptrdiff_t start = 0; start < n; start += CHUNK) {
-        const ptrdiff_t count = chunk_at(start, n);
+    for (ptrdiff_t start = 0; start < n; start += RUN) {
+        const ptrdiff_t count = n - start < RUN ? n - start : RUN;
         REAL part = 0, part_along = 0;
 #pragma omp simd
         for (ptrdiff_t i = 0; i < count; i++)

@@ -1,19 +1,19 @@
 /* Divisive normalization (Martinez-Garcia's Eq. 6), on either side of its pool. */
 
-static power_curve TYPED(prepare_excitation)(excitation p)
+static power_curve TYPED(prepare_excitation)(excitation p, ptrdiff_t uses)
 {
     const REAL zero = 0;
     REAL offset = 0;
-    power_curve curve = TYPED(prepare_power)(p);
+    power_curve curve = TYPED(prepare_power)(p, uses);
     if (p.knee > 0)
         TYPED(raise)(&curve, &zero, 1, &offset);
     curve.offset = (double)offset;
     return curve;
 }
 
-static excitations TYPED(prepare_excitations)(excitation p, excitation q)
+static excitations TYPED(prepare_excitations)(excitation p, excitation q, ptrdiff_t uses)
 {
-    return (excitations){TYPED(prepare_excitation)(p), TYPED(prepare_excitation)(q)};
+    return (excitations){TYPED(prepare_excitation)(p, uses), TYPED(prepare_excitation)(q, uses)};
 }
 
 /* The slope of p, given its value. With no knee the slope at zero is infinite for gamma below 1, and is taken
@@ -77,4 +77,24 @@ static void TYPED(divide)(const void *pooled_in, double b, double gain, ptrdiff_
         ((REAL *)slope)[i] *= (REAL)gain * inverse;
         ((REAL *)ratio)[i] = response * inverse;
     }
+}
+
+/* One division serves both the root of the quadratic and its reciprocal. */
+static double TYPED(denominator_step)(double doubt, double momentum, double b, const void *pooled_in,
+                                      ptrdiff_t n, void *denominator, void *velocities)
+{
+    const REAL half_damping = (REAL)(2 * doubt * doubt / b), least = (REAL)(b / (1 + 4 * doubt * doubt));
+    const REAL *pooled = pooled_in;
+    REAL *d = denominator, *velocity = velocities, change = 0;
+#pragma omp simd reduction(+ : change)
+    for (ptrdiff_t i = 0; i < n; i++) {
+        const REAL twice = 2 * ((REAL)b + pooled[i]), divisor = 1 + sqrt(1 + half_damping * twice);
+        const REAL reciprocal = 1 / (twice * divisor);
+        const REAL next = TYPED(larger)(least, twice * twice * reciprocal + (REAL)momentum * velocity[i]);
+        velocity[i] = next - d[i];
+        d[i] = next;
+        const REAL relative = velocity[i] * divisor * divisor * reciprocal;
+        change += relative * relative;
+    }
+    return (double)change;
 }

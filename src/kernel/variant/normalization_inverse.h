@@ -1,16 +1,9 @@
 /* The passes of the inverses of divisive normalization. */
 
-static void scaled_size(double factor, const double *x, const double *denominator, ptrdiff_t n, double *out)
-{
-#pragma omp simd
-    for (ptrdiff_t i = 0; i < n; i++)
-        out[i] = fabs(x[i]) * factor * denominator[i];
-}
-
 static void unexcite(excitation p, const double *x, const double *denominator, double gain, ptrdiff_t n,
                      double *y)
 {
-    const double offset = prepare_excitation_double(p).offset, inverse_gain = 1 / gain;
+    const double offset = prepare_excitation_double(p, 1).offset, inverse_gain = 1 / gain;
     double u[CHUNK];
     for (ptrdiff_t start = 0; start < n; start += CHUNK) {
         const ptrdiff_t count = chunk_at(start, n);
@@ -100,23 +93,4 @@ static residual_sums cg_residual(cg_vectors v, const double *pooled, const doubl
         lowest = smaller_double(lowest, denominator[i]);
     }
     return (residual_sums){square, worst, lowest};
-}
-
-/* One division serves both the root of the quadratic and its reciprocal. */
-static double denominator_step(double doubt, double momentum, double b, const double *pooled, ptrdiff_t n,
-                               double *d, double *velocity)
-{
-    const double damping = 4 * doubt * doubt / b, least = b / (1 + damping * b);
-    double change = 0;
-#pragma omp simd reduction(+ : change)
-    for (ptrdiff_t i = 0; i < n; i++) {
-        const double twice = 2 * (b + pooled[i]), divisor = 1 + sqrt(1 + damping / 2 * twice);
-        const double reciprocal = 1 / (twice * divisor);
-        const double next = larger_double(least, twice * twice * reciprocal + momentum * velocity[i]);
-        velocity[i] = next - d[i];
-        d[i] = next;
-        const double relative = velocity[i] * divisor * divisor * reciprocal;
-        change += relative * relative;
-    }
-    return change;
 }

@@ -23,21 +23,21 @@ static void fit_power(double gamma, float terms[POWER_TERMS])
         terms[i] = (float)c[i];
 }
 
-static power_curve prepare_power_float(excitation p)
+static power_curve prepare_power_float(excitation p, ptrdiff_t uses)
 {
-    power_curve curve = prepare_power_double(p);
+    power_curve curve = {.gamma = p.gamma, .knee = p.knee};
     double low = 1, high = pow(p.knee, p.gamma);
-    curve.is_tabulated = VECTOR_BYTES > 16 && p.gamma <= 3 && p.knee > 1e-20 && high > 1e-30;
+    curve.is_tabulated = uses > 500 && VECTOR_BYTES > 16 && p.gamma <= 3 && p.knee > 1e-20 && high > 1e-30;
     if (!curve.is_tabulated)
         return curve;
     const double low_step = exp2(p.gamma), high_step = exp2(8 * p.gamma);
     for (int digit = 0; digit < 8; digit++) {
-        curve.octave[0][digit] = curve.octave[0][8 + digit] = (float)low;
-        curve.octave[1][digit] = curve.octave[1][8 + digit] = (float)high;
+        curve.singles.octave[0][digit] = curve.singles.octave[0][8 + digit] = (float)low;
+        curve.singles.octave[1][digit] = curve.singles.octave[1][8 + digit] = (float)high;
         low *= low_step;
         high *= high_step;
     }
-    fit_power(p.gamma, curve.terms);
+    fit_power(p.gamma, curve.singles.terms);
     return curve;
 }
 
@@ -63,29 +63,33 @@ static INLINED void raise_run(const power_curve *p, float by_knee, const float *
         const floats size = (floats)((float_bits)((const floats *)in)[j] & INT32_MAX);
         const float_bits bits = (float_bits)(size * by_knee + 2);
         *seen |= bits;
-        scale[j] = look_up_floats(p->octave[0], bits >> 23) * look_up_floats(p->octave[1], bits >> 26);
+        scale[j] = look_up_floats(p->singles.octave[0], bits >> 23) *
+                   look_up_floats(p->singles.octave[1], bits >> 26);
         t[j] = (floats)((bits & fraction) | one) - 1;
-        sum[j] = p->terms[POWER_TERMS - 1] * t[j] + p->terms[POWER_TERMS - 2];
+        sum[j] = p->singles.terms[POWER_TERMS - 1] * t[j] + p->singles.terms[POWER_TERMS - 2];
     }
 #pragma GCC unroll 4
     for (int k = POWER_TERMS - 3; k >= 0; k--)
-        EACH_VECTOR sum[j] = sum[j] * t[j] + p->terms[k];
+        EACH_VECTOR sum[j] = sum[j] * t[j] + p->singles.terms[k];
     EACH_VECTOR((floats *)out)[j] = scale[j] * (sum[j] * t[j] + 1) - (float)p->offset;
 }
 
 /* Returns whether every e had two digits, which it has not for what is not finite. */
-static int raise_by_tables(power_curve p, const float *in, ptrdiff_t n, float *out)
+static int raise_by_tables(const power_curve *p, const float *in, ptrdiff_t n, float *out)
 {
-    const float by_knee = (float)(2 / p.knee);
+    const float by_knee = (float)(2 / p->knee);
     const int32_t third_digit = 64 << 23;
     float_bits seen = {0};
+    power_curve own; /* which no store can alias, so that the tables stay in registers */
+    own.offset = p->offset;
+    own.singles = p->singles;
     ptrdiff_t i = 0;
     for (; i + FLOAT_RUN <= n; i += FLOAT_RUN)
-        raise_run(&p, by_knee, in + i, &seen, out + i);
+        raise_run(&own, by_knee, in + i, &seen, out + i);
     if (i < n) {
         float padded[FLOAT_RUN] = {0};
         memcpy(padded, in + i, (n - i) * sizeof *in);
-        raise_run(&p, by_knee, padded, &seen, padded);
+        raise_run(&own, by_knee, padded, &seen, padded);
         memcpy(out + i, padded, (n - i) * sizeof *out);
     }
     int32_t all = 0;
@@ -97,7 +101,7 @@ static int raise_by_tables(power_curve p, const float *in, ptrdiff_t n, float *o
 /* `out` is not `in`. */
 static void raise_float(const power_curve *p, const float *in, ptrdiff_t n, float *out)
 {
-    if (p->is_tabulated && raise_by_tables(*p, in, n, out))
+    if (p->is_tabulated && raise_by_tables(p, in, n, out))
         return;
     evaluate((float_function){LOGARITHM_OF_SIZE, (float)p->knee, (float)p->gamma}, in, n, out);
     evaluate((float_function){EXPONENTIAL, (float)p->offset, 1}, out, n, out);

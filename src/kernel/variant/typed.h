@@ -53,6 +53,7 @@ static const arithmetic TYPED(arithmetic) = {
     .prepare_excitations = TYPED(prepare_excitations),
     .excite = TYPED(excite),
     .divide = TYPED(divide),
+    .denominator_step = TYPED(denominator_step),
     .contrast = TYPED(contrast),
     .contrast_slopes = TYPED(contrast_slopes),
     .compare = TYPED(compare),

@@ -20,8 +20,9 @@ static PetscErrorCode solve(const stage *s, const band_system *b, denominator_ru
         PetscCall(band_pool_apply(&b->pool, PETSC_TRUE, n->work, n->pooled));
         change = 0;
         for (ptrdiff_t o = 0, at = 0; o < QMF_BANDS; o++, at += b->plane_size)
-            change += kernels()->denominator_step(rule.doubt, DENOMINATOR_MOMENTUM, pow(v->beta[o], v->gamma),
-                                                  n->pooled + at, b->plane_size, d + at, d + size + at);
+            change += kernels()->doubles->denominator_step(rule.doubt, DENOMINATOR_MOMENTUM,
+                                                           pow(v->beta[o], v->gamma), n->pooled + at,
+                                                           b->plane_size, d + at, d + size + at);
         PetscCall(comm_sum(s->in.comm, &change, 1));
     }
     for (ptrdiff_t i = 0; i < size; i++) {
