@@ -75,7 +75,7 @@ file(GLOB bench_sources CONFIGURE_DEPENDS bench/*.c)
 foreach(source ${bench_sources})
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})
-  target_link_libraries(${name} PRIVATE internal)
+  target_link_libraries(${name} PRIVATE $<IF:$<STREQUAL:${name},time_forward>,library,internal>)
 endforeach()
 
 # Without libFuzzer it is only compiled, so that the linters see it.

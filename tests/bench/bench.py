@@ -12,6 +12,7 @@ import cluster_rows
 import dataset_rows
 import forecast_rows
 import geometry_rows
+import growth_rows
 import hmax_rows
 import information_rows
 import population_rows
@@ -26,6 +27,7 @@ ROWS = {
     **geometry_rows.ROWS,
     **information_rows.ROWS,
     **dataset_rows.ROWS,
+    **growth_rows.ROWS,
     **sparse_rows.ROWS,
     **hmax_rows.ROWS,
     **population_rows.ROWS,

@@ -1,10 +1,15 @@
 """The cascade's rows."""
 
+import json
+import os
 import shutil
+import subprocess
+from functools import partial
+from pathlib import Path
 
 import h5py
 import numpy as np
-from measure import FOLDER, Run, agree, best_of, row, striate, time_part
+from measure import BUILD, FOLDER, Run, agree, best_of, in_turns, release, row, striate, time_part
 
 LARGE = "gen:dead-leaves,size=2048,channels=1"
 
@@ -13,27 +18,45 @@ def compute_seconds(run: Run) -> float:
     return sum(run.column("seconds_forward")) + sum(run.column("seconds_inverse"))
 
 
-def round_trip(*arguments: object, ranks: int = 1) -> Run:
-    run = striate("invert", *arguments, ranks=ranks)
+def round_trip(*arguments: object, ranks: int = 1, build: Path = BUILD) -> Run:
+    run = striate("invert", *arguments, ranks=ranks, build=build)
     agree(max(run.column("max_error")), 1e-8, "an image and its reconstruction")
     return run
 
 
-def one_image() -> None:
-    """The better of two runs on each rank count, each the first image of a new process."""
-    units, alone, shared = [], [], []
-    for _ in range(2):
-        units.append(time_part("fft", 2048)["seconds"])
-        alone.append(round_trip(LARGE))
-        shared.append(round_trip(LARGE, ranks=2))
-    unit = min(units)
-    forward, inverse = (min(run.column(name)[0] for run in alone) for name in ("seconds_forward", "seconds_inverse"))
-    row("cascade forward, 2048x2048 grey", forward / unit, "FFT-times", 30, 15, f"{forward:.2f} s; FFT {unit:.4f} s")
-    again = min(round_trip(f"{LARGE},count=2").column("seconds_forward"))
-    row("the same for a second image", again / unit, "FFT-times", 30, 15, f"{again:.2f} s, in memory already touched")
-    row("its inverse, to 1e-8", inverse / unit, "FFT-times", 900, 250, f"{inverse:.1f} s")
+def first_response(build: Path, *precision: str) -> tuple[float, list[float]]:
+    """One program runs on either library. It times the setup and the response."""
+    library = {**os.environ, "LD_PRELOAD": str(build / "libstriate.so")}
+    command = [BUILD / "tests/time_forward", "2048", FOLDER / "large.raw", *precision]
+    found = json.loads(subprocess.check_output(command, env=library))
+    return found["seconds"], found["samples"]
+
+
+def forward() -> None:
+    with h5py.File(next(round_trip(LARGE, "--layer", 1).out.glob("*/reconstruction.h5"))) as file:
+        np.maximum(file["image"][...], 0).tofile(FOLDER / "large.raw")
+    unit = time_part("fft", 2048)["seconds"]
+    sides = [partial(first_response, *side) for side in ([release()], [BUILD], [BUILD, "single"])]
+    (before, expected), *ours = in_turns(7, *sides)
+    for (seconds, samples), precision, must, limit in zip(ours, ("double", "single"), (1.3, 2), (1e-10, 2e-3)):
+        agree(np.abs(np.subtract(samples, expected)).max(), limit, "the responses")
+        detail = (
+            f"{seconds:.2f} s, or {seconds / unit:.0f} FFT-times of {unit:.3f} s; the release {before:.2f} s in double"
+        )
+        goal = round(max(must + 0.1, before / (8 * unit)), 1)
+        row(f"cascade forward, 2048x2048 grey, {precision}", before / seconds, "x release", must, goal, detail)
+
+
+def inverse() -> None:
+    """Each is the first image of a new process, in double precision."""
+    unit = time_part("fft", 2048)["seconds"]
+    rounds = [(round_trip(LARGE, build=release()), round_trip(LARGE), round_trip(LARGE, ranks=2)) for _ in range(4)]
+    released, alone, shared = zip(*rounds)
+    before, ours = (min(run.column("seconds_inverse")[0] for run in runs) for runs in (released, alone))
+    detail = f"{ours:.1f} s, or {ours / unit:.0f} FFT-times; the release {before:.1f} s"
+    row("its inverse, to 1e-8", before / ours, "x release", 1.6, round(max(1.7, before / (100 * unit)), 1), detail)
     one, two = (min(map(compute_seconds, runs)) for runs in (alone, shared))
-    row("one image on 2 ranks", one / two, "x", 1.6, 1.9, f"{one:.1f} s and {two:.1f} s")
+    row("one image on 2 ranks", one / two, "x", 1.7, 1.95, f"{one:.1f} s and {two:.1f} s")
 
 
 def against_the_paper() -> None:
@@ -56,51 +79,48 @@ def decoding() -> None:
 def data_set() -> None:
     """Whole runs, from the start of the program to its summary."""
     images = "gen:dead-leaves,size=512,channels=1,count=64"
-    times = [[round_trip(images, ranks=ranks).summary["seconds"]["total"] for ranks in (1, 2)] for _ in range(2)]
+    times = [[round_trip(images, ranks=ranks).summary["seconds"]["total"] for ranks in (1, 2)] for _ in range(3)]
     one, two = np.min(times, 0)
-    row("a data set on 2 ranks, 64 x 512x512", one / two, "x", 1.85, 2, f"{one:.1f} s and {two:.1f} s")
+    row("a data set on 2 ranks, 64 x 512x512", one / two, "x", 1.85, 1.95, f"{one:.1f} s and {two:.1f} s")
 
 
 def memory() -> None:
     peaks = round_trip("gen:dead-leaves,size=2560x1920", ranks=2).summary["peak_memory_bytes"]
     each = np.array(peaks) / (2560 * 1920)
-    row("memory, colour round trip, 2560x1920", each.sum(), "bytes/pixel", 700, 300, "summed over 2 ranks")
+    row("memory, colour round trip, 2560x1920", each.sum(), "bytes/pixel", 400, 200, "summed over 2 ranks")
     row("the larger rank's share of it", 100 * each.max() / each.sum(), "%", 60, 51, "")
 
 
 def pyramid() -> None:
+    """Each precision beside plenoptic in the same. pyrtools checks the bands."""
     import plenoptic
     import pyrtools
     import torch
 
-    torch.set_num_threads(1)
     image = np.random.default_rng(0).random((1024, 1024))
     image.tofile(FOLDER / "image.raw")
-    ours = time_part("pyramid", 1024, FOLDER / "image.raw", FOLDER / "bands.raw")
-    agree(ours["error"], 1e-12, "an image and its return from our pyramid")
-
-    def with_pyrtools() -> np.ndarray:
-        built = pyrtools.pyramids.SteerablePyramidFreq(image, height=4, order=3)
-        built.recon_pyr()
-        return np.concatenate([band.ravel() * np.sqrt(band.size / image.size) for band in built.pyr_coeffs.values()])
-
+    built = pyrtools.pyramids.SteerablePyramidFreq(image, height=4, order=3)
+    bands = np.concatenate([band.ravel() * np.sqrt(band.size / image.size) for band in built.pyr_coeffs.values()])
     namespace = plenoptic.process if hasattr(plenoptic, "process") else plenoptic.simulate
-    module = namespace.SteerablePyramidFreq(image.shape, height=4, order=3)
-    tensor = torch.from_numpy(image).float()[None, None]
-    with torch.no_grad():
-        by_plenoptic, back = best_of(5, lambda: module.recon_pyr(module(tensor)))
-    by_pyrtools, bands = best_of(2, with_pyrtools)
-    agree(float((back - tensor).abs().max()), 1e-4, "an image and its return from plenoptic")
-    agree(np.abs(np.fromfile(FOLDER / "bands.raw") - bands).max(), 1e-4, "our bands and pyrtools'")
-    detail = f"{ours['seconds']:.3f} s; plenoptic {by_plenoptic:.3f} s, pyrtools {by_pyrtools:.3f} s"
-    row(
-        "steerable pyramid there and back, 1024x1024",
-        min(by_plenoptic, by_pyrtools) / ours["seconds"],
-        "x",
-        3,
-        6,
-        detail,
-    )
+
+    def ours(precision: str) -> tuple[float, float]:
+        found = time_part(f"pyramid-{precision}", 1024, FOLDER / "image.raw", FOLDER / "bands.raw")
+        return found["seconds"], found["error"]
+
+    def theirs(module: torch.nn.Module, tensor: torch.Tensor) -> tuple[float, float]:
+        with torch.no_grad():
+            seconds, back = best_of(3, lambda: module.recon_pyr(module(tensor)))
+        return seconds, float((back - tensor).abs().max())
+
+    for precision, dtype, must, limit in (("double", torch.float64, 3, 1e-12), ("single", torch.float32, 6, 1e-5)):
+        module = namespace.SteerablePyramidFreq(image.shape, height=4, order=3).to(dtype)
+        tensor = torch.from_numpy(image).to(dtype)[None, None]
+        (mine, error), (peer, its_error) = in_turns(3, partial(ours, precision), partial(theirs, module, tensor))
+        agree(error, limit, "an image and its return from our pyramid")
+        agree(its_error, 1e-4, "an image and its return from plenoptic")
+        agree(np.abs(np.fromfile(FOLDER / "bands.raw") - bands).max(), 1e-4, "our bands and pyrtools'")
+        detail = f"{mine:.3f} s and {peer:.3f} s"
+        row(f"pyramid there and back, 1024x1024, {precision}", peer / mine, "x", must, 12, detail)
 
 
 def fourier_engines() -> None:
@@ -117,7 +137,8 @@ def fourier_engines() -> None:
 
 
 ROWS = {
-    "image": one_image,
+    "forward": forward,
+    "image": inverse,
     "paper": against_the_paper,
     "decoding": decoding,
     "pyramid": pyramid,

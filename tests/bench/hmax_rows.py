@@ -60,7 +60,8 @@ def c2_of_one_image() -> None:
     with h5py.File(next(run.out.glob("*/responses.h5"))) as file:
         agree(np.abs(file["c2"][...].ravel() - c2.numpy()).max(), 1e-4, "the C2 vectors")
     ours = min(run.column("seconds_forward"))
-    row("HMAX C2, 256x256, 1000 prototypes", theirs / ours, "x", 3, 10, f"{ours:.3f} s and {theirs:.2f} s")
+    detail = f"{ours:.3f} s, in double but for S2; PyTorch {theirs:.2f} s in single"
+    row("HMAX C2, 256x256, 1000 prototypes", theirs / ours, "x", 3, 10, detail)
 
 
 def memory() -> None:

@@ -25,7 +25,7 @@ def total_correlation() -> None:
     ours = min((timed for timed, _ in rounds), key=lambda timed: timed["seconds"])
     seconds, bits = min(theirs for _, theirs in rounds)
     agree(abs(bits / ours["bits"] - 1), 0.02, "our total correlation and NumPy's")
-    detail = f"{ours['seconds']:.3f} s; NumPy {seconds:.3f} s"
+    detail = f"{ours['seconds']:.3f} s in single precision; NumPy {seconds:.3f} s in double"
     row("total correlation, 10,000 x 50", seconds / ours["seconds"], "x", 10, 40, detail)
 
 

@@ -10,10 +10,11 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measure import BUILD, FOLDER, agree, best_of, row
+from measure import BUILD, FOLDER, agree, alternately, best_of, row
 from PIL import Image
 
 import striate
@@ -28,11 +29,6 @@ def pair(size: str) -> tuple[np.ndarray, np.ndarray]:
     return np.array(Image.open(paths[0])), np.array(Image.open(paths[1]))
 
 
-def alternately(rounds: int, *sides: Callable[[], object]) -> list[float]:
-    """Each side's least time. The first round also makes the plans."""
-    return np.min([[best_of(1, side)[0] for side in sides] for _ in range(rounds)], axis=0).tolist()
-
-
 def beside_cvvdp() -> None:
     """Both sides take the same tensors of sRGB values, and compute both responses each time."""
     import plenoptic
@@ -42,26 +38,50 @@ def beside_cvvdp() -> None:
     warnings.filterwarnings("ignore", "NLPD was designed")
     pixels = pair("768x512")
     reference, test = (torch.tensor(image).permute(2, 0, 1)[None] / 255 for image in pixels)
-    model = striate.Model("observer", display="monitor")
-    ours = striate.torch.Distance(model, encoding="srgb")
+    models = [striate.Model("observer", display="monitor", precision=name) for name in ("single", "double")]
+    ours, in_double = (striate.torch.Distance(model, encoding="srgb") for model in models)
     theirs = pycvvdp.cvvdp(display_name="standard_fhd", device=torch.device("cpu"), quiet=True)
-    agree(abs(float(ours(reference, test)) / model.distance(*pixels) - 1), 1e-5, "the module and the model")
+    apart = abs(float(ours(reference, test)) / models[1].distance(*pixels) - 1)
+    agree(apart, 1e-4, "the distances in single and in double precision")
     with torch.no_grad():
-        mine, peer, from_arrays, nlpd = alternately(
-            7,
+        mine, peer, double, nlpd = alternately(
+            15,
             lambda: ours(reference, test),
             lambda: theirs.predict(test, reference, dim_order="BCHW"),
-            lambda: model.distance(*pixels),
+            lambda: in_double(reference, test),
             lambda: plenoptic.metric.nlpd(reference, test),
         )
-    detail = f"{mine:.3g} s in double, against {peer:.3g} s in single; from uint8 arrays {from_arrays:.3g} s"
+    detail = (
+        f"{mine:.3g} s and {peer:.3g} s in single; ours {double:.3g} s in double, {apart:.0e} apart; NLPD {nlpd:.2g} s"
+    )
     row("observer distance, 768 x 512, over cvvdp", peer / mine, "times", 5, round(max(5.1, peer / nlpd), 1), detail)
-    mine, peer = alternately(
+    mine, peer, double = alternately(
         7,
         lambda: ours(reference, test.clone().requires_grad_()).backward(),
         lambda: theirs.loss(test.clone().requires_grad_(), reference, dim_order="BCHW").backward(),
+        lambda: in_double(reference, test.clone().requires_grad_()).backward(),
     )
-    row("that with its gradient, over cvvdp's loss", peer / mine, "times", 5, 15, f"{mine:.3g} s against {peer:.3g} s")
+    detail = f"{mine:.3g} s and {peer:.3g} s in single; ours {double:.3g} s in double"
+    row("that with its gradient, over cvvdp's loss", peer / mine, "times", 5, 15, detail)
+
+
+def awkward_size() -> None:
+    """Both sides of 2003 x 1009 are prime."""
+    pairs = [[striate.to_light(image) for image in pair(size)] for size in ("2003x1009", "2048x1024")]
+    for precision in ("double", "single"):
+        sides = [
+            partial(striate.Model("observer", precision=precision).distance, *images, encoding="linear")
+            for images in pairs
+        ]
+        prime, round_ = np.divide(alternately(5, *sides), [images[0].size / 3e9 for images in pairs])
+        row(
+            f"observer on 2003 x 1009, {precision}",
+            prime / round_,
+            "x 2048 x 1024",
+            1.5,
+            1.1,
+            f"{prime:.0f} and {round_:.0f} ns a pixel",
+        )
 
 
 def calls() -> None:
@@ -173,4 +193,4 @@ def under_plenoptic() -> None:
     subprocess.run([sys.executable, "-B", BUILD.parent / "examples/with_plenoptic.py", FOLDER], check=True)
 
 
-ROWS = {"cvvdp": beside_cvvdp, "calls": calls, "growth": growth, "plenoptic": under_plenoptic}
+ROWS = {"cvvdp": beside_cvvdp, "primes": awkward_size, "calls": calls, "growth": growth, "plenoptic": under_plenoptic}

@@ -1,10 +1,11 @@
 /* Times what the program has no command for, and prints seconds as JSON.
  *
  *   time_parts fft SIDE                  one FFTW_MEASURE real transform: the unit "FFT-time"
- *   time_parts pyramid SIDE IN OUT       the steerable pyramid there and back; files hold raw doubles
- *   time_parts correlation N COLUMNS IN  total correlation by Gaussianization
- *   time_parts respond N MODEL IN        the responses to N small images
+ *   time_parts pyramid-single SIDE IN OUT  the steerable pyramid there and back, or pyramid-double; files
+ * hold raw doubles time_parts correlation N COLUMNS IN  total correlation by Gaussianization time_parts
+ * respond N MODEL IN        the responses to N small images
  */
+#include "kernel/kernel.h"
 #include "linear/steerable.h"
 #include "model/model.h"
 #include "partition/memory.h"
@@ -32,43 +33,42 @@ static double fft_time(int side)
     return best;
 }
 
-static PetscErrorCode transfer(const char *path, PetscBool writing, const layout *shape, Vec vector)
+static PetscErrorCode transfer(const char *path, PetscBool writing, size_t count, double *values)
 {
-    const size_t count = layout_size(shape);
-    double *values;
-    PetscCall(VecGetArray(vector, &values));
     FILE *file = fopen(path, writing ? "wb" : "rb");
     CHECK_INPUT(file, "cannot open %s", path);
     const size_t moved =
         writing ? fwrite(values, sizeof *values, count, file) : fread(values, sizeof *values, count, file);
     CHECK_INPUT(fclose(file) == 0 && moved == count, "%s has the wrong size", path);
-    return VecRestoreArray(vector, &values);
+    return PETSC_SUCCESS;
 }
 
-static PetscErrorCode pyramid_time(int side, const char *in, const char *out)
+static PetscErrorCode pyramid_time(const arithmetic *k, int side, const char *in, const char *out)
 {
     const layout shape = layout_image(PETSC_COMM_SELF, 1, side, side), bands = steerable_layout(&shape, 4, 4);
-    double best = INFINITY, error;
-    Vec image, response, back;
-    Mat pyramid;
-    PetscCall(layout_vector(&shape, &image));
-    PetscCall(layout_vector(&shape, &back));
-    PetscCall(layout_vector(&bands, &response));
-    PetscCall(transfer(in, PETSC_FALSE, &shape, image));
-    PetscCall(steerable_create(&shape, &bands, &pyramid));
+    const ptrdiff_t pixels = shape.channel_size;
+    double best = INFINITY, *values;
+    channel_operator pyramid;
+    void *image;
+    PetscCall(memory_allocate(bands.channel_size * sizeof *values, &values));
+    PetscCall(memory_allocate((2 * pixels + bands.channel_size) * k->size, &image));
+    void *back = value_at(k, image, pixels), *response = value_at(k, back, pixels);
+    PetscCall(transfer(in, PETSC_FALSE, pixels, values));
+    k->convert(values, pixels, image);
+    PetscCall(steerable_by_channel(&shape, &bands, k, &pyramid));
     for (int repeat = 0; repeat < REPEATS; repeat++) {
         const double start = MPI_Wtime();
-        PetscCall(MatMult(pyramid, image, response));
-        PetscCall(MatMultTranspose(pyramid, response, back));
+        PetscCall(pyramid.act(pyramid.context, 0, PETSC_FALSE, image, response));
+        PetscCall(pyramid.act(pyramid.context, 0, PETSC_TRUE, response, back));
         best = fmin(best, MPI_Wtime() - start);
     }
-    PetscCall(vector_largest_difference(image, back, &error));
-    printf("{\"seconds\": %g, \"error\": %g}\n", best, error);
-    PetscCall(transfer(out, PETSC_TRUE, &bands, response));
-    PetscCall(MatDestroy(&pyramid));
-    PetscCall(VecDestroy(&image));
-    PetscCall(VecDestroy(&back));
-    return VecDestroy(&response);
+    printf("{\"seconds\": %g, \"error\": %g}\n", best, k->compare(back, image, pixels).largest_change);
+    k->widen(response, bands.channel_size, values);
+    PetscCall(transfer(out, PETSC_TRUE, bands.channel_size, values));
+    pyramid.destroy(pyramid.context);
+    memory_release(image);
+    memory_release(values);
+    return PETSC_SUCCESS;
 }
 
 /* The estimate alone, without the shuffled baseline. The file is [column, row]. */
@@ -136,8 +136,10 @@ int main(int argc, char **argv)
         printf("{\"seconds\": %g}\n", fft_time(side));
     else if (argc < 5)
         return 2;
-    else if (strcmp(argv[1], "pyramid") == 0)
-        code = pyramid_time(side, argv[3], argv[4]);
+    else if (strcmp(argv[1], "pyramid-double") == 0)
+        code = pyramid_time(kernels()->doubles, side, argv[3], argv[4]);
+    else if (strcmp(argv[1], "pyramid-single") == 0)
+        code = pyramid_time(kernels()->singles, side, argv[3], argv[4]);
     else if (strcmp(argv[1], "respond") == 0)
         code = respond_time(side, argv[3], argv[4]);
     else

@@ -38,8 +38,10 @@ def band_masks(n: int, halvings: int, kind: str) -> torch.Tensor:
 
 
 class Cascade(torch.nn.Module):
-    def __init__(self, n: int) -> None:
+    def __init__(self, n: int, layer: int = 4) -> None:
+        """`layer` is 2 or 4."""
         super().__init__()
+        self.layer = layer
         self.local, self.masking = gaussian(n, 0.066 * 64), gaussian(n, 0.02 * 64)
         self.csf = torch.tensor(plain.sensitivity((n, n), 0)[:, : n // 2 + 1])
         self.masks = [
@@ -60,7 +62,10 @@ class Cascade(torch.nn.Module):
 
         x = curve(light[0, 0] + 1e-3) - curve(1e-3)
         mean = filtered(x, self.local)
-        y = filtered(mean + (x - mean) / (0.12 + mean), self.csf)
+        contrast = mean + (x - mean) / (0.12 + mean)
+        if self.layer == 2:
+            return contrast[None, None]
+        y = filtered(contrast, self.csf)
         a = excite(y, 1.5)
         spectrum = torch.fft.fft2(y.sign() * a / (0.04 + filtered(a, self.masking)), norm="ortho")
         bands = []
