@@ -7,17 +7,20 @@
  *
  * Where scales pool together, the slow modes lie in the coarse ones, whose coefficients are the largest and
  * which hold a quarter of the values. With T their own block of H X, their residual is preconditioned by I +
- * 4 T^2. That is positive for any response, and about halves the steps. */
+ * 4 T^2. That is positive for any response, and about halves the steps of a usual one. It does not help a
+ * nearly singular system, and is given up once a solve shows itself to be long. */
 #include "partition/memory.h"
 #include "stage/normalization_parts.h"
 
 static const double SQUARE_WEIGHT = 4;
+enum { MOST_PRECONDITIONED_STEPS = 40 };
 
 /* A square is the inner product of the residual with the preconditioned one. */
 typedef struct {
     const normalization_system *system;
     pool *single;
     cg_vectors vectors;
+    PetscBool preconditions;
     ptrdiff_t coarse_first;   /* where, in the channel, the preconditioned values begin */
     double alpha, beta;       /* the pending step, and the turn of the direction */
     double scale, next_scale; /* single-precision vectors are in units of `scale`, to stay in range */
@@ -32,7 +35,7 @@ typedef struct {
 
 static PetscBool is_coarse(const solver *c, const pool_row *row)
 {
-    return (PetscBool)(row->group > c->system->shape.first);
+    return (PetscBool)(c->preconditions && row->group > c->system->shape.first);
 }
 
 static cg_vectors row_of(const solver *c, const pool_row *row)
@@ -69,7 +72,7 @@ static void keep_first_power(void *context, const pool_row *row, void *values)
 
 static void give_first_power(void *context, const pool_row *row, void *values)
 {
-    memcpy(values, row_of(context, row).preconditioned, row->length * sizeof(float));
+    kernels()->singles->affine(0, 1, row_of(context, row).preconditioned, row->length, values);
 }
 
 static void take_second_power(void *context, const pool_row *row, void *values)
@@ -82,7 +85,7 @@ static void take_second_power(void *context, const pool_row *row, void *values)
 static PetscErrorCode precondition(solver *c)
 {
     c->coarse_square = 0;
-    if (c->system->shape.levels == 1)
+    if (!c->preconditions)
         return PETSC_SUCCESS;
     PetscCall(sweep_in_single(c, PETSC_TRUE, step_residual, keep_first_power));
     PetscCall(sweep_in_single(c, PETSC_TRUE, give_first_power, take_second_power));
@@ -159,12 +162,16 @@ static void take_residual(void *context, const pool_row *row, void *values)
     c->lowest = fmin(c->lowest, sums.lowest);
 }
 
-/* The sweep in double precision. `fall` is what the square is thought to have fallen by since the last one,
- * and `square_before` is its value before the pending step, or 0 to drop the direction. */
-static PetscErrorCode refresh(solver *c, double fall, double square_before)
+/* The sweep in double precision. `fall` is what the square is thought to have fallen by since the last one.
+ * The other two are its values before the pending step and after it, or 0 to drop the direction. */
+static PetscErrorCode refresh(solver *c, double fall, double square_before, double square_expected)
 {
     MPI_Comm comm = c->system->stage->in.comm;
     c->next_scale = c->scale * sqrt(fmin(1, fmax(fall, 1e-14)));
+    if (c->preconditions && c->system->mark.step > MOST_PRECONDITIONED_STEPS) {
+        c->preconditions = PETSC_FALSE;
+        square_before = 0;
+    }
     c->square = c->worst = 0;
     c->lowest = INFINITY;
     PetscCall(pool_sweep(c->system->pool, absorb, take_residual, c));
@@ -177,7 +184,9 @@ static PetscErrorCode refresh(solver *c, double fall, double square_before)
     if (c->worst > system_tolerance(c->system))
         PetscCall(precondition(c));
     c->square += c->coarse_square * c->next_scale * c->next_scale;
-    if (square_before > 0)
+
+    /* The direction is of no use to a residual that is mostly rounding. */
+    if (square_before > 0 && c->square < 2 * square_expected)
         c->beta = c->square / square_before * c->scale / c->next_scale;
     c->scale = c->next_scale;
     return PETSC_SUCCESS;
@@ -187,7 +196,7 @@ static PetscErrorCode refresh(solver *c, double fall, double square_before)
 static PetscErrorCode substitute(solver *c)
 {
     memcpy(c->vectors.correction, c->vectors.residual, c->system->range.count * sizeof(float));
-    return refresh(c, 1, 0);
+    return refresh(c, 1, 0, 0);
 }
 
 /* How far the square can fall in single precision. Rounding grows with the condition number, and so with the
@@ -210,7 +219,7 @@ static PetscErrorCode descend(solver *c, normalization_system *s, unsigned *acti
         s->mark.step++;
         if (square == 0) {
             c->alpha = 0;
-            return refresh(c, 1, 0);
+            return refresh(c, 1, 0, 0);
         }
         *definite = (PetscBool)(curvature > 0 && isfinite(square + curvature + c->step.fine_products));
         if (!*definite)
@@ -236,7 +245,8 @@ static PetscErrorCode descend(solver *c, normalization_system *s, unsigned *acti
         }
         if (*actions || fall <= deepest_fall(steps) || c->beta < 1e-4 || estimate <= tolerance / 2 ||
             s->mark.step >= s->request->max_steps)
-            return refresh(c, fall, c->beta < 1e-4 ? 0 : square * c->scale * c->scale);
+            return refresh(c, fall, c->beta < 1e-4 ? 0 : square * c->scale * c->scale,
+                           next * c->scale * c->scale);
     }
 }
 
@@ -249,7 +259,7 @@ static PetscErrorCode solve(solver *c, normalization_system *s, striate_reason *
         PetscCall(start(c));
     } else {
         pool_visit_rows(s->pool, set_gain, c);
-        PetscCall(refresh(c, 1, 0));
+        PetscCall(refresh(c, 1, 0, 0));
     }
     for (int idle = 0; c->worst > tolerance;) {
         unsigned actions = 0;
@@ -285,6 +295,7 @@ PetscErrorCode normalization_fused_cg(normalization_system *s, striate_outcome *
 {
     const layout_group *finest = &s->stage->in.group[s->shape.first];
     solver c = {.system = s,
+                .preconditions = (PetscBool)(s->shape.levels > 1),
                 .coarse_first = finest->offset + finest->planes * layout_plane_size(finest),
                 .scale = s->values->b[s->shape.first][0]};
     float **const arrays[] = {&c.vectors.gain, &c.vectors.correction, &c.vectors.residual,

@@ -34,6 +34,22 @@ TEST(petsc_solvers_give_the_image_that_the_fused_loops_give)
     OK(striate_model_destroy(&m));
 }
 
+/* Rounding then outgrows the residual between two sweeps in double precision. */
+TEST(a_nearly_singular_pool_takes_about_the_steps_of_double_precision)
+{
+    model *m = test_model(PETSC_COMM_WORLD, "wavelet: {gamma: 2, b: 0.001}", 1, (test_size){64, 64}, 0);
+    int steps[2];
+    for (int i = 0; i < 2; i++) {
+        inverse_plan plan;
+        inversion run;
+        OK(invert_plan(m, i ? "4=petsc-cg" : "auto", 1e-6, INFINITY, &plan));
+        assert_at_most(round_trip(m, &plan, 1, &run), 1e-6);
+        steps[i] = run.outcome[m->stages - 1].steps;
+    }
+    assert_at_most(steps[0], 1.6 * steps[1]);
+    OK(striate_model_destroy(&m));
+}
+
 static PetscErrorCode count_newton_steps(void *context, const striate_progress *progress, unsigned *actions)
 {
     int *steps = context;
@@ -111,7 +127,8 @@ TEST(parameters_that_lose_information_are_refused)
     }
 }
 
-TEST_MAIN(cmocka_unit_test(petsc_solvers_give_the_image_that_the_fused_loops_give),
+TEST_MAIN(cmocka_unit_test(a_nearly_singular_pool_takes_about_the_steps_of_double_precision),
+          cmocka_unit_test(petsc_solvers_give_the_image_that_the_fused_loops_give),
           cmocka_unit_test(newton_takes_over_where_the_fixed_point_fails_and_only_there),
           cmocka_unit_test(a_response_of_no_image_is_detected),
           cmocka_unit_test(a_step_limit_is_an_outcome_and_not_an_error),
