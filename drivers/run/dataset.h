@@ -150,10 +150,10 @@ PetscErrorCode dataset_fit_in(const dataset *d, input item, model *m, input_imag
 PetscErrorCode dataset_declare(const dataset *d, input item, model *m, input_image *s, double *bytes);
 
 /** For the options of a command whose model may run in single precision. */
-#define PRECISION_OPTION                                          \
-    {                                                             \
-        "--precision", "NAME", OPTION_TEXT, "double", 0, 0, 0,    \
-            "single is twice as fast, with distances within 1e-4" \
+#define PRECISION_OPTION                                       \
+    {                                                          \
+        "--precision", "NAME", OPTION_TEXT, "double", 0, 0, 0, \
+            "double, or single, which is over twice as fast"   \
     }
 
 #endif

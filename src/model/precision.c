@@ -19,8 +19,9 @@ PetscErrorCode model_check_precision(const model *m)
 {
     for (const stage *s = m->stage; m->wants_single && s < m->stage + m->stages && s->layer <= m->layer; s++)
         CHECK_INPUT(s->passes && !s->needs_double,
-                    "the model %s cannot run in single precision, since its stage %s has only double",
-                    m->preset->name, s->name);
+                    "the model %s cannot run in single precision, as observer and cascade can: its stage %s "
+                    "(%s) has only double",
+                    m->preset->name, s->name, s->entry ? s->entry->type->name : m->preset->name);
     return PETSC_SUCCESS;
 }
 

@@ -160,7 +160,7 @@ static void contrast_and_spectra(const kernel_set *k, ptrdiff_t n, arrays *a)
 static void conjugate_gradients(const kernel_set *k, ptrdiff_t n, arrays *a)
 {
     const cg_vectors v = {a->f[1], a->f[2], a->f[0], a->f[3], a->f[4], n % 2 ? a->f[7] : NULL};
-    if (v.preconditioned)
+    if (n % 2)
         a->f[9][0] = (float)k->cg_precondition(v, a->f[8], n);
     k->cg_absorb(v, 0.5F, 0.1, a->d[0], 2, n, a->d[1], a->d[2]);
     a->sums[0] = k->cg_advance(v, 0.5F, 0.25F, n, a->f[5]);

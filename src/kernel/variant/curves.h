@@ -12,7 +12,7 @@ static void TYPED(decode)(pixel_curve c, const void *in, ptrdiff_t n, void *out)
 #pragma omp simd
         for (ptrdiff_t i = 0; i < count; i++) {
             const REAL v = value[start + i];
-            const int is_curved = (fabs(v) > (REAL)c.knee) & (fabs(v) < (REAL)INFINITY);
+            const int is_curved = (int)(fabs(v) > (REAL)c.knee) & (int)(fabs(v) < (REAL)INFINITY);
             light[start + i] = is_curved ? copysign(by_white * curved[i], v) : v * by_slope;
         }
     }

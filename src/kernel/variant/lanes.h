@@ -31,10 +31,10 @@ static INLINED TYPED(indices) TYPED(lane_numbers)(void)
 static INLINED VECTOR TYPED(shifted)(const REAL *x, const int shift)
 {
     const int part = shift & (SMALL - 1);
-    const TYPED(indices) lane = TYPED(lane_numbers)(), spills = (lane & (SMALL - 1)) + part >= SMALL;
-    const VECTOR first = *(const VECTOR *)(x + shift - part);
     if (part == 0 || VECTOR_BYTES == 16)
         return *(const VECTOR *)(x + shift);
-    return TYPED(shuffle)(first, *(const VECTOR *)(x + shift - part + SMALL),
-                          lane + part + (spills & (int)(LANES - SMALL)));
+    const TYPED(indices) lane = TYPED(lane_numbers)(), spills = (lane & (SMALL - 1)) + part >= SMALL;
+    const VECTOR first = *(const VECTOR *)(x + shift - part),
+                 second = *(const VECTOR *)(x + shift - part + SMALL);
+    return TYPED(shuffle)(first, second, lane + part + (spills & (int)(LANES - SMALL)));
 }
