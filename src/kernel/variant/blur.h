@@ -128,47 +128,64 @@ static void TYPED(mix)(const void *in, const void *weights, int planes, ptrdiff_
         }
 }
 
+/* The sums of neighbouring lanes, of a and then of b. */
+static INLINED VECTOR TYPED(pair_sums)(VECTOR a, VECTOR b)
+{
+    const int half = SMALL / 2, middle = LANES / 2;
+    const TYPED(indices) lane = TYPED(lane_numbers)();
+    const TYPED(indices) evens =
+        (lane & -SMALL) + (lane & (half - 1)) * 2 + (((lane & half) != 0) & (int)LANES);
+    const TYPED(indices) order =
+        (lane & (middle - 1) & -half) * 2 + (lane & (half - 1)) + ((lane >= middle) & half);
+    const VECTOR sums = TYPED(shuffle)(a, b, evens) + TYPED(shuffle)(a, b, evens + 1);
+    return TYPED(shuffle)(sums, sums, order);
+}
+
 /* Of 2m - 1 fine cells over m coarse ones, cell 2j lies in cell j, and cell 2j + 1 gives the share (j + 1)/m
- * to cell j + 1 and the rest to cell j. */
+ * to cell j + 1 and the rest to cell j. This gives what some pairs, from the first of cell j > 0 on, bring to
+ * their cells. */
+static INLINED VECTOR TYPED(shared_pairs)(const REAL *f, ptrdiff_t j, REAL slope)
+{
+    const TYPED(indices) lane = TYPED(lane_numbers)();
+    const VECTOR cell = __builtin_convertvector(lane / 2, VECTOR) + (REAL)j;
+    const VECTOR is_second = __builtin_convertvector(lane & 1, VECTOR);
+    return AT(f, 2 * j) * (1 - slope * is_second * (cell + 1)) +
+           AT(f, 2 * j - 1) * (slope * (1 - is_second) * cell);
+}
+
 static void TYPED(shrink_add)(const void *fine, double weight, ptrdiff_t n, void *coarse)
 {
     const REAL *restrict f = fine;
     REAL *restrict c = coarse;
-    const int m = (int)((n + 1) / 2);
-    const REAL w = (REAL)weight, slope = (REAL)1 / (REAL)m;
+    const ptrdiff_t m = (n + 1) / 2;
+    const REAL w = (REAL)weight, slope = 1 / (REAL)m;
+    ptrdiff_t j = 0;
     if (n % 2 == 0) {
-        const TYPED(indices) lane = TYPED(lane_numbers)();
-        const int half = SMALL / 2;
-        const TYPED(indices) evens =
-            (lane & -SMALL) + (lane & (half - 1)) * 2 + (((lane & half) != 0) & (int)LANES);
-        const TYPED(indices) order = (lane & (int)(LANES / 2 - 1) & -half) * 2 + (lane & (half - 1)) +
-                                     ((lane >= (int)(LANES / 2)) & half);
-        ptrdiff_t j = 0;
-        for (; j + LANES <= m; j += LANES) {
-            const VECTOR a = AT(f, 2 * j), b = AT(f, 2 * j + LANES);
-            const VECTOR sums = TYPED(shuffle)(a, b, evens) + TYPED(shuffle)(a, b, evens + 1);
-            *(VECTOR *)(c + j) += w * TYPED(shuffle)(sums, sums, order);
-        }
+        for (; j + LANES <= m; j += LANES)
+            *(VECTOR *)(c + j) += w * TYPED(pair_sums)(AT(f, 2 * j), AT(f, 2 * j + LANES));
         for (; j < m; j++)
             c[j] += w * (f[2 * j] + f[2 * j + 1]);
         return;
     }
-    for (ptrdiff_t j = 0; j < m - 1; j++)
-        c[j] += w * (f[2 * j] + (1 - slope * (REAL)(int)(j + 1)) * f[2 * j + 1]);
-    c[m - 1] += w * f[n - 1];
-    for (ptrdiff_t j = 1; j < m; j++)
-        c[j] += w * slope * (REAL)(int)j * f[2 * j - 1];
+    c[0] += w * (f[0] + (m > 1 ? (1 - slope) * f[1] : 0));
+    for (j = 1; j + LANES < m; j += LANES)
+        *(VECTOR *)(c + j) += w * TYPED(pair_sums)(TYPED(shared_pairs)(f, j, slope),
+                                                   TYPED(shared_pairs)(f, j + LANES / 2, slope));
+    for (; j < m; j++)
+        c[j] += w * (slope * (REAL)j * f[2 * j - 1] + f[2 * j] +
+                     (j + 1 < m ? (1 - slope * (REAL)(j + 1)) * f[2 * j + 1] : 0));
 }
 
 static void TYPED(spread_add)(const void *coarse, double weight, ptrdiff_t n, void *fine)
 {
     const REAL *restrict c = coarse;
     REAL *restrict f = fine;
-    const int m = (int)((n + 1) / 2);
-    const REAL w = (REAL)weight, slope = (REAL)1 / (REAL)m;
+    const ptrdiff_t m = (n + 1) / 2;
+    const REAL w = (REAL)weight, slope = 1 / (REAL)m;
+    const TYPED(indices) lane = TYPED(lane_numbers)(), halves = lane / 2,
+                         in_turn = halves + (lane & 1) * (int)LANES;
+    ptrdiff_t j = 0;
     if (n % 2 == 0) {
-        const TYPED(indices) halves = TYPED(lane_numbers)() / 2;
-        ptrdiff_t j = 0;
         for (; j + LANES <= m; j += LANES) {
             const VECTOR a = AT(c, j);
             *(VECTOR *)(f + 2 * j) += w * TYPED(shuffle)(a, a, halves);
@@ -180,9 +197,15 @@ static void TYPED(spread_add)(const void *coarse, double weight, ptrdiff_t n, vo
         }
         return;
     }
-    for (ptrdiff_t j = 0; j < m - 1; j++) {
+    for (; j + LANES < m; j += LANES) {
+        const VECTOR a = AT(c, j), share = slope * (__builtin_convertvector(lane, VECTOR) + (REAL)(j + 1));
+        const VECTOR between = a + share * (AT(c, j + 1) - a);
+        *(VECTOR *)(f + 2 * j) += w * TYPED(shuffle)(a, between, in_turn);
+        *(VECTOR *)(f + 2 * j + LANES) += w * TYPED(shuffle)(a, between, in_turn + (int)(LANES / 2));
+    }
+    for (; j < m - 1; j++) {
         f[2 * j] += w * c[j];
-        f[2 * j + 1] += w * (c[j] + slope * (REAL)(int)(j + 1) * (c[j + 1] - c[j]));
+        f[2 * j + 1] += w * (c[j] + slope * (REAL)(j + 1) * (c[j + 1] - c[j]));
     }
     f[n - 1] += w * c[m - 1];
 }
