@@ -102,11 +102,12 @@ void memory_release(void *block)
         free(header.base);
 }
 
-/* The pages up to the block's start hold its header, so its first huge page is kept whole. */
+/* The pages up to the block's start hold its header. */
 void memory_discard(void *block)
 {
     const block_header *header = header_of(block);
-    const size_t kept = ((uintptr_t)block / HUGE_PAGE + 1) * HUGE_PAGE - (uintptr_t)header->base;
+    const size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    const size_t kept = (((char *)block - (char *)header->base) / page + 1) * page;
     if (header->mapped > kept)
         madvise((char *)header->base + kept, header->mapped - kept, MADV_DONTNEED);
 }
