@@ -40,10 +40,11 @@ class _SrgbToLight(torch.autograd.Function):
     def forward(ctx: Context, values: torch.Tensor) -> torch.Tensor:
         pixels = np.ascontiguousarray(values.numpy(force=True))
         if pixels.dtype == np.float32:
-            light = torch.empty(pixels.shape, dtype=torch.float64)
-            c.striate_floats_to_light(b"srgb", pixels.size, pixels.ctypes.data, light.data_ptr())
+            decoded = np.empty(pixels.shape)  # NumPy asks for huge pages, and PyTorch does not
+            c.striate_floats_to_light(b"srgb", pixels.size, pixels.ctypes.data, decoded.ctypes.data)
         else:
-            light = torch.from_numpy(to_light(pixels, "srgb"))
+            decoded = to_light(pixels, "srgb")
+        light = torch.from_numpy(decoded)
         ctx.save_for_backward(values, light)
         return light
 
