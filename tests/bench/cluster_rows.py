@@ -24,7 +24,7 @@ def balance() -> None:
 
 
 def large_image() -> None:
-    """It needs 16 GB of memory."""
+    """It needs 13 GB of memory."""
     scene = striate("invert", "gen:dead-leaves,size=2165x1444,channels=1", "--layer", 1).out
     Image.MAX_IMAGE_PIXELS = None
     tile = np.asarray(Image.open(next(scene.glob("*/reconstruction.png")))) >> 8
