@@ -3,98 +3,45 @@
 #include "stage/denominator.h"
 #include "stage/normalization_parts.h"
 
-/* The least tolerance that steps in single precision are sure to meet. */
-static const double SINGLE_TOLERANCE = 2e-6;
-
-/* Arrays are by the channel's values, and in single precision `velocity` has room for the next one too. */
 typedef struct {
     normalization_system system;
-    const arithmetic *precision;
     double doubt;
-    void *velocity, *denominator;
-    float *gain;   /* X, for single precision */
-    double change; /* the sum of the denominator's squared relative changes */
+    double *velocity; /* of the denominator, by the channel's values */
+    double change;    /* the sum of its squared relative changes */
 } iteration;
 
 static void fill_excitation(void *context, const pool_row *row, void *values)
 {
-    const iteration *it = context;
-    const void *denominator = value_at(it->precision, it->denominator, row->offset);
-    if (it->precision == kernels()->singles)
-        it->precision->product(1, it->gain + row->offset, denominator, row->length, values);
-    else
-        system_excitation(&it->system, row, denominator, values);
+    const normalization_system *s = &((const iteration *)context)->system;
+    system_excitation(s, row, s->denominator + row->offset, values);
 }
 
 static void advance(void *context, const pool_row *row, void *values)
 {
     iteration *it = context;
-    const arithmetic *k = it->precision;
     const double momentum =
         it->system.shape.levels > 1 ? DENOMINATOR_MOMENTUM_ACROSS_SCALES : DENOMINATOR_MOMENTUM;
-    it->change += k->denominator_step(it->doubt, momentum, system_b(&it->system, row), values, row->length,
-                                      value_at(k, it->denominator, row->offset),
-                                      value_at(k, it->velocity, row->offset));
-}
-
-static void set_gain(void *context, const pool_row *row, void *values)
-{
-    (void)values;
-    const iteration *it = context;
-    system_single_gain(&it->system, row, it->gain + row->offset);
-}
-
-static PetscErrorCode settle(iteration *it, double tolerance)
-{
-    const normalization_system *s = &it->system;
-    const layout shape = system_layout(s);
-    normalization_data *d = s->stage->data;
-    pool *p;
-    PetscCall(pool_bank_get(&d->bank, s->shape, it->precision, &p));
-    memset(value_at(it->precision, it->velocity, s->range.first), 0, s->range.count * it->precision->size);
-    for (int step = 0; step < DENOMINATOR_MAX_STEPS; step++) {
-        it->change = 0;
-        const unsigned mode = kernels_flush_subnormals();
-        const PetscErrorCode code = pool_sweep(p, fill_excitation, advance, it);
-        kernels_restore_subnormals(mode);
-        PetscCall(code);
-        PetscCall(comm_sum(shape.comm, &it->change, 1));
-        if (!(sqrt(it->change / (double)shape.global_channel_size) > tolerance))
-            break;
-    }
-    return PETSC_SUCCESS;
-}
-
-/* An edited response may be too large for single precision, which leaves the denominator as it was. */
-static PetscErrorCode settle_in_single(iteration *it, double tolerance, PetscBool *settled)
-{
-    const normalization_system *s = &it->system;
-    const arithmetic *k = it->precision = kernels()->singles;
-    it->denominator = value_at(k, it->velocity, s->stage->in.channel_size);
-    void *own = value_at(k, it->denominator, s->range.first);
-    k->convert(s->denominator + s->range.first, s->range.count, own);
-    pool_visit_rows(s->pool, set_gain, it);
-    PetscCall(settle(it, tolerance));
-    *settled = (PetscBool)(isfinite(it->change) != 0);
-    if (*settled)
-        k->widen(own, s->range.count, s->denominator + s->range.first);
-    return PETSC_SUCCESS;
+    it->change += kernels()->doubles->denominator_step(
+        it->doubt, momentum, system_b(&it->system, row), values, row->length,
+        it->system.denominator + row->offset, it->velocity + row->offset);
 }
 
 /* Goes on from the denominator as it stands, and then replaces the system's responses by its input. */
 static PetscErrorCode solve(iteration *it, double tolerance, Vec values)
 {
     normalization_system *s = &it->system;
-    PetscBool settled = PETSC_FALSE;
+    const layout shape = system_layout(s);
     double *x;
     PetscCall(VecGetArray(values, &x));
     s->x = x + s->channel * s->stage->in.channel_size;
-    if (tolerance >= SINGLE_TOLERANCE && normalization_is_symmetric(s->values))
-        PetscCall(settle_in_single(it, tolerance, &settled));
-    it->precision = kernels()->doubles;
-    it->denominator = s->denominator;
-    if (!settled)
-        PetscCall(settle(it, tolerance));
+    memset(it->velocity + s->range.first, 0, s->range.count * sizeof *it->velocity);
+    for (int step = 0; step < DENOMINATOR_MAX_STEPS; step++) {
+        it->change = 0;
+        PetscCall(pool_sweep(s->pool, fill_excitation, advance, it));
+        PetscCall(comm_sum(shape.comm, &it->change, 1));
+        if (!(sqrt(it->change / (double)shape.global_channel_size) > tolerance))
+            break;
+    }
     system_unexcite(s, x + s->channel * s->stage->in.channel_size + s->range.first);
     return VecRestoreArray(values, &x);
 }
@@ -131,7 +78,6 @@ PetscErrorCode normalization_regularize(stage *s, noisy_pair response, noisy_pai
     PetscCall(VecCopy(response.perturbed, input.perturbed));
     PetscCall(memory_allocate(bytes, &it.system.denominator));
     PetscCall(memory_allocate(bytes, &it.velocity));
-    PetscCall(memory_allocate(bytes / 2, &it.gain));
     for (int c = 0; c < s->in.channels; c++) {
         memset(it.system.denominator, 0, bytes);
         for (int k = 0; k < d->channel[c].systems; k++) {
@@ -141,6 +87,5 @@ PetscErrorCode normalization_regularize(stage *s, noisy_pair response, noisy_pai
     }
     memory_release(it.system.denominator);
     memory_release(it.velocity);
-    memory_release(it.gain);
     return PETSC_SUCCESS;
 }

@@ -220,7 +220,7 @@ double layerwise_bytes(const model *m, degradation damage)
     if (damage.kind == DEGRADE_POOL)
         most = 16 * layout_most(model_response_shape(m)) + deblurring_bytes(model_response_shape(m));
     for (const stage *s = m->stage; s < m->stage + m->stages; s++) {
-        double values = 2 * layout_most(&s->out) + 2.5 * layout_most_of_channel(&s->out);
+        double values = 2 * layout_most(&s->out) + 2 * layout_most_of_channel(&s->out);
         if (!s->kind->regularize || is_noiseless(damage))
             values =
                 3 * layout_most(&s->out) + layout_most(&s->in) + invert_method_bytes(s, s->kind->methods) / 8;
