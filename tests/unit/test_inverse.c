@@ -42,7 +42,7 @@ TEST(a_nearly_singular_pool_takes_about_the_steps_of_double_precision)
     for (int i = 0; i < 2; i++) {
         inverse_plan plan;
         inversion run;
-        OK(invert_plan(m, i ? "4=petsc-cg" : "auto", 1e-6, INFINITY, &plan));
+        OK(invert_plan(m, i ? "4=petsc-cg" : "auto", 1e-8, INFINITY, &plan));
         assert_at_most(round_trip(m, &plan, 1, &run), 1e-6);
         steps[i] = run.outcome[m->stages - 1].steps;
     }
