@@ -5,7 +5,7 @@
 #include <petscmat.h>
 
 #define STRIATE_VERSION_MAJOR 0
-#define STRIATE_VERSION_MINOR 1
+#define STRIATE_VERSION_MINOR 2
 #define STRIATE_VERSION_PATCH 0
 
 #define STRIATE_API __attribute__((visibility("default")))
@@ -14,7 +14,7 @@
 extern "C" {
 #endif
 
-/** The library's version, such as "0.1.0". Not collective. */
+/** The library's version, such as "0.2.0". Not collective. */
 STRIATE_API const char *striate_version(void);
 
 /** The text of the last error that Striate raised in this process. The library owns it, and the next error
