@@ -188,6 +188,11 @@ const char *json_text_at(const json_t *object, const char *key)
     return "";
 }
 
+PetscBool json_text_is(const json_t *object, const char *key, const char *value)
+{
+    return (PetscBool)(strcmp(json_text_at(object, key), value) == 0);
+}
+
 json_t *json_add_numbers(json_t *object, const named_number *numbers)
 {
     json_t *result = object ? object : json_object();

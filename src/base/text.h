@@ -78,6 +78,8 @@ size_t text_valid_length(const char *text);
 double json_number_at(const json_t *object, const char *key);
 const char *json_text_at(const json_t *object, const char *key);
 
+PetscBool json_text_is(const json_t *object, const char *key, const char *value);
+
 typedef struct {
     const char *name;
     double value;

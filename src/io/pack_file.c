@@ -342,8 +342,16 @@ PetscErrorCode pack_sync(const pack_file *p)
 
 PetscErrorCode pack_get(const pack_file *p, int dataset, slab part, double *values)
 {
-    return read_bytes(p, p->dataset[dataset].offset + part.first * (off_t)sizeof *values, values,
-                      part.count * sizeof *values);
+    const pack_dataset *d = &p->dataset[dataset];
+    PetscCall(read_bytes(p, d->offset + part.first * (off_t)d->type.size, values, part.count * d->type.size));
+
+    /* Single precision is widened in place, from the end. */
+    for (ptrdiff_t i = part.count - 1; i >= 0 && d->type.size == sizeof(float); i--) {
+        float single;
+        memcpy(&single, (const char *)values + i * sizeof single, sizeof single);
+        values[i] = single;
+    }
+    return PETSC_SUCCESS;
 }
 
 PetscErrorCode pack_copy(const pack_file *from, slab images, const pack_file *to, ptrdiff_t first)

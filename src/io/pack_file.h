@@ -71,7 +71,7 @@ PetscErrorCode pack_put_layout(const pack_file *p, int dataset, ptrdiff_t image,
 /** Brings what this process has written to the disk. */
 PetscErrorCode pack_sync(const pack_file *p);
 
-/** Values of a dataset of doubles, counted through all images. */
+/** Values of a dataset of floats, counted through all images. */
 PetscErrorCode pack_get(const pack_file *p, int dataset, slab part, double *values);
 
 /** Between two files of the same datasets. */
