@@ -18,14 +18,20 @@ static const parameter whitening_parameters[] = {
      0,
      10,
      PARAMETER_SHARED,
-     "of the filter f exp(-(f / cutoff)^4); 0 for no filter"},
-    {"mean_square", "", {0.1}, 0, 1e6, SHARED_POSITIVE, "to which training scales the signals"},
+     "cut-off of the filter f exp(-(f / cutoff)^4); 0 for no filter"},
+    {"mean_square", "", {0.1}, 0, 1e6, SHARED_POSITIVE, "mean square to which training scales the signals"},
     {"components", "", {0}, 0, 65536, SHARED_COUNT, "principal components that training keeps; 0 for all"},
     {0}};
 
 static const parameter code_parameters[] = {
-    {"beta", "", {0.4}, 0, 1e12, SHARED_POSITIVE, "weight of the codes' sizes"},
-    {"stride", "pixels", {0}, 0, 4096, SHARED_COUNT, "between the patches of an image; 0 for their side"},
+    {"beta", "", {0.4}, 0, 1e12, SHARED_POSITIVE, "weight of the sparsity penalty, the L1 norm of a code"},
+    {"stride",
+     "pixels",
+     {0},
+     0,
+     4096,
+     SHARED_COUNT,
+     "step between the patches of an image; 0 for their side"},
     {0}};
 
 static void whitening_gain(const void *context, int channel, double fx, const double *fy, ptrdiff_t n,

@@ -7,9 +7,15 @@
 
 const parameter retina_parameters[] = {
     {"patch", "pixels", {11}, 0, 256, SHARED_COUNT, "side of a patch; 0 for samples from a table"},
-    {"nodes", "", {11}, 0, 128, SHARED_COUNT, "on each side of the grid; 0 takes the pixels as they are"},
+    {"nodes",
+     "",
+     {11},
+     0,
+     128,
+     SHARED_COUNT,
+     "nodes on each side of the grid; 0 takes the pixels as they are"},
     {"alpha", "", {0.08}, 0, 100, PARAMETER_SHARED, "weight of the lateral connections"},
-    {"lateral_width", "node spacings", {1.2}, 0, 100, SHARED_POSITIVE, "of those connections"},
+    {"lateral_width", "node spacings", {1.2}, 0, 100, SHARED_POSITIVE, "width of those connections"},
     {"lateral_gap",
      "node spacings",
      {0},
@@ -24,8 +30,8 @@ const parameter retina_parameters[] = {
      0,
      100,
      PARAMETER_SHARED,
-     "of its growth; 0 makes the cost the squared distance"},
-    {"penalty_limit", "", {100}, 0, 1e6, SHARED_POSITIVE, "at which that growth ends"},
+     "width of that cost's growth; 0 makes the cost the squared distance"},
+    {"penalty_limit", "", {100}, 0, 1e6, SHARED_POSITIVE, "cost at which that growth ends"},
     {0}};
 
 static double value_of(const parameters *p, const char *name)

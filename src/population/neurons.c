@@ -5,7 +5,7 @@
 #include "partition/memory.h"
 
 const parameter neuron_parameters[] = {
-    {"count", "", {2500}, 1, 1e6, SHARED_COUNT, "of neurons"},
+    {"count", "", {2500}, 1, 1e6, SHARED_COUNT, "number of neurons"},
     {"tau_rc", "seconds", {0.02}, 0, 10, SHARED_POSITIVE, "time constant of the membrane"},
     {"tau_ref", "seconds", {0.002}, 0, 10, PARAMETER_SHARED, "refractory period"},
     {"max_rate_low", "Hz", {100}, 0, 1e9, SHARED_POSITIVE, "the top rates are uniform from this..."},
@@ -40,8 +40,8 @@ const parameter field_parameters[] = {
      PARAMETER_SHARED,
      "frequencies are uniform from this..."},
     {"frequency_high", "cycles a half side", {2}, 0, 100, PARAMETER_SHARED, "...to this"},
-    {"norm", "", {1}, 0, 1e3, SHARED_POSITIVE, "of each encoder"},
-    {"level", "", {0}, 0, 1, PARAMETER_SHARED, "taken off every pixel"},
+    {"norm", "", {1}, 0, 1e3, SHARED_POSITIVE, "norm of each encoder"},
+    {"level", "", {0}, 0, 1, PARAMETER_SHARED, "value that is subtracted from every pixel"},
     {"even", "", {0}, 0, 1, SHARED_COUNT, "1 deals the fields' centres evenly over all the pixels"},
     {0}};
 

@@ -12,7 +12,13 @@ static const parameter shared_parameters[] = {
 
 static const parameter gain_parameters[] = {
     {"peak", "", {40, 35, 35}, 0, 1e6, PARAMETER_ABOVE_LOW, "the gain S at scale 4"},
-    {"width", "octaves", {1.5, 0.5, 0.5}, 0, 100, PARAMETER_ABOVE_LOW, "of its fall toward other scales"},
+    {"width",
+     "octaves",
+     {1.5, 0.5, 0.5},
+     0,
+     100,
+     PARAMETER_ABOVE_LOW,
+     "width of its fall toward other scales"},
     {"exponent", "", {6, 6, 6}, 0.1, 20, 0, "steepness of that fall"},
     {"diagonal", "", {0.8, 0.8, 0.8}, 0, 100, PARAMETER_ABOVE_LOW, "factor for the diagonal band"},
     {"fixed", "", {0, 0, 0}, 0, 1e6, PARAMETER_BY_BAND, "unless 0, S itself; by band"},
@@ -21,11 +27,11 @@ static const parameter gain_parameters[] = {
 static const parameter normalization_parameters[] = {
     {"gamma", "", {1.7, 1.7, 1.7}, 0.1, 5, 0, "exponent of the excitation"},
     {"b", "", {12, 12, 12}, 0, 1e6, PARAMETER_ABOVE_LOW, "beta is b exp(-(5 - scale) / decay)"},
-    {"decay", "octaves", {1.1, 1.1, 1.1}, 0.1, 1000, 0, "of beta toward fine scales"},
+    {"decay", "octaves", {1.1, 1.1, 1.1}, 0.1, 1000, 0, "decay constant of beta toward fine scales"},
     {"diagonal", "", {0.6, 0.6, 0.6}, 0, 100, PARAMETER_ABOVE_LOW, "factor of beta for the diagonal band"},
     {"beta", "", {0, 0, 0}, 0, 1e9, PARAMETER_BY_BAND, "unless 0, beta itself; by band"},
-    {"width", "degrees", {0.25, 0.25, 0.25}, 0, 4, 0, "of the pool in space"},
-    {"width_orientation", "bands", {3, 3, 3}, 0, 1000, 0, "of the pool over H, V and D"},
+    {"width", "degrees", {0.25, 0.25, 0.25}, 0, 4, 0, "width of the pool in space"},
+    {"width_orientation", "bands", {3, 3, 3}, 0, 1000, 0, "width of the pool over the bands H, V and D"},
     {0}};
 
 static const parameter pooling_parameters[] = POOLING_PARAMETERS(3.5, 2);
