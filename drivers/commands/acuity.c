@@ -5,21 +5,22 @@
 
 static const option own_options[] = {
     {"--conditions", "LIST", OPTION_TEXT, "uniform,pooling,pooling-fisheye,tuning,both", 0, 0, 0,
-     "what grows: uniform, pooling, pooling-fisheye, tuning, both, retina, s2, c2, inherited or all. A map "
-     "of C2 takes all,c2,inherited"},
+     "what grows with eccentricity: uniform, pooling, pooling-fisheye, tuning, both, retina, s2, c2, "
+     "inherited or all. With c2.map=1 the default is all,c2,inherited"},
     {"--eccentricities", "DEGREES", OPTION_NUMBER, "0,1,2,4,6,8", 0, 90, OPTION_LIST,
-     "of the letters. A map of C2 takes 0,2,5,6,10"},
+     "where the letters are shown. With c2.map=1 the default is 0,2,5,6,10"},
     {"--trials", "N", OPTION_WHOLE, "104", 1, 1e7, 0,
-     "for each condition and eccentricity; crowding takes half as many"},
+     "trials for each condition and eccentricity; crowding takes half as many"},
     {"--spacings", "DEGREES", OPTION_NUMBER, "0.75,1,1.5,2,3,4", 0.05, 45, OPTION_LIST,
-     "between the centres of a letter and its flankers. A map of C2 takes nine, from 0.5 to 8"},
+     "distances between the centres of a letter and its flankers. With c2.map=1 the default is nine, from "
+     "0.5 to 8"},
     {"--flankers", "NAME", OPTION_TEXT, "radial", 0, 0, 0,
      "radial, or tangential: above and below the letter"},
     {"--gallery", "PLACE", OPTION_TEXT, NULL, 0, 0, 0,
-     "where the letters are learned: fixation, or target, which is usual for a map of C2"},
+     "where the letters are learned: fixation or target (target with c2.map=1, else fixation)"},
     {"--no-crowding", "", OPTION_FLAG, NULL, 0, 0, 0, "leave out the flankers"},
     {"--font", "FILE", OPTION_TEXT, NULL, 0, 0, OPTION_FILE, "TrueType or OpenType (DejaVu Sans Bold)"},
-    {"--letter-size", "PIXELS", OPTION_WHOLE, "20", 4, 256, 0, "of the font"},
+    {"--letter-size", "PIXELS", OPTION_WHOLE, "20", 4, 256, 0, "the font's size"},
     {"--jitter", "PIXELS", OPTION_WHOLE, "2", 0, 100, 0, "the most that a test letter is moved, either way"},
     GROWTH_OPTION,
     PROTOTYPE_OPTION,

@@ -10,10 +10,11 @@
 static const option own_options[] = {
     TEST_OPTION,
     {"--neurons", "LIST", OPTION_WHOLE, "64,128,256,512", 2, 1e4, OPTION_LIST,
-     "at each pixel, in one layer or halved between two; the largest two layers are saved"},
+     "neurons at each pixel, in one layer or halved between two; the largest model is saved"},
     {"--patches", "N", OPTION_WHOLE, "200", 1, 1e12, 0,
-     "to train on, and as many to test; each of their pixels is a sample"},
-    {"--draws", "N", OPTION_WHOLE, "5", 1, 1000, 0, "of each population, whose errors are averaged"},
+     "training patches, and as many test patches; each of their pixels is a sample"},
+    {"--draws", "N", OPTION_WHOLE, "5", 1, 1000, 0,
+     "random draws of each population, whose errors are averaged"},
     {0}};
 
 /* Populations are numbered [size, draw, layers]. */
@@ -46,9 +47,10 @@ static PetscErrorCode draw_examples(const depth_study *s, const double *examples
         for (ptrdiff_t i = 0; i < row; i++)
             tiles.high = fmax(tiles.high, tiles.values[i]);
         if (o.nonlinear)
-            PetscCall(preview_tiles(pictures, o.name,
-                                    string_of("%s: the target, and the saved model's result", o.name).text,
-                                    s->data->run->comm, tiles));
+            PetscCall(preview_tiles(
+                pictures, o.name,
+                string_of("%s: the target (top), and the saved model's result (bottom)", o.name).text,
+                s->data->run->comm, tiles));
     }
     return PETSC_SUCCESS;
 }
@@ -99,6 +101,31 @@ static json_t *row_of(const depth_study *s, int size, int target)
                    {"two_layers_noisy", mean[1][1]}, {"linear", s->linear[target]});
 }
 
+static void state_finding(run *r, const json_t *rows, double size)
+{
+    string helped = {""};
+    int others = 0;
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *row = json_array_get(rows, i);
+        const double ratio = json_number_at(row, "ratio");
+        if (json_number_at(row, "neurons") != size)
+            continue;
+        if (ratio < 1)
+            string_add_item(
+                &helped, ", ",
+                string_of("%s by %.2g%%", json_text_at(row, "operation"), 100 * (1 - ratio)).text);
+        else
+            others++;
+    }
+    run_finding(r, "With %.0f neurons at each pixel in all, a second layer ", size);
+    if (helped.text[0])
+        run_finding(r, "lowers the error of %s.", helped.text);
+    else
+        run_finding(r, "does not lower the error of any operation.");
+    if (helped.text[0] && others > 0)
+        run_finding(r, " It does not help the other %d.", others);
+}
+
 static PetscErrorCode write_results(const depth_study *s)
 {
     static const char *const columns[] = {
@@ -106,16 +133,22 @@ static PetscErrorCode write_results(const depth_study *s)
         "most_ratio", "one_layer_noisy", "two_layers_noisy", "linear",     NULL};
     run *r = s->data->run;
     json_t *rows = json_array();
-    json_t *plot = page_plot(r->page, "depth", "Depth helps below 1", "neurons at each pixel",
-                             "RMSE of two layers over one", 0);
+    json_t *plot = page_plot(r->page, "depth", "Two layers against one", "neurons at each pixel",
+                             "RMS error of two layers over that of one", 0);
+    plot_caption(plot, "Below 1, depth helps. Bars span the %d random draw%s of the neurons.", s->draws,
+                 text_plural(s->draws));
     for (int target = 0; target < SHARED_TARGETS; target++)
         for (int size = 0; size < s->sizes; size++) {
             json_t *row = row_of(s, size, target);
-            plot_point(plot, json_text_at(row, "operation"), SERIES_MARKED, s->size[size],
-                       json_number_at(row, "ratio"));
+            plot_estimate(plot, json_text_at(row, "operation"), SERIES_MARKED, s->size[size],
+                          (plot_value){json_number_at(row, "ratio"), json_number_at(row, "least_ratio"),
+                                       json_number_at(row, "most_ratio")});
             json_array_append_new(rows, row);
         }
+    for (int size = 0; size < s->sizes; size++)
+        plot_point(plot, "equal", SERIES_GUIDE, s->size[size], 1);
     json_object_set_new(r->results, "depth", rows);
+    state_finding(r, rows, s->size[s->sizes - 1]);
     page_text(
         r->page,
         "RMSE on the test patches, with the same neurons in all for one layer and for two. The least and "
@@ -123,7 +156,7 @@ static PetscErrorCode write_results(const depth_study *s)
         "ratios are over %d draw%s. Noisy is with noise on every rate, and linear is the best linear filter.",
         s->draws, text_plural(s->draws));
     page_table(r->page, columns, rows, 0, "depth.csv");
-    page_album(r->page, r->out.text, json_object_get(s->notes, "pictures"));
+    page_album(r->page, r->out.text, json_object_get(s->notes, "pictures"), NULL);
     print_table(columns, rows);
     printf("model: %s/" MODEL_FILE "\n", r->out.text);
     return csv_write(r->out.text, "depth.csv", columns, rows);

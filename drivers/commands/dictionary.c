@@ -6,16 +6,17 @@
 
 static const option own_options[] = {
     {"--atoms", "N", OPTION_WHOLE, NULL, 1, 1e5, 0,
-     "in the dictionary (128, or as many as a trained model has)"},
+     "the number of atoms (128, or as many as a trained model has)"},
     {"--region", "NAME", OPTION_TEXT, "fovea", 0, 0, 0,
-     "whose nodes give the samples: fovea, periphery, ring or wide"},
+     "the retina whose outputs are the samples: fovea, periphery, ring or wide"},
     {"--patch", "SIDE", OPTION_WHOLE, NULL, 2, 256, 0, "learn from plain whitened patches of this side"},
     {"--samples", "N", OPTION_WHOLE, NULL, 1, 1e15, 0,
-     "to learn from, in all, rounded up to whole batches (200 batches, or enough for every image)"},
+     "training samples in all, rounded up to whole batches (200 batches, or enough for every image)"},
     {"--batch", "N", OPTION_WHOLE, NULL, 1, 1e8, 0, "samples between two updates (1000, or twice the atoms)"},
     CODING_OPTIONS,
-    {"--update", "NAME", OPTION_TEXT, "coordinate", 0, 0, 0, "of the atoms: coordinate, or the paper's dual"},
-    {"--sweeps", "N", OPTION_WHOLE, "1", 1, 1e4, 0, "of coordinate descent in each update"},
+    {"--update", "NAME", OPTION_TEXT, "coordinate", 0, 0, 0,
+     "how atoms are updated: coordinate, or the paper's dual"},
+    {"--sweeps", "N", OPTION_WHOLE, "1", 1, 1e4, 0, "sweeps of coordinate descent in each update"},
     {0}};
 
 typedef struct {

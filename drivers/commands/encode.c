@@ -1,4 +1,5 @@
 #include "commands/commands.h"
+#include "commands/encode/results.h"
 #include "commands/shared/hevs_options.h"
 #include "hevs/hevs.h"
 #include "io/table/sample_table.h"
@@ -31,6 +32,7 @@ static PetscErrorCode write_codes(const dataset *d, task *t, const striate_codes
     PetscCall(code_statistics_join(comm, &totals));
     NUMBERS(code_statistics_describe(&totals, row),
             {"beta", parameter_of(&d->model->parameters, "code", "beta", 0)});
+    PetscCall(encode_count_active(comm, codes, row));
     if (totals.active == 0 && totals.reach > 0) {
         const string warning =
             string_of("every code is zero; for these samples beta has to be below %.3g", totals.reach);
@@ -108,7 +110,9 @@ static const batch_job job = {.data = {.default_model = "hevs",
                               .prepare = stop_at_nodes,
                               .work = encode_image,
                               .tables = {{"images", columns}},
-                              .shown = columns};
+                              .shown = columns,
+                              .accumulate = encode_accumulate,
+                              .summarize = encode_summarize};
 
 static PetscErrorCode encode_rows(dataset *d, sample_table *given)
 {
@@ -148,7 +152,7 @@ static PetscErrorCode encode_rows(dataset *d, sample_table *given)
     if (comm_rank(r->comm) == 0)
         print_table(columns, rows);
     json_decref(rows);
-    return PETSC_SUCCESS;
+    return encode_summarize(r);
 }
 
 static PetscErrorCode encode_table(dataset *d)

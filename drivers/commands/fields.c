@@ -10,8 +10,8 @@ static const option own_options[] = {
     {"--fit", "TABLE", OPTION_TEXT, NULL, 0, 0, OPTION_FILE,
      "fit the slopes to measured sizes: the columns layer, eccentricity and size"},
     {"--eccentricities", "DEGREES", OPTION_NUMBER, "0,1,2,3,4,5,6,8,10,12", 0, 180, OPTION_LIST,
-     "of the table"},
-    {"--band", "N", OPTION_WHOLE, "1", 1, HMAX_BANDS, 0, "whose units are measured"},
+     "the eccentricities to report"},
+    {"--band", "N", OPTION_WHOLE, "1", 1, HMAX_BANDS, 0, "the band of filter sizes whose units are measured"},
     GROWTH_OPTION,
     {0}};
 
@@ -21,6 +21,18 @@ typedef struct {
     measured_sizes measured;
     slope_fit fits[HMAX_LAYERS];
 } size_study;
+
+/* From the rows of the highest layer at the least and the greatest eccentricity. */
+static void state_finding(run *r, const json_t *inner, const json_t *outer)
+{
+    run_finding(r, "In the model %s, receptive fields of layer %s are %.3g° wide at an eccentricity of %.6g°",
+                run_model_name(r), json_text_at(inner, "layer"), json_number_at(inner, "size"),
+                json_number_at(inner, "eccentricity"));
+    if (outer != inner)
+        run_finding(r, ", and %.3g° at %.6g°", json_number_at(outer, "size"),
+                    json_number_at(outer, "eccentricity"));
+    run_finding(r, ".");
+}
 
 static PetscErrorCode write_sizes(const size_study *s)
 {
@@ -32,9 +44,9 @@ static PetscErrorCode write_sizes(const size_study *s)
     const int count = option_list(&r->options, "--eccentricities", eccentricity);
     PetscCall(PetscSortReal(count, eccentricity));
     json_t *rows = json_array(), *table = json_array();
-    json_t *plot = page_plot(r->page, "fields",
-                             s->measured.count ? "Receptive fields; dots are measured" : "Receptive fields",
-                             "eccentricity, degrees", "width, degrees", 0);
+    json_t *plot =
+        page_plot(r->page, "fields", "Receptive fields", "eccentricity (degrees)", "width (degrees)", 0);
+    plot_caption(plot, "A line for each layer. C1, S2 and C2 stand for the areas V1, V2 and V4.");
     for (int i = 0; i < count; i++)
         json_array_append_new(table, NUMBERS(NULL, {"eccentricity", eccentricity[i]}));
     for (int layer = 0; layer < HMAX_LAYERS; layer++)
@@ -52,7 +64,9 @@ static PetscErrorCode write_sizes(const size_study *s)
                               {"size", size}, {"inherited", inherited - central}, {"own", size - inherited}));
         }
     for (const struct measured_size *m = s->measured.row; m < s->measured.row + s->measured.count; m++)
-        plot_dot(plot, hmax_layer_names[m->layer], m->eccentricity, m->size);
+        plot_reference(plot, hmax_layer_names[m->layer], "measured", m->eccentricity, m->size);
+    state_finding(r, json_array_get(rows, json_array_size(rows) - count),
+                  json_array_get(rows, json_array_size(rows) - 1));
     page_text(r->page, "The width in degrees of all the pixels that can reach a unit of band %d.%s",
               s->band + 1, plan.radius > 0 ? "" : " C2 pools over the whole image.");
     page_table(r->page, shown, table, 0, "fields.csv");
@@ -84,6 +98,7 @@ static PetscErrorCode write_fit(const size_study *s)
         if (s->fits[layer].rows > 0)
             json_array_append_new(rows, row_of_fit(&s->fits[layer], (hmax_layer)layer));
     json_object_set_new(r->results, "slopes", rows);
+    run_finding(r, " That is with slopes fitted to the measured sizes.");
     page_heading(r->page, "The fitted slopes");
     page_text(r->page, "Slopes are per degree. Error is a slope's standard error, given the layers below, "
                        "and rmse is in degrees.");

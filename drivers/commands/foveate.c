@@ -86,12 +86,14 @@ static PetscErrorCode draw_retinas(const look *l, array_file *file)
                               size * field_growth(field, what, step / 2.0 * field->pixels_per_degree)));
     json_object_set_new(row, "growth", growth);
     task_add_row(l->task, "images", row);
-    const string caption = string_of("Average pools, at the original size, fixating %.6g,%.6g (Fig. 6)",
-                                     field->fixation[1], field->fixation[0]);
+    const string caption =
+        string_of("Average pools, at the original size, fixating %.6g,%.6g (Isik et al., Fig. 6)",
+                  field->fixation[1], field->fixation[0]);
     PetscCall(draw_retina(l, RETINA_AVERAGE, "retina", caption.text, row, file));
     PetscCall(draw_retina(l, RETINA_FISHEYE, "fisheye",
-                          "Average pools at a stride of half their size (Fig. 3b)", row, file));
-    return draw_retina(l, RETINA_FISHEYE_MAX, "fisheye-max", "Maximum pools likewise (Fig. 3c)", row, file);
+                          "Average pools at a stride of half their size (Isik et al., Fig. 3b)", row, file));
+    return draw_retina(l, RETINA_FISHEYE_MAX, "fisheye-max", "Maximum pools likewise (Isik et al., Fig. 3c)",
+                       row, file);
 }
 
 /* The first band, with and without each kind of growth. */
@@ -102,12 +104,12 @@ static PetscErrorCode draw_layers(const look *l)
         const char *name, *caption;
         int layer;
         unsigned growth;
-    } figures[] = {{"layer1-00", "S1 at four orientations (Figs. 4a and 7a)", 1, 0},
-                   {"layer1-10", "S1 with growing filters (Figs. 4b and 7b)", 1, FILTERS},
-                   {"layer2-00", "C1 (Figs. 5a and 8a)", 2, 0},
-                   {"layer2-10", "C1 after growing filters (Figs. 5b and 8b)", 2, FILTERS},
-                   {"layer2-11", "C1 with growing filters, pools and stride (Figs. 5c and 8c)", 2,
-                    FILTERS | POOL_GROWTH}};
+    } figures[] = {{"layer1-00", "S1 at four orientations (Isik et al., Figs. 4a and 7a)", 1, 0},
+                   {"layer1-10", "S1 with growing filters (Isik et al., Figs. 4b and 7b)", 1, FILTERS},
+                   {"layer2-00", "C1 (Isik et al., Figs. 5a and 8a)", 2, 0},
+                   {"layer2-10", "C1 after growing filters (Isik et al., Figs. 5b and 8b)", 2, FILTERS},
+                   {"layer2-11", "C1 with growing filters, pools and stride (Isik et al., Figs. 5c and 8c)",
+                    2, FILTERS | POOL_GROWTH}};
     for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(figures); k++) {
         Vec response;
         model *m;
@@ -177,14 +179,39 @@ static PetscErrorCode foveate_image(task *t)
     return array_file_finish(&file, take_looks(t, &file));
 }
 
+/* The results have the first look's numbers. */
+static void accumulate(json_t *results, const json_t *row)
+{
+    static const char *const kept[] = {"pool_size", "most_growth", "fisheye_width", "fisheye_height", NULL};
+    batch_keep_first(results, row, kept);
+}
+
+static PetscErrorCode summarize(run *r)
+{
+    const double size = json_number_at(r->results, "pool_size");
+    if (isnan(size))
+        return PETSC_SUCCESS;
+    run_finding(r,
+                "The retina's pools are %.3g pixels wide at the fixation point, and up to %.3g in %s image. "
+                "Sampled at half their width, they make an image of %.0f x %.0f pixels.",
+                size, size * json_number_at(r->results, "most_growth"),
+                json_number_at(r->results, "images") > 1 ? "the first" : "this",
+                json_number_at(r->results, "fisheye_width"), json_number_at(r->results, "fisheye_height"));
+    page_lead(r->page, "original");
+    page_lead(r->page, "retina*");
+    page_lead(r->page, "fisheye*");
+    return PETSC_SUCCESS;
+}
+
 static void illustrate(json_t *page, int number, const json_t *record)
 {
     const json_t *growth = json_object_get(
         json_array_get(json_object_get(json_object_get(record, "tables"), "images"), 0), "growth");
     if (number > 0)
         return;
-    json_t *plot =
-        page_plot(page, "pools", "The retina's pools (Fig. 3d)", "eccentricity, degrees", "side, pixels", 0);
+    json_t *plot = page_plot(page, "pools", "The retina's pools", "eccentricity (degrees)",
+                             "width of a pool (pixels)", 0);
+    plot_caption(plot, "As in Isik et al., Fig. 3d.");
     plot_pairs(plot, "pool", SERIES_LINE, growth);
 }
 
@@ -207,6 +234,9 @@ static const batch_job job = {.data = {.default_model = "hmax-peripheral",
                               .work = foveate_image,
                               .tables = {{"images", columns}},
                               .shown = columns,
+                              .plotted = {"most_growth", "widest pool over the central one"},
+                              .accumulate = accumulate,
+                              .summarize = summarize,
                               .illustrate = illustrate};
 
 static PetscErrorCode foveate(run *r)

@@ -15,13 +15,13 @@ static const option own_options[] = {
      "with --y, mutual information: names, numbers from 1, or ranges"},
     {"--y", "COLS", OPTION_TEXT, NULL, 0, 0, 0,
      "the other block of columns, from the second table if there is one"},
-    {"--columns", "COLS", OPTION_TEXT, NULL, 0, 0, 0, "for total correlation or entropy (all)"},
+    {"--columns", "COLS", OPTION_TEXT, NULL, 0, 0, 0, "the columns for total correlation or entropy (all)"},
     {"--entropy", "", OPTION_FLAG, NULL, 0, 0, 0, "joint entropy, in place of total correlation"},
     {"--estimator", "NAME", OPTION_TEXT, "auto", 0, 0, 0,
      "gaussianization, knn, or for two columns histogram"},
     {"--bins", "N", OPTION_WHOLE, NULL, 2, MAX_BINS, 0,
-     "of the histogram, on each axis (by the sample count)"},
-    {"--neighbours", "K", OPTION_WHOLE, "2", 1, MAX_NEIGHBOURS, 0, "of knn"},
+     "the histogram's bins on each axis (by the sample count)"},
+    {"--neighbours", "K", OPTION_WHOLE, "2", 1, MAX_NEIGHBOURS, 0, "the number of neighbours for knn"},
     {"--group", "COL", OPTION_TEXT, NULL, 0, 0, 0,
      "labels of rows that depend on each other, for the interval"},
     {0}};
@@ -105,6 +105,29 @@ static PetscErrorCode on_load(void *context, const json_t **state, const layout 
     return PETSC_SUCCESS;
 }
 
+static void show_estimate(run *r, const json_t *row)
+{
+    const plot_value bits = plot_value_of(row, "bits");
+    string name = string_of("%s", json_text_at(row, "measure"));
+    if (strchr(name.text, '-'))
+        *strchr(name.text, '-') = ' ';
+    run_finding(r, "The %s is %.4g bits (95%% interval %.4g to %.4g), by the %s estimator on %.0f samples.",
+                name.text, bits.value, bits.low, bits.high, json_text_at(row, "estimator"),
+                json_number_at(row, "samples"));
+    if (json_text_at(row, "warning")[0])
+        run_finding(r, " It comes with a warning.");
+
+    json_t *plot = page_plot(r->page, "info", "The estimate", string_of("%s (bits)", name.text).text, "", 0);
+    plot_caption(plot,
+                 "Bars are 95%% intervals for sampling error. Shuffled is the estimator's reading once the "
+                 "columns are made independent.");
+    plot_in_row(plot, "bits", json_text_at(row, "estimator"), bits);
+    plot_in_row(plot, "bits", string_of("%s, as a check", json_text_at(row, "check_estimator")).text,
+                (plot_value){json_number_at(row, "check_bits"), json_number_at(row, "check_low"),
+                             json_number_at(row, "check_high")});
+    plot_in_row(plot, "bits", "shuffled", (plot_value){json_number_at(row, "shuffled"), NAN, NAN});
+}
+
 static PetscErrorCode write_results(run *r, const striate_samples *given, const striate_table *result)
 {
     static const char *const columns[] = {"measure", "estimator", "bits",    "low",
@@ -115,11 +138,10 @@ static PetscErrorCode write_results(run *r, const striate_samples *given, const 
     json_object_update_new(r->results, json_pack("{ss sO}", "unit", "bits", "columns", given->names));
     if (warning[0])
         warn("%s: %s", given->origin.text, warning);
-    page_heading(r->page, "Estimate");
+    show_estimate(r, row);
+    if (warning[0])
+        page_text(r->page, "Warning: %s.", warning);
     page_table(r->page, columns, result->rows, 1, "info.csv");
-    page_text(r->page,
-              "In bits. Low and high bound a 95%% interval for sampling error. Shuffled is the estimator's "
-              "reading once the columns are made independent.");
     if (json_number_at(row, "parts") > 1)
         page_text(r->page, "It is the mean over %.0f parts, each of which spans the table.",
                   json_number_at(row, "parts"));
@@ -128,8 +150,6 @@ static PetscErrorCode write_results(run *r, const striate_samples *given, const 
                   json_text_at(row, "check_estimator"), json_number_at(row, "check_bits"),
                   json_number_at(row, "check_low"), json_number_at(row, "check_high"),
                   json_number_at(row, "check_samples"));
-    if (warning[0])
-        page_text(r->page, "Warning: %s.", warning);
     print_table(columns, result->rows);
     PetscCall(csv_write(r->out.text, "info.csv", columns, result->rows));
     run_remove_checkpoint(r);

@@ -6,10 +6,10 @@ static const option invert_options[] = {
      "auto, paper, or by layer as in paper+3=series; commas compare several"},
     {"--tolerance", "ERROR", OPTION_NUMBER, "1e-8", 1e-300, 1, 0,
      "the largest error allowed, as a share of white"},
-    {"--max-steps", "N", OPTION_WHOLE, "100000", 1, 2e9, 0, "of each iteration"},
+    {"--max-steps", "N", OPTION_WHOLE, "100000", 1, 2e9, 0, "the step limit of each solver"},
     {"--rk-steps", "N", OPTION_WHOLE, NULL, 1, 1e5, 0, "equal Runge-Kutta steps, in place of adaptive ones"},
     {"--noise", "LEVELS", OPTION_NUMBER, NULL, 0, 1e6, OPTION_LIST,
-     "add Gaussian noise of these deviations, as in 0.01,0.1"},
+     "add Gaussian noise of these standard deviations, as in 0.01,0.1"},
     {"--poisson", "LEVELS", OPTION_NUMBER, NULL, 0, 1e6, OPTION_LIST,
      "add noise whose variance is LEVEL times the response's size"},
     {"--quantize", "STEPS", OPTION_NUMBER, NULL, 0, 1e6, OPTION_LIST,
@@ -23,11 +23,12 @@ static const option invert_options[] = {
     {"--decoder", "LIST", OPTION_TEXT, "exact", 0, 0, 0,
      "exact, layerwise, regularized, linear, kernel, or all"},
     {"--train", "INPUT", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
-     "other images, for the two regressions; repeatable"},
+     "other images, to train the linear and kernel decoders; repeatable"},
     {"--patches", "N", OPTION_WHOLE, "24000", 256, 1e7, 0,
      "blocks of pixels that the regressions learn from"},
-    {"--prior", "WEIGHT", OPTION_NUMBER, "1", 1e-6, 1e6, 0, "of the prior in the regularized inverse"},
-    {"--fit-steps", "N", OPTION_WHOLE, "400", 1, 1e6, 0, "the most that the regularized inverse may take"},
+    {"--prior", "WEIGHT", OPTION_NUMBER, "1", 1e-6, 1e6, 0,
+     "the weight of the priors in the regularized decoder"},
+    {"--fit-steps", "N", OPTION_WHOLE, "400", 1, 1e6, 0, "the step limit of the regularized decoder"},
     {0}};
 
 static disk_use disk_of_image(const dataset *d, const model *m)
@@ -86,6 +87,7 @@ static const batch_job job = {
     .work = study_image,
     .tables = {{"images", columns}, {"stages", stage_columns}, {"convergence", step_columns}},
     .shown = shown,
+    .plotted = {"max_error", "largest error (share of white)"},
     .accumulate = study_accumulate,
     .summarize = study_summarize,
     .illustrate = study_illustrate};

@@ -10,11 +10,12 @@
 
 static const option own_options[] = {
     {"--sensor", "SPEC", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
-     "as in layer=4,band=scale2,orientation=1,channel=A,row=9,column=9; repeatable (one in each layer)"},
+     "a unit to examine, as in layer=4,band=scale2,orientation=1,channel=A,row=9,column=9; repeatable (one "
+     "in each layer)"},
     {"--backgrounds", "LEVELS", OPTION_NUMBER, "0.02,0.5", 0, 1e6, OPTION_LIST,
      "flat greys on which each sensor is shown too"},
     {"--amplitude", "STEP", OPTION_NUMBER, NULL, 1e-14, 1e6, 0,
-     "of the response, for exact features (what moves a pixel by 0.001)"},
+     "the step in a sensor's response for its exact feature (what moves a pixel by 0.001)"},
     {"--no-features", "", OPTION_FLAG, NULL, 0, 0, 0, "leave out the features, which take the most time"},
     {"--direction", "FILE", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS | OPTION_FILE,
      "a change of light, whose threshold is wanted; repeatable"},
@@ -23,17 +24,18 @@ static const option own_options[] = {
     {"--criterion", "DISTANCE", OPTION_NUMBER, "0.01", 1e-12, 1e6, 0,
      "the distance that counts as a threshold"},
     {"--input-noise", "DEVIATION", OPTION_NUMBER, "0.01", 0, 1e6, 0,
-     "of the white noise whose covariance is followed"},
+     "the standard deviation of input noise, whose covariance is carried through the model"},
     {"--input-sigma", "PIXELS", OPTION_NUMBER, "0", 0, 100, 0,
      "width of a Gaussian that correlates that noise"},
     {"--diagonal-probes", "N", OPTION_WHOLE, "32", 1, 1e6, 0,
-     "for the diagonals of the metric and the covariance"},
+     "random probes that estimate the diagonals of the metric and the covariance"},
     {"--eigenpairs", "K", OPTION_WHOLE, NULL, 0, MAX_EIGENPAIRS, 0,
-     "at each end of the spectrum (none; 1 with --dense)"},
-    {"--tolerance", "RESIDUAL", OPTION_NUMBER, "1e-5", 1e-13, 1, 0, "of the eigenpairs"},
-    {"--max-steps", "N", OPTION_WHOLE, "5000", 1, 2e9, 0, "toward each end of the spectrum"},
+     "how many eigenpairs to find at each end of the spectrum (none; 1 with --dense)"},
+    {"--tolerance", "RESIDUAL", OPTION_NUMBER, "1e-5", 1e-13, 1, 0,
+     "the residual at which an eigenpair has converged"},
+    {"--max-steps", "N", OPTION_WHOLE, "5000", 1, 2e9, 0, "the step limit for each end of the spectrum"},
     {"--probes", "N", OPTION_WHOLE, NULL, 0, 1e6, 0,
-     "for the stochastic log-determinant (none; 32 with --dense)"},
+     "random probes that estimate the log-determinant (none; 32 with --dense)"},
     {"--dense", "", OPTION_FLAG, NULL, 0, 0, 0,
      "the explicit Jacobian of a patch, with its singular values and determinant"},
     {0}};
@@ -129,9 +131,30 @@ static void accumulate(json_t *results, const json_t *row)
 static const char *const pair_columns[] = {"image",           "end",     "number", "eigenvalue", "residual",
                                            "metric_residual", "outcome", NULL};
 
+static void state_finding(run *r)
+{
+    const double largest = json_number_at(r->results, "largest_eigenvalue"),
+                 smallest = json_number_at(r->results, "smallest_eigenvalue");
+    run_finding(r, "At %s image, the Jacobian of the model %s has %.0f rows and %.0f columns",
+                json_number_at(r->results, "images") > 1 ? "the first" : "this", run_model_name(r),
+                json_number_at(r->results, "rows"), json_number_at(r->results, "columns"));
+    if (isfinite(largest + smallest))
+        run_finding(r, ", and the eigenvalues of its metric run from %.2g to %.2g", smallest, largest);
+    run_finding(r, ".");
+    if (json_object_get(r->results, "best_grating_threshold"))
+        run_finding(
+            r,
+            " The grating that it detects most easily there has %.2g cycles per degree, and a threshold of "
+            "%.2g of white (RMS).",
+            json_number_at(r->results, "best_grating_frequency"),
+            json_number_at(r->results, "best_grating_threshold"));
+}
+
 static PetscErrorCode summarize(run *r)
 {
     const json_t *pairs = json_object_get(r->results, "eigenpairs");
+    if (json_number_at(r->results, "images") > 0)
+        state_finding(r);
     if (pairs) {
         print_table(pair_columns + 1, pairs);
         page_table(r->page, pair_columns + 1, pairs, 0, "eigenpairs.csv");
@@ -151,6 +174,8 @@ static const char *const columns[] = {"image",
                                       "determinant_of",
                                       "folder",
                                       "warning",
+                                      "best_grating_frequency",
+                                      "best_grating_threshold",
                                       NULL};
 static const char *const shown[] = {"image",
                                     "rows",
@@ -205,6 +230,7 @@ static const batch_job job = {
                {"linearity", linearity_columns},
                {"eigenpairs", pair_columns}},
     .shown = shown,
+    .plotted = {"best_grating_threshold", "lowest threshold of a grating (RMS light)"},
     .accumulate = accumulate,
     .summarize = summarize,
     .illustrate = geometry_illustrate};

@@ -14,15 +14,17 @@ static const option own_options[] = {
     {"--psnr", "DB", OPTION_NUMBER, "30", 0, 200, 0,
      "the pixel error of both images, in linear light with white at 1"},
     {"--against", "MODEL", OPTION_TEXT, NULL, 0, 0, 0,
-     "hold this model's distance instead, at what white noise of --psnr has"},
+     "hold this model's distance fixed in place of the pixel error, at that of white noise of --psnr"},
     {"--series", "KEY=VALUES", OPTION_TEXT, NULL, 0, 0, 0,
      "both images for each value of a parameter, and trials.csv for striate fit"},
     {"--pooling", "RULE", OPTION_TEXT, "model", 0, 0, 0,
      "model (the distance that striate distance reports) or euclidean"},
-    {"--eigenpairs", "K", OPTION_WHOLE, "1", 1, MAX_EIGENPAIRS, 0, "at each end of the spectrum"},
+    {"--eigenpairs", "K", OPTION_WHOLE, "1", 1, MAX_EIGENPAIRS, 0,
+     "how many eigendistortions to find at each end of the spectrum"},
     {"--tolerance", "RESIDUAL", OPTION_NUMBER, NULL, 1e-13, 1, 0,
-     "at which a search ends (1e-5 for eigen, else 1e-3)"},
-    {"--max-steps", "N", OPTION_WHOLE, NULL, 1, 2e9, 0, "of each search (5000 for eigen, else 3000)"},
+     "the residual at which a search ends (1e-5 for eigen, else 1e-3)"},
+    {"--max-steps", "N", OPTION_WHOLE, NULL, 1, 2e9, 0,
+     "the step limit of each search (5000 for eigen, else 3000)"},
     {0}};
 
 static PetscErrorCode held_cost(const mad_request *request, const model *m, double *bytes)
@@ -111,6 +113,29 @@ static void accumulate(json_t *results, const json_t *row)
         json_object_set_new(results, end, json_deep_copy(row));
 }
 
+static PetscErrorCode summarize(run *r)
+{
+    const json_t *most = json_object_get(r->results, "most"), *least = json_object_get(r->results, "least");
+    if (!most || !least)
+        return PETSC_SUCCESS;
+    if (json_is_number(json_object_get(most, "held_distance")))
+        run_finding(r, "With the other model's distance held at %.3g", json_number_at(most, "held_distance"));
+    else
+        run_finding(r, "At the same pixel error, %.3g of white (RMS)", json_number_at(most, "rmse"));
+    run_finding(
+        r,
+        ", the model %s puts the most visible distortion%s at a distance of %.3g, and the least visible "
+        "at %.3g.",
+        run_model_name(r), json_number_at(r->results, "images") > 1 ? " of the first image" : "",
+        json_number_at(most, "distance"), json_number_at(least, "distance"));
+    if (json_object_get(most, "value"))
+        run_finding(r, " That is for the first value of the series, %.6g.", json_number_at(most, "value"));
+    page_lead(r->page, "original");
+    page_lead(r->page, mad_image_name(STRIATE_MOST_VISIBLE, 0).text);
+    page_lead(r->page, mad_image_name(STRIATE_LEAST_VISIBLE, 0).text);
+    return PETSC_SUCCESS;
+}
+
 static void illustrate(json_t *page, int number, const json_t *record)
 {
     const json_t *rows = json_object_get(json_object_get(record, "tables"), "convergence");
@@ -118,7 +143,7 @@ static void illustrate(json_t *page, int number, const json_t *record)
                                                      "Convergence", "step", "residual", PLOT_LOG_Y);
     if (isfinite(json_number_at(json_array_get(rows, 0), "distance")))
         distances = page_plot(page, string_of("distance-%d", number + 1).text, "The searches", "step",
-                              "distance", PLOT_LOG_Y);
+                              "perceptual distance", PLOT_LOG_Y);
     for (size_t i = 0; i < json_array_size(rows); i++) {
         const json_t *row = json_array_get(rows, i);
         const double step = json_number_at(row, "step");
@@ -156,7 +181,9 @@ static const batch_job job = {
     .work = mad_image,
     .tables = {{"images", columns}, {"convergence", step_columns}},
     .shown = shown,
+    .plotted = {"distance", "perceptual distance"},
     .accumulate = accumulate,
+    .summarize = summarize,
     .illustrate = illustrate};
 
 static PetscErrorCode read_request(const options *o, mad_request *request)
@@ -200,7 +227,7 @@ static PetscErrorCode merge(run *r, const json_t *folders)
 const command mad_command = {
     .name = "mad",
     .inputs = "IMAGE...",
-    .summary = "the most and the least visible distortions, at one pixel error or by two models",
+    .summary = "maximum differentiation (MAD): the most and the least visible distortions of an image",
     .example = "striate mad photo.png --grey --psnr 30",
     .options = own_options,
     .work = mad,

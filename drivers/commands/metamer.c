@@ -21,7 +21,7 @@ static const option own_options[] = {
      "begin with a few steps on this earlier layer; 0 for none (1, but none for observer and hmax)"},
     {"--tolerance", "ERROR", OPTION_NUMBER, "0.008", 1e-12, 1, 0,
      "the relative error of the pooled response at which the search ends"},
-    {"--max-steps", "N", OPTION_WHOLE, "3000", 1, 2e9, 0, "of the search"},
+    {"--max-steps", "N", OPTION_WHOLE, "3000", 1, 2e9, 0, "the step limit of the search"},
     {0}};
 
 /* The caller releases the values. */
@@ -148,17 +148,30 @@ static PetscErrorCode work(task *t)
 /* The results have the first image's numbers. */
 static void accumulate(json_t *results, const json_t *row)
 {
-    static const char *const kept[] = {"response_error", "psnr", "ssim", "kept", "steps", "outcome"};
-    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(kept); i++)
-        if (!json_object_get(results, kept[i]))
-            json_object_set(results, kept[i], json_object_get(row, kept[i]));
+    static const char *const kept[] = {"response_error", "psnr", "ssim", "kept", "steps", "outcome", NULL};
+    batch_keep_first(results, row, kept);
+}
+
+static PetscErrorCode summarize(run *r)
+{
+    if (!json_object_get(r->results, "response_error"))
+        return PETSC_SUCCESS;
+    run_finding(r,
+                "In the model %s, the pooled response to the %ssynthesized image is within %.2g%% of the "
+                "original's. The two images have a PSNR of %.1f dB.",
+                run_model_name(r), json_number_at(r->results, "images") > 1 ? "first " : "",
+                100 * json_number_at(r->results, "response_error"), json_number_at(r->results, "psnr"));
+    page_lead(r->page, "original");
+    page_lead(r->page, "metamer-preview");
+    page_lead(r->page, "where");
+    return PETSC_SUCCESS;
 }
 
 static void illustrate(json_t *page, int number, const json_t *record)
 {
     const json_t *rows = json_object_get(json_object_get(record, "tables"), "convergence");
     json_t *plot = page_plot(page, string_of("convergence-%d", number + 1).text, "Convergence", "step",
-                             "relative error", PLOT_LOG_Y);
+                             "relative error of the pooled response", PLOT_LOG_Y);
     for (size_t i = 0; i < json_array_size(rows); i++)
         plot_point(plot, "pooled response", SERIES_LINE, json_number_at(json_array_get(rows, i), "step"),
                    json_number_at(json_array_get(rows, i), "response_error"));
@@ -186,7 +199,9 @@ static const batch_job job = {.data = {.default_model = "observer",
                               .work = work,
                               .tables = {{"images", columns}, {"convergence", step_columns}},
                               .shown = shown,
+                              .plotted = {"psnr", "PSNR (dB)"},
                               .accumulate = accumulate,
+                              .summarize = summarize,
                               .illustrate = illustrate};
 
 static PetscErrorCode metamer(run *r)

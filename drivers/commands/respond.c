@@ -1,5 +1,6 @@
 #include "commands/commands.h"
 #include "commands/respond/packed.h"
+#include "commands/respond/results.h"
 #include "commands/shared/fixations.h"
 #include "commands/shared/training_options.h"
 #include "run/terminal.h"
@@ -10,9 +11,9 @@ static const option own_options[] = {
      "one matrix in features.h5: each plane's energy, mean or max"},
     {"--grid", "N", OPTION_WHOLE, "1", 1, 1e6, 0, "features are pooled in N x N cells"},
     {"--layers", "LIST", OPTION_TEXT, NULL, 0, 0, 0,
-     "such as 2,4 or all: for --pack (all) and --features (the last)"},
+     "the layers to save, such as 2,4 or all (all with --pack, the last with --features)"},
     {"--precision", "NAME", OPTION_TEXT, "double", 0, 0, 0,
-     "single or double: of what those two store, and without them of the arithmetic"},
+     "single or double: what --pack and --features store, or without them the arithmetic"},
     {"--arithmetic", "NAME", OPTION_TEXT, NULL, 0, 0, 0,
      "single or double, whatever is stored; single is twice as fast"},
     PROTOTYPE_OPTION,
@@ -109,13 +110,20 @@ static const batch_job job = {.data = {.cost = fixations_cost, .disk.of_image = 
                               .begin = save_if_trained,
                               .work = respond_to_one,
                               .tables = {{"images", columns}},
-                              .shown = shown};
+                              .shown = shown,
+                              .plotted = {"seconds_forward", "time of the response (s)"},
+                              .accumulate = respond_accumulate,
+                              .summarize = respond_summarize,
+                              .illustrate = respond_illustrate,
+                              .illustrate_pack = respond_illustrate_pack};
 
 static PetscErrorCode respond(run *r)
 {
     batch_job chosen = job;
     packing p;
     PetscCall(packing_read(&r->options, &p, &chosen));
+    if (chosen.packs[0].name)
+        chosen.plotted.column = NULL;
     const PetscErrorCode code = batch_run(r, &chosen, &p);
     packing_release(&p);
     return code;

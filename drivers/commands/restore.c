@@ -8,9 +8,9 @@ static const option own_options[] = {
      "diameters of the eye's blur; none below 2"},
     {"--snr", "DB", OPTION_NUMBER, "2,4,8,16", -30, 200, OPTION_LIST, "signal-to-noise ratios"},
     {"--region", "LIST", OPTION_TEXT, "fovea,periphery", 0, 0, 0,
-     "whose nodes restore the image; up to two of those, ring and wide"},
+     "the retinas to compare: one or two of fovea, periphery, ring and wide"},
     {"--train", "INPUT", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
-     "other images, for the decoders; repeatable (each half of the inputs, for the other)"},
+     "other images, to train the decoders; repeatable (each half of the inputs trains for the other)"},
     {"--degraded", "", OPTION_FLAG, NULL, 0, 0, 0,
      "the inputs are degraded already, by one --blur (1) and --snr (estimated)"},
     {0}};

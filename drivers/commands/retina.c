@@ -16,7 +16,8 @@
 static const option own_options[] = {
     {"--region", "NAME", OPTION_TEXT, "fovea", 0, 0, 0,
      "fovea, periphery, ring or wide; --set retina.patch and retina.nodes give other sizes"},
-    {"--patches", "N", OPTION_WHOLE, "10000", 1, 1e9, 0, "from which each pixel's gain is found"},
+    {"--patches", "N", OPTION_WHOLE, "10000", 1, 1e9, 0,
+     "the number of patches from which each pixel's gain is found"},
     {0}};
 
 static PetscErrorCode describe_centre(const dataset *d, const hevs_front *front, ptrdiff_t node,
@@ -25,8 +26,9 @@ static PetscErrorCode describe_centre(const dataset *d, const hevs_front *front,
     run *r = d->run;
     const double *unit = front->weights + node * front->pixels;
     json_t *plot = page_plot(r->page, "profile", "The central node, along its middle row",
-                             "pixels from the middle", "weight", 0),
+                             "distance from the middle (pixels)", "weight", 0),
            *profile = json_array();
+    plot_caption(plot, "The field, and the difference of Gaussians that fits it best.");
     const ptrdiff_t peak = front->side / 2 * (front->side + 1);
     const field_extent extent = field_extent_of(unit, front->pixels);
     double least;
@@ -43,6 +45,43 @@ static PetscErrorCode describe_centre(const dataset *d, const hevs_front *front,
             {"least_eigenvalue", least}, {"area_above_half", extent.area}, {"peak", extent.peak},
             {"trough", extent.trough}, {"ring", surround_evenness(unit, (int)front->side)});
     return PETSC_SUCCESS;
+}
+
+/* Of a large grid of nodes only the middle row is drawn, since all would be too small to read. */
+static PetscErrorCode draw_fields(const hevs_front *front, ptrdiff_t across, const double *weights,
+                                  const double *fitted, album a)
+{
+    enum { WIDEST_GRID = 12 };
+    const ptrdiff_t first = across > WIDEST_GRID ? across / 2 * across : 0;
+    tile_set tiles = {weights + across / 2 * (across + 1) * front->pixels,
+                      1,
+                      1,
+                      front->side,
+                      front->side,
+                      .rooted = PETSC_TRUE};
+    PetscCall(preview_tiles(a, "centre", "The central node's field, on a square-root scale", PETSC_COMM_SELF,
+                            tiles));
+    tiles.count = across > WIDEST_GRID ? across : front->dimension;
+    tiles.values = weights + first * front->pixels;
+    PetscCall(preview_tiles(a, "fields",
+                            first > 0 ? "The fields of the middle row of nodes" : "Every node's field",
+                            PETSC_COMM_SELF, tiles));
+    tiles.values = fitted + first * front->pixels;
+    return preview_tiles(a, "fits", "Their difference-of-Gaussians fits", PETSC_COMM_SELF, tiles);
+}
+
+static void state_finding(run *r)
+{
+    const double trough = json_number_at(r->results, "trough");
+    run_finding(r, "The central node's receptive field has ");
+    if (trough < 0)
+        run_finding(r, "an excitatory centre, and an inhibitory surround that reaches %.2g%% of the peak.",
+                    -100 * trough / json_number_at(r->results, "peak"));
+    else
+        run_finding(r, "no inhibitory surround.");
+    run_finding(r, " A difference of Gaussians fits it with R² = %.3f.", json_number_at(r->results, "r2"));
+    page_lead(r->page, "centre");
+    page_lead(r->page, "profile");
 }
 
 static PetscErrorCode write_tables(const dataset *d, const hevs_front *front, const double *weights,
@@ -67,20 +106,16 @@ static PetscErrorCode write_tables(const dataset *d, const hevs_front *front, co
                                             {"surround", f.surround}, {"surround_width", f.surround_width},
                                             {"r2", f.r2}));
     }
-    tile_set tiles = {weights,          front->dimension,    1, front->side, front->side,
-                      .across = across, .rooted = PETSC_TRUE};
-    PetscCall(preview_tiles(a, "fields", "Each node's field, on a square-root scale; grey is zero",
-                            PETSC_COMM_SELF, tiles));
-    tiles.values = fitted;
-    PetscCall(preview_tiles(a, "fits", "Their difference-of-Gaussians fits", PETSC_COMM_SELF, tiles));
+    PetscCall(draw_fields(front, across, weights, fitted, a));
     json_object_update(r->results, json_array_get(rows, central));
     PetscCall(describe_centre(d, front, central, weights + central * front->pixels,
                               fitted + central * front->pixels));
+    state_finding(r);
     print_table(shown, summary);
     page_text(r->page, "The central node. Peak and trough are for columns that sum to 1. Ring is the "
                        "surround's depth in its weakest direction over that in its strongest.");
     page_table(r->page, shown, summary, 1, "fields.csv");
-    page_album(r->page, a.folder, a.list);
+    page_album(r->page, a.folder, a.list, NULL);
     const PetscErrorCode code = csv_write(r->out.text, "fields.csv", columns, rows);
     json_decref(rows);
     json_decref(summary);

@@ -12,11 +12,11 @@
 #include "run/terminal.h"
 
 static const option own_options[] = {{"--luminance", "CD/M2", OPTION_NUMBER, NULL, 1e-6, 1e7, 0,
-                                      "of the background, where a table gives none (30)"},
+                                      "the background's luminance, where a table gives none (30)"},
                                      {"--mask", "IMAGE", OPTION_TEXT, NULL, 0, 0, OPTION_FILE,
                                       "an image to show each stimulus on (a grating like the stimulus)"},
                                      {"--mask-contrasts", "LIST", OPTION_NUMBER, NULL, 0, 1, OPTION_LIST,
-                                      "of the mask, such as 0,0.01,0.1; 1 shows an image as it is"},
+                                      "the mask's contrasts, such as 0,0.01,0.1; 1 shows an image as it is"},
                                      CRITERION_OPTION,
                                      {0}};
 
@@ -172,6 +172,7 @@ static PetscErrorCode write_results(const experiment *e)
         warn("%zu of the %zu stimuli have no threshold; the column `note` says why", missing,
              json_array_size(e->rows));
     PetscCall(threshold_results_write(r, e->rows, PETSC_TRUE));
+    threshold_state_finding(r, e->rows);
     for (int round = 0; round < e->round; round++)
         checkpoint_remove(r->out.text, round_name(round).text);
     return PETSC_SUCCESS;

@@ -1,5 +1,9 @@
 #include "report/page.h"
 
+#include "report/markup.h"
+
+#include <fnmatch.h>
+
 static void add_words(json_t *page, const char *kind, const char *format, va_list arguments)
 {
     string words;
@@ -48,101 +52,129 @@ void page_table(json_t *page, const char *const *columns, const json_t *rows, pt
         page_text(page, "These are the first %zu of the %td rows in %s.", count, total, file);
 }
 
-char *base64_of(const void *bytes, size_t size)
+string page_picture_name(const json_t *entry)
 {
-    static const char digits[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-    const unsigned char *in = bytes;
-    char *text = calloc((size + 2) / 3 * 4 + 1, 1), *out = text;
-    for (size_t i = 0; text && i < size; i += 3) {
-        const unsigned bits =
-            in[i] << 16 | (i + 1 < size ? in[i + 1] << 8 : 0) | (i + 2 < size ? in[i + 2] : 0);
-        for (size_t k = 0; k < 4; k++)
-            *out++ = (char)(i + k <= size ? digits[bits >> (18 - 6 * k) & 63] : '=');
-    }
-    return text;
+    const char *file = json_text_at(entry, "file"), *dash = strchr(file, '-'), *dot = strrchr(file, '.');
+    if (!dash || !dot || dot < dash)
+        return string_of("%s", file);
+    return string_of("%.*s", (int)(dot - dash - 1), dash + 1);
 }
 
-void page_picture(json_t *page, const char *path, const char *caption)
+static void add_picture(json_t *page, const char *folder, const json_t *entry, const char *subject)
 {
     enum { PAGE_BYTES = 5 << 20, PICTURE_BYTES = 2 << 20 };
+    const string path = string_of("%s/%s", folder, json_text_at(entry, "file"));
+    const char *caption = json_text_at(entry, "caption");
     size_t used = 0, size = 0;
     for (size_t i = 0; i < json_array_size(page); i++)
         used += json_string_length(json_object_get(json_array_get(page, i), "data"));
-    FILE *file = used < PAGE_BYTES ? fopen(path, "rb") : NULL;
+    FILE *file = used < PAGE_BYTES ? fopen(path.text, "rb") : NULL;
     unsigned char *bytes = malloc(PICTURE_BYTES);
     if (file && bytes)
         size = fread(bytes, 1, PICTURE_BYTES, file);
     if (size > 0 && size < PICTURE_BYTES) {
         char *data = base64_of(bytes, size);
-        json_array_append_new(page, json_pack("{ss so ss ss}", "kind", "picture", "text", json_text(caption),
-                                              "type", bytes[0] == 0xff ? "jpeg" : "png", "data", data));
+        json_array_append_new(page, json_pack("{ss so ss ss so ss* sO*}", "kind", "picture", "text",
+                                              json_text(caption), "type", bytes[0] == 0xff ? "jpeg" : "png",
+                                              "data", data, "name", json_text(page_picture_name(entry).text),
+                                              "subject", subject, "scale", json_object_get(entry, "scale")));
         free(data);
     } else {
-        page_text(page, "Not shown: %s (%s).", caption, path);
+        page_text(page, "Not shown: %s (%s).", caption, path.text);
     }
     free(bytes);
     if (file)
         fclose(file);
 }
 
-void page_album(json_t *page, const char *folder, const json_t *list)
+void page_album(json_t *page, const char *folder, const json_t *list, const char *subject)
 {
-    for (size_t i = 0; i < json_array_size(list); i++) {
-        const json_t *entry = json_array_get(list, i);
-        page_picture(page, string_of("%s/%s", folder, json_text_at(entry, "file")).text,
-                     json_text_at(entry, "caption"));
+    for (size_t i = 0; i < json_array_size(list); i++)
+        add_picture(page, folder, json_array_get(list, i), subject);
+}
+
+void page_lead(json_t *page, const char *pattern)
+{
+    json_array_append_new(page, json_pack("{ss so}", "kind", "lead", "pattern", json_text(pattern)));
+}
+
+static PetscBool is_kind(const json_t *section, const char *kind)
+{
+    return json_text_is(section, "kind", kind);
+}
+
+static PetscBool is_figure(const json_t *section)
+{
+    return (PetscBool)(is_kind(section, "picture") || (is_kind(section, "plot") && !plot_is_empty(section)));
+}
+
+PetscBool page_has_figure(const json_t *page)
+{
+    for (size_t i = 0; i < json_array_size(page); i++)
+        if (is_figure(json_array_get(page, i)))
+            return PETSC_TRUE;
+    return PETSC_FALSE;
+}
+
+/* Pictures that lead side by side have to be of the same input. */
+static PetscBool fits_beside(const json_t *figure, const json_t *leads)
+{
+    const json_t *subject = json_object_get(figure, "subject");
+    for (size_t i = 0; i < json_array_size(leads) && subject; i++) {
+        const json_t *other = json_object_get(json_array_get(leads, i), "subject");
+        if (other && !json_equal(subject, other))
+            return PETSC_FALSE;
     }
+    return PETSC_TRUE;
 }
 
-json_t *page_plot(json_t *page, const char *name, const char *title, const char *x_label, const char *y_label,
-                  int flags)
+static void move_to_lead(json_t *rest, const char *pattern, json_t *leads)
 {
-    json_t *plot = json_pack("{ss ss so ss ss si s{}}", "kind", "plot", "name", name, "text",
-                             json_text(title), "x", x_label, "y", y_label, "flags", flags, "series");
-    json_array_append_new(page, plot);
-    return plot;
-}
-
-/* `all` holds series by name. */
-static void add_point(const json_t *plot, json_t *all, const char *name, series_style style, double x,
-                      double y)
-{
-    const int flags = (int)json_number_at(plot, "flags");
-    if (!isfinite(x + y) || (flags & PLOT_LOG_X && x <= 0) || (flags & PLOT_LOG_Y && y <= 0))
+    for (size_t i = 0; i < json_array_size(rest); i++) {
+        json_t *section = json_array_get(rest, i);
+        if (!is_figure(section) || fnmatch(pattern, json_text_at(section, "name"), 0) != 0 ||
+            !fits_beside(section, leads))
+            continue;
+        json_t *lead = json_copy(section);
+        json_object_set_new(lead, "lead", json_true());
+        json_array_append_new(leads, lead);
+        json_array_remove(rest, i);
         return;
-    if (!json_object_get(all, name))
-        json_object_set_new(all, name, json_pack("{si s[] s[]}", "style", (int)style, "x", "y"));
-    json_array_append_new(json_object_get(json_object_get(all, name), "x"), json_real(x));
-    json_array_append_new(json_object_get(json_object_get(all, name), "y"), json_real(y));
-}
-
-void plot_point(json_t *plot, const char *label, series_style style, double x, double y)
-{
-    add_point(plot, json_object_get(plot, "series"), label, style, x, y);
-}
-
-void plot_pairs(json_t *plot, const char *label, series_style style, const json_t *pairs)
-{
-    for (size_t i = 0; i < json_array_size(pairs); i++) {
-        const json_t *pair = json_array_get(pairs, i);
-        plot_point(plot, label, style, json_number_value(json_array_get(pair, 0)),
-                   json_number_value(json_array_get(pair, 1)));
     }
 }
 
-void plot_dot(json_t *plot, const char *label, double x, double y)
+/* A heading whose figures have all moved up has nothing left to head. */
+static PetscBool heads_nothing(const json_t *sections, size_t at)
 {
-    json_t *series = json_object_get(json_object_get(plot, "series"), label);
-    if (series)
-        add_point(plot, series, "dots", SERIES_POINTS, x, y);
+    if (!is_kind(json_array_get(sections, at), "heading"))
+        return PETSC_FALSE;
+    const json_t *next = json_array_get(sections, ++at);
+    while (is_kind(next, "text") && !json_text_at(next, "text")[0])
+        next = json_array_get(sections, ++at);
+    return (PetscBool)(!next || is_kind(next, "heading"));
 }
 
-void plot_shades(json_t *plot, const double *values, int rows, int columns, const double bounds[4])
+json_t *page_arranged(const json_t *page)
 {
-    json_t *levels = json_array();
-    for (int i = 0; i < rows * columns; i++)
-        json_array_append_new(levels, json_integer(lround(255 * fmin(1, fmax(0, values[i])))));
-    json_object_set_new(plot, "shades",
-                        json_pack("{si s[ffff] so}", "columns", columns, "bounds", bounds[0], bounds[1],
-                                  bounds[2], bounds[3], "levels", levels));
+    json_t *shown = json_array(), *rest = json_array();
+    PetscBool is_collection = PETSC_FALSE;
+    for (size_t i = 0; i < json_array_size(page); i++) {
+        json_t *section = json_array_get(page, i);
+        if (is_kind(section, "part"))
+            is_collection = PETSC_TRUE;
+        if (is_figure(section) || !(is_kind(section, "plot") || is_kind(section, "lead")))
+            json_array_append(rest, section);
+    }
+    for (size_t i = 0; i < json_array_size(page); i++)
+        if (is_kind(json_array_get(page, i), "lead"))
+            move_to_lead(rest, json_text_at(json_array_get(page, i), "pattern"), shown);
+
+    /* Each part of a collection was arranged before it was added. */
+    if (json_array_size(shown) == 0 && !is_collection)
+        move_to_lead(rest, "*", shown);
+    for (size_t i = 0; i < json_array_size(rest); i++)
+        if (!heads_nothing(rest, i))
+            json_array_append(shown, json_array_get(rest, i));
+    json_decref(rest);
+    return shown;
 }

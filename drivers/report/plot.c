@@ -1,209 +1,185 @@
-/* Plots, drawn by PLplot. */
-#include "report/page.h"
+#include "report/plot.h"
 
-#include <plplot.h>
-
-enum {
-    INK = 1,
-    GRID = 2,
-    FIRST_COLOUR = 3,
-    COLOURS = 7,
-    MAX_SERIES = 14,
-    WIDTH = 520,
-    HEIGHT = 340,
-    LEGEND_ROW = 17
-};
-
-/* Okabe and Ito's colours, which colour-blind readers can tell apart. */
-static const PLINT palette[][3] = {{255, 255, 255}, {34, 34, 34},  {226, 226, 226}, {0, 114, 178},
-                                   {213, 94, 0},    {0, 158, 115}, {204, 121, 167}, {230, 159, 0},
-                                   {86, 180, 233},  {90, 90, 90}};
-
-/* To PLplot a # begins a command. */
-static string literal(const char *text)
+json_t *page_plot(json_t *page, const char *name, const char *title, const char *x_label, const char *y_label,
+                  int flags)
 {
-    string s = {""};
-    for (; *text; text++)
-        string_add(&s, *text == '#' ? "##" : "%c", (unsigned char)*text < ' ' ? ' ' : *text);
-    return s;
+    json_t *plot =
+        json_pack("{ss ss so so so si s{}}", "kind", "plot", "name", name, "text", json_text(title), "x",
+                  json_text(x_label), "y", json_text(y_label), "flags", flags, "series");
+    json_array_append_new(page, plot);
+    return plot;
 }
 
-static double coordinate(const json_t *series, int axis, size_t i, int flags)
+void plot_caption(json_t *plot, const char *format, ...)
 {
-    const double value = json_number_value(json_array_get(json_object_get(series, axis ? "y" : "x"), i));
-    if (flags & (axis ? PLOT_LOG_Y : PLOT_LOG_X))
-        return log10(value);
-    return value;
+    string words;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(words.text, sizeof words.text, format, arguments);
+    va_end(arguments);
+    json_object_set_new(plot, "caption", json_text(words.text));
 }
 
-static size_t length_of(const json_t *series)
+plot_value plot_value_of(const json_t *row, const char *key)
 {
-    return json_array_size(json_object_get(series, "x"));
+    return (plot_value){json_number_at(row, key), json_number_at(row, "low"), json_number_at(row, "high")};
 }
 
-static void widen(const json_t *series, int axis, int flags, double *low, double *high)
+static PetscBool can_draw(const json_t *plot, double x, double y)
 {
-    for (size_t i = 0; i < length_of(series); i++) {
-        *low = fmin(*low, coordinate(series, axis, i, flags));
-        *high = fmax(*high, coordinate(series, axis, i, flags));
-    }
+    const int flags = (int)json_number_at(plot, "flags");
+    return (PetscBool)(isfinite(x + y) && (x > 0 || !(flags & PLOT_LOG_X)) &&
+                       (y > 0 || !(flags & PLOT_LOG_Y)));
 }
 
-static void find_bounds(const json_t *plot, int flags, double bounds[4])
+static json_t *array_in(json_t *object, const char *key)
 {
-    json_t *all = json_object_get(plot, "series");
-    if (json_unpack(json_object_get(plot, "shades"), "{s[FFFF]}", "bounds", bounds, bounds + 1, bounds + 2,
-                    bounds + 3) == 0)
+    if (!json_object_get(object, key))
+        json_object_set_new(object, key, json_array());
+    return json_object_get(object, key);
+}
+
+/* Points before this one may have had no error bar. */
+static void add_end(json_t *series, const char *key, double end)
+{
+    if (!isfinite(end))
         return;
-    for (int axis = 0; axis < 2; axis++) {
-        double low = INFINITY, high = -INFINITY;
-        for (void *s = json_object_iter(all); s; s = json_object_iter_next(all, s)) {
-            widen(json_object_iter_value(s), axis, flags, &low, &high);
-            widen(json_object_get(json_object_iter_value(s), "dots"), axis, flags, &low, &high);
-        }
-        if (!isfinite(low))
-            low = 0;
-        high = fmax(low, high);
-        /* A logarithmic axis is labelled only at powers of ten, so it takes in two of them. */
-        if (flags & (axis ? PLOT_LOG_Y : PLOT_LOG_X) && floor(high) <= ceil(low)) {
-            low = floor(low);
-            high = fmax(ceil(high), low + 1);
-        }
-        const double margin =
-            high - low > 1e-9 * fabs(high) ? 0.04 * (high - low) : fmax(0.5, 0.1 * fabs(high));
-        bounds[2 * axis] = low - margin;
-        bounds[2 * axis + 1] = high + margin;
+    json_t *ends = array_in(series, key);
+    while (json_array_size(ends) + 1 < series_length(series))
+        json_array_append_new(ends, json_null());
+    json_array_append_new(ends, json_real(end));
+}
+
+/* `all` holds series by name. Returns the one that got the point. */
+static json_t *add_point(json_t *all, const char *name, series_style style, double x, double y)
+{
+    if (!json_object_get(all, name))
+        json_object_set_new(all, name, json_pack("{si}", "style", (int)style));
+    json_t *series = json_object_get(all, name);
+    json_array_append_new(array_in(series, "x"), json_real(x));
+    json_array_append_new(array_in(series, "y"), json_real(y));
+    return series;
+}
+
+void plot_estimate(json_t *plot, const char *label, series_style style, double x, plot_value y)
+{
+    if (!can_draw(plot, x, y.value))
+        return;
+    json_t *series = add_point(json_object_get(plot, "series"), label, style, x, y.value);
+    add_end(series, "low", y.low);
+    add_end(series, "high", y.high);
+}
+
+void plot_point(json_t *plot, const char *label, series_style style, double x, double y)
+{
+    plot_estimate(plot, label, style, x, (plot_value){y, NAN, NAN});
+}
+
+void plot_pairs(json_t *plot, const char *label, series_style style, const json_t *pairs)
+{
+    for (size_t i = 0; i < json_array_size(pairs); i++) {
+        const json_t *pair = json_array_get(pairs, i);
+        plot_point(plot, label, style, json_number_value(json_array_get(pair, 0)),
+                   json_number_value(json_array_get(pair, 1)));
     }
 }
 
-/* `grid` is the left edge and a cell's width, and then the bottom edge and its height. */
-static void place_corner(PLFLT column, PLFLT row, PLFLT *x, PLFLT *y, PLPointer grid)
+/* A row's number stands for its y. */
+static double number_of_row(json_t *plot, const char *row)
 {
-    const double *g = grid;
-    *x = g[0] + g[1] * column;
-    *y = g[2] + g[3] * row;
+    json_t *rows = array_in(plot, "rows"), *name = json_text(row);
+    size_t number = 0;
+    while (number < json_array_size(rows) && !json_equal(json_array_get(rows, number), name))
+        number++;
+    if (number == json_array_size(rows))
+        json_array_append(rows, name);
+    json_decref(name);
+    return (double)number;
 }
 
-static void draw_shades(const json_t *shades, const double bounds[4])
+/* In a plot of rows the error bars lie along x. */
+void plot_in_row(json_t *plot, const char *label, const char *row, plot_value x)
 {
-    const json_t *levels = json_object_get(shades, "levels");
-    const int columns = (int)fmax(1, json_number_at(shades, "columns")),
-              rows = (int)json_array_size(levels) / columns;
-    PLFLT **grid;
-    plAlloc2dGrid(&grid, columns, rows);
+    if (!can_draw(plot, x.value, 1))
+        return;
+    json_t *series =
+        add_point(json_object_get(plot, "series"), label, SERIES_POINTS, x.value, number_of_row(plot, row));
+    add_end(series, "low", x.low);
+    add_end(series, "high", x.high);
+}
+
+void plot_reference(json_t *plot, const char *label, const char *source, double x, double y)
+{
+    json_t *series = json_object_get(json_object_get(plot, "series"), label);
+    if (!series || !can_draw(plot, x, y))
+        return;
+    add_point(series, "dots", SERIES_POINTS, x, y);
+    json_object_set_new(plot, "source", json_string(source));
+}
+
+void plot_reference_in_row(json_t *plot, const char *label, const char *source, const char *row, double x)
+{
+    if (can_draw(plot, x, 1))
+        plot_reference(plot, label, source, x, number_of_row(plot, row));
+}
+
+void plot_map(json_t *plot, const char *label, const double *values, int rows, int columns,
+              const double bounds[4])
+{
+    json_t *stored = json_array();
     for (int i = 0; i < rows * columns; i++)
-        grid[i % columns][i / columns] = json_number_value(json_array_get(levels, i));
-
-    plscmap1l(1, 2, (PLFLT[]){0, 1}, (PLFLT[]){1, 0.02}, (PLFLT[]){1, 0.15}, (PLFLT[]){1, 0.4}, NULL);
-    plimagefr(
-        (PLFLT_MATRIX)grid, columns, rows, 0, 0, 0, 0, 3, 255, 0, 255, place_corner,
-        (double[]){bounds[0], (bounds[1] - bounds[0]) / columns, bounds[2], (bounds[3] - bounds[2]) / rows});
-    plFree2dGrid(grid, columns, rows);
+        json_array_append_new(stored, json_finite(values[i]));
+    json_object_set_new(plot, "shades",
+                        json_pack("{si s[ffff] so ss}", "columns", columns, "bounds", bounds[0], bounds[1],
+                                  bounds[2], bounds[3], "values", stored, "label", label));
 }
 
-static void label_power(PLINT axis, PLFLT exponent, char *label, PLINT size, PLPointer unused)
+double series_number(const json_t *series, const char *key, size_t index)
 {
-    (void)axis;
-    (void)unused;
-    snprintf(label, size, "10#u%ld#d", lround(exponent));
+    const json_t *number = json_array_get(json_object_get(series, key), index);
+    return json_is_number(number) ? json_number_value(number) : NAN;
 }
 
-static void set_pen(int index, const json_t *series)
+const char *plot_reference_source(const json_t *plot)
 {
-    plcol0(FIRST_COLOUR + index % COLOURS);
-    pllsty(json_number_at(series, "style") == SERIES_DASHED || index >= COLOURS ? 2 : 1);
-    plwidth(1.6);
+    return json_object_get(plot, "source") ? json_text_at(plot, "source") : "measured";
 }
 
-static void draw_points(const json_t *series, PLINT count, const PLFLT *x, const PLFLT *y)
+map_view plot_map_view(const json_t *plot)
 {
-    const series_style style = (series_style)json_number_at(series, "style");
-    if (style != SERIES_POINTS)
-        plline(count, x, y);
-    if (style == SERIES_POINTS || style == SERIES_MARKED || length_of(series) == 1)
-        plstring(count, x, y, "●");
-}
+    json_t *shades = json_object_get(plot, "shades");
+    map_view map = {.low = INFINITY,
+                    .high = -INFINITY,
+                    .label = json_text_at(shades, "label"),
+                    .values = json_object_get(shades, "values"),
+                    .unit = 1};
+    double *bounds = map.bounds;
+    if (json_unpack(shades, "{si s[FFFF]}", "columns", &map.columns, "bounds", bounds, bounds + 1, bounds + 2,
+                    bounds + 3) != 0 ||
+        map.columns < 1)
+        return (map_view){0};
 
-static void draw_series(const json_t *series, int flags)
-{
-    const size_t count = length_of(series);
-    PLFLT *x = calloc(2 * count + 1, sizeof *x);
-    for (size_t i = 0; x && i < 2 * count; i++)
-        x[i] = coordinate(series, i >= count, i >= count ? i - count : i, flags);
-    if (x && count > 0)
-        draw_points(series, (PLINT)count, x, x + count);
-    free(x);
-}
-
-/* The legend goes below the axes, in two columns, where it hides nothing. Its units are points from the
- * bottom. */
-static void draw_legend(json_t *all, double top)
-{
-    int index = 0;
-    for (void *s = json_object_iter(all); s && index < MAX_SERIES;
-         s = json_object_iter_next(all, s), index++) {
-        const int line = index / 2;
-        const PLFLT left = index % 2 ? 290 : 60, y = top - LEGEND_ROW * (line + 0.3);
-        set_pen(index, json_object_iter_value(s));
-        draw_points(json_object_iter_value(s), 2, (PLFLT[]){left, left + 22}, (PLFLT[]){y, y});
-        plcol0(INK);
-        plptex(left + 30, y, 1, 0, 0, literal(json_object_iter_key(s)).text);
+    /* Release 0.1.0 stored values from 0 to 1 as bytes. */
+    if (!map.values) {
+        map.values = json_object_get(shades, "levels");
+        map.unit = 1.0 / 255;
     }
+    map.rows = (int)json_array_size(map.values) / map.columns;
+    for (int i = 0; i < map.rows * map.columns; i++) {
+        map.low = fmin(map.low, map_value(&map, 0, i));
+        map.high = fmax(map.high, map_value(&map, 0, i));
+    }
+    return map;
 }
 
-static void draw(const json_t *plot, int height)
+double map_value(const map_view *map, int row, int column)
 {
-    const int flags = (int)json_number_at(plot, "flags"), legend = height - HEIGHT;
-    json_t *all = json_object_get(plot, "series");
-    double bounds[4];
-    int index = 0;
-    find_bounds(plot, flags, bounds);
-    pladv(0);
-    plschr(3.1, 1);
-    plslabelfunc(label_power, NULL);
-    plvpor(0.135, 0.97, (legend + 50.0) / height, 1 - 34.0 / height);
-    plwind(bounds[0], bounds[1], bounds[2], bounds[3]);
-    const json_t *shades = json_object_get(plot, "shades");
-    if (shades)
-        draw_shades(shades, bounds);
-    for (int axis = 0; axis < 2; axis++) {
-        const int logarithmic = flags & (axis ? PLOT_LOG_Y : PLOT_LOG_X);
-        const double span = bounds[2 * axis + 1] - bounds[2 * axis], tick = logarithmic ? ceil(span / 7) : 0;
-        const string form = string_of("bcnt%s%s", axis ? "v" : "", !logarithmic ? "" : tick > 1 ? "o" : "ls");
-        plcol0(GRID);
-        plbox(axis || shades ? "" : "g", tick, 0, axis && !shades ? "g" : "", tick, 0);
-        plcol0(INK);
-        plbox(axis ? "" : form.text, tick, 0, axis ? form.text : "", tick, 0);
-    }
-    plmtex("b", 2.9, 0.5, 0.5, literal(json_text_at(plot, "x")).text);
-    plmtex("l", 4.6, 0.5, 0.5, literal(json_text_at(plot, "y")).text);
-    plmtex("t", 1.4, 0.5, 0.5, literal(json_text_at(plot, "text")).text);
-    if (json_object_size(all) > MAX_SERIES)
-        plmtex("t", -1.2, 0.98, 1,
-               string_of("the first %d of %zu curves", MAX_SERIES, json_object_size(all)).text);
-    for (void *s = json_object_iter(all); s && index < MAX_SERIES; s = json_object_iter_next(all, s)) {
-        set_pen(index++, json_object_iter_value(s));
-        draw_series(json_object_iter_value(s), flags);
-        draw_series(json_object_get(json_object_iter_value(s), "dots"), flags);
-    }
-    plvpor(0, 1, 0, 1);
-    plwind(0, WIDTH, 0, height);
-    draw_legend(all, legend);
+    const json_t *value = json_array_get(map->values, (size_t)row * map->columns + column);
+    return json_is_number(value) ? map->unit * json_number_value(value) : NAN;
 }
 
-char *plot_draw(const json_t *plot)
+PetscBool plot_is_empty(const json_t *plot)
 {
-    const int entries = (int)PetscMin(json_object_size(json_object_get(plot, "series")), MAX_SERIES);
-    const int height = HEIGHT + (entries + 1) / 2 * LEGEND_ROW;
-    char *text = NULL;
-    size_t size;
-    plsdev("svg");
-    plsfile(open_memstream(&text, &size));
-    plspage(0, 0, WIDTH, height, 0, 0);
-    for (PLINT i = 0; i < (PLINT)PETSC_STATIC_ARRAY_LENGTH(palette); i++)
-        plscol0(i, palette[i][0], palette[i][1], palette[i][2]);
-    plinit();
-    draw(plot, height);
-    plend1();
-    return text;
+    return (PetscBool)(json_object_size(json_object_get(plot, "series")) == 0 &&
+                       plot_map_view(plot).rows == 0);
 }

@@ -1,5 +1,5 @@
 /* Small pictures of distributed vectors, whatever their size. Each is saved in a folder and added to `list`
- * as {file, caption}. Every function is collective. */
+ * as {file, caption, and any grey scale}. Every function is collective. */
 #ifndef STRIATE_DRIVERS_REPORT_PREVIEW_H
 #define STRIATE_DRIVERS_REPORT_PREVIEW_H
 
@@ -27,9 +27,10 @@ PetscErrorCode preview_difference(album a, const char *name, const char *caption
 typedef struct {
     const double *values;
     ptrdiff_t count, channels, rows, columns;
-    ptrdiff_t across; /* tiles in a row; 0 for a square */
-    double low, high; /* black and white. If they are equal, grey is 0 and each tile has its own scale */
-    PetscBool rooted; /* that scale is the square root, which shows a faint surround */
+    ptrdiff_t across;   /* tiles in a row; 0 for a square */
+    double low, high;   /* black and white. If they are equal, grey is 0 and each tile has its own scale */
+    PetscBool rooted;   /* that scale is the square root, which shows a faint surround */
+    PetscBool is_image; /* the values are shown as they look, and need no scale */
 } tile_set;
 
 /** The tiles side by side, enlarged if they are small. */
@@ -41,6 +42,15 @@ PetscErrorCode preview_window(album a, const char *name, const char *caption, co
 
 /** The same round the largest absolute value. */
 PetscErrorCode preview_peak(album a, const char *name, const char *caption, const layout *shape, Vec values);
+
+/** The row and column of that value. */
+PetscErrorCode preview_find_peak(const layout *shape, Vec values, ptrdiff_t place[2]);
+
+enum { CLOSE_UP_SIDE = 384 };
+
+/** Linear light round a place, pixel for pixel. */
+PetscErrorCode preview_close_up(album a, const char *name, const char *caption, const layout *shape,
+                                Vec light, const ptrdiff_t place[2]);
 
 /** A plane of sizes, from black to yellow. The scale ends at the largest, or at `least_top` if that is more.
  */

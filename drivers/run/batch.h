@@ -54,16 +54,25 @@ typedef struct {
     batch_table tables[BATCH_MAX_TABLES];
     batch_pack packs[BATCH_MAX_PACKS];
     const char *const *shown; /* the first table's columns for the terminal; may be NULL */
-    /* These run on the first rank, and may be NULL: for each row of the first table; after the last; and for
-     * each image that the report shows. */
+    /** One of those columns, which the report plots for each image if it has no other figure. */
+    struct {
+        const char *column, *label;
+    } plotted;
+    /* These run on the first rank, and may be NULL: for each row of the first table; after the last; for each
+     * image that the report shows; and for each pack. */
     void (*accumulate)(json_t *results, const json_t *row);
     PetscErrorCode (*summarize)(run *r);
     void (*illustrate)(json_t *page, int number, const json_t *record);
+    PetscErrorCode (*illustrate_pack)(json_t *page, const pack_file *pack);
 } batch_job;
 
 /** Collective. */
 PetscErrorCode batch_run(run *r, const batch_job *job, void *context);
 PetscErrorCode batch_merge(run *r, const batch_job *job, const json_t *folders);
+
+/** For a job's `accumulate`: gives the results these members, a list that ends with NULL, of the first row.
+ */
+void batch_keep_first(json_t *results, const json_t *row, const char *const *keys);
 
 /** Takes over `row`. Rows of the table `skipped`, with an `image` and a `reason`, join skipped.csv. */
 void task_add_row(task *t, const char *table, json_t *row);

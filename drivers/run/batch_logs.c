@@ -263,7 +263,7 @@ static PetscErrorCode finish_packs(const batch *b, const json_t *skipped)
         json_array_append_new(names, json_string(b->job->packs[k].name));
         code = batch_finish_pack(r->out.text, b->job->packs[k].name, skipped);
         if (!code)
-            code = batch_present_pack(r, b->job->packs[k].name);
+            code = batch_present_pack(r, b->job, b->job->packs[k].name);
     }
     if (!code)
         code = output_json(r->out.text, BATCH_INDEX, index);

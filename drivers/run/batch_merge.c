@@ -74,7 +74,7 @@ static PetscErrorCode merge_on_one(run *r, const batch_job *job, const json_t *f
         const char *name = json_string_value(json_array_get(reader.packs, k));
         code = batch_merge_pack(r->out.text, name, folders);
         if (!code)
-            code = batch_present_pack(r, name);
+            code = batch_present_pack(r, job, name);
     }
     close_shard(&reader);
     json_decref(reader.skipped);

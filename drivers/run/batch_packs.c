@@ -236,11 +236,13 @@ static json_t *describe(const pack_file *pack, const char *file, int k)
                      shape.text, "type", values.text);
 }
 
-PetscErrorCode batch_present_pack(run *r, const char *name)
+PetscErrorCode batch_present_pack(run *r, const batch_job *job, const char *name)
 {
     static const char *const columns[] = {"array", "shape", "type", NULL};
     pack_file pack;
-    const PetscErrorCode code = pack_open(string_of("%s/%s", r->out.text, name).text, PETSC_FALSE, &pack);
+    PetscErrorCode code = pack_open(string_of("%s/%s", r->out.text, name).text, PETSC_FALSE, &pack);
+    if (!code && job->illustrate_pack)
+        code = job->illustrate_pack(r->page, &pack);
     json_t *rows = json_array();
     for (int k = 0; k < pack.datasets && !code; k++)
         json_array_append_new(rows, describe(&pack, name, k));

@@ -65,6 +65,6 @@ PetscErrorCode batch_finish_pack(const char *folder, const char *name, const jso
 PetscErrorCode batch_merge_pack(const char *folder, const char *name, const json_t *shards);
 
 /** Names the file and its arrays in the results, the report and the terminal. */
-PetscErrorCode batch_present_pack(run *r, const char *name);
+PetscErrorCode batch_present_pack(run *r, const batch_job *job, const char *name);
 
 #endif

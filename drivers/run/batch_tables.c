@@ -4,7 +4,7 @@
 #include "run/batch_parts.h"
 #include "run/terminal.h"
 
-enum { ROWS_SHOWN = 30, MAX_COLUMNS = 64 };
+enum { MAX_COLUMNS = 64 };
 
 typedef struct {
     run *run;
@@ -16,6 +16,13 @@ typedef struct {
     ptrdiff_t images, rows, failed, warned;
     string first_failure;
 } tables;
+
+void batch_keep_first(json_t *results, const json_t *row, const char *const *keys)
+{
+    for (; *keys; keys++)
+        if (!json_object_get(results, *keys))
+            json_object_set(results, *keys, json_object_get(row, *keys));
+}
 
 static PetscBool is_album(void *table)
 {
@@ -30,7 +37,7 @@ static void show_image(const tables *t, int number, const char *folder, const js
         page_text(page, "Warning: %s.", json_text_at(record, "warning"));
     for (void *table = json_object_iter(all); table; table = json_object_iter_next(all, table))
         if (is_album(table)) {
-            page_album(page, folder, json_object_iter_value(table));
+            page_album(page, folder, json_object_iter_value(table), json_text_at(record, "image"));
             page_text(page, "%s", ""); /* ends the row */
         }
     if (t->job->illustrate)
@@ -109,13 +116,19 @@ static PetscErrorCode fill(tables *t, record_source *next, void *context)
 
 static void show_rows(const tables *t)
 {
-    page_heading(t->run->page, "%td image%s", t->images, text_plural(t->images));
-    page_table(t->run->page, t->job->shown, t->shown, t->rows, "images.csv");
-    while (json_array_size(t->shown) > ROWS_SHOWN)
-        json_array_remove(t->shown, ROWS_SHOWN);
-    print_table(t->job->shown, t->shown);
-    if (t->rows > ROWS_SHOWN)
-        printf("... and %td more rows in %s\n", t->rows - ROWS_SHOWN, t->files[0].path.text);
+    json_t *page = t->run->page;
+    const char *column = t->job->plotted.column;
+    if (column && !page_has_figure(page)) {
+        json_t *plot =
+            page_plot(page, "images", "Image by image", "row of images.csv", t->job->plotted.label, 0);
+        plot_caption(plot, "The column %s, in the first %zu row%s.", column, json_array_size(t->shown),
+                     text_plural((ptrdiff_t)json_array_size(t->shown)));
+        for (size_t i = 0; i < json_array_size(t->shown); i++)
+            plot_point(plot, column, SERIES_POINTS, (double)i + 1,
+                       json_number_at(json_array_get(t->shown, i), column));
+    }
+    page_heading(page, "%td image%s", t->images, text_plural(t->images));
+    page_table(page, t->job->shown, t->shown, t->rows, "images.csv");
 }
 
 static PetscErrorCode present(tables *t)
@@ -124,7 +137,7 @@ static PetscErrorCode present(tables *t)
     if (t->warned > 1 && r->worked)
         say("%td of the %td images have warnings, listed in %s", t->warned, t->images, t->files[0].path.text);
     if (t->job->shown)
-        show_rows(t);
+        print_first_rows(t->job->shown, t->shown, t->rows, t->files[0].path.text);
     if (t->job->summarize)
         PetscCall(t->job->summarize(r));
     PetscCall(report_skipped(r, t->skipped));
@@ -132,6 +145,8 @@ static PetscErrorCode present(tables *t)
         const json_t *pair = json_array_get(t->pictured, i);
         show_image(t, (int)i, json_string_value(json_array_get(pair, 0)), json_array_get(pair, 1));
     }
+    if (t->job->shown)
+        show_rows(t);
     return PETSC_SUCCESS;
 }
 

@@ -85,6 +85,21 @@ void run_warn_unused(const run *r, const char *const *names)
             warn("%s has no effect here", *names);
 }
 
+void run_finding(run *r, const char *format, ...)
+{
+    string words;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(words.text, sizeof words.text, format, arguments);
+    va_end(arguments);
+    string_add(&r->finding, "%s", words.text);
+}
+
+const char *run_model_name(const run *r)
+{
+    return json_text_at(r->parameters, "model");
+}
+
 void run_stop(run *r)
 {
     r->status = "stopped";
@@ -111,6 +126,7 @@ static PetscErrorCode recall_finished(run *r)
 {
     const char *out = r->out.text;
     say("the work in %s was done already; --overwrite does it again", out);
+    r->finding = string_of("%s", json_text_at(r->earlier, "finding"));
     if (json_number_at(json_object_get(r->earlier, "results"), "skipped") > 0) {
         r->exit_code = EXIT_FAILED;
         r->message = string_of("%s", json_text_at(r->earlier, "message"));
@@ -127,12 +143,20 @@ static PetscErrorCode conclude(run *r, PetscErrorCode code)
 {
     int worked = r->worked || code;
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worked, 1, MPI_INT, MPI_LOR, r->comm));
+    if (r->exit_code == EXIT_STOPPED)
+        r->finding = string_of("The run stopped early, so it has no finding yet.");
+    else if (code)
+        r->finding = string_of("The run failed, so it has no finding.");
+    else if (!r->finding.text[0])
+        r->finding = string_of("The run has no finding beyond its tables.");
     if (worked || !r->was_done)
         PetscCall(run_write_summary(r));
     else
         CALL_ON_FIRST(r->comm, recall_finished(r));
-    if (comm_rank(r->comm) == 0 && !code)
+    if (comm_rank(r->comm) == 0 && !code) {
         printf("report: %s/report.html\n", r->out.text);
+        print_paragraph(r->finding.text);
+    }
     return PETSC_SUCCESS;
 }
 

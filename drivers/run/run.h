@@ -52,7 +52,7 @@ struct run {
     json_t *parameters, *results, *page;
     const char *status;
     int exit_code;
-    string message;
+    string message, finding;
 };
 
 /** Collective, like all but run_phase and run_shows_progress. */
@@ -73,6 +73,13 @@ PetscBool run_goes_on_with(const run *r, uint64_t inputs);
 
 /** For such a check: refuses an input that would go with the earlier run. Not collective. */
 PetscErrorCode run_check_spared(const run *r, const char *name);
+
+/** Adds to the finding: the run's result in a sentence or two, which open the report and end the terminal's
+ * output. Not collective. */
+void run_finding(run *r, const char *format, ...) PRINTF_LIKE(2);
+
+/** The model's name, for such a sentence. */
+const char *run_model_name(const run *r);
 
 /** Ends with a message, and with the status that goes with the exit code. */
 void run_stop(run *r);

@@ -81,14 +81,14 @@ static json_t *summary_of(const run *r, const double *numbers, int ranks)
         most = fmax(most, numbers[rank * NUMBERS + BUSY]);
         mean += numbers[rank * NUMBERS + BUSY] / ranks;
     }
-    return json_pack("{si ss ss so ss so sO? sI si s[ii] so so so so so sf ss so sO}", "format", RUN_FORMAT,
-                     "command", r->command->name, "version", striate_version(), "arguments", arguments,
-                     "status", r->status, "message", json_text(r->message.text), "parameters", r->parameters,
-                     "seed", (json_int_t)option_number(&r->options, "--seed"), "ranks", ranks, "shard",
-                     r->shard, r->shards, "libraries", libraries(), "slurm", slurm_job(), "seconds",
-                     seconds_of(r, numbers, ranks), "busy_seconds", busy, "idle_seconds", idle, "imbalance",
-                     most / mean - 1, "queue", queues[r->queue], "peak_memory_bytes", memory, "results",
-                     r->results);
+    return json_pack(
+        "{si ss ss so ss so so sO? sI si s[ii] so so so so so sf ss so sO}", "format", RUN_FORMAT, "command",
+        r->command->name, "version", striate_version(), "arguments", arguments, "status", r->status,
+        "finding", json_text(r->finding.text), "message", json_text(r->message.text), "parameters",
+        r->parameters, "seed", (json_int_t)option_number(&r->options, "--seed"), "ranks", ranks, "shard",
+        r->shard, r->shards, "libraries", libraries(), "slurm", slurm_job(), "seconds",
+        seconds_of(r, numbers, ranks), "busy_seconds", busy, "idle_seconds", idle, "imbalance",
+        most / mean - 1, "queue", queues[r->queue], "peak_memory_bytes", memory, "results", r->results);
 }
 
 json_t *run_stored_page(const char *folder)

@@ -32,6 +32,16 @@ album task_album(task *t, const char *part)
     return (album){t->folder.text, table_of(t, string_of(ALBUM_PREFIX "%s", part).text)};
 }
 
+static string channel_in_words(const char *name)
+{
+    static const char *const words[][2] = {{"A", "achromatic"}, {"T", "red-green"},   {"D", "yellow-blue"},
+                                           {"Y", "luma"},       {"U", "blue-yellow"}, {"V", "red-green"}};
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(words); i++)
+        if (strcmp(name, words[i][0]) == 0)
+            return string_of("%s (%s)", name, words[i][1]);
+    return string_of("%s", name);
+}
+
 PetscErrorCode task_picture_layer(void *context, stage *s, Vec values)
 {
     task *t = context;
@@ -47,12 +57,12 @@ PetscErrorCode task_picture_layer(void *context, stage *s, Vec values)
         string_add(&caption,
                    ", channel %s: a row for each scale from fine to coarse, a column for each orientation, "
                    "and any residuals last",
-                   channels[0]);
+                   channel_in_words(channels[0]).text);
     else if (s->out.group[0].planes > 1)
         string_add(&caption, ": the first of its %s", s->out.group[0].name);
     else if (s->out.channels == 3)
-        string_add(&caption, ": channels %s, %s and %s", channels[0], channels[1], channels[2]);
-    string_add(&caption, ". Grey is a plane's mean; black and white are 3 deviations from it.");
+        string_add(&caption, ": channels %s, %s and %s", channel_in_words(channels[0]).text,
+                   channel_in_words(channels[1]).text, channel_in_words(channels[2]).text);
     if (json_array_size(layers.list) == 0)
         PetscCall(preview_light(layers, "original", "Original", &t->model->image, t->input_image.image));
     PetscCall(preview_response(layers, s->dataset, caption.text, &s->out, values));

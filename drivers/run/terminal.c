@@ -277,3 +277,21 @@ void print_table(const char *const *columns, const json_t *rows)
         puts(line.text);
     }
 }
+
+void print_paragraph(const char *text)
+{
+    if (text[0])
+        printf("\n%s\n", printable(string_of("%s", text)).text);
+}
+
+void print_first_rows(const char *const *columns, const json_t *rows, ptrdiff_t total, const char *file)
+{
+    enum { ROWS_PRINTED = 30 };
+    json_t *first = json_array();
+    for (size_t i = 0; i < PetscMin(json_array_size(rows), ROWS_PRINTED); i++)
+        json_array_append(first, json_array_get(rows, i));
+    print_table(columns, first);
+    json_decref(first);
+    if (total > ROWS_PRINTED)
+        printf("... and %td more rows in %s\n", total - ROWS_PRINTED, file);
+}

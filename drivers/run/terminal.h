@@ -33,7 +33,13 @@ void warn_of_notice(const char *text);
 /** A warning that all ranks of a communicator have, which only the first gives. */
 void warn_once(MPI_Comm comm, const char *format, ...) PRINTF_LIKE(2);
 
+/** Text on a line of its own after a blank one, unless it is empty. */
+void print_paragraph(const char *text);
+
 /** Aligned columns; one that is empty in every row is left out. `columns` ends with NULL. */
 void print_table(const char *const *columns, const json_t *rows);
+
+/** The same for the start of a table that has `total` rows in `file`. */
+void print_first_rows(const char *const *columns, const json_t *rows, ptrdiff_t total, const char *file);
 
 #endif

@@ -30,7 +30,6 @@ class Striate(CMakePackage):
         "iconv",
         "libyaml",
         "jansson",
-        "plplot",
         "freetype",
     ):
         depends_on(library)

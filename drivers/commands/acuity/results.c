@@ -70,6 +70,46 @@ static PetscErrorCode show(run *r, const char *name, const char *const *columns,
     return csv_write(r->out.text, string_of("%s.csv", name).text, columns, rows);
 }
 
+/* Each condition, at the greatest eccentricity. */
+static void state_acuity(const experiment *e)
+{
+    const int last = e->eccentricities - 1;
+    string list = {""};
+    for (int c = 0; c < e->conditions; c++)
+        string_add_item(&list, ", ",
+                        string_of("%.0f%% (%s)", 100 * experiment_cells(e, c, last)[0] / e->trials[0],
+                                  e->condition[c]->name)
+                            .text);
+    run_finding(e->data->run,
+                "At an eccentricity of %.6g°, the share of letters read in each condition is %s.",
+                e->eccentricity[last], list.text);
+}
+
+/* The first condition that has a critical spacing, at the least and the greatest eccentricity where it has.
+ */
+static void state_crowding(run *r, const json_t *critical)
+{
+    const json_t *inner = NULL, *outer = NULL;
+    for (size_t i = 0; i < json_array_size(critical); i++) {
+        const json_t *row = json_array_get(critical, i);
+        if (!isfinite(json_number_at(row, "critical_spacing")))
+            continue;
+        if (!inner)
+            inner = row;
+        if (json_equal(json_object_get(row, "condition"), json_object_get(inner, "condition")))
+            outer = row;
+    }
+    if (!inner)
+        return;
+    run_finding(r, " In the condition %s, flankers crowd a letter within %.2g° at an eccentricity of %.6g°",
+                json_text_at(inner, "condition"), json_number_at(inner, "critical_spacing"),
+                json_number_at(inner, "eccentricity"));
+    if (outer != inner)
+        run_finding(r, ", and within %.2g° at %.6g°", json_number_at(outer, "critical_spacing"),
+                    json_number_at(outer, "eccentricity"));
+    run_finding(r, ".");
+}
+
 static PetscErrorCode write_crowding(const experiment *e)
 {
     static const char *const columns[] = {"condition", "eccentricity", "spacing", "accuracy",
@@ -86,21 +126,27 @@ static PetscErrorCode write_crowding(const experiment *e)
               "Intervals are 95%%, over trials. People's are geometric means over 50 observers, with other "
               "letters.",
               e->eccentricity[reference_of(e)]);
-    json_t *summary =
-        page_plot(r->page, "critical-spacing", "Critical spacing", "eccentricity, degrees", "degrees", 0);
+    json_t *summary = page_plot(r->page, "critical-spacing", "Critical spacing", "eccentricity (degrees)",
+                                "critical spacing (degrees)", 0);
+    plot_caption(
+        summary,
+        "The spacing at which flankers begin to hinder reading. Bars are 95%% intervals over trials.");
+    page_lead(r->page, "critical-spacing");
     for (int c = 0; c < e->conditions; c++) {
         const char *name = e->condition[c]->name;
-        json_t *plot =
-            page_plot(r->page, string_of("crowding-%s", name).text, name, "spacing, degrees", "accuracy", 0);
+        json_t *plot = page_plot(r->page, string_of("crowding-%s", name).text,
+                                 string_of("Crowding in the condition %s", name).text,
+                                 "spacing of the flankers (degrees)", "proportion correct", 0);
+        plot_caption(plot, "A curve for each eccentricity. Bars are 95%% intervals over trials.");
         for (int i = 0; i < e->eccentricities; i++) {
             json_t *row = critical_spacing(e, c, i);
-            plot_point(summary, name, SERIES_MARKED, e->eccentricity[i],
-                       json_number_at(row, "critical_spacing"));
+            plot_estimate(summary, name, SERIES_MARKED, e->eccentricity[i],
+                          plot_value_of(row, "critical_spacing"));
             json_array_append_new(critical, row);
             for (int cell = 1; cell < e->cells; cell++) {
                 row = row_of(e, c, i, cell);
-                plot_point(plot, string_of("%.6g degrees", e->eccentricity[i]).text, SERIES_MARKED,
-                           json_number_at(row, "spacing"), json_number_at(row, "accuracy"));
+                plot_estimate(plot, string_of("%.6g°", e->eccentricity[i]).text, SERIES_MARKED,
+                              json_number_at(row, "spacing"), plot_value_of(row, "accuracy"));
                 json_array_append_new(rows, row);
             }
         }
@@ -109,6 +155,7 @@ static PetscErrorCode write_crowding(const experiment *e)
         if (isfinite(crowding_of_people(e->eccentricity[i], e->design.tangential)))
             plot_point(summary, "people", SERIES_POINTS, e->eccentricity[i],
                        crowding_of_people(e->eccentricity[i], e->design.tangential));
+    state_crowding(r, critical);
     PetscCall(show(r, "crowding", columns, rows, PETSC_FALSE));
     return show(r, "critical_spacing", critical_columns, critical, PETSC_TRUE);
 }
@@ -118,15 +165,19 @@ PetscErrorCode acuity_write_results(const experiment *e)
     static const char *const columns[] = {"condition", "eccentricity", "accuracy", "low",
                                           "high",      "trials",       NULL};
     run *r = e->data->run;
-    json_t *rows = json_array(), *plot = page_plot(r->page, "acuity", "Letter acuity (Fig. 2)",
-                                                   "eccentricity, degrees", "accuracy", 0);
+    json_t *rows = json_array(), *plot = page_plot(r->page, "acuity", "Letter acuity",
+                                                   "eccentricity (degrees)", "proportion correct", 0);
+    plot_caption(plot, "As in Isik et al., Fig. 2. Each condition lets other parts of the model grow with "
+                       "eccentricity. Bars are 95%% intervals over trials.");
+    page_lead(r->page, "acuity");
     for (int c = 0; c < e->conditions; c++)
         for (int i = 0; i < e->eccentricities; i++) {
             json_t *row = row_of(e, c, i, 0);
-            plot_point(plot, e->condition[c]->name, SERIES_MARKED, e->eccentricity[i],
-                       json_number_at(row, "accuracy"));
+            plot_estimate(plot, e->condition[c]->name, SERIES_MARKED, e->eccentricity[i],
+                          plot_value_of(row, "accuracy"));
             json_array_append_new(rows, row);
         }
+    state_acuity(e);
     PetscCall(show(r, "acuity", columns, rows, PETSC_TRUE));
     if (e->spacings)
         return write_crowding(e);

@@ -82,8 +82,10 @@ static PetscErrorCode list_colours(run *r, const atom_shape *shapes, ptrdiff_t c
 /* A class at a time, so that it has one colour in both plots. Grey atoms are all achromatic. */
 static void plot_shapes(run *r, const atom_shape *shapes, ptrdiff_t count, PetscBool has_cones)
 {
-    json_t *tuning = page_plot(r->page, "tuning", "The Gabor-like atoms", "orientation of the wave, degrees",
-                               "cycles per pixel", 0);
+    json_t *tuning =
+        page_plot(r->page, "tuning", "The Gabor-like atoms", "direction of the carrier wave (degrees)",
+                  "spatial frequency (cycles per pixel)", 0);
+    plot_caption(tuning, "A point for each atom that a Gabor function fits.");
     json_t *colours = NULL;
     if (has_cones)
         colours = page_plot(r->page, "colours", "Each atom's energy on the opponent axes",
@@ -106,7 +108,7 @@ static PetscErrorCode show_atoms(run *r, const dictionary_training *t, album a)
     const hevs_front front = atoms_front(t);
     const ptrdiff_t atoms = t->learner.coder.atoms,
                     shown = PetscMin(atoms, PetscMax(16, 1600000 / front.pixels));
-    const string caption = string_of("The first %td of %td atoms%s; grey is zero", shown, atoms,
+    const string caption = string_of("The first %td of %td atoms%s", shown, atoms,
                                      front.weights ? ", drawn through the retina into pixels" : "");
     double *pictures;
     atom_shape *shapes;
@@ -131,6 +133,19 @@ static PetscErrorCode show_atoms(run *r, const dictionary_training *t, album a)
     return error_agree(r->comm, code);
 }
 
+static void state_finding(run *r)
+{
+    const double share = json_number_at(r->results, "gabor_share");
+    run_finding(r, "The dictionary has %.0f atoms", json_number_at(r->results, "atoms"));
+    if (isfinite(share))
+        run_finding(r, ", of which %.0f%% are Gabor-like", 100 * share);
+    run_finding(r, ". On %s, a code uses %.3g atoms on average and explains %.0f%% of the signal's energy.",
+                json_text_at(r->results, "held_out"), json_number_at(r->results, "active"),
+                100 * json_number_at(r->results, "explained"));
+    page_lead(r->page, "atoms");
+    page_lead(r->page, share > 0 ? "tuning" : "objective");
+}
+
 static PetscErrorCode describe(run *r, const dictionary_training *t, album a)
 {
     static const char *const columns[] = {"batch",     "samples", "seconds",   "training_objective",
@@ -139,11 +154,12 @@ static PetscErrorCode describe(run *r, const dictionary_training *t, album a)
     static const char *const shown[] = {"atoms",     "dimension", "samples",  "objective",   "active",
                                         "explained", "violation", "replaced", "gabor_share", NULL};
 
-    json_t *plot = page_plot(r->page, "objective", "The objective", "samples seen", "for each sample", 0);
+    json_t *plot =
+        page_plot(r->page, "objective", "The objective", "samples seen", "objective per sample", 0);
+    plot_caption(plot, "Squared error plus the sparsity penalty, on %s.", t->samples.held_out_from);
     json_t *summary = json_pack("[O]", r->results);
     for (size_t i = 1; i < json_array_size(t->history); i++)
-        plot_point(plot, "on samples kept aside", SERIES_MARKED,
-                   json_number_at(json_array_get(t->history, i), "samples"),
+        plot_point(plot, "held out", SERIES_MARKED, json_number_at(json_array_get(t->history, i), "samples"),
                    json_number_at(json_array_get(t->history, i), "objective"));
     json_object_update(r->results, json_array_get(t->history, json_array_size(t->history) - 1));
     json_object_set_new(r->results, "held_out", json_string(t->samples.held_out_from));
@@ -151,6 +167,7 @@ static PetscErrorCode describe(run *r, const dictionary_training *t, album a)
             {"dimension", (double)t->samples.whole_dimension}, {"components", (double)t->samples.dimension});
     if (!t->samples.from_table)
         NUMBERS(r->results, {"training_images", (double)t->samples.images_reached});
+    state_finding(r);
     print_table(shown, summary);
     page_table(r->page, shown, summary, 1, "");
     page_text(r->page,
@@ -158,7 +175,7 @@ static PetscErrorCode describe(run *r, const dictionary_training *t, album a)
               "violation of the "
               "optimality conditions are on %s. Replaced counts the dead atoms that were drawn afresh.",
               t->samples.held_out_from);
-    page_album(r->page, a.folder, a.list);
+    page_album(r->page, a.folder, a.list, NULL);
     json_decref(summary);
     PetscCall(csv_write(r->out.text, "training.csv", columns, t->history));
 

@@ -4,8 +4,6 @@
 #include "report/page.h"
 #include "run/terminal.h"
 
-enum { ROWS_PRINTED = 30 };
-
 #define SHOWN_COLUMNS "reference", "test", "distance", "visibility", "psnr", "ssim", "ms-ssim"
 
 static const char *const shown_columns[] = {SHOWN_COLUMNS, NULL};
@@ -14,28 +12,33 @@ const char *const distance_columns[] = {SHOWN_COLUMNS, PAIR_READING_COLUMNS, NUL
 static PetscErrorCode write_pairs(run *r, json_t *pairs)
 {
     const size_t count = json_array_size(pairs);
+    json_t *plot =
+        page_plot(r->page, "distances", "Pair by pair", "row of pairs.csv", "perceptual distance", 0);
+    const size_t stride = 1 + count / 1500;
     double sum = 0, visible = 0;
     for (size_t i = 0; i < count; i++) {
         json_t *pair = json_array_get(pairs, i);
         json_object_set(pair, "test", json_object_get(pair, "distorted"));
         sum += json_number_at(pair, "distance");
         visible += json_number_at(pair, "visibility") >= 1;
+        if (i % stride == 0)
+            plot_point(plot, "distance", SERIES_POINTS, (double)i + 1, json_number_at(pair, "distance"));
     }
     NUMBERS(r->results, {"pairs", (double)count}, {"mean_distance", sum / (double)count},
             {"ppd", json_number_at(r->parameters, "ppd")});
+    if (stride > 1)
+        plot_caption(plot, "One pair in %zu is shown.", stride);
+    if (count > 0)
+        run_finding(r, "To the model %s the mean distance of the %zu pair%s is %.3g.", run_model_name(r),
+                    count, text_plural((ptrdiff_t)count), sum / (double)count);
     page_heading(r->page, "%zu pair%s", count, text_plural((ptrdiff_t)count));
     if (isfinite(json_number_at(json_array_get(pairs, 0), "visibility"))) {
         NUMBERS(r->results, {"visible", visible});
-        page_text(r->page, "The difference is visible in %.0f of them, where the visibility is 1 or more.",
-                  visible);
+        run_finding(r, " The difference is visible in %.0f of them.", visible);
     }
     page_table(r->page, shown_columns, pairs, (ptrdiff_t)count, "pairs.csv");
     PetscCall(csv_write(r->out.text, "pairs.csv", distance_columns, pairs));
-    while (json_array_size(pairs) > ROWS_PRINTED)
-        json_array_remove(pairs, json_array_size(pairs) - 1);
-    print_table(shown_columns, pairs);
-    if (count > ROWS_PRINTED)
-        printf("... and %zu more rows in %s/pairs.csv\n", count - ROWS_PRINTED, r->out.text);
+    print_first_rows(shown_columns, pairs, (ptrdiff_t)count, string_of("%s/pairs.csv", r->out.text).text);
     return PETSC_SUCCESS;
 }
 

@@ -8,6 +8,28 @@
 #include "run/comparison.h"
 #include "run/terminal.h"
 
+static void state_finding(run *r)
+{
+    const double visibility = json_number_at(r->results, "visibility"),
+                 psnr = json_number_at(r->results, "psnr");
+    if (isfinite(visibility))
+        run_finding(
+            r,
+            "To the model %s the difference is %s: its visibility is %.3g, where 1 is just detectable. "
+            "The perceptual distance is %.3g",
+            run_model_name(r), visibility >= 1 ? "visible" : "not visible", visibility,
+            json_number_at(r->results, "distance"));
+    else
+        run_finding(r, "To the model %s the distance between the two images is %.3g", run_model_name(r),
+                    json_number_at(r->results, "distance"));
+    if (isfinite(psnr))
+        run_finding(r, ", at a PSNR of %.1f dB", psnr);
+    run_finding(r, ".");
+    page_lead(r->page, "reference");
+    page_lead(r->page, "test");
+    page_lead(r->page, "map");
+}
+
 static PetscErrorCode write_tables(run *r, const striate_reference *reference, const json_t *pictures)
 {
     static const char *const columns[] = {"distance", "visibility", "layer",   "ppd",
@@ -18,6 +40,8 @@ static PetscErrorCode write_tables(run *r, const striate_reference *reference, c
     json_t *bands = json_incref(by_band->rows), *rows = json_pack("[o]", json_copy(r->results));
     PetscCall(striate_table_destroy(&by_band));
     print_table(columns, rows);
+    state_finding(r);
+    page_album(r->page, r->out.text, pictures, NULL);
     page_table(r->page, columns, rows, 1, "");
     if (json_object_get(r->results, "visibility"))
         page_text(r->page, "Distance is how large the difference looks. Visibility is 1 where it is just "
@@ -29,8 +53,8 @@ static PetscErrorCode write_tables(run *r, const striate_reference *reference, c
               json_text_at(r->results, "test_encoding"), json_number_at(r->results, "test_white"));
     if (json_object_get(r->results, "warning"))
         page_text(r->page, "Warning about %s.", json_text_at(r->results, "warning"));
-    page_album(r->page, r->out.text, pictures);
     page_heading(r->page, "Share by band");
+    page_text(r->page, "Each band's share of the distance, and the distance that it would give alone.");
     page_table(r->page, band_columns, bands, (ptrdiff_t)json_array_size(bands), "bands.csv");
     json_object_set_new(r->results, "bands", bands);
     json_decref(rows);
@@ -46,6 +70,20 @@ static PetscErrorCode write_pair(const dataset *d)
     const PetscErrorCode code = csv_write(d->run->out.text, "pairs.csv", distance_columns, rows);
     json_decref(rows);
     return code;
+}
+
+/* A reduced picture hides fine differences. */
+static PetscErrorCode picture_close_ups(const layout *image, const comparison *c, Vec map, album a)
+{
+    const layout plane = layout_one_channel(image);
+    ptrdiff_t place[2];
+    if (PetscMax(image->group[0].rows, image->group[0].columns) <= CLOSE_UP_SIDE)
+        return PETSC_SUCCESS;
+    PetscCall(preview_find_peak(&plane, map, place));
+    PetscCall(preview_close_up(a, "reference-close",
+                               "The reference pixel for pixel, where the map is highest", image,
+                               c->reference->image, place));
+    return preview_close_up(a, "test-close", "The test in the same place", image, c->image, place);
 }
 
 /* Luminances are shown with the reference's mean at a fifth of white. This changes both images. */
@@ -73,8 +111,9 @@ static PetscErrorCode write_results(const dataset *d, const comparison *c, Vec m
         code = array_file_put_vector(&file, "gradient", image, c->gradient);
     PetscCall(array_file_finish(&file, code));
     PetscCall(picture_images(d, c, a));
+    PetscCall(picture_close_ups(image, c, map, a));
     if (isnan(c->visibility))
-        PetscCall(preview_heat(a, "map", "Where the difference is visible", &plane, map, 0));
+        PetscCall(preview_heat(a, "map", "The distance at each place", &plane, map, 0));
     else
         PetscCall(preview_heat(a, "map", "Visibility, which is 1 at threshold", &plane, map, 2));
     if (c->gradient)

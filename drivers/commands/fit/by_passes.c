@@ -9,6 +9,18 @@
 #include "report/page.h"
 #include "run/terminal.h"
 
+static void state_finding(run *r, int folds)
+{
+    const json_t *metrics = json_object_get(r->results, "metrics");
+    const char *fitted = folds ? "held-out" : "training";
+    run_finding(
+        r, "After the fit, the model's rank correlation with the ratings is %s on %s. Before it was %.3f.",
+        correlation_text(json_object_get(metrics, fitted)).text,
+        folds ? "held-out references" : "the pairs that it was fitted to",
+        json_number_at(json_object_get(metrics, "start"), "spearman"));
+    page_lead(r->page, string_of("scatter-%s", fitted).text);
+}
+
 static PetscErrorCode write_tables(fitting *f, const json_t *factors, int folds)
 {
     static const char *const columns[] = {"parameter", "factor", "lowest", "highest", NULL};
@@ -42,6 +54,7 @@ static PetscErrorCode write_tables(fitting *f, const json_t *factors, int folds)
     PetscCall(correlation_report_direction(r, f->ratings, pairs, "start", -1, &sign));
     PetscCall(correlation_report_write(
         r, pairs, (rated_metric[]){{"start", -sign}, {"training", 1}, {folds ? "held-out" : NULL, 1}, {0}}));
+    state_finding(r, folds);
     passes_remove(f);
     printf("model: %s/model.yaml%s\n", r->out.text,
            f->data.layer ? string_of(", for use with --layer %d", f->data.layer).text : "");

@@ -1,5 +1,6 @@
 #include "analysis/quality/agreement.h"
 #include "commands/fit/joint_fit.h"
+#include "commands/quality/correlation_report.h"
 #include "commands/threshold/results.h"
 #include "io/parameter_file.h"
 #include "io/table/csv.h"
@@ -77,13 +78,14 @@ static PetscErrorCode judge_ratings(const joint_fit *f, size_t number, json_t *o
     const size_t first = (size_t)json_number_at(table, "first"),
                  count = (size_t)json_number_at(table, "count");
     const char *name = json_text_at(table, "name");
-    json_t *plot = page_plot(f->data.run->page, string_of("scatter-%zu", number + 1).text,
-                             name + PetscMax(0, (ptrdiff_t)strlen(name) - 48), "distance", "score", 0);
+    json_t *plot = page_plot(f->data.run->page, string_of("scatter-%zu", number + 1).text, name,
+                             "distance in the fitted model", "rating", 0);
+    plot_caption(plot, "Ratings against the fitted distance.");
     for (size_t set = 0; set < 2; set++) {
         json_t *pairs = json_array();
         for (size_t i = first; i < first + count; i++) {
             json_t *pair = json_array_get(f->evidence.pairs, i);
-            if (strcmp(json_text_at(pair, "set"), SETS[set]) != 0)
+            if (!json_text_is(pair, "set", SETS[set]))
                 continue;
             if (json_array_size(pairs) % (1 + count / 1500) == 0)
                 plot_point(plot, SETS[set], SERIES_POINTS, json_number_at(pair, "distance"),
@@ -112,7 +114,7 @@ static void judge_choices(const joint_fit *f, const json_t *table, const char *s
         const json_t *other =
             json_array_get(f->evidence.pairs, (size_t)(first + json_number_at(choice, "second")));
         const double lead = slope * (json_number_at(other, "distance") - json_number_at(one, "distance"));
-        if (strcmp(json_text_at(one, "set"), set) != 0)
+        if (!json_text_is(one, "set", set))
             continue;
         trials += json_number_at(choice, "first_count") + json_number_at(choice, "second_count");
         agreed += json_number_at(choice, lead > 0 ? "second_count" : "first_count");
@@ -122,6 +124,19 @@ static void judge_choices(const joint_fit *f, const json_t *table, const char *s
             rows, NUMBERS(json_pack("{sO ss ss}", "table", json_object_get(table, "name"), "set", set,
                                     "chosen", slope > 0 ? "the farther" : "the nearer"),
                           {"trials", trials}, {"agreement", agreed / trials}, {"steepness", fabs(slope)}));
+}
+
+/* For the first table that has a held-out part, or else for the first. */
+static void state_agreement(run *r, const json_t *overall)
+{
+    const json_t *shown = json_array_get(overall, 0);
+    for (size_t i = json_array_size(overall); i-- > 0;)
+        if (json_text_is(json_array_get(overall, i), "set", "held-out"))
+            shown = json_array_get(overall, i);
+    if (shown)
+        run_finding(r, " On the %s pairs of %s, the rank correlation with the ratings went from %.3f to %s.",
+                    json_text_at(shown, "set"), json_text_at(shown, "table"),
+                    json_number_at(shown, "starting_spearman"), correlation_text(shown).text);
 }
 
 static PetscErrorCode write_judged(const joint_fit *f, json_t *overall, json_t *by_type, json_t *chosen)
@@ -143,6 +158,7 @@ static PetscErrorCode write_judged(const joint_fit *f, json_t *overall, json_t *
         for (size_t set = 0; set < 2; set++)
             judge_choices(f, table, SETS[set], chosen);
     }
+    state_agreement(r, overall);
     if (json_array_size(overall) > 0)
         print_table(columns, overall);
     if (json_array_size(chosen) > 0)
@@ -167,10 +183,13 @@ static PetscErrorCode write_steps(const joint_fit *f)
 {
     static const char *const columns[] = {"step", "epoch", "loss", "length", NULL};
     run *r = f->data.run;
-    page_text(r->page, "The loss fell from %.5g to %.5g, in %d steps on %d parameters.",
-              json_number_at(r->results, "starting_loss"), json_number_at(r->results, "loss"), f->step - 1,
-              f->free.count);
+    run_finding(r, "Fitting %d parameter%s took the loss from %.4g to %.4g, in %d step%s.", f->free.count,
+                text_plural(f->free.count), json_number_at(r->results, "starting_loss"),
+                json_number_at(r->results, "loss"), f->step - 1, text_plural(f->step - 1));
+    page_lead(r->page, "loss");
+    page_lead(r->page, json_array_size(f->evidence.pairs) > 0 ? "scatter-*" : "agreement");
     json_t *plot = page_plot(r->page, "loss", "The fit", "epoch", "loss", 0);
+    plot_caption(plot, "The loss on the training data. An epoch is one pass over the references.");
     for (size_t i = 0; i < json_array_size(f->steps); i++)
         plot_point(plot, "loss", SERIES_MARKED, json_number_at(json_array_get(f->steps, i), "epoch"),
                    json_number_at(json_array_get(f->steps, i), "loss"));

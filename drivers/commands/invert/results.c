@@ -10,6 +10,20 @@ static void add_to_mean(json_t *sums, const json_t *row, const char *column, dou
     json_object_set_new(sums, column, json_finite(before + (json_number_at(row, column) - before) / count));
 }
 
+/* The mean, and in COLUMN_error its standard error, by Welford's update. */
+static void add_to_mean_with_error(json_t *sums, const json_t *row, const char *column, double count)
+{
+    const string key = string_of("%s_error", column);
+    const double value = json_number_at(row, column), before = json_number_at(sums, column);
+    double squares = 0;
+    if (count > 2)
+        squares = PetscSqr(json_number_at(sums, key.text)) * (count - 1) * (count - 2);
+    add_to_mean(sums, row, column, count);
+    squares += (value - before) * (value - json_number_at(sums, column));
+    if (count > 1)
+        json_object_set_new(sums, key.text, json_finite(sqrt(squares / (count * (count - 1)))));
+}
+
 void study_accumulate(json_t *results, const json_t *row)
 {
     static const char *const kept[] = {"trial", "degradation", "level", "decoder", "method"};
@@ -34,13 +48,13 @@ void study_accumulate(json_t *results, const json_t *row)
     if (!has_image)
         return;
     json_object_set_new(sums, "max_error", json_finite(fmax(json_number_at(sums, "max_error"), error)));
-    add_to_mean(sums, row, "psnr", count);
-    add_to_mean(sums, row, "ssim", count);
+    add_to_mean_with_error(sums, row, "psnr", count);
+    add_to_mean_with_error(sums, row, "ssim", count);
     add_to_mean(sums, row, "seconds_inverse", count);
     if (!json_object_get(row, "bits_per_pixel"))
         return;
     add_to_mean(sums, row, "bits_per_pixel", count);
-    add_to_mean(sums, row, "observer_distance", count);
+    add_to_mean_with_error(sums, row, "observer_distance", count);
 }
 
 /* For each trial, the rows of the part of a stage that took longest. */
@@ -50,7 +64,7 @@ static json_t *slowest_parts(const json_t *steps, const char *stage_name)
     for (size_t i = 0; i < json_array_size(steps); i++) {
         json_t *row = json_array_get(steps, i);
         const json_t *best = json_object_get(slowest, json_text_at(row, "trial"));
-        if (strcmp(json_text_at(row, "stage"), stage_name) == 0 &&
+        if (json_text_is(row, "stage", stage_name) &&
             !(json_number_at(best, "seconds") >= json_number_at(row, "seconds")))
             json_object_set(slowest, json_text_at(row, "trial"), row);
     }
@@ -68,15 +82,15 @@ static void plot_stage(json_t *page, int number, const json_t *steps, const char
         plots[k] = page_plot(
             page, string_of("convergence-%d-%s-%s", number + 1, stage_name, k ? "time" : "steps").text,
             whole ? "The regularized inverse" : string_of("Undoing %s", stage_name).text,
-            k ? "seconds" : "steps",
-            whole    ? "gain of a round, in nats a value"
+            k ? "time (s)" : "steps",
+            whole    ? "improvement per round (nats per value)"
             : errors ? "largest error"
                      : "residual",
             PLOT_LOG_Y | (json_object_size(slowest) > 1 && !whole ? PLOT_LOG_X : 0));
     for (size_t i = 0; i < json_array_size(steps); i++) {
         const json_t *row = json_array_get(steps, i),
                      *best = json_object_get(slowest, json_text_at(row, "trial"));
-        if (strcmp(json_text_at(row, "stage"), stage_name) != 0 ||
+        if (!json_text_is(row, "stage", stage_name) ||
             json_number_at(row, "part") != json_number_at(best, "part"))
             continue;
         const string label =
@@ -109,31 +123,50 @@ typedef struct {
     const char *column, *label;
 } axis;
 
+static PetscBool has_wide_levels(const json_t *trials, const char *kind, const char *column)
+{
+    double low = INFINITY, high = 0;
+    for (size_t i = 0; i < json_array_size(trials); i++) {
+        const json_t *row = json_array_get(trials, i);
+        if (!json_text_is(row, "degradation", kind))
+            continue;
+        low = fmin(low, json_number_at(row, column));
+        high = fmax(high, json_number_at(row, column));
+    }
+    return (PetscBool)(low > 0 && high >= 10 * low);
+}
+
 /* One curve for each decoder, over the trials of one degradation. */
 static void plot_means(json_t *page, const json_t *trials, const char *kind, const char *name,
                        const char *title, axis x, axis y)
 {
+    const int flags = has_wide_levels(trials, kind, x.column) ? PLOT_LOG_X : 0;
     json_t *plot = NULL;
     for (size_t i = 0; i < json_array_size(trials); i++) {
         const json_t *row = json_array_get(trials, i);
-        if (strcmp(json_text_at(row, "degradation"), kind) != 0 ||
+        if (!json_text_is(row, "degradation", kind) ||
             isnan(json_number_at(row, x.column) + json_number_at(row, y.column)))
             continue;
         if (!plot)
-            plot = page_plot(page, string_of("%s-%s", name, y.column).text, title, x.label, y.label, 0);
-        plot_point(plot, json_text_at(row, "decoder"), SERIES_MARKED, json_number_at(row, x.column),
-                   json_number_at(row, y.column));
+            plot = page_plot(page, string_of("%s-%s", name, y.column).text, title, x.label, y.label, flags);
+        const double mean = json_number_at(row, y.column),
+                     error = json_number_at(row, string_of("%s_error", y.column).text);
+        plot_estimate(plot, json_text_at(row, "decoder"), SERIES_MARKED, json_number_at(row, x.column),
+                      (plot_value){mean, mean - error, mean + error});
+        if (isfinite(error))
+            plot_caption(plot,
+                         "Each decoder's mean over the images that it decoded, and its standard error.");
     }
 }
 
 static void plot_study(json_t *page, const json_t *trials)
 {
-    const axis level = {"level", "level"}, rate = {"bits_per_pixel", "bits per pixel"},
-               psnr = {"psnr", "PSNR (dB)"};
+    const axis rate = {"bits_per_pixel", "rate (bits per pixel)"}, psnr = {"psnr", "PSNR (dB)"};
     const char *quantize = degradation_name(DEGRADE_QUANTIZE);
     for (int kind = DEGRADE_NOTHING + 1; kind < DEGRADATIONS; kind++) {
         const char *name = degradation_name((degradation_kind)kind);
-        const string title = string_of("Decoders under --%s", name);
+        const string title = string_of("Decoders under --%s", name), label = string_of("level of --%s", name);
+        const axis level = {"level", label.text};
         plot_means(page, trials, name, name, title.text, level, psnr);
         plot_means(page, trials, name, name, title.text, level, (axis){"ssim", "SSIM"});
     }
@@ -159,11 +192,12 @@ PetscErrorCode study_summarize(run *r)
                                           "observer_distance",
                                           NULL};
     const json_t *trials = json_object_get(r->results, "trials");
+    study_state_finding(r, trials);
     if (json_array_size(trials) < 2)
         return PETSC_SUCCESS;
     page_heading(r->page, "Means over images");
-    page_table(r->page, columns, trials, (ptrdiff_t)json_array_size(trials), "trials.csv");
     plot_study(r->page, trials);
+    page_table(r->page, columns, trials, (ptrdiff_t)json_array_size(trials), "trials.csv");
     if (json_number_at(r->results, "images") > 1) {
         puts("\nmeans over images:");
         print_table(columns, trials);

@@ -57,4 +57,7 @@ void study_accumulate(json_t *results, const json_t *row);
 void study_illustrate(json_t *page, int number, const json_t *record);
 PetscErrorCode study_summarize(run *r);
 
+/** From the means over images of each trial. It also chooses the figures that lead the report. */
+void study_state_finding(run *r, const json_t *trials);
+
 #endif

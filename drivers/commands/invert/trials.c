@@ -208,6 +208,25 @@ static PetscErrorCode compare_with_response(experiment *e)
     return VecDestroy(&again);
 }
 
+static PetscErrorCode picture_reconstruction(const experiment *e, const char *name)
+{
+    task *t = e->task;
+    const layout *shape = &t->model->image;
+    const double psnr = json_number_at(e->row, "psnr");
+    string which = {""};
+    if (e->study->count > 1 || e->trial->damage.kind != DEGRADE_NOTHING)
+        which = string_of(" (%s)", e->label.text);
+    string caption = string_of("Reconstruction%s", which.text);
+    if (psnr < 100)
+        string_add(&caption, ": %.1f dB", psnr);
+    PetscCall(preview_light(task_album(t, "reconstructions"), name, caption.text, shape, e->back));
+    if (t->input_image.is_response)
+        return PETSC_SUCCESS;
+    return preview_difference(task_album(t, "errors"), string_of("error-%d", e->number + 1).text,
+                              string_of("Error in linear light%s", which.text).text, shape,
+                              t->input_image.image, e->back);
+}
+
 static PetscErrorCode write_reconstruction(experiment *e)
 {
     task *t = e->task;
@@ -221,18 +240,8 @@ static PetscErrorCode write_reconstruction(experiment *e)
     PetscCall(task_write_png(t, shape, e->back, t->input_image.source, string_of("%s.png", name.text).text));
     if (t->keeps_files)
         json_object_set_new(e->row, "file", json_string(string_of("%s.png", name.text).text));
-    if (task_is_pictured(t)) {
-        const double psnr = json_number_at(e->row, "psnr");
-        PetscCall(preview_light(task_album(t, "reconstructions"), name.text,
-                                string_of(psnr < 100 ? "Reconstruction (%s): %.1f dB" : "Reconstruction (%s)",
-                                          e->label.text, psnr)
-                                    .text,
-                                shape, e->back));
-    }
-    if (task_is_pictured(t) && !t->input_image.is_response)
-        PetscCall(preview_difference(task_album(t, "errors"), string_of("error-%d", e->number + 1).text,
-                                     string_of("Error (%s)", e->label.text).text, shape, t->input_image.image,
-                                     e->back));
+    if (task_is_pictured(t))
+        PetscCall(picture_reconstruction(e, name.text));
     run_phase(t->run, before);
     return PETSC_SUCCESS;
 }

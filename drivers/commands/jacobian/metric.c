@@ -56,10 +56,12 @@ static PetscErrorCode add_threshold(geometry *g, Vec direction, const char *name
 {
     double sensitivity;
     PetscCall(direction_sensitivity(&g->linearization, direction, &sensitivity));
+    const double threshold = option_number(g->options, "--criterion") / sensitivity;
+    if (isfinite(frequency + threshold) && !(threshold >= json_number_at(g->row, "best_grating_threshold")))
+        NUMBERS(g->row, {"best_grating_frequency", frequency}, {"best_grating_threshold", threshold});
     task_add_row(g->task, "thresholds",
                  NUMBERS(json_pack("{so}", "direction", json_text(name)), {"cycles_a_degree", frequency},
-                         {"sensitivity", sensitivity},
-                         {"threshold", option_number(g->options, "--criterion") / sensitivity}));
+                         {"sensitivity", sensitivity}, {"threshold", threshold}));
     for (int step = -14; isnan(frequency) && step <= -2; step++) {
         const double rmse = pow(10, step / 2.0);
         double distance, miss;
@@ -141,20 +143,33 @@ void geometry_illustrate(json_t *page, int number, const json_t *record)
     const json_t *tables = json_object_get(record, "tables"),
                  *singular = json_object_get(tables, "singular values");
     const int both = PLOT_LOG_X | PLOT_LOG_Y;
-    page_table(page, columns, json_object_get(tables, "sensors"), 0, "sensors.csv");
-    plot_table(page_plot(page, string_of("thresholds-%d", number + 1).text,
-                         "Thresholds of gratings on this image", "cycles per degree", "RMS change of light",
-                         both),
-               json_object_get(tables, "thresholds"), "cycles_a_degree", "threshold");
-    plot_table(page_plot(page, string_of("linearity-%d", number + 1).text,
-                         "How far the linear approximation holds", "RMS change of light",
-                         "share of the change missed", both),
-               json_object_get(tables, "linearity"), "rmse", "miss");
-    json_t *plot = NULL;
-    if (singular)
-        plot = page_plot(page, string_of("singular-%d", number + 1).text, "Singular values of the Jacobian",
-                         "number", "value", PLOT_LOG_Y);
+    json_t *plot =
+        page_plot(page, string_of("thresholds-%d", number + 1).text, "Thresholds of gratings on this image",
+                  "spatial frequency (cycles per degree)", "threshold (RMS light, white = 1)", both);
+    plot_caption(plot, "The amplitude at which a grating that is added to the image reaches the criterion.");
+    plot_table(plot, json_object_get(tables, "thresholds"), "cycles_a_degree", "threshold");
+
+    plot =
+        page_plot(page, string_of("linearity-%d", number + 1).text, "How far the linear approximation holds",
+                  "size of the change (RMS light, white = 1)", "relative error of the approximation", both);
+    plot_caption(plot, "The share of the true change of response that the Jacobian misses.");
+    plot_table(plot, json_object_get(tables, "linearity"), "rmse", "miss");
+
+    plot = page_plot(page, string_of("singular-%d", number + 1).text, "Singular values of the Jacobian",
+                     "rank", "singular value", PLOT_LOG_Y);
     for (size_t i = 0; i < json_array_size(singular); i++)
         plot_point(plot, "dense", SERIES_LINE, json_number_at(json_array_get(singular, i), "number"),
                    json_number_at(json_array_get(singular, i), "value"));
+
+    const json_t *sensors = json_object_get(tables, "sensors");
+    page_text(page,
+              "A sensor is one value of the response. Fields and features that are a single pixel are not "
+              "pictured.");
+    page_table(page, columns, sensors, 0, "sensors.csv");
+    if (number > 0)
+        return;
+    const double last = json_number_at(json_array_get(sensors, json_array_size(sensors) - 1), "sensor");
+    page_lead(page, "original");
+    page_lead(page, string_of("field%.0f", fmin(last, PICTURED_SENSORS)).text);
+    page_lead(page, "thresholds-1");
 }

@@ -24,6 +24,18 @@ string geometry_sensor(const options *o, const model *m, int index)
     return string_of("%s", "");
 }
 
+static PetscErrorCode count_values_above(const probe *p, double level, double *count)
+{
+    const layout *image = &p->model->image;
+    const double *values;
+    *count = 0;
+    PetscCall(VecGetArrayRead(p->pattern, &values));
+    for (ptrdiff_t i = 0; i < layout_size(image); i++)
+        *count += fabs(values[i]) > level;
+    PetscCall(VecRestoreArrayRead(p->pattern, &values));
+    return comm_sum(image->comm, count, 1);
+}
+
 static PetscErrorCode keep(const probe *p, const char *name, const char *title)
 {
     geometry *g = p->geometry;
@@ -34,10 +46,14 @@ static PetscErrorCode keep(const probe *p, const char *name, const char *title)
     PetscCall(VecNorm(p->pattern, NORM_INFINITY, &peak));
     NUMBERS(p->row, {string_of("%s_peak", name).text, peak});
     PetscCall(array_file_put_vector(&g->file, stored.text, image, p->pattern));
-    if (!task_is_pictured(g->task) || p->number > 8)
+    if (!task_is_pictured(g->task) || p->number > PICTURED_SENSORS)
+        return PETSC_SUCCESS;
+    double count;
+    PetscCall(count_values_above(p, 1e-6 * peak, &count));
+    if (count <= image->channels)
         return PETSC_SUCCESS;
     return preview_window(
-        task_album(g->task, string_of("sensor %d %s", p->number, name).text), stored.text,
+        task_album(g->task, string_of("sensor %s", p->suffix.text).text), stored.text,
         string_of("Sensor %d (layer %d%s%s), %s on %s; peak %.2g", p->number, p->sensor.layer,
                   band->name[0] ? ", " : "", band->name, title, p->background.text, peak)
             .text,

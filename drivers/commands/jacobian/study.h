@@ -7,6 +7,8 @@
 #include "commands/shared/extremes.h"
 #include "io/array_file.h"
 
+enum { PICTURED_SENSORS = 8 };
+
 typedef struct {
     task *task;
     const options *options;

@@ -162,14 +162,15 @@ static PetscErrorCode write_one(study *s, array_file *file, int end, int k, Vec 
     if (!task_is_pictured(t) || k >= 4)
         return PETSC_SUCCESS;
     const album a = task_album(t, name.text);
-    string caption = string_of("The %s visible", EXTREME_NAMES[end]);
+    string caption = string_of("The %s visible distortion", EXTREME_NAMES[end]);
     if (s->request->series.key.text[0])
         string_add(&caption, " at %s = %g", s->request->series.key.text, s->request->series.value[k]);
     else if (k > 0)
         string_add(&caption, ", number %d", k + 1);
     PetscCall(preview_light(a, name.text, caption.text, shape, image));
-    PetscCall(preview_difference(a, string_of("%s-where", name.text).text, "Where it differs", shape, image,
-                                 t->input_image.image));
+    PetscCall(preview_difference(a, string_of("%s-where", name.text).text,
+                                 string_of("Where the %s visible image differs", EXTREME_NAMES[end]).text,
+                                 shape, image, t->input_image.image));
     PetscCall(VecAXPY(image, -1, t->input_image.image));
     return preview_peak(a, string_of("%s-close", name.text).text, "The difference round its peak", shape,
                         image);

@@ -4,11 +4,6 @@
 #include "report/page.h"
 #include "run/terminal.h"
 
-static PetscBool has(const json_t *row, const char *key, const char *value)
-{
-    return (PetscBool)(strcmp(json_text_at(row, key), value) == 0);
-}
-
 static int paper_row(const json_t *row)
 {
     const int number = operation_number(json_text_at(row, "operation"));
@@ -100,12 +95,13 @@ static void plot_study(run *r, const json_t *rows, const char *study, const char
     json_t *plot = NULL;
     for (size_t k = 0; k < 2 * json_array_size(rows); k++) {
         const json_t *row = json_array_get(rows, k % json_array_size(rows));
-        const int ends =
-            plot && strcmp(study, "size") == 0 && has(row, "study", "table") && has(row, "population", first);
-        if (paper_row(row) < 0 || !(k < json_array_size(rows) ? (int)has(row, "study", study) : ends))
+        const int ends = plot && strcmp(study, "size") == 0 && json_text_is(row, "study", "table") &&
+                         json_text_is(row, "population", first);
+        if (paper_row(row) < 0 ||
+            !(k < json_array_size(rows) ? (int)json_text_is(row, "study", study) : ends))
             continue;
         if (!plot)
-            plot = page_plot(r->page, study, title, label, "RMSE",
+            plot = page_plot(r->page, study, title, label, "RMS error (white = 1)",
                              PLOT_LOG_Y | (strcmp(study, "spikes") == 0 ? PLOT_LOG_X : 0));
         plot_point(plot, json_text_at(row, "operation"), SERIES_MARKED,
                    x ? json_number_at(row, x) : strtod(json_text_at(row, "population") + 1, NULL),
@@ -118,18 +114,59 @@ static void plot_all(run *r, const population_study *s)
     const json_t *rows = json_object_get(s->notes, "rows"), *spectrum = json_object_get(s->notes, "spectrum"),
                  *curves = json_object_get(s->notes, "tuning");
     plot_study(r, rows, "size", "Population size", "neurons", "neurons");
-    plot_study(r, rows, "field", "Field size, with half the neurons", NULL, "side, pixels");
-    plot_study(r, rows, "spikes", "Spiking neurons", "window", "window, seconds");
+    plot_study(r, rows, "field", "Field size, with half the neurons", NULL, "side of a field (pixels)");
+    plot_study(r, rows, "spikes", "Spiking neurons", "window", "counting window (s)");
     if (json_array_size(spectrum))
         plot_pairs(page_plot(r->page, "spectrum", "The error of decoding the image itself",
-                             "cycles per pixel", "power", PLOT_LOG_Y),
+                             "spatial frequency (cycles per pixel)", "power", PLOT_LOG_Y),
                    "along the axes", SERIES_MARKED, spectrum);
     json_t *plot = NULL;
     if (json_array_size(curves))
         plot = page_plot(r->page, "tuning", "Tuning curves", "the encoder's product with the image",
-                         "rate, Hz", 0);
+                         "firing rate (Hz)", 0);
     for (size_t k = 0; k < json_array_size(curves); k++)
         plot_pairs(plot, string_of("neuron %zu", k).text, SERIES_LINE, json_array_get(curves, k));
+}
+
+/* The plot has every population of these rows, and the sentence the first. */
+static void state_finding(run *r, const json_t *rows)
+{
+    const json_t *first = json_array_get(rows, 0), *easiest = first, *hardest = first;
+    json_t *plot =
+        page_plot(r->page, "table1", "Error of each operation", "RMS error (white = 1)", "", PLOT_LOG_X);
+    double count = 0, sum = 0, paper = 0;
+    plot_caption(plot,
+                 "On the test images. In kN every field is N pixels wide, and mixed has several sizes.");
+    page_lead(r->page, "table1");
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *row = json_array_get(rows, i);
+        const char *population = json_text_at(row, "population"), *name = json_text_at(row, "operation");
+        const double rmse = json_number_at(row, "rmse");
+        plot_in_row(plot, population, name, (plot_value){rmse, NAN, NAN});
+        plot_reference_in_row(plot, population, "the paper", name, json_number_at(row, "paper"));
+        if (!json_text_is(first, "population", population))
+            continue;
+        count++;
+        sum += rmse;
+        paper += json_number_at(row, "paper");
+        if (rmse < json_number_at(easiest, "rmse"))
+            easiest = row;
+        if (rmse > json_number_at(hardest, "rmse"))
+            hardest = row;
+    }
+    if (!first)
+        return;
+    run_finding(r, "A population of %.0f neurons computes %s with a mean RMS error of %.3g",
+                json_number_at(first, "neurons"),
+                count > 1 ? string_of("%.0f image operations", count).text : json_text_at(first, "operation"),
+                sum / count);
+    if (isfinite(paper))
+        run_finding(r, " (the paper: %.3g)", paper / count);
+    run_finding(r, ".");
+    if (count > 1)
+        run_finding(r, " The easiest is %s, at %.2g, and the hardest %s, at %.2g.",
+                    json_text_at(easiest, "operation"), json_number_at(easiest, "rmse"),
+                    json_text_at(hardest, "operation"), json_number_at(hardest, "rmse"));
 }
 
 PetscErrorCode population_write_results(const population_study *s)
@@ -149,14 +186,16 @@ PetscErrorCode population_write_results(const population_study *s)
             {"test_patches", (double)s->patches.testing.count});
     for (size_t i = 0; i < json_array_size(rows); i++) {
         json_t *row = json_array_get(rows, i);
-        if (has(row, "study", "table") && paper_row(row) >= 0)
+        if (json_text_is(row, "study", "table") && paper_row(row) >= 0)
             add_to_table(r, row, compared, paper);
         else
             json_array_append(beyond, row);
-        if (has(row, "study", "variant") || (has(row, "study", "table") && paper_row(row) < 0))
+        if (json_text_is(row, "study", "variant") ||
+            (json_text_is(row, "study", "table") && paper_row(row) < 0))
             json_array_append(shown, row);
     }
-    page_heading(r->page, "Table 1");
+    state_finding(r, json_array_size(paper) ? paper : beyond);
+    page_heading(r->page, "The paper's Table 1");
     PetscErrorCode code = json_array_size(paper) ? write_table_1(r, paper) : PETSC_SUCCESS;
     if (json_array_size(shown))
         print_table(columns, shown);
@@ -167,7 +206,7 @@ PetscErrorCode population_write_results(const population_study *s)
     page_heading(r->page, "Beyond the table");
     plot_all(r, s);
     page_table(r->page, more_columns + 1, shown, 0, "beyond.csv");
-    page_album(r->page, r->out.text, json_object_get(s->notes, "pictures"));
+    page_album(r->page, r->out.text, json_object_get(s->notes, "pictures"), NULL);
     if (!code)
         code = csv_write(r->out.text, "rmse.csv", columns, paper);
     if (!code)

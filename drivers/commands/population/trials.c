@@ -17,7 +17,8 @@ static PetscBool is_asked(const population_study *s, const population_trial *t, 
 static PetscErrorCode draw_examples(const population_study *s, const evaluation *e, const operation *o)
 {
     const album pictures = {s->data->run->out.text, json_object_get(s->notes, "pictures")};
-    const string caption = string_of("%s: target, decoded result and error, on one scale", o->name);
+    const string caption =
+        string_of("%s: the target (top), the decoded result (middle) and the error (bottom)", o->name);
     double *tiles, range[2];
     PetscCall(memory_allocate(3 * e->examples * e->side * e->side * sizeof *tiles, &tiles));
     evaluation_examples(e, o, tiles, range);
@@ -147,7 +148,7 @@ static PetscErrorCode show_neurons(const population_study *s, const model *m)
         neurons_centre_encoder(&n, k, tiles + k * pixels);
     const PetscErrorCode code =
         preview_tiles((album){s->data->run->out.text, json_object_get(s->notes, "pictures")}, "encoders",
-                      string_of("The first %td encoders; grey is zero", count).text, m->comm,
+                      string_of("The first %td encoders", count).text, m->comm,
                       (tile_set){.values = tiles,
                                  .count = count,
                                  .channels = 1,

@@ -64,10 +64,30 @@ static int by_value(const void *a, const void *b)
     return (x > y) - (x < y);
 }
 
+static string axis_label(const char *metric)
+{
+    static const char *const labels[][2] = {{"psnr", "PSNR (dB)"},
+                                            {"ssim", "SSIM"},
+                                            {"ms-ssim", "MS-SSIM"},
+                                            {"start", "distance before the fit"},
+                                            {"training", "predicted rating, by the fit to all pairs"},
+                                            {"held-out", "predicted rating, held out"}};
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(labels); i++)
+        if (strcmp(metric, labels[i][0]) == 0)
+            return string_of("%s", labels[i][1]);
+    return string_of("distance in the model %s", metric);
+}
+
 static PetscErrorCode plot_scores(run *r, const json_t *pairs, const char *metric, PetscBool by_type)
 {
-    json_t *plot = page_plot(r->page, string_of("scatter-%s", metric).text, metric, metric, "score", 0);
+    json_t *plot = page_plot(r->page, string_of("scatter-%s", metric).text,
+                             string_of("Ratings against %s", metric).text, axis_label(metric).text,
+                             string_of("rating (%s)", json_text_at(r->results, "score_column")).text, 0);
     const size_t stride = 1 + json_array_size(pairs) / 1500;
+    if (stride > 1)
+        plot_caption(plot, "A point for one rated pair in %zu.", stride);
+    else
+        plot_caption(plot, "A point for each rated pair.");
     double(*curve)[2];
     size_t points = 0;
     PetscCall(memory_allocate(json_array_size(pairs) * sizeof *curve, &curve));
@@ -111,6 +131,34 @@ static PetscErrorCode add_metric(run *r, const json_t *pairs, rated_metric metri
     return PETSC_SUCCESS;
 }
 
+static plot_value spearman_of(const json_t *row)
+{
+    return (plot_value){json_number_at(row, "spearman"), json_number_at(row, "spearman_low"),
+                        json_number_at(row, "spearman_high")};
+}
+
+string correlation_text(const json_t *row)
+{
+    const plot_value c = spearman_of(row);
+    if (isnan(c.value))
+        return string_of("undefined");
+    if (isnan(c.low + c.high))
+        return string_of("%.3f", c.value);
+    return string_of("%.3f (95%% interval %.3f to %.3f)", c.value, c.low, c.high);
+}
+
+static void plot_correlations(const run *r, const json_t *overall)
+{
+    json_t *plot = page_plot(r->page, "correlations", "Agreement with the ratings",
+                             "Spearman's rank correlation", "", 0);
+    plot_caption(plot, "Over all pairs. Bars are 95%% intervals that allow for pairs sharing a reference.");
+    for (size_t i = 0; i < json_array_size(overall); i++) {
+        const json_t *row = json_array_get(overall, i);
+        plot_in_row(plot, "spearman", json_text_at(row, "metric"), spearman_of(row));
+    }
+    page_lead(r->page, "correlations");
+}
+
 PetscErrorCode correlation_report_write(run *r, const json_t *pairs, const rated_metric *metrics)
 {
     static const char *const shown[] = {
@@ -139,6 +187,7 @@ PetscErrorCode correlation_report_write(run *r, const json_t *pairs, const rated
     json_object_set_new(r->results, "metrics", json_object());
     for (; metrics->name; metrics++)
         PetscCall(add_metric(r, pairs, *metrics, types, overall, rows));
+    plot_correlations(r, overall);
     print_table(shown, overall);
     json_array_extend(overall, rows);
     page_heading(r->page, "Correlations with the scores");

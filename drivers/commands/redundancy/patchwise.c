@@ -12,6 +12,7 @@ static PetscErrorCode write_tables(dataset *d, json_t *rows)
                                           "low",  "high",   "shuffled", "samples",   NULL};
     run *r = d->run;
     json_object_set(r->results, "pairs", rows);
+    redundancy_state_patch_finding(r, rows);
     page_text(r->page, "Mutual information of pairs within a patch, in bits. The intervals take the patches "
                        "as independent.");
     page_table(r->page, columns, rows, 0, "pairs.csv");

@@ -5,8 +5,8 @@
 
 static void draw_bow_tie(json_t *page, const char *name, const char *title, const bow_tie *b)
 {
-    plot_shades(page_plot(page, name, title, "neighbour", "coefficient", 0), b->density, DENSITY_CELLS,
-                DENSITY_CELLS, (double[]){-b->reach, b->reach, -b->reach, b->reach});
+    plot_map(page_plot(page, name, title, "neighbour", "coefficient", 0), "density over its column's peak",
+             b->density, DENSITY_CELLS, DENSITY_CELLS, (double[]){-b->reach, b->reach, -b->reach, b->reach});
 }
 
 static void draw_density(json_t *plot, const char *series, int style, const double *density, double reach)
@@ -36,7 +36,8 @@ static PetscErrorCode plot_marginals(json_t *page, const pair_statistics *c, int
 {
     const double gamma = c->plan.gamma[variant], reach = pow(3, gamma);
     json_t *plot = page_plot(page, string_of("marginal-gamma-%g", gamma).text,
-                             string_of("Marginals, gamma %g", gamma).text, "response", "density", PLOT_LOG_Y);
+                             string_of("Marginals, gamma %g", gamma).text, "normalized response",
+                             "probability density", PLOT_LOG_Y);
     double density[DENSITY_CELLS];
     marginal_predicted(gamma, reach, density);
     draw_density(plot, "Malo's Eq. 8", SERIES_DASHED, density, reach);
@@ -59,8 +60,8 @@ static void plot_two_coefficients(json_t *page)
     page_text(page, "Malo's Eqs. 3-4 with S = 0.14, beta = 0.4, gamma = 1.7 and pool weights of 0.7 and 0.3. "
                     "No image enters these two plots.");
     draw_bow_tie(page, "model-bow-tie", "Conditional density", &conditional);
-    json_t *plot =
-        page_plot(page, "model-marginal", "Marginal density", "coefficient", "density", PLOT_LOG_Y);
+    json_t *plot = page_plot(page, "model-marginal", "Marginal density", "coefficient", "probability density",
+                             PLOT_LOG_Y);
     draw_density(plot, "Malo's Eqs. 3-4", SERIES_LINE, marginal, conditional.reach);
 }
 
@@ -73,8 +74,9 @@ static PetscErrorCode plot_bow_ties(json_t *page, const pair_statistics *c)
     if (count == 0)
         return PETSC_SUCCESS;
     page_heading(page, "Bow-ties");
-    page_text(page, "The density of a coefficient of band H at scale 3, given that of band V at the same "
-                    "place. Each column's peak is darkest. Independence would make all columns alike.");
+    page_text(page, "The density of a coefficient of the horizontal band (H) at scale 3, given that of the "
+                    "vertical band (V) at the same "
+                    "place. Independence would make all columns alike.");
     for (int i = 0; i < count; i++)
         PetscCall(plot_bow_tie(page, c, rows[i]));
     return PETSC_SUCCESS;

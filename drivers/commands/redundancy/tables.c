@@ -98,10 +98,11 @@ static PetscErrorCode write_multi_information(run *r, ptrdiff_t side, json_t *ro
                                           "high",    "entropy_in", "entropy_out", "log_determinant",
                                           "patches", NULL};
     page_heading(r->page, "Multi-information removed by each stage");
-    page_text(r->page,
-              "Martinez-Garcia's Eq. 30, in bits per coefficient, on patches of %td x %td pixels. A stage "
-              "that changes the dimension has no row.",
-              side, side);
+    page_text(
+        r->page,
+        "Eq. 30 of the cascade's paper, in bits per coefficient, on patches of %td x %td pixels. A stage "
+        "that changes the dimension has no row.",
+        side, side);
     printf("\nmulti-information removed, in bits per coefficient:\n");
     print_table(columns, rows);
     return write_table(r, "multi_information", columns, rows);
@@ -122,6 +123,7 @@ static PetscErrorCode write_all(run *r, const pair_statistics *c, const pair_tab
 {
     json_object_update_new(r->results,
                            json_pack("{ss so}", "unit", "bits", "plan", pair_plan_dump(&c->plan)));
+    redundancy_state_finding(r, tables->pairs, tables->shares);
     show_overview(r, c, tables->pairs);
     PetscCall(write_shares(r, tables->shares));
     if (c->plan.dense_count)

@@ -87,17 +87,40 @@ static PetscErrorCode estimate_the_rest(const transmission *t)
 static void draw_plot(const transmission *t)
 {
     const PetscBool by_noise = (PetscBool)(json_array_size(json_object_get(t->study, "noise")) > 1);
-    json_t *plot =
-        page_plot(t->run->page, "transmitted", "Information about the image",
-                  by_noise ? "deviation of the noise" : "layer", "bits a patch", by_noise ? PLOT_LOG_X : 0);
+    json_t *plot = page_plot(t->run->page, "transmitted", "Information about the image",
+                             by_noise ? "standard deviation of the noise" : "layer",
+                             "information (bits per patch)", by_noise ? PLOT_LOG_X : 0);
+    plot_caption(plot, "Bars are 95%% intervals over whole images.");
+    page_lead(t->run->page, "transmitted");
     for (size_t i = 0; i < json_array_size(t->rows); i++) {
         const json_t *row = json_array_get(t->rows, i);
         const string label =
-            by_noise ? string_of("%.0f, %s", json_number_at(row, "layer"), json_text_at(row, "name"))
+            by_noise ? string_of("layer %.0f, %s", json_number_at(row, "layer"), json_text_at(row, "name"))
                      : string_of("noise %g", json_number_at(row, "noise"));
-        plot_point(plot, label.text, SERIES_MARKED, json_number_at(row, by_noise ? "noise" : "layer"),
-                   json_number_at(row, "bits"));
+        plot_estimate(plot, label.text, SERIES_MARKED, json_number_at(row, by_noise ? "noise" : "layer"),
+                      plot_value_of(row, "bits"));
     }
+}
+
+/* Each layer, at the first level of noise. */
+static void state_finding(const transmission *t)
+{
+    const double noise = json_number_at(json_array_get(t->rows, 0), "noise"),
+                 side = json_number_at(t->study, "side");
+    string list = {""};
+    for (size_t i = 0; i < json_array_size(t->rows); i++) {
+        const json_t *row = json_array_get(t->rows, i);
+        if (json_number_at(row, "noise") == noise)
+            string_add_item(&list, ", ",
+                            string_of("%.3g bits at layer %.0f", json_number_at(row, "bits"),
+                                      json_number_at(row, "layer"))
+                                .text);
+    }
+    run_finding(
+        t->run,
+        "With noise of standard deviation %.6g, the response of the model %s to a patch of %.0f x %.0f "
+        "pixels carries %s.",
+        noise, run_model_name(t->run), side, side, list.text);
 }
 
 static PetscErrorCode present(const transmission *t)
@@ -118,6 +141,7 @@ static PetscErrorCode present(const transmission *t)
         side, side);
     page_table(r->page, columns, t->rows, (ptrdiff_t)json_array_size(t->rows), "transmitted.csv");
     draw_plot(t);
+    state_finding(t);
     print_table(columns, t->rows);
     PetscCall(csv_write(r->out.text, "transmitted.csv", columns, t->rows));
     run_remove_checkpoint(r);

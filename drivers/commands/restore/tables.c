@@ -118,6 +118,7 @@ PetscErrorCode restore_summarize(run *r)
         if (json_number_at(json_object_iter_value(i), "images") > 0)
             json_array_append(means, json_object_iter_value(i));
     json_object_set_new(r->results, "means", means);
+    restore_state_finding(r, means);
     if (json_array_size(means) == 0)
         return PETSC_SUCCESS;
     page_text(r->page, "Means over the images. The Gaussian and Wiener filters are tuned on each clean "

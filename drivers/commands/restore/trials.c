@@ -57,13 +57,14 @@ static PetscErrorCode show_parts(const trial *t, const hevs_front *front, const 
         stretch(panels + 2 * area, area, PETSC_FALSE);
         copy_part(restored, rows, columns, panels + 3 * area);
     }
-    const string caption =
-        string_of("The paper's Fig. 2 (%s). A row for each of three nodes: the observed image, the node's "
-                  "field, what it perceives, and the sum over all the nodes",
-                  region);
+    const string caption = string_of(
+        "As in Han et al., Fig. 2 (%s). A row for each of three nodes: the observed image, the node's "
+        "field, what it perceives, and the sum over all the nodes",
+        region);
     const PetscErrorCode code = preview_tiles(
         task_album(t->task, "parts"), string_of("parts-%s", region).text, caption.text, t->task->model->comm,
-        (tile_set){tiles, (ptrdiff_t)NODES * PANELS, 1, side, side, .across = PANELS, .high = 1});
+        (tile_set){tiles, (ptrdiff_t)NODES * PANELS, 1, side, side, .across = PANELS, .high = 1,
+                   .is_image = PETSC_TRUE});
     memory_release(tiles);
     return code;
 }
@@ -75,9 +76,9 @@ static PetscErrorCode show(const trial *t, const grey_plane *image, const char *
     double middle[SIDE * SIDE];
     const slab rows = middle_of(image->rows, SIDE), columns = middle_of(image->columns, SIDE);
     copy_part(image, rows, columns, middle);
-    return preview_tiles(task_album(t->task, string_of("blur %.6g", t->eye.blur).text), name, caption,
-                         t->task->model->comm,
-                         (tile_set){middle, 1, 1, rows.count, columns.count, .across = 1, .high = 1});
+    return preview_tiles(
+        task_album(t->task, string_of("blur %.6g", t->eye.blur).text), name, caption, t->task->model->comm,
+        (tile_set){middle, 1, 1, rows.count, columns.count, .across = 1, .high = 1, .is_image = PETSC_TRUE});
 }
 
 /* The input_image's response has the image's shape, and is free. */
@@ -128,8 +129,10 @@ static PetscErrorCode try_decoder(const trial *t, int region, int decoder, grey_
         PetscCall(show_parts(t, &c->decoders.front[region], where, image));
     if (!t->pictured || decoder == RESTORE_GAIN || (region > 0 && decoder != RESTORE_SPARSE))
         return PETSC_SUCCESS;
-    string caption =
-        string_of("Blur %.6g, %.6g dB: %s %s", t->eye.blur, t->eye.snr, where, restore_method_names[decoder]);
+    string caption = string_of("Observed, with blur %.6g and noise at %.6g dB", t->eye.blur, t->eye.snr);
+    if (decoder != RESTORE_OBSERVED)
+        caption = string_of("Restored by the decoder '%s'%s%s", restore_method_names[decoder],
+                            where[0] ? " in the " : "", where);
     if (t->clean.values)
         string_add(&caption, ", MSE %.3g%%", 100 * error);
     return show(t, image, string_of("%.6g-%s-%s", t->eye.blur, where, restore_method_names[decoder]).text,

@@ -19,4 +19,7 @@ PetscErrorCode restore_image(task *t);
 void restore_accumulate(json_t *results, const json_t *row);
 PetscErrorCode restore_summarize(run *r);
 
+/** The finding and its figures, from the means over the images. */
+void restore_state_finding(run *r, const json_t *means);
+
 #endif

@@ -13,14 +13,14 @@
      1e-12,                                                                                       \
      1e12,                                                                                        \
      0,                                                                                           \
-     "of the codes' sizes; the same as --set code.beta"},                                         \
+     "the weight of the sparsity penalty; the same as --set code.beta"},                          \
         {"--table",   "",                                                                         \
          OPTION_FLAG, NULL,                                                                       \
          0,           0,                                                                          \
          0,           "the input is a table of samples, one a row; implied by a model from one"}, \
     {                                                                                             \
         "--solver", "NAME", OPTION_TEXT, "active-set", 0, 0, 0,                                   \
-            "of the codes: active-set, or the paper's feature-sign"                               \
+            "the lasso solver: active-set, or the paper's feature-sign"                           \
     }
 
 typedef struct {

@@ -4,7 +4,7 @@
 #include "report/page.h"
 #include "run/terminal.h"
 
-enum { ROWS_PRINTED = 50, CURVES_IN_A_PLOT = 7, MOST_PLOTS = 16 };
+enum { CURVES_IN_A_PLOT = 7, MOST_PLOTS = 16 };
 
 static double decibels(const json_t *row, const char *threshold)
 {
@@ -67,11 +67,21 @@ typedef struct {
     double power; /* of the threshold, on the vertical axis */
 } curve_kind;
 
-static const curve_kind
-    SENSITIVITY = {"csf", "CSF", "frequency_cpd", "cycles per degree", "1 / threshold contrast", -1},
-    MASKING = {"masking", "Masking", "mask_contrast", "contrast of the mask", "threshold contrast", 1},
-    MATCHING = {"matching",          "Contrast matching", "frequency_cpd",
-                "cycles per degree", "matching contrast", 1};
+static const curve_kind SENSITIVITY = {"csf",
+                                       "Contrast sensitivity",
+                                       "frequency_cpd",
+                                       "spatial frequency (cycles per degree)",
+                                       "sensitivity (1 / threshold contrast)",
+                                       -1},
+                        MASKING = {"masking",
+                                   "Masking",
+                                   "mask_contrast",
+                                   "contrast of the mask",
+                                   "threshold contrast",
+                                   1},
+                        MATCHING = {"matching",          "Contrast matching",
+                                    "frequency_cpd",     "spatial frequency (cycles per degree)",
+                                    "matching contrast", 1};
 
 static const curve_kind *kind_of(const json_t *row)
 {
@@ -162,7 +172,7 @@ static void draw_curve(json_t *plot, const char *label, const json_t *curve)
         const double x = json_number_at(row, kind->x_key);
         const char *model_key = json_object_get(row, "adjusted") ? "adjusted" : "predicted";
         plot_point(plot, label, SERIES_LINE, x, pow(json_number_at(row, model_key), kind->power));
-        plot_dot(plot, label, x, pow(json_number_at(row, "measured"), kind->power));
+        plot_reference(plot, label, "people", x, pow(json_number_at(row, "measured"), kind->power));
         if (kind == &MASKING && json_number_at(json_array_get(curve, 0), kind->x_key) == 0)
             plot_point(plot, string_of("%s, no mask", label).text, SERIES_DASHED, x,
                        json_number_at(json_array_get(curve, 0), model_key));
@@ -198,6 +208,8 @@ static void plot_curves(json_t *page, const json_t *rows)
                     string_add(&name, "-%.0f", json_number_at(numbers, kind->name));
                 plot = page_plot(page, name.text, json_object_iter_key(p), kind->x_label, kind->y_label,
                                  PLOT_LOG_X | PLOT_LOG_Y);
+                plot_caption(plot,
+                             "Lines are the model. σ is the width of the stimulus's Gaussian envelope.");
                 drawn++;
             }
             draw_curve(plot, json_object_iter_key(c), curve);
@@ -209,8 +221,9 @@ static void plot_curves(json_t *page, const json_t *rows)
 
 static void plot_agreement(json_t *page, const json_t *rows)
 {
-    json_t *plot = page_plot(page, "agreement", "Every threshold, under its study's factor",
-                             "measured contrast", "predicted contrast", PLOT_LOG_X | PLOT_LOG_Y);
+    json_t *plot = page_plot(page, "agreement", "Predicted and measured thresholds", "measured contrast",
+                             "predicted contrast", PLOT_LOG_X | PLOT_LOG_Y);
+    plot_caption(plot, "A point for each stimulus. Predictions have their study's factor on sensitivity.");
     double low = INFINITY, high = 0;
     for (size_t i = 0; i < json_array_size(rows); i++) {
         const json_t *row = json_array_get(rows, i);
@@ -221,8 +234,8 @@ static void plot_agreement(json_t *page, const json_t *rows)
         low = fmin(low, json_number_at(row, "measured"));
         high = fmax(high, json_number_at(row, "measured"));
     }
-    plot_point(plot, "equal", SERIES_DASHED, low, low);
-    plot_point(plot, "equal", SERIES_DASHED, high, high);
+    plot_point(plot, "equal", SERIES_GUIDE, low, low);
+    plot_point(plot, "equal", SERIES_GUIDE, high, high);
 }
 
 static PetscErrorCode write_studies(run *r, const json_t *rows)
@@ -241,24 +254,56 @@ static PetscErrorCode write_studies(run *r, const json_t *rows)
     page_text(r->page,
               "The error is %.2f dB RMS, and %.2f dB once each study has a factor on sensitivity for its "
               "duration and method. "
-              "A positive error means that the model needs more contrast than people do. In the plots, dots "
-              "are people, and lines are the model under that factor.",
+              "A positive error means that the model needs more contrast than people do. The plots show the "
+              "model with that factor.",
               json_number_at(r->results, "rms_db"), json_number_at(r->results, "adjusted_rms_db"));
     page_table(r->page, columns, studies, (ptrdiff_t)count, "studies.csv");
     plot_agreement(r->page, rows);
     return csv_write(r->out.text, "studies.csv", columns, studies);
 }
 
-static void print_first_rows(const run *r, const char *const *columns, const json_t *rows)
+/* For stimuli that make no curve. */
+static void plot_first_thresholds(json_t *page, const json_t *rows)
 {
-    json_t *first = json_array();
-    for (size_t i = 0; i < PetscMin(json_array_size(rows), ROWS_PRINTED); i++)
-        json_array_append(first, json_array_get(rows, i));
-    print_table(columns, first);
-    json_decref(first);
-    if (json_array_size(rows) > ROWS_PRINTED)
-        printf("... and %zu more rows in %s/thresholds.csv\n", json_array_size(rows) - ROWS_PRINTED,
-               r->out.text);
+    json_t *plot =
+        page_plot(page, "thresholds", "Predicted thresholds", "threshold contrast", "", PLOT_LOG_X);
+    for (size_t i = 0; i < PetscMin(json_array_size(rows), 12); i++) {
+        const json_t *row = json_array_get(rows, i);
+        plot_in_row(plot, "model", string_of("%zu: %s", i + 1, json_text_at(row, "stimulus")).text,
+                    (plot_value){json_number_at(row, "predicted"), NAN, NAN});
+    }
+    plot_caption(plot, "The first rows of thresholds.csv.");
+}
+
+void threshold_state_finding(run *r, const json_t *rows)
+{
+    double low = NAN, high = NAN, found = 0, measured = 0;
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *row = json_array_get(rows, i);
+        low = fmin(low, json_number_at(row, "predicted"));
+        high = fmax(high, json_number_at(row, "predicted"));
+        found += isfinite(json_number_at(row, "predicted"));
+        measured += isfinite(json_number_at(row, "error_db") + json_number_at(row, "adjusted_error_db"));
+    }
+    run_finding(r, "The model %s ", run_model_name(r));
+    if (measured > 0)
+        run_finding(r,
+                    "predicts %.0f measured threshold%s with an RMS error of %.2f dB. With one factor on "
+                    "sensitivity for each study, the error is %.2f dB.",
+                    measured, text_plural((ptrdiff_t)measured), json_number_at(r->results, "rms_db"),
+                    json_number_at(r->results, "adjusted_rms_db"));
+    else if (found > 1)
+        run_finding(r, "has thresholds from %.3g to %.3g in contrast, over %.0f stimuli.", low, high, found);
+    else if (found == 1)
+        run_finding(r, "has its threshold at a contrast of %.3g.", low);
+    else
+        run_finding(r, "has no threshold for any of the stimuli.");
+    if (!page_has_figure(r->page))
+        plot_first_thresholds(r->page, rows);
+    page_lead(r->page, "agreement");
+    page_lead(r->page, SENSITIVITY.name);
+    if (measured == 0)
+        page_lead(r->page, MASKING.name);
 }
 
 PetscErrorCode threshold_results_write(run *r, const json_t *rows, PetscBool print_rows)
@@ -292,7 +337,8 @@ PetscErrorCode threshold_results_write(run *r, const json_t *rows, PetscBool pri
     plot_curves(r->page, rows);
     page_table(r->page, shown, rows, (ptrdiff_t)json_array_size(rows), "thresholds.csv");
     if (print_rows)
-        print_first_rows(r, shown, rows);
+        print_first_rows(shown, rows, (ptrdiff_t)json_array_size(rows),
+                         string_of("%s/thresholds.csv", r->out.text).text);
     if (json_array_size(json_object_get(r->results, "studies")) > 0)
         print_table(study_columns, json_object_get(r->results, "studies"));
     return csv_write(r->out.text, "thresholds.csv", columns, rows);

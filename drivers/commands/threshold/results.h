@@ -9,4 +9,7 @@
  * and the report. `print_rows` shows the first rows in the terminal too. On the first rank. */
 PetscErrorCode threshold_results_write(run *r, const json_t *rows, PetscBool print_rows);
 
+/** After that: the finding, and the figures that lead the report. */
+void threshold_state_finding(run *r, const json_t *rows);
+
 #endif
