@@ -1,4 +1,5 @@
 #include "commands/commands.h"
+#include "commands/report/collection.h"
 #include "io/output.h"
 #include "io/text_file.h"
 #include "report/page.h"
@@ -7,23 +8,20 @@
 
 #include <sys/stat.h>
 
-static PetscErrorCode read_run(const char *folder, json_t **mark, json_t **summary)
-{
-    *mark = json_from(folder, RUN_MARK);
-    *summary = json_from(folder, "summary.json");
-    CHECK_INPUT(*mark, "%s is not the folder of a Striate run; name the folder that --out named", folder);
-    CHECK_INPUT(*summary, "the run in %s has not finished: it has no summary.json; repeat its command",
-                folder);
-    CHECK_INPUT(json_number_at(*summary, "format") <= RUN_FORMAT,
-                "%s was written by a later Striate; use a newer release", folder);
-    return PETSC_SUCCESS;
-}
+static const option own_options[] = {
+    {"--collect", "WHAT", OPTION_TEXT, NULL, 0, 0, 0,
+     "put the reports of any runs on one page: all of each, or only its finding and pictures"},
+    {"--title", "TEXT", OPTION_TEXT, NULL, 0, 0, 0, "the title of that page"},
+    {"--intro", "TEXT", OPTION_TEXT, NULL, 0, 0, 0, "a sentence or two to open that page"},
+    {"--heading", "TEXT", OPTION_TEXT, NULL, 0, 0, OPTION_REPEATS,
+     "the heading of each run in turn; repeatable (its folder)"},
+    {0}};
 
 static PetscErrorCode redraw(const char *folder, PetscBool dry)
 {
     json_t *mark, *summary, *page = run_stored_page(folder);
     const int found = page != NULL;
-    PetscErrorCode code = read_run(folder, &mark, &summary);
+    PetscErrorCode code = report_read_run(folder, &mark, &summary);
     if (!code && found && !dry)
         code = page_render(folder, summary, page);
     json_decref(mark);
@@ -62,13 +60,9 @@ static PetscErrorCode admit(const char *folder, json_t *mark, const json_t *summ
 static PetscErrorCode gather_shards(const options *o, const char *out, json_t *study)
 {
     for (int i = 0; i < o->input_count; i++) {
-        char ours[PATH_MAX], theirs[PATH_MAX];
         json_t *mark, *summary;
-        CHECK_INPUT(!realpath(out, ours) || !realpath(o->inputs[i], theirs) || strcmp(ours, theirs) != 0,
-                    "--out is %s, which is one of the runs to merge; choose another, or leave it out to "
-                    "redraw one run",
-                    out);
-        PetscErrorCode code = read_run(o->inputs[i], &mark, &summary);
+        PetscCall(report_check_apart(out, o->inputs[i]));
+        PetscErrorCode code = report_read_run(o->inputs[i], &mark, &summary);
         if (!code)
             code = admit(o->inputs[i], mark, summary, study);
         json_decref(mark);
@@ -136,6 +130,10 @@ static PetscErrorCode report(run *r)
 {
     const options *o = &r->options;
     run_warn_unused(r, (const char *const[]){IMAGE_OPTIONS, NULL});
+    if (option_given(o, "--collect"))
+        return report_collect(r);
+    CHECK_INPUT(!option_given(o, "--title") && !option_given(o, "--intro") && !option_given(o, "--heading"),
+                "--title, --intro and --heading need --collect");
     if (o->input_count == 1 && !option_given(o, "--out")) {
         CALL_ON_FIRST(r->comm, redraw(o->inputs[0], option_given(o, "--dry-run")));
         return PETSC_SUCCESS;
@@ -146,9 +144,10 @@ static PetscErrorCode report(run *r)
     return code;
 }
 
-const command report_command = {.name = "report",
-                                .inputs = "DIR...",
-                                .summary =
-                                    "draw a run's report again, or merge the shards of a study into --out",
-                                .example = "striate report study/shard-* --out study/merged",
-                                .work = report};
+const command report_command = {
+    .name = "report",
+    .inputs = "DIR...",
+    .summary = "draw a run's report again, merge the shards of a study, or collect reports on one page",
+    .example = "striate report study/shard-* --out study/merged",
+    .options = own_options,
+    .work = report};
