@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from conftest import PROGRAM, ROOT
-from PIL import Image
-from scipy.ndimage import gaussian_filter
+from scenes import write_photograph, write_photographs, write_rated_pairs
 
 BUILD = Path(PROGRAM).parent
 
@@ -70,32 +69,18 @@ def commands_in(page):
     "page", [p for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if commands_in(p)], ids=lambda p: p.name
 )
 def test_the_documented_commands_run(striate, rng, page):
-    def picture(name, side):
-        Path(name).parent.mkdir(exist_ok=True)
-        blocks = np.kron(rng.random((side // 4, side // 4)), np.ones((4, 4)))
-        pixels = np.uint8(40 + 170 * gaussian_filter(blocks, 0.7) + 9 * rng.random((side, side)))
-        Image.fromarray(pixels).save(name)
-        return pixels
-
     if page.stem == "models":
         Path("mine.yaml").write_text(re.search(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL)[1])
-    small = page.stem in ("geometry", "inversion", "models", "stimuli")
-    for name in (
-        "photo.png",
-        "photo.jpg",
-        *(f"{folder}/{i}.png" for folder in ("photos", "scenes", "others", "test", "train") for i in range(2)),
-    ):
-        picture(name, 32 if small else 84)
-    picture("patch.png", 12)
+    side = 32 if page.stem in ("geometry", "inversion", "models", "stimuli") else 84
+    for name in ("photo.png", "photo.jpg"):
+        write_photograph(name, side, rng)
+    for folder in ("photos", "scenes", "others", "test", "train"):
+        write_photographs(folder, 2, side, rng)
+    write_photograph("patch.png", 12, rng)
     np.savetxt(
         "samples.csv", rng.normal(size=(2000, 9)), delimiter=",", header="stimulus,2a,3a,4a,5a,6a,7a,8a,9a", comments=""
     )
-    with open("scores.csv", "w") as table:
-        table.write("reference,distorted,dmos\n")
-        for r, level in np.ndindex(3, 3):
-            clean = picture(f"{r}.png", 32) if level == 0 else np.array(Image.open(f"{r}.png"))
-            Image.fromarray(np.uint8(clean + 9 * (1 + level) * rng.random((32, 32)))).save(f"{r}-{level}.png")
-            table.write(f"{r}.png,{r}-{level}.png,{level + r / 9}\n")
+    write_rated_pairs(".", rng)
     for words in commands_in(page):
         output(
             *(PROGRAM if word in ("striate", "build/striate") else word for word in words),

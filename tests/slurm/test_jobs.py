@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from conftest import PROGRAM
 from PIL import Image
+from scenes import write_photographs, write_rated_pairs
 from support import JOBS, attempts, results_in, running_cluster, site  # noqa: F401
 
 SLOW = ("invert", "gen:dead-leaves,size=448", "--method", "paper+2=auto")
@@ -53,17 +54,21 @@ SCENES = "gen:dead-leaves,size=48,channels=1,count=2"
 )
 @pytest.mark.usefixtures("striate")
 def test_each_study_s_script_makes_its_product(slurm, rng, script, shards, arguments, product):
-    with open("scores.csv", "w") as table:
-        table.write("reference,distorted,dmos\n")
-        for r, clean in enumerate(rng.integers(80, 160, (2, 32, 32), np.uint8)):
-            Image.fromarray(clean).save(f"{r}.png")
-            for level in (5, 20, 60):
-                Image.fromarray(clean + rng.integers(0, level, clean.shape, np.uint8)).save(f"{r}-{level}.png")
-                table.write(f"{r}.png,{r}-{level}.png,{level + r}\n")
+    write_rated_pairs(".", rng)
     slurm(JOBS / script, "study", *shards, "--ntasks=2", "--", *arguments.split())
     slurm.wait()
     assert Path("study", product).exists()
     assert results_in(Path("study", product).parent).summary["status"] == "done"
+
+
+@pytest.mark.usefixtures("striate")
+def test_the_papers_are_remade_by_jobs_and_collected(slurm, rng):
+    write_photographs("photos", 4, 128, rng)
+    said = slurm(JOBS / "papers", "papers", "--", "photos", "--quick")
+    slurm.wait()
+    runs = results_in("papers").results["runs"]
+    assert [run["status"] for run in runs] == ["done"] * int(re.search(r"(\d+) jobs run the studies", said)[1])
+    assert all(results_in(run["folder"]).summary["slurm"] for run in runs)
 
 
 @pytest.mark.parametrize(
