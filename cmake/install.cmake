@@ -17,7 +17,7 @@ install(FILES ${PROJECT_BINARY_DIR}/striate.1 DESTINATION ${CMAKE_INSTALL_MANDIR
 install(FILES ${PROJECT_BINARY_DIR}/striate.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME striate)
 install(DIRECTORY jobs examples DESTINATION ${CMAKE_INSTALL_DATADIR}/striate USE_SOURCE_PERMISSIONS)
 install(DIRECTORY docs TYPE DOC)
-install(FILES README.md TYPE DOC)
+install(FILES README.md LICENSE CITATION.cff TYPE DOC)
 
 # Both descriptions find the installation from their own place, so it can be moved.
 file(RELATIVE_PATH INCLUDE_FROM_LIBRARY ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
