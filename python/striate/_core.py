@@ -77,17 +77,17 @@ class ModelCore:
 
     @property
     def name(self) -> str:
-        """That of its preset."""
+        """The name of the model's preset."""
         return str(self._facts["name"])
 
     @property
     def layer(self) -> int:
-        """The last that it computes."""
+        """The last layer that the model computes."""
         return self._layer
 
     @property
     def precision(self) -> str:
-        """That of its responses, Jacobians and distances."""
+        """The precision of the model's responses, Jacobians and distances."""
         return self._precision
 
     def __repr__(self) -> str:
