@@ -70,7 +70,7 @@ foreach(script ${scripts})
 endforeach()
 
 # A search takes thousands of collective steps, and a rank that has to share its core makes all wait at each.
-set_tests_properties(cli/test_decoders.py cli/test_mad.py cli/test_metamer.py python/test_pip.py
+set_tests_properties(cli/test_decoders.py cli/test_mad.py cli/test_manual.py cli/test_metamer.py python/test_pip.py
                      python/test_process.py PROPERTIES PROCESSORS 2)
 
 # The cluster tests are long and would come last. Begun first, they leave no core idle at the end.

@@ -1,16 +1,12 @@
-"""An installation, used from outside the checkout; and the documentation's commands."""
+"""An installation, used from outside the checkout."""
 
 import os
-import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
-import pytest
-from conftest import PROGRAM, ROOT
-from scenes import write_photograph, write_photographs, write_rated_pairs
+from conftest import PROGRAM
 
 BUILD = Path(PROGRAM).parent
 
@@ -51,38 +47,3 @@ def test_an_installation_serves_c_python_and_bash(striate):
     bare = {name: value for name, value in os.environ.items() if name != "STRIATE"}
     found = output("bash", "-c", 'source "$1"; echo "$STRIATE"', "-", prefix / "share/striate/jobs/common.sh", env=bare)
     assert Path(found.strip()).resolve() == prefix / "bin/striate"
-
-
-def test_the_reference_is_current():
-    assert (ROOT / "docs/reference.md").read_text() == (
-        BUILD / "reference.md"
-    ).read_text(), "copy build/reference.md to docs/"
-
-
-def commands_in(page):
-    blocks = re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
-    lines = [shlex.split(line, comments=True) for block in blocks for line in block.splitlines()]
-    return [words for words in lines if {"striate", "build/striate"} & set(words[:4]) and words[0] != "man"]
-
-
-@pytest.mark.parametrize(
-    "page", [p for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if commands_in(p)], ids=lambda p: p.name
-)
-def test_the_documented_commands_run(striate, rng, page):
-    if page.stem == "models":
-        Path("mine.yaml").write_text(re.search(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL)[1])
-    side = 32 if page.stem in ("geometry", "inversion", "models", "stimuli") else 84
-    for name in ("photo.png", "photo.jpg"):
-        write_photograph(name, side, rng)
-    for folder in ("photos", "scenes", "others", "test", "train"):
-        write_photographs(folder, 2, side, rng)
-    write_photograph("patch.png", 12, rng)
-    np.savetxt(
-        "samples.csv", rng.normal(size=(2000, 9)), delimiter=",", header="stimulus,2a,3a,4a,5a,6a,7a,8a,9a", comments=""
-    )
-    write_rated_pairs(".", rng)
-    for words in commands_in(page):
-        output(
-            *(PROGRAM if word in ("striate", "build/striate") else word for word in words),
-            *["--overwrite"] * ("--help" not in words),
-        )

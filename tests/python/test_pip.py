@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from conftest import ROOT
+from manual import TUTORIAL, blocks_in
 
 import striate as package
 
@@ -28,7 +29,9 @@ def output(*words):
     return done.stdout
 
 
-def test_a_wheel_from_a_git_url_brings_the_package_and_the_command(striate):
+@pytest.fixture
+def source(striate):
+    """The folder `source` has the checkout's files, and `venv` is an environment whose pip can build them."""
     if not (ROOT / ".git").exists():
         pytest.skip("this is no git checkout")
     output(sys.executable, "-m", "venv", "--system-site-packages", "venv")
@@ -38,6 +41,22 @@ def test_a_wheel_from_a_git_url_brings_the_package_and_the_command(striate):
         if (ROOT / name).is_file():
             Path("source", name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, Path("source", name))
+
+
+@pytest.mark.usefixtures("source")
+def test_the_manual_s_installation_gives_the_package():
+    Path("source/striate-tutorial").mkdir()
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    (installation,) = blocks_in(TUTORIAL, "pip")
+    check = "python3 -c 'import striate; print(striate.__file__, striate.Model().name)'"
+    done = call("bash", "-ec", f"cd source/striate-tutorial\n{installation}{check}", PATH=path)
+    assert done.returncode == 0, done.stdout + done.stderr
+    place, model = done.stdout.splitlines()[-1].split()
+    assert Path("source/venv").resolve() in Path(place).parents and model == "cascade"
+
+
+@pytest.mark.usefixtures("source")
+def test_a_wheel_from_a_git_url_brings_the_package_and_the_command():
     for words in (["init"], ["add", "."], ["-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m."]):
         output("git", "-C", "source", *words)
     output("venv/bin/pip", "wheel", "--no-deps", f"git+file://{Path('source').resolve()}")

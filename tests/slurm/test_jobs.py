@@ -1,12 +1,14 @@
 """The job scripts under a real SLURM."""
 
 import re
+import shutil
 import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
 from conftest import PROGRAM
+from manual import PHOTOGRAPHS, TUTORIAL, blocks_in, stand_in_for_a_checkout
 from PIL import Image
 from scenes import write_photographs, write_rated_pairs
 from support import JOBS, attempts, results_in, running_cluster, site  # noqa: F401
@@ -59,6 +61,16 @@ def test_each_study_s_script_makes_its_product(slurm, rng, script, shards, argum
     slurm.wait()
     assert Path("study", product).exists()
     assert results_in(Path("study", product).parent).summary["status"] == "done"
+
+
+@pytest.mark.usefixtures("striate")
+def test_the_tutorial_s_study_runs(slurm):
+    if not PHOTOGRAPHS.is_dir() or not shutil.which("vips"):
+        pytest.skip("the packages mate-backgrounds and libvips-tools are not installed")
+    stand_in_for_a_checkout()
+    slurm("bash", "-ec", "".join([blocks_in(TUTORIAL)[0], *blocks_in(TUTORIAL, "slurm")]))
+    slurm.wait()
+    assert len(results_in("striate-tutorial/study/merged").table()) == 3 * len(list(PHOTOGRAPHS.glob("*.jpg")))
 
 
 @pytest.mark.usefixtures("striate")
