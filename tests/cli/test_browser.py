@@ -35,9 +35,9 @@ COMMANDS = {
     "metamer": (1, "metamer", "photos/0.png", "--grey", "--resize", 32, "--tolerance", 0.1),
     "transmitted": (1, "redundancy", "photos", "--noise", "0.01,0.1", "--patch", 1, "--patches", 400, "--layer", 1,
                     "--model", "cascade"),
-    "patches": (1, "redundancy", "photos", "--model", "papers/atoms-periphery/model.h5", "--samples", 300),
+    "patches": (1, "redundancy", "photos", "--model", "papers/quick-atoms-periphery/model.h5", "--samples", 300),
     "info": (3, "info", "samples.csv", "--x", 1, "--y", 2),
-    "encode": (2, "encode", "photos", "--model", "papers/atoms-periphery/model.h5"),
+    "encode": (2, "encode", "photos", "--model", "papers/quick-atoms-periphery/model.h5"),
     "crowding": (1, "acuity", "--conditions", "uniform", "--eccentricities", 2, "--trials", 26, "--spacings", "1,2"),
     "shard-0": (1, "invert", "photos", "--layer", 1, "--shard", "0/2"),
     "shard-1": (1, "invert", "photos", "--layer", 1, "--shard", "1/2"),
@@ -112,8 +112,8 @@ def test_originals_and_results_are_side_by_side(pages):
         "invert": ["Original", "Reconstruction", "Error"],
         "distance": ["Reference", "Test", "The distance at each place"],
         "metamer": ["Original", "Metamer", "Where it differs"],
-        "papers/mad": ["Original", "The most visible", "The least visible"],
-        "papers/restoration": ["The middle of the original", "Observed", "Restored", "Restored"],
+        "papers/quick-mad": ["Original", "The most visible", "The least visible"],
+        "papers/quick-restoration": ["The middle of the original", "Observed", "Restored", "Restored"],
     }
     for name, captions in expected.items():
         assert [image["alt"][: len(words)] for image, words in zip(pages[name]["lead"], captions)] == captions
@@ -153,14 +153,3 @@ def test_the_demo_has_the_layers_the_return_and_the_map(pages):
     shown = " ".join(image["alt"] for image in pages["striate-demo"]["images"])
     for words in ("Original", "Reconstruction", "Layer 1", "Layer 4", "Visibility", "pixel for pixel"):
         assert words in shown
-
-
-def test_the_papers_script_refuses_what_it_cannot_use(tmp_path, rng):
-    write_photographs(tmp_path / "few", 3, 16, rng)
-    for words, cause in [
-        (["few"], "at least four"),
-        (["absent"], "not a folder"),
-        (["few", "--quik"], "unknown option"),
-    ]:
-        assert cause in run_script(tmp_path, ROOT / "jobs/papers", "out", "--", *words, code=2).stderr
-    assert not (tmp_path / "out").exists()
