@@ -130,6 +130,8 @@ static PetscErrorCode summarize(run *r)
         json_number_at(most, "distance"), json_number_at(least, "distance"));
     if (json_object_get(most, "value"))
         run_finding(r, " That is for the first value of the series, %.6g.", json_number_at(most, "value"));
+    if (!outcome_is(most, STRIATE_CONVERGED) || !outcome_is(least, STRIATE_CONVERGED))
+        run_finding(r, " A search did not converge, so the true extremes may be further apart.");
     page_lead(r->page, "original");
     page_lead(r->page, mad_image_name(STRIATE_MOST_VISIBLE, 0).text);
     page_lead(r->page, mad_image_name(STRIATE_LEAST_VISIBLE, 0).text);

@@ -12,7 +12,7 @@ static void state_finding(run *r)
     const char *name = run_model_name(r);
     run_finding(r, "Over %.0f pairs, the rank correlation of the model %s with people's ratings is %s.",
                 json_number_at(r->results, "pairs"), name,
-                correlation_text(json_object_get(metrics, name)).text);
+                correlation_text(json_object_get(metrics, name), "spearman").text);
     const double psnr = json_number_at(json_object_get(metrics, "psnr"), "spearman"),
                  ssim = json_number_at(json_object_get(metrics, "ssim"), "spearman");
     if (isfinite(psnr + ssim))

@@ -39,35 +39,40 @@ static json_t *array_in(json_t *object, const char *key)
     return json_object_get(object, key);
 }
 
-/* Points before this one may have had no error bar. */
-static void add_end(json_t *series, const char *key, double end)
+/* Other points may have no error bar. */
+static void insert_end(json_t *series, const char *key, size_t at, double end)
 {
-    if (!isfinite(end))
+    if (!isfinite(end) && !json_object_get(series, key))
         return;
     json_t *ends = array_in(series, key);
-    while (json_array_size(ends) + 1 < series_length(series))
+    while (json_array_size(ends) < series_length(series))
         json_array_append_new(ends, json_null());
-    json_array_append_new(ends, json_real(end));
+    json_array_insert_new(ends, at, json_finite(end));
 }
 
-/* `all` holds series by name. Returns the one that got the point. */
-static json_t *add_point(json_t *all, const char *name, series_style style, double x, double y)
+static json_t *series_in(json_t *all, const char *name, series_style style)
 {
     if (!json_object_get(all, name))
         json_object_set_new(all, name, json_pack("{si}", "style", (int)style));
-    json_t *series = json_object_get(all, name);
-    json_array_append_new(array_in(series, "x"), json_real(x));
-    json_array_append_new(array_in(series, "y"), json_real(y));
-    return series;
+    return json_object_get(all, name);
+}
+
+static void add_point(const json_t *plot, json_t *series, double x, double y, double low, double high)
+{
+    size_t at = series_length(series);
+    while ((int)json_number_at(plot, "flags") & PLOT_IN_ORDER && at > 0 &&
+           series_number(series, "x", at - 1) > x)
+        at--;
+    insert_end(series, "low", at, low);
+    insert_end(series, "high", at, high);
+    json_array_insert_new(array_in(series, "x"), at, json_real(x));
+    json_array_insert_new(array_in(series, "y"), at, json_real(y));
 }
 
 void plot_estimate(json_t *plot, const char *label, series_style style, double x, plot_value y)
 {
-    if (!can_draw(plot, x, y.value))
-        return;
-    json_t *series = add_point(json_object_get(plot, "series"), label, style, x, y.value);
-    add_end(series, "low", y.low);
-    add_end(series, "high", y.high);
+    if (can_draw(plot, x, y.value))
+        add_point(plot, series_in(json_object_get(plot, "series"), label, style), x, y.value, y.low, y.high);
 }
 
 void plot_point(json_t *plot, const char *label, series_style style, double x, double y)
@@ -100,12 +105,9 @@ static double number_of_row(json_t *plot, const char *row)
 /* In a plot of rows the error bars lie along x. */
 void plot_in_row(json_t *plot, const char *label, const char *row, plot_value x)
 {
-    if (!can_draw(plot, x.value, 1))
-        return;
-    json_t *series =
-        add_point(json_object_get(plot, "series"), label, SERIES_POINTS, x.value, number_of_row(plot, row));
-    add_end(series, "low", x.low);
-    add_end(series, "high", x.high);
+    if (can_draw(plot, x.value, 1))
+        add_point(plot, series_in(json_object_get(plot, "series"), label, SERIES_POINTS), x.value,
+                  number_of_row(plot, row), x.low, x.high);
 }
 
 void plot_reference(json_t *plot, const char *label, const char *source, double x, double y)
@@ -113,7 +115,7 @@ void plot_reference(json_t *plot, const char *label, const char *source, double 
     json_t *series = json_object_get(json_object_get(plot, "series"), label);
     if (!series || !can_draw(plot, x, y))
         return;
-    add_point(series, "dots", SERIES_POINTS, x, y);
+    add_point(plot, series_in(series, "dots", SERIES_POINTS), x, y, NAN, NAN);
     json_object_set_new(plot, "source", json_string(source));
 }
 

@@ -4,7 +4,11 @@
 
 #include "base/text.h"
 
-enum { PLOT_LOG_X = 1, PLOT_LOG_Y = 2 };
+enum {
+    PLOT_LOG_X = 1,
+    PLOT_LOG_Y = 2,
+    PLOT_IN_ORDER = 4, /* curves run from left to right, in whatever order their points are added */
+};
 
 /** Adds a plot to a page. It is also saved as NAME.svg, with its numbers in NAME-data.csv. A plot that gets
  * no points is left out. */

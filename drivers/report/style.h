@@ -36,8 +36,8 @@ static const char REPORT_STYLE[] =
     "print-color-adjust:exact;-webkit-print-color-adjust:exact}\n"
     ".scale .ends{margin:0}\n"
     ".settings{columns:17em;font-size:13px;color:#444}\n"
-    "@media print{body{font-size:12px;margin:0;padding:0}.finding{font-size:15px}"
+    "@media print{body{font-size:12px;margin:0;padding:0}.finding{font-size:15px;break-after:avoid}"
     "table{font-size:8px}th,td{padding:.15em .3em}figcaption,.scale,.settings{font-size:9px}"
-    "figure>img{max-height:860px}.files{display:none}}\n";
+    "figure>img{zoom:.58;max-height:1500px}.files{display:none}}\n";
 
 #endif

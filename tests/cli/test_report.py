@@ -28,14 +28,31 @@ def test_the_finding_is_the_result_and_ends_the_output(striate, ranks):
     assert again.stdout.splitlines()[-1] == finding
 
 
+def test_a_finding_claims_no_more_than_the_run_shows(striate):
+    scene = ["gen:dead-leaves,size=12", "--grey"]
+
+    def finding(*words, **more):
+        return striate(*words, **more).summary["finding"]
+
+    assert "was decoded" in finding("invert", *scene, "--decoder", "layerwise")
+    one_fails = finding("invert", *scene, "--method", "paper,auto", "--max-steps", 200, code=1)
+    assert "was recovered" in one_fails and "(auto)" in one_fails and "1 of the 2 methods failed" in one_fails
+    (saved,) = striate("respond", *scene).out.glob("*/responses.h5")
+    noisy = finding("invert", saved, "--noise", 0.5, "--decoder", "layerwise")
+    assert "noise 0.5" in noisy and "recovered" not in noisy
+    assert "did not converge" in finding("mad", *scene, "--max-steps", 3)
+    sharp = ["gen:dead-leaves,size=32,count=2", "--blur", 1, "--snr", 30, "--region", "fovea"]
+    assert "(fovea) raises it" in finding("restore", *sharp)
+
+
 def test_a_stopped_run_claims_no_finding(striate):
     run = striate("respond", "gen:noise,size=64,count=50", "--max-wall", "0.001s", code=75)
     assert "stopped early" in run.summary["finding"]
 
 
 def test_a_plot_draws_the_means_and_their_errors_where_its_axes_say(striate):
-    run = striate("invert", "gen:dead-leaves,size=32,count=4", "--noise", "0.001,0.01,0.1", "--decoder", "layerwise")
-    psnr = run.column("psnr").reshape(4, 3)
+    run = striate("invert", "gen:dead-leaves,size=32,count=4", "--noise", "0.01,0.001,0.1", "--decoder", "layerwise")
+    psnr = run.column("psnr").reshape(4, 3)[:, [1, 0, 2]]
     mean, error = psnr.mean(0), psnr.std(0, ddof=1) / 2
     data = {
         key: np.array([float(row[key]) for row in plot_data(run, "noise-psnr")]) for key in ("x", "y", "low", "high")

@@ -13,11 +13,11 @@ static void state_finding(run *r, int folds)
 {
     const json_t *metrics = json_object_get(r->results, "metrics");
     const char *fitted = folds ? "held-out" : "training";
-    run_finding(
-        r, "After the fit, the model's rank correlation with the ratings is %s on %s. Before it was %.3f.",
-        correlation_text(json_object_get(metrics, fitted)).text,
-        folds ? "held-out references" : "the pairs that it was fitted to",
-        json_number_at(json_object_get(metrics, "start"), "spearman"));
+    run_finding(r,
+                "After the fit, the model's rank correlation with the ratings is %s on %s. Before it was %s.",
+                correlation_text(json_object_get(metrics, fitted), "spearman").text,
+                folds ? "held-out references" : "the pairs that it was fitted to",
+                correlation_text(json_object_get(metrics, "start"), "spearman").text);
     page_lead(r->page, string_of("scatter-%s", fitted).text);
 }
 

@@ -134,9 +134,10 @@ static void state_agreement(run *r, const json_t *overall)
         if (json_text_is(json_array_get(overall, i), "set", "held-out"))
             shown = json_array_get(overall, i);
     if (shown)
-        run_finding(r, " On the %s pairs of %s, the rank correlation with the ratings went from %.3f to %s.",
+        run_finding(r, " On the %s pairs of %s, the rank correlation with the ratings went from %s to %s.",
                     json_text_at(shown, "set"), json_text_at(shown, "table"),
-                    json_number_at(shown, "starting_spearman"), correlation_text(shown).text);
+                    correlation_text(shown, "starting_spearman").text,
+                    correlation_text(shown, "spearman").text);
 }
 
 static PetscErrorCode write_judged(const joint_fit *f, json_t *overall, json_t *by_type, json_t *chosen)

@@ -58,35 +58,73 @@ static void state_degraded(run *r, const json_t *trials, const json_t *first, co
     page_lead(r->page, string_of("%s-psnr", json_text_at(first, "degradation")).text);
 }
 
-static void state_round_trip(run *r, const json_t *trials)
+static PetscBool is_exact(const json_t *means)
 {
-    /* Half of the smallest step of 16-bit sRGB, in linear light. */
-    const double unnoticed = 0.5 / 65535 / 12.92;
-    const double images = json_number_at(r->results, "images"),
-                 error = json_number_at(r->results, "max_error");
+    return json_text_is(means, "decoder", decoder_name(DECODER_EXACT).text);
+}
+
+/* The trial that gave the most images, and of those the first that is exact. */
+static int most_complete(const json_t *trials)
+{
+    int best = 0;
+    for (size_t i = 1; i < json_array_size(trials); i++) {
+        const json_t *means = json_array_get(trials, i), *leader = json_array_get(trials, best);
+        const double lead = json_number_at(means, "decoded") - json_number_at(leader, "decoded");
+        if (lead > 0 || (lead == 0 && is_exact(means) && !is_exact(leader)))
+            best = (int)i;
+    }
+    return best;
+}
+
+static void state_other_methods(run *r, const json_t *trials)
+{
     const json_t *quickest = NULL;
-    double decoded = images;
+    int methods = 0, complete = 0;
     for (size_t i = 0; i < json_array_size(trials); i++) {
         const json_t *means = json_array_get(trials, i);
-        decoded = fmin(decoded, json_number_at(means, "decoded"));
+        methods += is_exact(means);
+        if (!is_exact(means) || json_number_at(means, "failed") > 0)
+            continue;
+        complete++;
         if (!quickest ||
             json_number_at(means, "seconds_inverse") < json_number_at(quickest, "seconds_inverse"))
             quickest = means;
     }
-    lead_with_trial(r, 0);
-    page_lead(r->page, "error-1");
-    if (images == 1 && decoded == 1)
-        run_finding(r, "The image was recovered from its response");
+    if (methods > 1 && complete == methods)
+        run_finding(r, " The quickest of the %d methods is %s.", methods, json_text_at(quickest, "trial"));
+    else if (methods > 1)
+        run_finding(r, " %d of the %d methods failed on an image.", methods - complete, methods);
+}
+
+/* Only the exact inverse recovers an image, and only an original can show that it did. */
+static void state_round_trip(run *r, const json_t *trials)
+{
+    /* Half of the smallest step of 16-bit sRGB, in linear light. */
+    const double unnoticed = 0.5 / 65535 / 12.92;
+    const int number = most_complete(trials);
+    const json_t *means = json_array_get(trials, number);
+    const double images = json_number_at(r->results, "images"), decoded = json_number_at(means, "decoded"),
+                 error = json_number_at(means, "max_error");
+    const char *verb = is_exact(means) && isfinite(error) ? "recovered" : "decoded";
+    lead_with_trial(r, number);
+    page_lead(r->page, string_of("error-%d", number + 1).text);
+    if (decoded == 0)
+        run_finding(r, "No image could be recovered from its response");
+    else if (images == 1)
+        run_finding(r, "The image was %s from its response", verb);
     else
-        run_finding(r, "%.0f of %.0f images were recovered from their responses", decoded, images);
+        run_finding(r, "%.0f of %.0f images were %s from their responses", decoded, images, verb);
     run_finding(r, " in the model %s", run_model_name(r));
-    if (json_array_size(trials) > 1 && decoded > 0)
-        run_finding(r, ", in each of %zu ways, of which %s is the quickest", json_array_size(trials),
-                    json_text_at(quickest, "trial"));
+    if (json_array_size(trials) > 1 || !is_exact(means) || json_is_number(json_object_get(means, "level")))
+        run_finding(r, " (%s)", json_text_at(means, "trial"));
     run_finding(r, ".");
     if (isfinite(error))
         run_finding(r, " The largest error in any pixel is %.2g of white%s.", error,
                     error < unnoticed ? ", too small to change a 16-bit sRGB value" : "");
+    else if (decoded > 0)
+        run_finding(r, " A saved response has no original to compare with.");
+    if (!json_is_number(json_object_get(means, "level")))
+        state_other_methods(r, trials);
 }
 
 void study_state_finding(run *r, const json_t *trials)

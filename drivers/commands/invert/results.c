@@ -140,7 +140,7 @@ static PetscBool has_wide_levels(const json_t *trials, const char *kind, const c
 static void plot_means(json_t *page, const json_t *trials, const char *kind, const char *name,
                        const char *title, axis x, axis y)
 {
-    const int flags = has_wide_levels(trials, kind, x.column) ? PLOT_LOG_X : 0;
+    const int flags = PLOT_IN_ORDER | (has_wide_levels(trials, kind, x.column) ? PLOT_LOG_X : 0);
     json_t *plot = NULL;
     for (size_t i = 0; i < json_array_size(trials); i++) {
         const json_t *row = json_array_get(trials, i);

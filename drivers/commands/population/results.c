@@ -102,7 +102,7 @@ static void plot_study(run *r, const json_t *rows, const char *study, const char
             continue;
         if (!plot)
             plot = page_plot(r->page, study, title, label, "RMS error (white = 1)",
-                             PLOT_LOG_Y | (strcmp(study, "spikes") == 0 ? PLOT_LOG_X : 0));
+                             PLOT_IN_ORDER | PLOT_LOG_Y | (strcmp(study, "spikes") == 0 ? PLOT_LOG_X : 0));
         plot_point(plot, json_text_at(row, "operation"), SERIES_MARKED,
                    x ? json_number_at(row, x) : strtod(json_text_at(row, "population") + 1, NULL),
                    json_number_at(row, "rmse"));

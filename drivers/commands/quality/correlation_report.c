@@ -137,14 +137,15 @@ static plot_value spearman_of(const json_t *row)
                         json_number_at(row, "spearman_high")};
 }
 
-string correlation_text(const json_t *row)
+string correlation_text(const json_t *row, const char *key)
 {
-    const plot_value c = spearman_of(row);
-    if (isnan(c.value))
+    const double value = json_number_at(row, key), low = json_number_at(row, string_of("%s_low", key).text),
+                 high = json_number_at(row, string_of("%s_high", key).text);
+    if (isnan(value))
         return string_of("undefined");
-    if (isnan(c.low + c.high))
-        return string_of("%.3f", c.value);
-    return string_of("%.3f (95%% interval %.3f to %.3f)", c.value, c.low, c.high);
+    if (isnan(low + high))
+        return string_of("%.3f", value);
+    return string_of("%.3f (95%% interval %.3f to %.3f)", value, low, high);
 }
 
 static void plot_correlations(const run *r, const json_t *overall)

@@ -27,7 +27,7 @@ PetscErrorCode correlation_report_direction(run *r, const json_t *ratings, const
 /** Fills results.metrics, correlations.csv, the report and the terminal. `metrics` ends with a NULL name. */
 PetscErrorCode correlation_report_write(run *r, const json_t *pairs, const rated_metric *metrics);
 
-/** A row's Spearman correlation and its interval, for a sentence. */
-string correlation_text(const json_t *row);
+/** A correlation of a row, and any interval that it has, for a sentence. */
+string correlation_text(const json_t *row, const char *key);
 
 #endif

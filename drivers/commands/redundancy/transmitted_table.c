@@ -89,7 +89,7 @@ static void draw_plot(const transmission *t)
     const PetscBool by_noise = (PetscBool)(json_array_size(json_object_get(t->study, "noise")) > 1);
     json_t *plot = page_plot(t->run->page, "transmitted", "Information about the image",
                              by_noise ? "standard deviation of the noise" : "layer",
-                             "information (bits per patch)", by_noise ? PLOT_LOG_X : 0);
+                             "information (bits per patch)", PLOT_IN_ORDER | (by_noise ? PLOT_LOG_X : 0));
     plot_caption(plot, "Bars are 95%% intervals over whole images.");
     page_lead(t->run->page, "transmitted");
     for (size_t i = 0; i < json_array_size(t->rows); i++) {

@@ -93,16 +93,18 @@ static PetscErrorCode gather(run *r, PetscBool whole)
     for (int i = 0; i < r->options.input_count; i++) {
         PetscCall(report_check_apart(r->out.text, r->options.inputs[i]));
         add_part(r, i, whole, runs);
-        const char *status = json_text_at(json_array_get(runs, i), "status");
-        missing += strcmp(status, "missing") == 0;
-        if (strcmp(status, "done") != 0 && undone++ == 0)
-            first_undone = json_array_get(runs, i);
+        const json_t *part = json_array_get(runs, i);
+        missing += json_text_is(part, "status", "missing");
+
+        /* A run that skipped inputs is done, and has a message. */
+        if (json_text_at(part, "message")[0] && undone++ == 0)
+            first_undone = part;
     }
     CHECK_INPUT(missing < r->options.input_count, "%s", json_text_at(first_undone, "message"));
     run_finding(r, "This page has the findings of %d run%s, each with the command that made it.",
                 r->options.input_count - missing, text_plural(r->options.input_count - missing));
     if (undone > 0)
-        run_fail(r, string_of("%d of the %d runs did not succeed; the first: %s", undone,
+        run_fail(r, string_of("%d of the %d runs are missing or incomplete; the first: %s", undone,
                               r->options.input_count, json_text_at(first_undone, "message"))
                         .text);
     return PETSC_SUCCESS;

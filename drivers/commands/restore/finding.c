@@ -44,11 +44,18 @@ static void plot_errors(json_t *page, const json_t *means)
         if (i == 0 || !same(mean, json_array_get(means, i - 1), "blur")) {
             plot = page_plot(page, string_of("error-blur-%.6g", blur).text,
                              string_of("Error after a blur of %.6g pixels", blur).text,
-                             "signal-to-noise ratio (dB)", "mean squared error (% of white²)", PLOT_LOG_Y);
+                             "signal-to-noise ratio (dB)", "mean squared error (% of white²)",
+                             PLOT_LOG_Y | PLOT_IN_ORDER);
             plot_caption(plot, "Means over the images, for the observed image and for each decoder.");
         }
         add_to_plot(plot, mean);
     }
+}
+
+static string change_of_error(const json_t *mean)
+{
+    const double cut = json_number_at(mean, "cut");
+    return string_of("%s it by %.0f%%", cut < 0 ? "raises" : "lowers", 100 * fabs(cut));
 }
 
 void restore_state_finding(run *r, const json_t *means)
@@ -64,11 +71,12 @@ void restore_state_finding(run *r, const json_t *means)
                     images == 1 ? " was" : "s were");
         return;
     }
-    run_finding(
-        r,
-        "At a blur of %.6g pixels and %.6g dB of signal to noise, the paper's decoder (%s) removes %.0f%% "
-        "of the squared error. The sparse decoder removes %.0f%%, and a tuned Gaussian blur %.0f%%.",
-        json_number_at(fields, "blur"), json_number_at(fields, "snr"), json_text_at(fields, "region"),
-        100 * json_number_at(fields, "cut"), 100 * json_number_at(first_mean(means, "sparse"), "cut"),
-        100 * json_number_at(first_mean(means, "gaussian"), "cut"));
+    run_finding(r,
+                "With --blur %.6g and noise at %.6g dB, the mean squared error is %.2g%% of white². The "
+                "paper's decoder (%s) %s, "
+                "the sparse decoder %s, and a tuned Gaussian blur %s.",
+                json_number_at(fields, "blur"), json_number_at(fields, "snr"),
+                100 * json_number_at(first_mean(means, "observed"), "mse"), json_text_at(fields, "region"),
+                change_of_error(fields).text, change_of_error(first_mean(means, "sparse")).text,
+                change_of_error(first_mean(means, "gaussian")).text);
 }
