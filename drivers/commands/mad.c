@@ -121,7 +121,8 @@ static PetscErrorCode summarize(run *r)
     if (json_is_number(json_object_get(most, "held_distance")))
         run_finding(r, "With the other model's distance held at %.3g", json_number_at(most, "held_distance"));
     else
-        run_finding(r, "At the same pixel error, %.3g of white (RMS)", json_number_at(most, "rmse"));
+        run_finding(r, "At the same pixel error, %.3g of white in linear light (RMS)",
+                    json_number_at(most, "rmse"));
     run_finding(
         r,
         ", the model %s puts the most visible distortion%s at a distance of %.3g, and the least visible "

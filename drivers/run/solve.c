@@ -121,8 +121,11 @@ static PetscErrorCode on_step(void *context, const striate_progress *progress, u
     }
     s->saved_stage = -1;
     checkpoint_close(&s->saved);
-    progress_detail("%s, step %d, residual %.0e", is_on_whole_model(s) ? s->label : progress->task,
-                    progress->step, progress->residual);
+    string detail =
+        string_of("%s, step %d", is_on_whole_model(s) ? s->label : progress->task, progress->step);
+    if (isfinite(progress->residual))
+        string_add(&detail, ", residual %.0e", progress->residual);
+    progress_detail("%s", detail.text);
     const PetscBool recorded = (PetscBool)(s->records_steps && record(s, progress));
     PetscCall(run_poll(s->task->run, m->comm, 8 * values, actions));
     if (recorded)

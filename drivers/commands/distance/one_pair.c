@@ -44,9 +44,11 @@ static PetscErrorCode write_tables(run *r, const striate_reference *reference, c
     page_album(r->page, r->out.text, pictures, NULL);
     page_table(r->page, columns, rows, 1, "");
     if (json_object_get(r->results, "visibility"))
-        page_text(r->page, "Distance is how large the difference looks. Visibility is 1 where it is just "
-                           "seen. The map gives the visibility that the "
-                           "difference at each place would have in a patch half a degree square.");
+        page_text(r->page,
+                  "Distance is how large the difference looks. Visibility is 1 where it is just "
+                  "seen. The map gives the visibility that the "
+                  "difference at each place would have in a patch half a degree square. The visibility of "
+                  "the whole image sums over those places, so it can exceed the map's peak.");
     page_text(r->page,
               "The reference was read as %s with white at %.6g, and the test as %s with white at %.6g.",
               json_text_at(r->results, "reference_encoding"), json_number_at(r->results, "reference_white"),

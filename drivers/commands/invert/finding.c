@@ -33,8 +33,12 @@ static void state_best_like(run *r, const json_t *trials, const json_t *like)
         run_finding(r, "no decoder gave an image that could be scored.");
         return;
     }
-    run_finding(r, "the highest PSNR is %.1f dB, by the %s decoder", json_number_at(best, "psnr"),
-                json_text_at(best, "decoder"));
+    PetscBool has_rivals = PETSC_FALSE;
+    for (size_t i = 0; i < json_array_size(trials); i++)
+        if (!json_text_is(json_array_get(trials, i), "decoder", json_text_at(best, "decoder")))
+            has_rivals = PETSC_TRUE;
+    run_finding(r, "the %s decoder %s a PSNR of %.1f dB", json_text_at(best, "decoder"),
+                has_rivals ? "does best, with" : "reaches", json_number_at(best, "psnr"));
     const double images = json_number_at(r->results, "images"), decoded = json_number_at(best, "decoded");
     if (decoded < images)
         run_finding(r, " (the mean over the %.0f of %.0f images that it decoded)", decoded, images);

@@ -185,6 +185,7 @@ static PetscErrorCode write_results(study *s)
     if (task_is_pictured(t))
         PetscCall(preview_light(task_album(t, "original"), "original", "Original", &t->model->image,
                                 t->input_image.image));
+    PetscCall(task_write_png(t, &t->model->image, t->input_image.image, NULL, "reference.png"));
     PetscCall(task_create_file(t, "mad.h5", "distortions", &file));
     PetscCall(layout_vector(&t->model->image, &image));
     PetscErrorCode code = PETSC_SUCCESS;
@@ -202,7 +203,7 @@ PetscErrorCode mad_image(task *t)
     if (!code && !t->unfinished)
         code = write_results(&s);
     if (!code && !t->unfinished && s.request->series.key.text[0])
-        code = series_write_trials(t, s.request);
+        series_add_trials(t, s.request);
     PetscCall(extremes_destroy(&s.found));
     return code;
 }

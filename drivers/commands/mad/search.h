@@ -35,8 +35,8 @@ PetscErrorCode series_read(const char *text, mad_request *request);
 /** A copy of the model with the series' value `k`, declared like it if it is declared. */
 PetscErrorCode series_model(const model *m, const mad_series *series, int k, model **result);
 
-/** Writes the reference, and adds the rows of the table `trials`. */
-PetscErrorCode series_write_trials(task *t, const mad_request *request);
+/** Adds the rows of the table `trials`. */
+void series_add_trials(task *t, const mad_request *request);
 
 /** A copy of the model that is held, declared for the same image as `m`. */
 PetscErrorCode mad_held_model(const mad_request *request, const model *m, model **result);

@@ -61,7 +61,7 @@ static json_t *path_of(const task *t, const char *name)
     return json_text(string_of("%s/%s.png", strrchr(t->folder.text, '/') + 1, name).text);
 }
 
-PetscErrorCode series_write_trials(task *t, const mad_request *request)
+void series_add_trials(task *t, const mad_request *request)
 {
     const random_source draws =
         random_numbered(random_named((random_source){t->data->reading.seed, 0}, "trials"), t->number);
@@ -76,5 +76,4 @@ PetscErrorCode series_write_trials(task *t, const mad_request *request)
                      NUMBERS(row, {"first_value", request->series.value[which->value[0]]},
                              {"second_value", request->series.value[which->value[1]]}));
     }
-    return task_write_png(t, &t->model->image, t->input_image.image, NULL, "reference.png");
 }

@@ -308,9 +308,9 @@ void threshold_state_finding(run *r, const json_t *rows)
 
 PetscErrorCode threshold_results_write(run *r, const json_t *rows, PetscBool print_rows)
 {
-    static const char *const shown[] = {"stimulus",  "frequency_cpd", "mask_contrast",
-                                        "luminance", "predicted",     "measured",
-                                        "error_db",  "note",          NULL};
+    static const char *const shown[] = {
+        "stimulus",  "frequency_cpd", "sigma_deg", "mask_contrast", "luminance",
+        "predicted", "measured",      "error_db",  "note",          NULL};
     static const char *const study_columns[] = {"study",  "stimuli",         "rms_db", "mean_db",
                                                 "factor", "adjusted_rms_db", NULL};
     static const char *const columns[] = {"stimulus",
