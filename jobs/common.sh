@@ -30,6 +30,10 @@ split_arguments() {
 queue() {
     local scheduling arguments answer
     split_arguments "$@"
+    if ! command -v sbatch >/dev/null; then
+        echo "$0: this submits to SLURM, and there is no sbatch here; run the striate command itself instead" >&2
+        exit 2
+    fi
     answer=$(sbatch --parsable --signal="USR1@$WARNING_SECONDS" "${SBATCH_OPTIONS[@]}" "${scheduling[@]}" \
         "$STRIATE_JOBS/striate.sbatch" "${settings[@]}" "${arguments[@]}") || exit
     echo "${answer%%;*}"

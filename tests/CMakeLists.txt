@@ -9,13 +9,26 @@ set(test_environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 O
     OMPI_MCA_pml=ob1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe OPENBLAS_NUM_THREADS=1
     MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT=64)
 
+# Under the sanitizers everything is slower. MPI leaks, and one test preloads a library of its own.
+set(patience 1)
+if(CMAKE_C_FLAGS MATCHES "fsanitize=address")
+  set(patience 4)
+  list(APPEND test_environment ASAN_OPTIONS=detect_leaks=0:verify_asan_link_order=0)
+  # Python has to load the runtime before the package, and with it that of C++ for its modules' exceptions.
+  execute_process(COMMAND ${CMAKE_C_COMPILER} -print-file-name=libasan.so OUTPUT_VARIABLE runtime
+                  OUTPUT_STRIP_TRAILING_WHITESPACE)
+  set(python_preload LD_PRELOAD=${runtime}:libstdc++.so.6)
+endif()
+math(EXPR unit_seconds "90 * ${patience}")
+math(EXPR script_seconds "900 * ${patience}")
+
 add_library(test_support STATIC unit/support.c)
 target_link_libraries(test_support PUBLIC internal PkgConfig::CMOCKA)
 
 function(add_ranked_test name)
   foreach(ranks ${ARGN})
     add_test(NAME ${name}.${ranks} COMMAND ${MPIEXEC_EXECUTABLE} -n ${ranks} $<TARGET_FILE:${name}>)
-    set_tests_properties(${name}.${ranks} PROPERTIES TIMEOUT 90 PROCESSORS ${ranks} LABELS unit SKIP_RETURN_CODE 77
+    set_tests_properties(${name}.${ranks} PROPERTIES TIMEOUT ${unit_seconds} PROCESSORS ${ranks} LABELS unit SKIP_RETURN_CODE 77
                          WORKING_DIRECTORY ${PROJECT_SOURCE_DIR} ENVIRONMENT "${test_environment}")
   endforeach()
 endfunction()
@@ -35,7 +48,7 @@ endforeach()
 
 # A block of lines is as wide as the registers, so the transform is also tried at the narrowest.
 add_test(NAME test_transform.portable COMMAND ${MPIEXEC_EXECUTABLE} -n 2 $<TARGET_FILE:test_transform>)
-set_tests_properties(test_transform.portable PROPERTIES TIMEOUT 90 PROCESSORS 2 LABELS unit
+set_tests_properties(test_transform.portable PROPERTIES TIMEOUT ${unit_seconds} PROCESSORS 2 LABELS unit
                      ENVIRONMENT "${test_environment};STRIATE_KERNELS=portable")
 
 # These see the public headers and the shared library alone.
@@ -65,8 +78,11 @@ foreach(script ${scripts})
   file(RELATIVE_PATH name ${CMAKE_CURRENT_SOURCE_DIR} ${script})
   add_test(NAME ${name} COMMAND ${TEST_PYTHON} -B -m pytest -q -rs --skip-code=77 -p no:cacheprovider ${script}
            WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 900 LABELS program SKIP_RETURN_CODE 77
+  set_tests_properties(${name} PROPERTIES TIMEOUT ${script_seconds} LABELS program SKIP_RETURN_CODE 77
                        ENVIRONMENT "${test_environment};STRIATE=$<TARGET_FILE:striate>;PYTHONPATH=${PROJECT_BINARY_DIR}/python")
+  if(python_preload AND name MATCHES "^python/|test_manual|test_install" AND NOT name MATCHES test_pip)
+    set_property(TEST ${name} APPEND PROPERTY ENVIRONMENT ${python_preload})
+  endif()
 endforeach()
 
 # A search takes thousands of collective steps, and a rank that has to share its core makes all wait at each.

@@ -153,3 +153,4 @@ def test_the_demo_has_the_layers_the_return_and_the_map(pages):
     shown = " ".join(image["alt"] for image in pages["striate-demo"]["images"])
     for words in ("Original", "Reconstruction", "Layer 1", "Layer 4", "Visibility", "pixel for pixel"):
         assert words in shown
+    assert all((pages["striate-demo"]["folder"] / name).exists() for name in ("photo.png", "photo.jpg"))

@@ -87,9 +87,6 @@ def test_the_tutorial_runs_as_it_is_written():
     stand_in_for_a_checkout()
     env = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     script = "".join(blocks_in(TUTORIAL))
-    if "libasan" in subprocess.check_output(["ldd", PROGRAM], text=True):
-        runtime = subprocess.check_output(["cc", "-print-file-name=libasan.so"], text=True).strip()
-        script = f'python3() {{ LD_PRELOAD={runtime} command python3 "$@"; }}\n{script}'
     done = subprocess.run(["bash", "-ec", script], env=env, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
 

@@ -20,6 +20,7 @@ pytest.importorskip("torch")
 def test_a_page_s_code_runs(striate, page):
     write_image("photo.png", "gen:dead-leaves,size=48", bits=8)
     Image.open("photo.png").save("photo.jpg")
+    Path("striate-demo").symlink_to(".")
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
     path = f"{Path(PROGRAM).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
