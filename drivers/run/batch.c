@@ -95,7 +95,7 @@ static PetscErrorCode work_through(dataset *d, batch *b)
 /* An image's folder has a journal and a record. In a log the record is there twice for a moment. */
 static void plan_disk(dataset *d, const batch *b)
 {
-    enum { BLOCK = 4096, LOGGED_RECORD = 2 * 200, TABLE_ROW = 80 };
+    enum { BLOCK = 4096, LOGGED_RECORD = 2 * 200, TABLE_ROW = 80, PACK_FIGURE = 500000 };
     disk_plan *disk = &d->disk;
     disk->has_folders = b->task.keeps_files;
     disk->each.bytes = TABLE_ROW + d->inputs.longest_name;
@@ -107,6 +107,8 @@ static void plan_disk(dataset *d, const batch *b)
     disk->of_image = NULL;
     disk->each.bytes += LOGGED_RECORD + 2 * d->inputs.longest_name;
     disk->once.files += 1 + b->packs;
+    if (b->job->illustrate_pack)
+        disk->once = disk_add(disk->once, (disk_use){PACK_FIGURE, 2}, b->packs);
     for (int k = 0; k < b->packs; k++)
         disk->each.bytes += pack_plan_image_bytes(b->plan[k]);
 }
