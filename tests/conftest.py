@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import resource
 import subprocess
 from pathlib import Path
 
@@ -12,6 +13,13 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 PROGRAM = os.environ.get("STRIATE", str(ROOT / "build" / "striate"))
+SANITIZED = "ASAN_OPTIONS" in os.environ
+
+
+def limit_memory(size):
+    """For this process and its children. The address sanitizer reserves terabytes, so under it there is no limit."""
+    if not SANITIZED:
+        resource.setrlimit(resource.RLIMIT_DATA, (size, size))
 
 
 class Run:
@@ -69,7 +77,7 @@ class Striate:
             capture_output=True,
             text=True,
             errors="replace",
-            timeout=300,
+            timeout=1200 if SANITIZED else 300,
             check=False,
             **more,
         )

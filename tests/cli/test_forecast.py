@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from conftest import SANITIZED
 
 GIGAPIXEL = "gen:noise,size=32768,channels=1"
 
@@ -11,6 +12,7 @@ def foreseen(run):
     return float(re.search(r"memory per rank .*\((\d+) bytes", run.stdout)[1])
 
 
+@pytest.mark.skipif(SANITIZED, reason="the peak would count the sanitizer's own memory")
 @pytest.mark.parametrize(
     ("ranks", "command"),
     [

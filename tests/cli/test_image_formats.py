@@ -12,6 +12,7 @@ import image_files as files
 import numpy as np
 import pytest
 import tifffile
+from conftest import limit_memory
 from image_files import BT2020, P3, errors, lights, srgb_light, to_srgb
 from PIL import Image
 from scipy.io import savemat
@@ -215,7 +216,7 @@ def test_van_hateren_s_constant_border_is_left_out(striate, rng):
 
 def test_sizes_past_the_limits_are_refused_from_the_header(striate, codes):
     def cap():
-        resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))
+        limit_memory(1 << 30)
         resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 
     Path("in").mkdir()

@@ -1,6 +1,5 @@
 """Large images, of which each rank reads and writes only a piece."""
 
-import resource
 import subprocess
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
+from conftest import limit_memory
 from image_files import copying_model, srgb_light
 from PIL import Image
 
@@ -112,7 +112,7 @@ def test_no_rank_has_room_for_the_whole_image(striate, name):
         Image.new("RGBA", (8000, 8000)).save(name, compress_level=1)
 
     def limit():
-        resource.setrlimit(resource.RLIMIT_DATA, (200 << 20, 200 << 20))
+        limit_memory(200 << 20)
 
     command = ("respond", name, "--crop", 64, "--layer", 1, "--overwrite")
     for _ in range(2):
