@@ -1,4 +1,4 @@
-/* Thresholds beside the measured ones: tables, errors by study, and plots. */
+/* Thresholds beside the measured ones: tables, errors by study, and the finding. */
 #ifndef STRIATE_DRIVERS_COMMANDS_THRESHOLD_RESULTS_H
 #define STRIATE_DRIVERS_COMMANDS_THRESHOLD_RESULTS_H
 
