@@ -127,6 +127,18 @@ def test_a_search_that_is_cut_short_says_so_and_keeps_its_image(striate):
     assert "did not converge" in run.stderr and "--fit-steps" in run.stderr
 
 
+@pytest.mark.parametrize("ranks", [1, 2, 3])
+def test_a_reconstruction_that_is_mostly_white_comes_with_a_warning(striate, ranks):
+    bright = np.linspace(0.1, 0.8, 48)[:, None] * np.ones(48)
+    bright[:2, :8] = 1
+    np.save("bright.npy", bright)
+    study = ["invert", "bright.npy", "--encoding", "linear", "--decoder", "layerwise"]
+    run = striate(*study, "--noise", 0.01, ranks=ranks)
+    share = np.mean((run.arrays("reconstruction.h5")["image"] >= 1) & (bright < 1))
+    assert share > 0.5 and f"{share:.0%} of the reconstruction is clipped to white" in run.stderr
+    assert "white" not in striate(*study, "--noise", 1e-7, ranks=ranks).stderr
+
+
 def test_a_stopped_search_ends_where_an_unbroken_one_does(striate):
     study = ["invert", GREY, "--quantize", 0.05, "--decoder", "regularized"]
     whole = striate(*study)

@@ -162,6 +162,21 @@ static PetscErrorCode decode(experiment *e)
     return PETSC_SUCCESS;
 }
 
+/* A white picture would otherwise pass for a fault in writing it. */
+static PetscErrorCode warn_if_washed_out(const experiment *e)
+{
+    task *t = e->task;
+    double share;
+    PetscCall(fidelity_washed_out(&t->model->image, t->input_image.image, e->back, &share));
+    if (share > 0.5)
+        task_warn(t,
+                  string_of("%s: the decoder lost the image's brightness, and %.0f%% of the reconstruction "
+                            "is clipped to white",
+                            e->label.text, 100 * share)
+                      .text);
+    return PETSC_SUCCESS;
+}
+
 static PetscErrorCode compare_with_image(experiment *e)
 {
     const options *o = &e->task->run->options;
@@ -173,6 +188,8 @@ static PetscErrorCode compare_with_image(experiment *e)
                                              json_finite(f.ssim)));
     if (is_coded(e))
         PetscCall(coding_add_distance(e->task, e->back, e->row));
+    if (e->trial->damage.kind != DEGRADE_NOTHING)
+        PetscCall(warn_if_washed_out(e));
     /* A fixed number of Runge-Kutta steps asks for an effort, not for an error. */
     if (f.max_error <= tolerance || e->trial->decoder != DECODER_EXACT ||
         e->trial->damage.kind != DEGRADE_NOTHING ||

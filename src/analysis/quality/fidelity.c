@@ -144,6 +144,21 @@ PetscErrorCode fidelity_of(const layout *shape, Vec original, Vec other, fidelit
     return vector_largest_difference(original, other, &result->max_error);
 }
 
+PetscErrorCode fidelity_washed_out(const layout *shape, Vec original, Vec other, double *share)
+{
+    const double nearly_white = 0.9, *a, *b;
+    double count = 0;
+    PetscCall(VecGetArrayRead(original, &a));
+    PetscCall(VecGetArrayRead(other, &b));
+    for (ptrdiff_t i = 0; i < layout_size(shape); i++)
+        count += b[i] >= 1 && a[i] < nearly_white;
+    PetscCall(VecRestoreArrayRead(original, &a));
+    PetscCall(VecRestoreArrayRead(other, &b));
+    PetscCall(comm_sum(shape->comm, &count, 1));
+    *share = count / (double)layout_global_size(shape);
+    return PETSC_SUCCESS;
+}
+
 /* Means of 2 x 2 blocks. An odd side repeats its last sample. */
 static PetscErrorCode halve(comparison *c)
 {

@@ -13,6 +13,10 @@ typedef struct {
 /** Collective. */
 PetscErrorCode fidelity_of(const layout *shape, Vec original, Vec other, fidelity *result);
 
+/** The share of all values that are white or brighter in `other`, but clearly darker in `original`.
+ * Collective. */
+PetscErrorCode fidelity_washed_out(const layout *shape, Vec original, Vec other, double *share);
+
 /** The luma of those sRGB values, as one plane. Not collective. */
 PetscErrorCode fidelity_luma(const layout *shape, Vec image, double *luma);
 
