@@ -144,9 +144,12 @@ static void illustrate(json_t *page, int number, const json_t *record)
     const json_t *rows = json_object_get(json_object_get(record, "tables"), "convergence");
     json_t *distances = NULL, *residuals = page_plot(page, string_of("residual-%d", number + 1).text,
                                                      "Convergence", "step", "residual", PLOT_LOG_Y);
-    if (isfinite(json_number_at(json_array_get(rows, 0), "distance")))
+    plot_caption(residuals, "A search has converged when its residual is under --tolerance.");
+    if (isfinite(json_number_at(json_array_get(rows, 0), "distance"))) {
         distances = page_plot(page, string_of("distance-%d", number + 1).text, "The searches", "step",
                               "perceptual distance", PLOT_LOG_Y);
+        plot_caption(distances, "One search raises the distance from the original, and the other lowers it.");
+    }
     for (size_t i = 0; i < json_array_size(rows); i++) {
         const json_t *row = json_array_get(rows, i);
         const double step = json_number_at(row, "step");

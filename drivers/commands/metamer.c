@@ -172,6 +172,7 @@ static void illustrate(json_t *page, int number, const json_t *record)
     const json_t *rows = json_object_get(json_object_get(record, "tables"), "convergence");
     json_t *plot = page_plot(page, string_of("convergence-%d", number + 1).text, "Convergence", "step",
                              "relative error of the pooled response", PLOT_LOG_Y);
+    plot_caption(plot, "How far the image's pooled response is from the original's, as the search goes on.");
     for (size_t i = 0; i < json_array_size(rows); i++)
         plot_point(plot, "pooled response", SERIES_LINE, json_number_at(json_array_get(rows, i), "step"),
                    json_number_at(json_array_get(rows, i), "response_error"));

@@ -54,6 +54,9 @@ function measure(frame) {
     links: [...page.links].map((link) => link.getAttribute("href")),
     anchors: [...page.querySelectorAll("[id]")].map((element) => `#${element.id}`),
     foreign: page.querySelectorAll("b, i, script").length,
+    uncaptioned: [...page.querySelectorAll("figcaption > .files:first-child")]
+      .filter((files) => !files.previousSibling)
+      .map((files) => files.closest("figure").querySelector("img").alt),
     cut_on_screen: cutOff(page),
     bad_labels: images.filter((image) => image.src.startsWith("data:image/svg")).flatMap(badLabels),
   };

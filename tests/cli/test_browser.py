@@ -124,6 +124,10 @@ def test_nothing_is_cut_off(pages):
         assert {name: page[key] for name, page in pages.items() if page[key]} == {}, key
 
 
+def test_every_plot_says_how_to_read_it(pages):
+    assert {name: page["uncaptioned"] for name, page in pages.items() if page["uncaptioned"]} == {}
+
+
 def test_pictures_load_and_every_plot_has_its_files(pages):
     for name, page in pages.items():
         assert all(image["width"] > 0 and image["source"] == "data:" for image in page["images"]), name

@@ -87,9 +87,11 @@ static void plot_shapes(run *r, const atom_shape *shapes, ptrdiff_t count, Petsc
                   "spatial frequency (cycles per pixel)", 0);
     plot_caption(tuning, "A point for each atom that a Gabor function fits.");
     json_t *colours = NULL;
-    if (has_cones)
+    if (has_cones) {
         colours = page_plot(r->page, "colours", "Each atom's energy on the opponent axes",
                             "share on red-green", "share on blue-yellow", 0);
+        plot_caption(colours, "A point for each atom. The rest of its energy is achromatic.");
+    }
     for (int axis = 0; axis < COLOUR_AXES; axis++)
         for (const atom_shape *s = shapes; s < shapes + PetscMin(count, 2000); s++) {
             const char *label = has_cones ? colour_axis_names[axis] : "atoms";

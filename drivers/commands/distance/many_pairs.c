@@ -28,6 +28,8 @@ static PetscErrorCode write_pairs(run *r, json_t *pairs)
             {"ppd", json_number_at(r->parameters, "ppd")});
     if (stride > 1)
         plot_caption(plot, "One pair in %zu is shown.", stride);
+    else
+        plot_caption(plot, "A point for each pair. The higher it lies, the more different the two look.");
     if (count > 0)
         run_finding(r, "To the model %s the mean distance of the %zu pair%s is %.3g.", run_model_name(r),
                     count, text_plural((ptrdiff_t)count), sum / (double)count);

@@ -87,6 +87,8 @@ static void plot_stage(json_t *page, int number, const json_t *steps, const char
             : errors ? "largest error"
                      : "residual",
             PLOT_LOG_Y | (json_object_size(slowest) > 1 && !whole ? PLOT_LOG_X : 0));
+    plot_caption(plots[0], "A curve for each trial. The sooner it falls, the fewer steps the solver needs.");
+    plot_caption(plots[1], "The same against time, since the steps of two solvers differ in cost.");
     for (size_t i = 0; i < json_array_size(steps); i++) {
         const json_t *row = json_array_get(steps, i),
                      *best = json_object_get(slowest, json_text_at(row, "trial"));
@@ -147,8 +149,10 @@ static void plot_means(json_t *page, const json_t *trials, const char *kind, con
         if (!json_text_is(row, "degradation", kind) ||
             isnan(json_number_at(row, x.column) + json_number_at(row, y.column)))
             continue;
-        if (!plot)
+        if (!plot) {
             plot = page_plot(page, string_of("%s-%s", name, y.column).text, title, x.label, y.label, flags);
+            plot_caption(plot, "A curve for each decoder. With several images, it has error bars.");
+        }
         const double mean = json_number_at(row, y.column),
                      error = json_number_at(row, string_of("%s_error", y.column).text);
         plot_estimate(plot, json_text_at(row, "decoder"), SERIES_MARKED, json_number_at(row, x.column),

@@ -157,6 +157,8 @@ void geometry_illustrate(json_t *page, int number, const json_t *record)
 
     plot = page_plot(page, string_of("singular-%d", number + 1).text, "Singular values of the Jacobian",
                      "rank", "singular value", PLOT_LOG_Y);
+    plot_caption(plot,
+                 "How much the model magnifies a small change of the image, along each singular vector.");
     for (size_t i = 0; i < json_array_size(singular); i++)
         plot_point(plot, "dense", SERIES_LINE, json_number_at(json_array_get(singular, i), "number"),
                    json_number_at(json_array_get(singular, i), "value"));

@@ -100,9 +100,11 @@ static void plot_study(run *r, const json_t *rows, const char *study, const char
         if (paper_row(row) < 0 ||
             !(k < json_array_size(rows) ? (int)json_text_is(row, "study", study) : ends))
             continue;
-        if (!plot)
+        if (!plot) {
             plot = page_plot(r->page, study, title, label, "RMS error (white = 1)",
                              PLOT_IN_ORDER | PLOT_LOG_Y | (strcmp(study, "spikes") == 0 ? PLOT_LOG_X : 0));
+            plot_caption(plot, "A curve for each of the paper's operations, on the test images.");
+        }
         plot_point(plot, json_text_at(row, "operation"), SERIES_MARKED,
                    x ? json_number_at(row, x) : strtod(json_text_at(row, "population") + 1, NULL),
                    json_number_at(row, "rmse"));
@@ -116,14 +118,14 @@ static void plot_all(run *r, const population_study *s)
     plot_study(r, rows, "size", "Population size", "neurons", "neurons");
     plot_study(r, rows, "field", "Field size, with half the neurons", NULL, "side of a field (pixels)");
     plot_study(r, rows, "spikes", "Spiking neurons", "window", "counting window (s)");
-    if (json_array_size(spectrum))
-        plot_pairs(page_plot(r->page, "spectrum", "The error of decoding the image itself",
-                             "spatial frequency (cycles per pixel)", "power", PLOT_LOG_Y),
-                   "along the axes", SERIES_MARKED, spectrum);
-    json_t *plot = NULL;
-    if (json_array_size(curves))
-        plot = page_plot(r->page, "tuning", "Tuning curves", "the encoder's product with the image",
-                         "firing rate (Hz)", 0);
+    json_t *plot = page_plot(r->page, "spectrum", "The error of decoding the image itself",
+                             "spatial frequency (cycles per pixel)", "power", PLOT_LOG_Y);
+    plot_caption(plot, "A linear filter is decoded well if it passes little where this error is large.");
+    plot_pairs(plot, "along the axes", SERIES_MARKED, spectrum);
+
+    plot = page_plot(r->page, "tuning", "Tuning curves", "the encoder's product with the image",
+                     "firing rate (Hz)", 0);
+    plot_caption(plot, "A curve for each of the first neurons. Each has its own threshold and gain.");
     for (size_t k = 0; k < json_array_size(curves); k++)
         plot_pairs(plot, string_of("neuron %zu", k).text, SERIES_LINE, json_array_get(curves, k));
 }

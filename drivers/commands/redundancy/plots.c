@@ -5,8 +5,10 @@
 
 static void draw_bow_tie(json_t *page, const char *name, const char *title, const bow_tie *b)
 {
-    plot_map(page_plot(page, name, title, "neighbour", "coefficient", 0), "density over its column's peak",
-             b->density, DENSITY_CELLS, DENSITY_CELLS, (double[]){-b->reach, b->reach, -b->reach, b->reach});
+    json_t *plot = page_plot(page, name, title, "neighbour", "coefficient", 0);
+    plot_caption(plot, "A column is the coefficient's density at one value of its neighbour.");
+    plot_map(plot, "density over its column's peak", b->density, DENSITY_CELLS, DENSITY_CELLS,
+             (double[]){-b->reach, b->reach, -b->reach, b->reach});
 }
 
 static void draw_density(json_t *plot, const char *series, int style, const double *density, double reach)
@@ -38,6 +40,7 @@ static PetscErrorCode plot_marginals(json_t *page, const pair_statistics *c, int
     json_t *plot = page_plot(page, string_of("marginal-gamma-%g", gamma).text,
                              string_of("Marginals, gamma %g", gamma).text, "normalized response",
                              "probability density", PLOT_LOG_Y);
+    plot_caption(plot, "Solid lines are measured on the images. The dashed one is the paper's prediction.");
     double density[DENSITY_CELLS];
     marginal_predicted(gamma, reach, density);
     draw_density(plot, "Malo's Eq. 8", SERIES_DASHED, density, reach);
@@ -62,6 +65,7 @@ static void plot_two_coefficients(json_t *page)
     draw_bow_tie(page, "model-bow-tie", "Conditional density", &conditional);
     json_t *plot = page_plot(page, "model-marginal", "Marginal density", "coefficient", "probability density",
                              PLOT_LOG_Y);
+    plot_caption(plot, "The density of one coefficient, over all values of its neighbour.");
     draw_density(plot, "Malo's Eqs. 3-4", SERIES_LINE, marginal, conditional.reach);
 }
 

@@ -48,6 +48,8 @@ static PetscErrorCode map_matrix(json_t *plot, const char *label, const pack_fil
     if (down < rows || across < columns)
         plot_caption(plot, "An even sample of %d of its %td rows, and %d of its %td columns.", down, rows,
                      across, columns);
+    else
+        plot_caption(plot, "All %td rows and %td columns, with the first row at the top.", rows, columns);
     return PETSC_SUCCESS;
 }
 
