@@ -9,19 +9,19 @@ enum {
     TICK = 4,
     GLYPH_ROWS = 7,
     GLYPH_COLUMNS = 5,
-    ZOOM = 2,
-    ADVANCE = ZOOM * (GLYPH_COLUMNS + 1),
+    LETTER_HEIGHT = 13,
+    ADVANCE = 9,
     LEAST_WIDTH = 256
 };
 
-/* The labels have a font of their own, since a cluster's nodes may have none. Each number is a row of bits.
- */
+/* The labels have a font of their own, since a cluster's nodes may have none. Each number is a row of dots,
+ * as bits, and a pen joins neighbouring dots. */
 static const char CHARACTERS[] = "0123456789.e-+";
 static const unsigned char GLYPHS[][GLYPH_ROWS] = {
-    {14, 17, 19, 21, 25, 17, 14}, {4, 12, 4, 4, 4, 4, 14},  {14, 17, 1, 2, 4, 8, 31},
+    {14, 17, 17, 17, 17, 17, 14}, {4, 12, 4, 4, 4, 4, 4},   {14, 17, 1, 2, 4, 8, 31},
     {30, 1, 1, 14, 1, 1, 30},     {2, 6, 10, 18, 31, 2, 2}, {31, 16, 30, 1, 1, 17, 14},
     {6, 8, 16, 30, 17, 17, 14},   {31, 1, 2, 4, 8, 8, 8},   {14, 17, 17, 14, 17, 17, 14},
-    {14, 17, 17, 15, 1, 2, 12},   {0, 0, 0, 0, 0, 12, 12},  {0, 0, 14, 17, 31, 16, 14},
+    {14, 17, 17, 15, 1, 2, 12},   {0, 0, 0, 0, 0, 0, 4},    {0, 0, 14, 17, 31, 16, 14},
     {0, 0, 0, 14, 0, 0, 0},       {0, 4, 4, 31, 4, 4, 0}};
 
 static uint8_t *pixel_at(const picture *p, ptrdiff_t row, ptrdiff_t column)
@@ -37,14 +37,51 @@ static void paint_heat(uint8_t *pixel, double heat)
         pixel[c] = (uint8_t)lround(255 * fmin(1, fmax(0, colour[c])));
 }
 
+static PetscBool has_dot(const unsigned char *glyph, int row, int column)
+{
+    return (PetscBool)(row < GLYPH_ROWS && column >= 0 && column < GLYPH_COLUMNS &&
+                       (glyph[row] >> (GLYPH_COLUMNS - 1 - column) & 1));
+}
+
+/* Presses a round pen with a soft edge at a place of the glyph, in dots. `corner` is the letter's top left.
+ */
+static void press_pen(const picture *p, const ptrdiff_t corner[2], double row, double column)
+{
+    const double reach = 1.1, y = 1 + row * (LETTER_HEIGHT - 3) / (GLYPH_ROWS - 1),
+                 x = 1 + column * (ADVANCE - 3) / (GLYPH_COLUMNS - 1);
+    for (int i = 0; i < LETTER_HEIGHT; i++)
+        for (int j = 0; j < ADVANCE; j++) {
+            uint8_t *pixel = pixel_at(p, corner[0] + i, corner[1] + j);
+            const double ink = PetscClipInterval(reach - hypot(i - y, j - x), 0, 1);
+            memset(pixel, PetscMin(pixel[0], (int)lround(255 * (1 - ink))), 3);
+        }
+}
+
+/* From a dot to those after it. A slant is left out where two straight strokes already turn that corner. */
+static void join_dot(const picture *p, const ptrdiff_t corner[2], const unsigned char *glyph, int row,
+                     int column)
+{
+    enum { PRESSES = 6 };
+    static const int steps[][2] = {{0, 0}, {0, 1}, {1, 0}, {1, 1}, {1, -1}};
+    for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(steps); k++) {
+        const int down = steps[k][0], across = steps[k][1];
+        if (!has_dot(glyph, row + down, column + across))
+            continue;
+        if (down && across && (has_dot(glyph, row + down, column) || has_dot(glyph, row, column + across)))
+            continue;
+        for (int i = 0; i < PRESSES; i++)
+            press_pen(p, corner, row + (double)(i * down) / PRESSES, column + (double)(i * across) / PRESSES);
+    }
+}
+
 static void write_text(const picture *p, const char *text, ptrdiff_t top, ptrdiff_t left)
 {
     for (; *text; text++, left += ADVANCE) {
         const unsigned char *glyph = GLYPHS[strchr(CHARACTERS, *text) - CHARACTERS];
-        for (int row = 0; row < ZOOM * GLYPH_ROWS; row++)
-            for (int column = 0; column < ZOOM * GLYPH_COLUMNS; column++)
-                if (glyph[row / ZOOM] >> (GLYPH_COLUMNS - 1 - column / ZOOM) & 1)
-                    memset(pixel_at(p, top + row, left + column), 0, 3);
+        for (int row = 0; row < GLYPH_ROWS; row++)
+            for (int column = 0; column < GLYPH_COLUMNS; column++)
+                if (has_dot(glyph, row, column))
+                    join_dot(p, (ptrdiff_t[]){top, left}, glyph, row, column);
     }
 }
 
@@ -85,7 +122,7 @@ PetscErrorCode heat_map_draw(const double *values, ptrdiff_t rows, ptrdiff_t col
 {
     if (!isnormal(top))
         top = 1;
-    *p = (picture){rows + GAP + BAR + TICK + 4 + (ptrdiff_t)ZOOM * GLYPH_ROWS,
+    *p = (picture){rows + GAP + BAR + TICK + 4 + LETTER_HEIGHT,
                    PetscMax(columns, LEAST_WIDTH),
                    3,
                    0,
