@@ -60,6 +60,22 @@ string page_picture_name(const json_t *entry)
     return string_of("%.*s", (int)(dot - dash - 1), dash + 1);
 }
 
+/* One line stands for all the pictures of a folder that are left out. */
+static void note_left_out(json_t *page, const char *folder)
+{
+    double count = 1;
+    for (size_t i = 0; i < json_array_size(page); i++)
+        if (json_text_is(json_array_get(page, i), "left_out_of", folder)) {
+            count += json_number_at(json_array_get(page, i), "count");
+            json_array_remove(page, i);
+            break;
+        }
+    page_text(page, "Not shown, to keep this page small: %.0f picture%s, among the files preview-* in %s.",
+              count, text_plural((ptrdiff_t)count), folder);
+    json_object_update_new(json_array_get(page, json_array_size(page) - 1),
+                           json_pack("{so sf}", "left_out_of", json_text(folder), "count", count));
+}
+
 static void add_picture(json_t *page, const char *folder, const json_t *entry, const char *subject)
 {
     enum { PAGE_BYTES = 5 << 20, PICTURE_BYTES = 2 << 20 };
@@ -79,6 +95,8 @@ static void add_picture(json_t *page, const char *folder, const json_t *entry, c
                                               "data", data, "name", json_text(page_picture_name(entry).text),
                                               "subject", subject, "scale", json_object_get(entry, "scale")));
         free(data);
+    } else if (used >= PAGE_BYTES) {
+        note_left_out(page, folder);
     } else {
         page_text(page, "Not shown: %s (%s).", caption, path.text);
     }

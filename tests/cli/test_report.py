@@ -148,6 +148,15 @@ def test_a_large_data_set_gives_a_small_page(striate):
     assert "first 200 of the 600 rows" in (run.out / "report.html").read_text()
 
 
+def test_pictures_that_do_not_fit_take_one_line_for_each_image(striate):
+    levels = ",".join(str(level / 1000) for level in range(1, 13))
+    run = striate("invert", "gen:noise,size=384,count=3", "--layer", 1, "--noise", levels, "--decoder", "layerwise")
+    page = (run.out / "report.html").read_text()
+    counts = [int(count) for count in re.findall(r"Not shown, to keep this page small: (\d+) picture", page)]
+    assert 1 <= len(counts) == page.count("Not shown") <= 3
+    assert sum(counts) + page.count('<figure class="picture"') == len(list(run.out.glob("*/preview-*")))
+
+
 def test_merged_shards_equal_one_run(striate):
     study = ["gen:dead-leaves,size=64,count=5", "--layer", 2, "--noise", "0.01,0.02"]
     whole = striate("invert", *study)
