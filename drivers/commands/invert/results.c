@@ -87,8 +87,13 @@ static void plot_stage(json_t *page, int number, const json_t *steps, const char
             : errors ? "largest error"
                      : "residual",
             PLOT_LOG_Y | (json_object_size(slowest) > 1 && !whole ? PLOT_LOG_X : 0));
-    plot_caption(plots[0], "A curve for each trial. The sooner it falls, the fewer steps the solver needs.");
-    plot_caption(plots[1], "The same against time, since the steps of two solvers differ in cost.");
+    void *first = json_object_iter(slowest);
+    if (json_object_size(slowest) == 1)
+        plot_caption(plots[0], "The solver %s, in the trial %s.",
+                     json_text_at(json_object_iter_value(first), "solver"), json_object_iter_key(first));
+    else
+        plot_caption(plots[0], "A curve for each trial. The sooner it falls, the fewer steps it needs.");
+    plot_caption(plots[1], "The same against time.");
     for (size_t i = 0; i < json_array_size(steps); i++) {
         const json_t *row = json_array_get(steps, i),
                      *best = json_object_get(slowest, json_text_at(row, "trial"));
