@@ -86,7 +86,8 @@ def test_the_tutorial_runs_as_it_is_written():
         pytest.skip("the packages mate-backgrounds and libvips-tools are not installed")
     stand_in_for_a_checkout()
     env = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    script = "".join(blocks_in(TUTORIAL))
+    # The program vips hangs at its start if a sanitizer's runtime is preloaded, as it has to be for Python.
+    script = 'vips() { env -u LD_PRELOAD vips "$@"; }\n' + "".join(blocks_in(TUTORIAL))
     done = subprocess.run(["bash", "-ec", script], env=env, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
 
