@@ -1,6 +1,7 @@
 #include "report/heat_map.h"
 
 #include "partition/memory.h"
+#include "report/canvas.h"
 
 /* In pixels. */
 enum {
@@ -30,11 +31,11 @@ static uint8_t *pixel_at(const picture *p, ptrdiff_t row, ptrdiff_t column)
 }
 
 /* `heat` is from 0 to 1. */
-static void paint_heat(uint8_t *pixel, double heat)
+static void paint_heat(const picture *p, ptrdiff_t row, ptrdiff_t column, double heat)
 {
     const double colour[] = {1.8 * heat, 1.7 * heat - 0.7, 0.5 * sin(M_PI * fmin(1, 1.5 * heat))};
     for (int c = 0; c < 3; c++)
-        pixel[c] = (uint8_t)lround(255 * fmin(1, fmax(0, colour[c])));
+        canvas_paint(p, row, column, c, colour[c]);
 }
 
 static PetscBool has_dot(const unsigned char *glyph, int row, int column)
@@ -49,8 +50,8 @@ static void press_pen(const picture *p, const ptrdiff_t corner[2], double row, d
 {
     const double reach = 1.1, y = 1 + row * (LETTER_HEIGHT - 3) / (GLYPH_ROWS - 1),
                  x = 1 + column * (ADVANCE - 3) / (GLYPH_COLUMNS - 1);
-    for (int i = 0; i < LETTER_HEIGHT; i++)
-        for (int j = 0; j < ADVANCE; j++) {
+    for (int i = (int)ceil(y - reach); i < y + reach; i++)
+        for (int j = (int)ceil(x - reach); j < x + reach; j++) {
             uint8_t *pixel = pixel_at(p, corner[0] + i, corner[1] + j);
             const double ink = PetscClipInterval(reach - hypot(i - y, j - x), 0, 1);
             memset(pixel, PetscMin(pixel[0], (int)lround(255 * (1 - ink))), 3);
@@ -108,7 +109,7 @@ static PetscErrorCode draw_bar(const picture *p, ptrdiff_t first_row, double top
     char *taken;
     for (ptrdiff_t row = first_row; row < first_row + BAR; row++)
         for (ptrdiff_t column = 0; column < p->columns; column++)
-            paint_heat(pixel_at(p, row, column), (double)column / (double)(p->columns - 1));
+            paint_heat(p, row, column, (double)column / (double)(p->columns - 1));
     PetscCall(memory_allocate(p->columns, &taken));
     mark(p, first_row + BAR, 0, top, taken);
     for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(multiples); k++)
@@ -122,16 +123,9 @@ PetscErrorCode heat_map_draw(const double *values, ptrdiff_t rows, ptrdiff_t col
 {
     if (!isnormal(top))
         top = 1;
-    *p = (picture){rows + GAP + BAR + TICK + 4 + LETTER_HEIGHT,
-                   PetscMax(columns, LEAST_WIDTH),
-                   3,
-                   0,
-                   SAMPLE_U8,
-                   255,
-                   .encoding = SRGB_ENCODING};
-    PetscCall(memory_allocate(p->rows * picture_row_bytes(p), &p->samples));
-    memset(p->samples, 255, p->rows * picture_row_bytes(p));
+    PetscCall(
+        canvas_create(rows + GAP + BAR + TICK + 4 + LETTER_HEIGHT, PetscMax(columns, LEAST_WIDTH), 3, p));
     for (ptrdiff_t k = 0; k < rows * columns; k++)
-        paint_heat(pixel_at(p, k / columns, k % columns), sqrt(values[k] / top));
+        paint_heat(p, k / columns, k % columns, sqrt(values[k] / top));
     return draw_bar(p, rows + GAP, top);
 }

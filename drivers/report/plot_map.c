@@ -1,6 +1,5 @@
 /* A map of values, as a PNG inside the SVG, and its colour bar. */
-#include "io/image/picture.h"
-#include "partition/memory.h"
+#include "report/canvas.h"
 #include "report/markup.h"
 #include "report/plot_parts.h"
 
@@ -11,9 +10,7 @@ static const int DARKEST[] = {5, 38, 102};
 static PetscErrorCode paint_cells(const map_view *map, picture *p)
 {
     const int down = PetscMax(1, 400 / map->rows), across = PetscMax(1, 400 / map->columns);
-    *p = (picture){(ptrdiff_t)down * map->rows, (ptrdiff_t)across * map->columns, 3, 0, SAMPLE_U8, 255,
-                   .encoding = SRGB_ENCODING};
-    PetscCall(memory_allocate(p->rows * picture_row_bytes(p), &p->samples));
+    PetscCall(canvas_create((ptrdiff_t)down * map->rows, (ptrdiff_t)across * map->columns, 3, p));
     uint8_t *sample = p->samples;
     for (int row = (int)p->rows - 1; row >= 0; row--)
         for (int column = 0; column < p->columns; column++) {
